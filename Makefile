@@ -1,0 +1,48 @@
+# The entry points. make/core.mk compiles C; each other file in make/ adds one part of the tree,
+# by appending to these lists:
+#
+#   PROGRAMS        built by plain `make`
+#   RUN_TARGETS     built by `make run` as well
+#   TEST_TARGETS, LINT_TARGETS, BENCH_TARGETS
+#   RUN_PACKAGES, TEST_PACKAGES, LINT_PACKAGES, BENCH_PACKAGES    Debian package names
+
+.DEFAULT_GOAL := all
+.DELETE_ON_ERROR:
+.SUFFIXES:
+MAKEFLAGS += --no-print-directory
+
+JOBS ?= $(shell nproc)
+PYTHON ?= /usr/bin/python3
+INSTALL_PACKAGES := scripts/install-packages.sh
+
+include make/core.mk
+include $(filter-out make/core.mk,$(sort $(wildcard make/*.mk)))
+
+.PHONY: all run test lint bench clean help
+
+all: $(PROGRAMS) ## Build the daemon and the CLI; installs nothing
+
+run: ## Install missing packages, build, and start the daemon (flags go in ARGS)
+	@$(INSTALL_PACKAGES) $(RUN_PACKAGES)
+	@$(MAKE) -j$(JOBS) all $(RUN_TARGETS)
+	@exec $(BUILD)/karstd $(ARGS)
+
+test: ## Install missing packages and run every test
+	@$(INSTALL_PACKAGES) $(RUN_PACKAGES) $(TEST_PACKAGES)
+	@$(MAKE) -j$(JOBS) all $(TEST_PROGRAMS)
+	@$(MAKE) -j1 $(TEST_TARGETS)
+
+lint: ## Install missing packages and run every linter
+	@$(INSTALL_PACKAGES) $(RUN_PACKAGES) $(TEST_PACKAGES) $(LINT_PACKAGES)
+	@$(MAKE) -j$(JOBS) --keep-going $(LINT_TARGETS)
+
+bench: ## Install missing packages and run the benchmarks beside their peers
+	@$(INSTALL_PACKAGES) $(RUN_PACKAGES) $(BENCH_PACKAGES)
+	@$(MAKE) -j1 $(BENCH_TARGETS)
+
+clean: ## Remove everything that was built
+	rm -rf build
+
+help: ## List these targets
+	@grep -hE '^[a-z-]+:.* ## ' Makefile make/*.mk | \
+		awk -F ':.* ## ' '{ printf "  make %-14s %s\n", $$1, $$2 }'

@@ -1,0 +1,30 @@
+/* The steps that replay a log chunk by chunk. The daemon and the replicas schedule them in their
+ * own ways, and both get the bits of applying the log in order to one huge block.
+ *
+ * A chunk starts as karst_replay_generate(). Each operation that touches it follows in log order: a
+ * pointwise one through karst_replay_pointwise(), a regional one by karst_chunk_overlay() of the
+ * block from karst_replay_regional(). Any thread; each chunk returned is a new reference. */
+#pragma once
+
+#include "engine/replay/definition.h"
+#include "engine/volume/chunk.h"
+
+static inline bool karst_op_touches(const karst_op *op, karst_chunk_key key) {
+    return karst_box_overlaps(op->bounds, karst_chunk_box(key));
+}
+
+/* At any level of detail. */
+const karst_chunk *karst_replay_generate(const karst_definition *definition, karst_chunk_key key,
+                                         karst_engine *engine);
+
+/* Applies pointwise operations in order, at any level. Returns `chunk` again if nothing changed. */
+const karst_chunk *karst_replay_pointwise(const karst_chunk *chunk, const karst_op *const *ops,
+                                          size_t count, karst_engine *engine);
+
+/* The level-0 chunks that a regional operation reads, each once, in an array from `arena`. */
+karst_chunk_key *karst_replay_inputs(const karst_op *op, size_t *count, karst_arena *arena);
+
+/* Gathers those chunks, given in any order as they stood just before the operation, and applies
+ * it. The block is from `arena`, which may be the engine's scratch. */
+karst_block karst_replay_regional(const karst_op *op, const karst_chunk *const *inputs,
+                                  size_t count, karst_arena *arena, karst_engine *engine);

@@ -1,0 +1,36 @@
+# The linters. FILES='a.c b.py' narrows them to those files.
+
+LINT_PACKAGES += clang-format clang-tidy flake8 mypy shellcheck
+LINT_TARGETS += lint-format lint-tidy lint-python lint-shell lint-scripts
+
+FILES ?= $(shell find .ci engine protocol gpu server clients tests scripts configs -type f \
+	-not -path '*/node_modules/*' 2>/dev/null)
+files = $(filter $(1),$(FILES))
+
+.PHONY: format lint-format lint-tidy lint-python lint-shell lint-scripts
+
+format: ## Format the C sources
+	@clang-format -i $(call files,%.c %.h %.cpp)
+
+lint-format:
+	@$(if $(call files,%.c %.h %.cpp),clang-format --dry-run --Werror $(call files,%.c %.h %.cpp))
+
+lint-tidy: $(patsubst %,tidy/%,$(call files,%.c))
+
+# Parts whose sources include generated headers add those to TIDY_INPUTS.
+.SECONDEXPANSION:
+tidy/%: $$(TIDY_INPUTS)
+	@out=$$(clang-tidy --quiet $* -- $(LANGUAGE_FLAGS) $(INCLUDES) $(WARNINGS) \
+		-DKARST_KERNEL_ISA=base -Xclang -analyzer-config -Xclang max-nodes=20000 2>&1) || \
+		{ echo "$$out"; exit 1; }
+
+TYPED_PYTHON = $(filter-out tests/%,$(call files,%.py))
+lint-python:
+	@$(if $(call files,%.py),$(PYTHON) -m flake8 $(call files,%.py))
+	@$(if $(TYPED_PYTHON),$(PYTHON) -m mypy --cache-dir build/mypy $(TYPED_PYTHON))
+
+lint-shell:
+	@$(if $(call files,%.sh .ci/run),shellcheck $(call files,%.sh .ci/run))
+
+lint-scripts: node_modules/.installed
+	@$(if $(call files,%.ts %.js %.mjs),npx eslint --max-warnings 0 $(call files,%.ts %.js %.mjs))

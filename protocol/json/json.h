@@ -1,0 +1,34 @@
+/* JSON text in and out, through jansson. */
+#pragma once
+
+#include "engine/base/bytes.h"
+#include "protocol/ops/read.h"
+
+#include <jansson.h>
+
+/* Parses one document in any encoding that karst_text_decode() takes. Duplicate keys are refused.
+ * NULL on an error, which gives line and column. */
+json_t *karst_json_parse(const void *bytes, size_t size, karst_error *err);
+
+/* Parses one value, an array of them, or JSON Lines, always into an array. `single` says that it
+ * was one bare value, so that pointers into it should carry no index. */
+json_t *karst_json_parse_batch(const void *bytes, size_t size, bool *single, karst_error *err);
+
+/* Appends compact JSON in which each number has the fewest digits that read back the same. */
+void karst_json_write(const json_t *json, karst_buffer *out);
+
+/* A view of `json`, which must outlive it. */
+const karst_value *karst_value_from_json(const json_t *json, karst_arena *arena);
+
+/* karst_op_read() and karst_definition_read() with the built-in presets. */
+karst_op *karst_op_from_json(const json_t *json, const karst_materials *materials,
+                             karst_error *err);
+karst_definition *karst_definition_from_json(const json_t *json, karst_error *err);
+
+/* Each returns a new reference that reads back to the same thing. Defaults are left out. */
+json_t *karst_op_to_json(const karst_op *op, const karst_materials *materials);
+json_t *karst_definition_to_json(const karst_definition *definition);
+
+/* JSON Schemas (2020-12) by name: "Operation", "World", and one for each type of node. They refer
+ * to each other as `prefix` followed by the name. */
+json_t *karst_op_schemas(const char *prefix);
