@@ -1,0 +1,53 @@
+/* Who is asking, and the one check of what they may do. */
+#pragma once
+
+#include "engine/base/error.h"
+#include "engine/base/geometry.h"
+
+enum {
+    KARST_MAX_AUTHOR_BYTES = 64, /* of a token's name, and of a player's */
+    KARST_AUTHOR_SIZE = 2 * KARST_MAX_AUTHOR_BYTES + 2,
+};
+
+/* Each may do all that those before it may. */
+typedef enum karst_role {
+    KARST_ROLE_PUBLIC = 1, /* needs no token */
+    KARST_ROLE_READ,
+    KARST_ROLE_EDIT,
+    KARST_ROLE_ADMIN,
+} karst_role;
+
+/* The holder of a token, or anyone at all where the daemon has none. Immutable and shared. */
+typedef struct karst_principal {
+    karst_refs refs;
+    const char *name; /* the token's; empty without one */
+    karst_role role;
+    const char *const *worlds; /* ends with NULL; NULL for every world */
+    bool has_box;
+    karst_box box;   /* the only place where it may change anything */
+    double max_cost; /* of one operation, in the units of karst_op.cost; 0 for no cap */
+} karst_principal;
+
+const karst_principal *karst_principal_retain(const karst_principal *principal);
+void karst_principal_release(const karst_principal *principal); /* takes NULL */
+
+/* Something that a principal wants to do. Whatever is left at zero is not checked. */
+typedef struct karst_action {
+    karst_role role;
+    const char *world;
+    const karst_box *writes; /* an operation's bounds; all that a revert reaches */
+    bool changes_definition; /* add_materials, which no box can hold */
+    double cost;
+} karst_action;
+
+/* Fails with KARST_FORBIDDEN. A NULL principal is the daemon itself. Any thread. */
+bool karst_guard(const karst_principal *principal, const karst_action *action, karst_error *err);
+
+/* Writes the author for the log: the token's name, the player's, or "token/player", so that nobody
+ * can pass for the holder of another token. `player` may be NULL. Any thread. */
+bool karst_principal_author(const karst_principal *principal, const char *player,
+                            char author[KARST_AUTHOR_SIZE], karst_error *err);
+
+/* Counts one request against the token's rate, or fails with KARST_RATE_LIMITED. HTTP requests are
+ * counted already; call it for each edit that arrives on a socket. The loop's thread. */
+bool karst_principal_charge(const karst_principal *principal, karst_error *err);
