@@ -1,0 +1,101 @@
+/* Taking the density view of a block: ones and zeros first, then only the surface. */
+#include "engine/density/density.h"
+#include "engine/density/surface.h"
+
+#include <string.h>
+
+typedef float four_floats __attribute__((vector_size(16)));
+typedef int32_t four_ints __attribute__((vector_size(16)));
+
+/* Exact: a distance is a whole number of 4096ths. */
+static float nearer(float density, int32_t steps) {
+    float distance = (float)steps / KARST_CROSSING_STEPS;
+    return karst_density_is_solid(density) ? KARST_MIN(density, KARST_SOLID_DENSITY + distance)
+                                           : KARST_MAX(density, KARST_SOLID_DENSITY - distance);
+}
+
+float karst_density_at(const karst_block *block, int x, int y, int z) {
+    const karst_lattice *lattice = &block->lattice;
+    karst_ivec3 at = karst_ivec3_of(x, y, z);
+    size_t index = karst_index_at(lattice, at);
+    bool solid = block->materials[index] != KARST_AIR;
+    float density = solid ? 1 : 0;
+    for (int axis = 0; axis < 3; axis++) {
+        size_t stride = karst_lattice_stride(lattice, axis);
+        const karst_crossing *crossings = block->crossings[axis];
+        if (at.v[axis] + 1 < lattice->size.v[axis] &&
+            (block->materials[index + stride] != KARST_AIR) != solid)
+            density = nearer(density, karst_crossing_steps(crossings[index]));
+        if (at.v[axis] > 0 && (block->materials[index - stride] != KARST_AIR) != solid)
+            density = nearer(density, KARST_CROSSING_STEPS -
+                                          karst_crossing_steps(crossings[index - stride]));
+    }
+    return density;
+}
+
+static void fill_row(const uint8_t *materials, int count, float *values) {
+    int x = 0;
+    for (; x + 4 <= count; x += 4) {
+        int32_t bytes;
+        memcpy(&bytes, materials + x, sizeof bytes);
+        const four_ints lanes = {0xff, 0xff00, 0xff0000, (int32_t)0xff000000};
+        four_ints ones = ((lanes & bytes) != 0) & (four_ints)(four_floats){1, 1, 1, 1};
+        memcpy(values + x, &ones, sizeof ones);
+    }
+    for (; x < count; x++)
+        values[x] = materials[x] != KARST_AIR;
+}
+
+static void bring_nearer(const karst_lattice *part, float *values, karst_ivec3 at, int32_t steps) {
+    if (!karst_size_holds(part->size, at))
+        return;
+    float *value = &values[karst_index_at(part, at)];
+    *value = nearer(*value, steps);
+}
+
+void karst_density_read(const karst_block *block, const karst_lattice *part, float *values,
+                        karst_arena *scratch) {
+    if (karst_lattice_count(part) == 0)
+        return;
+    const karst_lattice *whole = &block->lattice;
+    karst_ivec3 start = karst_lattice_offset(whole, part);
+    for (int z = 0; z < part->size.z; z++)
+        for (int y = 0; y < part->size.y; y++)
+            fill_row(block->materials +
+                         karst_lattice_index(whole, start.x, start.y + y, start.z + z),
+                     part->size.x, values + karst_lattice_index(part, 0, y, z));
+
+    karst_arena_mark mark = karst_arena_save(scratch);
+    karst_lattice around = karst_lattice_clip(whole, karst_lattice_box(part), 1);
+    karst_ivec3 to_block = karst_lattice_offset(whole, &around);
+    karst_ivec3 to_part = karst_lattice_offset(part, &around);
+    karst_mask solid = karst_surface_solid(block, &around, scratch);
+    size_t count;
+    const karst_edge *edges = karst_surface_edges(&solid, &count, scratch);
+    for (size_t i = 0; i < count; i++) {
+        int axis = edges[i].axis;
+        karst_ivec3 at = karst_edge_start(edges[i]);
+        size_t index = karst_index_at(whole, karst_ivec3_add(at, to_block));
+        int32_t steps = karst_crossing_steps(block->crossings[axis][index]);
+        at = karst_ivec3_add(at, to_part);
+        bring_nearer(part, values, at, steps);
+        bring_nearer(part, values, karst_ivec3_step(at, axis, 1), KARST_CROSSING_STEPS - steps);
+    }
+    karst_arena_rewind(scratch, mark);
+}
+
+karst_density karst_density_take(const karst_block *block, const karst_lattice *part,
+                                 karst_arena *arena) {
+    size_t count = karst_lattice_count(part);
+    karst_density view = {*part, KARST_ARRAY(arena, float, count),
+                          KARST_ARRAY(arena, uint8_t, count)};
+    karst_density_read(block, part, view.values, arena);
+    karst_ivec3 start = karst_lattice_offset(&block->lattice, part);
+    for (int z = 0; z < part->size.z; z++)
+        for (int y = 0; y < part->size.y; y++)
+            memcpy(view.materials + karst_lattice_index(part, 0, y, z),
+                   block->materials +
+                       karst_lattice_index(&block->lattice, start.x, start.y + y, start.z + z),
+                   (size_t)part->size.x);
+    return view;
+}

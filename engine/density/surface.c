@@ -1,0 +1,51 @@
+/* Finding the surface of a block from bit rows. */
+#include "engine/density/surface.h"
+
+karst_mask karst_surface_solid(const karst_block *block, const karst_lattice *part,
+                               karst_arena *arena) {
+    karst_material_set solid = karst_material_set_solid();
+    return karst_block_select(block, part, &solid, arena);
+}
+
+size_t karst_mask_population(const karst_mask *mask) {
+    size_t population = 0, count = karst_mask_word_count(mask);
+    for (size_t word = 0; word < count; word++)
+        population += (size_t)__builtin_popcountll(mask->words[word]);
+    return population;
+}
+
+/* Counts the edges of one row, and lists them as well unless `out` is NULL. */
+static inline size_t row_edges(const karst_mask *inside, int y, int z, karst_edge *out) {
+    const uint64_t *row = karst_mask_row(inside, y, z);
+    const uint64_t *above = y + 1 < inside->size.y ? karst_mask_row(inside, y + 1, z) : row;
+    const uint64_t *behind = z + 1 < inside->size.z ? karst_mask_row(inside, y, z + 1) : row;
+    size_t count = 0;
+    for (int word = 0; word < inside->row_words; word++) {
+        uint64_t here = row[word];
+        uint64_t next = here >> 1 | (word + 1 < inside->row_words ? row[word + 1] << 63 : 0);
+        uint64_t crossed[3] = {(here ^ next) & karst_low_bits(inside->size.x - 1 - 64 * word),
+                               here ^ above[word], here ^ behind[word]};
+        for (int axis = 0; axis < 3; axis++) {
+            if (!out)
+                count += (size_t)__builtin_popcountll(crossed[axis]);
+            while (out && crossed[axis]) {
+                int bit = karst_take_bit(&crossed[axis]);
+                out[count++] = (karst_edge){(uint16_t)(64 * word + bit), (uint16_t)y, (uint16_t)z,
+                                            (uint8_t)axis, here >> bit & 1};
+            }
+        }
+    }
+    return count;
+}
+
+karst_edge *karst_surface_edges(const karst_mask *inside, size_t *count, karst_arena *arena) {
+    *count = 0;
+    for (int z = 0; z < inside->size.z; z++)
+        for (int y = 0; y < inside->size.y; y++)
+            *count += row_edges(inside, y, z, NULL);
+    karst_edge *edges = KARST_ARRAY(arena, karst_edge, *count), *next = edges;
+    for (int z = 0; z < inside->size.z; z++)
+        for (int y = 0; y < inside->size.y; y++)
+            next += row_edges(inside, y, z, next);
+    return edges;
+}
