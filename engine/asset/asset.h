@@ -1,6 +1,7 @@
 /* An asset: an uploaded file in decoded form, immutable, shared, and named by its content. */
 #pragma once
 
+#include "engine/base/error.h"
 #include "engine/base/hash.h"
 #include "engine/base/memory.h"
 
@@ -30,3 +31,9 @@ static inline void karst_asset_release(const karst_asset *asset) {
     if (asset && karst_refs_drop(&asset->refs))
         asset->destroy((karst_asset *)asset);
 }
+
+/* "heightmap", "mesh" or "voxels", which is also the name of the operation that places it. */
+const char *karst_asset_kind_name(karst_asset_kind kind);
+
+/* For prepare(): refuses an asset of another kind, with the pointer "/asset". */
+bool karst_asset_expect(const karst_asset *asset, karst_asset_kind kind, karst_error *err);

@@ -1,0 +1,43 @@
+/* Turns a user's file into an asset. This folder needs libpng, libtiff, jansson and libsodium, and
+ * replicas do without it. No reader opens a path or URL. Any thread; a large file takes seconds. */
+#pragma once
+
+#include "engine/asset/asset.h"
+#include "engine/base/bytes.h"
+
+#include <jansson.h>
+
+enum {
+    KARST_IMPORT_MAX_WARNINGS = 8,
+    KARST_IMPORT_WARNING_SIZE = 256,
+};
+
+/* Zero is the default of each. */
+typedef struct karst_import_options {
+    const char *format; /* a name or file extension; else it is told from the bytes */
+    int32_t width;      /* the columns of a raw heightmap; else it is square */
+    bool has_nodata;
+    double nodata; /* a height that marks a void, beside any that the file declares */
+    bool z_up;     /* a mesh has z up, and is turned so that y is */
+} karst_import_options;
+
+typedef struct karst_import {
+    const karst_asset *asset; /* with its id */
+    karst_buffer canonical;
+    const char *format;
+    int warning_count;
+    char warnings[KARST_IMPORT_MAX_WARNINGS][KARST_IMPORT_WARNING_SIZE];
+} karst_import;
+
+/* Fails with KARST_INVALID, and then leaves nothing to free. */
+bool karst_import_file(const void *bytes, size_t size, const karst_import_options *options,
+                       karst_import *import, karst_error *err);
+
+void karst_import_free(karst_import *import);
+
+/* The id of a canonical form: 16 bytes of BLAKE2b, so that nobody can forge another's asset. */
+karst_hash karst_asset_id(const void *canonical, size_t size);
+
+/* {"id", "kind", "size", "bounds", ...}; the second adds "format" and "warnings". */
+json_t *karst_asset_describe(const karst_asset *asset);
+json_t *karst_import_describe(const karst_import *import);
