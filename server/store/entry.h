@@ -1,0 +1,59 @@
+/* An entry of a world's log. Immutable, and shared between threads once it has a revision. */
+#pragma once
+
+#include "engine/base/geometry.h"
+
+enum {
+    KARST_MAX_AUTHOR_BYTES = 128,
+};
+
+/* The numbers are stored. */
+typedef enum karst_entry_kind {
+    KARST_ENTRY_POINTWISE = 0,
+    KARST_ENTRY_REGIONAL = 1,
+    KARST_ENTRY_REVERT = 2,
+    KARST_ENTRY_MATERIALS = 3,
+} karst_entry_kind;
+
+/* Why a revert was logged. The numbers are stored. */
+typedef enum karst_intent {
+    KARST_INTENT_EDIT = 0,
+    KARST_INTENT_UNDO = 1,
+    KARST_INTENT_REDO = 2,
+    KARST_INTENT_ROLLBACK = 3,
+} karst_intent;
+
+/* One operation whose effect a revert changes. */
+typedef struct karst_revert_part {
+    uint64_t rev;
+    karst_box bounds;
+    bool toggled; /* it is undone or restored; otherwise it is regional and reads what changed */
+} karst_revert_part;
+
+typedef struct karst_entry {
+    karst_refs refs;
+    karst_entry_kind kind;
+    karst_intent intent;
+    uint64_t rev;
+    uint64_t batch;     /* the first revision of its request */
+    int64_t time_ms;    /* since 1970, UTC */
+    const char *author; /* empty if there is none */
+
+    /* As in karst_op. A revert's bounds are the box around its parts; add_materials has none. */
+    karst_box bounds, reads, source;
+    double cost; /* of a regional operation */
+
+    const uint8_t *op; /* for karst_op_decode() */
+    size_t op_size;
+    const karst_revert_part *parts; /* of a revert, by rising revision */
+    size_t part_count;
+} karst_entry;
+
+/* A copy in one allocation, with one reference. */
+karst_entry *karst_entry_copy(const karst_entry *from);
+const karst_entry *karst_entry_retain(const karst_entry *entry);
+void karst_entry_release(const karst_entry *entry); /* takes NULL */
+size_t karst_entry_size_bytes(const karst_entry *entry);
+
+/* Whether it can change anything in a box. An add_materials entry touches every box. */
+bool karst_entry_touches(const karst_entry *entry, karst_box box);

@@ -1,0 +1,90 @@
+/* A world's log: appending to it, reading it and following it. See worlds.h for the rules. */
+#pragma once
+
+#include "engine/volume/chunk.h"
+#include "server/store/entry.h"
+#include "server/world/worlds.h"
+
+typedef struct karst_appended {
+    uint64_t first, rev;
+    bool repeated;            /* the idempotency key was known, and this is the first answer */
+    const karst_tally *tally; /* if a report was asked for and could be made; else NULL */
+} karst_appended;
+
+/* What one operation of an append would do. A revert's bounds are all that it reaches. */
+typedef struct karst_claim {
+    karst_entry_kind kind;
+    karst_box bounds, reads, source;
+    double cost;
+    const karst_entry *const *targets; /* the entries that a revert undoes or restores */
+    size_t target_count;
+} karst_claim;
+
+/* The three hooks run off the loop, one at a time, and must touch only what `user` owns. An error
+ * from read() or authorize() has its pointer start at the operation. */
+typedef struct karst_append {
+    /* Optional: parses the body and sets how many operations it holds, in place of `count`.
+     * `single` is as below. */
+    bool (*open)(void *user, size_t *count, bool *single, karst_error *err);
+
+    /* Gives operation `index`, unprepared, or NULL. `materials` has those added by earlier ones. */
+    karst_op *(*read)(void *user, size_t index, const karst_materials *materials, karst_error *err);
+
+    /* Optional: may refuse an operation, and with it the batch. */
+    bool (*authorize)(void *user, const karst_claim *claim, karst_error *err);
+
+    /* Once the batch is durable, and after the watches have heard of it. */
+    void (*done)(void *user, const karst_appended *result, const karst_error *err);
+    void *user;
+
+    size_t count;
+    bool single;                 /* one bare operation: error pointers carry no index */
+    const char *author;          /* may be NULL */
+    const char *idempotency_key; /* may be NULL; one author's keys never meet another's */
+    karst_hash body_hash;        /* with a key: its reuse with another hash is KARST_INVALID */
+    bool has_if_rev;
+    uint64_t if_rev;
+    bool report;
+} karst_append;
+
+/* Logs a batch, all or none. Appends to one world are logged in the order of these calls. */
+void karst_world_append(karst_world *world, const karst_append *append);
+
+typedef struct karst_log_query {
+    uint64_t after;
+    uint64_t through; /* 0 for the newest revision */
+    size_t limit;     /* at least 1; fewer may come, if they are large */
+    bool has_box;     /* only entries for which karst_entry_touches() holds */
+    karst_box box;
+    const char *author; /* NULL for all */
+} karst_log_query;
+
+typedef struct karst_log_page {
+    const karst_entry *const *entries;
+    size_t count;
+    uint64_t rev;  /* the revision that was read up to: `through`, or the newest at the call */
+    uint64_t next; /* the next `after`; equal to `rev` once nothing is left */
+} karst_log_page;
+
+typedef void karst_log_done(void *user, const karst_log_page *page, const karst_error *err);
+void karst_world_read_log(karst_world *world, const karst_log_query *query, karst_log_done *done,
+                          void *user);
+
+/* One of the newest few thousand entries, borrowed until control returns to the loop; else NULL. */
+const karst_entry *karst_world_recent_entry(karst_world *world, uint64_t rev);
+
+/* The caller owns it, and keeps it and the world until karst_world_unwatch(). Either callback may
+ * stop any watch. */
+typedef struct karst_watch karst_watch;
+struct karst_watch {
+    /* Every entry past the revision at which the watch began, in order, in whole batches.
+     * karst_world_rev() is then that of the last one given. */
+    void (*appended)(void *user, const karst_entry *const *entries, size_t count);
+    void (*deleted)(void *user);
+    void *user;
+
+    karst_watch *previous, *next; /* the world's own */
+};
+
+void karst_world_watch(karst_world *world, karst_watch *watch);
+void karst_world_unwatch(karst_world *world, karst_watch *watch);

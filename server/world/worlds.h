@@ -1,0 +1,113 @@
+/* All the worlds of one daemon, with the store, the workers and the memory behind them.
+ *
+ * These rules hold for every public header in this folder:
+ *  - Call on the loop's thread, unless a function says otherwise. No call computes or waits on
+ * disk.
+ *  - A callback comes exactly once, on the loop, and never before the call has returned. Its `err`
+ *    is NULL on success. Its arguments last until it returns: retain what you keep.
+ *  - Arguments are copied or retained, unless a function says otherwise.
+ *  - A call on a world that has been deleted fails with KARST_NOT_FOUND, and one that finds a queue
+ *    or the memory budget full fails with KARST_BUSY. */
+#pragma once
+
+#include "engine/replay/definition.h"
+#include "server/world/budget.h"
+#include "server/world/pool.h"
+
+typedef struct karst_worlds karst_worlds;
+typedef struct karst_world karst_world;
+
+enum {
+    KARST_MAX_WORLD_NAME = 64, /* bytes: letters, digits, "-", "_" and, after the first, "." */
+};
+
+/* In place of a revision: the newest. */
+#define KARST_HEAD UINT64_MAX
+
+typedef void karst_done(void *user, const karst_error *err);
+
+/* Each limit is a daemon setting of the same name. */
+typedef struct karst_worlds_options {
+    const char *data;  /* the folder of the embedded store, made if it is missing */
+    const char *store; /* NULL, or the URL of another store */
+    int32_t threads;   /* 0 for one a core */
+    size_t memory_bytes;
+    karst_op_limits op_limits;
+    int32_t max_worlds;
+    int32_t max_batch_ops;
+    int32_t max_report_chunks; /* that an append with a report may touch */
+    int32_t max_revert_ops;    /* undone, restored or run again by one revert */
+    double max_revert_cost;    /* rough nanoseconds of regional operations run again */
+    int32_t max_queued_appends;
+    int32_t max_queued_reads;
+
+    /* Hears of trouble that no request is told of, such as a damaged snapshot. Any thread. */
+    void (*warn)(void *user, const char *message);
+    void *warn_user;
+} karst_worlds_options;
+
+karst_worlds_options karst_worlds_options_default(void);
+
+/* Opens the store and reads the definitions, but not the logs. This call alone blocks. */
+karst_worlds *karst_worlds_open(uv_loop_t *loop, const karst_worlds_options *options,
+                                karst_error *err);
+
+/* Finishes all accepted work, the pool's included, frees everything and calls back. Free your
+ * caches and stop your watches first. New work is refused meanwhile. */
+void karst_worlds_close(karst_worlds *worlds, void (*closed)(void *user), void *user);
+
+karst_pool *karst_worlds_pool(karst_worlds *worlds);
+karst_budget *karst_worlds_budget(karst_worlds *worlds);
+const karst_worlds_options *karst_worlds_settings(const karst_worlds *worlds); /* any thread */
+
+/* False, with the reason, while closing or while the store refuses writes. */
+bool karst_worlds_ready(karst_worlds *worlds, karst_error *err);
+
+/* One figure for /metrics. The name has no prefix, and ends in _total if it only grows. */
+typedef struct karst_figure {
+    const char *name, *help;
+    bool is_counter;
+    double value;
+} karst_figure;
+
+void karst_worlds_figures(karst_worlds *worlds,
+                          void (*each)(void *user, const karst_figure *figure), void *user);
+
+/* Borrowed until control returns to the loop. NULL with an error that gives the nearest name, or
+ * says why the world cannot be served. */
+karst_world *karst_worlds_find(karst_worlds *worlds, const char *name, karst_error *err);
+
+/* Those that can be served, in order of name: borrowed worlds, in an array to free(). */
+karst_world **karst_worlds_list(karst_worlds *worlds, size_t *count);
+
+/* `created` is false if the world was there already with the same origin. With another origin the
+ * error is KARST_CONFLICT. */
+typedef void karst_world_made(void *user, karst_world *world, bool created, const karst_error *err);
+
+/* Takes over a definition that has been read but not prepared. */
+void karst_worlds_create(karst_worlds *worlds, const char *name, karst_definition *definition,
+                         karst_world_made *done, void *user);
+
+/* A world whose log starts as that of `parent` up to `at`, which may be KARST_HEAD. */
+void karst_worlds_fork(karst_worlds *worlds, const char *name, karst_world *parent, uint64_t at,
+                       karst_world_made *done, void *user);
+
+void karst_worlds_delete(karst_worlds *worlds, const char *name, karst_done *done, void *user);
+
+/* Any thread. A retained world outlives its deletion. */
+karst_world *karst_world_retain(karst_world *world);
+void karst_world_release(karst_world *world); /* takes NULL */
+const char *karst_world_name(const karst_world *world);
+karst_hash karst_world_id(const karst_world *world); /* random, and never used again */
+karst_worlds *karst_world_owner(const karst_world *world);
+
+/* As it stood at a revision, or at KARST_HEAD; at 0, as it was created. Only the materials ever
+ * differ. Borrowed for as long as the world is held. Any thread. */
+const karst_definition *karst_world_definition(karst_world *world, uint64_t rev);
+
+/* The newest revision. Every acknowledged operation is at or before it. */
+uint64_t karst_world_rev(const karst_world *world);
+bool karst_world_is_deleted(const karst_world *world);
+
+/* Turns KARST_HEAD into the newest revision, and refuses one that lies ahead or a deleted world. */
+bool karst_world_resolve_rev(const karst_world *world, uint64_t *rev, karst_error *err);
