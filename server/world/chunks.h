@@ -8,6 +8,14 @@
  * may be KARST_HEAD. Otherwise NULL. */
 const karst_chunk *karst_world_cached_chunk(karst_world *world, karst_chunk_key key, uint64_t rev);
 
+/* The same, for the chunk's karst_chunk_digest(), which is worked out once and kept. */
+bool karst_world_cached_digest(karst_world *world, karst_chunk_key key, uint64_t rev,
+                               karst_hash *digest);
+
+/* True only if a box, of any size, is surely all air at a revision that the world has reached:
+ * neither the generator nor any operation reaches it. Waits on disk, so call it from a task. */
+bool karst_world_is_air(karst_world *world, karst_box box, uint64_t rev);
+
 typedef struct karst_chunk_query {
     const karst_chunk_key *keys; /* started in this order */
     size_t count;
