@@ -1,11 +1,8 @@
 /* An entry of a world's log. Immutable, and shared between threads once it has a revision. */
 #pragma once
 
+#include "engine/base/bytes.h"
 #include "engine/base/geometry.h"
-
-enum {
-    KARST_MAX_AUTHOR_BYTES = 128,
-};
 
 /* The numbers are stored. */
 typedef enum karst_entry_kind {
@@ -57,3 +54,22 @@ size_t karst_entry_size_bytes(const karst_entry *entry);
 
 /* Whether it can change anything in a box. An add_materials entry touches every box. */
 bool karst_entry_touches(const karst_entry *entry, karst_box box);
+
+/* The stored form, which starts with its length and a checksum: see docs/storage.md. The revision
+ * is not written, but the checksum covers it. Decoding gives NULL for damaged bytes. */
+void karst_entry_encode(const karst_entry *entry, karst_buffer *out);
+karst_entry *karst_entry_decode(karst_reader *reader, uint64_t rev);
+void karst_entry_skip(karst_reader *reader);
+
+/* A box as the store writes it. */
+void karst_write_lattice_box(karst_buffer *out, karst_box box);
+karst_box karst_read_lattice_box(karst_reader *reader);
+
+/* A list that owns a reference to each entry. Zero is an empty one. */
+typedef struct karst_entries {
+    const karst_entry **items;
+    size_t count, capacity;
+} karst_entries;
+
+void karst_entries_add(karst_entries *list, const karst_entry *entry); /* takes the reference */
+void karst_entries_free(karst_entries *list);
