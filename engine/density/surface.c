@@ -14,6 +14,12 @@ size_t karst_mask_population(const karst_mask *mask) {
     return population;
 }
 
+void karst_mask_set_box(karst_mask *mask, karst_box box) {
+    for (int z = box.min.z; z <= box.max.z; z++)
+        for (int y = box.min.y; y <= box.max.y; y++)
+            karst_row_set_span(karst_mask_row(mask, y, z), box.min.x, box.max.x);
+}
+
 /* Counts the edges of one row, and lists them as well unless `out` is NULL. */
 static inline size_t row_edges(const karst_mask *inside, int y, int z, karst_edge *out) {
     const uint64_t *row = karst_mask_row(inside, y, z);

@@ -12,6 +12,9 @@ karst_edge *karst_surface_edges(const karst_mask *inside, size_t *count, karst_a
 
 size_t karst_mask_population(const karst_mask *mask);
 
+/* Sets the bits of a box that lies in the mask. */
+void karst_mask_set_box(karst_mask *mask, karst_box box);
+
 /* For `for (karst_walk walk = {mask}; karst_walk_next(&walk);)`, which visits the set bits with x
  * fastest. The body may clear the bit that it is at. */
 typedef struct karst_walk {
@@ -51,6 +54,21 @@ static inline karst_ivec3 karst_ivec3_add(karst_ivec3 a, karst_ivec3 b) {
 static inline karst_ivec3 karst_ivec3_step(karst_ivec3 at, int axis, int32_t count) {
     return karst_ivec3_of(at.x + (axis == 0) * count, at.y + (axis == 1) * count,
                           at.z + (axis == 2) * count);
+}
+
+/* A world box, counted from the start of a lattice of step 1. */
+static inline karst_box karst_box_within(karst_box box, const karst_lattice *lattice) {
+    karst_ivec3 back = karst_ivec3_of(-lattice->origin.x, -lattice->origin.y, -lattice->origin.z);
+    return (karst_box){karst_ivec3_add(box.min, back), karst_ivec3_add(box.max, back)};
+}
+
+/* For a point within the coordinate limit. */
+static inline karst_ivec3 karst_ivec3_truncate(karst_vec3 point) {
+    return karst_ivec3_of((int32_t)point.x, (int32_t)point.y, (int32_t)point.z);
+}
+
+static inline bool karst_vec3_is_whole(karst_vec3 point) {
+    return floor(point.x) == point.x && floor(point.y) == point.y && floor(point.z) == point.z;
 }
 
 /* Whether coordinates that count from 0 are within a size. */

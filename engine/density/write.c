@@ -85,9 +85,7 @@ static void write_edges_around(writer *to, karst_ivec3 at) {
 
 static karst_mask mask_of_all(karst_ivec3 size, karst_arena *arena) {
     karst_mask all = karst_mask_make(size, arena);
-    for (int z = 0; z < size.z; z++)
-        for (int y = 0; y < size.y; y++)
-            karst_row_set_span(karst_mask_row(&all, y, z), 0, size.x - 1);
+    karst_mask_set_box(&all, karst_box_of(0, 0, 0, size.x - 1, size.y - 1, size.z - 1));
     return all;
 }
 
