@@ -16,4 +16,4 @@ double karst_noise3(uint64_t seed, karst_vec3 point, karst_vec3 *gradient);
  * with no sources or sinks. Its length is about 1.5, and under KARST_CURL_LIMIT. */
 karst_vec3 karst_curl_noise(uint64_t seed, karst_vec3 point);
 
-#define KARST_CURL_LIMIT 10.0
+#define KARST_CURL_LIMIT 13.2
