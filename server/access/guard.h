@@ -2,11 +2,12 @@
 #pragma once
 
 #include "engine/base/error.h"
-#include "engine/base/geometry.h"
+#include "server/world/log.h"
 
 enum {
-    KARST_MAX_AUTHOR_BYTES = 64, /* of a token's name, and of a player's */
-    KARST_AUTHOR_SIZE = 2 * KARST_MAX_AUTHOR_BYTES + 2,
+    KARST_MAX_PLAYER_BYTES = 64,
+    KARST_MAX_TOKEN_NAME_BYTES = KARST_MAX_AUTHOR_BYTES - KARST_MAX_PLAYER_BYTES - 1,
+    KARST_AUTHOR_SIZE = KARST_MAX_AUTHOR_BYTES + 1,
 };
 
 /* Each may do all that those before it may. */
@@ -42,6 +43,10 @@ typedef struct karst_action {
 
 /* Fails with KARST_FORBIDDEN. A NULL principal is the daemon itself. Any thread. */
 bool karst_guard(const karst_principal *principal, const karst_action *action, karst_error *err);
+
+/* The same for one operation of an append: all that an authorize() hook has to call. */
+bool karst_guard_claim(const karst_principal *principal, const karst_claim *claim,
+                       karst_error *err);
 
 /* Writes the author for the log: the token's name, the player's, or "token/player", so that nobody
  * can pass for the holder of another token. `player` may be NULL. Any thread. */

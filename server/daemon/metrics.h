@@ -1,6 +1,8 @@
 /* Metrics, declared once and served as Prometheus text. Any thread may update a value. */
 #pragma once
 
+#include "engine/base/bytes.h"
+
 #include <stdatomic.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -34,3 +36,8 @@ typedef struct karst_metric {
     const char *help;
     const char *labels; /* optional, such as "mesher=\"cpu\"" */
 } karst_metric;
+
+/* Append Prometheus text: the HELP and TYPE lines; the samples of one row; or a whole table. */
+void karst_metric_write_head(const karst_metric *metric, karst_buffer *out);
+void karst_metric_write_value(const karst_metric *metric, const void *value, karst_buffer *out);
+void karst_metrics_write(const karst_metric *table, const void *state, karst_buffer *out);

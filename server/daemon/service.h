@@ -8,8 +8,6 @@
 
 #include <uv.h>
 
-typedef struct karst_worlds karst_worlds;
-
 /* What every service may use. */
 struct karst_daemon {
     uv_loop_t *loop;
@@ -31,6 +29,9 @@ typedef struct karst_service {
     const karst_setting *settings;
     const karst_metric *metrics;
     const karst_route *routes[KARST_MAX_ROUTE_TABLES];
+
+    /* Fills in the defaults of settings that have no `fallback`, where they live elsewhere. */
+    void (*set_defaults)(void *state);
 
     /* Checks the settings against each other, touching nothing: all that --check-config runs. */
     bool (*check)(karst_daemon *daemon, void *state, karst_error *err);

@@ -14,6 +14,7 @@ typedef enum karst_setting_kind {
     KARST_SETTING_BOOLEAN,     /* bool; true or false, and a bare flag is true */
     KARST_SETTING_CHOICE,      /* int32_t, an index into `choices` */
     KARST_SETTING_TEXT,        /* const char *; NULL when empty */
+    KARST_SETTING_INT32,       /* int32_t */
 } karst_setting_kind;
 
 /* A table of these ends with {0}. */

@@ -8,13 +8,13 @@
 
 #include "engine/base/bytes.h"
 #include "engine/volume/chunk.h"
+#include "protocol/status.h"
 #include "server/access/guard.h"
 
 #include <jansson.h>
 
 typedef struct karst_daemon karst_daemon;
 typedef struct karst_route karst_route;
-typedef struct karst_world karst_world;
 
 /* Handlers read these fields, and write only `user` and `arena`. */
 typedef struct karst_request {
@@ -37,7 +37,8 @@ typedef struct karst_request {
 
     const uint8_t *body; /* followed by a zero */
     size_t body_size;
-    json_t *json; /* the body, if the route has `parse_json`; an empty body reads as {} */
+    json_t *json;   /* the body, if the route has `parse_json`; an empty body reads as {} */
+    bool is_single; /* with `is_batch`: the body was one bare value */
 } karst_request;
 
 /* NULL if it is absent. The text lasts as long as the request. */
@@ -66,6 +67,10 @@ bool karst_request_is_cancelled(const karst_request *request);
 /* Calls `cleanup(thing)` when the request is freed, however it ends. Last added runs first. */
 void karst_request_own(karst_request *request, void (*cleanup)(void *thing), void *thing);
 
+/* Claims memory from the client's share until the request is freed. Call it before making anything
+ * large, so that many such requests at once are refused rather than all attempted. */
+bool karst_request_reserve(karst_request *request, size_t bytes, karst_error *err);
+
 /* Ends a stream after what is queued, closes a socket, or gives up a request with no answer. */
 void karst_request_end(karst_request *request);
 
@@ -85,6 +90,9 @@ karst_body karst_body_take(karst_buffer *buffer);
  * and Karst-Rev are added for every route with a world. */
 void karst_reply_header(karst_request *request, const char *name, const char *value);
 
+/* Makes `world` the request's, at its newest revision, for a route that has just created it. */
+void karst_request_set_world(karst_request *request, karst_world *world);
+
 /* Sets the Karst-Rev of the coming reply, where that is not request->rev. */
 void karst_reply_rev(karst_request *request, uint64_t rev);
 
@@ -96,9 +104,8 @@ void karst_reply_error(karst_request *request, const karst_error *err);
 KARST_PRINTF(3)
 void karst_reply_fail(karst_request *request, karst_status status, const char *format, ...);
 
-/* An RFC 9457 problem document, as a new reference, and its HTTP status. Any thread. */
+/* An RFC 9457 problem document, as a new reference. Any thread. */
 json_t *karst_problem_json(const karst_error *err);
-int karst_status_to_http(karst_status status);
 
 /* Starts a 200 reply of unknown length. Write until karst_stream_is_full(), and go on when
  * `on_room` is called, which is never from inside a call to this header. A reader that takes

@@ -69,6 +69,7 @@ struct karst_route {
     /* The name of the size setting that caps the body, such as "max_body_bytes". NULL: no body. */
     const char *body_limit;
     bool parse_json; /* into request->json; off the loop if the body is large */
+    bool is_batch;   /* the JSON is one value, an array or JSON Lines, and reads as an array */
 
     /* For the description. Problem documents and the Karst- headers need no mention. */
     karst_content takes[KARST_MAX_CONTENTS];
