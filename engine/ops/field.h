@@ -93,3 +93,6 @@ bool karst_field_check(const karst_field *field, const void *value, karst_error 
 
 /* Checks the length of a list before room is made for it. */
 bool karst_field_check_count(const karst_field *field, uint64_t count, karst_error *err);
+
+/* Refuses a box whose min is above its max. The pointer starts at the object that has both. */
+bool karst_extent_check_order(karst_extent box, karst_error *err);

@@ -33,7 +33,8 @@ typedef struct karst_frame {
     karst_transform transform; /* from the node's coordinates to the world's */
     karst_paint paint;
     bool has_material; /* the node or an ancestor named paint.material */
-    uint64_t seed;
+    bool cuts;     /* the parent is a difference, so a shape is made solid whatever its material */
+    uint64_t seed; /* the parent's, unless the node has its own to mix in */
     const karst_block *source; /* the operation's `source` box, if it was gathered apart */
 } karst_frame;
 
@@ -43,8 +44,10 @@ typedef struct karst_preparation {
     const karst_materials *materials;
     const struct karst_op_limits *limits;
     bool in_generator;
+    bool repeated; /* an ancestor applies the node under many frames, with any seed */
     int depth;
     karst_engine *engine;
+    const struct karst_op_context *context;
 } karst_preparation;
 
 typedef struct karst_op_type {
@@ -56,6 +59,7 @@ typedef struct karst_op_type {
     bool on_lattice; /* works on whole samples, so ancestors may move it but not turn or scale it */
     bool needs_bounds; /* outside a generator */
     bool has_presets;  /* JSON may give `preset`, a file in configs/presets/<name>/ */
+    bool honours_only; /* as every shape does, so that it need not be enforced afterwards */
     const karst_field *fields;
     size_t params_size;
 
@@ -67,7 +71,8 @@ typedef struct karst_op_type {
 
     /* Cannot fail, and may run on many threads at once. A shape or a local node gets any block, of
      * any step. A regional node gets one of step 1 that holds all it reads. A shape honours all of
-     * the paint; for the other kinds, `only` and the clips are enforced after they return. */
+     * the paint; for the other kinds, `only` and the clips are enforced after they return, except
+     * that a regional type with `needs_bounds` keeps within its own bounds by itself. */
     void (*apply)(const karst_node *node, const karst_frame *frame, karst_block *block,
                   karst_engine *engine);
 } karst_op_type;
@@ -82,6 +87,8 @@ typedef struct karst_estimate {
         source;    /* read as well, wherever it is, in the parent's coordinates; starts empty */
     int32_t reach; /* how many samples beyond `changes` are read */
     karst_node_kind needs; /* the most demanding kind in the subtree */
+
+    karst_extent reads; /* set by karst_node_prepare(): what regional work needs in the block */
 
     /* Work in rough nanoseconds, at worst: for one chunk, and for a regional node as a whole. A
      * local node gives the first. */
@@ -106,6 +113,10 @@ struct karst_node {
 /* A node with every field at its default. */
 karst_node *karst_node_make(const karst_op_type *type, karst_arena *arena);
 
+/* The frame that a prepared node works in. It borrows `parent`, and `clip` for the node's bounds.
+ */
+karst_frame karst_node_frame(const karst_node *node, const karst_frame *parent, karst_clip *clip);
+
 /* For groups to call on their children, each with the group's own frame. */
 bool karst_node_prepare(karst_node *node, const karst_frame *parent, karst_preparation *preparation,
                         karst_error *err);
@@ -119,7 +130,11 @@ void karst_estimate_add(karst_estimate *group, const karst_estimate *child);
 /* The world samples within the `bounds` of a node that takes no placement and is on the lattice. */
 karst_box karst_node_samples(const karst_node *node, const karst_frame *frame);
 
-/* Every type, newest version first, ending with NULL at `index` past the last. */
+/* A chunk_cost for filling a solid of that extent, at so many nanoseconds a sample. */
+double karst_fill_cost(karst_extent local, const karst_frame *frame, double sample_cost);
+
+/* The types by index, which gives NULL past the last; the newest of a name; the one of an opcode.
+ */
 const karst_op_type *karst_op_type_at(size_t index);
 const karst_op_type *karst_op_type_named(const char *name);
 const karst_op_type *karst_op_type_coded(uint64_t opcode);

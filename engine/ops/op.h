@@ -35,7 +35,8 @@ typedef struct karst_op {
     karst_arena arena; /* holds the nodes */
     karst_node *root;
     size_t node_count;
-    karst_asset_ref *assets; /* a list, known as soon as the operation is read */
+    int32_t highest_material; /* that a field names */
+    karst_asset_ref *assets;  /* a list, known as soon as the operation is read */
 
     /* The rest is set by karst_op_prepare(). */
     karst_op_kind kind;
@@ -63,6 +64,10 @@ typedef struct karst_op_context {
 karst_op *karst_op_new(void);
 const karst_op *karst_op_retain(const karst_op *op);
 void karst_op_release(const karst_op *op); /* takes NULL, and one that failed to prepare */
+
+/* For readers: a node, or NULL and an error past KARST_MAX_NODES; and a reference to an asset. */
+karst_node *karst_op_add_node(karst_op *op, const karst_op_type *type, karst_error *err);
+karst_asset_ref *karst_op_add_asset(karst_op *op, karst_hash id);
 
 size_t karst_op_size_bytes(const karst_op *op);
 

@@ -21,6 +21,10 @@ const karst_chunk *karst_replay_generate(const karst_definition *definition, kar
 const karst_chunk *karst_replay_pointwise(const karst_chunk *chunk, const karst_op *const *ops,
                                           size_t count, karst_engine *engine);
 
+/* A block from `arena`, filled from chunks of its level that between them own all of it. */
+karst_block karst_replay_gather(karst_lattice lattice, const karst_chunk *const *chunks,
+                                size_t count, karst_arena *arena);
+
 /* The level-0 chunks that a regional operation reads, each once, in an array from `arena`. */
 karst_chunk_key *karst_replay_inputs(const karst_op *op, size_t *count, karst_arena *arena);
 

@@ -7,7 +7,7 @@
 
 enum {
     KARST_CHUNK_FORMAT_VERSION = 1,
-    KARST_CHUNK_MAX_ENCODED_BYTES = 1 << 19,
+    KARST_CHUNK_MAX_ENCODED_BYTES = 540000,
 };
 
 void karst_chunk_encode(const karst_chunk *chunk, karst_buffer *out);

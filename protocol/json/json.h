@@ -17,6 +17,13 @@ json_t *karst_json_parse_batch(const void *bytes, size_t size, bool *single, kar
 /* Appends compact JSON in which each number has the fewest digits that read back the same. */
 void karst_json_write(const json_t *json, karst_buffer *out);
 
+/* New references. A whole number becomes an integer, and one that is not finite null. */
+json_t *karst_json_number(double number);
+json_t *karst_json_point(karst_vec3 point);
+json_t *karst_json_extent(karst_extent box);
+json_t *karst_field_to_json(const karst_field *field, const void *value,
+                            const karst_materials *materials);
+
 /* A view of `json`, which must outlive it. */
 const karst_value *karst_value_from_json(const json_t *json, karst_arena *arena);
 
@@ -25,7 +32,7 @@ karst_op *karst_op_from_json(const json_t *json, const karst_materials *material
                              karst_error *err);
 karst_definition *karst_definition_from_json(const json_t *json, karst_error *err);
 
-/* Each returns a new reference that reads back to the same thing. Defaults are left out. */
+/* Each returns a new reference that reads back to the same thing. Nodes leave defaults out. */
 json_t *karst_op_to_json(const karst_op *op, const karst_materials *materials);
 json_t *karst_definition_to_json(const karst_definition *definition);
 

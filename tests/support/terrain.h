@@ -42,7 +42,7 @@ size_t test_count(const karst_block *block, uint8_t material);
 /* The solid's volume from the crossings on lines along x: a witness that needs no mesher. */
 double test_volume(const karst_block *block);
 
-/* Seeded numbers: the state is any integer. */
+/* Seeded numbers: the state is any integer. test_between() includes both ends. */
 double test_uniform(uint64_t *state, double low, double high);
 int test_between(uint64_t *state, int low, int high);
 

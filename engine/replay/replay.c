@@ -1,0 +1,81 @@
+/* Generating, editing and gathering chunks. */
+#include "engine/replay/replay.h"
+
+#include <assert.h>
+
+const karst_chunk *karst_replay_generate(const karst_definition *definition, karst_chunk_key key,
+                                         karst_engine *engine) {
+    if (!definition->generator || (engine->prune && !karst_op_touches(definition->generator, key)))
+        return karst_chunk_uniform(key, KARST_AIR);
+    karst_arena_mark mark = karst_arena_save(&engine->scratch);
+    karst_block block = karst_block_make(karst_chunk_lattice(key), &engine->scratch);
+    karst_op_apply(definition->generator, &block, NULL, engine);
+    const karst_chunk *chunk = karst_chunk_pack(key, &block, &engine->scratch);
+    karst_arena_rewind(&engine->scratch, mark);
+    return chunk;
+}
+
+const karst_chunk *karst_replay_pointwise(const karst_chunk *chunk, const karst_op *const *ops,
+                                          size_t count, karst_engine *engine) {
+    karst_box changed = karst_box_none();
+    for (size_t i = 0; i < count; i++) {
+        assert(ops[i]->kind != KARST_OP_REGIONAL);
+        if (karst_op_touches(ops[i], chunk->key))
+            changed = karst_box_union(changed, ops[i]->bounds);
+    }
+    karst_lattice whole = karst_chunk_lattice(chunk->key);
+    karst_lattice part = karst_lattice_clip(&whole, changed, 1);
+    if (part.size.x == 0)
+        return karst_chunk_retain(chunk);
+
+    karst_arena_mark mark = karst_arena_save(&engine->scratch);
+    karst_block block = karst_block_make(part, &engine->scratch);
+    karst_chunk_unpack(chunk, &block);
+    for (size_t i = 0; i < count; i++)
+        karst_op_apply(ops[i], &block, NULL, engine);
+    const karst_chunk *result = karst_chunk_overlay(chunk, &block, &engine->scratch);
+    karst_arena_rewind(&engine->scratch, mark);
+    return result;
+}
+
+static size_t list_keys(karst_box indices, karst_box except, karst_chunk_key *keys) {
+    size_t count = 0;
+    for (int32_t z = indices.min.z; z <= indices.max.z; z++) {
+        for (int32_t y = indices.min.y; y <= indices.max.y; y++) {
+            for (int32_t x = indices.min.x; x <= indices.max.x; x++) {
+                if (!karst_box_has(except, karst_ivec3_of(x, y, z)))
+                    keys[count++] = (karst_chunk_key){karst_ivec3_of(x, y, z)};
+            }
+        }
+    }
+    return count;
+}
+
+karst_chunk_key *karst_replay_inputs(const karst_op *op, size_t *count, karst_arena *arena) {
+    karst_box around = karst_chunks_owning(op->reads, 0);
+    karst_box apart = karst_chunks_owning(op->source, 0);
+    size_t most = (size_t)(karst_box_volume(around) + karst_box_volume(apart));
+    karst_chunk_key *keys = KARST_ARRAY(arena, karst_chunk_key, most);
+    *count = list_keys(around, karst_box_none(), keys);
+    *count += list_keys(apart, around, keys + *count);
+    return keys;
+}
+
+karst_block karst_replay_gather(karst_lattice lattice, const karst_chunk *const *chunks,
+                                size_t count, karst_arena *arena) {
+    karst_block block = karst_block_make(lattice, arena);
+    for (size_t i = 0; i < count; i++)
+        karst_chunk_unpack(chunks[i], &block);
+    return block;
+}
+
+karst_block karst_replay_regional(const karst_op *op, const karst_chunk *const *inputs,
+                                  size_t count, karst_arena *arena, karst_engine *engine) {
+    karst_block block = karst_replay_gather(karst_lattice_of(op->reads, 1), inputs, count, arena);
+    karst_arena_mark mark = karst_arena_save(&engine->scratch);
+    karst_block source =
+        karst_replay_gather(karst_lattice_of(op->source, 1), inputs, count, &engine->scratch);
+    karst_op_apply(op, &block, karst_box_is_empty(op->source) ? NULL : &source, engine);
+    karst_arena_rewind(&engine->scratch, mark);
+    return block;
+}

@@ -1,0 +1,12 @@
+/* A solid cut flat at its clips. */
+#pragma once
+
+#include "engine/shape/shape.h"
+
+/* The part of `lattice` on which filling the extent, under the clips, can change anything. */
+karst_lattice karst_clips_window(const karst_clip *clips, karst_extent extent,
+                                 const karst_lattice *lattice);
+
+/* `shape` itself if no clip cuts into the lattice, else a shape from the engine's scratch. */
+karst_shape *karst_clips_cut(const karst_clip *clips, karst_shape *shape,
+                             const karst_lattice *lattice, karst_engine *engine);
