@@ -110,7 +110,7 @@ static void read_pair(const karst_chunk *chunk, int z, const window *shared,
 }
 
 /* Outside the window the edges are as they were, so their crossings carry over in runs. */
-static void overlay_crossings(karst_chunk_builder *builder, const karst_chunk *chunk, int z,
+static void overlay_crossings(karst_packer *packer, const karst_chunk *chunk, int z,
                               const karst_slice_edges *old, const karst_slice_edges *fresh,
                               const window *shared, const karst_block *block) {
     const karst_crossing *run = karst_slice_crossings(chunk, z);
@@ -125,19 +125,19 @@ static void overlay_crossings(karst_chunk_builder *builder, const karst_chunk *c
                 const karst_crossing *run_end =
                     row_start + __builtin_popcountll(before & karst_low_bits(shared->first.x));
                 if (run_end > run)
-                    karst_builder_add_crossings(builder, run, (size_t)(run_end - run));
+                    karst_packer_add_crossings(packer, run, (size_t)(run_end - run));
                 run = run_end + __builtin_popcountll(before & inside);
 
                 const karst_crossing *from = block->crossings[axis] + window_row(shared, y, z);
-                karst_crossing *to = builder->crossings + builder->crossing_count;
+                karst_crossing *to = packer->crossings + packer->crossing_count;
                 for (uint64_t taken = (after & inside) >> shared->first.x; taken;)
                     *to++ = from[karst_take_bit(&taken)];
-                builder->crossing_count = (uint32_t)(to - builder->crossings);
+                packer->crossing_count = (uint32_t)(to - packer->crossings);
             }
             row_start += __builtin_popcountll(before);
         }
     }
-    karst_builder_add_crossings(builder, run, (size_t)(karst_slice_crossings(chunk, z + 1) - run));
+    karst_packer_add_crossings(packer, run, (size_t)(karst_slice_crossings(chunk, z + 1) - run));
 }
 
 const karst_chunk *karst_chunk_overlay(const karst_chunk *chunk, const karst_block *block,
@@ -146,8 +146,8 @@ const karst_chunk *karst_chunk_overlay(const karst_chunk *chunk, const karst_blo
     if (shared.size.z == 0)
         return karst_chunk_retain(chunk);
     karst_arena_mark mark = karst_arena_save(scratch);
-    karst_chunk_builder *builder = karst_builder_make(scratch);
-    karst_builder_copy_slices(builder, chunk, shared.first.z);
+    karst_packer *packer = karst_packer_make(scratch);
+    karst_packer_copy_slices(packer, chunk, shared.first.z);
 
     slice_pair pairs[2];
     read_pair(chunk, shared.first.z, &shared, block, &pairs[shared.first.z & 1]);
@@ -159,11 +159,11 @@ const karst_chunk *karst_chunk_overlay(const karst_chunk *chunk, const karst_blo
         karst_slice_edges fresh;
         karst_slice_find_edges(&here->old, z + 1 < SIDE ? &next->old : NULL, &old);
         karst_slice_find_edges(&here->fresh, z + 1 < SIDE ? &next->fresh : NULL, &fresh);
-        karst_builder_add_slice(builder, &here->fresh);
-        overlay_crossings(builder, chunk, z, &old, &fresh, &shared, block);
+        karst_packer_add_slice(packer, &here->fresh);
+        overlay_crossings(packer, chunk, z, &old, &fresh, &shared, block);
     }
-    karst_builder_copy_slices(builder, chunk, SIDE);
-    const karst_chunk *result = karst_builder_finish(builder, chunk->key, chunk);
+    karst_packer_copy_slices(packer, chunk, SIDE);
+    const karst_chunk *result = karst_packer_finish(packer, chunk->key, chunk);
     karst_arena_rewind(scratch, mark);
     return result;
 }

@@ -106,16 +106,16 @@ const karst_crossing *karst_slice_crossings(const karst_chunk *chunk, int z) {
            (z < SIDE ? chunk->slices[z].first_crossing : chunk->crossing_count);
 }
 
-karst_chunk_builder *karst_builder_make(karst_arena *scratch) {
-    karst_chunk_builder *builder = KARST_ARRAY(scratch, karst_chunk_builder, 1);
-    builder->slice_count = 0;
-    builder->word_count = 0;
-    builder->crossing_count = 0;
-    return builder;
+karst_packer *karst_packer_make(karst_arena *scratch) {
+    karst_packer *packer = KARST_ARRAY(scratch, karst_packer, 1);
+    packer->slice_count = 0;
+    packer->word_count = 0;
+    packer->crossing_count = 0;
+    return packer;
 }
 
-void karst_builder_add_slice(karst_chunk_builder *builder, const karst_slice *slice) {
-    karst_slice_head head = {1, builder->crossing_count, (uint16_t)builder->word_count, 0};
+void karst_packer_add_slice(karst_packer *packer, const karst_slice *slice) {
+    karst_slice_head head = {1, packer->crossing_count, (uint16_t)packer->word_count, 0};
     const uint64_t *planes[KARST_PLANES];
     int plane_count = 0;
     for (uint64_t left = slice->plane_bits; left;) {
@@ -130,85 +130,85 @@ void karst_builder_add_slice(karst_chunk_builder *builder, const karst_slice *sl
             planes[plane_count++] = plane;
         }
     }
-    uint64_t *word = builder->words + builder->word_count;
+    uint64_t *word = packer->words + packer->word_count;
     for (uint64_t rows = head.new_rows; rows;) {
         int y = karst_take_bit(&rows);
         for (int i = 0; i < plane_count; i++)
             *word++ = planes[i][y];
     }
-    builder->word_count = (uint32_t)(word - builder->words);
-    builder->slices[builder->slice_count++] = head;
+    packer->word_count = (uint32_t)(word - packer->words);
+    packer->slices[packer->slice_count++] = head;
 }
 
-void karst_builder_add_crossings(karst_chunk_builder *builder, const karst_crossing *crossings,
+void karst_packer_add_crossings(karst_packer *packer, const karst_crossing *crossings,
                                  size_t count) {
-    memcpy(builder->crossings + builder->crossing_count, crossings, count * sizeof *crossings);
-    builder->crossing_count += (uint32_t)count;
+    memcpy(packer->crossings + packer->crossing_count, crossings, count * sizeof *crossings);
+    packer->crossing_count += (uint32_t)count;
 }
 
-static void add_uniform_slices(karst_chunk_builder *builder, uint8_t material, int end) {
-    while (builder->slice_count < end) {
-        builder->slices[builder->slice_count++] =
-            (karst_slice_head){1, builder->crossing_count, (uint16_t)builder->word_count, material};
+static void add_uniform_slices(karst_packer *packer, uint8_t material, int end) {
+    while (packer->slice_count < end) {
+        packer->slices[packer->slice_count++] =
+            (karst_slice_head){1, packer->crossing_count, (uint16_t)packer->word_count, material};
         for (int i = __builtin_popcount(material); i > 0; i--)
-            builder->words[builder->word_count++] = KARST_ROW_BITS;
+            packer->words[packer->word_count++] = KARST_ROW_BITS;
     }
 }
 
-void karst_builder_copy_slices(karst_chunk_builder *builder, const karst_chunk *chunk, int end) {
-    int start = builder->slice_count;
+void karst_packer_copy_slices(karst_packer *packer, const karst_chunk *chunk, int end) {
+    int start = packer->slice_count;
     if (start >= end)
         return;
     if (karst_chunk_is_uniform(chunk)) {
-        add_uniform_slices(builder, chunk->uniform_material, end);
+        add_uniform_slices(packer, chunk->uniform_material, end);
         return;
     }
     karst_slice_head first = chunk->slices[start];
     for (int z = start; z < end; z++) {
-        builder->slices[z] = chunk->slices[z];
-        builder->slices[z].first_crossing += builder->crossing_count - first.first_crossing;
-        builder->slices[z].first_word += builder->word_count - first.first_word;
+        packer->slices[z] = chunk->slices[z];
+        packer->slices[z].first_crossing += packer->crossing_count - first.first_crossing;
+        packer->slices[z].first_word += packer->word_count - first.first_word;
     }
-    builder->slice_count = end;
+    packer->slice_count = end;
 
     uint32_t words =
         (end < SIDE ? chunk->slices[end].first_word : chunk->word_count) - first.first_word;
-    memcpy(builder->words + builder->word_count, karst_chunk_words(chunk) + first.first_word,
+    memcpy(packer->words + packer->word_count, karst_chunk_words(chunk) + first.first_word,
            words * sizeof(uint64_t));
-    builder->word_count += words;
+    packer->word_count += words;
     const karst_crossing *crossings = karst_slice_crossings(chunk, start);
-    karst_builder_add_crossings(builder, crossings,
+    karst_packer_add_crossings(packer, crossings,
                                 (size_t)(karst_slice_crossings(chunk, end) - crossings));
 }
 
-static bool builder_matches(const karst_chunk_builder *builder, const karst_chunk *chunk) {
-    if (builder->crossing_count != chunk->crossing_count)
+static bool packer_matches(const karst_packer *packer, const karst_chunk *chunk) {
+    if (packer->crossing_count != chunk->crossing_count)
         return false;
     if (karst_chunk_is_uniform(chunk))
-        return builder->slices[0].plane_bits == chunk->uniform_material;
-    return builder->word_count == chunk->word_count &&
-           !memcmp(builder->slices, chunk->slices, sizeof builder->slices) &&
-           !memcmp(builder->words, karst_chunk_words(chunk),
+        return packer->slices[0].plane_bits == chunk->uniform_material;
+    return packer->word_count == chunk->word_count &&
+           !memcmp(packer->slices, chunk->slices, sizeof packer->slices) &&
+           !memcmp(packer->words, karst_chunk_words(chunk),
                    chunk->word_count * sizeof(uint64_t)) &&
-           !memcmp(builder->crossings, karst_chunk_crossings(chunk),
+           !memcmp(packer->crossings, karst_chunk_crossings(chunk),
                    chunk->crossing_count * sizeof(karst_crossing));
 }
 
-const karst_chunk *karst_builder_finish(const karst_chunk_builder *builder, karst_chunk_key key,
+const karst_chunk *karst_packer_finish(const karst_packer *packer, karst_chunk_key key,
                                         const karst_chunk *like) {
-    assert(builder->slice_count == SIDE);
-    if (like && builder_matches(builder, like))
+    assert(packer->slice_count == SIDE);
+    if (like && packer_matches(packer, like))
         return karst_chunk_retain(like);
-    if (builder->crossing_count == 0)
-        return karst_chunk_uniform(key, (uint8_t)builder->slices[0].plane_bits);
+    if (packer->crossing_count == 0)
+        return karst_chunk_uniform(key, (uint8_t)packer->slices[0].plane_bits);
 
-    size_t word_bytes = builder->word_count * sizeof(uint64_t);
-    size_t crossing_bytes = builder->crossing_count * sizeof(karst_crossing);
+    size_t word_bytes = packer->word_count * sizeof(uint64_t);
+    size_t crossing_bytes = packer->crossing_count * sizeof(karst_crossing);
     karst_chunk *chunk =
-        karst_alloc(sizeof *chunk + sizeof builder->slices + word_bytes + crossing_bytes);
-    *chunk = (karst_chunk){1, key, builder->crossing_count, builder->word_count};
-    memcpy(chunk->slices, builder->slices, sizeof builder->slices);
-    memcpy((void *)karst_chunk_words(chunk), builder->words, word_bytes);
-    memcpy((void *)karst_chunk_crossings(chunk), builder->crossings, crossing_bytes);
+        karst_alloc(sizeof *chunk + sizeof packer->slices + word_bytes + crossing_bytes);
+    *chunk = (karst_chunk){1, key, packer->crossing_count, packer->word_count};
+    memcpy(chunk->slices, packer->slices, sizeof packer->slices);
+    memcpy((void *)karst_chunk_words(chunk), packer->words, word_bytes);
+    memcpy((void *)karst_chunk_crossings(chunk), packer->crossings, crossing_bytes);
     return chunk;
 }

@@ -44,22 +44,22 @@ static inline uint8_t karst_slice_material(const karst_slice *slice, int y, int 
 const karst_crossing *karst_slice_crossings(const karst_chunk *chunk, int z);
 
 /* Give it the slices in rising z, each followed by its crossings. */
-typedef struct karst_chunk_builder {
+typedef struct karst_packer {
     int slice_count;
     uint32_t word_count, crossing_count;
     karst_slice_head slices[KARST_CHUNK_SIDE];
     uint64_t words[KARST_CHUNK_ROWS * KARST_PLANES];
     karst_crossing crossings[3 * KARST_CHUNK_ROWS * KARST_CHUNK_SIDE];
-} karst_chunk_builder;
+} karst_packer;
 
-karst_chunk_builder *karst_builder_make(karst_arena *scratch);
-void karst_builder_add_slice(karst_chunk_builder *builder, const karst_slice *slice);
-void karst_builder_add_crossings(karst_chunk_builder *builder, const karst_crossing *crossings,
+karst_packer *karst_packer_make(karst_arena *scratch);
+void karst_packer_add_slice(karst_packer *packer, const karst_slice *slice);
+void karst_packer_add_crossings(karst_packer *packer, const karst_crossing *crossings,
                                  size_t count);
 
 /* Adds the slices of `chunk` up to, but not including, `end`, as they are and with crossings. */
-void karst_builder_copy_slices(karst_chunk_builder *builder, const karst_chunk *chunk, int end);
+void karst_packer_copy_slices(karst_packer *packer, const karst_chunk *chunk, int end);
 
 /* A new chunk, or `like` again if that is given and has the same content. */
-const karst_chunk *karst_builder_finish(const karst_chunk_builder *builder, karst_chunk_key key,
+const karst_chunk *karst_packer_finish(const karst_packer *packer, karst_chunk_key key,
                                         const karst_chunk *like);

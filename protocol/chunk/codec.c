@@ -71,7 +71,7 @@ static bool read_slice(karst_reader *reader, karst_slice *slice) {
     return true;
 }
 
-static bool read_mixed(karst_reader *reader, karst_chunk_builder *builder) {
+static bool read_mixed(karst_reader *reader, karst_packer *packer) {
     karst_slice slices[2];
     if (!read_slice(reader, &slices[0]))
         return false;
@@ -80,18 +80,18 @@ static bool read_mixed(karst_reader *reader, karst_chunk_builder *builder) {
         if (next && !read_slice(reader, next))
             return false;
         karst_slice_edges edges;
-        karst_builder_add_slice(builder, &slices[z & 1]);
-        builder->crossing_count += karst_slice_find_edges(&slices[z & 1], next, &edges);
+        karst_packer_add_slice(packer, &slices[z & 1]);
+        packer->crossing_count += karst_slice_find_edges(&slices[z & 1], next, &edges);
     }
-    if (karst_read_u32(reader) != builder->crossing_count)
+    if (karst_read_u32(reader) != packer->crossing_count)
         return false;
-    size_t size = builder->crossing_count * sizeof(karst_crossing);
+    size_t size = packer->crossing_count * sizeof(karst_crossing);
     const uint8_t *bytes = karst_read_bytes(reader, size);
     if (!bytes)
         return false;
-    memcpy(builder->crossings, bytes, size);
-    for (uint32_t i = 0; i < builder->crossing_count; i++) {
-        if (!karst_crossing_is_valid(builder->crossings[i]))
+    memcpy(packer->crossings, bytes, size);
+    for (uint32_t i = 0; i < packer->crossing_count; i++) {
+        if (!karst_crossing_is_valid(packer->crossings[i]))
             return false;
     }
     return true;
@@ -112,8 +112,8 @@ const karst_chunk *karst_chunk_decode(karst_reader *reader, karst_chunk_key key,
         chunk = reader->failed ? NULL : karst_chunk_uniform(key, material);
     } else if (version > 0 && form == MIXED) {
         karst_arena_mark mark = karst_arena_save(scratch);
-        karst_chunk_builder *builder = karst_builder_make(scratch);
-        chunk = read_mixed(reader, builder) ? karst_builder_finish(builder, key, NULL) : NULL;
+        karst_packer *packer = karst_packer_make(scratch);
+        chunk = read_mixed(reader, packer) ? karst_packer_finish(packer, key, NULL) : NULL;
         karst_arena_rewind(scratch, mark);
     }
     if (!chunk)
