@@ -9,6 +9,12 @@ enum {
     KARST_MESH_ASSET_MAX_DEPTH = 64,          /* of the hierarchy */
 };
 
+#define KARST_MESH_ASSET_MAX_COORDINATE 1e12 /* in the file's own units */
+
+/* How far from the world's origin a placed vertex may lie, and the placed mesh's own origin. */
+#define KARST_MESH_ASSET_MAX_REACH 0x1p26
+#define KARST_MESH_ASSET_MAX_OFFSET 0x1p33
+
 /* Surface and cap triangles together are closed: each edge is run as often one way as the other. */
 typedef enum karst_triangle_role {
     KARST_TRIANGLE_SURFACE,
@@ -16,6 +22,14 @@ typedef enum karst_triangle_role {
     KARST_TRIANGLE_LOOSE, /* of a sheet or scrap that encloses nothing by itself */
     KARST_TRIANGLE_ROLES,
 } karst_triangle_role;
+
+/* Sets of roles, a bit for each. */
+enum {
+    KARST_ROLES_CLOSED = 1 << KARST_TRIANGLE_SURFACE | 1 << KARST_TRIANGLE_CAP,
+    KARST_ROLES_LOOSE = 1 << KARST_TRIANGLE_LOOSE,
+    KARST_ROLES_VISIBLE = 1 << KARST_TRIANGLE_SURFACE | KARST_ROLES_LOOSE,
+    KARST_ROLES_ALL = KARST_ROLES_CLOSED | KARST_ROLES_LOOSE,
+};
 
 typedef struct karst_vertex {
     float v[3];
@@ -37,7 +51,7 @@ typedef struct karst_bvh_node {
     float min[3], max[3];
     uint32_t first; /* of two child nodes, or in a leaf of its entries in `order` */
     uint16_t count; /* of triangles; 0 unless it is a leaf */
-    uint16_t roles; /* a bit for each role found below */
+    uint16_t roles; /* those found below */
 } karst_bvh_node;
 
 typedef struct karst_mesh_asset {
@@ -61,6 +75,33 @@ static inline karst_vec3 karst_vertex_point(karst_vertex vertex) {
     return karst_vec3_of(vertex.v[0], vertex.v[1], vertex.v[2]);
 }
 
+static inline uint32_t karst_triangles_count(const karst_triangles *data) {
+    return data->role_counts[KARST_TRIANGLE_SURFACE] + data->role_counts[KARST_TRIANGLE_CAP] +
+           data->role_counts[KARST_TRIANGLE_LOOSE];
+}
+
+static inline void karst_triangle_points(const karst_vertex *vertices, karst_triangle triangle,
+                                         karst_vec3 points[3]) {
+    for (int corner = 0; corner < 3; corner++)
+        points[corner] = karst_vertex_point(vertices[triangle.corners[corner]]);
+}
+
+/* Twice as long as the triangle's area. */
+static inline karst_vec3 karst_triangle_normal(const karst_vec3 points[3]) {
+    return karst_vec3_cross(karst_vec3_sub(points[1], points[0]),
+                            karst_vec3_sub(points[2], points[0]));
+}
+
+/* Summed over triangles, this is 0 if they are closed, and otherwise all but never. */
+static inline uint64_t karst_triangle_edge_sum(karst_triangle triangle) {
+    uint64_t sum = 0;
+    for (int from = 2, to = 0; to < 3; from = to++) {
+        uint64_t a = triangle.corners[from], b = triangle.corners[to];
+        sum += karst_mix(0, a << 32 | b) - karst_mix(0, b << 32 | a);
+    }
+    return sum;
+}
+
 static inline karst_triangle_role karst_triangle_role_of(const karst_triangles *data,
                                                          uint32_t triangle) {
     uint32_t surface = data->role_counts[KARST_TRIANGLE_SURFACE];
@@ -68,6 +109,16 @@ static inline karst_triangle_role karst_triangle_role_of(const karst_triangles *
         return KARST_TRIANGLE_SURFACE;
     return triangle - surface < data->role_counts[KARST_TRIANGLE_CAP] ? KARST_TRIANGLE_CAP
                                                                       : KARST_TRIANGLE_LOOSE;
+}
+
+/* A box around a node after a linear map, as its centre and half its size along one axis. */
+static inline void karst_bvh_node_span(const karst_bvh_node *node, karst_vec3 row, double *center,
+                                       double *half) {
+    *center = *half = 0;
+    for (int axis = 0; axis < 3; axis++) {
+        *center += row.v[axis] / 2 * ((double)node->max[axis] + node->min[axis]);
+        *half += fabs(row.v[axis] / 2) * ((double)node->max[axis] - node->min[axis]);
+    }
 }
 
 /* Fills what the mesh encloses: the samples that its closed triangles wind around or touch, and

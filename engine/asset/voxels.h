@@ -39,6 +39,10 @@ typedef struct karst_voxels {
 /* All zero. Its maker sets cells, each inside the box, and the palette before sharing it. */
 karst_voxels *karst_voxels_new(karst_voxel_content content, karst_box box);
 
+static inline size_t karst_voxels_cell_bytes(const karst_voxels *voxels) {
+    return voxels->content == KARST_VOXELS_DENSITIES ? sizeof(float) : 1;
+}
+
 /* Both are false if that would pass KARST_VOXELS_MAX_BYTES. Setting 0 does nothing. */
 bool karst_voxels_set(karst_voxels *voxels, karst_ivec3 cell, uint8_t value);
 bool karst_voxels_set_density(karst_voxels *voxels, karst_ivec3 cell, float density);

@@ -1,0 +1,5 @@
+# The readers of uploaded files, in protocol/asset/import/.
+
+RUN_PACKAGES += libpng-dev libtiff-dev libsodium-dev
+TEST_PACKAGES += assimp-utils python3-pip python3-setuptools python3-wheel
+PROTOCOL_LIBS += -lpng -ltiff -lsodium

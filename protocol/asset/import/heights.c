@@ -1,0 +1,114 @@
+/* Checks a grid of heights and fills its voids. */
+#include "protocol/asset/import/heights.h"
+
+#include "engine/asset/heightmap.h"
+
+#include <stdlib.h>
+
+enum {
+    RELAXATIONS = 8
+};
+
+bool karst_heights_start(karst_heights *heights, karst_source *source, uint64_t width,
+                         uint64_t depth) {
+    if (KARST_MIN(width, depth) < 2 || KARST_MAX(width, depth) > KARST_HEIGHTMAP_MAX_SIDE ||
+        width * depth > KARST_HEIGHTMAP_MAX_PIXELS)
+        return karst_refuse(source,
+                            "the heightmap is %llu by %llu; a side must be from 2 to %d, and the "
+                            "whole at most %d pixels, so split a larger one into tiles",
+                            (unsigned long long)width, (unsigned long long)depth,
+                            KARST_HEIGHTMAP_MAX_SIDE, KARST_HEIGHTMAP_MAX_PIXELS);
+    *heights = (karst_heights){(int32_t)width, (int32_t)depth,
+                               karst_alloc(width * depth * sizeof(float))};
+    return true;
+}
+
+static size_t count_of(const karst_heights *grid) {
+    return (size_t)grid->width * (size_t)grid->depth;
+}
+
+/* The nearest pixel of the grid. */
+static float *pixel(const karst_heights *grid, int column, int row) {
+    return grid->values + (size_t)KARST_CLAMP(row, 0, grid->depth - 1) * (size_t)grid->width +
+           KARST_CLAMP(column, 0, grid->width - 1);
+}
+
+/* Half the size: each pixel is the mean of those of its four that are known. */
+static karst_heights shrink(const karst_heights *fine) {
+    karst_heights coarse = {(fine->width + 1) / 2, (fine->depth + 1) / 2};
+    coarse.values = karst_alloc(count_of(&coarse) * sizeof(float));
+    for (int row = 0; row < coarse.depth; row++)
+        for (int column = 0; column < coarse.width; column++) {
+            float sum = 0, known = 0;
+            for (int corner = 0; corner < 4; corner++) {
+                float value = *pixel(fine, 2 * column + corner % 2, 2 * row + corner / 2);
+                sum += isnan(value) ? 0 : value;
+                known += isnan(value) ? 0 : 1;
+            }
+            *pixel(&coarse, column, row) = known > 0 ? sum / known : NAN;
+        }
+    return coarse;
+}
+
+/* Stretches a membrane over the voids, of a grid that has a known pixel: a first guess from a
+ * coarser grid, and then each void is averaged with its neighbours. */
+static void fill_voids(karst_heights *grid) {
+    uint32_t *voids = NULL;
+    size_t count = 0, capacity = 0;
+    for (size_t i = 0; i < count_of(grid); i++)
+        if (isnan(grid->values[i])) {
+            voids = karst_grow(voids, &capacity, count + 1, sizeof *voids);
+            voids[count++] = (uint32_t)i;
+        }
+    if (count == 0)
+        return;
+    karst_heights coarse = shrink(grid);
+    fill_voids(&coarse);
+    for (int pass = 0; pass <= RELAXATIONS; pass++)
+        for (size_t i = 0; i < count; i++) {
+            int column = (int)voids[i] % grid->width, row = (int)voids[i] / grid->width;
+            grid->values[voids[i]] =
+                pass == 0 ? *pixel(&coarse, column / 2, row / 2)
+                          : (*pixel(grid, column - 1, row) + *pixel(grid, column + 1, row) +
+                             (*pixel(grid, column, row - 1) + *pixel(grid, column, row + 1))) /
+                                4;
+        }
+    free(coarse.values);
+    free(voids);
+}
+
+static bool mend(karst_heights *heights, karst_source *source) {
+    float nodata = source->options->has_nodata ? karst_height_of(source->options->nodata) : NAN;
+    size_t count = count_of(heights), voids = 0;
+    bool whole = true;
+    for (size_t i = 0; i < count; i++) {
+        float value = heights->values[i];
+        if (isnan(value) || value == nodata) {
+            heights->values[i] = NAN;
+            voids++;
+        } else if (fabsf(value) > KARST_MAX_COORDINATE) {
+            return karst_refuse(source,
+                                "column %zu of row %zu is %.9g, and heights lie within %d either "
+                                "way; if that marks a void, give it as nodata",
+                                i % heights->width, i / heights->width, value, KARST_MAX_COORDINATE);
+        } else {
+            whole &= value == (float)(int32_t)value;
+        }
+    }
+    if (voids == count)
+        return karst_refuse(source, "every pixel of the heightmap is a void");
+    if (voids == 0)
+        return true;
+    fill_voids(heights);
+    for (size_t i = 0; whole && i < count; i++) /* whole heights take half the room */
+        heights->values[i] = rintf(heights->values[i]);
+    karst_warn(source, "%zu void pixels were filled from their surroundings", voids);
+    return true;
+}
+
+karst_asset *karst_heights_finish(karst_heights *heights, karst_source *source, bool read) {
+    if (read && mend(heights, source))
+        return &karst_heightmap_make(heights->width, heights->depth, heights->values)->asset;
+    free(heights->values);
+    return NULL;
+}

@@ -1,0 +1,208 @@
+/* Gathers the faces of a damaged mesh into patches, turns each patch one way, and caps its holes.
+ *
+ * Side 3 * f + c of face f runs from its corner c to the next, as the face stood at the start. */
+#include "protocol/asset/import/repair.h"
+
+#include <stdlib.h>
+
+#define NO_SIDE UINT32_MAX
+
+/* A patch is capped if its caps have at most this part of its own area: a half ball has 0.5. */
+#define MAX_CAP_SHARE 0.55
+
+typedef struct side_key {
+    uint32_t low, high, side;
+} side_key;
+
+typedef struct rim_edge {
+    uint32_t from, to;
+} rim_edge;
+
+/* A hole: the rim edges that are joined to each other. */
+typedef struct hole {
+    karst_vec3 sum;
+    uint32_t edge_count, center;
+} hole;
+
+typedef struct patcher {
+    karst_repair *repair;
+    karst_arena arena;
+    uint32_t *twins; /* by side: the one other side on its edge, or NO_SIDE */
+    uint32_t *patch; /* the faces of the patch in hand */
+    size_t patch_size;
+    rim_edge *rim;
+    size_t rim_size;
+    uint32_t *parents; /* by vertex, for those on the rim */
+    hole *holes;       /* by the root of each hole's vertices */
+} patcher;
+
+static rim_edge side_of(const karst_repair *repair, uint32_t side) {
+    const uint32_t *corners = repair->faces[side / 3].triangle.corners;
+    return (rim_edge){corners[side % 3], corners[(side + 1) % 3]};
+}
+
+static int compare_edges(const void *a, const void *b) {
+    const side_key *left = a, *right = b;
+    if (left->low != right->low)
+        return left->low < right->low ? -1 : 1;
+    return (left->high > right->high) - (left->high < right->high);
+}
+
+static void find_twins(patcher *work) {
+    const karst_repair *repair = work->repair;
+    side_key *keys = karst_alloc(3 * repair->face_count * sizeof *keys);
+    size_t count = 0;
+    for (uint32_t side = 0; side < 3 * repair->face_count; side++) {
+        rim_edge edge = side_of(repair, side);
+        work->twins[side] = NO_SIDE;
+        if (repair->faces[side / 3].shell == KARST_NO_SHELL)
+            keys[count++] =
+                (side_key){KARST_MIN(edge.from, edge.to), KARST_MAX(edge.from, edge.to), side};
+    }
+    qsort(keys, count, sizeof *keys, compare_edges);
+    for (size_t first = 0, past = 0; first < count; first = past) {
+        while (past < count && compare_edges(&keys[first], &keys[past]) == 0)
+            past++;
+        if (past - first == 2) {
+            work->twins[keys[first].side] = keys[first + 1].side;
+            work->twins[keys[first + 1].side] = keys[first].side;
+        }
+    }
+    free(keys);
+}
+
+/* Whether a side and its twin would run the same way, were their faces turned as they are marked. */
+static bool clashes(const patcher *work, uint32_t side) {
+    const karst_repair *repair = work->repair;
+    uint32_t twin = work->twins[side];
+    return (side_of(repair, side).from == side_of(repair, twin).from) !=
+           (repair->faces[side / 3].was_turned != repair->faces[twin / 3].was_turned);
+}
+
+/* Collects the patch around a face, and marks the fewest faces that must turn for it to agree. */
+static void flood(patcher *work, uint32_t seed, uint32_t shell) {
+    karst_face *faces = work->repair->faces;
+    size_t marked = 0;
+    faces[seed].shell = shell;
+    work->patch[0] = seed;
+    work->patch_size = 1;
+    for (size_t i = 0; i < work->patch_size; i++)
+        for (uint32_t side = 3 * work->patch[i]; side < 3 * work->patch[i] + 3; side++) {
+            uint32_t twin = work->twins[side];
+            if (twin == NO_SIDE || faces[twin / 3].shell != KARST_NO_SHELL)
+                continue;
+            faces[twin / 3].shell = shell;
+            faces[twin / 3].was_turned = clashes(work, side);
+            marked += faces[twin / 3].was_turned;
+            work->patch[work->patch_size++] = twin / 3;
+        }
+    for (size_t i = 0; 2 * marked > work->patch_size && i < work->patch_size; i++)
+        faces[work->patch[i]].was_turned = !faces[work->patch[i]].was_turned;
+}
+
+/* Lists the sides that no twin cancels, and then turns the faces that are marked. */
+static void trace_rim(patcher *work) {
+    karst_face *faces = work->repair->faces;
+    work->rim_size = 0;
+    for (size_t i = 0; i < work->patch_size; i++)
+        for (uint32_t side = 3 * work->patch[i]; side < 3 * work->patch[i] + 3; side++) {
+            if (work->twins[side] != NO_SIDE && !clashes(work, side))
+                continue;
+            rim_edge edge = side_of(work->repair, side);
+            work->rim[work->rim_size++] =
+                faces[side / 3].was_turned ? (rim_edge){edge.to, edge.from} : edge;
+        }
+    for (size_t i = 0; i < work->patch_size; i++)
+        if (faces[work->patch[i]].was_turned) {
+            faces[work->patch[i]].was_turned = false;
+            karst_face_turn(&faces[work->patch[i]]);
+        }
+}
+
+static hole *hole_of(const patcher *work, rim_edge edge) {
+    return &work->holes[karst_set_root(work->parents, edge.from)];
+}
+
+/* A rim has as many edges leaving each vertex as reaching it, so their starts are all of it. */
+static void find_holes(patcher *work) {
+    const rim_edge *end = work->rim + work->rim_size;
+    for (const rim_edge *edge = work->rim; edge < end; edge++) {
+        work->parents[edge->from] = edge->from;
+        work->holes[edge->from] = (hole){0};
+    }
+    for (const rim_edge *edge = work->rim; edge < end; edge++)
+        karst_set_join(work->parents, edge->from, edge->to);
+    for (const rim_edge *edge = work->rim; edge < end; edge++) {
+        hole *own = hole_of(work, *edge);
+        own->sum = karst_vec3_add(own->sum, karst_vertex_point(work->repair->vertices[edge->from]));
+        own->edge_count++;
+    }
+}
+
+static uint32_t center_of(karst_repair *repair, hole *own) {
+    if (own->center == 0) {
+        karst_vec3 center = karst_vec3_scale(own->sum, 1.0 / own->edge_count);
+        repair->vertices = karst_grow(repair->vertices, &repair->vertex_capacity,
+                                      repair->vertex_count + 1, sizeof *repair->vertices);
+        repair->vertices[repair->vertex_count] =
+            (karst_vertex){{(float)center.x, (float)center.y, (float)center.z}};
+        own->center = (uint32_t)repair->vertex_count++;
+    }
+    return own->center;
+}
+
+/* A fan from each hole's centre closes any rim, whatever its shape. Returns the caps' area. */
+static double add_caps(patcher *work, uint32_t shell) {
+    karst_repair *repair = work->repair;
+    double area = 0;
+    repair->faces = karst_grow(repair->faces, &repair->face_capacity,
+                               repair->face_count + work->rim_size, sizeof *repair->faces);
+    for (const rim_edge *edge = work->rim; edge < work->rim + work->rim_size; edge++) {
+        karst_triangle cap = {{edge->to, edge->from, center_of(repair, hole_of(work, *edge))}};
+        repair->faces[repair->face_count++] = (karst_face){cap, shell, .is_cap = true};
+        area += karst_repair_area(repair, cap);
+    }
+    return area;
+}
+
+static void close_patch(patcher *work, uint32_t shell) {
+    karst_repair *repair = work->repair;
+    size_t first_cap = repair->face_count, first_center = repair->vertex_count;
+    karst_vec3 apex =
+        karst_vertex_point(repair->vertices[repair->faces[work->patch[0]].triangle.corners[0]]);
+    double cap_area = add_caps(work, shell), area = 0, volume = 0;
+    for (size_t i = 0; i < work->patch_size; i++) {
+        area += karst_repair_area(repair, repair->faces[work->patch[i]].triangle);
+        volume += karst_repair_volume(repair, repair->faces[work->patch[i]].triangle, apex);
+    }
+    for (size_t cap = first_cap; cap < repair->face_count; cap++)
+        volume += karst_repair_volume(repair, repair->faces[cap].triangle, apex);
+
+    repair->shells[shell] = (karst_shell){volume, .is_loose = cap_area >= MAX_CAP_SHARE * area};
+    if (repair->shells[shell].is_loose) {
+        repair->face_count = first_cap;
+        repair->vertex_count = first_center;
+    }
+    repair->hole_count += repair->vertex_count - first_center;
+}
+
+void karst_repair_patches(karst_repair *repair) {
+    size_t face_count = repair->face_count;
+    patcher work = {repair};
+    work.twins = KARST_ARRAY(&work.arena, uint32_t, 3 * face_count);
+    work.patch = KARST_ARRAY(&work.arena, uint32_t, face_count);
+    work.rim = KARST_ARRAY(&work.arena, rim_edge, 3 * face_count);
+    work.parents = KARST_ARRAY(&work.arena, uint32_t, repair->vertex_count);
+    work.holes = KARST_ARRAY(&work.arena, hole, repair->vertex_count);
+    find_twins(&work);
+    for (uint32_t face = 0; face < face_count; face++) {
+        if (repair->faces[face].shell != KARST_NO_SHELL)
+            continue;
+        uint32_t shell = karst_repair_add_shell(repair);
+        flood(&work, face, shell);
+        trace_rim(&work);
+        find_holes(&work);
+        close_patch(&work, shell);
+    }
+    karst_arena_free(&work.arena);
+}

@@ -1,0 +1,177 @@
+/* Collects a mesh's faces, cuts them into triangles and welds their vertices. */
+#include "protocol/asset/import/soup.h"
+
+#include "engine/base/map.h"
+#include "protocol/asset/import/polygon.h"
+#include "protocol/asset/import/repair.h"
+
+#include <stdlib.h>
+
+/* Vertices weld if they share a cell of a grid this fine across the mesh. It is shifted by an odd
+ * part of a cell, so that round numbers and their rounding errors fall into the same one. */
+#define WELD_CELLS 0x1p21
+#define WELD_SHIFT 0.618
+
+/* A mesh this many times further from the origin than it is wide keeps few bits in a float. */
+#define FAR_RATIO 4096
+
+bool karst_soup_expect(const karst_soup *soup, double vertices, double triangles) {
+    vertices += (double)soup->vertex_count;
+    triangles += (double)soup->triangle_count;
+    if (vertices <= KARST_SOUP_MAX_VERTICES && triangles <= KARST_SOUP_MAX_TRIANGLES)
+        return true;
+    return karst_refuse(soup->source,
+                        "the mesh has at least %.0f triangles and %.0f vertices, and the limits "
+                        "are %d and %d; simplify or split it",
+                        triangles, vertices, KARST_SOUP_MAX_TRIANGLES, KARST_SOUP_MAX_VERTICES);
+}
+
+bool karst_soup_add_vertex(karst_soup *soup, karst_vec3 point) {
+    if (!karst_soup_expect(soup, 1, 0))
+        return false;
+    if (soup->source->options->z_up)
+        point = karst_vec3_of(point.x, point.z, -point.y);
+    karst_vertex vertex;
+    for (int axis = 0; axis < 3; axis++) {
+        if (!(fabs(point.v[axis]) <= KARST_MESH_ASSET_MAX_COORDINATE))
+            return karst_refuse(soup->source,
+                                "a vertex has the coordinate %g, and must lie within %g either way",
+                                point.v[axis], KARST_MESH_ASSET_MAX_COORDINATE);
+        vertex.v[axis] = (float)point.v[axis] + 0.0F; /* makes -0 into 0 */
+    }
+    soup->vertices =
+        karst_grow(soup->vertices, &soup->vertex_capacity, soup->vertex_count + 1, sizeof vertex);
+    soup->vertices[soup->vertex_count++] = vertex;
+    return true;
+}
+
+static size_t face_start(const karst_soup *soup, size_t face) {
+    return face > 0 ? soup->face_ends[face - 1] : 0;
+}
+
+bool karst_soup_add_corner(karst_soup *soup, double vertex) {
+    if (!(vertex >= 0 && vertex < KARST_SOUP_MAX_VERTICES) || vertex != (uint32_t)vertex)
+        return karst_refuse(soup->source, "a face names a vertex that does not exist");
+    if (soup->corner_count - face_start(soup, soup->face_count) >= 2) {
+        if (!karst_soup_expect(soup, 0, 1))
+            return false;
+        soup->triangle_count++;
+    }
+    soup->corners = karst_grow(soup->corners, &soup->corner_capacity, soup->corner_count + 1,
+                               sizeof *soup->corners);
+    soup->corners[soup->corner_count++] = (uint32_t)vertex;
+    return true;
+}
+
+void karst_soup_end_face(karst_soup *soup) {
+    size_t start = face_start(soup, soup->face_count);
+    if (soup->corner_count - start < 3) {
+        soup->corner_count = start;
+        return;
+    }
+    soup->face_ends = karst_grow(soup->face_ends, &soup->face_capacity, soup->face_count + 1,
+                                 sizeof *soup->face_ends);
+    soup->face_ends[soup->face_count++] = (uint32_t)soup->corner_count;
+}
+
+/* The box around the vertices that faces use, which must exist. */
+static bool measure(const karst_soup *soup, karst_extent *extent) {
+    if (soup->face_count == 0)
+        return karst_refuse(soup->source, "the file has no faces: it is cut short, or holds only "
+                                          "points or lines, which enclose nothing");
+    *extent = karst_extent_none();
+    for (size_t i = 0; i < soup->corner_count; i++) {
+        if (soup->corners[i] >= soup->vertex_count)
+            return karst_refuse(soup->source, "a face names a vertex beyond the %zu in the file",
+                                soup->vertex_count);
+        karst_vec3 point = karst_vertex_point(soup->vertices[soup->corners[i]]);
+        *extent = karst_extent_union(*extent, (karst_extent){point, point});
+    }
+    return true;
+}
+
+/* Points each corner at the first vertex that was met in its cell. */
+static void weld(karst_soup *soup, karst_extent extent) {
+    double size = karst_vec3_length(karst_vec3_sub(extent.max, extent.min));
+    if (size == 0)
+        size = 1;
+    if (karst_vec3_length(extent.min) > FAR_RATIO * size)
+        karst_warn(soup->source, "the mesh lies far from its origin, which costs it precision; "
+                                 "move it there before exporting");
+    karst_map cells = KARST_MAP_OF(karst_ivec3);
+    const karst_vertex **welded = karst_alloc_zeroed(soup->vertex_count, sizeof *welded);
+    for (uint32_t *corner = soup->corners; corner < soup->corners + soup->corner_count; corner++) {
+        const karst_vertex *vertex = &soup->vertices[*corner], **first = &welded[*corner];
+        if (!*first) {
+            karst_ivec3 cell;
+            for (int axis = 0; axis < 3; axis++)
+                cell.v[axis] = (int32_t)((vertex->v[axis] - extent.min.v[axis]) / size * WELD_CELLS +
+                                         WELD_SHIFT);
+            *first = karst_map_get(&cells, &cell);
+            if (!*first)
+                karst_map_put(&cells, &cell, *first = vertex);
+        }
+        *corner = (uint32_t)(*first - soup->vertices);
+    }
+    free(welded);
+    karst_map_free(&cells);
+}
+
+/* Drops triangles with two corners alike, and numbers the vertices in order of use. */
+static void compact(const karst_soup *soup, karst_triangles *data) {
+    uint32_t *numbers = karst_alloc_zeroed(soup->vertex_count, sizeof *numbers), kept = 0;
+    data->vertices = karst_alloc(soup->vertex_count * sizeof *data->vertices);
+    for (size_t i = 0; i < soup->triangle_count; i++) {
+        uint32_t *corners = data->triangles[i].corners;
+        if (corners[0] == corners[1] || corners[1] == corners[2] || corners[2] == corners[0])
+            continue;
+        for (uint32_t *corner = corners; corner < corners + 3; corner++) {
+            if (numbers[*corner] == 0) {
+                data->vertices[data->vertex_count] = soup->vertices[*corner];
+                numbers[*corner] = ++data->vertex_count;
+            }
+            *corner = numbers[*corner] - 1;
+        }
+        data->triangles[kept++] = data->triangles[i];
+    }
+    data->role_counts[KARST_TRIANGLE_SURFACE] = kept;
+    free(numbers);
+}
+
+static bool make_triangles(karst_soup *soup, karst_triangles *data) {
+    karst_extent extent;
+    if (!measure(soup, &extent))
+        return false;
+    weld(soup, extent);
+    karst_triangle *next = data->triangles = karst_alloc(soup->triangle_count * sizeof *next);
+    int64_t budget = KARST_POLYGON_BUDGET;
+    for (size_t face = 0; face < soup->face_count; face++) {
+        size_t start = face_start(soup, face), count = soup->face_ends[face] - start;
+        karst_polygon_cut(soup->vertices, soup->corners + start, count, next, &budget);
+        next += count - 2;
+    }
+    compact(soup, data);
+    return karst_triangles_count(data) > 0 ||
+           karst_refuse(soup->source, "every face of the mesh has shrunk to a line or a point");
+}
+
+karst_asset *karst_soup_finish(karst_soup *soup, bool read) {
+    karst_triangles data = {0};
+    read = read && make_triangles(soup, &data);
+    free(soup->vertices);
+    free(soup->corners);
+    free(soup->face_ends);
+    if (read)
+        karst_repair_mesh(&data, soup->source);
+    if (read && KARST_MAX(karst_triangles_count(&data), data.vertex_count) >
+                    KARST_MESH_ASSET_MAX_TRIANGLES)
+        read = karst_refuse(soup->source,
+                            "once repaired, the mesh has over %d triangles or vertices; simplify "
+                            "or split it",
+                            KARST_MESH_ASSET_MAX_TRIANGLES);
+    if (read)
+        return &karst_mesh_asset_make(data)->asset;
+    free(data.vertices);
+    free(data.triangles);
+    return NULL;
+}
