@@ -141,7 +141,7 @@ void karst_packer_add_slice(karst_packer *packer, const karst_slice *slice) {
 }
 
 void karst_packer_add_crossings(karst_packer *packer, const karst_crossing *crossings,
-                                 size_t count) {
+                                size_t count) {
     memcpy(packer->crossings + packer->crossing_count, crossings, count * sizeof *crossings);
     packer->crossing_count += (uint32_t)count;
 }
@@ -178,7 +178,7 @@ void karst_packer_copy_slices(karst_packer *packer, const karst_chunk *chunk, in
     packer->word_count += words;
     const karst_crossing *crossings = karst_slice_crossings(chunk, start);
     karst_packer_add_crossings(packer, crossings,
-                                (size_t)(karst_slice_crossings(chunk, end) - crossings));
+                               (size_t)(karst_slice_crossings(chunk, end) - crossings));
 }
 
 static bool packer_matches(const karst_packer *packer, const karst_chunk *chunk) {
@@ -188,14 +188,13 @@ static bool packer_matches(const karst_packer *packer, const karst_chunk *chunk)
         return packer->slices[0].plane_bits == chunk->uniform_material;
     return packer->word_count == chunk->word_count &&
            !memcmp(packer->slices, chunk->slices, sizeof packer->slices) &&
-           !memcmp(packer->words, karst_chunk_words(chunk),
-                   chunk->word_count * sizeof(uint64_t)) &&
+           !memcmp(packer->words, karst_chunk_words(chunk), chunk->word_count * sizeof(uint64_t)) &&
            !memcmp(packer->crossings, karst_chunk_crossings(chunk),
                    chunk->crossing_count * sizeof(karst_crossing));
 }
 
 const karst_chunk *karst_packer_finish(const karst_packer *packer, karst_chunk_key key,
-                                        const karst_chunk *like) {
+                                       const karst_chunk *like) {
     assert(packer->slice_count == SIDE);
     if (like && packer_matches(packer, like))
         return karst_chunk_retain(like);

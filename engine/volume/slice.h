@@ -55,11 +55,11 @@ typedef struct karst_packer {
 karst_packer *karst_packer_make(karst_arena *scratch);
 void karst_packer_add_slice(karst_packer *packer, const karst_slice *slice);
 void karst_packer_add_crossings(karst_packer *packer, const karst_crossing *crossings,
-                                 size_t count);
+                                size_t count);
 
 /* Adds the slices of `chunk` up to, but not including, `end`, as they are and with crossings. */
 void karst_packer_copy_slices(karst_packer *packer, const karst_chunk *chunk, int end);
 
 /* A new chunk, or `like` again if that is given and has the same content. */
 const karst_chunk *karst_packer_finish(const karst_packer *packer, karst_chunk_key key,
-                                        const karst_chunk *like);
+                                       const karst_chunk *like);

@@ -1,0 +1,165 @@
+/* The CSG tree, and the fields that every node takes. */
+#include "tests/support/random_ops.h"
+
+#include <criterion/criterion.h>
+
+#define BALL "'op':'sphere','center':[0,0.5,0],'radius':8"
+#define BOUNDS "'bounds':{'min':[-30,-30,-30],'max':[30,30,30]}"
+
+static karst_block air(void) {
+    return test_block(karst_box_of(-16, -16, -16, 16, 16, 16));
+}
+
+/* Stone up to y = -2.25, dirt up to 4.75. */
+static karst_block ground(void) {
+    karst_block block = air();
+    test_apply(&block,
+               "{'op':'plane','point':[0,4.75,0],'normal':[0,1,0],'material':'dirt'," BOUNDS "}");
+    test_apply(&block, "{'op':'plane','point':[0,-2.25,0],'normal':[0,1,0]," BOUNDS "}");
+    return block;
+}
+
+static karst_block copy_of(const karst_block *block) {
+    return karst_block_extract(block, block->lattice, test_arena());
+}
+
+/* How much of an edge is solid, in crossing steps. */
+static int solid_steps(const karst_block *block, size_t index, int axis) {
+    bool lower = block->materials[index] != KARST_AIR;
+    bool upper = block->materials[index + karst_lattice_stride(&block->lattice, axis)] != KARST_AIR;
+    int steps = lower != upper ? karst_crossing_steps(block->crossings[axis][index]) : 0;
+    return lower * steps + upper * (KARST_CROSSING_STEPS - steps);
+}
+
+static bool holds(const karst_block *larger, const karst_block *smaller) {
+    for (int i = 0; i < 32 * 32 * 32 * 3; i++) {
+        size_t index = karst_lattice_index(&larger->lattice, i & 31, i >> 5 & 31, i >> 10 & 31);
+        if (solid_steps(larger, index, i >> 15) < solid_steps(smaller, index, i >> 15))
+            return false;
+    }
+    return true;
+}
+
+Test(csg, a_union_never_shrinks_and_a_difference_never_grows_on_any_edge) {
+    karst_block block = ground();
+    uint64_t state = 7;
+    for (int step = 0; step < 90; step++) {
+        static const char *const groups[] = {"union", "difference", "union", "difference",
+                                             "intersection"};
+        karst_buffer json = {0};
+        random_tree(&state, 10, &json);
+        karst_block before = copy_of(&block);
+        test_apply(
+            &block,
+            "{'op':'%s','children':[%s],'bounds':{'min':[-9.5,-12,-20],'max':[20,9,7.25]}%s}",
+            groups[step % 5], json.bytes, step % 3 ? "" : ",'only':['dirt','air']");
+        bool adds = strcmp(groups[step % 5], "union") == 0;
+        cr_assert(adds ? holds(&block, &before) : holds(&before, &block), "step %d", step);
+        karst_buffer_free(&json);
+    }
+}
+
+Test(csg, a_bare_shape_is_its_union_or_difference_and_repeats_without_effect) {
+    karst_block bare = ground();
+    karst_block grouped = ground();
+    uint64_t state = 3;
+    for (int step = 0; step < 80; step++) {
+        karst_buffer json = {0};
+        random_open_shape(&state, 10, &json);
+        const char *material = step % 2 ? "air" : step % 4 ? "sand" : "dirt";
+        const char *only = step % 3 ? "" : ",'only':['stone','air']";
+        if (!strstr((const char *)json.bytes, "path")) { /* whose parts are filled one by one */
+            test_apply(&bare, "%s,'material':'%s'%s}", json.bytes, material, only);
+            test_apply(&grouped, "{'op':'%s','children':[%s,'material':'%s'}]%s}",
+                       step % 2 ? "difference" : "union", json.bytes, material, only);
+            cr_assert(karst_block_equal(&bare, &grouped), "step %d", step);
+            test_apply(&bare, "%s,'material':'%s'%s}", json.bytes, material, only);
+            cr_assert(karst_block_equal(&bare, &grouped), "step %d again", step);
+        }
+        karst_buffer_free(&json);
+    }
+}
+
+Test(csg, children_are_made_on_air_and_the_later_material_wins) {
+    karst_block block = ground();
+    test_apply(&block,
+               "{'op':'union','material':'sand','children':[{'op':'concat','children':[{" BALL "},"
+               "{'op':'sphere','center':[0,0,0],'radius':3,'material':'air'}]},"
+               "{'op':'box','min':[4,-1,-1],'max':[12,1,1],'material':'grass'}]}");
+    cr_assert_eq(test_material_at(&block, 0, 0, 0), DIRT, "the hollow is no dig");
+    cr_assert_eq(test_material_at(&block, -5, 0, 0), SAND);
+    cr_assert_eq(test_material_at(&block, 5, 0, 0), GRASS);
+    cr_assert_eq(karst_crossing_steps(test_crossing_at(&block, 3, 0, 0, 0)), 1, "dirt ends at 3");
+    cr_assert_eq(karst_crossing_steps(test_crossing_at(&block, 12, 0, 0, 0)), 1, "grass at 12");
+}
+
+Test(csg, an_intersection_of_two_balls_is_a_lens) {
+    karst_block block = air();
+    test_apply(
+        &block,
+        "{'op':'union','rotate':[10,20,30],'children':[{'op':'concat','children':["
+        "{'op':'sphere','center':[-5,0,0],'radius':14},"
+        "{'op':'intersection','children':[{'op':'sphere','center':[5,0,0],'radius':14}]}]}]}");
+    cr_assert_float_eq(test_volume(&block) / (M_PI * (4 * 14 + 10) * 18 * 18 / 12), 1, 0.005);
+}
+
+Test(csg, touching_boxes_fuse) {
+    karst_block parts = air();
+    karst_block whole = air();
+    test_apply(&parts, "{'op':'box','min':[-5,0,0],'max':[0.5,4,4]}");
+    test_apply(&parts, "{'op':'box','min':[0.5,0,0],'max':[5,4,4]}");
+    test_apply(&whole, "{'op':'box','min':[-5,0,0],'max':[5,4,4]}");
+    cr_assert(karst_block_equal(&parts, &whole));
+}
+
+Test(only, a_shovel_that_spares_rock_shows_the_rocks_own_surface) {
+    const char *const forms[] = {"{" BALL ",'material':'air','only':['dirt']}",
+                                 "{'op':'concat','only':['dirt'],'children':[{" BALL
+                                 ",'material':'air'}]}"};
+    for (size_t i = 0; i < KARST_COUNT(forms); i++) {
+        karst_block block = ground();
+        size_t stone = test_count(&block, STONE);
+        test_apply(&block, "%s", forms[i]);
+        cr_assert_eq(test_count(&block, STONE), stone);
+        cr_assert_eq(test_material_at(&block, 0, -2, 0), KARST_AIR);
+        cr_assert_eq(test_crossing_at(&block, 0, -3, 0, 1), karst_crossing_pack(3072, 0, 0));
+    }
+}
+
+Test(only, paint_moves_no_surface) {
+    karst_block block = ground();
+    karst_block before = copy_of(&block);
+    test_apply(&block, "{" BALL ",'material':'sand','only':'solid'}");
+    cr_assert_gt(test_count(&block, SAND), 1500);
+    cr_assert(holds(&block, &before) && holds(&before, &block));
+}
+
+Test(only, on_a_group_asks_about_the_volume_before_it) {
+    for (int i = 0; i < 2; i++) {
+        karst_block block = air();
+        test_apply(&block,
+                   "{'op':'%s','only':['air'],'children':[{" BALL "},{" BALL
+                   ",'material':'sand'}]}",
+                   i ? "union" : "concat");
+        cr_assert_eq(test_count(&block, SAND), 2104);
+    }
+}
+
+Test(bounds, cut_flat_in_the_parents_coordinates) {
+    karst_block cut = air();
+    karst_block box = air();
+    test_apply(&cut,
+               "{'op':'concat','rotate':[15,40,0],'children':[{'op':'sphere','center':[0,0,0],"
+               "'radius':5,'scale':10,'bounds':{'min':[-6,-3.5,-2],'max':[7,4,8.25]}}]}");
+    test_apply(&box, "{'op':'box','rotate':[15,40,0],'min':[-6,-3.5,-2],'max':[7,4,8.25]}");
+    cr_assert(karst_block_equal(&cut, &box));
+}
+
+Test(bounds, limit_an_intersection) {
+    karst_block block = ground();
+    test_apply(&block, "{'op':'intersection','children':[{" BALL
+                       "}],'bounds':{'min':[-10.5,-10.5,-10.5],'max':[10.5,10.5,10.5]}}");
+    cr_assert_eq(test_material_at(&block, 0, 0, 0), DIRT);
+    cr_assert_eq(test_material_at(&block, 10, 0, 0), KARST_AIR);
+    cr_assert_eq(test_crossing_at(&block, 10, 0, 0, 0), KARST_CROSSING_MIDDLE);
+}
