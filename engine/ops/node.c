@@ -55,6 +55,8 @@ karst_frame karst_node_frame(const karst_node *node, const karst_frame *parent, 
     } else if (node->material != KARST_NO_MATERIAL) {
         frame.paint.material = (uint8_t)node->material;
         frame.has_material = true;
+    } else if (node->type->digs) {
+        frame.paint.material = KARST_AIR;
     }
     frame.cuts = false;
     frame.paint.only = node->only;

@@ -60,6 +60,7 @@ typedef struct karst_op_type {
     bool needs_bounds; /* outside a generator */
     bool has_presets;  /* JSON may give `preset`, a file in configs/presets/<name>/ */
     bool honours_only; /* as every shape does, so that it need not be enforced afterwards */
+    bool digs;         /* its material is air, unless it names one itself */
     const karst_field *fields;
     size_t params_size;
 

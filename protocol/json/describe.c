@@ -120,9 +120,9 @@ json_t *karst_definition_to_json(const karst_definition *definition) {
     karst_definition_record record = karst_definition_to_record(definition);
     json_t *object = json_object();
     for (const karst_field *field = karst_definition_fields; field->name; field++)
-        json_object_set_new(
-            object, field->name,
-            karst_field_to_json(field, (const char *)&record + field->offset, NULL));
+        json_object_set_new(object, field->name,
+                            karst_field_to_json(field, (const char *)&record + field->offset,
+                                                &definition->materials));
     if (definition->generator)
         json_object_set_new(object, "generator",
                             karst_op_to_json(definition->generator, &definition->materials));
