@@ -72,9 +72,18 @@ struct karst_route {
     bool is_batch;   /* the JSON is one value, an array or JSON Lines, and reads as an array */
 
     /* For the description. Problem documents and the Karst- headers need no mention. */
+    const karst_parameter *headers; /* that the handler reads for itself */
     karst_content takes[KARST_MAX_CONTENTS];
     karst_content replies[KARST_MAX_CONTENTS];
 };
 
 /* Refuses a box of more samples than the setting max_query_samples. */
 bool karst_request_check_box(const karst_request *request, karst_box box, karst_error *err);
+
+/* Fails with KARST_CONFLICT unless `id` is NULL or that of the request's world. The Karst-World
+ * header has been through this already. */
+bool karst_request_check_world_id(const karst_request *request, const char *id, karst_error *err);
+
+/* karst_worlds_find(), with an error that tells a token nothing of worlds that it is not for. */
+karst_world *karst_request_find_world(const karst_request *request, const char *name,
+                                      karst_error *err);

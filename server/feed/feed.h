@@ -1,0 +1,23 @@
+/* The two ways to wait on a world's log over HTTP. Each takes over a request with a world. */
+#pragma once
+
+#include "engine/base/map.h"
+#include "server/daemon/service.h"
+#include "server/feed/page.h"
+
+/* The state of the feed service. */
+typedef struct karst_feed {
+    int64_t max_page_ops;
+    double keepalive_interval;
+
+    karst_map channels; /* by world */
+
+    karst_gauge subscribers, long_polls;
+    karst_counter events_sent, events_encoded, catch_ups;
+} karst_feed;
+
+/* Replies with one page of JSON, waiting up to `wait_ms` for it to have something in it. */
+void karst_feed_poll(karst_request *request, karst_log_query query, uint64_t wait_ms);
+
+/* Streams events until query.limit have gone or `wait_ms` has passed, where either is not 0. */
+void karst_feed_subscribe(karst_request *request, karst_log_query query, uint64_t wait_ms);

@@ -1,0 +1,143 @@
+/* Fairness between clients: each has a share of the requests, of the memory that they hold, and of
+ * the threads that work for them. */
+#include "server/http/exchange.h"
+
+#include <assert.h>
+#include <stdlib.h>
+
+enum {
+    /* libuv's pool has four threads. A client can never take them all. */
+    MAX_RUNNING_JOBS = 4,
+    MAX_CLIENT_JOBS = 2,
+};
+
+static karst_client *find_client(karst_exchange *exchange) {
+    karst_map *clients = &exchange->http->clients;
+    const karst_principal *principal = exchange->request.principal;
+    struct karst_client_key key = {0};
+    if (principal->name[0])
+        key.principal = principal;
+    else
+        key.address = exchange->peer->address;
+    karst_client *client = karst_map_get(clients, &key);
+    if (!client) {
+        client = karst_alloc_zeroed(1, sizeof *client);
+        client->key = key;
+        TAILQ_INIT(&client->jobs);
+        karst_map_put(clients, &key, client);
+    }
+    return client;
+}
+
+static bool check_client_room(const karst_exchange *exchange, int64_t bytes, karst_error *err) {
+    int64_t limit = exchange->http->max_client_bytes;
+    if (exchange->client->held_bytes + bytes <= limit)
+        return true;
+    return karst_fail(err, KARST_RATE_LIMITED,
+                      "this client's open requests hold too much memory; max_client_bytes is %lld. "
+                      "Let some finish first",
+                      (long long)limit);
+}
+
+bool karst_client_admit(karst_exchange *exchange, karst_error *err) {
+    karst_http *http = exchange->http;
+    exchange->client = find_client(exchange);
+    exchange->client->requests++;
+    if (exchange->request.route->role == KARST_ROLE_PUBLIC)
+        return true;
+    if (exchange->client->requests > http->max_client_requests)
+        return karst_fail(err, KARST_RATE_LIMITED,
+                          "this client has too many requests open; max_client_requests is %lld",
+                          (long long)http->max_client_requests);
+    return check_client_room(exchange, 0, err);
+}
+
+void karst_client_leave(karst_exchange *exchange) {
+    karst_client *client = exchange->client;
+    if (!client)
+        return;
+    karst_client_hold(exchange, -exchange->held_bytes);
+    if (--client->requests == 0)
+        free(karst_map_remove(&exchange->http->clients, &client->key));
+}
+
+void karst_client_hold(karst_exchange *exchange, int64_t bytes) {
+    if (!bytes)
+        return;
+    exchange->held_bytes += bytes;
+    exchange->client->held_bytes += bytes;
+    exchange->http->held_bytes += bytes;
+}
+
+bool karst_request_reserve(karst_request *request, size_t bytes, karst_error *err) {
+    karst_exchange *exchange = karst_exchange_of(request);
+    karst_http *http = exchange->http;
+    if (bytes > (uint64_t)http->max_client_bytes ||
+        exchange->held_bytes + (int64_t)bytes > http->max_client_bytes)
+        return karst_fail(err, KARST_TOO_LARGE,
+                          "this request needs more memory than max_client_bytes, which is %lld; "
+                          "split it",
+                          (long long)http->max_client_bytes);
+    if (!check_client_room(exchange, (int64_t)bytes, err))
+        return false;
+    if (http->held_bytes + (int64_t)bytes > http->max_request_memory)
+        return karst_fail(err, KARST_BUSY,
+                          "open requests hold all of max_request_memory, which is %lld; try again",
+                          (long long)http->max_request_memory);
+    karst_client_hold(exchange, (int64_t)bytes);
+    return true;
+}
+
+static void start_jobs(karst_http *http);
+
+static void run_job(uv_work_t *job) {
+    karst_exchange *exchange = job->data;
+    exchange->work(&exchange->request);
+}
+
+static void finish_job(uv_work_t *job, int status) {
+    (void)status; /* jobs are never cancelled */
+    karst_exchange *exchange = job->data;
+    karst_http *http = exchange->http;
+    http->running_jobs--;
+    exchange->client->running_jobs--;
+    exchange->work = NULL;
+    start_jobs(http);
+    exchange->work_done(&exchange->request);
+}
+
+static karst_client *next_turn(karst_http *http) {
+    karst_client *client = TAILQ_FIRST(&http->turns);
+    while (client && client->running_jobs == MAX_CLIENT_JOBS)
+        client = TAILQ_NEXT(client, turn_link);
+    return client;
+}
+
+static void start_jobs(karst_http *http) {
+    karst_client *client;
+    while (http->running_jobs < MAX_RUNNING_JOBS && (client = next_turn(http))) {
+        karst_exchange *exchange = TAILQ_FIRST(&client->jobs);
+        TAILQ_REMOVE(&client->jobs, exchange, job_link);
+        TAILQ_REMOVE(&http->turns, client, turn_link);
+        if (!TAILQ_EMPTY(&client->jobs))
+            TAILQ_INSERT_TAIL(&http->turns, client, turn_link);
+        http->waiting_jobs--;
+        http->running_jobs++;
+        client->running_jobs++;
+        exchange->job.data = exchange;
+        uv_queue_work(http->daemon->loop, &exchange->job, run_job, finish_job);
+    }
+}
+
+void karst_request_offload(karst_request *request, karst_handler *work, karst_handler *done) {
+    karst_exchange *exchange = karst_exchange_of(request);
+    karst_client *client = exchange->client;
+    assert(!exchange->work);
+    exchange->work = work;
+    exchange->work_done = done;
+    if (TAILQ_EMPTY(&client->jobs))
+        TAILQ_INSERT_TAIL(&exchange->http->turns, client, turn_link);
+    TAILQ_INSERT_TAIL(&client->jobs, exchange, job_link);
+    exchange->http->waiting_jobs++;
+    start_jobs(exchange->http);
+}

@@ -1,0 +1,200 @@
+/* The life of a request: who holds it, its cancellation, and its end. */
+#include "server/http/exchange.h"
+
+#include <assert.h>
+#include <stdlib.h>
+
+typedef struct karst_cleanup {
+    void (*run)(void *thing);
+    void *thing;
+    struct karst_cleanup *next;
+} karst_cleanup;
+
+const karst_error karst_client_gone = {KARST_BUSY, "the connection was closed before the reply"};
+const karst_error karst_daemon_stopping = {KARST_BUSY, "the daemon is stopping; try again"};
+
+karst_exchange *karst_exchange_new(karst_http *http, struct MHD_Connection *connection) {
+    karst_arena arena = {0};
+    karst_exchange *exchange = KARST_ZEROED(&arena, karst_exchange, 1);
+    exchange->request.arena = arena;
+    exchange->request.daemon = http->daemon;
+    exchange->http = http;
+    exchange->connection = connection;
+    exchange->peer =
+        MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
+    exchange->arrival_ns = uv_hrtime();
+    TAILQ_INSERT_TAIL(&http->open, exchange, open_link);
+    http->requests++;
+    return exchange;
+}
+
+static void free_exchange(karst_exchange *exchange) {
+    karst_http *http = exchange->http;
+    TAILQ_REMOVE(&http->open, exchange, open_link);
+    http->requests--;
+    http->streams -= exchange->stream.is_open + exchange->is_upgraded;
+    if (http->drained)
+        karst_http_wake(http);
+    if (exchange->response)
+        MHD_destroy_response(exchange->response);
+    karst_stream_discard(&exchange->stream);
+    for (karst_cleanup *cleanup = exchange->cleanups; cleanup; cleanup = cleanup->next)
+        cleanup->run(cleanup->thing);
+    karst_client_leave(exchange);
+    karst_principal_release(exchange->request.principal);
+    karst_dispatch_release(exchange);
+    karst_buffer_free(&exchange->body);
+    karst_arena arena = exchange->request.arena; /* which holds the exchange itself */
+    karst_arena_free(&arena);
+}
+
+void karst_exchange_completed(void *http, struct MHD_Connection *connection, void **context,
+                              enum MHD_RequestTerminationCode code) {
+    (void)connection;
+    karst_exchange *exchange = *context;
+    if (!exchange)
+        return;
+    *context = NULL;
+    if (!exchange->is_dispatched && code == MHD_REQUEST_TERMINATED_COMPLETED_OK &&
+        exchange->must_close)
+        karst_linger_start(http, exchange->peer->socket);
+    karst_peer_set_waiting(http, exchange->peer, true);
+    exchange->connection = NULL;
+    exchange->peer = NULL;
+    if (exchange->is_owned)
+        karst_exchange_cancel(exchange, &karst_client_gone);
+    else
+        free_exchange(exchange);
+}
+
+static void clear_due(karst_exchange *exchange) {
+    if (exchange->is_due)
+        TAILQ_REMOVE(&exchange->http->due, exchange, due_link);
+    exchange->is_due = false;
+}
+
+void karst_exchange_disown(karst_exchange *exchange) {
+    assert(!exchange->work);
+    exchange->is_owned = false;
+    exchange->on_cancel = NULL;
+    clear_due(exchange);
+    if (exchange->connection)
+        karst_exchange_resume(exchange);
+    else
+        free_exchange(exchange);
+}
+
+void karst_exchange_suspend(karst_exchange *exchange) {
+    exchange->is_suspended = true;
+    MHD_suspend_connection(exchange->connection);
+}
+
+void karst_exchange_resume(karst_exchange *exchange) {
+    if (!exchange->is_suspended)
+        return;
+    exchange->is_suspended = false;
+    MHD_resume_connection(exchange->connection);
+    karst_http_wake(exchange->http);
+}
+
+void karst_exchange_hang_up(karst_exchange *exchange) {
+    if (exchange->peer)
+        shutdown(exchange->peer->socket, SHUT_RDWR);
+}
+
+void karst_exchange_make_due(karst_exchange *exchange) {
+    if (exchange->is_due || !exchange->is_owned)
+        return;
+    exchange->is_due = true;
+    TAILQ_INSERT_TAIL(&exchange->http->due, exchange, due_link);
+    karst_http_wake(exchange->http);
+}
+
+void karst_exchange_cancel(karst_exchange *exchange, const karst_error *reason) {
+    if (exchange->cancellation)
+        return;
+    exchange->cancellation = reason;
+    /* An endless stream with nothing waiting can end tidily. Any other must not look complete. */
+    karst_stream *stream = &exchange->stream;
+    if (stream->is_open && (stream->waiting_bytes || !exchange->request.route->takes_ticket)) {
+        stream->is_aborted = true;
+        karst_stream_discard(stream);
+        karst_exchange_hang_up(exchange);
+    }
+    karst_exchange_make_due(exchange);
+}
+
+void karst_exchanges_deliver(karst_http *http) {
+    karst_exchange *exchange;
+    while ((exchange = TAILQ_FIRST(&http->due))) {
+        clear_due(exchange);
+        karst_handler *handler = exchange->stream.on_room;
+        if (exchange->cancellation) {
+            handler = exchange->on_cancel;
+            exchange->on_cancel = NULL;
+        }
+        if (handler)
+            handler(&exchange->request);
+    }
+}
+
+void karst_request_on_cancel(karst_request *request, karst_handler *handler) {
+    karst_exchange *exchange = karst_exchange_of(request);
+    exchange->on_cancel = handler;
+    if (exchange->cancellation)
+        karst_exchange_make_due(exchange);
+}
+
+bool karst_request_is_cancelled(const karst_request *request) {
+    return karst_exchange_of(request)->cancellation != NULL;
+}
+
+void karst_request_own(karst_request *request, void (*cleanup)(void *thing), void *thing) {
+    karst_exchange *exchange = karst_exchange_of(request);
+    karst_cleanup *added = KARST_ARRAY(&request->arena, karst_cleanup, 1);
+    *added = (karst_cleanup){cleanup, thing, exchange->cleanups};
+    exchange->cleanups = added;
+}
+
+void karst_request_end(karst_request *request) {
+    karst_exchange *exchange = karst_exchange_of(request);
+    if (!exchange->status) {
+        const karst_error *reason = exchange->cancellation;
+        karst_reply_error(request, reason ? reason : &karst_client_gone);
+        return;
+    }
+    if (exchange->upgrade) {
+        MHD_upgrade_action(exchange->upgrade, MHD_UPGRADE_ACTION_CLOSE);
+        exchange->upgrade = NULL;
+        karst_http_wake(exchange->http);
+    }
+    karst_exchange_disown(exchange);
+}
+
+const char *karst_request_header(karst_request *request, const char *name) {
+    struct MHD_Connection *connection = karst_exchange_of(request)->connection;
+    const char *value =
+        connection ? MHD_lookup_connection_value(connection, MHD_HEADER_KIND, name) : NULL;
+    /* A stream's connection, and its headers with it, can go before the request does. */
+    return value ? karst_arena_copy(&request->arena, value, strlen(value)) : NULL;
+}
+
+bool karst_request_has(const karst_request *request, const char *parameter) {
+    return karst_query_has(&karst_exchange_of(request)->query, request->route, parameter);
+}
+
+bool karst_request_matches(karst_request *request, const char *etag) {
+    /* The quotes delimit a tag, so a search also finds it in a list and behind W/. */
+    const char *listed = karst_request_header(request, "If-None-Match");
+    return listed && (strstr(listed, etag) || strcmp(listed, "*") == 0);
+}
+
+bool karst_request_check_box(const karst_request *request, karst_box box, karst_error *err) {
+    int64_t limit = karst_exchange_of(request)->http->max_query_samples;
+    if (karst_box_volume(box) <= (double)limit)
+        return true;
+    return karst_fail(err, KARST_INVALID,
+                      "the box holds %.0f samples, and max_query_samples is %lld; ask for it in "
+                      "parts",
+                      karst_box_volume(box), (long long)limit);
+}

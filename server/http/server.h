@@ -1,0 +1,23 @@
+/* The HTTP server as the rest of the daemon sees it. The loop's thread. */
+#pragma once
+
+#include "server/daemon/service.h"
+
+typedef struct karst_http karst_http;
+
+/* Its state is a karst_http. It starts last, since it serves every other service's routes. */
+extern const karst_service karst_service_http;
+
+/* Such as "http://127.0.0.1:7340", with the port that was really bound. */
+const char *karst_http_url(const karst_http *http);
+
+/* Stops accepting, ends open streams, and gives other requests drain_timeout to finish. Calls
+ * `done` when none is left. */
+void karst_http_drain(karst_http *http, void (*done)(karst_daemon *daemon));
+
+/* Cancels the requests whose client has gone or whose token has ended. It also runs by itself,
+ * several times a second. */
+void karst_http_sweep(karst_http *http);
+
+/* Appends the metrics of each route. */
+void karst_http_write_metrics(const karst_http *http, karst_buffer *out);

@@ -1,0 +1,157 @@
+/* The routes by which the daemon tells of itself: health, metrics, versions, presets and the API.
+ */
+#include "protocol/chunk/codec.h"
+#include "protocol/json/json.h"
+#include "protocol/json/presets.h"
+#include "protocol/ops/binary.h"
+#include "protocol/version.h"
+#include "server/daemon/config.h"
+#include "server/daemon/process_metrics.h"
+#include "server/http/openapi.h"
+#include "server/http/server.h"
+
+#define METRICS_TYPE "text/plain; version=0.0.4; charset=utf-8"
+
+/* Documents that never change, written once. */
+typedef struct status_service {
+    karst_buffer openapi, presets;
+} status_service;
+
+static void reply_lasting(karst_request *request, const char *type, const void *bytes,
+                          size_t size) {
+    karst_reply(request, 200, type, (karst_body){bytes, size});
+}
+
+static void reply_well(karst_request *request) {
+    static const char text[] = "{\"status\":\"ok\"}\n";
+    reply_lasting(request, "application/json", text, sizeof text - 1);
+}
+
+static void get_readiness(karst_request *request) {
+    for (const karst_part *part = karst_daemon_parts(request->daemon); part->service; part++) {
+        karst_error err;
+        if (part->service->is_ready && !part->service->is_ready(part->state, &err)) {
+            karst_reply_fail(request, KARST_BUSY, "not ready: %s", err.detail);
+            return;
+        }
+    }
+    reply_well(request);
+}
+
+static void write_figure(void *out, const karst_figure *figure) {
+    karst_write_format(out, "# HELP karst_%s %s\n# TYPE karst_%s %s\nkarst_%s %.15g\n",
+                       figure->name, figure->help, figure->name,
+                       figure->is_counter ? "counter" : "gauge", figure->name, figure->value);
+}
+
+static void get_metrics(karst_request *request) {
+    karst_daemon *daemon = request->daemon;
+    if (request->principal->worlds) {
+        karst_reply_fail(request, KARST_FORBIDDEN,
+                         "metrics cover every world; use a token with no list of worlds");
+        return;
+    }
+    karst_buffer text = {0};
+    for (const karst_part *part = karst_daemon_parts(daemon); part->service; part++) {
+        if (part->service->sample)
+            part->service->sample(part->state);
+        karst_metrics_write(part->service->metrics, part->state, &text);
+    }
+    karst_http_write_metrics(karst_daemon_state(daemon, &karst_service_http), &text);
+    karst_worlds_figures(daemon->worlds, write_figure, &text);
+    karst_process_metrics_write(&text);
+    karst_reply(request, 200, METRICS_TYPE, karst_body_take(&text));
+}
+
+static void get_about(karst_request *request) {
+    karst_daemon *daemon = request->daemon;
+    json_t *about = json_pack("{ss ss s{si si si}}", "name", "karst", "version", KARST_VERSION,
+                              "versions", "api", 1, "operations", KARST_OP_FORMAT_VERSION, "chunks",
+                              KARST_CHUNK_FORMAT_VERSION);
+    for (const karst_part *part = karst_daemon_parts(daemon); part->service; part++)
+        if (part->service->describe)
+            part->service->describe(part->state, about);
+    json_t *limits = json_object();
+    for (karst_slot slot = {0}; karst_slot_next(daemon, &slot);)
+        if (slot.setting->is_limit)
+            json_object_set_new(limits, slot.setting->name, karst_slot_to_json(&slot));
+    json_object_set_new(about, "limits", limits);
+    karst_reply_json(request, 200, about);
+}
+
+static void get_openapi(karst_request *request) {
+    const karst_buffer *text = &((status_service *)request->service)->openapi;
+    reply_lasting(request, "application/json", text->bytes, text->size);
+}
+
+static void get_presets(karst_request *request) {
+    const karst_buffer *text = &((status_service *)request->service)->presets;
+    reply_lasting(request, "application/json", text->bytes, text->size);
+}
+
+static void get_home(karst_request *request) {
+    static const char page[] =
+        "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n"
+        "<meta name=\"viewport\" content=\"width=device-width\">\n"
+        "<meta name=\"color-scheme\" content=\"light dark\">\n<title>Karst</title>\n"
+        "<body style=\"font: 1rem/1.5 system-ui; max-width: 40rem; margin: 3rem auto\">\n"
+        "<h1>Karst " KARST_VERSION "</h1>\n"
+        "<p>This is a terrain daemon. It keeps endless voxel worlds, takes operations over HTTP "
+        "and gives back meshes. This build has no viewer.</p>\n<ul>\n"
+        "<li><a href=\"v1/worlds\">The worlds</a></li>\n"
+        "<li><a href=\"v1/presets\">Presets to start from</a></li>\n"
+        "<li><a href=\"v1/openapi.json\">The API, as OpenAPI</a></li>\n"
+        "<li><a href=\"v1\">Versions and limits</a></li>\n</ul>\n</body>\n</html>\n";
+    reply_lasting(request, "text/html; charset=utf-8", page, sizeof page - 1);
+}
+
+static const karst_route routes[] = {
+    {"GET", "/", get_home, "getHome", "Get a page that says what this is",
+     .role = KARST_ROLE_PUBLIC, .replies = {{200, "text/html", .help = "The page."}}},
+    {"GET", "/healthz", reply_well, "getHealth", "Check that the daemon is alive",
+     .role = KARST_ROLE_PUBLIC, .replies = {{200, .schema = "Health", .help = "It is."}}},
+    {"GET", "/readyz", get_readiness, "getReadiness", "Check that the daemon can serve",
+     "503, with the reason, while the store refuses writes, no mesher works, or it is stopping.",
+     .role = KARST_ROLE_PUBLIC, .replies = {{200, .schema = "Health", .help = "It can."}}},
+    {"GET", "/metrics", get_metrics, "getMetrics", "Get the metrics", .role = KARST_ROLE_READ,
+     .replies = {{200, "text/plain", .help = "Prometheus text."}}},
+    {"GET", "/v1", get_about, "getAbout", "Get the versions, the mesher and the limits",
+     .role = KARST_ROLE_READ, .replies = {{200, .schema = "About", .help = "The daemon."}}},
+    {"GET", "/v1/openapi.json", get_openapi, "getOpenApi", "Get this description",
+     .role = KARST_ROLE_READ, .replies = {{200, .schema = "OpenApi", .help = "OpenAPI 3.1."}}},
+    {"GET", "/v1/presets", get_presets, "getPresets", "Get the presets", .role = KARST_ROLE_READ,
+     .replies = {{200, .schema = "Presets", .help = "By kind, and then by name."}}},
+    {0},
+};
+
+static void write_document(json_t *document, karst_buffer *out) {
+    karst_json_write(document, out);
+    karst_write_u8(out, '\n');
+    json_decref(document);
+}
+
+static bool start_status(karst_daemon *daemon, void *state, karst_error *err) {
+    status_service *status = state;
+    json_t *openapi = karst_openapi_build(daemon, err);
+    if (!openapi)
+        return false;
+    write_document(openapi, &status->openapi);
+    write_document(karst_presets_to_json(), &status->presets);
+    return true;
+}
+
+static void stop_status(karst_daemon *daemon, void *state) {
+    (void)daemon;
+    status_service *status = state;
+    karst_buffer_free(&status->openapi);
+    karst_buffer_free(&status->presets);
+}
+
+const karst_service karst_service_status = {
+    .name = "Status",
+    .summary = "Health, metrics, and what this daemon offers.",
+    .state_size = sizeof(status_service),
+    .routes = {routes},
+    .start = start_status,
+    .stop = stop_status,
+};
