@@ -70,7 +70,7 @@ karst_term karst_build_with(karst_builder *builder, karst_opcode opcode, karst_t
 }
 
 karst_expr *karst_builder_finish(karst_builder *builder, karst_term result, karst_arena *arena) {
-    size_t count = karst_steps_trim(builder->steps, result, arena);
+    size_t count = karst_steps_trim(builder->steps, 0, result, arena);
     karst_expr *expr = KARST_ZEROED(arena, karst_expr, 1);
     expr->steps = karst_arena_copy(arena, builder->steps, count * sizeof(karst_step));
     expr->count = count;

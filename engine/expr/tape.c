@@ -27,7 +27,7 @@ double karst_step_cost(const karst_step *step) {
     return opcodes[step->opcode].cost * KARST_MAX(step->octaves, 1);
 }
 
-size_t karst_steps_trim(karst_step *steps, karst_term result, karst_arena *scratch) {
+size_t karst_steps_trim(karst_step *steps, int fixed, karst_term result, karst_arena *scratch) {
     karst_arena_mark mark = karst_arena_save(scratch);
     karst_term *moved = KARST_ZEROED(scratch, karst_term, result + 1u); /* at first: is needed */
     moved[result] = true;
@@ -37,7 +37,7 @@ size_t karst_steps_trim(karst_step *steps, karst_term result, karst_arena *scrat
     }
     size_t count = 0;
     for (int i = 0; i <= result; i++) {
-        if (!moved[i])
+        if (!moved[i] && i >= fixed)
             continue;
         karst_step step = steps[i];
         for (int k = 0; k < KARST_EXPR_MAX_ARGUMENTS && step.operand_count > 0; k++)

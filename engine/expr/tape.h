@@ -99,5 +99,5 @@ double karst_step_cost(const karst_step *step);
 /* The value of an arithmetic step. */
 double karst_step_compute(karst_opcode opcode, double a, double b, double c);
 
-/* Moves `result` and the steps that it depends on to the front, and returns their count. */
-size_t karst_steps_trim(karst_step *steps, karst_term result, karst_arena *scratch);
+/* Keeps the first `fixed` steps, `result` and what it depends on. Returns their count. */
+size_t karst_steps_trim(karst_step *steps, int fixed, karst_term result, karst_arena *scratch);

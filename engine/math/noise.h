@@ -13,7 +13,5 @@ double karst_noise2(uint64_t seed, karst_vec3 point, karst_vec3 *gradient);
 double karst_noise3(uint64_t seed, karst_vec3 point, karst_vec3 *gradient);
 
 /* The curl of a potential made of three noises (Bridson, Hourihan and Nordenstam 2007): a flow
- * with no sources or sinks. Its length is about 1.5, and under KARST_CURL_LIMIT. */
+ * with no sources or sinks. Its length is about 1.5. */
 karst_vec3 karst_curl_noise(uint64_t seed, karst_vec3 point);
-
-#define KARST_CURL_LIMIT 13.2

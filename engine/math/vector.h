@@ -29,7 +29,7 @@ typedef uint32_t karst_hashes __attribute__((vector_size(KARST_VECTOR_BYTES)));
 typedef float karst_half_floats __attribute__((vector_size(KARST_VECTOR_BYTES / 2)));
 
 /* What comparing doubles gives: all ones where it holds. */
-typedef __typeof__((karst_doubles){0} < (karst_doubles){0}) karst_flags;
+typedef int64_t karst_flags __attribute__((vector_size(KARST_VECTOR_BYTES)));
 
 #if KARST_VECTOR_BYTES == 64
 #define KARST_FIRST_HALF 0, 1, 2, 3, 4, 5, 6, 7

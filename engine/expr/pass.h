@@ -1,0 +1,68 @@
+/* A pass runs some steps of a tape over rows of samples. There are three evaluators: of values, of
+ * ranges, and of values with their slopes. */
+#pragma once
+
+#include "engine/base/isa.h"
+#include "engine/expr/tape.h"
+
+enum {
+    KARST_ROW_LANES = 16,
+    KARST_MAX_PASS_ROWS = 48,
+};
+
+/* What a row holds, in runs of KARST_ROW_LANES doubles. */
+typedef enum karst_row_kind {
+    KARST_ROW_VALUES = 1,
+    KARST_ROW_RANGES = 2, /* the lows, then the highs */
+    KARST_ROW_SLOPES = 4, /* the values, then their slopes along x, y and z */
+} karst_row_kind;
+
+/* What a step's value varies with. */
+enum {
+    KARST_VARIES_ACROSS = 1, /* x or z */
+    KARST_VARIES_UP = 2,     /* y */
+};
+
+/* Where a step's rows are. A stride of 0 gives every row the same lanes. */
+typedef struct karst_register {
+    double *lanes;
+    size_t stride;
+} karst_register;
+
+typedef struct karst_pass {
+    const karst_step *steps;
+    karst_register *registers; /* by term; the caller fills those of steps that are not run */
+    const karst_term *order;   /* the steps to run */
+    size_t count;
+    uint64_t seed;
+
+    /* Values only, and may be NULL: KARST_VARIES_* by term, and a promise that each row is a level
+     * layer of the same columns. It makes noise cheaper and changes no bit. */
+    const uint8_t *varies;
+
+    /* Slopes only: if above 0, octaves too fine to show between samples this far apart give none. */
+    double blur;
+} karst_pass;
+
+/* A range bounds the values as they are computed, rounding included. One that is not finite runs
+ * from minus to plus infinity, and the value may then be NaN as well. */
+typedef void karst_evaluator(const karst_pass *pass, int rows);
+
+KARST_KERNEL_DECLARE(karst_evaluator, karst_evaluate_values);
+KARST_KERNEL_DECLARE(karst_evaluator, karst_evaluate_ranges);
+KARST_KERNEL_DECLARE(karst_evaluator, karst_evaluate_slopes);
+
+/* Writes, for each row of values, a bit for each lane that is at most 0. */
+typedef void karst_sign_reader(karst_register values, int rows, uint16_t *signs);
+
+KARST_KERNEL_DECLARE(karst_sign_reader, karst_read_signs);
+
+static inline double *karst_register_row(karst_register where, int row) {
+    return where.lanes + where.stride * (size_t)row;
+}
+
+/* The register of one of a step's operands. */
+static inline karst_register karst_pass_operand(const karst_pass *pass, const karst_step *step,
+                                                int operand) {
+    return pass->registers[step->operands[operand]];
+}

@@ -1,0 +1,75 @@
+/* An expression as a shape: one plan serves both classifying and the search for crossings. */
+#include "engine/expr/solid.h"
+
+#include "engine/expr/classify.h"
+#include "engine/expr/search.h"
+#include "engine/volume/chunk.h"
+
+#include <string.h>
+
+typedef struct expr_shape {
+    karst_shape shape;
+    const karst_expr *expr;
+    const karst_transform *transform;
+    uint64_t seed;
+    karst_plan plan;
+} expr_shape;
+
+static void classify(karst_shape *shape, const karst_lattice *lattice, karst_mask *inside,
+                     karst_engine *engine) {
+    expr_shape *self = (expr_shape *)shape;
+    self->plan = karst_plan_place(self->expr, self->transform, self->seed, &engine->scratch);
+    karst_plan_classify(&self->plan, lattice, inside, engine);
+}
+
+static void cross(karst_shape *shape, const karst_lattice *lattice, const karst_edge *edges,
+                  size_t count, karst_crossing *out, karst_engine *engine) {
+    const expr_shape *self = (const expr_shape *)shape;
+    (*KARST_KERNEL_FOR(engine->isa, karst_search_edges))(&self->plan, lattice, edges, count, out,
+                                                         &engine->scratch);
+}
+
+void karst_fill_expr(karst_block *block, const karst_expr_solid *solid, uint64_t seed,
+                     const karst_transform *transform, const karst_paint *paint,
+                     karst_engine *engine) {
+    expr_shape shape = {
+        .shape = {karst_transform_extent(transform, solid->extent), classify, cross},
+        .expr = solid->expr,
+        .transform = transform,
+        .seed = seed,
+    };
+    karst_fill(block, &shape.shape, paint, engine);
+}
+
+const karst_expr *karst_expr_under(const karst_expr *height, double floor, karst_arena *arena) {
+    enum {
+        MORE_STEPS = 8
+    };
+    karst_step *steps = KARST_ARRAY(arena, karst_step, height->count + MORE_STEPS);
+    memcpy(steps, height->steps, height->count * sizeof *steps);
+    karst_term count = (karst_term)height->count;
+    karst_term top = count - 1, y = count++, over = count++;
+    steps[y] = (karst_step){.opcode = KARST_VARIABLE, .index = 1};
+    steps[over] = karst_step_of(KARST_STEP_SUBTRACT, y, top, y);
+    if (floor > -INFINITY) {
+        /* Not max, which would let a height that is NaN lose to the floor. */
+        karst_term level = count++, under = count++, is_under = count++;
+        steps[level] = karst_step_constant(floor);
+        steps[under] = karst_step_of(KARST_STEP_SUBTRACT, level, y, y);
+        steps[is_under] = karst_step_of(KARST_STEP_LESS, over, under, y);
+        steps[count++] = karst_step_of(KARST_STEP_SELECT, under, over, is_under);
+    }
+    karst_expr *expr = KARST_ZEROED(arena, karst_expr, 1);
+    *expr = (karst_expr){steps, count};
+    return expr;
+}
+
+double karst_expr_chunk_cost(const karst_expr *expr, const karst_transform *transform) {
+    const double samples = KARST_CHUNK_SIDE * KARST_CHUNK_ROWS;
+    const double slopes_over_values = 2, crossing_cost = 20;
+    double sample_cost = transform->only_moves ? 0.5 : 3;
+    for (size_t i = 0; i < expr->count; i++)
+        sample_cost += karst_step_cost(&expr->steps[i]);
+    return samples *
+           (sample_cost * (1 + KARST_MAX_SEARCH_STEPS * slopes_over_values) + crossing_cost);
+}

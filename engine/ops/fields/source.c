@@ -1,0 +1,23 @@
+/* Compiles the expressions in a node's fields. */
+#include "engine/ops/fields/source.h"
+
+#include "engine/ops/op.h"
+
+const karst_expr_scope karst_scope_xyz = {(const char *const[]){"x", "y", "z"}, 3};
+const karst_expr_scope karst_scope_xz = {(const char *const[]){"x", NULL, "z"}, 3};
+
+const karst_expr *karst_compile_field(const char *text, const char *field,
+                                      const karst_expr_scope *scope,
+                                      const karst_preparation *preparation, karst_error *err) {
+    const karst_expr *expr = NULL;
+    size_t size = strlen(text);
+    int32_t limit = preparation->limits->max_expression_bytes;
+    if (size > (size_t)limit)
+        karst_error_set(err, KARST_INVALID,
+                        "this expression has %zu bytes; max_expression_bytes is %d", size, limit);
+    else
+        expr = karst_expr_compile(text, scope, preparation->arena, err);
+    if (!expr)
+        karst_error_prefix(err, "%s", field);
+    return expr;
+}
