@@ -1,0 +1,17 @@
+/* Marching cubes on the CPU, over the cells whose lowest sample the chunk owns.
+ *
+ * The order is fixed, and the shaders follow it. Each crossed edge of those cells has one vertex,
+ * by z, y, axis and x. Triangles go by their cell's z, y and x. */
+#pragma once
+
+#include "engine/mesh/surface.h"
+
+enum {
+    KARST_CUBE_CASES = 256,
+    KARST_CUBE_TRIANGLES_PER_PLANE = 4, /* a cell has fewer triangles than crossed edges */
+};
+
+/* By solid corners, in the digits that math/layout.h describes. */
+extern const uint64_t karst_cube_cases[KARST_CUBE_CASES];
+
+karst_mesh karst_mesh_cubes(const karst_surface *surface, karst_arena *scratch);

@@ -1,0 +1,259 @@
+/* What the dual meshers make of one cell: where its vertex goes, its normals and its material. */
+#ifndef KARST_MESH_CELL
+#define KARST_MESH_CELL
+
+#include "engine/mesh/math/integer.h"
+
+STRUCT(cell) {
+    lanes corners; /* a bit for each that is solid */
+    lanes planes[CELL_EDGES];
+};
+
+#define SHARE_BITS 16  /* of 1 / (the number of crossings) */
+#define MATRIX_BITS 12 /* of the mean of n n^T */
+#define EXTRA_BITS 4   /* below a grid step, during the descent */
+#define DESCENT_STEPS 8
+
+/* Normals more than 40 degrees apart meet at a crease. */
+#define CREASE_DOT (NORMAL_LENGTH * NORMAL_LENGTH * 766 / 1000)
+
+FUNCTION triple plane_point(lanes plane, int edge) {
+    triple point;
+    point.v[EDGE_AXIS(edge)] = bit_field(plane, 0, GRID_BITS);
+    point.v[NEXT_AXIS(EDGE_AXIS(edge))] = all_lanes(edge % 2 * GRID);
+    point.v[LAST_AXIS(EDGE_AXIS(edge))] = all_lanes(edge / 2 % 2 * GRID);
+    return point;
+}
+
+/* Leaning toward the edge's upper end; zero where there is no plane. */
+FUNCTION triple plane_normal(lanes plane, int edge) {
+    triple normal;
+    normal.v[EDGE_AXIS(edge)] = bit_field(plane, GRID_BITS, 7);
+    normal.v[NEXT_AXIS(EDGE_AXIS(edge))] = signed_field(plane, 16, 8);
+    normal.v[LAST_AXIS(EDGE_AXIS(edge))] = plane >> 24;
+    return normal;
+}
+
+FUNCTION triple outward_normal(cell here, int edge) {
+    triple normal = plane_normal(here.planes[edge], edge);
+    lanes flip = signed_field(~here.corners, EDGE_LOWER_CORNER(edge), 1);
+    UNROLLED for (int axis = 0; axis < 3; axis++) {
+        normal.v[axis] = (normal.v[axis] ^ flip) - flip;
+    }
+    return normal;
+}
+
+/* ---- Position ---- */
+
+STRUCT(mass) {
+    triple centre; /* the mean of the crossings, in grid steps */
+    lanes share;
+};
+
+FUNCTION mass cell_mass(cell here) {
+    triple sum;
+    sum.v[0] = sum.v[1] = sum.v[2] = all_lanes(0);
+    lanes count = all_lanes(0);
+    UNROLLED for (int edge = 0; edge < CELL_EDGES; edge++) {
+        triple point = plane_point(here.planes[edge], edge);
+        lanes present = choose(here.planes[edge] != 0, all_lanes(1), all_lanes(0));
+        count += present;
+        UNROLLED for (int axis = 0; axis < 3; axis++) {
+            sum.v[axis] += axis == EDGE_AXIS(edge) ? point.v[axis] : point.v[axis] * present;
+        }
+    }
+    mass result;
+    result.share = quotient(all_lanes(1 << SHARE_BITS), greater(count, all_lanes(1)));
+    UNROLLED for (int axis = 0; axis < 3; axis++) {
+        result.centre.v[axis] = shift_rounded(sum.v[axis] * result.share, SHARE_BITS);
+    }
+    return result;
+}
+
+/* The mean squared distance to a cell's planes, at x from the centre of mass, has the gradient
+ * 2 (matrix x - pull). Normals are of one length, so the matrix's eigenvalues sum to nearly 1. */
+STRUCT(quadric) {
+    triple matrix[3];
+    triple pull;
+};
+
+FUNCTION quadric cell_quadric(cell here, mass mean) {
+    quadric sum;
+    UNROLLED for (int row = 0; row < 3; row++) {
+        sum.matrix[row].v[0] = sum.matrix[row].v[1] = sum.matrix[row].v[2] = all_lanes(0);
+        sum.pull.v[row] = all_lanes(0);
+    }
+    UNROLLED for (int edge = 0; edge < CELL_EDGES; edge++) {
+        triple normal = plane_normal(here.planes[edge], edge);
+        lanes offset = dot_product(normal, plane_point(here.planes[edge], edge));
+        UNROLLED for (int row = 0; row < 3; row++) {
+            sum.pull.v[row] += normal.v[row] * offset;
+            UNROLLED for (int column = 0; column < 3; column++) {
+                sum.matrix[row].v[column] += normal.v[row] * normal.v[column];
+            }
+        }
+    }
+
+    /* A product of two normals has 14 bits. The pull gives up 6 first, to stay inside 31. */
+    lanes share = mean.share >> (SHARE_BITS - MATRIX_BITS);
+    quadric result;
+    UNROLLED for (int row = 0; row < 3; row++) {
+        lanes pull = sum.pull.v[row] - dot_product(sum.matrix[row], mean.centre);
+        result.pull.v[row] = (pull >> 6) * share >> (14 - 6 - EXTRA_BITS);
+        UNROLLED for (int column = 0; column < 3; column++) {
+            result.matrix[row].v[column] = sum.matrix[row].v[column] * share >> 14;
+        }
+    }
+    return result;
+}
+
+/* Descends from the centre of mass with momentum, never leaving the cell. Directions that the
+ * planes fix firmly converge by half each step, and those that they barely fix barely move, which
+ * is what a truncated pseudo-inverse is for. */
+FUNCTION triple nearest_to_planes(quadric error, triple centre) {
+    triple at;
+    at.v[0] = at.v[1] = at.v[2] = all_lanes(0);
+    triple before = at;
+    UNROLLED for (int taken = 0; taken < DESCENT_STEPS; taken++) {
+        triple next;
+        UNROLLED for (int axis = 0; axis < 3; axis++) {
+            lanes downhill = error.pull.v[axis] - dot_product(error.matrix[axis], at);
+            lanes momentum = (at.v[axis] - before.v[axis]) >> 2;
+            lanes moved = at.v[axis] + momentum + shift_rounded(downhill, MATRIX_BITS - 1);
+            lanes low = shift_up(1 - centre.v[axis], EXTRA_BITS);
+            next.v[axis] = greater(lesser(moved, low + ((GRID - 2) << EXTRA_BITS)), low);
+        }
+        before = at;
+        at = next;
+    }
+    UNROLLED for (int axis = 0; axis < 3; axis++) {
+        at.v[axis] = centre.v[axis] + shift_rounded(at.v[axis], EXTRA_BITS);
+    }
+    return at;
+}
+
+/* The vertex as a packed point inside the cell: by dual contouring if `sharp`, else surface nets.
+ */
+FUNCTION lanes cell_point(cell here, bool sharp) {
+    mass mean = cell_mass(here);
+    triple point = mean.centre;
+    if (sharp)
+        point = nearest_to_planes(cell_quadric(here, mean), mean.centre);
+    lanes word = all_lanes(0);
+    UNROLLED for (int axis = 0; axis < 3; axis++) {
+        lanes inside = greater(lesser(point.v[axis], all_lanes(GRID - 1)), all_lanes(1));
+        word |= inside << axis * GRID_BITS;
+    }
+    return word;
+}
+
+/* ---- Normals ---- */
+
+STRUCT(normal_group) {
+    lanes edges;
+    triple sum;
+};
+
+/* The first of the edges `among` and those whose normals are like its own; or, if `all`, all. */
+FUNCTION normal_group next_group(cell here, lanes among, bool all_of_them) {
+    triple seed;
+    seed.v[0] = seed.v[1] = seed.v[2] = all_lanes(0);
+    normal_group group;
+    group.edges = all_lanes(0);
+    group.sum = seed;
+    UNROLLED for (int edge = CELL_EDGES - 1; edge >= 0; edge--) {
+        triple normal = outward_normal(here, edge);
+        UNROLLED for (int axis = 0; axis < 3; axis++) {
+            seed.v[axis] = choose((among & 1 << edge) != 0, normal.v[axis], seed.v[axis]);
+        }
+    }
+    int least = all_of_them ? -2 * CREASE_DOT : CREASE_DOT;
+    UNROLLED for (int edge = 0; edge < CELL_EDGES; edge++) {
+        triple normal = outward_normal(here, edge);
+        lanes joins = choose(dot_product(normal, seed) >= least, among & 1 << edge, all_lanes(0));
+        group.edges |= joins;
+        UNROLLED for (int axis = 0; axis < 3; axis++) {
+            group.sum.v[axis] += choose(joins != 0, normal.v[axis], all_lanes(0));
+        }
+    }
+    return group;
+}
+
+STRUCT(shading) {
+    lanes count;  /* of the cell's vertices */
+    lanes groups; /* which one each edge takes: bit e, and bit CELL_EDGES + e for the twos */
+    lanes normals[MAX_GROUPS];
+};
+
+FUNCTION shading smooth_shading(cell here) {
+    triple sum = outward_normal(here, 0);
+    UNROLLED for (int edge = 1; edge < CELL_EDGES; edge++) {
+        triple normal = outward_normal(here, edge);
+        UNROLLED for (int axis = 0; axis < 3; axis++) {
+            sum.v[axis] += normal.v[axis];
+        }
+    }
+    shading result;
+    result.count = all_lanes(1);
+    result.groups = all_lanes(0);
+    UNROLLED for (int slot = 0; slot < MAX_GROUPS; slot++) {
+        result.normals[slot] = pack_normal(unit_normal(sum));
+    }
+    return result;
+}
+
+/* Groups form over all of the cell's edges, so that every chunk gives it the same normals. Only
+ * those with one of the `wanted` edges get a vertex. */
+FUNCTION shading creased_shading(cell here, lanes wanted) {
+    lanes left = all_lanes(0);
+    UNROLLED for (int edge = 0; edge < CELL_EDGES; edge++) {
+        left |= choose(here.planes[edge] != 0, all_lanes(1 << edge), all_lanes(0));
+    }
+    shading result;
+    result.count = result.groups = all_lanes(0);
+    UNROLLED for (int slot = 0; slot < MAX_GROUPS; slot++) {
+        result.normals[slot] = all_lanes(0);
+    }
+    int formed = 0;
+    do {
+        normal_group group = next_group(here, left, ++formed == MAX_GROUPS);
+        lanes normal = pack_normal(unit_normal(group.sum));
+        UNROLLED for (int slot = 0; slot < MAX_GROUPS; slot++) {
+            result.normals[slot] = choose(result.count == slot, normal, result.normals[slot]);
+        }
+        lanes used = group.edges & wanted;
+        result.groups |= used * ((result.count & 1) | (result.count & 2) << (CELL_EDGES - 1));
+        result.count = choose(used != 0, result.count + 1, result.count);
+        left &= ~group.edges;
+    } while (any_lane((left & wanted) != 0));
+    return result;
+}
+
+/* The edges of the cell at `place` whose faces belong to the chunk. */
+FUNCTION lanes owned_edges(triple place) {
+    lanes owned = all_lanes(ALL_EDGES);
+    UNROLLED for (int axis = 0; axis < 3; axis++) {
+        int upper = 0xa << 4 * LAST_AXIS(axis) | 0xc << 4 * NEXT_AXIS(axis);
+        owned = choose(place.v[axis] == 0, owned & upper, owned);
+        owned = choose(place.v[axis] == LAST_CELL, owned & ~upper, owned);
+    }
+    return owned;
+}
+
+/* ---- Material ---- */
+
+/* The corner that gives the vertex its material: a solid one with air above it, so that thin top
+ * layers show, else one with air beside it, else any. */
+FUNCTION lanes material_corner(lanes corners) {
+    lanes air = ~corners;
+    lanes tops = corners & (air >> 2 & 0x33);
+    lanes beside = (air >> 1 & 0x55) | (air & 0x55) << 1 | (air >> 4 & 0x0f) | (air & 0x0f) << 4;
+    lanes sides = corners & beside;
+    lanes best = choose(tops != 0, tops, choose(sides != 0, sides, corners));
+    lanes first = best & -best;
+    return choose((first & 0xaa) != 0, all_lanes(1), all_lanes(0)) |
+           choose((first & 0xcc) != 0, all_lanes(2), all_lanes(0)) |
+           choose((first & 0xf0) != 0, all_lanes(4), all_lanes(0));
+}
+
+#endif

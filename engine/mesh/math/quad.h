@@ -1,0 +1,54 @@
+/* Which diagonal cuts the quad on an edge into triangles. */
+#ifndef KARST_MESH_QUAD
+#define KARST_MESH_QUAD
+
+#include "engine/mesh/math/integer.h"
+
+/* In QUAD_EDGE's order, and in the edge's frame: along it, along the next axis, along the last. */
+STRUCT(quad) {
+    triple corners[4];
+};
+
+/* A corner of the quad, from the packed point inside its cell. */
+FUNCTION triple quad_corner(lanes point, lanes axis, int corner) {
+    triple inside;
+    UNROLLED for (int part = 0; part < 3; part++) {
+        inside.v[part] = bit_field(point, part * GRID_BITS, GRID_BITS);
+    }
+    triple turned;
+    UNROLLED for (int part = 0; part < 3; part++) {
+        turned.v[part] = choose(axis == 1, inside.v[NEXT_AXIS(part)], inside.v[LAST_AXIS(part)]);
+        turned.v[part] = choose(axis == 0, inside.v[part], turned.v[part]);
+    }
+    turned.v[1] -= QUAD_EDGE(corner) % 2 * GRID;
+    turned.v[2] -= QUAD_EDGE(corner) / 2 * GRID;
+    return turned;
+}
+
+FUNCTION triple quad_span(quad face, int from, int to) {
+    triple span;
+    UNROLLED for (int part = 0; part < 3; part++) {
+        span.v[part] = face.corners[to % 4].v[part] - face.corners[from % 4].v[part];
+    }
+    return span;
+}
+
+/* How far the outline turns left at a corner, seen along the edge. */
+FUNCTION lanes quad_turn(quad face, int corner) {
+    triple arriving = quad_span(face, corner + 3, corner);
+    triple leaving = quad_span(face, corner, corner + 1);
+    return arriving.v[1] * leaving.v[2] - arriving.v[2] * leaving.v[1];
+}
+
+/* The corner, 0 or 1, at which the diagonal starts. It is the shorter, unless the quad has a dent:
+ * then only the diagonal from the dent keeps a triangle from folding over. */
+FUNCTION lanes quad_diagonal(quad face) {
+    triple even = quad_span(face, 0, 2);
+    triple odd = quad_span(face, 1, 3);
+    lanes start =
+        choose(dot_product(odd, odd) < dot_product(even, even), all_lanes(1), all_lanes(0));
+    start = choose(lesser(quad_turn(face, 0), quad_turn(face, 2)) <= 0, all_lanes(0), start);
+    return choose(lesser(quad_turn(face, 1), quad_turn(face, 3)) <= 0, all_lanes(1), start);
+}
+
+#endif

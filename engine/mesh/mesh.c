@@ -1,0 +1,66 @@
+/* The life of a mesh, and the way from a chunk to each CPU mesher. */
+#include "engine/mesh/mesh.h"
+
+#include "engine/mesh/cubes.h"
+#include "engine/mesh/dual.h"
+#include "engine/mesh/materials.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+const char *const karst_mesh_method_names[KARST_MESH_METHODS + 1] = {"dc", "nets", "mc", NULL};
+
+karst_mesh karst_mesh_make(karst_chunk_key key, uint32_t vertex_count, uint32_t index_count) {
+    if (index_count == 0)
+        return (karst_mesh){.key = key};
+    return (karst_mesh){key, vertex_count, index_count,
+                        karst_alloc(vertex_count * sizeof(karst_vertex)),
+                        karst_alloc(index_count * sizeof(uint32_t))};
+}
+
+karst_mesh karst_mesh_copy(const karst_mesh *mesh) {
+    karst_mesh copy = karst_mesh_make(mesh->key, mesh->vertex_count, mesh->index_count);
+    if (mesh->index_count > 0) {
+        memcpy(copy.vertices, mesh->vertices, mesh->vertex_count * sizeof(karst_vertex));
+        memcpy(copy.indices, mesh->indices, mesh->index_count * sizeof(uint32_t));
+    }
+    return copy;
+}
+
+void karst_mesh_free(karst_mesh *mesh) {
+    free(mesh->vertices);
+    free(mesh->indices);
+    *mesh = (karst_mesh){.key = mesh->key};
+}
+
+bool karst_mesh_equal(const karst_mesh *a, const karst_mesh *b) {
+    if (a->vertex_count != b->vertex_count || a->index_count != b->index_count)
+        return false;
+    return a->index_count == 0 ||
+           (memcmp(a->vertices, b->vertices, a->vertex_count * sizeof(karst_vertex)) == 0 &&
+            memcmp(a->indices, b->indices, a->index_count * sizeof(uint32_t)) == 0);
+}
+
+karst_mesh karst_mesh_chunk(const karst_chunk *chunk, karst_mesh_options options,
+                            karst_engine *engine) {
+    if (karst_chunk_is_uniform(chunk))
+        return karst_mesh_make(chunk->key, 0, 0);
+    karst_arena *scratch = &engine->scratch;
+    karst_arena_mark mark = karst_arena_save(scratch);
+    const karst_surface *surface = karst_surface_of(chunk, engine);
+    bool split = options.face_materials && karst_surface_is_mixed(surface);
+    uint8_t *materials = NULL;
+    karst_mesh mesh;
+    if (options.method == KARST_MESH_MC) {
+        mesh = karst_mesh_cubes(surface, scratch);
+    } else {
+        if (split)
+            materials = KARST_ARRAY(scratch, uint8_t, 2 * surface->plane_count);
+        mesh = KARST_KERNEL_FOR(engine->isa, karst_dual)
+                   ->mesh(surface, options.method == KARST_MESH_DC, materials, scratch);
+    }
+    if (split)
+        karst_mesh_split_materials(&mesh, materials, scratch);
+    karst_arena_rewind(scratch, mark);
+    return mesh;
+}
