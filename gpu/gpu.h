@@ -18,6 +18,7 @@ enum {
 typedef struct karst_gpu_options {
     const char *device; /* consider only devices whose name contains this */
     bool force_staging; /* copy through staging buffers even where the host can map device memory */
+    bool no_texel_reads; /* read storage buffers, as on a device whose texel buffers are small */
 
     /* If set, Vulkan's validation layer is loaded with its synchronization checks, and each of its
      * warnings and errors comes here. Opening fails if the layer is not installed. */

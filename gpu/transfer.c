@@ -1,0 +1,139 @@
+/* Lays chunks out as shaders/memory.h describes, and reads their meshes back. */
+#include "gpu/transfer.h"
+
+#include "engine/mesh/cubes.h"
+#include "engine/mesh/materials.h"
+
+#include <string.h>
+
+_Static_assert(SIDE == KARST_CHUNK_SIDE && BATCH_CHUNKS == KARST_GPU_BATCH_CHUNKS &&
+                   VERTEX_WORDS * sizeof(uint32_t) == sizeof(karst_vertex),
+               "the shaders' constants are the engine's");
+_Static_assert(HEADER_SLOTS + REGION_SLOTS(3 * SIDE * ROWS, true) <= BATCH_SLOTS &&
+                   HEADER_SLOTS + REGION_SLOTS(3 * SIDE * ROWS, false) <= BATCH_SLOTS,
+               "any chunk fits in a batch");
+
+static void write_header(karst_slot *slots, bool cubes) {
+    slots[DISPATCH_AT(VERTICES)] = slots[DISPATCH_AT(FACES)] = (karst_slot){{0, 1, 1}};
+    for (int corners = 0; cubes && corners < KARST_CUBE_CASES; corners++)
+        memcpy(&slots[CASES_AT + corners], &karst_cube_cases[corners], sizeof(uint64_t));
+}
+
+static void write_rows(karst_slot *slots, const karst_chunk_rows *rows) {
+    for (int row = 0; row < ROWS; row++) {
+        uint64_t solid = rows->solid[row];
+        uint32_t along_x = rows->first_crossing[row];
+        uint32_t along_y = along_x + (uint32_t)__builtin_popcountll(rows->edges[row][0]);
+        uint32_t along_z = along_y + (uint32_t)__builtin_popcountll(rows->edges[row][1]);
+        slots[row] =
+            (karst_slot){{(uint32_t)solid, (uint32_t)(solid >> 32) | along_x << SOLID_HIGH_BITS,
+                          along_y, along_z}};
+    }
+}
+
+/* Fills the uploaded part of a region, and returns its size. */
+static uint32_t write_region(karst_slot *slots, const karst_surface *surface) {
+    const karst_chunk_rows *rows = &surface->rows;
+    write_rows(slots + SOLID_AT, rows);
+    uint32_t end = MATERIALS_AT(surface->plane_count);
+    for (uint64_t left = karst_surface_is_mixed(surface) ? rows->plane_bits : 0; left;) {
+        memcpy(slots + end, rows->planes[karst_take_bit(&left)], sizeof rows->planes[0]);
+        end += MATERIAL_BIT_SLOTS;
+    }
+    return end;
+}
+
+void karst_upload(karst_manifest *manifest, karst_slot *slots, const karst_chunk *const *chunks,
+                  size_t count, karst_mesh_options options, karst_engine *engine) {
+    bool cubes = options.method == KARST_MESH_MC;
+    manifest->options = options;
+    manifest->chunk_count = manifest->region_count = 0;
+    write_header(slots, cubes);
+    karst_arena_mark mark = karst_arena_save(&engine->scratch);
+    karst_surface *surface = KARST_ARRAY(&engine->scratch, karst_surface, 1);
+    uint32_t at = HEADER_SLOTS;
+    for (size_t i = 0; i < KARST_MIN(count, KARST_GPU_BATCH_CHUNKS); i++) {
+        const karst_chunk *chunk = chunks[i];
+        if (at + REGION_SLOTS(chunk->crossing_count, cubes) > BATCH_SLOTS)
+            break;
+        karst_region *region = &manifest->chunks[manifest->chunk_count++];
+        *region = (karst_region){.key = chunk->key};
+        if (karst_chunk_is_uniform(chunk))
+            continue;
+        karst_surface_open(surface, chunk, (uint32_t *)(slots + at + PLANES_AT), engine->isa);
+        uint32_t planes = surface->plane_count;
+        if (planes == 0)
+            continue;
+        *region = (karst_region){chunk->key, at, planes, write_region(slots + at, surface),
+                                 karst_surface_is_mixed(surface)};
+        slots[CHUNKS_AT + manifest->region_count++] =
+            (karst_slot){{at, planes, surface->rows.plane_bits}};
+        at += REGION_SLOTS(planes, cubes);
+    }
+    karst_arena_rewind(&engine->scratch, mark);
+}
+
+static void cut_quads(const karst_slot *quads, uint32_t count, uint32_t *indices) {
+    for (uint32_t quad = 0; quad < count; quad++, indices += 6) {
+        karst_slot corners = quads[quad];
+        indices[0] = indices[3] = corners.words[0] & ((1u << QUAD_INDEX_BITS) - 1);
+        indices[1] = corners.words[1];
+        indices[2] = indices[4] = corners.words[2];
+        indices[5] = corners.words[3];
+    }
+}
+
+static void split_quad_materials(karst_mesh *mesh, const karst_slot *quads, karst_arena *scratch) {
+    karst_arena_mark mark = karst_arena_save(scratch);
+    uint8_t *materials = KARST_ARRAY(scratch, uint8_t, mesh->index_count / 3);
+    for (uint32_t triangle = 0; triangle < mesh->index_count / 3; triangle++)
+        materials[triangle] = (uint8_t)(quads[triangle / 2].words[0] >> QUAD_INDEX_BITS);
+    karst_mesh_split_materials(mesh, materials, scratch);
+    karst_arena_rewind(scratch, mark);
+}
+
+static karst_mesh read_mesh(const karst_region *region, const karst_slot *slots,
+                            karst_mesh_options options, karst_arena *scratch) {
+    bool cubes = options.method == KARST_MESH_MC;
+    const uint32_t *counts = slots[COUNTS_AT(region->planes)].words;
+    if (counts[FACES] == 0)
+        return karst_mesh_make(region->key, 0, 0);
+    karst_mesh mesh =
+        karst_mesh_make(region->key, counts[VERTICES], counts[FACES] * (cubes ? 3 : 6));
+    memcpy(mesh.vertices, slots + VERTICES_AT(region->planes, cubes),
+           mesh.vertex_count * sizeof *mesh.vertices);
+    const karst_slot *faces = slots + FACES_AT(region->planes);
+    bool split = options.face_materials && region->mixed;
+    if (cubes) {
+        memcpy(mesh.indices, faces, mesh.index_count * sizeof *mesh.indices);
+        if (split)
+            karst_mesh_split_materials(&mesh, NULL, scratch);
+    } else {
+        cut_quads(faces, counts[FACES], mesh.indices);
+        if (split)
+            split_quad_materials(&mesh, faces, scratch);
+    }
+    return mesh;
+}
+
+static bool counts_are_possible(const karst_region *region, const karst_slot *slots, bool cubes) {
+    const uint32_t *counts = slots[region->at + COUNTS_AT(region->planes)].words;
+    return counts[VERTICES] <= MAX_VERTICES(region->planes, cubes) &&
+           counts[FACES] <= MAX_FACES(region->planes, cubes) &&
+           counts[VERTICES] <= 4 * counts[FACES];
+}
+
+bool karst_read_back(const karst_manifest *manifest, const karst_slot *slots, karst_mesh *meshes,
+                     karst_engine *engine) {
+    const karst_region *regions = manifest->chunks;
+    for (size_t i = 0; i < manifest->chunk_count; i++) {
+        if (regions[i].planes &&
+            !counts_are_possible(&regions[i], slots, manifest->options.method == KARST_MESH_MC))
+            return false;
+    }
+    for (size_t i = 0; i < manifest->chunk_count; i++)
+        meshes[i] = regions[i].planes ? read_mesh(&regions[i], slots + regions[i].at,
+                                                  manifest->options, &engine->scratch)
+                                      : karst_mesh_make(regions[i].key, 0, 0);
+    return true;
+}

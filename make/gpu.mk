@@ -1,0 +1,29 @@
+# The Vulkan mesher. Its shaders are compiled to SPIR-V and embedded.
+
+RUN_PACKAGES += libvulkan-dev glslc mesa-vulkan-drivers
+TEST_PACKAGES += vulkan-validationlayers
+LINT_TARGETS += lint-cube-cases
+
+GLSLC ?= glslc
+SHADER_FOLDER := $(GENERATED)/shaders
+SHADERS := $(patsubst gpu/shaders/%.comp,$(SHADER_FOLDER)/%,$(wildcard gpu/shaders/*.comp))
+
+# No -O: drivers optimize anyway, and that of glslc 2023.2 crashes on these shaders.
+$(SHADER_FOLDER)/%: gpu/shaders/%.comp $(wildcard gpu/shaders/*.glsl gpu/shaders/*.h engine/mesh/math/*)
+	@mkdir -p $(@D)
+	@echo "  glslc $<"
+	@$(GLSLC) --target-env=vulkan1.1 -Werror -I. $< -o $@
+
+$(GENERATED)/shaders.c: $(SHADERS) scripts/embed.sh
+	$(call embed,karst_shader_files,$(SHADER_FOLDER))
+
+GPU_OBJECTS := $(call objects,$(call sources,gpu) $(GENERATED)/shaders.c)
+GPU_LIBS := -lvulkan
+UNIT_OBJECTS += $(GPU_OBJECTS)
+UNIT_LIBS += $(GPU_LIBS)
+DAEMON_OBJECTS += $(GPU_OBJECTS)
+DAEMON_LIBS += $(GPU_LIBS)
+
+.PHONY: lint-cube-cases
+lint-cube-cases:
+	@$(PYTHON) scripts/cube_cases.py | diff - engine/mesh/cube_cases.c
