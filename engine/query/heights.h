@@ -21,7 +21,7 @@ typedef struct karst_heights {
 } karst_heights;
 
 /* The box holds at least one multiple of 2^lod on each axis. Takes 16 bytes a column. */
-karst_heights karst_heights_start(karst_box box, int lod, karst_arena *arena);
+karst_heights karst_heights_begin(karst_box box, int lod, karst_arena *arena);
 
 /* Works down each stack of chunks as far as those at hand allow, and stops early once it has asked
  * for `max_missing` that are not. True when every column is known. */

@@ -21,6 +21,8 @@ typedef struct karst_ray {
     double distance; /* to the hit; while pending, how far the way is known to be clear */
     karst_vec3 position, normal;
     uint8_t material;
+    bool starts_in_air; /* once that is known */
+    karst_ivec3 cell;   /* the lowest corner of the cell that it has reached */
 } karst_ray;
 
 /* Checks and starts a ray. The direction may have any length but zero. An error's pointer is

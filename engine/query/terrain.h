@@ -30,7 +30,7 @@ typedef struct karst_terrain {
 /* Releases the open chunks, and leaves the terrain usable. */
 void karst_terrain_close(karst_terrain *terrain);
 
-/* The rows of a chunk that is not uniform, valid until the next call. */
+/* The rows of a chunk, valid until the next call. */
 const karst_chunk_rows *karst_terrain_open(karst_terrain *terrain, const karst_chunk *chunk);
 
 static inline bool karst_terrain_is_air(const karst_terrain *terrain, karst_box box) {

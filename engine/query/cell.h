@@ -1,0 +1,65 @@
+/* The surface inside one cell, from that cell's Hermite data alone.
+ *
+ * On each face the crossings are joined through the point where their tangents meet, and each loop
+ * that this closes is fanned to the point nearest its tangent planes. So the surface passes through
+ * every crossing, keeps sharp edges and corners, and meets that of the next cell with no gap. */
+#pragma once
+
+#include "engine/volume/rows.h"
+
+enum {
+    KARST_CELL_CORNERS = 8,
+    KARST_CELL_ALL_SOLID = (1 << KARST_CELL_CORNERS) - 1,
+    KARST_CELL_MAX_FACETS = 24,
+};
+
+/* Bit `axis` of a corner's number is its coordinate on that axis, in a cell from 0 to 1. */
+typedef struct karst_cell {
+    uint8_t materials[KARST_CELL_CORNERS];
+    karst_crossing crossings[KARST_CELL_CORNERS][3]; /* up from a corner, where materials differ */
+} karst_cell;
+
+/* Counter-clockwise seen from the air. */
+typedef struct karst_facet {
+    karst_vec3 points[3];
+    karst_vec3 normals[3]; /* not of unit length; split at creases */
+    uint8_t material;
+} karst_facet;
+
+/* A bit for each solid corner of the cell whose lowest corner is at these local coordinates. */
+static inline unsigned karst_cell_solid_corners(const karst_chunk_rows *rows, karst_ivec3 local) {
+    const uint64_t *solid = rows->solid + local.y + KARST_CHUNK_SIDE * local.z;
+    return (unsigned)((solid[0] >> local.x & 3) | (solid[1] >> local.x & 3) << 2 |
+                      (solid[KARST_CHUNK_SIDE] >> local.x & 3) << 4 |
+                      (solid[KARST_CHUNK_SIDE + 1] >> local.x & 3) << 6);
+}
+
+/* The chunk of level 0 that holds all of a world cell; and where the cell is in that chunk. */
+static inline karst_chunk_key karst_cell_chunk(karst_ivec3 cell) {
+    karst_chunk_key key = {0};
+    for (int axis = 0; axis < 3; axis++)
+        key.index.v[axis] = karst_floor_div(cell.v[axis], KARST_CHUNK_SIZE);
+    return key;
+}
+
+static inline karst_ivec3 karst_cell_local(karst_ivec3 cell) {
+    for (int axis = 0; axis < 3; axis++)
+        cell.v[axis] = (cell.v[axis] & (KARST_CHUNK_SIZE - 1)) + 1;
+    return cell;
+}
+
+karst_cell karst_cell_from_rows(const karst_chunk_rows *rows, karst_ivec3 local);
+karst_cell karst_cell_from_block(const karst_block *block, karst_ivec3 local);
+
+/* The surface between solid and air. Returns the number of facets. */
+int karst_cell_surface(const karst_cell *cell, karst_facet facets[KARST_CELL_MAX_FACETS]);
+
+/* Where a line meets a facet. It counts as meeting within `tolerance` of the facet's rim. */
+typedef struct karst_facet_hit {
+    double distance; /* in lengths of the direction, of either sign */
+    double weights[3];
+    bool enters; /* from the air into the solid */
+} karst_facet_hit;
+
+bool karst_facet_meet(const karst_facet *facet, karst_vec3 origin, karst_vec3 direction,
+                      double tolerance, karst_facet_hit *hit);
