@@ -1,0 +1,6 @@
+# Mesh files and maps, the daemon's meshing service, and the programs that check them.
+
+RUN_PACKAGES += libmeshoptimizer-dev libpng-dev zlib1g-dev
+TEST_PACKAGES += assimp-utils zstd
+
+PROTOCOL_LIBS += -lmeshoptimizer -lpng -lz
