@@ -38,7 +38,7 @@ static int obey(karst_daemon *daemon, karst_command command) {
         if (!karst_daemon_check(daemon, &err))
             return refuse_settings(&err);
         if (!karst_daemon_run(daemon, &err)) {
-            karst_log(KARST_LOG_ERROR, "start_failed", "%s", err.detail);
+            karst_log_message(KARST_LOG_ERROR, "start_failed", "%s", err.detail);
             return EXIT_FAILURE;
         }
         break;

@@ -55,8 +55,9 @@ static const karst_token *find_holder(karst_access *access, const karst_credenti
 const karst_principal *karst_access_identify(karst_access *access,
                                              const karst_credentials *credentials,
                                              karst_role needed, karst_error *err) {
-    const karst_token *token =
-        needed == KARST_ROLE_PUBLIC ? &access->nobody : find_holder(access, credentials, err);
+    if (needed == KARST_ROLE_PUBLIC)
+        return karst_principal_retain(&access->nobody.principal);
+    const karst_token *token = find_holder(access, credentials, err);
     if (token)
         return karst_principal_retain(&token->principal);
     access->refusals++;
@@ -119,13 +120,14 @@ static bool start_access(karst_daemon *daemon, void *state, karst_error *err) {
         access->owner.principal.name = "admin";
         access->owner.digest = karst_digest_of(access->admin_token);
         if (strlen(access->admin_token) < ADVISED_TOKEN_BYTES)
-            karst_log(KARST_LOG_WARNING, "weak_admin_token",
-                      "the admin token is short enough to guess; make one with: openssl rand -hex "
-                      "24");
+            karst_log_message(
+                KARST_LOG_WARNING, "weak_admin_token",
+                "the admin token is short enough to guess; make one with: openssl rand -hex "
+                "24");
     }
     if (access->allow_anonymous)
-        karst_log(KARST_LOG_WARNING, "anonymous_access",
-                  "anyone who can connect may edit and delete every world");
+        karst_log_message(KARST_LOG_WARNING, "anonymous_access",
+                          "anyone who can connect may edit and delete every world");
     uv_timer_init(daemon->loop, &access->pruner);
     access->pruner.data = access;
     uv_timer_start(&access->pruner, prune_on_time, 0, PRUNE_INTERVAL_MS);

@@ -79,8 +79,8 @@ static karst_token *read_token(karst_access *access, const karst_token_record *r
     memcpy(token->digest.bytes, record->digest, sizeof token->digest.bytes);
     if (karst_grant_read(record->grant, token))
         return token;
-    karst_log(KARST_LOG_WARNING, "token_unreadable",
-              "the token %s is damaged or from a newer Karst, and is refused", record->id);
+    karst_log_message(KARST_LOG_WARNING, "token_unreadable",
+                      "the token %s is damaged or from a newer Karst, and is refused", record->id);
     karst_principal_release(&token->principal);
     return NULL;
 }

@@ -137,8 +137,8 @@ static bool apply_environment(karst_daemon *daemon, karst_error *err) {
         if (!*equals || !equals[1] || is_foreign_variable(name))
             continue;
         if (!karst_slot_find(daemon, name, &slot, err))
-            karst_log(KARST_LOG_WARNING, "unknown_variable", VARIABLE_PREFIX "%s: %s", name,
-                      err->detail);
+            karst_log_message(KARST_LOG_WARNING, "unknown_variable", VARIABLE_PREFIX "%s: %s", name,
+                              err->detail);
         else if (!karst_slot_read(&slot, equals + 1, arena, err))
             return karst_fail(err, KARST_INVALID, VARIABLE_PREFIX "%s: %s", name, err->detail);
     }

@@ -103,11 +103,12 @@ static void stop_services(karst_daemon *daemon) {
 static void stop_on_signal(uv_signal_t *handle, int number) {
     karst_daemon *daemon = handle->data;
     if (daemon->is_stopping) {
-        karst_log(KARST_LOG_WARNING, "stopped", "a second signal: not waiting for requests");
+        karst_log_message(KARST_LOG_WARNING, "stopped",
+                          "a second signal: not waiting for requests");
         _exit(EXIT_FAILURE); /* whatever was acknowledged is already durable */
     }
-    karst_log(KARST_LOG_INFO, "stopping", "on %s; a second signal stops at once",
-              number == SIGINT ? "SIGINT" : "SIGTERM");
+    karst_log_message(KARST_LOG_INFO, "stopping", "on %s; a second signal stops at once",
+                      number == SIGINT ? "SIGINT" : "SIGTERM");
     daemon->is_stopping = true;
     karst_http_drain(karst_daemon_state(daemon, &karst_service_http), stop_services);
 }

@@ -78,7 +78,7 @@ void karst_log_fields(karst_log_level level, const char *event, const char *cons
     karst_buffer_free(&line);
 }
 
-void karst_log(karst_log_level level, const char *event, const char *format, ...) {
+void karst_log_message(karst_log_level level, const char *event, const char *format, ...) {
     if (!karst_log_wants(level))
         return;
     char message[MAX_VALUE_BYTES];

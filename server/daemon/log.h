@@ -21,7 +21,8 @@ void karst_log_configure(karst_log_level level, karst_log_format format);
 bool karst_log_wants(karst_log_level level);
 
 /* `event` is a fixed name, such as "mesher_lost". The message is escaped, so it may quote users. */
-KARST_PRINTF(3) void karst_log(karst_log_level level, const char *event, const char *format, ...);
+KARST_PRINTF(3)
+void karst_log_message(karst_log_level level, const char *event, const char *format, ...);
 
 /* The same with named values: `fields` holds a name, its text, and so on, and ends with NULL. */
 void karst_log_fields(karst_log_level level, const char *event, const char *const *fields);

@@ -12,7 +12,7 @@ typedef struct worlds_service {
 
 static void log_warning(void *user, const char *message) {
     (void)user;
-    karst_log(KARST_LOG_WARNING, "store_warning", "%s", message);
+    karst_log_message(KARST_LOG_WARNING, "store_warning", "%s", message);
 }
 
 static void set_defaults(void *state) {

@@ -27,7 +27,7 @@ void karst_page_load(karst_world *world, const karst_log_query *query, karst_pag
                      karst_page_done *done, void *user);
 
 karst_page *karst_page_retain(karst_page *page);
-void karst_page_release(void *page);
+void karst_page_release(void *thing); /* a page, or NULL */
 
 /* Part of the text, which keeps the page alive. */
 karst_body karst_page_body(karst_page *page, size_t start, size_t end);

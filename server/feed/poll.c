@@ -39,7 +39,7 @@ static void load_page(poller *self) {
 static void page_loaded(void *user, karst_page *page, const karst_error *err) {
     poller *self = user;
     karst_request *request = self->request;
-    if (page && !page->count && self->may_wait) {
+    if (!err && !page->count && self->may_wait) {
         self->query.after = page->next;
         if (page->next < karst_world_rev(request->world) || karst_world_is_deleted(request->world))
             load_page(self);
@@ -48,10 +48,9 @@ static void page_loaded(void *user, karst_page *page, const karst_error *err) {
         return;
     }
     uv_close((uv_handle_t *)&self->timer, free_poller);
-    if (karst_principal_ending(request->principal))
-        err = karst_principal_ending(request->principal);
-    if (err) {
-        karst_reply_error(request, err);
+    const karst_error *ended = karst_principal_ending(request->principal);
+    if (err || ended) {
+        karst_reply_error(request, ended ? ended : err);
         return;
     }
     karst_reply_rev(request, page->rev);

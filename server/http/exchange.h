@@ -149,7 +149,7 @@ void karst_http_wake(karst_http *http);
 /* connection.c */
 
 /* libmicrohttpd's notice that a connection has opened or closed. */
-void karst_peer_notify(void *http, struct MHD_Connection *connection, void **context,
+void karst_peer_notify(void *user, struct MHD_Connection *connection, void **context,
                        enum MHD_ConnectionNotificationCode code);
 
 /* Marks whether the peer is the one to act. Saying so again records that it just did. */

@@ -72,7 +72,8 @@ static const char *advice_for(int code) {
 int karst_listen(const karst_address *address, char *url, size_t url_size, karst_error *err) {
     karst_address bound = *address;
     struct sockaddr *name = (struct sockaddr *)&bound.storage;
-    int listener = socket(address->storage.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    int listener =
+        socket(address->storage.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     bool is_open = listener >= 0 &&
                    setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) == 0 &&
                    bind(listener, name, bound.size) == 0 && listen(listener, SOMAXCONN) == 0 &&

@@ -141,8 +141,8 @@ void karst_reply_error(karst_request *request, const karst_error *err) {
     int status = karst_status_to_http(err->status);
     bool is_passing = err->status == KARST_RATE_LIMITED || err->status == KARST_BUSY;
     if (status >= MHD_HTTP_INTERNAL_SERVER_ERROR && !is_passing)
-        karst_log(KARST_LOG_ERROR, "request_failed", "%s: %s",
-                  request->route ? request->route->name : "none", err->detail);
+        karst_log_message(KARST_LOG_ERROR, "request_failed", "%s: %s",
+                          request->route ? request->route->name : "none", err->detail);
     if (err->status == KARST_UNAUTHENTICATED)
         karst_exchange_refuse(exchange, status, err, "WWW-Authenticate", "Bearer");
     else

@@ -129,10 +129,11 @@ static void fit_file_limit(karst_http *http) {
     if (setrlimit(RLIMIT_NOFILE, &files) == 0 && files.rlim_cur == wanted)
         return;
     http->max_connections = KARST_MAX((int64_t)files.rlim_cur - SPARE_FILES, 1);
-    karst_log(KARST_LOG_WARNING, "few_files",
-              "max_connections is lowered to %lld to fit the limit on open files; raise that with "
-              "ulimit -n or LimitNOFILE",
-              (long long)http->max_connections);
+    karst_log_message(
+        KARST_LOG_WARNING, "few_files",
+        "max_connections is lowered to %lld to fit the limit on open files; raise that with "
+        "ulimit -n or LimitNOFILE",
+        (long long)http->max_connections);
 }
 
 /* The library's own decoding would turn %2F into a slash, and cut a path short at %00. */
