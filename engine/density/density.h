@@ -37,6 +37,10 @@ float karst_density_at(const karst_block *block, int x, int y, int z);
 karst_density karst_density_take(const karst_block *block, const karst_lattice *part,
                                  karst_arena *arena);
 
+/* A view with those materials, whose values are yet to be filled. */
+karst_density karst_density_make(const karst_block *block, const karst_lattice *part,
+                                 karst_arena *arena);
+
 /* Writes a view back to the block that it was taken from. Only edges with a changed end are
  * touched. `touched` goes with the view's lattice and marks every sample that may have changed; it
  * may be NULL. A solid sample whose material is undecided takes `material`, or, if that is air or
@@ -49,6 +53,13 @@ void karst_density_write(karst_block *block, karst_density *view, const karst_ma
  * lies where density passes 0.5, and its normal follows the gradient. Reads only `values`, up to
  * one sample from either end. */
 karst_crossing karst_density_crossing(const karst_density *view, int x, int y, int z, int axis);
+
+/* The same before it is quantized: returns the position, and gives a normal of any length. */
+double karst_density_locate(const karst_density *view, karst_ivec3 start, int axis,
+                            karst_vec3 *normal);
+
+/* By central differences; one-sided where the view ends. */
+karst_vec3 karst_density_gradient(const karst_density *view, karst_ivec3 at);
 
 /* The decided material beside a sample: from below, else the sides, else above, and from one that
  * is solid now before one that was. Air if there is none. */

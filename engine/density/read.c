@@ -84,12 +84,11 @@ void karst_density_read(const karst_block *block, const karst_lattice *part, flo
     karst_arena_rewind(scratch, mark);
 }
 
-karst_density karst_density_take(const karst_block *block, const karst_lattice *part,
+karst_density karst_density_make(const karst_block *block, const karst_lattice *part,
                                  karst_arena *arena) {
     size_t count = karst_lattice_count(part);
     karst_density view = {*part, KARST_ARRAY(arena, float, count),
                           KARST_ARRAY(arena, uint8_t, count)};
-    karst_density_read(block, part, view.values, arena);
     karst_ivec3 start = karst_lattice_offset(&block->lattice, part);
     for (int z = 0; z < part->size.z; z++)
         for (int y = 0; y < part->size.y; y++)
@@ -97,5 +96,12 @@ karst_density karst_density_take(const karst_block *block, const karst_lattice *
                    block->materials +
                        karst_lattice_index(&block->lattice, start.x, start.y + y, start.z + z),
                    (size_t)part->size.x);
+    return view;
+}
+
+karst_density karst_density_take(const karst_block *block, const karst_lattice *part,
+                                 karst_arena *arena) {
+    karst_density view = karst_density_make(block, part, arena);
+    karst_density_read(block, part, view.values, arena);
     return view;
 }

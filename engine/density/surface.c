@@ -20,6 +20,12 @@ void karst_mask_set_box(karst_mask *mask, karst_box box) {
             karst_row_set_span(karst_mask_row(mask, y, z), box.min.x, box.max.x);
 }
 
+karst_mask karst_mask_full(karst_ivec3 size, karst_arena *arena) {
+    karst_mask all = karst_mask_make(size, arena);
+    karst_mask_set_box(&all, karst_box_of(0, 0, 0, size.x - 1, size.y - 1, size.z - 1));
+    return all;
+}
+
 /* Counts the edges of one row, and lists them as well unless `out` is NULL. */
 static inline size_t row_edges(const karst_mask *inside, int y, int z, karst_edge *out) {
     const uint64_t *row = karst_mask_row(inside, y, z);

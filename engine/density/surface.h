@@ -12,6 +12,9 @@ karst_edge *karst_surface_edges(const karst_mask *inside, size_t *count, karst_a
 
 size_t karst_mask_population(const karst_mask *mask);
 
+/* All set. */
+karst_mask karst_mask_full(karst_ivec3 size, karst_arena *arena);
+
 /* Sets the bits of a box that lies in the mask. */
 void karst_mask_set_box(karst_mask *mask, karst_box box);
 

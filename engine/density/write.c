@@ -2,30 +2,38 @@
 #include "engine/density/density.h"
 #include "engine/density/surface.h"
 
-/* Twice the gradient by central differences; one-sided where the view ends. */
-static karst_vec3 gradient_at(const karst_density *view, karst_ivec3 at) {
+karst_vec3 karst_density_gradient(const karst_density *view, karst_ivec3 at) {
     const float *value = view->values + karst_index_at(&view->lattice, at);
     karst_vec3 gradient;
     for (int axis = 0; axis < 3; axis++) {
         ptrdiff_t stride = (ptrdiff_t)karst_lattice_stride(&view->lattice, axis);
         bool has_lower = at.v[axis] > 0, has_upper = at.v[axis] + 1 < view->lattice.size.v[axis];
         double rise = (double)value[has_upper ? stride : 0] - value[has_lower ? -stride : 0];
-        gradient.v[axis] = has_lower && has_upper ? rise : 2 * rise;
+        gradient.v[axis] = has_lower && has_upper ? rise / 2 : rise;
     }
     return gradient;
 }
 
-karst_crossing karst_density_crossing(const karst_density *view, int x, int y, int z, int axis) {
-    karst_ivec3 start = karst_ivec3_of(x, y, z), end = karst_ivec3_step(start, axis, 1);
+double karst_density_locate(const karst_density *view, karst_ivec3 start, int axis,
+                            karst_vec3 *normal) {
+    karst_ivec3 end = karst_ivec3_step(start, axis, 1);
     double lower = view->values[karst_index_at(&view->lattice, start)];
     double upper = view->values[karst_index_at(&view->lattice, end)];
     double position = (KARST_SOLID_DENSITY - lower) / (upper - lower);
-    karst_vec3 gradient = karst_vec3_along(karst_vec3_scale(gradient_at(view, start), 1 - position),
-                                           gradient_at(view, end), position);
+    karst_vec3 gradient =
+        karst_vec3_along(karst_vec3_scale(karst_density_gradient(view, start), 1 - position),
+                         karst_density_gradient(view, end), position);
     /* Across a sheet one sample thick the wide differences cancel, and the edge knows better. */
     if (gradient.v[axis] * (upper - lower) <= 0)
         gradient.v[axis] = upper - lower;
-    return karst_crossing_make(axis, position, karst_vec3_scale(gradient, upper > lower ? 1 : -1));
+    *normal = karst_vec3_scale(gradient, upper > lower ? 1 : -1);
+    return position;
+}
+
+karst_crossing karst_density_crossing(const karst_density *view, int x, int y, int z, int axis) {
+    karst_vec3 normal;
+    double position = karst_density_locate(view, karst_ivec3_of(x, y, z), axis, &normal);
+    return karst_crossing_make(axis, position, normal);
 }
 
 typedef struct writer {
@@ -83,17 +91,11 @@ static void write_edges_around(writer *to, karst_ivec3 at) {
     }
 }
 
-static karst_mask mask_of_all(karst_ivec3 size, karst_arena *arena) {
-    karst_mask all = karst_mask_make(size, arena);
-    karst_mask_set_box(&all, karst_box_of(0, 0, 0, size.x - 1, size.y - 1, size.z - 1));
-    return all;
-}
-
 void karst_density_write(karst_block *block, karst_density *view, const karst_mask *touched,
                          int32_t material, karst_arena *scratch) {
     karst_arena_mark mark = karst_arena_save(scratch);
     karst_ivec3 size = view->lattice.size;
-    karst_mask candidates = touched ? *touched : mask_of_all(size, scratch);
+    karst_mask candidates = touched ? *touched : karst_mask_full(size, scratch);
     writer to = {block, view, karst_lattice_offset(&block->lattice, &view->lattice),
                  karst_mask_make(size, scratch), karst_mask_make(size, scratch)};
     karst_density_decide_materials(view, &candidates, material, scratch);
