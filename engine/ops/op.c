@@ -76,7 +76,7 @@ size_t karst_op_size_bytes(const karst_op *op) {
     return sizeof *op + op->arena.size_bytes;
 }
 
-static karst_frame root_frame(const karst_op *op, const karst_block *source) {
+karst_frame karst_op_frame(const karst_op *op, const karst_block *source) {
     return (karst_frame){.transform = karst_transform_identity(),
                          .paint.material = KARST_FIRST_MATERIAL,
                          .seed = op->world_seed,
@@ -193,7 +193,7 @@ bool karst_op_prepare(karst_op *op, const karst_op_context *context, karst_engin
                                      .in_generator = context->is_generator,
                                      .engine = engine,
                                      .context = context};
-    karst_frame frame = root_frame(op, NULL);
+    karst_frame frame = karst_op_frame(op, NULL);
     return karst_node_prepare(op->root, &frame, &preparation, err) && bound(op, &limits, err);
 }
 
@@ -204,7 +204,7 @@ void karst_op_apply(const karst_op *op, karst_block *block, const karst_block *s
     assert(op->kind != KARST_OP_REGIONAL ||
            (block->lattice.step == 1 &&
             karst_box_contains(karst_lattice_box(&block->lattice), op->reads)));
-    karst_frame frame = root_frame(op, source);
+    karst_frame frame = karst_op_frame(op, source);
     int32_t margin = op->is_generator ? op->root->estimate.reach * block->lattice.step : 0;
     if (margin == 0) {
         karst_node_apply(op->root, &frame, block, engine);

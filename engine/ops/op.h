@@ -75,6 +75,9 @@ size_t karst_op_size_bytes(const karst_op *op);
 bool karst_op_prepare(karst_op *op, const karst_op_context *context, karst_engine *engine,
                       karst_error *err);
 
+/* The frame that the root inherits. */
+karst_frame karst_op_frame(const karst_op *op, const karst_block *source);
+
 /* Applies a prepared operation in place. Any thread.
  *
  * A pointwise one takes any block. A regional one takes a block of step 1 that holds `reads`; and

@@ -1,6 +1,9 @@
 /* Generating, editing and gathering chunks. */
 #include "engine/replay/replay.h"
 
+#include "engine/ops/primitives/convex_ops.h"
+#include "engine/shape/stamp.h"
+
 #include <assert.h>
 
 const karst_chunk *karst_replay_generate(const karst_definition *definition, karst_chunk_key key,
@@ -15,8 +18,20 @@ const karst_chunk *karst_replay_generate(const karst_definition *definition, kar
     return chunk;
 }
 
+static const karst_chunk *stamp(const karst_chunk *chunk, const karst_op *op,
+                                karst_engine *engine) {
+    karst_clip clip;
+    karst_frame outer = karst_op_frame(op, NULL);
+    karst_frame frame = karst_node_frame(op->root, &outer, &clip);
+    karst_convex_shape placed = karst_convex_place(karst_node_convex(op->root), &frame.transform);
+    return karst_stamp(chunk, &placed.shape, frame.paint.material, frame.paint.clips, engine);
+}
+
 const karst_chunk *karst_replay_pointwise(const karst_chunk *chunk, const karst_op *const *ops,
                                           size_t count, karst_engine *engine) {
+    if (count == 1 && engine->prune && karst_node_convex(ops[0]->root) && !ops[0]->root->only)
+        return stamp(chunk, ops[0], engine);
+
     karst_box changed = karst_box_none();
     for (size_t i = 0; i < count; i++) {
         assert(ops[i]->kind != KARST_OP_REGIONAL);

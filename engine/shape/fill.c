@@ -162,13 +162,6 @@ static void paint_samples(const filling *fill, karst_arena *scratch) {
     }
 }
 
-static bool is_clear(const karst_mask *mask) {
-    uint64_t any = 0;
-    for (size_t i = karst_mask_word_count(mask); i-- > 0;)
-        any |= mask->words[i];
-    return any == 0;
-}
-
 static void run(filling *fill, karst_shape *shape, karst_engine *engine) {
     if (fill->part.size.x == 0)
         return;
@@ -178,7 +171,7 @@ static void run(filling *fill, karst_shape *shape, karst_engine *engine) {
     fill->inside = karst_mask_make(fill->part.size, &engine->scratch);
     shape = karst_clips_cut(fill->paint->clips, shape, &fill->part, engine);
     shape->classify(shape, &fill->part, &fill->inside, engine);
-    if (!is_clear(&fill->inside)) {
+    if (!karst_mask_is_clear(&fill->inside)) {
         merge_border(fill, shape, engine);
         paint_samples(fill, &engine->scratch);
     }

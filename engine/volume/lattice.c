@@ -45,3 +45,11 @@ karst_mask karst_mask_make(karst_ivec3 size, karst_arena *arena) {
     mask.words = KARST_ZEROED(arena, uint64_t, karst_mask_word_count(&mask));
     return mask;
 }
+
+bool karst_mask_is_clear(const karst_mask *mask) {
+    for (size_t i = 0; i < karst_mask_word_count(mask); i++) {
+        if (mask->words[i])
+            return false;
+    }
+    return true;
+}

@@ -53,6 +53,8 @@ typedef struct karst_mask {
 /* All clear. */
 karst_mask karst_mask_make(karst_ivec3 size, karst_arena *arena);
 
+bool karst_mask_is_clear(const karst_mask *mask);
+
 static inline uint64_t *karst_mask_row(const karst_mask *mask, int y, int z) {
     return mask->words + (size_t)mask->row_words * ((size_t)y + (size_t)mask->size.y * (size_t)z);
 }
