@@ -15,7 +15,7 @@ enum {
     SOLID_COST = 2000000,
     SHELL_COST = 50000000,
     COST_PER_TRIANGLE = 10,
-    COST_PER_CROWDING = 2 * KARST_CHUNK_ROWS,
+    COST_PER_CROWDING = 16 * KARST_CHUNK_ROWS,
 };
 
 typedef struct mesh_params {

@@ -4,15 +4,10 @@
 #include "engine/asset/voxels.h"
 #include "engine/base/text.h"
 #include "protocol/asset/import/import.h"
-
-static json_t *point_json(karst_vec3 point) {
-    return json_pack("[fff]", point.x, point.y, point.z);
-}
+#include "protocol/json/json.h"
 
 static void add_bounds(json_t *about, karst_extent extent) {
-    json_object_set_new(
-        about, "bounds",
-        json_pack("{soso}", "min", point_json(extent.min), "max", point_json(extent.max)));
+    json_object_set_new(about, "bounds", karst_json_extent(extent));
 }
 
 static void describe_heightmap(json_t *about, const karst_heightmap *map) {
@@ -22,7 +17,7 @@ static void describe_heightmap(json_t *about, const karst_heightmap *map) {
 
 static void describe_mesh(json_t *about, const karst_mesh_asset *mesh) {
     json_object_set_new(about, "size",
-                        point_json(karst_vec3_sub(mesh->extent.max, mesh->extent.min)));
+                        karst_json_point(karst_vec3_sub(mesh->extent.max, mesh->extent.min)));
     add_bounds(about, mesh->extent);
     uint32_t visible = mesh->triangle_count - mesh->data.role_counts[KARST_TRIANGLE_CAP];
     json_object_set_new(about, "triangles", json_integer(visible));
@@ -34,8 +29,7 @@ static void describe_mesh(json_t *about, const karst_mesh_asset *mesh) {
 static void describe_voxels(json_t *about, const karst_voxels *voxels) {
     static const char *const contents[] = {"materials", "colors", "densities"};
     karst_extent extent = karst_voxels_extent(voxels);
-    karst_vec3 size = karst_vec3_sub(extent.max, extent.min);
-    json_object_set_new(about, "size", json_pack("[iii]", (int)size.x, (int)size.y, (int)size.z));
+    json_object_set_new(about, "size", karst_json_point(karst_vec3_sub(extent.max, extent.min)));
     add_bounds(about, karst_extent_from(voxels->box));
     json_object_set_new(about, "content", json_string(contents[voxels->content]));
     if (voxels->content != KARST_VOXELS_COLORS)

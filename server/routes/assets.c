@@ -1,0 +1,198 @@
+/* Uploading assets and reading them back. Files are decoded and read off the loop. */
+#include "server/world/assets.h"
+#include "engine/base/text.h"
+#include "protocol/asset/import/import.h"
+#include "server/daemon/service.h"
+
+#include <stdio.h>
+
+#define ASSETS_PATH "/v1/assets"
+
+typedef struct assets_state {
+    int64_t max_asset_bytes;
+} assets_state;
+
+enum {
+    Y_UP,
+    Z_UP,
+};
+
+typedef struct upload_query {
+    const char *format;
+    int64_t width;
+    double nodata;
+    int32_t up;
+} upload_query;
+
+typedef struct asset_job {
+    karst_hash id;
+    karst_import_options options;
+    json_t *description;
+    karst_buffer canonical;
+    bool succeeded;
+    karst_error err;
+} asset_job;
+
+static void free_job(void *thing) {
+    asset_job *job = thing;
+    json_decref(job->description);
+    karst_buffer_free(&job->canonical);
+}
+
+static asset_job *start_job(karst_request *request) {
+    request->user = KARST_ZEROED(&request->arena, asset_job, 1);
+    karst_request_own(request, free_job, request->user);
+    return request->user;
+}
+
+/* Replies with the job's error if it has one. */
+static bool job_failed(karst_request *request) {
+    const asset_job *job = request->user;
+    if (job->succeeded)
+        return false;
+    karst_reply_error(request, &job->err);
+    return true;
+}
+
+static void decode_upload(karst_request *request) {
+    asset_job *job = request->user;
+    karst_import import;
+    job->succeeded =
+        karst_import_file(request->body, request->body_size, &job->options, &import, &job->err);
+    if (!job->succeeded)
+        return;
+    job->id = import.asset->id;
+    job->description = karst_import_describe(&import);
+    job->canonical = import.canonical;
+    karst_asset_release(import.asset);
+}
+
+static void upload_stored(void *user, bool created, const karst_error *err) {
+    karst_request *request = user;
+    const asset_job *job = request->user;
+    if (err) {
+        karst_reply_error(request, err);
+        return;
+    }
+    char location[sizeof ASSETS_PATH + KARST_HASH_TEXT_SIZE] = ASSETS_PATH "/";
+    karst_hex_write(job->id.bytes, sizeof job->id.bytes, location + sizeof ASSETS_PATH);
+    karst_reply_header(request, "Location", location);
+    karst_reply_json(request, created ? 201 : 200, json_incref(job->description));
+}
+
+static void store_upload(karst_request *request) {
+    const asset_job *job = request->user;
+    if (!job_failed(request))
+        karst_assets_put(request->daemon->worlds, job->id, job->canonical.bytes,
+                         job->canonical.size, upload_stored, request);
+}
+
+static void upload_asset(karst_request *request) {
+    const upload_query *query = request->query;
+    start_job(request)->options = (karst_import_options){
+        .format = query->format,
+        .width = (int32_t)query->width,
+        .has_nodata = karst_request_has(request, "nodata"),
+        .nodata = query->nodata,
+        .z_up = query->up == Z_UP,
+    };
+    karst_request_offload(request, decode_upload, store_upload);
+}
+
+static void offload_for_id(karst_request *request, karst_handler *work, karst_handler *done) {
+    asset_job *job = start_job(request);
+    if (karst_hex_read(request->id, job->id.bytes, sizeof job->id.bytes))
+        karst_request_offload(request, work, done);
+    else
+        karst_reply_fail(request, KARST_NOT_FOUND,
+                         "an asset is named by the 32-digit id that POST " ASSETS_PATH " gave");
+}
+
+static void load_description(karst_request *request) {
+    asset_job *job = request->user;
+    const karst_asset *asset = karst_assets_load(request->daemon->worlds, job->id, &job->err);
+    job->succeeded = asset != NULL;
+    if (asset)
+        job->description = karst_asset_describe(asset);
+    karst_asset_release(asset);
+}
+
+static void send_description(karst_request *request) {
+    const asset_job *job = request->user;
+    if (!job_failed(request))
+        karst_reply_json(request, 200, json_incref(job->description));
+}
+
+static void get_asset(karst_request *request) {
+    offload_for_id(request, load_description, send_description);
+}
+
+static void load_data(karst_request *request) {
+    asset_job *job = request->user;
+    job->succeeded = karst_assets_read(request->daemon->worlds, job->id, &job->canonical, &job->err);
+}
+
+static void send_data(karst_request *request) {
+    asset_job *job = request->user;
+    if (job_failed(request))
+        return;
+    char etag[KARST_HASH_TEXT_SIZE + 2];
+    snprintf(etag, sizeof etag, "\"%s\"", request->id);
+    karst_reply_header(request, "ETag", etag);
+    karst_reply_header(request, "Cache-Control", "private, max-age=31536000, immutable");
+    if (karst_request_matches(request, etag))
+        karst_reply_empty(request, 304);
+    else
+        karst_reply(request, 200, "application/octet-stream", karst_body_take(&job->canonical));
+}
+
+static void get_asset_data(karst_request *request) {
+    offload_for_id(request, load_data, send_data);
+}
+
+static const char *const up_choices[] = {"y", "z", NULL};
+
+static const karst_parameter upload_parameters[] = {
+    {"format", KARST_PARAMETER_TEXT, offsetof(upload_query, format),
+     .help = "One of png, tiff, hgt, r16, r32, obj, stl, ply, glb, vox, npy and karst. By default "
+             "it is told from the bytes."},
+    {"width", KARST_PARAMETER_INTEGER, offsetof(upload_query, width), .min = 2, .max = 65536,
+     .help = "The columns of an hgt, r16 or r32 file that is not square."},
+    {"nodata", KARST_PARAMETER_NUMBER, offsetof(upload_query, nodata), .min = -1e39, .max = 1e39,
+     .help = "A height that marks a void, beside any that the file declares."},
+    {"up", KARST_PARAMETER_CHOICE, offsetof(upload_query, up), .choices = up_choices,
+     .help = "The axis that is up in a mesh file. `z` turns the mesh upright."},
+    {0},
+};
+
+static const karst_route asset_routes[] = {
+    {"POST", ASSETS_PATH, upload_asset, "uploadAsset", "Upload a heightmap, mesh or voxel file",
+     "The file is decoded once and stored under a hash of the result, for every world to use. No "
+     "path or URL inside it is opened.",
+     .role = KARST_ROLE_EDIT, .parameters = upload_parameters, .query_size = sizeof(upload_query),
+     .body_limit = "max_asset_bytes",
+     .takes = {{.type = "application/octet-stream", .help = "The file."}},
+     .replies = {{201, .schema = "UploadedAsset", .help = "The asset is new."},
+                 {200, .schema = "UploadedAsset", .help = "The asset was already stored."}}},
+    {"GET", ASSETS_PATH "/{id}", get_asset, "getAsset", "Describe an asset",
+     .role = KARST_ROLE_READ, .replies = {{200, .schema = "Asset", .help = "Its description."}}},
+    {"GET", ASSETS_PATH "/{id}/data", get_asset_data, "getAssetData", "Fetch an asset",
+     "Uploading these bytes to another daemon gives the same id there.", .role = KARST_ROLE_READ,
+     .replies = {{200, "application/octet-stream", .help = "Its canonical form."},
+                 {304, .help = "The caller has it."}}},
+    {0},
+};
+
+static const karst_setting asset_settings[] = {
+    {"max_asset_bytes", KARST_SETTING_BYTES, offsetof(assets_state, max_asset_bytes), "320M",
+     .min = 1, .max = 1 << 30, .is_limit = true, .help = "The size of an uploaded file."},
+    {0},
+};
+
+const karst_service karst_service_assets = {
+    .name = "assets",
+    .summary = "Uploaded heightmaps, meshes and voxels",
+    .state_size = sizeof(assets_state),
+    .settings = asset_settings,
+    .routes = {asset_routes},
+};
