@@ -25,6 +25,22 @@ static size_t count_differences(const karst_block *a, const karst_block *b) {
     return count;
 }
 
+/* The wrong samples that are over two steps from the true surface. */
+static size_t count_streaks(const karst_block *made, const karst_block *truth) {
+    const karst_lattice *lattice = &truth->lattice;
+    size_t count = 0, samples = karst_lattice_count(lattice);
+    for (size_t i = 0; i < samples; i++) {
+        bool is_streak = made->materials[i] != truth->materials[i];
+        for (int near = 0; is_streak && near < 5 * 5 * 5; near++) {
+            size_t other =
+                i + karst_lattice_index(lattice, near % 5 - 2, near / 5 % 5 - 2, near / 25 - 2);
+            is_streak = other >= samples || truth->materials[other] == truth->materials[i];
+        }
+        count += is_streak;
+    }
+    return count;
+}
+
 /* The same samples, crossings within `slack` of an edge, and normals within `degrees`. */
 static void assert_alike(const karst_block *a, const karst_block *b, double slack, double degrees) {
     const karst_lattice *lattice = &a->lattice;
@@ -137,8 +153,7 @@ Test(mesh_import, spot_has_its_volume_whatever_the_damage) {
     static const struct {
         int removed;
         double flipped;
-        size_t samples_changed;
-    } cases[] = {{20, 0, 0}, {0, 0.5, 0}, {0, 1, 0}, {20, 0.3, 0}, {600, 0.5, 100}};
+    } cases[] = {{20, 0}, {0, 0.5}, {0, 1}, {20, 0.3}, {600, 0.5}};
     karst_box box = karst_box_of(-32, -49, -45, 32, 63, 69);
     karst_block sound = place(box, test_import_data("spot.obj"), ", 'scale': 64");
     cr_assert_float_eq(test_volume(&sound) / SPOT_VOLUME, 1, 0.01);
@@ -146,8 +161,8 @@ Test(mesh_import, spot_has_its_volume_whatever_the_damage) {
         test_asset spot = damaged_spot(i, cases[i].removed, cases[i].flipped);
         karst_block block = place(box, spot, ", 'scale': 64");
         cr_assert_float_eq(test_volume(&block) / SPOT_VOLUME, 1, 0.01, "case %zu", i);
-        cr_assert_leq(count_differences(&block, &sound), cases[i].samples_changed + 2,
-                      "case %zu changes %zu samples", i, count_differences(&block, &sound));
+        cr_assert_eq(count_streaks(&block, &sound), 0, "case %zu", i);
+        cr_assert(cases[i].removed > 0 || karst_block_equal(&block, &sound), "case %zu", i);
         cr_assert_eq(strstr(spot.warnings, "holes capped") != NULL, cases[i].removed > 0);
         cr_assert_eq(strstr(spot.warnings, "turned") != NULL, cases[i].flipped > 0);
     }
@@ -226,8 +241,9 @@ Test(mesh_import, walls_with_gaps_or_overhangs_enclose_a_room) {
         karst_block wanted = test_block(around_origin(14));
         test_apply(&wanted, "{'op': 'box', 'min': [-6.25, -6.25, -6.25], 'max': [6.25, 6.25, 6.25] %s}",
                    placement);
-        cr_assert_leq(count_differences(&made, &wanted), test_count(&wanted, STONE) / 100, "%zu",
-                      count_differences(&made, &wanted));
+        cr_assert_eq(count_streaks(&made, &wanted), 0);
+        test_apply(&wanted, "{'op': 'mesh', 'asset': '%s', 'material': 'air' %s}", walls.id, placement);
+        cr_assert_eq(test_count(&wanted, STONE), 0, "part of the room is empty");
         cr_assert(strstr(walls.warnings, "thickness"));
     }
 }
