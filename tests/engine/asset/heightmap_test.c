@@ -68,9 +68,10 @@ Test(heightmap_import, a_ramp_is_a_box_cut_by_a_plane_under_any_placement) {
         test_apply(&made, "{'op': 'heightmap', 'asset': '%s', 'floor': -2.2, %s}", map.id,
                    placements[i]);
         test_apply(&wanted,
-                   "{'op': 'intersection', %s, 'children': ["
+                   "{'op': 'concat', %s, 'children': ["
                    "{'op': 'box', 'min': [0, -2.2, 0], 'max': [11, 99, 11]},"
-                   "{'op': 'plane', 'point': [0, 3, 0], 'normal': [-0.25, 1, -0.5]}]}",
+                   "{'op': 'plane', 'point': [0, 3, 0], 'normal': [0.25, -1, 0.5], 'material': 'air',"
+ "'bounds': {'min': [-1, -3, -1], 'max': [12, 100, 12]}}]}",
                    placements[i]);
         cr_assert_gt(test_count(&made, STONE), 900);
         cr_assert_float_eq(test_volume(&made), test_volume(&wanted), 0.05, "%s: %g, not %g",

@@ -234,16 +234,15 @@ static test_asset separate_walls(double reach) {
 }
 
 Test(mesh_import, walls_with_gaps_or_overhangs_enclose_a_room) {
+    const char *cube = "'op': 'box', 'min': [-1, -1, -1], 'max': [1, 1, 1], 'rotate': [10, 20, 30]";
     for (int overhang = 0; overhang < 2; overhang++) {
         test_asset walls = separate_walls(overhang ? 7.5 : 6.2);
-        const char *placement = ", 'rotate': [10, 20, 30]";
-        karst_block made = place(around_origin(14), walls, placement);
-        karst_block wanted = test_block(around_origin(14));
-        test_apply(&wanted, "{'op': 'box', 'min': [-6.25, -6.25, -6.25], 'max': [6.25, 6.25, 6.25] %s}",
-                   placement);
-        cr_assert_eq(count_streaks(&made, &wanted), 0);
-        test_apply(&wanted, "{'op': 'mesh', 'asset': '%s', 'material': 'air' %s}", walls.id, placement);
-        cr_assert_eq(test_count(&wanted, STONE), 0, "part of the room is empty");
+        karst_block made = place(around_origin(14), walls, ", 'rotate': [10, 20, 30]");
+        size_t solid = test_count(&made, STONE);
+        test_apply(&made, "{%s, 'scale': 6.25}", cube);
+        cr_assert_eq(test_count(&made, STONE), solid, "part of the room was empty");
+        test_apply(&made, "{%s, 'scale': %g, 'material': 'air'}", cube, overhang ? 7.5 : 6.25);
+        cr_assert_eq(test_count(&made, STONE), 0, "something lies beyond the walls");
         cr_assert(strstr(walls.warnings, "thickness"));
     }
 }

@@ -167,7 +167,7 @@ karst_buffer sample_ply(const char *format) {
 }
 
 karst_buffer sample_glb(const char *scene) {
-    static const uint8_t strip[16] = {2, 3, 6, 7, 5, 3, 1, 2, 0, 6, 4, 5, 0, 1};
+    static const uint8_t strip[16] = {2, 6, 3, 7, 5, 6, 4, 2, 0, 3, 1, 5, 0, 4};
     karst_buffer json = {0}, file = {0};
     karst_write_format(
         &json,
