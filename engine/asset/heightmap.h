@@ -18,7 +18,8 @@ typedef struct karst_heightmap {
     int32_t width, depth; /* columns and rows, each at least 2 */
     float lowest, highest;
 
-    /* Row by row. Exactly one is set: whole heights that span under 65536 count up from `lowest`. */
+    /* Row by row. Exactly one is set: whole heights that span under 65536 count up from `lowest`.
+     */
     uint16_t *steps;
     float *heights;
 } karst_heightmap;

@@ -1,6 +1,6 @@
-/* The solid that a mesh encloses, as a shape: rays along grid edges, after Trettner, "Terrain Engine
- * Part 2: Volume Generation and the CSG Tree" (2013). Hits are summed by direction instead of
- * alternated, so that overlapping parts unite. */
+/* The solid that a mesh encloses, as a shape: rays along grid edges, after Trettner, "Terrain
+ * Engine Part 2: Volume Generation and the CSG Tree" (2013). Hits are summed by direction instead
+ * of alternated, so that overlapping parts unite. */
 #include "engine/asset/mesh_rays.h"
 
 enum {
@@ -242,8 +242,9 @@ static karst_vec3 hit_normal(const mesh_shape *solid, const edge_hit *hit, int a
     if (solid->smooth_normals) {
         karst_vec3 blend = {0};
         for (int corner = 0; corner < 3; corner++)
-            blend = karst_vec3_along(blend, corner_normal(solid->mesh, triangle.corners[corner], face),
-                                     hit->weights[corner]);
+            blend =
+                karst_vec3_along(blend, corner_normal(solid->mesh, triangle.corners[corner], face),
+                                 hit->weights[corner]);
         normal = karst_transform_normal(solid->transform, blend);
     }
     return karst_vec3_scale(normal, lean);

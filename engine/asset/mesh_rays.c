@@ -6,9 +6,9 @@
 
 typedef struct caster {
     const karst_rays *rays;
-    double pitch;        /* grid units from one sample to the next */
-    karst_vec3 fraction; /* of the placement's origin */
-    karst_vec3 whole;    /* the rest of it, from the lattice's origin, in grid units */
+    double pitch;               /* grid units from one sample to the next */
+    karst_vec3 fraction;        /* of the placement's origin */
+    karst_vec3 whole;           /* the rest of it, from the lattice's origin, in grid units */
     karst_vec3 rows[3], offset; /* from the mesh's coordinates to samples */
 } caster;
 

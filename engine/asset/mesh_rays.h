@@ -1,4 +1,5 @@
-/* Casts a ray along every line of a lattice through a placed mesh, all in one walk of its hierarchy.
+/* Casts a ray along every line of a lattice through a placed mesh, all in one walk of its
+ * hierarchy.
  *
  * Vertices are snapped to a fine grid in the world and the side tests are exact. So no ray slips
  * between two triangles or counts a shared edge twice, and a line meets the same hits at the same

@@ -1,4 +1,5 @@
-/* The shell around a mesh's triangles, as an implicit solid: the distance to the nearest of them. */
+/* The shell around a mesh's triangles, as an implicit solid: the distance to the nearest of them.
+ */
 #include "engine/asset/mesh.h"
 #include "engine/shape/implicit.h"
 

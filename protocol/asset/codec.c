@@ -182,7 +182,8 @@ static void encode_voxels(const karst_asset *asset, karst_buffer *out) {
     karst_write_u8(out, (uint8_t)voxels->content);
     encode_point(voxels->box.min, out);
     encode_point(voxels->box.max, out);
-    for (int index = 1; voxels->content == KARST_VOXELS_COLORS && index < KARST_MATERIAL_IDS; index++)
+    for (int index = 1; voxels->content == KARST_VOXELS_COLORS && index < KARST_MATERIAL_IDS;
+         index++)
         karst_write_varint(out, (uint32_t)voxels->palette[index]);
 
     size_t count = voxels->bricks.count, cursor = 0;

@@ -129,7 +129,8 @@ static void get_asset(karst_request *request) {
 
 static void load_data(karst_request *request) {
     asset_job *job = request->user;
-    job->succeeded = karst_assets_read(request->daemon->worlds, job->id, &job->canonical, &job->err);
+    job->succeeded =
+        karst_assets_read(request->daemon->worlds, job->id, &job->canonical, &job->err);
 }
 
 static void send_data(karst_request *request) {

@@ -21,7 +21,9 @@ static karst_vertex ring_point(double along, double around) {
 static karst_triangles ring_triangles(uint32_t around) {
     uint32_t along = (uint32_t)(around * RING_RATIO + 0.5), count = along * around;
     karst_triangles data = {karst_alloc(count * sizeof(karst_vertex)),
-                            karst_alloc(2 * count * sizeof(karst_triangle)), count, {2 * count}};
+                            karst_alloc(2 * count * sizeof(karst_triangle)),
+                            count,
+                            {2 * count}};
     for (uint32_t i = 0; i < count; i++) {
         uint32_t ring = i / around, next = ring * around + (i + 1) % around;
         data.vertices[i] = ring_point(2 * M_PI * ring / along, 2 * M_PI * (i % around) / around);
@@ -40,7 +42,8 @@ static uint64_t voxelize(const karst_op *op, karst_engine *engine, bench_runs *r
     for (int z = chunks.min.z; z <= chunks.max.z; z++)
         for (int y = chunks.min.y; y <= chunks.max.y; y++)
             for (int x = chunks.min.x; x <= chunks.max.x; x++) {
-                const karst_chunk *air = karst_chunk_uniform((karst_chunk_key){{{x, y, z}}}, KARST_AIR);
+                const karst_chunk *air =
+                    karst_chunk_uniform((karst_chunk_key){{{x, y, z}}}, KARST_AIR);
                 double start = bench_now_ms();
                 const karst_chunk *made = karst_replay_pointwise(air, &op, 1, engine);
                 spent += bench_now_ms() - start;
@@ -52,12 +55,14 @@ static uint64_t voxelize(const karst_op *op, karst_engine *engine, bench_runs *r
     return tally.added[KARST_FIRST_MATERIAL];
 }
 
-static const karst_op *ring_op(const karst_definition *world, uint32_t around, bench_runs *indexing) {
+static const karst_op *ring_op(const karst_definition *world, uint32_t around,
+                               bench_runs *indexing) {
     karst_triangles data = ring_triangles(around);
     double start = bench_now_ms();
     const karst_mesh_asset *mesh = karst_mesh_asset_make(data);
     bench_add(indexing, bench_now_ms() - start);
-    return bench_op(world, &mesh->asset, "{'op': 'mesh', 'asset': '%032d', 'rotate': [25, 0, 10]}", 0);
+    return bench_op(world, &mesh->asset, "{'op': 'mesh', 'asset': '%032d', 'rotate': [25, 0, 10]}",
+                    0);
 }
 
 int main(void) {
@@ -72,7 +77,8 @@ int main(void) {
     for (int run = 0; run < RUNS; run++) {
         double mine = (double)voxelize(fine, &engine, &row.karst);
         double theirs = (double)voxelize(coarse, &engine, &row.peer);
-        bench_check(fabs(mine / theirs - 1) < 0.002, "%.0f solid samples against %.0f", mine, theirs);
+        bench_check(fabs(mine / theirs - 1) < 0.002, "%.0f solid samples against %.0f", mine,
+                    theirs);
     }
     bench_print(&row);
     bench_print(&indexing);

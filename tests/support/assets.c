@@ -76,7 +76,8 @@ void test_write_ball(karst_buffer *obj, karst_vec3 center, double radius, int ri
         int ring = i / around;
         double down = M_PI * ring / rings, turn = M_PI * (i % around) / rings;
         karst_write_format(obj, "v %.7f %.7f %.7f\n", center.x + radius * sin(down) * cos(turn),
-                           center.y + radius * cos(down), center.z + radius * sin(down) * sin(turn));
+                           center.y + radius * cos(down),
+                           center.z + radius * sin(down) * sin(turn));
     }
     for (int i = 0; i < count - around; i++) {
         int next = i - i % around + (i + 1) % around;

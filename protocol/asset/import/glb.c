@@ -132,7 +132,8 @@ static bool add_primitive(glb_job *job, const primitive *part, const matrix *pla
     for (size_t triangle = 0; triangle < part->triangle_count; triangle++) {
         for (int corner = 0; corner < 3; corner++) {
             size_t entry = entry_of(part->mode, triangle, mirrored ? 2 - corner : corner);
-            double index = part->indices.bytes ? access_part(&part->indices, entry, 0) : (double)entry;
+            double index =
+                part->indices.bytes ? access_part(&part->indices, entry, 0) : (double)entry;
             if (!(index >= 0 && index < (double)part->positions.count))
                 return refuse(job, "has an index beyond its vertices");
             if (!karst_soup_add_corner(&job->soup, first + index))
@@ -274,8 +275,10 @@ static bool read_container(glb_job *job) {
     if (file.failed || size > source->size)
         return karst_refuse_short(source, "the GLB's chunks");
     if (text.left > MAX_JSON_BYTES)
-        return karst_refuse(source, "the GLB has %zu bytes of JSON, and the limit is %d; join its "
-                                    "parts into fewer meshes", text.left, MAX_JSON_BYTES);
+        return karst_refuse(source,
+                            "the GLB has %zu bytes of JSON, and the limit is %d; join its "
+                            "parts into fewer meshes",
+                            text.left, MAX_JSON_BYTES);
     json_error_t error;
     job->root = json_loadb((const char *)text.next, text.left,
                            JSON_DECODE_INT_AS_REAL | JSON_DISABLE_EOF_CHECK, &error);

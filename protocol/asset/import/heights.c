@@ -18,8 +18,8 @@ bool karst_heights_start(karst_heights *heights, karst_source *source, uint64_t 
                             "whole at most %d pixels, so split a larger one into tiles",
                             (unsigned long long)width, (unsigned long long)depth,
                             KARST_HEIGHTMAP_MAX_SIDE, KARST_HEIGHTMAP_MAX_PIXELS);
-    *heights = (karst_heights){(int32_t)width, (int32_t)depth,
-                               karst_alloc(width * depth * sizeof(float))};
+    *heights =
+        (karst_heights){(int32_t)width, (int32_t)depth, karst_alloc(width * depth * sizeof(float))};
     return true;
 }
 
@@ -90,7 +90,8 @@ static bool mend(karst_heights *heights, karst_source *source) {
             return karst_refuse(source,
                                 "column %zu of row %zu is %.9g, and heights lie within %d either "
                                 "way; if that marks a void, give it as nodata",
-                                i % heights->width, i / heights->width, value, KARST_MAX_COORDINATE);
+                                i % heights->width, i / heights->width, value,
+                                KARST_MAX_COORDINATE);
         } else {
             whole &= value == (float)(int32_t)value;
         }

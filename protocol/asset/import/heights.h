@@ -12,7 +12,8 @@ typedef struct karst_heights {
 bool karst_heights_start(karst_heights *heights, karst_source *source, uint64_t width,
                          uint64_t depth);
 
-/* Takes over the values. If they were `read` without an error, fills the voids and makes the asset. */
+/* Takes over the values. If they were `read` without an error, fills the voids and makes the asset.
+ */
 karst_asset *karst_heights_finish(karst_heights *heights, karst_source *source, bool read);
 
 /* As a float; one that no float can hold is a void. */

@@ -78,7 +78,8 @@ static const struct {
 
 /* By the first word of the first line that has one. */
 static const char *sniff_text(const karst_source *source) {
-    static const char *const obj_words[] = {"v", "vt", "vn", "f", "o", "g", "s", "mtllib", "usemtl"};
+    static const char *const obj_words[] = {"v", "vt", "vn",     "f",     "o",
+                                            "g", "s",  "mtllib", "usemtl"};
     karst_error ignored;
     karst_source start = {source->bytes, KARST_MIN(source->size, SNIFFED_TEXT_BYTES),
                           .err = &ignored};

@@ -29,7 +29,8 @@ static const char *value_of(const char *header, const char *key) {
 static bool parse_type(const char *text, karst_scalar *scalar) {
     if (strlen(text) < 5 || !strchr("'\"", text[0]) || text[4] != text[0])
         return false;
-    *scalar = (karst_scalar){text[2] == 'b' ? 'u' : text[2], (uint8_t)(text[3] - '0'), text[1] == '>'};
+    *scalar =
+        (karst_scalar){text[2] == 'b' ? 'u' : text[2], (uint8_t)(text[3] - '0'), text[1] == '>'};
     return karst_scalar_is_known(*scalar);
 }
 
@@ -97,8 +98,8 @@ static karst_asset *read_heightmap(karst_source *source, const array *from) {
 static bool store_cell(karst_source *source, karst_voxels *voxels, karst_ivec3 cell, double value) {
     bool has_densities = voxels->content == KARST_VOXELS_DENSITIES;
     if (has_densities ? isnan(value) : (value < 0 || value >= KARST_MATERIAL_IDS))
-        return karst_refuse(source, "cell [%d][%d][%d] is %g, and must be %s", cell.x, cell.y, cell.z,
-                            value,
+        return karst_refuse(source, "cell [%d][%d][%d] is %g, and must be %s", cell.x, cell.y,
+                            cell.z, value,
                             has_densities ? "a density from 0 to 1" : "a material from 0 to 255");
     if (has_densities ? karst_voxels_set_density(voxels, cell, (float)KARST_CLAMP(value, 0, 1))
                       : karst_voxels_set(voxels, cell, (uint8_t)value))

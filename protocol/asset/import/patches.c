@@ -71,7 +71,8 @@ static void find_twins(patcher *work) {
     free(keys);
 }
 
-/* Whether a side and its twin would run the same way, were their faces turned as they are marked. */
+/* Whether a side and its twin would run the same way, were their faces turned as they are marked.
+ */
 static bool clashes(const patcher *work, uint32_t side) {
     const karst_repair *repair = work->repair;
     uint32_t twin = work->twins[side];

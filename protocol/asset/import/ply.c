@@ -1,4 +1,5 @@
-/* PLY, text and binary in either byte order: the positions of `vertex` and the corners of `face`. */
+/* PLY, text and binary in either byte order: the positions of `vertex` and the corners of `face`.
+ */
 #include "protocol/asset/import/soup.h"
 #include "protocol/asset/import/words.h"
 
@@ -39,9 +40,9 @@ static const struct {
     const char *name, *other_name;
     karst_scalar scalar;
 } types[] = {
-    {"char", "int8", {'i', 1}},     {"uchar", "uint8", {'u', 1}},    {"short", "int16", {'i', 2}},
-    {"ushort", "uint16", {'u', 2}}, {"int", "int32", {'i', 4}},      {"uint", "uint32", {'u', 4}},
-    {"long", "int64", {'i', 8}},    {"ulong", "uint64", {'u', 8}},   {"float", "float32", {'f', 4}},
+    {"char", "int8", {'i', 1}},      {"uchar", "uint8", {'u', 1}},  {"short", "int16", {'i', 2}},
+    {"ushort", "uint16", {'u', 2}},  {"int", "int32", {'i', 4}},    {"uint", "uint32", {'u', 4}},
+    {"long", "int64", {'i', 8}},     {"ulong", "uint64", {'u', 8}}, {"float", "float32", {'f', 4}},
     {"double", "float64", {'f', 8}},
 };
 
@@ -67,15 +68,16 @@ static uint8_t use_of(const element *owner, karst_word name, bool is_list) {
     for (int axis = 0; owner->is_vertex && !is_list && axis < 3; axis++)
         if (karst_word_is(name, axes[axis]))
             return (uint8_t)axis;
-    bool names_corners = karst_word_is(name, "vertex_indices") || karst_word_is(name, "vertex_index");
+    bool names_corners =
+        karst_word_is(name, "vertex_indices") || karst_word_is(name, "vertex_index");
     return owner->is_face && is_list && names_corners ? USE_CORNERS : USE_NONE;
 }
 
 static bool declare_property(ply_job *job) {
     element *owner = job->element_count > 0 ? &job->elements[job->element_count - 1] : NULL;
     if (!owner || owner->property_count == MAX_PROPERTIES)
-        return karst_words_refuse(&job->words, "a property must follow an element, which may have %d",
-                                  MAX_PROPERTIES);
+        return karst_words_refuse(
+            &job->words, "a property must follow an element, which may have %d", MAX_PROPERTIES);
     property *added = &owner->properties[owner->property_count++];
     karst_word type = next_word(job);
     bool is_list = karst_word_is(type, "list");

@@ -54,7 +54,8 @@ static void store_row(png_job *job, float *out, size_t stride, size_t count) {
             parts[channel] = size == 2 ? next[0] << 8 | next[1] : next[0];
         bool is_grey = channels < 3 || (parts[0] == parts[1] && parts[1] == parts[2]);
         job->has_color |= !is_grey;
-        double height = is_grey ? parts[0] : 0.2126 * parts[0] + 0.7152 * parts[1] + 0.0722 * parts[2];
+        double height =
+            is_grey ? parts[0] : 0.2126 * parts[0] + 0.7152 * parts[1] + 0.0722 * parts[2];
         out[i * stride] = channels % 2 == 0 && parts[channels - 1] == 0 ? NAN : (float)height;
     }
 }
@@ -69,7 +70,8 @@ static void read_rows(png_job *job) {
         size_t first_column = interlaced ? PNG_PASS_START_COL(pass) : 0;
         size_t column_step = interlaced ? PNG_PASS_COL_OFFSET(pass) : 1;
         size_t row = interlaced ? PNG_PASS_START_ROW(pass) : 0;
-        for (; row < depth && first_column < width; row += interlaced ? PNG_PASS_ROW_OFFSET(pass) : 1) {
+        for (; row < depth && first_column < width;
+             row += interlaced ? PNG_PASS_ROW_OFFSET(pass) : 1) {
             job->allowance = 2 * row_bytes + MAX_SPARE_BYTES;
             png_read_row(job->png, job->row, NULL);
             store_row(job, job->heights.values + row * width + first_column, column_step,

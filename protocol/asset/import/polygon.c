@@ -45,13 +45,14 @@ static bool is_ear(const polygon *face, karst_triangle ear) {
 }
 
 static karst_triangle *clip_ears(polygon *face, karst_triangle *out, int64_t *budget) {
-    for (size_t at = 0, misses = 0; face->count > 3 && misses < face->count && *budget > 0;) {
+    for (size_t at = 0, misses = 0; face->count > 3 && misses<face->count && * budget> 0;) {
         karst_triangle ear = triangle_at(face, at);
         *budget -= (int64_t)face->count;
         if (is_ear(face, ear)) {
             *out++ = ear;
             face->count--;
-            memmove(face->corners + at, face->corners + at + 1, (face->count - at) * sizeof(uint32_t));
+            memmove(face->corners + at, face->corners + at + 1,
+                    (face->count - at) * sizeof(uint32_t));
             misses = 0;
         } else {
             misses++;

@@ -124,13 +124,18 @@ static void add_turn(void *winding, const karst_ray_hit *hit) {
 static bool encloses(const karst_mesh_asset *mesh, karst_vec3 point) {
     if (karst_extent_is_empty(karst_extent_intersect(mesh->extent, (karst_extent){point, point})))
         return false;
-    double scale = PROBE_SPAN / (karst_vec3_length(mesh->extent.min) +
-                                 karst_vec3_length(mesh->extent.max));
-    karst_transform centered = karst_transform_of(
-        karst_vec3_of(scale, scale, scale), karst_vec3_of(0, 0, 0), karst_vec3_scale(point, -scale));
+    double scale =
+        PROBE_SPAN / (karst_vec3_length(mesh->extent.min) + karst_vec3_length(mesh->extent.max));
+    karst_transform centered =
+        karst_transform_of(karst_vec3_of(scale, scale, scale), karst_vec3_of(0, 0, 0),
+                           karst_vec3_scale(point, -scale));
     int winding = 0;
-    karst_rays_cast(&(karst_rays){mesh, &centered, {.size = {{1, 1, 1}}, .step = 1},
-                                  .roles = KARST_ROLES_CLOSED, .from_far = true, .visit = add_turn,
+    karst_rays_cast(&(karst_rays){mesh,
+                                  &centered,
+                                  {.size = {{1, 1, 1}}, .step = 1},
+                                  .roles = KARST_ROLES_CLOSED,
+                                  .from_far = true,
+                                  .visit = add_turn,
                                   .user = &winding});
     return winding != 0;
 }
@@ -142,7 +147,8 @@ static void find_cavities(karst_repair *repair) {
     double tests = 0;
     for (karst_shell *shell = repair->shells; shell < repair->shells + repair->shell_count; shell++)
         shell->is_cavity = faces_inward(shell);
-    for (const karst_face *face = repair->faces; face < repair->faces + repair->face_count; face++) {
+    for (const karst_face *face = repair->faces; face < repair->faces + repair->face_count;
+         face++) {
         karst_shell *shell = &repair->shells[face->shell];
         for (int corner = 0; corner < 3 && shell->is_cavity; corner++) {
             uint32_t vertex = face->triangle.corners[corner];
@@ -189,7 +195,8 @@ static size_t write_by_role(const karst_repair *repair, karst_triangles *data) {
     };
     size_t count = 0, turned = 0;
     for (karst_triangle_role role = 0; role < KARST_TRIANGLE_ROLES; role++)
-        for (const karst_face *face = repair->faces; face < repair->faces + repair->face_count; face++)
+        for (const karst_face *face = repair->faces; face < repair->faces + repair->face_count;
+             face++)
             if (role_of(repair, face) == role) {
                 data->triangles[count++] = face->triangle;
                 data->role_counts[role]++;

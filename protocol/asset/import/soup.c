@@ -105,8 +105,9 @@ static void weld(karst_soup *soup, karst_extent extent) {
         if (!*first) {
             karst_ivec3 cell;
             for (int axis = 0; axis < 3; axis++)
-                cell.v[axis] = (int32_t)((vertex->v[axis] - extent.min.v[axis]) / size * WELD_CELLS +
-                                         WELD_SHIFT);
+                cell.v[axis] =
+                    (int32_t)((vertex->v[axis] - extent.min.v[axis]) / size * WELD_CELLS +
+                              WELD_SHIFT);
             *first = karst_map_get(&cells, &cell);
             if (!*first)
                 karst_map_put(&cells, &cell, *first = vertex);
@@ -163,8 +164,8 @@ karst_asset *karst_soup_finish(karst_soup *soup, bool read) {
     free(soup->face_ends);
     if (read)
         karst_repair_mesh(&data, soup->source);
-    if (read && KARST_MAX(karst_triangles_count(&data), data.vertex_count) >
-                    KARST_MESH_ASSET_MAX_TRIANGLES)
+    if (read &&
+        KARST_MAX(karst_triangles_count(&data), data.vertex_count) > KARST_MESH_ASSET_MAX_TRIANGLES)
         read = karst_refuse(soup->source,
                             "once repaired, the mesh has over %d triangles or vertices; simplify "
                             "or split it",

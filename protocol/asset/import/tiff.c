@@ -6,8 +6,8 @@
 #include <tiffio.h>
 
 enum {
-    MAX_PIECE_BYTES = 1 << 30,     /* of one strip or tile, decoded */
-    MAX_LIBRARY_BYTES = 1 << 28,   /* of one allocation inside libtiff */
+    MAX_PIECE_BYTES = 1 << 30,      /* of one strip or tile, decoded */
+    MAX_LIBRARY_BYTES = 1 << 28,    /* of one allocation inside libtiff */
     MAX_SPARE_PIXELS = 4096 * 4096, /* by which tiles may overhang, beyond a factor of 4 */
     MAX_BANDS = 4,
     TAG_GEO_PIXEL_SCALE = 33550,
@@ -171,8 +171,8 @@ static bool read_piece(tiff_job *job, uint32_t left, uint32_t top, uint8_t *piec
         tiled ? TIFFComputeTile(job->tiff, left, top, 0, 0) : TIFFComputeStrip(job->tiff, top, 0);
     bool written = TIFFGetStrileByteCount(job->tiff, index) > 0;
     tmsize_t wanted = (tmsize_t)(row_bytes * (tiled ? job->piece_depth : rows));
-    if (written &&
-        (tiled ? TIFFReadEncodedTile : TIFFReadEncodedStrip)(job->tiff, index, piece, wanted) != wanted)
+    if (written && (tiled ? TIFFReadEncodedTile : TIFFReadEncodedStrip)(job->tiff, index, piece,
+                                                                        wanted) != wanted)
         return refuse_damaged(job);
     for (size_t row = 0; row < rows; row++)
         for (size_t column = 0; column < columns; column++) {
@@ -186,7 +186,8 @@ static bool read_piece(tiff_job *job, uint32_t left, uint32_t top, uint8_t *piec
 
 /* Sees that the file holds its pieces before any is decoded. */
 static bool check_pieces(tiff_job *job) {
-    uint32_t count = TIFFIsTiled(job->tiff) ? TIFFNumberOfTiles(job->tiff) : TIFFNumberOfStrips(job->tiff);
+    uint32_t count =
+        TIFFIsTiled(job->tiff) ? TIFFNumberOfTiles(job->tiff) : TIFFNumberOfStrips(job->tiff);
     uint64_t size = job->source->size;
     bool any = false;
     for (uint32_t index = 0; index < count; index++) {
@@ -203,10 +204,12 @@ static bool read_image(tiff_job *job) {
     if (!read_layout(job) || !check_pieces(job))
         return false;
     read_geography(job);
-    uint8_t *piece = karst_alloc_zeroed((size_t)job->piece_width * job->piece_depth, job->pixel_bytes);
+    uint8_t *piece =
+        karst_alloc_zeroed((size_t)job->piece_width * job->piece_depth, job->pixel_bytes);
     bool read = true;
     for (uint32_t top = 0; read && top < (uint32_t)job->heights.depth; top += job->piece_depth)
-        for (uint32_t left = 0; read && left < (uint32_t)job->heights.width; left += job->piece_width)
+        for (uint32_t left = 0; read && left < (uint32_t)job->heights.width;
+             left += job->piece_width)
             read = read_piece(job, left, top, piece);
     free(piece);
     return read;

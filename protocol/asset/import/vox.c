@@ -183,8 +183,10 @@ static bool read_chunks(vox_job *job) {
             if (memcmp(id, chunk_readers[i].id, ID_BYTES) == 0)
                 chunk_readers[i].read(job, &content);
         if (content.failed)
-            return karst_refuse(job->source, "a %.4s chunk of the .vox file is damaged, or claims "
-                                             "more than it holds", id);
+            return karst_refuse(job->source,
+                                "a %.4s chunk of the .vox file is damaged, or claims "
+                                "more than it holds",
+                                id);
     }
     return true;
 }
@@ -204,15 +206,15 @@ static bool measure_model(vox_job *job, const model *shape, const karst_transfor
     karst_ivec3 first = place_cell(shape, transform, 0, 0, 0);
     karst_ivec3 last =
         place_cell(shape, transform, shape->size.x - 1, shape->size.y - 1, shape->size.z - 1);
-    job->box = karst_box_union(
-        job->box, karst_box_union((karst_box){first, first}, (karst_box){last, last}));
+    job->box = karst_box_union(job->box,
+                               karst_box_union((karst_box){first, first}, (karst_box){last, last}));
     job->placed += shape->count;
     if (job->placed <= MAX_PLACED_VOXELS &&
         karst_box_contains(karst_box_pad((karst_box){0}, KARST_VOXELS_MAX_COORDINATE), job->box))
         return true;
-    return karst_refuse(job->source,
-                        "the scene places over %d voxels, or some over %d from its origin; split it",
-                        MAX_PLACED_VOXELS, KARST_VOXELS_MAX_COORDINATE);
+    return karst_refuse(
+        job->source, "the scene places over %d voxels, or some over %d from its origin; split it",
+        MAX_PLACED_VOXELS, KARST_VOXELS_MAX_COORDINATE);
 }
 
 static bool place_model(vox_job *job, uint32_t number, const karst_transform *transform) {
@@ -225,8 +227,8 @@ static bool place_model(vox_job *job, uint32_t number, const karst_transform *tr
         const uint8_t *voxel = shape->voxels + (size_t)i * VOXEL_BYTES;
         if (voxel[0] >= shape->size.x || voxel[1] >= shape->size.y || voxel[2] >= shape->size.z)
             return karst_refuse(job->source, "model %u has a voxel outside its size", number);
-        if (!karst_voxels_set(job->voxels, place_cell(shape, transform, voxel[0], voxel[1], voxel[2]),
-                              voxel[3]))
+        if (!karst_voxels_set(job->voxels,
+                              place_cell(shape, transform, voxel[0], voxel[1], voxel[2]), voxel[3]))
             return karst_refuse(job->source, "the scene needs over %d bytes of memory; split it",
                                 KARST_VOXELS_MAX_BYTES);
     }

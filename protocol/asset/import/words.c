@@ -112,8 +112,8 @@ bool karst_words_number(karst_words *words, karst_word word, double *value) {
     *value = strtod(text, &end);
     if (size > 0 && end == text + word.size)
         return true;
-    return karst_words_refuse(words, "\"%.*s\" is not a number%s", KARST_MIN(word.size, SHOWN_BYTES),
-                              word.text,
+    return karst_words_refuse(words, "\"%.*s\" is not a number%s",
+                              KARST_MIN(word.size, SHOWN_BYTES), word.text,
                               *end == ',' ? "; write decimals with a point, and part numbers "
                                             "with spaces"
                                           : "");

@@ -43,8 +43,10 @@ Test(heightmap_import, the_surface_meets_every_pixel_and_its_slopes_are_its_deri
         double x = column + (trial % 2) * test_uniform(&state, 0, 1);
         double z = row + (trial % 4 / 2) * test_uniform(&state, 0, 1);
         double here = karst_heightmap_height(map, x, z, slopes);
-        cr_assert_float_eq((here - karst_heightmap_height(map, x - hair, z, NULL)) / hair, slopes[0], 1e-4);
-        cr_assert_float_eq((here - karst_heightmap_height(map, x, z - hair, NULL)) / hair, slopes[1], 1e-4);
+        cr_assert_float_eq((here - karst_heightmap_height(map, x - hair, z, NULL)) / hair,
+                           slopes[0], 1e-4);
+        cr_assert_float_eq((here - karst_heightmap_height(map, x, z - hair, NULL)) / hair,
+                           slopes[1], 1e-4);
     }
 }
 
@@ -67,12 +69,13 @@ Test(heightmap_import, a_ramp_is_a_box_cut_by_a_plane_under_any_placement) {
         karst_block made = test_block(everything), wanted = test_block(everything);
         test_apply(&made, "{'op': 'heightmap', 'asset': '%s', 'floor': -2.2, %s}", map.id,
                    placements[i]);
-        test_apply(&wanted,
-                   "{'op': 'concat', %s, 'children': ["
-                   "{'op': 'box', 'min': [0, -2.2, 0], 'max': [11, 99, 11]},"
-                   "{'op': 'plane', 'point': [0, 3, 0], 'normal': [0.25, -1, 0.5], 'material': 'air',"
- "'bounds': {'min': [-1, -3, -1], 'max': [12, 100, 12]}}]}",
-                   placements[i]);
+        test_apply(
+            &wanted,
+            "{'op': 'concat', %s, 'children': ["
+            "{'op': 'box', 'min': [0, -2.2, 0], 'max': [11, 99, 11]},"
+            "{'op': 'plane', 'point': [0, 3, 0], 'normal': [0.25, -1, 0.5], 'material': 'air',"
+            "'bounds': {'min': [-1, -3, -1], 'max': [12, 100, 12]}}]}",
+            placements[i]);
         cr_assert_gt(test_count(&made, STONE), 900);
         cr_assert_float_eq(test_volume(&made), test_volume(&wanted), 0.05, "%s: %g, not %g",
                            placements[i], test_volume(&made), test_volume(&wanted));
@@ -94,8 +97,10 @@ Test(heightmap_import, any_block_gets_the_same_bits) {
                                 "'rotate': [30, 10, 100], 'material': 'air'"};
     test_asset map = map_of(rough);
     for (size_t i = 0; i < KARST_COUNT(placements); i++) {
-        const karst_op *op = test_op("{'op': 'heightmap', 'asset': '%s', %s}", map.id, placements[i]);
-        test_same_in_any_block(everything, "{'op': 'sphere', 'center': [0, 0, 0], 'radius': 9}", op);
+        const karst_op *op =
+            test_op("{'op': 'heightmap', 'asset': '%s', %s}", map.id, placements[i]);
+        test_same_in_any_block(everything, "{'op': 'sphere', 'center': [0, 0, 0], 'radius': 9}",
+                               op);
         karst_op_release(op);
     }
 }

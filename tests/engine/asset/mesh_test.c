@@ -96,9 +96,10 @@ Test(mesh_import, a_placed_box_is_the_placed_primitive) {
 }
 
 Test(mesh_import, rays_through_vertices_and_edges_count_once) {
-    test_asset diamond = test_import_text("v 9 0 0\nv -9 0 0\nv 0 9 0\nv 0 -9 0\nv 0 0 9\nv 0 0 -9\n"
-                                          "f 1 3 5\nf 3 2 5\nf 2 4 5\nf 4 1 5\n"
-                                          "f 3 1 6\nf 2 3 6\nf 4 2 6\nf 1 4 6\n");
+    test_asset diamond =
+        test_import_text("v 9 0 0\nv -9 0 0\nv 0 9 0\nv 0 -9 0\nv 0 0 9\nv 0 0 -9\n"
+                         "f 1 3 5\nf 3 2 5\nf 2 4 5\nf 4 1 5\n"
+                         "f 3 1 6\nf 2 3 6\nf 4 2 6\nf 1 4 6\n");
     karst_block block = place(around_origin(11), diamond, "");
     size_t wrong = 0;
     for (int z = -11; z <= 11; z++)
@@ -182,12 +183,14 @@ Test(mesh_import, featuretype_is_the_same_from_stl_and_ply) {
 Test(mesh_import, overlapping_parts_unite_even_if_one_is_inside_out) {
     for (int inside_out = 0; inside_out < 2; inside_out++) {
         karst_buffer obj = {0};
-        test_write_box(&obj, karst_vec3_of(-8.25, -8.25, -8.25), karst_vec3_of(3.25, 3.25, 3.25), 0);
+        test_write_box(&obj, karst_vec3_of(-8.25, -8.25, -8.25), karst_vec3_of(3.25, 3.25, 3.25),
+                       0);
         test_write_box(&obj, karst_vec3_of(-2.5, -2.5, -2.5), karst_vec3_of(3.75, 7.5, 7.5),
                        inside_out);
         karst_block made = place(around_origin(10), test_import_buffer(&obj), "");
         karst_block wanted = test_block(around_origin(10));
-        test_apply(&wanted, "{'op': 'box', 'min': [-8.25, -8.25, -8.25], 'max': [3.25, 3.25, 3.25]}");
+        test_apply(&wanted,
+                   "{'op': 'box', 'min': [-8.25, -8.25, -8.25], 'max': [3.25, 3.25, 3.25]}");
         test_apply(&wanted, "{'op': 'box', 'min': [-2.5, -2.5, -2.5], 'max': [3.75, 7.5, 7.5]}");
         cr_assert(karst_block_equal(&made, &wanted));
     }
@@ -196,8 +199,10 @@ Test(mesh_import, overlapping_parts_unite_even_if_one_is_inside_out) {
 Test(mesh_import, an_inner_shell_is_a_cavity_only_if_it_faces_the_other_way) {
     for (int facing = 0; facing < 4; facing++) {
         karst_buffer obj = {0};
-        test_write_box(&obj, karst_vec3_of(-5.5, -5.5, -5.5), karst_vec3_of(5.5, 5.5, 5.5), facing & 1);
-        test_write_box(&obj, karst_vec3_of(-2.5, -2.5, -2.5), karst_vec3_of(2.5, 2.5, 2.5), facing & 2);
+        test_write_box(&obj, karst_vec3_of(-5.5, -5.5, -5.5), karst_vec3_of(5.5, 5.5, 5.5),
+                       facing & 1);
+        test_write_box(&obj, karst_vec3_of(-2.5, -2.5, -2.5), karst_vec3_of(2.5, 2.5, 2.5),
+                       facing & 2);
         karst_block block = place(around_origin(7), test_import_buffer(&obj), "");
         cr_assert_eq(test_count(&block, STONE), 11 * 11 * 11 - (facing % 3 ? 5 * 5 * 5 : 0));
     }
@@ -208,7 +213,8 @@ Test(mesh_import, two_sided_faces_and_shared_walls_are_solid) {
     for (int i = 0; i < 2; i++)
         test_write_box(&two_sided, karst_vec3_of(0.5, 0.5, 0.5), karst_vec3_of(6.5, 6.5, 6.5), i);
     for (int i = 0; i < 8; i++) {
-        karst_vec3 min = karst_vec3_of(0.5 + 3 * (i & 1), 0.5 + 1.5 * (i & 2), 0.5 + 0.75 * (i & 4));
+        karst_vec3 min =
+            karst_vec3_of(0.5 + 3 * (i & 1), 0.5 + 1.5 * (i & 2), 0.5 + 0.75 * (i & 4));
         test_write_box(&stacked, min, karst_vec3_add(min, karst_vec3_of(3, 3, 3)), false);
     }
     karst_block first = place(around_origin(8), test_import_buffer(&two_sided), "");
@@ -248,30 +254,34 @@ Test(mesh_import, walls_with_gaps_or_overhangs_enclose_a_room) {
 }
 
 Test(mesh_import, a_box_with_no_bottom_is_solid) {
-    test_asset open = test_import_text(
-        "v 0 0 0\nv 1 0 0\nv 0 1 0\nv 1 1 0\nv 0 0 1\nv 1 0 1\nv 0 1 1\nv 1 1 1\n"
-        "f 1 5 7 3\nf 2 4 8 6\nf 3 7 8 4\nf 1 3 4 2\nf 5 6 8 7\n");
+    test_asset open =
+        test_import_text("v 0 0 0\nv 1 0 0\nv 0 1 0\nv 1 1 0\nv 0 0 1\nv 1 0 1\nv 0 1 1\nv 1 1 1\n"
+                         "f 1 5 7 3\nf 2 4 8 6\nf 3 7 8 4\nf 1 3 4 2\nf 5 6 8 7\n");
     karst_block block = place(around_origin(9), open, ", 'scale': 7, 'translate': [0.5, 0.5, 0.5]");
     cr_assert_float_eq(test_volume(&block), 7 * 7 * 7, 1e-9);
 }
 
 Test(mesh_import, thickness_makes_a_slab_of_a_sheet_and_a_shell_of_a_ball) {
     test_asset sheet = test_import_text("v -1 0 -1\nv 1 0 -1\nv 1 0 1\nv -1 0 1\nf 1 2 3 4\n");
-    karst_block block = place(around_origin(15), sheet, ", 'scale': 10.5, 'translate': [0, 0.5, 0]");
+    karst_block block =
+        place(around_origin(15), sheet, ", 'scale': 10.5, 'translate': [0, 0.5, 0]");
     cr_assert_eq(test_count(&block, STONE), 0);
-    block = place(around_origin(15), sheet, ", 'scale': 10.3, 'rotate': [9, 20, 5], 'thickness': 3");
+    block =
+        place(around_origin(15), sheet, ", 'scale': 10.3, 'rotate': [9, 20, 5], 'thickness': 3");
     double rounded_slab = 20.6 * 20.6 * 3 + 4 * 20.6 * M_PI * 1.5 * 1.5 / 2 + M_PI * 3 * 3 * 3 / 6;
     cr_assert_float_eq(test_volume(&block) / rounded_slab, 1, 0.01);
 
     block = place(around_origin(15), ball_mesh(1, 40), ", 'scale': 11, 'thickness': 2.5");
-    cr_assert_float_eq(test_volume(&block) / (4 * M_PI / 3 * (pow(12.25, 3) - pow(9.75, 3))), 1, 0.01);
+    cr_assert_float_eq(test_volume(&block) / (4 * M_PI / 3 * (pow(12.25, 3) - pow(9.75, 3))), 1,
+                       0.01);
     cr_assert_eq(test_material_at(&block, 0, 0, 0), KARST_AIR);
 }
 
 Test(mesh_import, fit_scales_in_proportion_and_stretch_fills) {
     test_asset mesh = box_mesh(karst_vec3_of(100, 200, 300), karst_vec3_of(104, 202, 301));
     const char *fit = ", 'fit': {'min': [-8, -8, -8], 'max': [8, 12, 8]}";
-    karst_block fitted = place(around_origin(14), mesh, fit), wanted = test_block(around_origin(14));
+    karst_block fitted = place(around_origin(14), mesh, fit),
+                wanted = test_block(around_origin(14));
     test_apply(&wanted, "{'op': 'box', 'min': [-8, -2, -2], 'max': [8, 6, 2]}");
     cr_assert(karst_block_equal(&fitted, &wanted));
     test_apply(&fitted, "{'op': 'mesh', 'asset': '%s' %s, 'stretch': true}", mesh.id, fit);

@@ -57,8 +57,8 @@ static bool imports(const uint8_t *bytes, size_t size, const char *format) {
     karst_error err = {0};
     bool imported = karst_import_file(copy, size, &(karst_import_options){format}, &import, &err);
     if (imported) {
-        const karst_asset *again =
-            karst_asset_decode(import.canonical.bytes, import.canonical.size, import.asset->id, &err);
+        const karst_asset *again = karst_asset_decode(import.canonical.bytes, import.canonical.size,
+                                                      import.asset->id, &err);
         if (!again)
             cr_assert_fail("%s: what was imported cannot be decoded: %s", format, err.detail);
         karst_asset_release(again);

@@ -58,8 +58,8 @@ Test(height_files, every_kind_of_tiff_gives_its_stored_values) {
 Test(height_files, a_geotiff_names_its_voids) {
     const char *marks[] = {"-32768", "-3.40282346638528860e+38", "nan", "-9999"};
     for (size_t i = 0; i < KARST_COUNT(marks); i++) {
-        karst_buffer tiff = sample_tiff("w", i ? SAMPLEFORMAT_IEEEFP : SAMPLEFORMAT_INT, i ? 32 : 16,
-                                        COMPRESSION_NONE, false, marks[i]);
+        karst_buffer tiff = sample_tiff("w", i ? SAMPLEFORMAT_IEEEFP : SAMPLEFORMAT_INT,
+                                        i ? 32 : 16, COMPRESSION_NONE, false, marks[i]);
         test_asset imported = test_import_buffer(&tiff);
         cr_assert(strstr(imported.warnings, "1 void"), "%s: %s", marks[i], imported.warnings);
         cr_assert_geq(map_of(imported)->lowest, -100);
@@ -75,9 +75,8 @@ Test(height_files, a_wide_void_in_a_slope_is_filled_with_the_slope) {
     static float heights[DEPTH][WIDTH];
     for (int row = 0; row < DEPTH; row++)
         for (int column = 0; column < WIDTH; column++)
-            heights[row][column] = hypot(column - 40, row - 33) < 25
-                                       ? -9999.0F
-                                       : 0.5F * (float)column - (float)row;
+            heights[row][column] =
+                hypot(column - 40, row - 33) < 25 ? -9999.0F : 0.5F * (float)column - (float)row;
     karst_import_options options = {"r32", WIDTH, .has_nodata = true, .nodata = -9999};
     const karst_heightmap *map = map_of(test_import(heights, sizeof heights, options));
     double worst = 0;
@@ -112,8 +111,9 @@ Test(height_files, the_srtm_tile_has_no_pit_at_a_void) {
             continue;
         voids++;
         for (int side = 1; side < 9; side += 2)
-            lowest_beside = fmin(lowest_beside, karst_heightmap_height(map, column + side % 3 - 1,
-                                                                       (int)(row + side / 3 - 1), NULL));
+            lowest_beside =
+                fmin(lowest_beside, karst_heightmap_height(map, column + side % 3 - 1,
+                                                           (int)(row + side / 3 - 1), NULL));
         cr_assert_geq(height, lowest_beside);
     }
     cr_assert(voids == 21 && changed == 21);

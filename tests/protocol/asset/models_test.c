@@ -71,8 +71,9 @@ Test(model_files, a_fault_in_text_is_named_with_its_line) {
 }
 
 Test(model_files, a_concave_face_is_cut_within_its_outline) {
-    const karst_mesh_asset *comb = mesh_of(test_import_text(
-        "v 0 0 0\nv 3 0 0\nv 3 3 0\nv 2 3 0\nv 2 1 0\nv 1 1 0\nv 1 3 0\nv 0 3 0\nf 1 2 3 4 5 6 7 8\n"));
+    const karst_mesh_asset *comb =
+        mesh_of(test_import_text("v 0 0 0\nv 3 0 0\nv 3 3 0\nv 2 3 0\nv 2 1 0\nv 1 1 0\nv 1 3 0\nv "
+                                 "0 3 0\nf 1 2 3 4 5 6 7 8\n"));
     double area = 0;
     for (uint32_t i = 0; i < comb->triangle_count; i++) {
         karst_vec3 points[3];
@@ -132,11 +133,13 @@ Test(model_files, an_old_vox_stands_at_the_origin_in_the_default_colours) {
 
     karst_block block = test_block(karst_box_of(-1, -1, -1, 4, 4, 4));
     test_apply(&block, "{'op': 'box', 'min': [0, 1, 0], 'max': [1, 1, 2], 'material': 'dirt'}");
-    test_apply(&block,
-               "{'op': 'voxels', 'asset': '%s', 'colors': [{'color': '#e01010', 'material': 'sand'},"
-               "{'color': '#ffffff', 'material': 'grass'}, {'color': '#e8e8e8', 'material': 'air'}]}",
-               model.id);
-    cr_assert(test_material_at(&block, 0, 0, 2) == GRASS && test_material_at(&block, 1, 0, 2) == SAND);
+    test_apply(
+        &block,
+        "{'op': 'voxels', 'asset': '%s', 'colors': [{'color': '#e01010', 'material': 'sand'},"
+        "{'color': '#ffffff', 'material': 'grass'}, {'color': '#e8e8e8', 'material': 'air'}]}",
+        model.id);
+    cr_assert(test_material_at(&block, 0, 0, 2) == GRASS &&
+              test_material_at(&block, 1, 0, 2) == SAND);
     cr_assert_eq(test_count(&block, KARST_AIR), 6 * 6 * 6 - 8);
 }
 
@@ -145,7 +148,8 @@ Test(model_files, a_vox_scene_turns_moves_and_hides) {
     karst_buffer shown = sample_vox(quarter_turn, "0"), hidden = sample_vox(quarter_turn, "1");
     test_asset both = test_import_buffer(&shown), one = test_import_buffer(&hidden);
 
-    /* The red voxel's centre is (0.5, -0.5, -1.5) from the pivot, so (10.5, -3.5, 3.5) once placed. */
+    /* The red voxel's centre is (0.5, -0.5, -1.5) from the pivot, so (10.5, -3.5, 3.5) once placed.
+     */
     cr_assert_eq(color_at(one, 10, 3, 3), 0xff0000);
     cr_assert_eq(color_at(one, 10, 3, 4), 0xffffff);
     cr_assert_eq(color_at(both, 0, 3, 0), 0xff0000);

@@ -58,12 +58,15 @@ karst_buffer sample_png(int color_type, int bits, bool interlaced) {
     return file;
 }
 
-static void write_tiff_piece(TIFF *tiff, int left, int top, int format, int bits, const char *nodata) {
+static void write_tiff_piece(TIFF *tiff, int left, int top, int format, int bits,
+                             const char *nodata) {
     bool tiled = TIFFIsTiled(tiff);
     karst_buffer piece = {0};
-    for (int row = top; row < (tiled ? top + TILE_SIDE : KARST_MIN(top + TILE_SIDE, SAMPLE_DEPTH)); row++)
+    for (int row = top; row < (tiled ? top + TILE_SIDE : KARST_MIN(top + TILE_SIDE, SAMPLE_DEPTH));
+         row++)
         for (int column = left; column < (tiled ? left + TILE_SIDE : SAMPLE_WIDTH); column++) {
-            int64_t value = sample_height(column, row, 200) - (format == SAMPLEFORMAT_UINT ? 0 : 100);
+            int64_t value =
+                sample_height(column, row, 200) - (format == SAMPLEFORMAT_UINT ? 0 : 100);
             double real = nodata && column == 3 && row == 4 ? strtod(nodata, NULL) : (double)value;
             value = format == SAMPLEFORMAT_IEEEFP ? 0 : (int64_t)real;
             if (format != SAMPLEFORMAT_IEEEFP)
@@ -130,7 +133,10 @@ karst_buffer sample_stl(bool binary) {
         karst_write_format(&file, "%s", binary ? "" : "facet normal");
         write_corner(&file, 0, binary);
         for (int corner = 0; corner < 3; corner++) {
-            karst_write_format(&file, "%s", binary ? "" : corner ? "\nvertex" : "\nouter loop\nvertex");
+            karst_write_format(&file, "%s",
+                               binary   ? ""
+                               : corner ? "\nvertex"
+                                        : "\nouter loop\nvertex");
             write_corner(&file, cube_triangles[triangle][corner], binary);
         }
         karst_write_format(&file, "%s", binary ? "??" : "\nendloop\nendfacet\n");
@@ -175,7 +181,8 @@ karst_buffer sample_glb(const char *scene) {
         "'bufferViews': [{'buffer': 0, 'byteLength': 148}], 'accessors': ["
         "{'bufferView': 0, 'componentType': 5126, 'count': 8, 'type': 'VEC3'},"
         "{'bufferView': 0, 'byteOffset': 96, 'componentType': 5121, 'count': 36, 'type': 'SCALAR'},"
-        "{'bufferView': 0, 'byteOffset': 132, 'componentType': 5121, 'count': 14, 'type': 'SCALAR'}],"
+        "{'bufferView': 0, 'byteOffset': 132, 'componentType': 5121, 'count': 14, 'type': "
+        "'SCALAR'}],"
         "'meshes': [{'primitives': [{'attributes': {'POSITION': 0}, 'indices': 1}]},"
         "{'primitives': [{'attributes': {'POSITION': 0}, 'indices': 2, 'mode': 5}]}], %s}   ",
         scene);
@@ -196,7 +203,8 @@ karst_buffer sample_glb(const char *scene) {
 }
 
 /* `words` are parted by commas: each is a 32-bit number, or a string if it starts with a colon. */
-KARST_PRINTF(3) static void write_vox_chunk(karst_buffer *file, const char *id, const char *words, ...) {
+KARST_PRINTF(3)
+static void write_vox_chunk(karst_buffer *file, const char *id, const char *words, ...) {
     char text[200], *rest = text;
     va_list arguments;
     va_start(arguments, words);
@@ -204,7 +212,8 @@ KARST_PRINTF(3) static void write_vox_chunk(karst_buffer *file, const char *id, 
     va_end(arguments);
     karst_buffer content = {0};
     for (const char *word; (word = strsep(&rest, ","));) {
-        karst_write_u32(&content, (uint32_t)(*word == ':' ? (long)strlen(word + 1) : strtol(word, NULL, 0)));
+        karst_write_u32(&content,
+                        (uint32_t)(*word == ':' ? (long)strlen(word + 1) : strtol(word, NULL, 0)));
         karst_write_format(&content, "%s", *word == ':' ? word + 1 : "");
     }
     karst_write_bytes(file, id, 4);

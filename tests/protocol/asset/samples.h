@@ -13,7 +13,8 @@ int sample_height(int column, int row, int range);
 
 karst_buffer sample_png(int color_type, int bits, bool interlaced);
 
-/* `mode` is libtiff's, such as "wb" for big-endian. Pixel (3, 4) holds `nodata` if that is given. */
+/* `mode` is libtiff's, such as "wb" for big-endian. Pixel (3, 4) holds `nodata` if that is given.
+ */
 karst_buffer sample_tiff(const char *mode, int format, int bits, int compression, bool tiled,
                          const char *nodata);
 
