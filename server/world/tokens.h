@@ -1,18 +1,8 @@
 /* Stored access tokens, all of which are also in memory. See worlds.h for the rules. */
 #pragma once
 
+#include "server/store/records.h"
 #include "server/world/worlds.h"
-
-enum {
-    KARST_TOKEN_ID_SIZE = 33,
-    KARST_TOKEN_DIGEST_BYTES = 32,
-};
-
-typedef struct karst_token_record {
-    char id[KARST_TOKEN_ID_SIZE];             /* text */
-    uint8_t digest[KARST_TOKEN_DIGEST_BYTES]; /* of the secret, which is never stored */
-    const char *grant;                        /* text, such as JSON, that says what it allows */
-} karst_token_record;
 
 /* Each takes effect, for the functions below, just before its callback. Removing an unknown id is
  * KARST_NOT_FOUND. */

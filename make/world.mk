@@ -1,0 +1,10 @@
+# The daemon's worlds and their store.
+
+RUN_PACKAGES += libsqlite3-dev libuv1-dev
+
+WORLD_OBJECTS := $(call objects,$(call sources,server/store server/world))
+WORLD_LIBS := -lsqlite3 -luv
+
+DAEMON_LIBS += $(WORLD_LIBS)
+UNIT_OBJECTS += $(WORLD_OBJECTS)
+UNIT_LIBS += $(WORLD_LIBS)

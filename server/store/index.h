@@ -1,0 +1,66 @@
+/* The log's index: by place, by author and by kind.
+ *
+ * An entry is filed under one cell of a grid that suits its size, so a huge operation costs what a
+ * small one does. Filing happens some time after the commit, thousands of entries at once; a search
+ * reads the entries that are not yet filed from the log itself. */
+#pragma once
+
+#include "engine/lod/coarse.h"
+#include "server/store/journal.h"
+
+/* What the index knows of an entry. */
+typedef struct karst_hit {
+    uint64_t rev;
+    karst_box box; /* its bounds */
+    uint32_t op_size;
+    karst_entry_kind kind;
+} karst_hit;
+
+typedef struct karst_hits {
+    karst_hit *items; /* to free() */
+    size_t count, capacity;
+} karst_hits;
+
+typedef enum karst_search_kind {
+    KARST_SEARCH_BOX,      /* entries whose bounds overlap `box` */
+    KARST_SEARCH_AUTHOR,   /* those of `author` and, very rarely, of a name with the same hash */
+    KARST_SEARCH_REGIONAL, /* in these hits, the box is around all that the operation reads */
+    KARST_SEARCH_REVERTS,
+    KARST_SEARCH_MATERIALS,
+} karst_search_kind;
+
+typedef struct karst_search {
+    karst_search_kind kind;
+    uint64_t after, through;
+    karst_box box;
+    int32_t lod; /* with a box: leaves out what slips between the lines of this level's lattice */
+    const char *author;
+} karst_search;
+
+void karst_hits_add(karst_hits *hits, karst_hit hit);
+
+/* The hit of a revision, among hits that rise; or NULL. */
+karst_hit *karst_hits_find(const karst_hits *hits, uint64_t rev);
+
+static inline karst_hit karst_hit_of(const karst_entry *entry) {
+    return (karst_hit){entry->rev, entry->bounds, (uint32_t)entry->op_size, entry->kind};
+}
+
+/* Whether a search by box finds an entry with these bounds. */
+static inline bool karst_search_meets(const karst_search *search, karst_box bounds) {
+    return karst_box_overlaps(bounds, search->box) && karst_lod_resolves(bounds, search->lod);
+}
+
+/* Adds the entry if the search, whatever its range of revisions, finds it. */
+void karst_search_offer(const karst_search *search, const karst_entry *entry, karst_hits *hits);
+
+/* Adds hits by rising revision. */
+bool karst_index_search(karst_sql *sql, const karst_lineage *lineage, const karst_search *search,
+                        karst_hits *hits, karst_error *err);
+
+/* Files all that the tip has and the index lacks, and flushes the tip. It stops short of a damaged
+ * entry, which every search that reaches it will then name. */
+bool karst_index_update(karst_sql *sql, karst_tip *tip, karst_error *err);
+
+/* Checks the checksum of every row in a world's own index. */
+bool karst_index_verify(karst_sql *sql, uint64_t world, karst_error *err);

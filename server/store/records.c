@@ -1,0 +1,134 @@
+/* Rows of answered requests, assets and tokens. */
+#include "server/store/records.h"
+
+#include "engine/base/map.h"
+#include "engine/base/text.h"
+#include "server/store/catalog.h"
+
+#include <stdlib.h>
+
+static karst_sql_value hash_value(const karst_hash *hash) {
+    return karst_sql_bytes(hash->bytes, sizeof hash->bytes);
+}
+
+static karst_sql_value text_value(const char *text) {
+    return karst_sql_bytes(text, strlen(text));
+}
+
+static bool read_receipt(void *user, const karst_sql_value *columns) {
+    karst_receipt *receipt = user;
+    if (columns[0].size == sizeof receipt->body)
+        memcpy(receipt->body.bytes, columns[0].bytes, sizeof receipt->body);
+    receipt->first = (uint64_t)columns[1].integer;
+    receipt->rev = (uint64_t)columns[2].integer;
+    return true;
+}
+
+bool karst_receipt_get(karst_sql *sql, uint64_t world, karst_hash key, karst_receipt *receipt,
+                       karst_error *err) {
+    *receipt = (karst_receipt){0};
+    karst_query query =
+        KARST_QUERY("SELECT body, first_rev, last_rev FROM requests WHERE world = $1 AND key = $2",
+                    karst_sql_integer(world), hash_value(&key));
+    return karst_sql_each(sql, query, read_receipt, receipt, err);
+}
+
+bool karst_receipt_put(karst_sql *sql, uint64_t world, karst_hash key, const karst_receipt *receipt,
+                       karst_error *err) {
+    karst_query query =
+        KARST_QUERY("INSERT INTO requests VALUES ($1, $2, $3, $4, $5)", karst_sql_integer(world),
+                    hash_value(&key), hash_value(&receipt->body), karst_sql_integer(receipt->first),
+                    karst_sql_integer(receipt->rev));
+    return karst_sql_run(sql, query, err);
+}
+
+bool karst_stored_asset_put(karst_sql *sql, karst_hash id, const void *bytes, size_t size,
+                            bool *created, karst_error *err) {
+    karst_sql_value values[] = {hash_value(&id), karst_sql_integer(karst_checksum(bytes, size)),
+                                karst_sql_bytes(bytes, size)};
+    karst_query add = {"INSERT INTO assets VALUES ($1, $2, $3) ON CONFLICT DO NOTHING RETURNING 1",
+                       values, 3};
+    karst_query mend = {"UPDATE assets SET checksum = $2, data = $3 WHERE id = $1"
+                        " AND (checksum <> $2 OR data <> $3)",
+                        values, 3};
+    karst_row added = {0};
+    bool ok = karst_sql_first(sql, add, &added, err);
+    *created = added.found;
+    return ok && (added.found || karst_sql_run(sql, mend, err));
+}
+
+bool karst_stored_asset_get(karst_sql *sql, karst_hash id, karst_buffer *out, karst_error *err) {
+    size_t start = out->size;
+    karst_row row = {.bytes = out};
+    karst_query query =
+        KARST_QUERY("SELECT checksum, data FROM assets WHERE id = $1", hash_value(&id));
+    if (!karst_sql_first(sql, query, &row, err))
+        return false;
+    char name[KARST_HASH_TEXT_SIZE];
+    karst_hex_write(id.bytes, sizeof id.bytes, name);
+    if (!row.found)
+        return karst_fail(err, KARST_NOT_FOUND,
+                          "there is no asset %s; upload it with POST /v1/assets", name);
+    if (out->size == start ||
+        row.integers[0] != karst_checksum(out->bytes + start, out->size - start))
+        return karst_fail(err, KARST_DAMAGED, "asset %s is damaged; upload its file again", name);
+    return true;
+}
+
+static bool add_id(void *ids, const karst_sql_value *columns) {
+    if (columns[0].size == sizeof(karst_hash))
+        karst_write_bytes(ids, columns[0].bytes, columns[0].size);
+    return true;
+}
+
+bool karst_stored_assets_list(karst_sql *sql, karst_buffer *ids, karst_error *err) {
+    return karst_sql_each(sql, KARST_STATEMENT("SELECT id FROM assets"), add_id, ids, err);
+}
+
+static karst_token_record *make_token(const void *grant, size_t grant_size) {
+    karst_token_record *token = karst_alloc_zeroed(1, sizeof *token + grant_size + 1);
+    if (grant_size)
+        memcpy(token + 1, grant, grant_size);
+    token->grant = (const char *)(token + 1);
+    return token;
+}
+
+karst_token_record *karst_token_record_copy(const karst_token_record *record) {
+    karst_token_record *token = make_token(record->grant, strlen(record->grant));
+    memcpy(token->id, record->id, sizeof token->id);
+    memcpy(token->digest, record->digest, sizeof token->digest);
+    return token;
+}
+
+bool karst_stored_token_put(karst_sql *sql, const karst_token_record *record, karst_error *err) {
+    karst_query query = KARST_QUERY(
+        "INSERT INTO tokens VALUES ($1, $2, $3)", text_value(record->id),
+        karst_sql_bytes(record->digest, sizeof record->digest), text_value(record->grant));
+    return karst_catalog_note_change(sql, err) && karst_sql_run(sql, query, err);
+}
+
+bool karst_stored_token_remove(karst_sql *sql, const char *id, karst_error *err) {
+    karst_row removed = {0};
+    karst_query query = KARST_QUERY("DELETE FROM tokens WHERE id = $1 RETURNING 1", text_value(id));
+    return karst_catalog_note_change(sql, err) && karst_sql_first(sql, query, &removed, err) &&
+           (removed.found ||
+            karst_fail(err, KARST_NOT_FOUND,
+                       "there is no token with this id; GET /v1/tokens lists them"));
+}
+
+static bool add_token(void *tokens, const karst_sql_value *columns) {
+    /* A malformed row could match no secret. */
+    if (columns[0].size == 0 || columns[0].size >= KARST_TOKEN_ID_SIZE ||
+        columns[1].size != KARST_TOKEN_DIGEST_BYTES)
+        return true;
+    karst_token_record *token = make_token(columns[2].bytes, columns[2].size);
+    memcpy(token->id, columns[0].bytes, columns[0].size);
+    memcpy(token->digest, columns[1].bytes, sizeof token->digest);
+    free(karst_map_put(tokens, token->digest, token));
+    return true;
+}
+
+bool karst_stored_tokens_load(karst_sql *sql, karst_map *tokens, karst_error *err) {
+    return karst_sql_each(sql, KARST_STATEMENT("SELECT id, digest, allows FROM tokens"), add_token,
+                          tokens, err);
+}

@@ -1,0 +1,45 @@
+/* The store's plain tables: answered requests, assets and tokens. */
+#pragma once
+
+#include "engine/base/hash.h"
+#include "server/store/sql.h"
+
+/* What an append with an idempotency key was answered. */
+typedef struct karst_receipt {
+    karst_hash body;
+    uint64_t first, rev; /* both 0 if the key is unknown */
+} karst_receipt;
+
+bool karst_receipt_get(karst_sql *sql, uint64_t world, karst_hash key, karst_receipt *receipt,
+                       karst_error *err);
+bool karst_receipt_put(karst_sql *sql, uint64_t world, karst_hash key, const karst_receipt *receipt,
+                       karst_error *err);
+
+/* Putting an asset again mends a damaged copy. Getting one appends its checked bytes. */
+bool karst_stored_asset_put(karst_sql *sql, karst_hash id, const void *bytes, size_t size,
+                            bool *created, karst_error *err);
+bool karst_stored_asset_get(karst_sql *sql, karst_hash id, karst_buffer *out, karst_error *err);
+
+/* Appends every id, as an array of karst_hash. */
+bool karst_stored_assets_list(karst_sql *sql, karst_buffer *ids, karst_error *err);
+
+enum {
+    KARST_TOKEN_ID_SIZE = 33,
+    KARST_TOKEN_DIGEST_BYTES = 32,
+};
+
+typedef struct karst_token_record {
+    char id[KARST_TOKEN_ID_SIZE];             /* text */
+    uint8_t digest[KARST_TOKEN_DIGEST_BYTES]; /* of the secret, which is never stored */
+    const char *grant;                        /* text, such as JSON, that says what it allows */
+} karst_token_record;
+
+/* A copy in one allocation, to free(). */
+karst_token_record *karst_token_record_copy(const karst_token_record *record);
+
+bool karst_stored_token_put(karst_sql *sql, const karst_token_record *record, karst_error *err);
+bool karst_stored_token_remove(karst_sql *sql, const char *id, karst_error *err);
+
+/* Adds a copy of each to a map by digest. */
+struct karst_map;
+bool karst_stored_tokens_load(karst_sql *sql, struct karst_map *tokens, karst_error *err);

@@ -1,0 +1,36 @@
+/* Running statements on any driver. */
+#include "server/store/sql.h"
+
+bool karst_sql_each(karst_sql *sql, karst_query query, karst_sql_row *row, void *user,
+                    karst_error *err) {
+    if (sql->driver->run(sql, query, row, user, err))
+        return true;
+    sql->failed = true;
+    return false;
+}
+
+static bool ignore_row(void *user, const karst_sql_value *columns) {
+    (void)user;
+    (void)columns;
+    return true;
+}
+
+bool karst_sql_run(karst_sql *sql, karst_query query, karst_error *err) {
+    return karst_sql_each(sql, query, ignore_row, NULL, err);
+}
+
+static bool keep_first_row(void *user, const karst_sql_value *columns) {
+    karst_row *row = user;
+    for (int i = 0; i < KARST_SQL_MAX_VALUES && !row->found; i++) {
+        row->integers[i] = (uint64_t)columns[i].integer;
+        if (columns[i].size && row->bytes)
+            karst_write_bytes(row->bytes, columns[i].bytes, columns[i].size);
+    }
+    row->found = true;
+    return true;
+}
+
+bool karst_sql_first(karst_sql *sql, karst_query query, karst_row *row, karst_error *err) {
+    *row = (karst_row){.bytes = row->bytes};
+    return karst_sql_each(sql, query, keep_first_row, row, err);
+}

@@ -1,0 +1,213 @@
+/* What karst_worlds and karst_world hold. Private to this folder. */
+#pragma once
+
+#include "engine/base/map.h"
+#include "server/store/catalog.h"
+#include "server/store/index.h"
+#include "server/store/store.h"
+#include "server/world/log.h"
+
+#include <pthread.h>
+
+/* The figures that only grow: X(name, help). */
+#define KARST_WORLD_COUNTERS(X)                                                               \
+    X(ops_logged, "Operations that this daemon has appended.")                                \
+    X(commits, "Transactions committed to the store.")                                        \
+    X(commit_failures, "Transactions that the store refused.")                                \
+    X(chunks_generated, "Chunks started from the generator.")                                 \
+    X(pointwise_applied, "Pointwise operations applied, counted once for each chunk.")        \
+    X(regional_runs, "Regional operations run.")                                              \
+    X(jobs_shared, "Requests for a chunk that joined one under way.")                         \
+    X(snapshots_written, "Snapshots stored.")                                                 \
+    X(snapshots_loaded, "Chunks started from a snapshot.")                                    \
+    X(snapshots_damaged, "Snapshots that failed their check, and were rebuilt from the log.") \
+    X(work_refused, "Appends and reads refused because a queue was full.")
+
+typedef struct karst_world_counters {
+#define KARST_DECLARE_COUNTER(name, help) _Atomic uint64_t name;
+    KARST_WORLD_COUNTERS(KARST_DECLARE_COUNTER)
+#undef KARST_DECLARE_COUNTER
+} karst_world_counters;
+
+typedef struct karst_name_key {
+    char text[KARST_MAX_WORLD_NAME + 1];
+} karst_name_key;
+
+struct karst_worlds {
+    /* For any thread. */
+    karst_worlds_options options;
+    uv_loop_t *loop;
+    karst_pool *pool;
+    karst_budget *budget;
+    karst_store *store;
+    struct karst_writer *writer;
+    karst_cache *versions, *ops, *assets;
+    karst_world_counters counters;
+    _Atomic uint64_t last_serial;
+    _Atomic size_t unwritten_bytes; /* of snapshots that wait for the writer */
+    _Atomic size_t active;          /* pieces of work that closing must wait for */
+
+    /* For the loop. */
+    karst_map by_name; /* karst_name_key to karst_world */
+    karst_map tokens;  /* digest to karst_token_record */
+    karst_map chunk_jobs, region_jobs;
+    size_t queued_appends, queued_reads;
+    size_t tail_bytes;
+    karst_error store_error; /* of the last transaction; KARST_OK if it was committed */
+    uv_timer_t timer;
+    bool wants_sweep, is_sweeping;
+    enum {
+        KARST_WORLDS_OPEN,
+        KARST_WORLDS_DRAINING,
+        KARST_WORLDS_FILING,
+        KARST_WORLDS_CLOSED,
+    } phase;
+    uint64_t settle_until_ms; /* while draining, regional operations are still run until then */
+    void (*closed)(void *user);
+    void *closed_user;
+};
+
+/* The newest entries of a log. Revision r is in slot r % capacity. */
+typedef struct karst_tail {
+    struct karst_tail_slot {
+        karst_box bounds;
+        const karst_entry *entry;
+    } * slots;
+    size_t count, capacity, size_bytes;
+} karst_tail;
+
+typedef struct karst_edition {
+    uint64_t rev; /* from which it holds */
+    const karst_definition *definition;
+} karst_edition;
+
+struct karst_world {
+    /* Constant. */
+    karst_refs refs;
+    karst_worlds *owner;
+    uint64_t serial; /* keys the caches: never the same for two worlds in one process */
+    karst_name_key name;
+    karst_hash id, origin;
+    karst_lineage lineage;
+    karst_error damage; /* why it cannot be served; KARST_OK if it can */
+
+    _Atomic bool is_deleted;
+
+    /* The loop writes these under the lock, and other threads read them under it. */
+    pthread_mutex_t mutex;
+    uint64_t rev;
+    karst_tail tail;
+    karst_edition *editions;
+    size_t edition_count, edition_capacity;
+
+    /* For the writer: the last revision that it has passed to the loop. */
+    uint64_t passed_rev;
+
+    /* For the loop. */
+    karst_watch *watches, *next_watch;
+    uint64_t indexed_rev; /* as far as is known */
+    bool is_filing;
+    struct karst_lane {
+        struct karst_pending_append *first, *last;
+        bool is_reading;
+        _Atomic int fences; /* appends that add materials, and that later ones must wait for */
+    } lane;
+    uint64_t settled_rev, regional_rev; /* no regional operation lies past the second */
+    bool is_settling;
+};
+
+/* worlds.c */
+
+/* Brackets a piece of work. The first is for any thread; the second may finish a close. */
+void karst_worlds_enter(karst_worlds *worlds);
+void karst_worlds_leave(karst_worlds *worlds);
+
+/* Whether new work may start: the daemon is not closing, and `world`, unless NULL, not deleted. */
+bool karst_worlds_admit(karst_worlds *worlds, const karst_world *world, karst_error *err);
+
+/* The same for a read, which is also counted against max_queued_reads: count it in `queued_reads`.
+ */
+bool karst_worlds_admit_read(karst_world *world, uint64_t *rev, karst_error *err);
+
+/* Reserves from the budget, or says why not. Any thread. */
+bool karst_worlds_reserve(karst_worlds *worlds, size_t bytes, karst_error *err);
+
+KARST_PRINTF(2) void karst_worlds_warn(karst_worlds *worlds, const char *format, ...);
+
+/* An error as a callback takes it. */
+static inline const karst_error *karst_error_or_null(const karst_error *err) {
+    return err->status == KARST_OK ? NULL : err;
+}
+
+/* registry.c */
+
+/* Serves a world from now on, and takes the reference. Returns the world, or the one that was
+ * already being served in its place. */
+karst_world *karst_worlds_adopt(karst_worlds *worlds, karst_world *world);
+
+/* Stops serving a world, and tells its watches. */
+void karst_worlds_drop(karst_worlds *worlds, karst_world *world);
+
+bool karst_world_name_check(const char *name, karst_name_key *key, karst_error *err);
+
+/* Within a transaction: gives the number of the world that has this name, or 0 after checking that
+ * there is room for another. */
+bool karst_worlds_claim_name(karst_worlds *worlds, karst_sql *sql, const char *name,
+                             uint64_t *existing, karst_error *err);
+
+/* world.c */
+
+/* Reads a world's definition and its added materials. Off the loop. A world that is damaged is
+ * still given, and says so. */
+karst_world *karst_world_load(karst_worlds *worlds, karst_sql *sql, uint64_t number,
+                              karst_engine *engine, karst_error *err);
+
+/* Makes committed entries, the next in order, known to readers and watches. */
+void karst_world_publish(karst_world *world, const karst_entries *entries);
+
+/* Sets KARST_NOT_FOUND and gives false. Any thread. */
+bool karst_world_fail_deleted(const karst_world *world, karst_error *err);
+
+/* tail.c */
+
+void karst_tail_extend(karst_world *world, const karst_entries *entries); /* and moves `rev` */
+void karst_tail_clear(karst_world *world);
+
+/* For the loop, or under the world's lock. NULL if the tail lacks it. */
+const struct karst_tail_slot *karst_tail_at(const karst_world *world, uint64_t rev);
+
+/* True if the tail shows that nothing past `after` and up to `through` reaches a chunk. */
+bool karst_tail_is_quiet(const karst_world *world, karst_chunk_key key, uint64_t after,
+                         uint64_t through);
+
+/* upkeep.c */
+
+void karst_upkeep_start(karst_worlds *worlds);
+
+/* Has every log with at least this many entries outside the index filed. */
+void karst_upkeep_file(karst_worlds *worlds, uint64_t least);
+void karst_upkeep_sweep(karst_worlds *worlds);
+
+/* settle.c */
+
+/* Runs, in the background, the regional operations that have not been run. */
+void karst_world_settle(karst_world *world);
+
+/* assets.c */
+
+karst_cache *karst_asset_cache_new(karst_budget *budget);
+
+/* For karst_op_context. `sql` may be NULL, to borrow a connection. */
+typedef struct karst_asset_finder {
+    karst_worlds *worlds;
+    karst_sql *sql;
+} karst_asset_finder;
+
+const karst_asset *karst_asset_find(void *finder, karst_hash id, karst_error *err);
+
+/* Counts an asset that an operation holds as just used. */
+void karst_asset_touch(karst_worlds *worlds, const karst_asset *asset);
+
+/* tokens.c */
+
+void karst_tokens_free(karst_map *tokens);

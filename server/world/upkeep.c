@@ -1,0 +1,113 @@
+/* Chores: filing logs in the index, sweeping deleted worlds away, and trying a store that failed.
+ */
+#include "server/world/writer.h"
+
+#include <stdlib.h>
+
+enum {
+    TICK_MS = 1000,
+    WORTH_FILING = 32, /* entries; a search reads fewer than this as fast from the log */
+};
+
+static bool write_filing(karst_write *write, karst_commit *commit, karst_error *err) {
+    (void)write;
+    return karst_index_update(commit->sql, &commit->tip, err);
+}
+
+static void finish_filing(karst_write *write) {
+    write->world->is_filing = false;
+    karst_world_release(write->world);
+    free(write);
+}
+
+void karst_upkeep_file(karst_worlds *worlds, uint64_t least) {
+    size_t cursor = 0;
+    for (karst_world *world; (world = karst_map_next(&worlds->by_name, &cursor, NULL));) {
+        if (world->is_filing || world->rev < world->indexed_rev + least)
+            continue;
+        world->is_filing = true;
+        karst_write *write = karst_alloc(sizeof *write);
+        *write = (karst_write){karst_world_retain(world), write_filing, finish_filing};
+        karst_writer_submit(worlds, write);
+    }
+}
+
+/* A sweep goes in slices, so that appends get their turn: first rows, then free space. */
+typedef struct sweep {
+    karst_write write;
+    karst_worlds *worlds;
+    bool more;
+} sweep;
+
+static bool write_sweep(karst_write *write, karst_commit *commit, karst_error *err) {
+    sweep *self = (sweep *)write;
+    if (!write->is_bare)
+        return karst_catalog_sweep(commit->sql, &self->more, err);
+    self->more = commit->sql->driver->shrink && commit->sql->driver->shrink(commit->sql);
+    commit->sql->failed = false; /* the space is then only used again, not given back */
+    return true;
+}
+
+static void continue_sweep(karst_write *write) {
+    sweep *self = (sweep *)write;
+    karst_worlds *worlds = self->worlds;
+    bool ok = write->err.status == KARST_OK;
+    if (ok && worlds->phase == KARST_WORLDS_OPEN && (self->more || !write->is_bare)) {
+        write->is_bare |= !self->more;
+        karst_writer_submit(worlds, write);
+        return;
+    }
+    worlds->wants_sweep |= !ok;
+    worlds->is_sweeping = false;
+    free(self);
+}
+
+void karst_upkeep_sweep(karst_worlds *worlds) {
+    worlds->wants_sweep = worlds->is_sweeping;
+    if (worlds->is_sweeping || worlds->phase != KARST_WORLDS_OPEN)
+        return;
+    worlds->is_sweeping = true;
+    sweep *self = karst_alloc(sizeof *self);
+    *self = (sweep){{.run = write_sweep, .done = continue_sweep}, worlds};
+    karst_writer_submit(worlds, &self->write);
+}
+
+static bool write_probe(karst_write *write, karst_commit *commit, karst_error *err) {
+    (void)write;
+    return karst_catalog_note_change(commit->sql, err);
+}
+
+static void finish_probe(karst_write *write) {
+    free(write);
+}
+
+static void settle_all(karst_worlds *worlds) {
+    size_t cursor = 0;
+    for (karst_world *world; (world = karst_map_next(&worlds->by_name, &cursor, NULL));)
+        karst_world_settle(world);
+}
+
+static void tick(uv_timer_t *timer) {
+    karst_worlds *worlds = timer->data;
+
+    /* A daemon that is not ready gets no requests, so it has to find out by itself. */
+    if (worlds->store_error.status != KARST_OK && worlds->active == 0) {
+        karst_write *probe = karst_alloc(sizeof *probe);
+        *probe = (karst_write){.run = write_probe, .done = finish_probe, .is_probe = true};
+        karst_writer_submit(worlds, probe);
+        return;
+    }
+    karst_upkeep_file(worlds, WORTH_FILING);
+    if (worlds->wants_sweep)
+        karst_upkeep_sweep(worlds);
+    settle_all(worlds);
+}
+
+void karst_upkeep_start(karst_worlds *worlds) {
+    uv_timer_init(worlds->loop, &worlds->timer);
+    worlds->timer.data = worlds;
+    uv_timer_start(&worlds->timer, tick, TICK_MS, TICK_MS);
+    karst_upkeep_file(worlds, 1);
+    karst_upkeep_sweep(worlds);
+    settle_all(worlds);
+}

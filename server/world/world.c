@@ -1,0 +1,196 @@
+/* One world: its definition over time, its newest revision, and those who watch it. */
+#include "protocol/ops/binary.h"
+#include "server/world/reading.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+static void add_edition(karst_world *world, uint64_t rev, const karst_definition *definition) {
+    pthread_mutex_lock(&world->mutex);
+    world->editions = karst_grow(world->editions, &world->edition_capacity,
+                                 world->edition_count + 1, sizeof *world->editions);
+    world->editions[world->edition_count++] = (karst_edition){rev, definition};
+    pthread_mutex_unlock(&world->mutex);
+}
+
+static bool add_materials(karst_world *world, const karst_entry *entry, karst_error *err) {
+    karst_reader reader = karst_reader_of(entry->op, entry->op_size);
+    karst_op *op = karst_op_decode(&reader, err);
+    const karst_definition *longer =
+        op ? karst_definition_after(karst_world_definition(world, KARST_HEAD), op, err) : NULL;
+    karst_op_release(op);
+    if (longer)
+        add_edition(world, entry->rev, longer);
+    return longer;
+}
+
+static bool load_editions(karst_world *world, const karst_world_record *record, karst_sql *sql,
+                          karst_engine *engine, karst_error *err) {
+    if (record->is_damaged)
+        return karst_fail(err, KARST_DAMAGED, "its definition is damaged; restore a backup");
+    karst_reader reader = karst_reader_of(record->definition, record->definition_size);
+    karst_definition *definition = karst_definition_decode(&reader, err);
+    if (!definition)
+        return false;
+    add_edition(world, 0, definition);
+    karst_asset_finder finder = {world->owner, sql};
+    karst_op_context context = {.find_asset = karst_asset_find, .user = &finder};
+    return karst_definition_prepare(definition, &context, engine, err);
+}
+
+static bool load_materials(karst_world *world, karst_sql *sql, const karst_tip *tip,
+                           karst_error *err) {
+    if (world->editions[0].definition->materials.count == tip->materials)
+        return true;
+    karst_reading reading = karst_reading_open(world, sql);
+    karst_hits hits = {0};
+    karst_search search = {KARST_SEARCH_MATERIALS, .through = tip->rev};
+    bool ok = karst_reading_search(&reading, &search, &hits, err);
+    for (size_t i = 0; i < hits.count && ok; i++) {
+        const karst_entry *entry = karst_reading_entry(&reading, hits.items[i].rev, err);
+        ok = entry && add_materials(world, entry, err);
+        karst_entry_release(entry);
+    }
+    free(hits.items);
+    karst_reading_close(&reading);
+    return ok;
+}
+
+static karst_world *make_world(karst_worlds *worlds, const karst_world_record *record,
+                               const karst_tip *tip) {
+    karst_world *world = karst_alloc_zeroed(1, sizeof *world);
+    atomic_init(&world->refs, 1);
+    pthread_mutex_init(&world->mutex, NULL);
+    world->owner = worlds;
+    world->serial = ++worlds->last_serial;
+    snprintf(world->name.text, sizeof world->name.text, "%s", record->name);
+    world->id = record->id;
+    world->origin = record->origin;
+    world->lineage = record->lineage;
+    world->rev = world->passed_rev = world->regional_rev = tip->rev;
+    world->indexed_rev = tip->indexed_rev;
+    world->settled_rev = tip->settled_rev;
+    return world;
+}
+
+karst_world *karst_world_load(karst_worlds *worlds, karst_sql *sql, uint64_t number,
+                              karst_engine *engine, karst_error *err) {
+    karst_stored_world stored;
+    karst_tip tip;
+    karst_world *world = NULL;
+    if (karst_catalog_get(sql, number, &stored, err) && karst_tip_read(sql, number, &tip, err))
+        world = make_world(worlds, &stored.record, &tip);
+    if (world && !(load_editions(world, &stored.record, sql, engine, err) &&
+                   load_materials(world, sql, &tip, err))) {
+        karst_error_set(&world->damage, KARST_DAMAGED, "world \"%s\" cannot be served: %s",
+                        world->name.text, err->detail);
+        if (err->status == KARST_BUSY) {
+            karst_world_release(world);
+            world = NULL;
+        } else {
+            karst_worlds_warn(worlds, "%s", world->damage.detail);
+            err->status = KARST_OK;
+        }
+    }
+    karst_arena_free(&stored.arena);
+    return world;
+}
+
+karst_world *karst_world_retain(karst_world *world) {
+    karst_refs_add(&world->refs);
+    return world;
+}
+
+void karst_world_release(karst_world *world) {
+    if (!world || !karst_refs_drop(&world->refs))
+        return;
+    for (size_t i = 0; i < world->edition_count; i++)
+        karst_definition_release(world->editions[i].definition);
+    free(world->editions);
+    pthread_mutex_destroy(&world->mutex);
+    free(world);
+}
+
+const char *karst_world_name(const karst_world *world) {
+    return world->name.text;
+}
+
+karst_hash karst_world_id(const karst_world *world) {
+    return world->id;
+}
+
+karst_worlds *karst_world_owner(const karst_world *world) {
+    return world->owner;
+}
+
+const karst_definition *karst_world_definition(karst_world *world, uint64_t rev) {
+    pthread_mutex_lock(&world->mutex);
+    size_t edition = world->edition_count - 1;
+    while (world->editions[edition].rev > rev)
+        edition--;
+    const karst_definition *definition = world->editions[edition].definition;
+    pthread_mutex_unlock(&world->mutex);
+    return definition;
+}
+
+uint64_t karst_world_rev(const karst_world *world) {
+    return world->rev;
+}
+
+bool karst_world_is_deleted(const karst_world *world) {
+    return world->is_deleted;
+}
+
+bool karst_world_fail_deleted(const karst_world *world, karst_error *err) {
+    return karst_fail(err, KARST_NOT_FOUND, "world \"%s\" has been deleted", world->name.text);
+}
+
+bool karst_world_resolve_rev(const karst_world *world, uint64_t *rev, karst_error *err) {
+    if (world->is_deleted)
+        return karst_world_fail_deleted(world, err);
+    if (*rev == KARST_HEAD)
+        *rev = world->rev;
+    return *rev <= world->rev ||
+           karst_fail(err, KARST_INVALID,
+                      "revision %" PRIu64 " lies ahead: world \"%s\" is at revision %" PRIu64, *rev,
+                      world->name.text, world->rev);
+}
+
+void karst_world_watch(karst_world *world, karst_watch *watch) {
+    watch->previous = NULL;
+    watch->next = world->watches;
+    if (watch->next)
+        watch->next->previous = watch;
+    world->watches = watch;
+}
+
+void karst_world_unwatch(karst_world *world, karst_watch *watch) {
+    if (!watch->previous && world->watches != watch)
+        return;
+    if (world->next_watch == watch)
+        world->next_watch = watch->next;
+    *(watch->previous ? &watch->previous->next : &world->watches) = watch->next;
+    if (watch->next)
+        watch->next->previous = watch->previous;
+    watch->previous = watch->next = NULL;
+}
+
+void karst_world_publish(karst_world *world, const karst_entries *entries) {
+    if (world->is_deleted || entries->count == 0)
+        return;
+    for (size_t i = 0; i < entries->count; i++) {
+        const karst_entry *entry = entries->items[i];
+        if (entry->kind == KARST_ENTRY_REGIONAL)
+            world->regional_rev = entry->rev;
+        if (entry->kind == KARST_ENTRY_MATERIALS && !add_materials(world, entry, &world->damage))
+            world->damage.status = KARST_DAMAGED;
+    }
+    karst_tail_extend(world, entries);
+    karst_world_settle(world);
+    for (karst_watch *watch = world->watches; watch; watch = world->next_watch) {
+        world->next_watch = watch->next;
+        if (watch->appended)
+            watch->appended(watch->user, entries->items, entries->count);
+    }
+}
