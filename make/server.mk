@@ -2,6 +2,7 @@
 
 RUN_PACKAGES += libmicrohttpd-dev libuv1-dev libinih-dev libsodium-dev libgnutls28-dev
 DAEMON_LIBS += -lmicrohttpd -luv -linih -lsodium -lgnutls
+PROGRAMS += $(BUILD)/karstd
 
 $(GENERATED)/schemas.c: $(sort $(wildcard protocol/schemas/*.json)) protocol/schemas/. scripts/embed.sh
 	$(call embed,karst_schema_files,protocol/schemas)
