@@ -23,11 +23,31 @@ typedef enum karst_neighbour_level {
 
 enum {
     KARST_NEIGHBOURHOOD = 27,
+    KARST_CHILDREN = 8,
     KARST_SEAMS_MAX_INPUTS = 56, /* every finer chunk that can touch one */
 };
 
 static inline karst_ivec3 karst_neighbour_offset(int digit) {
     return karst_ivec3_of(digit % 3 - 1, digit / 3 % 3 - 1, digit / 9 - 1);
+}
+
+static inline karst_chunk_key karst_key_beside(karst_chunk_key key, int digit) {
+    for (int axis = 0; axis < 3; axis++)
+        key.index.v[axis] += karst_neighbour_offset(digit).v[axis];
+    return key;
+}
+
+/* The chunk of the next coarser level that holds this one; and part x + 2y + 4z, a level finer. */
+static inline karst_chunk_key karst_key_parent(karst_chunk_key key) {
+    for (int axis = 0; axis < 3; axis++)
+        key.index.v[axis] = karst_floor_div(key.index.v[axis], 2);
+    return (karst_chunk_key){key.index, key.lod + 1};
+}
+
+static inline karst_chunk_key karst_key_child(karst_chunk_key key, int part) {
+    for (int axis = 0; axis < 3; axis++)
+        key.index.v[axis] = 2 * key.index.v[axis] + (part >> axis & 1);
+    return (karst_chunk_key){key.index, key.lod - 1};
 }
 
 karst_seams karst_seams_pack(const karst_neighbour_level levels[KARST_NEIGHBOURHOOD]);

@@ -138,7 +138,7 @@ karst_block test_chunk_block(karst_box indices) {
                                       karst_chunk_box((karst_chunk_key){indices.max, 0})));
 }
 
-static karst_crossing random_crossing(uint64_t *state, int axis) {
+karst_crossing test_random_crossing(uint64_t *state, int axis) {
     karst_vec3 normal;
     for (int part = 0; part < 3; part++)
         normal.v[part] = test_uniform(state, part == axis ? -0.1 : -1, 1);
@@ -151,7 +151,7 @@ void test_scramble_crossings(karst_block *block, uint64_t seed) {
         size_t stride = karst_lattice_stride(&block->lattice, axis);
         for (size_t i = 0; i + stride < count; i++) {
             if (block->materials[i] != block->materials[i + stride])
-                block->crossings[axis][i] = random_crossing(&seed, axis);
+                block->crossings[axis][i] = test_random_crossing(&seed, axis);
         }
     }
 }

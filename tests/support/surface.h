@@ -29,7 +29,8 @@ void test_release_chunks(test_chunks chunks);
 /* Air that just covers the chunks with these indices. */
 karst_block test_chunk_block(karst_box indices);
 
-/* Gives every edge between two materials a crossing with a random position and normal. */
+/* A crossing with a random position and normal; and one on every edge between two materials. */
+karst_crossing test_random_crossing(uint64_t *state, int axis);
 void test_scramble_crossings(karst_block *block, uint64_t seed);
 
 /* The eight chunks around the origin, holding a closed body with such crossings: each sample within

@@ -1,0 +1,245 @@
+/* Reads samples, faces and vertices from chunks of up to three levels. */
+#include "engine/mesh/neighbourhood.h"
+
+#include <assert.h>
+#include <string.h>
+
+enum {
+    OWN_STEP = 2, /* half cells in one of the middle chunk's */
+};
+
+/* Samples here are a chunk's own, counted from its first owned one; points are in half cells. */
+static karst_ivec3 sample_at(const karst_neighbour *holder, karst_ivec3 point) {
+    for (int axis = 0; axis < 3; axis++)
+        point.v[axis] = karst_floor_div(point.v[axis] - holder->space.min.v[axis], holder->step);
+    return point;
+}
+
+static karst_ivec3 point_at(const karst_neighbour *holder, karst_ivec3 sample) {
+    for (int axis = 0; axis < 3; axis++)
+        sample.v[axis] = holder->space.min.v[axis] + holder->step * sample.v[axis];
+    return sample;
+}
+
+static int row_of(karst_ivec3 sample) {
+    return karst_row_of(sample.y + 1, sample.z + 1);
+}
+
+static const karst_chunk_rows *rows_of(karst_neighbourhood *around, karst_neighbour *holder) {
+    if (!holder->surface)
+        holder->surface = karst_surface_of(holder->chunk, around->engine);
+    return &holder->surface->rows;
+}
+
+static bool is_solid(karst_neighbourhood *around, karst_neighbour *holder, karst_ivec3 sample) {
+    if (karst_chunk_is_uniform(holder->chunk))
+        return holder->chunk->uniform_material != KARST_AIR;
+    return karst_sample_bit(rows_of(around, holder)->solid, sample);
+}
+
+/* The plane on an edge, or 0. Its normal, toward the air, is added to `normal`. */
+static uint32_t read_plane(karst_neighbourhood *around, karst_neighbour *holder, karst_ivec3 sample,
+                           int axis, karst_vec3 *normal) {
+    bool lower_is_solid = is_solid(around, holder, sample);
+    if (lower_is_solid == is_solid(around, holder, karst_sample_above(sample, axis)))
+        return 0;
+    uint32_t plane =
+        karst_rows_crossing(rows_of(around, holder), row_of(sample), axis, sample.x + 1);
+    for (int part = 0; part < 3; part++)
+        normal->v[(axis + part) % 3] += (lower_is_solid ? 1 : -1) * karst_plane_normal(plane, part);
+    return plane;
+}
+
+/* Leaves the normal as it is if the direction is zero. */
+static void set_normal(karst_vertex *vertex, karst_vec3 direction) {
+    karst_vec3 unit = karst_vec3_unit(direction);
+    for (int axis = 0; axis < 3 && karst_vec3_length(unit) > 0; axis++)
+        vertex->normal[axis] = (int8_t)floor(unit.v[axis] * NORMAL_LENGTH + 0.5);
+}
+
+static void add_chunk(karst_neighbourhood *around, const karst_chunk *chunk,
+                      karst_chunk_key middle) {
+    karst_neighbour *added = &around->chunks[around->count++];
+    *added = (karst_neighbour){.chunk = chunk, .step = 1 << (chunk->key.lod - middle.lod + 1)};
+    for (int axis = 0; axis < 3; axis++) {
+        int32_t first = chunk->key.index.v[axis] * added->step - middle.index.v[axis] * OWN_STEP;
+        added->space.min.v[axis] = first * KARST_CHUNK_SIZE;
+        added->space.max.v[axis] = (first + added->step) * KARST_CHUNK_SIZE;
+    }
+}
+
+static void overrule(karst_neighbourhood *around, karst_neighbour *finer) {
+    const karst_neighbour *middle = around->chunks;
+    karst_box shared = karst_box_intersect(middle->space, finer->space);
+    for (int z = shared.min.z; z <= shared.max.z; z += OWN_STEP) {
+        for (int y = shared.min.y; y <= shared.max.y; y += OWN_STEP) {
+            int row = karst_row_of(y / OWN_STEP + 1, z / OWN_STEP + 1);
+            karst_ivec3 sample = sample_at(finer, karst_ivec3_of(shared.min.x, y, z));
+            for (int x = shared.min.x; x <= shared.max.x; x += OWN_STEP, sample.x += OWN_STEP) {
+                uint64_t bit = (uint64_t)2 << x / OWN_STEP;
+                around->overruled[row] |= bit;
+                around->solid[row] &= ~bit;
+                around->solid[row] |= is_solid(around, finer, sample) ? bit : 0;
+            }
+        }
+    }
+}
+
+karst_neighbourhood *karst_neighbourhood_open(const karst_chunk *chunk, karst_seams seams,
+                                              const karst_chunk *const *inputs, bool sharp,
+                                              karst_engine *engine) {
+    karst_neighbourhood *around = KARST_ZEROED(&engine->scratch, karst_neighbourhood, 1);
+    around->engine = engine;
+    around->sharp = sharp;
+    karst_seams_unpack(seams, around->levels);
+    add_chunk(around, chunk, chunk->key);
+    memcpy(around->solid, rows_of(around, around->chunks)->solid, sizeof around->solid);
+    karst_chunk_key keys[KARST_SEAMS_MAX_INPUTS];
+    size_t count = karst_seams_inputs(chunk->key, seams, keys);
+    for (size_t i = 0; i < count; i++) {
+        assert(memcmp(&inputs[i]->key, &keys[i], sizeof keys[i]) == 0);
+        add_chunk(around, inputs[i], chunk->key);
+        if (keys[i].lod < chunk->key.lod)
+            overrule(around, &around->chunks[i + 1]);
+    }
+    return around;
+}
+
+karst_neighbour_level karst_neighbourhood_level(const karst_neighbourhood *around,
+                                                karst_ivec3 cell) {
+    int digit = 0;
+    for (int axis = 2; axis >= 0; axis--)
+        digit = 3 * digit + (cell.v[axis] >= 0) + (cell.v[axis] >= KARST_CHUNK_SIZE);
+    return around->levels[digit];
+}
+
+/* The material of a solid sample: the middle chunk's, unless it is a finer one that made it so. */
+static uint8_t material_at(karst_neighbourhood *around, karst_ivec3 own_sample) {
+    karst_ivec3 point = point_at(around->chunks, own_sample);
+    for (karst_neighbour *holder = around->chunks;; holder++) {
+        assert(holder < around->chunks + around->count);
+        karst_ivec3 sample = sample_at(holder, point);
+        if (karst_box_has(holder->space, point) && is_solid(around, holder, sample))
+            return karst_rows_material(rows_of(around, holder), row_of(sample), sample.x + 1);
+    }
+}
+
+karst_vertex karst_neighbourhood_face(karst_neighbourhood *around, karst_ivec3 sample, int axis) {
+    bool lower_is_solid = karst_sample_bit(around->solid, sample);
+    karst_vertex face = {.material = material_at(
+                             around, lower_is_solid ? sample : karst_sample_above(sample, axis))};
+    face.normal[axis] = lower_is_solid ? NORMAL_LENGTH : -NORMAL_LENGTH;
+    karst_vec3 normal = {0};
+    if (is_solid(around, around->chunks, sample) == lower_is_solid)
+        read_plane(around, around->chunks, sample, axis, &normal);
+    set_normal(&face, normal);
+    return face;
+}
+
+/* What finer chunks show of the surface on the sides of one cell. Places are in their grid steps.
+ */
+typedef struct traces {
+    karst_box cell;
+    karst_vec3 crossing_sum, sample_sum, normal;
+    int crossing_count, sample_count;
+} traces;
+
+static void add_traces(traces *found, karst_neighbourhood *around, karst_neighbour *finer) {
+    karst_box shared = karst_box_intersect(found->cell, finer->space);
+    for (int i = 0; i < 27 && !karst_box_is_empty(shared); i++) {
+        karst_ivec3 steps = karst_ivec3_of(i % 3, i / 3 % 3, i / 9), point = found->cell.min;
+        for (int axis = 0; axis < 3; axis++)
+            point.v[axis] += steps.v[axis] * finer->step;
+        if (!karst_box_has(shared, point))
+            continue;
+        karst_vec3 place = karst_vec3_scale(karst_vec3_from(steps), GRID);
+        found->sample_sum = karst_vec3_add(found->sample_sum, place);
+        found->sample_count++;
+        for (int axis = 0; axis < 3; axis++) {
+            if (point.v[axis] == shared.max.v[axis])
+                continue;
+            uint32_t plane =
+                read_plane(around, finer, sample_at(finer, point), axis, &found->normal);
+            if (!plane)
+                continue;
+            found->crossing_sum = karst_vec3_add(found->crossing_sum, place);
+            found->crossing_sum.v[axis] += plane & (GRID - 1);
+            found->crossing_count++;
+        }
+    }
+}
+
+/* A cell with no crossing of its own is on the surface only because of finer chunks. Its vertex is
+ * the mean of their crossings on its sides, or failing those, of their samples there. The sums are
+ * of integers, so their order does not matter. */
+static karst_ivec3 borrow_vertex(karst_neighbourhood *around, const karst_neighbour *holder,
+                                 karst_ivec3 sample, karst_vertex *vertex) {
+    karst_ivec3 far = karst_ivec3_of(sample.x + 1, sample.y + 1, sample.z + 1), inside;
+    traces found = {.cell = {point_at(holder, sample), point_at(holder, far)}};
+    for (size_t i = 0; i < around->count; i++) {
+        if (2 * around->chunks[i].step == holder->step)
+            add_traces(&found, around, &around->chunks[i]);
+    }
+    assert(found.sample_count > 0);
+    for (int axis = 0; axis < 3; axis++) {
+        double mean = found.crossing_count ? found.crossing_sum.v[axis] / found.crossing_count
+                                           : found.sample_sum.v[axis] / found.sample_count;
+        inside.v[axis] = KARST_CLAMP((int32_t)(mean / 2), 1, GRID - 1);
+    }
+    set_normal(vertex, found.normal);
+    return inside;
+}
+
+/* Takes the cell's material, and of its normals the one most like the face's. */
+static karst_ivec3 solve_vertex(karst_neighbourhood *around, const karst_neighbour *holder,
+                                karst_ivec3 sample, karst_vertex *vertex) {
+    karst_ivec3 place = karst_ivec3_of(sample.x + 1, sample.y + 1, sample.z + 1);
+    karst_dual_cell solved = KARST_KERNEL_FOR(around->engine->isa, karst_dual)
+                                 ->solve(holder->surface, place, around->sharp);
+    karst_vertex face = *vertex;
+    int best = INT32_MIN;
+    for (int slot = 0; slot < solved.normal_count; slot++) {
+        const int8_t *normal = solved.normals[slot];
+        int likeness =
+            normal[0] * face.normal[0] + normal[1] * face.normal[1] + normal[2] * face.normal[2];
+        if (likeness > best)
+            memcpy(vertex->normal, normal, sizeof vertex->normal);
+        best = KARST_MAX(best, likeness);
+    }
+    vertex->material = solved.material;
+    return solved.inside;
+}
+
+static karst_neighbour *holder_of(karst_neighbourhood *around, karst_ivec3 cell) {
+    karst_neighbour *holder = around->chunks;
+    bool in_reach = KARST_MAX(cell.x, KARST_MAX(cell.y, cell.z)) < KARST_CHUNK_SIZE;
+    if (in_reach && karst_neighbourhood_level(around, cell) == KARST_LEVEL_SAME)
+        return holder;
+    karst_ivec3 centre =
+        karst_ivec3_of(OWN_STEP * cell.x + 1, OWN_STEP * cell.y + 1, OWN_STEP * cell.z + 1);
+    while (!karst_box_has(holder->space, centre)) {
+        holder++;
+        assert(holder < around->chunks + around->count);
+    }
+    return holder;
+}
+
+static bool has_crossing(karst_neighbourhood *around, karst_neighbour *holder, karst_ivec3 sample) {
+    int corners = karst_cell_corners(rows_of(around, holder)->solid, row_of(sample), sample.x + 1);
+    return corners != 0 && corners != 0xff;
+}
+
+karst_vertex karst_neighbourhood_vertex(karst_neighbourhood *around, karst_ivec3 cell,
+                                        karst_vertex face) {
+    karst_neighbour *holder = holder_of(around, cell);
+    karst_ivec3 sample = sample_at(holder, point_at(around->chunks, cell));
+    karst_vertex vertex = face;
+    karst_ivec3 inside = has_crossing(around, holder, sample)
+                             ? solve_vertex(around, holder, sample, &vertex)
+                             : borrow_vertex(around, holder, sample, &vertex);
+    karst_ivec3 start = point_at(holder, sample);
+    for (int axis = 0; axis < 3; axis++)
+        vertex.position[axis] =
+            (int16_t)((start.v[axis] * GRID + inside.v[axis] * holder->step) / OWN_STEP);
+    return vertex;
+}

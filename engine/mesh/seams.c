@@ -1,0 +1,105 @@
+/* The number that names a chunk's neighbours' levels, and the chunks that it stands for. */
+#include "engine/mesh/seams.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    LEVELS = 3,
+    SELF = KARST_NEIGHBOURHOOD / 2,
+};
+
+karst_seams karst_seams_pack(const karst_neighbour_level levels[KARST_NEIGHBOURHOOD]) {
+    karst_seams seams = 0;
+    for (int digit = KARST_NEIGHBOURHOOD - 1; digit >= 0; digit--)
+        seams = LEVELS * seams + levels[digit];
+    return seams;
+}
+
+void karst_seams_unpack(karst_seams seams, karst_neighbour_level levels[KARST_NEIGHBOURHOOD]) {
+    for (int digit = 0; digit < KARST_NEIGHBOURHOOD; digit++, seams /= LEVELS)
+        levels[digit] = (karst_neighbour_level)(seams % LEVELS);
+}
+
+static bool neighbours_touch(int first, int second) {
+    karst_ivec3 a = karst_neighbour_offset(first), b = karst_neighbour_offset(second);
+    return abs(a.x - b.x) <= 1 && abs(a.y - b.y) <= 1 && abs(a.z - b.z) <= 1;
+}
+
+static bool touches_coarser(const karst_neighbour_level *levels, int digit) {
+    for (int other = 0; other < KARST_NEIGHBOURHOOD; other++) {
+        if (levels[other] == KARST_LEVEL_COARSER && neighbours_touch(digit, other))
+            return true;
+    }
+    return false;
+}
+
+/* The first neighbour that lies in the same coarser chunk as this one. */
+static int first_sibling(karst_chunk_key key, int digit) {
+    karst_chunk_key parent = karst_key_parent(karst_key_beside(key, digit));
+    for (int other = 0;; other++) {
+        karst_chunk_key others = karst_key_parent(karst_key_beside(key, other));
+        if (memcmp(&parent, &others, sizeof parent) == 0)
+            return other;
+    }
+}
+
+/* What is wrong with one digit, or NULL. */
+static const char *fault_of(karst_chunk_key key, const karst_neighbour_level *levels, int digit) {
+    bool coarser = levels[digit] == KARST_LEVEL_COARSER, finer = levels[digit] == KARST_LEVEL_FINER;
+    if (digit == SELF && (coarser || finer))
+        return "gives the chunk itself another level";
+    if ((finer && key.lod == 0) || (coarser && key.lod == KARST_MAX_LOD))
+        return "names a level that does not exist";
+    if (coarser != (levels[first_sibling(key, digit)] == KARST_LEVEL_COARSER))
+        return "names only part of a coarser chunk";
+    if (finer && touches_coarser(levels, digit))
+        return "has neighbours that touch and are two levels apart";
+    return NULL;
+}
+
+bool karst_seams_check(karst_chunk_key key, karst_seams seams, karst_error *err) {
+    karst_neighbour_level levels[KARST_NEIGHBOURHOOD];
+    karst_seams_unpack(seams, levels);
+    const char *fault = karst_seams_pack(levels) == seams ? NULL : "is not below 3^27";
+    for (int digit = 0; digit < KARST_NEIGHBOURHOOD && seams && !fault; digit++)
+        fault = fault_of(key, levels, digit);
+    return !fault || karst_fail(err, KARST_INVALID,
+                                "seams %" PRIu64 " %s; pass the value that a view gives for this "
+                                "chunk and level",
+                                seams, fault);
+}
+
+/* Those of a neighbour's eight parts that touch the chunk. */
+static size_t list_finer(karst_chunk_key key, int digit, karst_chunk_key *keys) {
+    karst_ivec3 offset = karst_neighbour_offset(digit);
+    size_t count = 0;
+    for (int part = 0; part < KARST_CHILDREN; part++) {
+        bool touches = true;
+        for (int axis = 0; axis < 3; axis++)
+            touches &= offset.v[axis] != (part >> axis & 1 ? 1 : -1);
+        if (touches)
+            keys[count++] = karst_key_child(karst_key_beside(key, digit), part);
+    }
+    return count;
+}
+
+/* Neighbours of the same level count only beside a coarser one, whose cells reach past the apron.
+ */
+size_t karst_seams_inputs(karst_chunk_key key, karst_seams seams,
+                          karst_chunk_key keys[KARST_SEAMS_MAX_INPUTS]) {
+    karst_neighbour_level levels[KARST_NEIGHBOURHOOD];
+    karst_seams_unpack(seams, levels);
+    size_t count = 0;
+    for (int digit = 0; digit < KARST_NEIGHBOURHOOD && seams; digit++) {
+        if (levels[digit] == KARST_LEVEL_FINER)
+            count += list_finer(key, digit, keys + count);
+        else if (levels[digit] == KARST_LEVEL_COARSER && first_sibling(key, digit) == digit)
+            keys[count++] = karst_key_parent(karst_key_beside(key, digit));
+        else if (levels[digit] == KARST_LEVEL_SAME && digit != SELF &&
+                 touches_coarser(levels, digit))
+            keys[count++] = karst_key_beside(key, digit);
+    }
+    return count;
+}
