@@ -82,8 +82,9 @@ static inline uint32_t karst_triangles_count(const karst_triangles *data) {
 
 static inline void karst_triangle_points(const karst_vertex *vertices, karst_triangle triangle,
                                          karst_vec3 points[3]) {
-    for (int corner = 0; corner < 3; corner++)
-        points[corner] = karst_vertex_point(vertices[triangle.corners[corner]]);
+    points[0] = karst_vertex_point(vertices[triangle.corners[0]]);
+    points[1] = karst_vertex_point(vertices[triangle.corners[1]]);
+    points[2] = karst_vertex_point(vertices[triangle.corners[2]]);
 }
 
 /* Twice as long as the triangle's area. */
@@ -122,7 +123,7 @@ static inline void karst_bvh_node_span(const karst_bvh_node *node, karst_vec3 ro
 }
 
 /* Fills what the mesh encloses: the samples that its closed triangles wind around or touch, and
- * those that have an odd number of loose triangles in most of the six directions. */
+ * those that its loose triangles surround, by a vote of the six directions. */
 void karst_fill_mesh(karst_block *block, const karst_mesh_asset *mesh, bool smooth_normals,
                      const karst_transform *transform, const karst_paint *paint,
                      karst_engine *engine);

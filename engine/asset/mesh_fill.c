@@ -4,7 +4,11 @@
 #include "engine/asset/mesh_rays.h"
 
 enum {
-    VOTES_FOR_INSIDE = 4, /* of six directions */
+    /* Of six directions, how many must pass an odd number of loose triangles for a sample to be
+     * inside. Fewer will do if none of the six escapes, as in a room whose walls overlap. */
+    VOTES_FOR_INSIDE = 4,
+    VOTES_IF_SURROUNDED = 2,
+    ONE_ESCAPE = 8, /* is counted in the same byte as the votes, above them */
     MAX_SMOOTH_FAN = 256,
     NO_HIT = -1,
 };
@@ -27,8 +31,8 @@ static int64_t pitch_of(const karst_lattice *lattice) {
     return (int64_t)lattice->step * KARST_RAY_UNITS;
 }
 
-/* For each line, the turns of the hits up to each sample and since the one before. One more entry
- * on each line takes those past its end. */
+/* For each line, the turns of the hits up to each sample and since the one before; of loose
+ * triangles, their number. One more entry on each line takes those past its end. */
 typedef struct tally {
     karst_rays rays;
     karst_lattice padded;
@@ -43,7 +47,8 @@ static void count_hit(void *user, const karst_ray_hit *hit) {
     karst_ivec3 at = hit->line;
     at.v[hit->axis] = (int32_t)next;
     if (hit->axis == count->rays.axis)
-        count->turns[karst_lattice_index(&count->padded, at.x, at.y, at.z)] += hit->turn;
+        count->turns[karst_lattice_index(&count->padded, at.x, at.y, at.z)] +=
+            count->rays.roles == KARST_ROLES_LOOSE ? hit->turn != 0 : hit->turn;
     if (next < size && hit->depth == next * pitch &&
         karst_triangle_role_of(&count->rays.mesh->data, hit->triangle) == KARST_TRIANGLE_SURFACE)
         karst_mask_set(count->touched, at.x, at.y, at.z);
@@ -95,6 +100,14 @@ static void mark_all_or_none(const mesh_shape *solid, const karst_lattice *latti
             karst_row_set_span(karst_mask_row(inside, y, z), 0, lattice->size.x - 1);
 }
 
+static int vote_of(int32_t hits) {
+    return hits == 0 ? ONE_ESCAPE : hits & 1;
+}
+
+static bool wins_vote(int votes) {
+    return votes % ONE_ESCAPE >= (votes < ONE_ESCAPE ? VOTES_IF_SURROUNDED : VOTES_FOR_INSIDE);
+}
+
 static void add_votes(const tally *count, uint8_t *votes) {
     const karst_lattice *lattice = &count->rays.lattice;
     int axis = count->rays.axis, length = lattice->size.v[axis];
@@ -112,7 +125,7 @@ static void add_votes(const tally *count, uint8_t *votes) {
                     total += turns[i * turn_stride];
                 for (int i = 0; i < length; i++) {
                     before += turns[i * turn_stride];
-                    line[i * vote_stride] += (before & 1) + ((total - before) & 1);
+                    line[i * vote_stride] += vote_of(before) + vote_of(total - before);
                 }
             }
 }
@@ -132,7 +145,7 @@ static void mark_voted(const mesh_shape *solid, const karst_lattice *lattice, ka
     for (int z = 0; z < lattice->size.z; z++)
         for (int y = 0; y < lattice->size.y; y++)
             for (int x = 0; x < lattice->size.x; x++)
-                if (votes[karst_lattice_index(lattice, x, y, z)] >= VOTES_FOR_INSIDE)
+                if (wins_vote(votes[karst_lattice_index(lattice, x, y, z)]))
                     karst_mask_set(inside, x, y, z);
 }
 

@@ -57,10 +57,11 @@ static void find_sound_parts(karst_repair *repair) {
         part *own = &parts[karst_set_root(parents, face->triangle.corners[0])];
         if (own->edge_sum != 0 || fabs(own->volume) <= FLAT_RATIO * own->area * sqrt(own->area))
             continue;
-        if (own->shell_number == 0)
+        if (own->shell_number == 0) {
             own->shell_number = karst_repair_add_shell(repair) + 1;
+            repair->shells[own->shell_number - 1].volume = own->volume;
+        }
         face->shell = own->shell_number - 1;
-        repair->shells[face->shell].volume = own->volume;
     }
     free(parents);
     free(parts);
@@ -188,11 +189,10 @@ static karst_triangle_role role_of(const karst_repair *repair, const karst_face 
 
 /* Returns how many of the file's own faces were turned over. */
 static size_t write_by_role(const karst_repair *repair, karst_triangles *data) {
-    *data = (karst_triangles){
-        .vertices = karst_realloc(repair->vertices, repair->vertex_count * sizeof(karst_vertex)),
-        .triangles = karst_alloc(repair->face_count * sizeof(karst_triangle)),
-        .vertex_count = (uint32_t)repair->vertex_count,
-    };
+    data->vertices = karst_realloc(repair->vertices, repair->vertex_count * sizeof(karst_vertex));
+    data->triangles = karst_realloc(data->triangles, repair->face_count * sizeof(karst_triangle));
+    data->vertex_count = (uint32_t)repair->vertex_count;
+    memset(data->role_counts, 0, sizeof data->role_counts);
     size_t count = 0, turned = 0;
     for (karst_triangle_role role = 0; role < KARST_TRIANGLE_ROLES; role++)
         for (const karst_face *face = repair->faces; face < repair->faces + repair->face_count;
@@ -212,7 +212,6 @@ void karst_repair_mesh(karst_triangles *data, karst_source *source) {
     repair.faces = karst_alloc(repair.face_count * sizeof *repair.faces);
     for (size_t i = 0; i < repair.face_count; i++)
         repair.faces[i] = (karst_face){data->triangles[i], KARST_NO_SHELL};
-    free(data->triangles);
 
     find_sound_parts(&repair);
     size_t doubles = drop_doubles(&repair);

@@ -41,7 +41,7 @@ Test(heightmap_import, the_surface_meets_every_pixel_and_its_slopes_are_its_deri
 
         /* Half of the points lie on the borders between patches, where a kink would show. */
         double x = column + (trial % 2) * test_uniform(&state, 0, 1);
-        double z = row + (trial % 4 / 2) * test_uniform(&state, 0, 1);
+        double z = row + (trial >> 1 & 1) * test_uniform(&state, 0, 1);
         double here = karst_heightmap_height(map, x, z, slopes);
         cr_assert_float_eq((here - karst_heightmap_height(map, x - hair, z, NULL)) / hair,
                            slopes[0], 1e-4);
