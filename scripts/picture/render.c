@@ -1,0 +1,218 @@
+/* Traces rays through the meshes with Embree: sun and shadow for each ray, and the sky's light once
+ * for each vertex in sight, which leaves no grain for the PNG to store. */
+#include "engine/math/noise.h"
+#include "scripts/picture/scene.h"
+
+#include <embree3/rtcore.h>
+#include <stdlib.h>
+
+enum {
+    RAYS_A_PIXEL = 4,
+    SKY_RAYS = 16,
+    SKY_RAY_CELLS = 40, /* how far they look, in cells of the chunk's level */
+};
+
+#define GOLDEN_ANGLE 2.399963229728653
+
+typedef struct renderer {
+    const scene *view;
+    const mesh_list *meshes;
+    RTCScene triangles; /* with the eye at 0, and a geometry for each mesh */
+    float **openness;   /* by mesh and vertex: the share of the sky in sight, plus 1 once known */
+    karst_vec3 colors[KARST_MATERIAL_IDS];
+} renderer;
+
+typedef struct surface {
+    karst_vec3 point, normal, color;
+    double distance, openness, cell;
+} surface;
+
+static karst_vec3 mix(karst_vec3 from, karst_vec3 to, double t) {
+    return karst_vec3_along(from, karst_vec3_sub(to, from), t);
+}
+
+static karst_vec3 vertex_from_eye(const renderer *r, const karst_mesh *mesh, uint32_t vertex) {
+    return karst_vec3_sub(karst_mesh_position(mesh, vertex), r->view->eye);
+}
+
+static void add_triangles(renderer *r, RTCDevice device, unsigned index) {
+    const karst_mesh *mesh = &r->meshes->items[index];
+    RTCGeometry geometry = rtcNewGeometry(device, RTC_GEOMETRY_TYPE_TRIANGLE);
+    float *positions = rtcSetNewGeometryBuffer(geometry, RTC_BUFFER_TYPE_VERTEX, 0, RTC_FORMAT_FLOAT3,
+                                               3 * sizeof(float), mesh->vertex_count);
+    for (uint32_t vertex = 0; vertex < mesh->vertex_count; vertex++) {
+        for (int axis = 0; axis < 3; axis++)
+            *positions++ = (float)vertex_from_eye(r, mesh, vertex).v[axis];
+    }
+    rtcSetSharedGeometryBuffer(geometry, RTC_BUFFER_TYPE_INDEX, 0, RTC_FORMAT_UINT3, mesh->indices, 0,
+                               3 * sizeof(uint32_t), mesh->index_count / 3);
+    rtcCommitGeometry(geometry);
+    rtcAttachGeometryByID(r->triangles, geometry, index);
+    rtcReleaseGeometry(geometry);
+    r->openness[index] = karst_alloc_zeroed(mesh->vertex_count, sizeof(float));
+}
+
+static struct RTCRay ray_of(karst_vec3 from, karst_vec3 direction, double length) {
+    return (struct RTCRay){.org_x = (float)from.x,
+                           .org_y = (float)from.y,
+                           .org_z = (float)from.z,
+                           .dir_x = (float)direction.x,
+                           .dir_y = (float)direction.y,
+                           .dir_z = (float)direction.z,
+                           .tfar = (float)length,
+                           .mask = ~0u};
+}
+
+static bool is_clear(const renderer *r, karst_vec3 from, karst_vec3 direction, double length) {
+    struct RTCIntersectContext context;
+    rtcInitIntersectContext(&context);
+    struct RTCRay ray = ray_of(from, direction, length);
+    rtcOccluded1(r->triangles, &context, &ray);
+    return ray.tfar >= 0;
+}
+
+/* Rays on a spiral around the normal, denser toward it as the light that they bring is. */
+static double vertex_openness(const renderer *r, unsigned index, uint32_t vertex) {
+    float *known = &r->openness[index][vertex];
+    if (*known > 0)
+        return *known - 1;
+    const karst_mesh *mesh = &r->meshes->items[index];
+    double cell = 1 << mesh->key.lod;
+    karst_vec3 normal = karst_vertex_normal(&mesh->vertices[vertex]);
+    karst_vec3 from = karst_vec3_along(vertex_from_eye(r, mesh, vertex), normal, 0.3 * cell);
+    karst_vec3 across = karst_vec3_unit(karst_vec3_cross(normal, karst_vec3_of(0.61, -0.52, 0.6)));
+    karst_vec3 along = karst_vec3_cross(normal, across);
+    int clear = 0;
+    for (int i = 0; i < SKY_RAYS; i++) {
+        double share = (i + 0.5) / SKY_RAYS, out = sqrt(share);
+        karst_vec3 direction = karst_vec3_scale(normal, sqrt(1 - share));
+        direction = karst_vec3_along(direction, across, out * cos(i * GOLDEN_ANGLE));
+        direction = karst_vec3_along(direction, along, out * sin(i * GOLDEN_ANGLE));
+        clear += is_clear(r, from, direction, SKY_RAY_CELLS * cell);
+    }
+    *known = 1 + (float)clear / SKY_RAYS;
+    return *known - 1;
+}
+
+static bool find_surface(const renderer *r, karst_vec3 direction, surface *found) {
+    struct RTCIntersectContext context;
+    rtcInitIntersectContext(&context);
+    struct RTCRayHit query = {ray_of(karst_vec3_of(0, 0, 0), direction, INFINITY),
+                              {.geomID = RTC_INVALID_GEOMETRY_ID}};
+    rtcIntersect1(r->triangles, &context, &query);
+    if (query.hit.geomID == RTC_INVALID_GEOMETRY_ID)
+        return false;
+
+    const karst_mesh *mesh = &r->meshes->items[query.hit.geomID];
+    const uint32_t *corners = mesh->indices + 3 * query.hit.primID;
+    double weights[3] = {1 - query.hit.u - query.hit.v, query.hit.u, query.hit.v};
+    *found = (surface){.point = karst_vec3_scale(direction, query.ray.tfar),
+                       .color = r->colors[mesh->vertices[corners[0]].material],
+                       .distance = query.ray.tfar,
+                       .cell = 1 << mesh->key.lod};
+    for (int i = 0; i < 3; i++) {
+        found->normal = karst_vec3_along(
+            found->normal, karst_vertex_normal(&mesh->vertices[corners[i]]), weights[i]);
+        found->openness += weights[i] * vertex_openness(r, query.hit.geomID, corners[i]);
+    }
+    found->normal = karst_vec3_unit(found->normal);
+    return true;
+}
+
+static karst_vec3 sky_color(const scene *view, karst_vec3 direction) {
+    double height = view->radius > 0 ? direction.y : fabs(direction.y) * 0.1;
+    return mix(view->horizon, view->zenith, 1 - exp(-5 * fmax(height, 0)));
+}
+
+static karst_vec3 light_on(const renderer *r, const surface *at) {
+    const karst_vec3 sunlight = {.v = {1.3, 1.17, 0.96}}, bounce = {.v = {0.3, 0.26, 0.21}};
+    const karst_vec3 lamplight = {.v = {1.9, 1.5, 1.0}}, skylight = {.v = {0.36, 0.42, 0.5}};
+    const scene *view = r->view;
+    karst_vec3 above = karst_vec3_along(skylight, view->zenith, 0.12);
+    karst_vec3 light = karst_vec3_scale(mix(bounce, above, 0.5 + 0.5 * at->normal.y),
+                                        0.15 + 0.85 * at->openness);
+    karst_vec3 lifted = karst_vec3_along(at->point, at->normal, 0.35 * at->cell);
+    double facing = karst_vec3_dot(at->normal, view->sun);
+    if (facing > 0 && is_clear(r, lifted, view->sun, INFINITY))
+        light = karst_vec3_along(light, sunlight, facing);
+    if (view->lamp > 0) {
+        karst_vec3 lamp = karst_vec3_along(karst_vec3_of(0, 0, 0), view->sun, view->lamp / 8);
+        facing = karst_vec3_dot(at->normal, karst_vec3_unit(karst_vec3_sub(lamp, at->point)));
+        double fall = 1 + pow(at->distance / view->lamp, 2);
+        light = karst_vec3_along(light, lamplight, fmax(facing, 0) * (0.4 + 0.6 * at->openness) / fall);
+    }
+    return light;
+}
+
+static karst_vec3 trace(const renderer *r, karst_vec3 direction) {
+    const scene *view = r->view;
+    karst_vec3 sky = sky_color(view, direction);
+    surface at;
+    if (!find_surface(r, direction, &at))
+        return sky;
+
+    /* A faint mottle, so that a plain of one material still shows its distance. */
+    karst_vec3 world = karst_vec3_add(at.point, view->eye);
+    double mottle = 1 + 0.12 * karst_noise3(0, karst_vec3_scale(world, 0.023), NULL) +
+                    0.08 * karst_noise3(1, karst_vec3_scale(world, 0.11), NULL) / at.cell;
+    karst_vec3 light = karst_vec3_scale(light_on(r, &at), mottle);
+    for (int channel = 0; channel < 3; channel++)
+        light.v[channel] *= at.color.v[channel];
+    if (view->haze > 0)
+        light = mix(sky, light, exp(-2 * pow(at.distance / view->haze, 1.6)));
+    return light;
+}
+
+/* Bright values roll off instead of clipping. */
+static uint8_t encode(double linear) {
+    const double knee = 0.75;
+    if (linear > knee)
+        linear = knee + (1 - knee) * tanh((linear - knee) / (1 - knee));
+    return (uint8_t)(255 * pow(fmax(linear, 0), 1 / 2.2) + 0.5);
+}
+
+static void trace_picture(const renderer *r, uint8_t *pixels) {
+    static const double offsets[RAYS_A_PIXEL][2] = {
+        {0.375, 0.125}, {0.875, 0.375}, {0.625, 0.875}, {0.125, 0.625}};
+    const scene *view = r->view;
+    karst_vec3 forward = karst_vec3_unit(karst_vec3_sub(view->target, view->eye));
+    karst_vec3 right = karst_vec3_unit(karst_vec3_cross(forward, karst_vec3_of(0, 1, -1e-9)));
+    karst_vec3 down = karst_vec3_cross(forward, right);
+    double pixel = 2 * tan(view->field_of_view * M_PI / 360) / view->height;
+    for (int i = 0; i < view->width * view->height; i++) {
+        int column = i % view->width, row = i / view->width;
+        karst_vec3 sum = {0};
+        for (int ray = 0; ray < RAYS_A_PIXEL; ray++) {
+            double x = (column + offsets[ray][0] - view->width / 2.0) * pixel;
+            double y = (row + offsets[ray][1] - view->height / 2.0) * pixel;
+            karst_vec3 direction = karst_vec3_along(karst_vec3_along(forward, right, x), down, y);
+            sum = karst_vec3_add(sum, trace(r, karst_vec3_unit(direction)));
+        }
+        for (int channel = 0; channel < 3; channel++)
+            *pixels++ = encode(sum.v[channel] / RAYS_A_PIXEL);
+    }
+}
+
+uint8_t *scene_render(const scene *view, const mesh_list *meshes) {
+    RTCDevice device = rtcNewDevice("threads=1");
+    if (!device)
+        picture_fail("Embree did not start");
+    renderer r = {view, meshes, rtcNewScene(device),
+                  karst_alloc_zeroed(meshes->count, sizeof(float *))};
+    for (size_t i = 0; i < view->world->materials.count; i++)
+        r.colors[i] = linear_color(view->world->materials.items[i].color);
+    rtcSetSceneFlags(r.triangles, RTC_SCENE_FLAG_ROBUST);
+    for (unsigned i = 0; i < meshes->count; i++)
+        add_triangles(&r, device, i);
+    rtcCommitScene(r.triangles);
+
+    uint8_t *pixels = karst_alloc_zeroed((size_t)view->width * (size_t)view->height, 3);
+    trace_picture(&r, pixels);
+
+    for (size_t i = 0; i < meshes->count; i++)
+        free(r.openness[i]);
+    free(r.openness);
+    rtcReleaseScene(r.triangles);
+    rtcReleaseDevice(device);
+    return pixels;
+}
