@@ -60,6 +60,8 @@ static void continue_sweep(karst_write *write) {
     worlds->wants_sweep |= !ok;
     worlds->is_sweeping = false;
     free(self);
+    if (ok && worlds->wants_sweep)
+        karst_upkeep_sweep(worlds);
 }
 
 void karst_upkeep_sweep(karst_worlds *worlds) {
