@@ -1,0 +1,115 @@
+"""A daemon: its worlds, assets and tokens."""
+
+import os
+import pathlib
+from typing import Any, Iterable, Optional, Union, cast
+from urllib.parse import quote
+
+from .arrays import to_npy
+from .transport import Request, Transport
+from .values import Asset, Box, Json, Op, asset_id, corners, encode
+from .world import World
+
+DEFAULT_URL = "http://localhost:7340"
+HEADERLESS_SUFFIXES = (".hgt", ".r16", ".r32", ".raw")
+
+
+def _body(**members: Any) -> bytes:
+    return encode({name: value for name, value in members.items() if value is not None})
+
+
+class Client:
+    """A connection to a daemon, which threads may share.
+
+    The URL and token default to KARST_URL and KARST_TOKEN. `timeout` is how many seconds of
+    silence end an attempt. A request is tried up to `retries` more times, with growing pauses,
+    if the daemon is busy or out of reach; never in a way that could apply an edit twice.
+    """
+
+    def __init__(self, url: Optional[str] = None, token: Optional[str] = None, *,
+                 timeout: float = 300, retries: int = 6) -> None:
+        self._transport = Transport(url or os.environ.get("KARST_URL") or DEFAULT_URL,
+                                    token or os.environ.get("KARST_TOKEN"), timeout, retries)
+
+    def close(self) -> None:
+        """Closes the idle connections. A later request opens a new one."""
+        self._transport.close()
+
+    def __enter__(self) -> "Client":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _get(self, path: str) -> Any:
+        return self._transport.send(Request("GET", path)).json()
+
+    def about(self) -> Json:
+        """Versions, the mesher's device and the limits."""
+        return cast(Json, self._get("/v1"))
+
+    def presets(self) -> Json:
+        return cast(Json, self._get("/v1/presets"))
+
+    def worlds(self) -> list[Json]:
+        """The name, id and revision of each world."""
+        return cast(list[Json], self._get("/v1/worlds")["worlds"])
+
+    def world(self, name: str, *, author: Optional[str] = None) -> World:
+        """A world that exists. `author` names the player whose edits these are."""
+        return World(self._transport, name, author)
+
+    def create_world(self, name: str, *, preset: Optional[str] = None, seed: Optional[int] = None,
+                     generator: Optional[Op] = None, materials: Optional[Iterable[Json]] = None,
+                     voxel_size: Optional[float] = None, fork: Optional[str] = None,
+                     at: Optional[int] = None, author: Optional[str] = None) -> World:
+        """Creates a world, or opens it if it exists with this definition.
+
+        With no preset or generator it is all air. With `fork` it starts as that world, as it was
+        at revision `at`.
+        """
+        world = self.world(name, author=author)
+        world.request("PUT", body=_body(preset=preset, seed=seed, generator=generator, fork=fork,
+                                        materials=materials, voxel_size=voxel_size, at=at))
+        return world
+
+    def upload(self, source: Any, *, format: Optional[str] = None, width: Optional[int] = None,
+               nodata: Optional[float] = None, up: Optional[str] = None) -> Asset:
+        """Uploads a heightmap, a mesh or voxels: a path, bytes, an open file or an array.
+
+        An array of 3 axes is voxels, [x][y][z]; one of 2 is a heightmap, [row][column].
+        """
+        if isinstance(source, (str, os.PathLike)):
+            path = pathlib.Path(source)
+            if format is None and path.suffix.lower() in HEADERLESS_SUFFIXES:
+                format = path.suffix[1:]
+            data = path.read_bytes()
+        elif isinstance(source, (bytes, bytearray, memoryview)):
+            data = bytes(source)
+        else:
+            data = source.read() if hasattr(source, "read") else to_npy(source)
+        query = {"format": format, "width": width, "nodata": nodata, "up": up}
+        return cast(Asset, self._transport.send(Request("POST", "/v1/assets", query, data)).json())
+
+    def asset(self, asset: Union[Asset, str]) -> Asset:
+        return cast(Asset, self._get(f"/v1/assets/{quote(asset_id(asset), safe='')}"))
+
+    def asset_data(self, asset: Union[Asset, str]) -> bytes:
+        """The stored form, which upload() takes on any daemon."""
+        path = f"/v1/assets/{quote(asset_id(asset), safe='')}/data"
+        return self._transport.send(Request("GET", path)).body
+
+    def create_token(self, name: str, role: str, *, worlds: Optional[Iterable[str]] = None,
+                     box: Optional[Box] = None, expires_in: Optional[float] = None) -> Json:
+        """Returns {"id", "token"}. The role is "read", "edit" or "admin"."""
+        body = _body(name=name, role=role, worlds=worlds, expires_in=expires_in,
+                     box=None if box is None else corners(box))
+        request = Request("POST", "/v1/tokens", body=body, repeatable=False)
+        return cast(Json, self._transport.send(request).json())
+
+    def tokens(self) -> list[Json]:
+        return cast(list[Json], self._get("/v1/tokens")["tokens"])
+
+    def revoke_token(self, token_id: str) -> None:
+        path = f"/v1/tokens/{quote(token_id, safe='')}"
+        self._transport.send(Request("DELETE", path, repeatable=False))

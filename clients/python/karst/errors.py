@@ -1,0 +1,58 @@
+"""What goes wrong, in the daemon's own words."""
+
+import json
+from typing import Optional
+
+SHOWN_BYTES = 200  # of a reply that is not a problem document, such as a proxy's
+
+
+class KarstError(Exception):
+    """The base of this package's errors."""
+
+
+class Unreachable(KarstError):
+    """No answer came, after every retry. An edit may or may not have been logged."""
+
+
+class Refused(KarstError):
+    """The daemon said no, and changed nothing.
+
+    `detail` names the cause and the mend, `pointer` is a JSON Pointer to the value at fault, and
+    `line` and `column` lie within that value if it is source text.
+    """
+
+    def __init__(self, status: int, detail: str, pointer: str = "", line: Optional[int] = None,
+                 column: Optional[int] = None) -> None:
+        super().__init__(status, detail, pointer, line, column)
+        self.status = status
+        self.detail = detail
+        self.pointer = pointer
+        self.line = line
+        self.column = column
+
+    def __str__(self) -> str:
+        place = f", at {self.pointer}" if self.pointer else ""
+        return f"{self.detail} (HTTP {self.status}{place})"
+
+
+class NotFound(Refused):
+    """404: there is no such world, asset or token."""
+
+
+class Conflict(Refused):
+    """409: the world has another definition, or was deleted and made anew."""
+
+
+class Stale(Refused):
+    """412: the world has moved past `if_rev`."""
+
+
+def refusal(status: int, body: bytes) -> Refused:
+    """The error for a reply."""
+    kind = {404: NotFound, 409: Conflict, 412: Stale}.get(status, Refused)
+    try:
+        problem = json.loads(body)
+        return kind(status, problem["detail"], problem.get("pointer", ""), problem.get("line"),
+                    problem.get("column"))
+    except (ValueError, KeyError, TypeError):
+        return kind(status, body[:SHOWN_BYTES].decode(errors="replace").strip() or "no detail")

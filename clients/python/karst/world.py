@@ -1,0 +1,202 @@
+"""One world: its edits, its log, and what can be read from it."""
+
+import time
+import uuid
+from typing import Any, Callable, Iterable, Iterator, Mapping, Optional, Union, cast
+from urllib.parse import quote
+
+from .arrays import from_npy, to_npy
+from .batch import Batch
+from .errors import Unreachable, refusal
+from .meshes import ChunkMesh, read_meshes
+from .transport import Reply, Request, Transport
+from .values import Applied, Box, Entry, Hit, Json, Op, Point, box_numbers, encode
+
+LONGEST_POLL_SECONDS = 25.0
+MESH_KEYS = ("x", "y", "z", "lod", "seams", "etag")
+
+
+def _chunk_path(index: Iterable[int]) -> str:
+    return "/chunks/" + "/".join(map(str, index))
+
+
+class World:
+    """From Client.world() or Client.create_world().
+
+    It keeps to the world that first answered: if that is deleted and made anew, requests raise
+    Conflict. Every read takes `at`, a past revision. Further keywords are query parameters.
+    """
+
+    def __init__(self, transport: Transport, name: str, author: Optional[str]) -> None:
+        self.name = name
+        self.author = author
+        self.id: Optional[str] = None
+        self._transport = transport
+
+    def _request(self, method: str, path: str, query: Mapping[str, Any],
+                 body: Optional[bytes] = None) -> Request:
+        if query.get("box") is not None:
+            query = {**query, "box": box_numbers(query["box"])}
+        return Request(method, f"/v1/worlds/{quote(self.name, safe='')}{path}", query, body,
+                       {"Karst-World": self.id} if self.id else {})
+
+    def _send(self, request: Request) -> Reply:
+        reply = self._transport.send(request)
+        self.id = self.id or reply.headers.get("Karst-World")
+        return reply
+
+    def request(self, verb: str, path: str = "", body: Optional[bytes] = None,
+                **query: Any) -> Reply:
+        """Any route below the world's that is safe to repeat."""
+        return self._send(self._request(verb, path, query, body))
+
+    def _edit(self, path: str, body: Optional[bytes], key: Optional[str], **query: Any) -> Applied:
+        request = self._request("POST", path, {"author": self.author, **query}, body)
+        request.headers["Idempotency-Key"] = key or uuid.uuid4().hex
+        return cast(Applied, self._send(request).json())
+
+    def definition(self, at: Optional[int] = None) -> Json:
+        """Its seed, materials and generator, with its id and revision."""
+        return cast(Json, self.request("GET", at=at).json())
+
+    @property
+    def rev(self) -> int:
+        """The newest revision, asked of the daemon."""
+        return int(self.definition()["rev"])
+
+    def material_ids(self) -> dict[str, int]:
+        """The number that stands for each material in an array."""
+        names = ["air", *(material["name"] for material in self.definition()["materials"])]
+        return {name: number for number, name in enumerate(names)}
+
+    def delete(self) -> None:
+        request = self._request("DELETE", "", {})
+        request.repeatable = False
+        self._send(request)
+
+    def apply(self, ops: Union[Op, Iterable[Op]], *, report: bool = False,
+              if_rev: Optional[int] = None, key: Optional[str] = None) -> Applied:
+        """Logs one operation or several, all or none, and returns once they are durable.
+
+        `report` counts the samples removed and added. `if_rev` raises Stale if the world has moved
+        past that revision. Retries are safe by themselves; give a `key` of your own to make it
+        safe to call again, from another process too.
+        """
+        return self._edit("/ops", encode(ops), key, report=report or None, if_rev=if_rev)
+
+    def batch(self, size: int = 1000) -> Batch:
+        """Collects operations, and sends them `size` at a time."""
+        return Batch(lambda body, key: self._edit("/ops", body, key), size)
+
+    def undo(self) -> Applied:
+        """Reverts this author's latest request, whole."""
+        return self._edit("/undo", None, None)
+
+    def redo(self) -> Applied:
+        return self._edit("/redo", None, None)
+
+    def log(self, after: int = 0, *, box: Optional[Box] = None,
+            author: Optional[str] = None) -> Iterator[Entry]:
+        """The entries after a revision, up to the newest."""
+        return self.follow(after, box=box, author=author, idle_seconds=0)
+
+    def follow(self, after: Optional[int] = None, *, box: Optional[Box] = None,
+               author: Optional[str] = None,
+               idle_seconds: Optional[float] = None) -> Iterator[Entry]:
+        """Each entry after a revision (by default the newest), once and in order, as it is logged.
+
+        It carries on across a restart of the daemon, within the client's retries, and ends only
+        when nothing has come for `idle_seconds`.
+        """
+        filters = {"box": None if box is None else box_numbers(box), "author": author}
+        return self._poll(self.rev if after is None else after, filters,
+                          float("inf") if idle_seconds is None else idle_seconds)
+
+    def _poll(self, after: int, filters: Json, idle_seconds: float) -> Iterator[Entry]:
+        longest = min(LONGEST_POLL_SECONDS, self._transport.timeout / 2)
+        deadline = time.monotonic() + idle_seconds
+        while True:
+            wait = round(max(0, min(longest, deadline - time.monotonic())), 3)
+            page = self.request("GET", "/ops", after=after, wait=wait, **filters).json()
+            yield from page["ops"]
+            after = page["next"]
+            if page["ops"]:
+                deadline = time.monotonic() + idle_seconds
+            if after == page["rev"] and time.monotonic() >= deadline:
+                return
+
+    def chunk(self, index: Iterable[int], **options: Any) -> Json:
+        """A chunk's hash and outline, by its index: a point divided by 32."""
+        return cast(Json, self.request("GET", _chunk_path(index), **options).json())
+
+    def voxels(self, box: Box, field: str = "material", **options: Any) -> Any:
+        """An array indexed [x, y, z] from the box's min: material ids, or "density"."""
+        return from_npy(self.request("GET", "/voxels", box=box, field=field, **options).body)
+
+    def put_voxels(self, voxels: Any, origin: Point, **fields: Any) -> Applied:
+        """Writes an array such as voxels() gives, with cell [0, 0, 0] at `origin`.
+
+        Keywords are further fields of the `voxels` operation.
+        """
+        asset = self._transport.send(Request("POST", "/v1/assets", body=to_npy(voxels))).json()
+        return self.apply({"op": "voxels", "asset": asset["id"], "translate": origin, **fields})
+
+    def heights(self, box: Box, **options: Any) -> Any:
+        """The top surface within a box, as an array indexed [x, z]; NaN over air."""
+        return from_npy(self.request("GET", "/heights", box=box, **options).body)
+
+    def raycast(self, origin: Point, direction: Point, max_distance: Optional[float] = None,
+                **options: Any) -> Hit:
+        ray = {"origin": origin, "direction": direction}
+        limit = {} if max_distance is None else {"max_distance": max_distance}
+        return self.raycasts([{**ray, **limit}], **options)[0]
+
+    def raycasts(self, rays: Iterable[Mapping[str, Any]], **options: Any) -> list[Hit]:
+        """Many rays, each {"origin", "direction", "max_distance"}, at one revision."""
+        return cast(list[Hit], self.request("POST", "/raycast", encode(rays), **options).json())
+
+    def sample(self, points: Iterable[Point], **options: Any) -> list[str]:
+        """The name of the material at each point."""
+        body = encode([{"position": point} for point in points])
+        samples = self.request("POST", "/sample", body, **options).json()
+        return [sample["material"] for sample in samples]
+
+    def islands(self, box: Box, **options: Any) -> Json:
+        """The solids that do not reach the box's border, and an operation to "remove" them."""
+        return cast(Json, self.request("GET", "/islands", box=box, **options).json())
+
+    def map(self, box: Box, **options: Any) -> bytes:
+        """A shaded map, as a PNG."""
+        return self.request("GET", "/map.png", box=box, **options).body
+
+    def generate(self, box: Box, progress: Optional[Callable[[int, int], object]] = None,
+                 **options: Any) -> None:
+        """Has a box's chunks worked out ahead of need, calling progress(done, total) meanwhile."""
+        request = self._request("POST", "/generate", {"box": box, **options})
+        finished = False
+        for line in self._transport.lines(request):
+            if "error" in line:
+                raise refusal(line["error"]["status"], encode(line["error"]))
+            finished = line["done"] == line["total"]
+            if progress:
+                progress(line["done"], line["total"])
+        if not finished:
+            raise Unreachable(f"{self._transport.url} hung up before the chunks were done")
+
+    def mesh(self, box: Box, format: str = "glb", **options: Any) -> bytes:
+        """A region as one welded mesh file; empty if it has no surface."""
+        return self.request("GET", "/mesh", box=box, format=format, **options).body
+
+    def chunk_mesh(self, index: Iterable[int], format: str = "glb", **options: Any) -> bytes:
+        return self.request("GET", _chunk_path(index) + "/mesh", format=format, **options).body
+
+    def view(self, eye: Point, radius: float, **options: Any) -> Json:
+        """The "chunks" to draw from an eye point, nearest first, and their "rev"."""
+        return cast(Json, self.request("GET", "/view", eye=eye, radius=radius, **options).json())
+
+    def meshes(self, chunks: Iterable[Mapping[str, Any]], format: str = "glb",
+               **options: Any) -> list[ChunkMesh]:
+        """The meshes of chunks such as view() lists, less those whose "etag" is still right."""
+        wanted = [{key: chunk[key] for key in MESH_KEYS if key in chunk} for chunk in chunks]
+        body = encode({"chunks": wanted})
+        return read_meshes(self.request("POST", "/meshes", body, format=format, **options).body)
