@@ -4,3 +4,4 @@ RUN_PACKAGES += libmeshoptimizer-dev libpng-dev zlib1g-dev
 TEST_PACKAGES += assimp-utils zstd
 
 PROTOCOL_LIBS += -lmeshoptimizer -lpng -lz
+UNIT_OBJECTS += $(call objects,server/meshing/mesher.c server/daemon/log.c server/daemon/clock.c)

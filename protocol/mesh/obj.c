@@ -55,9 +55,10 @@ static void end_line(karst_buffer *out, const char *line, char *end) {
     karst_write_bytes(out, line, (size_t)(end - line));
 }
 
+/* Each halving takes one more to stay exact. */
 static int position_decimals(double voxel_size) {
     int decimals = EXACT_DECIMALS;
-    for (; voxel_size < 1 && decimals < MAX_DECIMALS; voxel_size *= 10)
+    for (; voxel_size < 1 && decimals < MAX_DECIMALS; voxel_size *= 2)
         decimals++;
     return decimals;
 }

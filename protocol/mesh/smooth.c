@@ -6,8 +6,11 @@
 #include "protocol/mesh/model.h"
 
 static const double SHRINK = 0.63, SWELL = -0.67;
-static const double LEVEL_COSINE = 0.94;  /* faces within 20 degrees continue each other */
-static const double CREASE_COSINE = 0.82; /* and those beyond 35 meet in a crease */
+static const double LEVEL_COSINE = 0.94; /* faces within 20 degrees continue each other */
+
+/* Beyond 35 degrees they meet in a crease, if the mesher split the normal there. Otherwise it takes
+ * 60, because marching cubes turns voxel steps into facets that meet at up to 55. */
+static const double CREASE_COSINE = 0.82, UNSPLIT_CREASE_COSINE = 0.5;
 static const double MAX_MOVE_STEPS = 0.75 * KARST_MESH_GRID;
 
 /* The model's triangles over its distinct positions. */
@@ -93,7 +96,19 @@ static bool *find_wide_faces(surface *skin) {
     return is_wide;
 }
 
-static void hold_features(surface *skin) {
+static bool *find_split_normals(surface *skin, const karst_model *model) {
+    bool *is_split = KARST_ZEROED(&skin->arena, bool, skin->place_count);
+    const int8_t **seen = KARST_ZEROED(&skin->arena, const int8_t *, skin->place_count);
+    for (size_t i = 0; i < model->vertex_count; i++) {
+        const int8_t *normal = model->vertices[i].normal;
+        uint32_t place = skin->places[i];
+        is_split[place] |= seen[place] && memcmp(seen[place], normal, 3) != 0;
+        seen[place] = normal;
+    }
+    return is_split;
+}
+
+static void hold_features(surface *skin, const karst_model *model) {
     /* Around a closed vertex each neighbour comes once ahead and once behind, and so cancels. */
     uint64_t *unmatched = KARST_ZEROED(&skin->arena, uint64_t, skin->place_count);
     for (size_t face = 0; face < skin->face_count; face++) {
@@ -103,9 +118,11 @@ static void hold_features(surface *skin) {
             unmatched[at[corner]] +=
                 karst_mix(0, at[(corner + 1) % 3]) - karst_mix(0, at[(corner + 2) % 3]);
     }
-    const bool *is_wide = find_wide_faces(skin);
-    for (size_t place = 0; place < skin->place_count; place++)
-        skin->is_held[place] = unmatched[place] || sharpest(skin, place, is_wide) < CREASE_COSINE;
+    const bool *is_wide = find_wide_faces(skin), *is_split = find_split_normals(skin, model);
+    for (size_t place = 0; place < skin->place_count; place++) {
+        double crease = is_split[place] ? CREASE_COSINE : UNSPLIT_CREASE_COSINE;
+        skin->is_held[place] = unmatched[place] || sharpest(skin, place, is_wide) < crease;
+    }
 }
 
 static void relax(surface *skin, double rate, karst_vec3 *sums) {
@@ -157,7 +174,7 @@ void karst_model_smooth(karst_model *model, int rounds) {
     if (model->index_count == 0 || rounds == 0)
         return;
     surface skin = surface_of(model);
-    hold_features(&skin);
+    hold_features(&skin, model);
     karst_vec3 *sums = KARST_ARRAY(&skin.arena, karst_vec3, skin.place_count);
     for (int round = 0; round < rounds; round++) {
         relax(&skin, SHRINK, sums);

@@ -1,6 +1,7 @@
 """Reads mesh files with code that shares nothing with the daemon, checks surfaces, and runs the
 outside readers: gltf-validator, assimp and three.js."""
 
+import hashlib
 import json
 import struct
 import subprocess
@@ -52,11 +53,11 @@ class Mesh:
         return np.bincount(self._edges()[1])
 
     def triangle_set(self):
-        """The triangles by position, in a form that is equal whatever their order."""
+        """A hash of the triangles by position, whatever their order."""
         welded = weld([self])
         turns = welded.triangles.argmin(axis=1)[:, None] + np.arange(3)
         turned = np.take_along_axis(welded.triangles, turns % 3, axis=1)
-        return welded.positions[turned[np.lexsort(turned.T)]].tobytes()
+        return hashlib.sha256(welded.positions[turned[np.lexsort(turned.T)]].tobytes()).hexdigest()
 
 
 def weld(meshes):
