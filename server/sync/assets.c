@@ -1,0 +1,99 @@
+/* Sends the assets that a replica asks for, one at a time and piece by piece. */
+#include "server/sync/session.h"
+
+#include "server/world/assets.h"
+
+#include <stdlib.h>
+
+enum {
+    PIECE_BYTES = 64 << 10,
+    MAX_WAITING_ASSETS = KARST_MAX_NODES,
+};
+
+typedef struct karst_asset_transfer {
+    karst_session *session;
+    karst_task task;
+    karst_hash id;
+    karst_buffer bytes;
+    size_t sent;
+    bool is_found, is_ready;
+    karst_error err;
+} transfer;
+
+static karst_worlds *worlds_of(const karst_session *session) {
+    return karst_world_owner(session->world);
+}
+
+void karst_transfer_request(karst_session *session, karst_hash id) {
+    if (session->asset_ids.size < MAX_WAITING_ASSETS * sizeof id) {
+        karst_write_bytes(&session->asset_ids, &id, sizeof id);
+        return;
+    }
+    karst_error err;
+    karst_error_set(&err, KARST_INVALID, "ask for at most %d assets at once", MAX_WAITING_ASSETS);
+    karst_session_fail(session, &err);
+}
+
+static void end_transfer(karst_session *session) {
+    transfer *job = session->transfer;
+    if (job->is_ready)
+        karst_budget_release(karst_worlds_budget(worlds_of(session)), job->bytes.size);
+    karst_buffer_free(&job->bytes);
+    free(job);
+    session->transfer = NULL;
+}
+
+void karst_transfer_free(karst_session *session) {
+    if (session->transfer)
+        end_transfer(session);
+    karst_buffer_free(&session->asset_ids);
+}
+
+static void read_asset(void *user, karst_engine *engine) {
+    (void)engine;
+    transfer *job = user;
+    job->is_found = karst_assets_read(worlds_of(job->session), job->id, &job->bytes, &job->err);
+}
+
+static void on_read(void *user) {
+    transfer *job = user;
+    karst_session *session = job->session;
+    karst_budget *budget = karst_worlds_budget(worlds_of(session));
+    job->is_ready = job->is_found && karst_budget_reserve(budget, job->bytes.size);
+    if (job->is_found && !job->is_ready)
+        karst_error_set(&job->err, KARST_BUSY, "no room for an asset of %zu bytes; raise memory",
+                        job->bytes.size);
+    if (!job->is_ready) {
+        karst_session_fail(session, &job->err);
+        end_transfer(session);
+    }
+    karst_session_resume(session);
+}
+
+static void start_transfer(karst_session *session) {
+    transfer *job = session->transfer = karst_alloc_zeroed(1, sizeof *job);
+    job->session = session;
+    job->task = (karst_task){read_asset, on_read, job};
+    session->asset_ids.size -= sizeof job->id;
+    memcpy(&job->id, session->asset_ids.bytes + session->asset_ids.size, sizeof job->id);
+    session->holds++;
+    karst_pool_submit(karst_session_pool(session), &job->task, KARST_PRIORITY_BULK);
+}
+
+bool karst_transfer_continue(karst_session *session) {
+    if (!session->transfer && session->asset_ids.size)
+        start_transfer(session);
+    transfer *job = session->transfer;
+    if (!job || !job->is_ready)
+        return false;
+    size_t size = KARST_MIN(job->bytes.size - job->sent, PIECE_BYTES);
+    karst_session_send(session,
+                       &(karst_sync_message){.type = KARST_SYNC_ASSET,
+                                             .id = job->id,
+                                             .total = job->bytes.size,
+                                             .data = {job->bytes.bytes + job->sent, size}});
+    job->sent += size;
+    if (job->sent == job->bytes.size)
+        end_transfer(session);
+    return true;
+}
