@@ -1,0 +1,252 @@
+/* libkarst: a replica of part of a Karst world, kept equal to the daemon's, bit for bit.
+ *
+ *     karst_replica *replica = karst_replica_new("ada");
+ *     karst_replica_set_box(replica, min, max, NULL);
+ *     karst_connection *connection = karst_connection_open(replica, url, "world", NULL, NULL);
+ *     each frame:
+ *         karst_connection_pump(connection, 0);
+ *         size_t count = karst_replica_poll(replica, 8);
+ *         for (size_t i = 0; i < count; i++)
+ *             handle(karst_replica_event(replica, i));
+ *
+ * Nothing here starts a callback or keeps a pointer to your text or arrays. Use each object from
+ * one thread at a time; separate objects share nothing. A `problem` argument may be NULL, and is
+ * filled in only on failure. Structs that the library lends may gain members at their ends, and
+ * enums may gain values. Running out of memory aborts. */
+#ifndef KARST_H
+#define KARST_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#if defined(__GNUC__)
+#define KARST_API __attribute__((visibility("default")))
+#else
+#define KARST_API
+#endif
+
+/* The library's release, such as "1.0.0". */
+KARST_API const char *karst_version(void);
+
+typedef struct karst_problem {
+    int32_t status;       /* as in HTTP; 503 where the daemon cannot be reached */
+    int32_t line, column; /* from 1, inside an expression or a grammar; else 0 */
+    char detail[512];     /* the cause and the mend, in UTF-8 */
+    char pointer[256];    /* a JSON Pointer into the edit */
+} karst_problem;
+
+/* ---- The replica ---------------------------------------------------------------------------- */
+
+typedef struct karst_replica karst_replica;
+
+/* `author` names the player in the log. It may be NULL, and is cut to 255 bytes. */
+KARST_API karst_replica *karst_replica_new(const char *author);
+KARST_API void karst_replica_free(karst_replica *replica); /* takes NULL */
+
+/* Asks for the chunks that own any part of a box of voxels, in place of the last box. Calling it
+ * every frame is cheap. Fails for a box outside the world, inside out, or of over 65,536 chunks. */
+KARST_API bool karst_replica_set_box(karst_replica *replica, const int32_t min[3],
+                                     const int32_t max[3], karst_problem *problem);
+
+/* Submits the JSON of one operation, or an array or JSON Lines of them, to be logged all or none
+ * and exactly once. Unless it needs a chunk or an asset that the replica lacks, it shows at once.
+ *
+ * Returns the edit's number, which an EDIT_ACCEPTED or EDIT_REFUSED event will carry. Returns 0 if
+ * it is invalid, if the world has not been joined yet, or if 4,096 edits are waiting. */
+KARST_API uint64_t karst_replica_edit(karst_replica *replica, const char *json,
+                                      karst_problem *problem);
+
+typedef enum karst_event_kind {
+    KARST_EVENT_CHUNK_CHANGED = 1, /* `chunk` has arrived, or its mesh may differ */
+    KARST_EVENT_CHUNK_DROPPED,     /* `chunk` has left the box */
+    KARST_EVENT_EDIT_ACCEPTED,     /* `edit` is durable, and its last operation is `rev` */
+    KARST_EVENT_EDIT_REFUSED,      /* `edit` has been rolled back, for `problem` */
+    KARST_EVENT_MISMATCH,          /* `chunk` differed from the daemon's, and is being replaced */
+    KARST_EVENT_MATERIALS,         /* the world's materials have arrived, or there are more */
+} karst_event_kind;
+
+typedef struct karst_event {
+    int32_t kind;
+    int32_t chunk[3];
+    uint64_t edit;
+    uint64_t rev;
+    const karst_problem *problem;
+} karst_event;
+
+/* Works through what has been received, and returns the number of events since the last poll.
+ *
+ * It stops after about `budget` units of work, each one chunk made or one operation applied to one
+ * chunk; 0 is no limit. It finishes the message that it has begun, so neighbours that one operation
+ * changes are reported together. */
+KARST_API size_t karst_replica_poll(karst_replica *replica, uint32_t budget);
+
+/* An event of the last poll, valid until the next; NULL past the end. */
+KARST_API const karst_event *karst_replica_event(const karst_replica *replica, size_t index);
+
+typedef enum karst_link_state {
+    KARST_LINK_DOWN,    /* worth connecting again */
+    KARST_LINK_OPENING, /* waiting for the daemon's welcome */
+    KARST_LINK_UP,
+    KARST_LINK_REFUSED, /* connecting again would fail in the same way */
+} karst_link_state;
+
+typedef struct karst_progress {
+    uint64_t rev; /* every operation up to this one has been applied */
+    uint64_t bytes_received, bytes_sent;
+    uint64_t chunks_checked, mismatches;
+    int32_t link;
+    uint32_t chunks;     /* in the box */
+    uint32_t chunks_due; /* of those: not here yet, or being replaced */
+    uint32_t checks_due; /* not yet compared with the daemon's */
+    uint32_t edits_due;  /* neither refused nor part of `rev` yet */
+    bool has_work;       /* another poll would do more */
+    bool is_settled;     /* the link is up, the box is the one asked for, and nothing is due */
+    const char *world;   /* the world's id; empty until it has been joined */
+    const karst_problem *problem; /* why the link last went down; NULL while it is up */
+} karst_progress;
+
+/* Valid until the next call on the replica. */
+KARST_API const karst_progress *karst_replica_progress(karst_replica *replica);
+
+/* Catches up with the daemon and compares every chunk with its own. That is done when the replica
+ * is next settled, with any chunk that differed replaced. */
+KARST_API void karst_replica_check(karst_replica *replica);
+
+/* How many chunks are compared unasked at each of the daemon's heartbeats: 2 at first, 64 at most.
+ */
+KARST_API void karst_replica_set_checks(karst_replica *replica, uint32_t chunks_per_heartbeat);
+
+/* ---- Reading the terrain, with the replica's own edits included --------------------------------
+ */
+
+typedef struct karst_material_info {
+    const char *name;
+    uint32_t color; /* sRGB, as 0xRRGGBB */
+    uint32_t tag_count;
+    const char *const *tags;
+} karst_material_info;
+
+/* By id, where 0 is air; NULL past the last. Valid until the next call on the replica. */
+KARST_API const karst_material_info *karst_replica_material(karst_replica *replica, uint32_t id);
+
+/* Writes the hash that the daemon gives for the chunk, as text. False if the chunk is not held. */
+KARST_API bool karst_replica_hash(karst_replica *replica, const int32_t chunk[3], char hash[33]);
+
+/* The id of the material at a position, or -1 if it is not in a chunk that is held. */
+KARST_API int32_t karst_replica_sample(karst_replica *replica, const double position[3]);
+
+typedef enum karst_hit_kind {
+    KARST_HIT_NONE,
+    KARST_HIT_SURFACE,
+    KARST_HIT_INSIDE,  /* the ray starts in a solid */
+    KARST_HIT_UNKNOWN, /* it left the chunks that are held, after `distance` */
+} karst_hit_kind;
+
+typedef struct karst_hit {
+    int32_t kind;
+    int32_t material;
+    double distance;
+    double position[3], normal[3];
+} karst_hit;
+
+/* Valid until the next call on the replica. NULL for a ray that makes no sense. */
+KARST_API const karst_hit *karst_replica_raycast(karst_replica *replica, const double origin[3],
+                                                 const double direction[3], double max_distance,
+                                                 karst_problem *problem);
+
+/* One method, ORed with any flags. */
+enum {
+    KARST_SURFACE_DC = 0,
+    KARST_SURFACE_NETS = 1,
+    KARST_SURFACE_MC = 2,
+    KARST_SURFACE_FACE_MATERIALS = 1 << 8, /* all three vertices carry the triangle's material */
+};
+
+/* Triangles run counter-clockwise seen from the air. */
+typedef struct karst_surface {
+    int32_t origin[3]; /* positions count voxels from here */
+    uint32_t vertex_count, index_count;
+    const float *positions, *normals; /* three for each vertex */
+    const uint8_t *materials;
+    const uint32_t *indices;
+} karst_surface;
+
+/* Meshes a chunk exactly as the daemon would. Valid until the next mesh; NULL on failure.
+ *
+ * `seams` is 0, or the number that GET view gives for a chunk beside coarser ones. */
+KARST_API const karst_surface *karst_replica_mesh(karst_replica *replica, const int32_t chunk[3],
+                                                  uint32_t options, uint64_t seams,
+                                                  karst_problem *problem);
+
+/* The chunks that those seams need and the replica cannot supply, as x, y, z and lod of each. Valid
+ * until the next call on the replica; NULL on failure. */
+KARST_API const int32_t *karst_replica_seam_needs(karst_replica *replica, const int32_t chunk[3],
+                                                  uint64_t seams, size_t *count,
+                                                  karst_problem *problem);
+
+/* Supplies one of them to the next mesh alone, as the bytes of GET volume. */
+KARST_API bool karst_replica_lend(karst_replica *replica, const int32_t chunk_and_lod[4],
+                                  const void *volume, size_t size, karst_problem *problem);
+
+/* ---- Any transport that carries whole messages, reliably and in order --------------------------
+ */
+
+/* Say when a link to the daemon's sync route has opened, and when it has ended; `why` may be NULL.
+ * Edits that were never answered are sent again on the next link. */
+KARST_API void karst_replica_link_opened(karst_replica *replica);
+KARST_API void karst_replica_link_closed(karst_replica *replica, const karst_problem *why);
+
+/* Takes a message from the daemon. False means close the link: karst_replica_progress() says why.
+ * Close it too if a poll leaves it down. */
+KARST_API bool karst_replica_receive(karst_replica *replica, const void *message, size_t size);
+
+/* The next message for the daemon, valid until the next call on the replica; NULL if there is none.
+ */
+KARST_API const uint8_t *karst_replica_outgoing(karst_replica *replica, size_t *size);
+
+/* ---- A WebSocket to a world's sync route, for relaying messages --------------------------------
+ */
+
+typedef struct karst_socket karst_socket;
+
+/* Starts to connect, without waiting. `url` is the daemon's, with http, https, ws or wss. `token`
+ * may be NULL. Fails only if an argument makes no sense. */
+KARST_API karst_socket *karst_socket_open(const char *url, const char *world, const char *token,
+                                          karst_problem *problem);
+KARST_API void karst_socket_close(karst_socket *socket); /* takes NULL */
+
+/* Queues a message, even before the socket has connected. */
+KARST_API void karst_socket_send(karst_socket *socket, const void *message, size_t size);
+
+/* Moves bytes both ways, waiting up to `timeout_ms` if no message is at hand. False once the socket
+ * has ended, or has been silent for a minute, and every message has been taken. */
+KARST_API bool karst_socket_pump(karst_socket *socket, int32_t timeout_ms, karst_problem *problem);
+
+/* The next message from the daemon, valid until the next pump; NULL if there is none. */
+KARST_API const uint8_t *karst_socket_receive(karst_socket *socket, size_t *size);
+
+/* ---- The ready connection: a socket for one replica that reconnects by itself ------------------
+ */
+
+typedef struct karst_connection karst_connection;
+
+/* As karst_socket_open(). Close it before freeing the replica. */
+KARST_API karst_connection *karst_connection_open(karst_replica *replica, const char *url,
+                                                  const char *world, const char *token,
+                                                  karst_problem *problem);
+KARST_API void karst_connection_close(karst_connection *connection); /* takes NULL */
+
+/* Moves messages both ways, waiting up to `timeout_ms` if the replica has nothing to do. False once
+ * the link has been refused: karst_replica_progress() says why. */
+KARST_API bool karst_connection_pump(karst_connection *connection, int32_t timeout_ms);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,143 @@
+/* Meshes a replica's chunks, into arrays that any renderer or physics engine takes. */
+#include "clients/c/replica/replica.h"
+
+#include "protocol/chunk/codec.h"
+
+enum {
+    METHOD_BITS = 0xff,
+};
+
+void karst_surface_forget_lent(karst_replica *replica) {
+    size_t cursor = 0;
+    for (const karst_chunk *chunk; (chunk = karst_map_next(&replica->lent_chunks, &cursor, NULL));)
+        karst_chunk_release(chunk);
+    karst_map_free(&replica->lent_chunks);
+}
+
+static const karst_chunk *find_chunk(karst_replica *replica, karst_chunk_key key) {
+    const karst_chunk *held = replica->terrain.find_chunk(replica->terrain.user, key);
+    return held ? held : karst_map_get(&replica->lent_chunks, &key);
+}
+
+static bool check_key(karst_chunk_key key, karst_error *err) {
+    if (key.lod < 0 || key.lod > KARST_MAX_LOD)
+        return karst_fail(err, KARST_INVALID, "lod runs from 0 to %d", KARST_MAX_LOD);
+    karst_box world = karst_box_pad((karst_box){0}, KARST_MAX_COORDINATE);
+    if (!karst_box_has(karst_box_pad(karst_chunks_owning(world, key.lod), 2), key.index))
+        return karst_fail(err, KARST_INVALID, "the chunk lies outside the world");
+    return true;
+}
+
+static karst_chunk_key key_of(const int32_t index[3], int32_t lod) {
+    return (karst_chunk_key){karst_ivec3_of(index[0], index[1], index[2]), lod};
+}
+
+bool karst_replica_lend(karst_replica *replica, const int32_t chunk_and_lod[4], const void *volume,
+                        size_t size, karst_problem *problem) {
+    karst_chunk_key key = key_of(chunk_and_lod, chunk_and_lod[3]);
+    karst_reader reader = karst_reader_of(volume, size);
+    karst_error err;
+    const karst_chunk *chunk =
+        check_key(key, &err) ? karst_chunk_decode(&reader, key, &replica->engine.scratch, &err)
+                             : NULL;
+    if (chunk)
+        karst_chunk_release(karst_map_put(&replica->lent_chunks, &key, chunk));
+    else
+        karst_problem_from_error(problem, &err);
+    return chunk != NULL;
+}
+
+const int32_t *karst_replica_seam_needs(karst_replica *replica, const int32_t chunk[3],
+                                        uint64_t seams, size_t *count, karst_problem *problem) {
+    karst_chunk_key key = key_of(chunk, 0), *needs = replica->seam_needs;
+    karst_error err;
+    *count = 0;
+    if (!check_key(key, &err) || !karst_seams_check(key, seams, &err)) {
+        karst_problem_from_error(problem, &err);
+        return NULL;
+    }
+    size_t inputs = karst_seams_inputs(key, seams, needs);
+    for (size_t i = 0; i < inputs; i++) {
+        if (!find_chunk(replica, needs[i]))
+            needs[(*count)++] = needs[i];
+    }
+    return (const int32_t *)needs;
+}
+
+static bool stitch(karst_replica *replica, const karst_chunk *chunk, karst_seams seams,
+                   karst_mesh_options options, karst_mesh *mesh, karst_error *err) {
+    if (options.method == KARST_MESH_MC)
+        return karst_fail(err, KARST_INVALID, "marching cubes takes no seams; use dc or nets");
+    if (!karst_seams_check(chunk->key, seams, err))
+        return false;
+    karst_chunk_key keys[KARST_SEAMS_MAX_INPUTS];
+    const karst_chunk *inputs[KARST_SEAMS_MAX_INPUTS];
+    size_t count = karst_seams_inputs(chunk->key, seams, keys);
+    for (size_t i = 0; i < count; i++) {
+        inputs[i] = find_chunk(replica, keys[i]);
+        if (!inputs[i])
+            return karst_fail(err, KARST_NOT_FOUND,
+                              "the seams need chunk %d,%d,%d at lod %d; lend its volume first",
+                              keys[i].index.x, keys[i].index.y, keys[i].index.z, keys[i].lod);
+    }
+    karst_mesh plain = *mesh;
+    *mesh = karst_seams_stitch(&plain, chunk, seams, inputs, options, &replica->engine);
+    karst_mesh_free(&plain);
+    return true;
+}
+
+static bool make_mesh(karst_replica *replica, karst_chunk_key key, uint32_t flags,
+                      karst_seams seams, karst_mesh *mesh, karst_error *err) {
+    karst_mesh_options options = {flags & METHOD_BITS, flags & KARST_SURFACE_FACE_MATERIALS};
+    if (options.method >= KARST_MESH_METHODS ||
+        flags & ~(uint32_t)(METHOD_BITS | KARST_SURFACE_FACE_MATERIALS))
+        return karst_fail(err, KARST_INVALID, "0x%x holds an unknown method or flag", flags);
+    const karst_chunk *chunk = find_chunk(replica, key);
+    if (!chunk)
+        return karst_fail(err, KARST_NOT_FOUND, "the replica does not hold chunk %d,%d,%d",
+                          key.index.x, key.index.y, key.index.z);
+    *mesh = karst_mesh_chunk(chunk, options, &replica->engine);
+    return seams == 0 || stitch(replica, chunk, seams, options, mesh, err);
+}
+
+static karst_surface surface_of(const karst_mesh *mesh, karst_arena *arena) {
+    size_t count = mesh->vertex_count;
+    float *positions = KARST_ARRAY(arena, float, 3 * count);
+    float *normals = KARST_ARRAY(arena, float, 3 * count);
+    uint8_t *materials = KARST_ARRAY(arena, uint8_t, count);
+    uint32_t *indices = KARST_ARRAY(arena, uint32_t, mesh->index_count);
+    for (size_t i = 0; i < count; i++) {
+        const karst_vertex *vertex = &mesh->vertices[i];
+        karst_vec3 normal = karst_vertex_normal(vertex);
+        for (int axis = 0; axis < 3; axis++) {
+            positions[3 * i + axis] = vertex->position[axis] * karst_mesh_scale(mesh);
+            normals[3 * i + axis] = (float)normal.v[axis];
+        }
+        materials[i] = (uint8_t)vertex->material;
+    }
+    if (mesh->index_count)
+        memcpy(indices, mesh->indices, mesh->index_count * sizeof *indices);
+    karst_ivec3 origin = karst_mesh_origin(mesh);
+    return (karst_surface){.origin = {origin.x, origin.y, origin.z},
+                           .vertex_count = mesh->vertex_count,
+                           .index_count = mesh->index_count,
+                           .positions = positions,
+                           .normals = normals,
+                           .materials = materials,
+                           .indices = indices};
+}
+
+const karst_surface *karst_replica_mesh(karst_replica *replica, const int32_t chunk[3],
+                                        uint32_t options, uint64_t seams, karst_problem *problem) {
+    karst_mesh mesh = {0};
+    karst_error err;
+    bool ok = make_mesh(replica, key_of(chunk, 0), options, seams, &mesh, &err);
+    karst_surface_forget_lent(replica);
+    karst_arena_rewind(&replica->surface_arena, (karst_arena_mark){0});
+    if (ok)
+        replica->surface = surface_of(&mesh, &replica->surface_arena);
+    else
+        karst_problem_from_error(problem, &err);
+    karst_mesh_free(&mesh);
+    return ok ? &replica->surface : NULL;
+}

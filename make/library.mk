@@ -1,0 +1,37 @@
+# libkarst, static and shared. Each shows the functions of karst.h and no other symbol.
+
+PREFIX ?= /usr/local
+LIBDIR ?= $(PREFIX)/lib
+RUN_PACKAGES += binutils
+TEST_PACKAGES += pkg-config g++
+INCLUDES += -Iclients/c/include
+INSTALL_TARGETS += install-library
+
+RELEASE := $(shell sed -n 's/.*KARST_VERSION "\(.*\)"/\1/p' protocol/version.h)
+SONAME := libkarst.so.1
+LIBRARY_LIBS := -lcurl -lwslay -ljansson -lm
+LIBRARY_OBJECTS := $(call objects,$(PORTABLE_SOURCES) $(REPLICA_SOURCES) protocol/text.c \
+	$(call sources,protocol/json clients/c/native) $(GENERATED)/presets.c)
+LIBRARIES := $(BUILD)/libkarst.a $(BUILD)/libkarst.so
+PROGRAMS += $(LIBRARIES)
+
+$(BUILD)/libkarst.a: $(LIBRARY_OBJECTS)
+	@echo "  ar $@"
+	@$(LD) -r $^ -o $(OBJ)/karst.o
+	@objcopy --localize-hidden $(OBJ)/karst.o
+	@$(AR) rcs $@ $(OBJ)/karst.o
+
+$(BUILD)/$(SONAME): $(LIBRARY_OBJECTS)
+	$(call link,-shared -Xlinker -soname=$(SONAME) $(LIBRARY_LIBS))
+
+$(BUILD)/libkarst.so: $(BUILD)/$(SONAME)
+	@ln -sf $(SONAME) $@
+
+.PHONY: install-library
+install-library: $(LIBRARIES) ## Install libkarst alone, under DESTDIR and PREFIX
+	install -D -m 644 clients/c/include/karst.h "$(DESTDIR)$(PREFIX)/include/karst.h"
+	install -d "$(DESTDIR)$(LIBDIR)/pkgconfig"
+	install -m 644 $(BUILD)/libkarst.a $(BUILD)/$(SONAME) "$(DESTDIR)$(LIBDIR)"
+	ln -sf $(SONAME) "$(DESTDIR)$(LIBDIR)/libkarst.so"
+	sed -e 's|@PREFIX@|$(PREFIX)|; s|@LIBDIR@|$(LIBDIR)|; s|@VERSION@|$(RELEASE)|' \
+		-e 's|@LIBS@|$(LIBRARY_LIBS)|' clients/c/karst.pc.in >"$(DESTDIR)$(LIBDIR)/pkgconfig/karst.pc"
