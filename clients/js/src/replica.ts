@@ -1,0 +1,263 @@
+/** The replica of libkarst, with no I/O of its own. */
+
+import { KarstError } from "./error.js";
+import presets from "./presets.js";
+import type {
+  Box,
+  ChunkKey,
+  Hit,
+  Material,
+  Mesh,
+  MeshOptions,
+  Operation,
+  Problem,
+  Progress,
+  ReplicaEvent,
+  Vector,
+} from "./types.js";
+import { Wasm } from "./wasm.js";
+
+export interface ReplicaOptions {
+  /** Names the player in the log. */
+  author?: string;
+  /** How many chunks are compared unasked at each of the daemon's heartbeats: 2 by default. */
+  checksPerHeartbeat?: number;
+  /** The module, where a bundler has moved karst.wasm from beside this file. */
+  wasm?: URL | BufferSource | WebAssembly.Module;
+}
+
+/* In the order of karst.h. */
+const EVENT_KINDS = ["changed", "dropped", "accepted", "refused", "mismatch", "materials"] as const;
+const LINK_STATES = ["down", "opening", "up", "refused"] as const;
+const HIT_KINDS = ["none", "surface", "inside", "unknown"] as const;
+const METHODS = ["dc", "nets", "mc"];
+const FACE_MATERIALS = 1 << 8;
+
+const ID_SIZE = 16;
+const HASH_TEXT_SIZE = 33;
+
+function listen<Listener>(listeners: Set<Listener>, listener: Listener): () => void {
+  listeners.add(listener);
+  return () => listeners.delete(listener);
+}
+
+/**
+ * Part of a world, kept equal to the daemon's. Give it to a Connection, or carry its messages
+ * yourself. Methods throw a KarstError for bad input. It is freed like any other object.
+ */
+export class Replica {
+  private readonly eventListeners = new Set<(events: ReplicaEvent[]) => void>();
+  private readonly workListeners = new Set<() => void>();
+
+  private constructor(
+    private readonly wasm: Wasm,
+    private readonly self: number,
+  ) {}
+
+  static async create(options: ReplicaOptions = {}): Promise<Replica> {
+    const wasm = await Wasm.load(options.wasm);
+    const id = wasm.put(crypto.getRandomValues(new Uint8Array(ID_SIZE)));
+    const self = wasm.call.karst_wasm_start(wasm.putText(options.author ?? ""), id, wasm.putValue(presets));
+    if (options.checksPerHeartbeat !== undefined)
+      wasm.call.karst_replica_set_checks(self, options.checksPerHeartbeat);
+    return new Replica(wasm, self);
+  }
+
+  /** Hears the events of every poll, even if there are none. Returns a function that stops it. */
+  onEvents(listener: (events: ReplicaEvent[]) => void): () => void {
+    return listen(this.eventListeners, listener);
+  }
+
+  /** Hears when an edit, a move or a check has left something to send or to poll for. */
+  onWork(listener: () => void): () => void {
+    return listen(this.workListeners, listener);
+  }
+
+  private announceWork(): void {
+    for (const listener of this.workListeners) listener();
+  }
+
+  /** Asks for the chunks that own any part of a box. Calling it every frame is cheap. */
+  setBox(box: Box): void {
+    const { wasm, self } = this;
+    const corner = (point: Vector): number => wasm.putIntegers([0, 1, 2].map((axis) => Math.floor(point[axis])));
+    wasm.scope(() =>
+      wasm.checked((problem) => wasm.call.karst_replica_set_box(self, corner(box.min), corner(box.max), problem)),
+    );
+    this.announceWork();
+  }
+
+  /**
+   * Submits operations, to be logged all or none and exactly once. They show at once, unless they
+   * need a chunk or an asset that is not here. Returns the number that the answer's event carries.
+   */
+  edit(ops: Operation | readonly Operation[]): number {
+    const { wasm, self } = this;
+    const number = wasm.scope(() =>
+      wasm.checked((problem) => wasm.call.karst_wasm_edit(self, wasm.putValue(ops), problem)),
+    );
+    this.announceWork();
+    return number;
+  }
+
+  /** Catches up and compares every chunk with the daemon's, by the time it is next settled. */
+  check(): void {
+    this.wasm.call.karst_replica_check(this.self);
+    this.announceWork();
+  }
+
+  /**
+   * Works through what has been received, for about `budget` units: each is one chunk made, or one
+   * operation applied to one chunk. 0 is no limit. Chunks that one operation changes come together.
+   */
+  poll(budget = 0): ReplicaEvent[] {
+    const count = this.wasm.call.karst_replica_poll(this.self, budget);
+    const events = Array.from({ length: count }, (_, index) => this.readEvent(index));
+    for (const listener of [...this.eventListeners]) listener(events);
+    return events;
+  }
+
+  private readEvent(index: number): ReplicaEvent {
+    const event = this.wasm.struct(this.wasm.call.karst_replica_event(this.self, index));
+    const kind = EVENT_KINDS[event.i32() - 1];
+    const [chunk, edit, rev] = [event.vector("i32"), event.u64(), event.u64()];
+    if (kind === "accepted") return { kind, edit, rev };
+    if (kind === "refused") return { kind, edit, problem: this.wasm.problem(event.u32()) };
+    return kind === "materials" ? { kind } : { kind, chunk };
+  }
+
+  get progress(): Progress {
+    const { wasm } = this;
+    const progress = wasm.struct(wasm.call.karst_replica_progress(this.self));
+    const problemAt = (at: number): Problem | null => (at ? wasm.problem(at) : null);
+    return {
+      rev: progress.u64(),
+      bytesReceived: progress.u64(),
+      bytesSent: progress.u64(),
+      chunksChecked: progress.u64(),
+      mismatches: progress.u64(),
+      link: LINK_STATES[progress.i32()],
+      chunks: progress.u32(),
+      chunksDue: progress.u32(),
+      checksDue: progress.u32(),
+      editsDue: progress.u32(),
+      hasWork: progress.bool(),
+      isSettled: progress.bool(),
+      world: wasm.text(progress.u32()),
+      problem: problemAt(progress.u32()),
+    };
+  }
+
+  /** By id, where 0 is air. Empty until the world has been joined. */
+  get materials(): Material[] {
+    const { wasm } = this;
+    const materials: Material[] = [];
+    for (let at; (at = wasm.call.karst_replica_material(this.self, materials.length)); ) {
+      const material = wasm.struct(at);
+      const [name, color, length] = [wasm.text(material.u32()), material.u32(), material.u32()];
+      const tags = wasm.struct(material.u32());
+      materials.push({ name, color, tags: Array.from({ length }, () => wasm.text(tags.u32())) });
+    }
+    return materials;
+  }
+
+  /** The hash that the daemon gives for a chunk; null if the chunk is not held. */
+  hash(chunk: Vector): string | null {
+    const { wasm, self } = this;
+    return wasm.scope(() => {
+      const text = wasm.alloc(HASH_TEXT_SIZE);
+      return wasm.call.karst_replica_hash(self, wasm.putIntegers(chunk), text) ? wasm.text(text) : null;
+    });
+  }
+
+  /** The id of the material at a position; null if that is not in a chunk that is held. */
+  sample(position: Vector): number | null {
+    const { wasm, self } = this;
+    const id = wasm.scope(() => wasm.call.karst_replica_sample(self, wasm.put(Float64Array.from(position))));
+    return id < 0 ? null : id;
+  }
+
+  raycast(origin: Vector, direction: Vector, maxDistance: number): Hit {
+    const { wasm, self } = this;
+    return wasm.scope(() => {
+      const [from, along] = [origin, direction].map((vector) => wasm.put(Float64Array.from(vector)));
+      const hit = wasm.struct(
+        wasm.checked((problem) => wasm.call.karst_replica_raycast(self, from, along, maxDistance, problem)),
+      );
+      return {
+        kind: HIT_KINDS[hit.i32()],
+        material: hit.i32(),
+        distance: hit.f64(),
+        position: hit.vector("f64"),
+        normal: hit.vector("f64"),
+      };
+    });
+  }
+
+  /** The chunks that a mesh with these seams needs, and that the replica does not hold. */
+  seamNeeds(chunk: Vector, seams: number): ChunkKey[] {
+    const { wasm, self } = this;
+    return wasm.scope(() => {
+      const [index, count] = [wasm.putIntegers(chunk), wasm.alloc(4)];
+      const keys = wasm.struct(
+        wasm.checked((problem) => wasm.call.karst_replica_seam_needs(self, index, BigInt(seams), count, problem)),
+      );
+      return Array.from({ length: wasm.struct(count).u32() }, () => ({ chunk: keys.vector("i32"), lod: keys.i32() }));
+    });
+  }
+
+  /** Meshes a chunk that is held, exactly as the daemon would. */
+  mesh(chunk: Vector, options: MeshOptions = {}): Mesh {
+    const { wasm, self } = this;
+    const method = METHODS.indexOf(options.method ?? "dc");
+    if (method < 0) throw new KarstError({ status: 422, detail: `the methods are ${METHODS.join(", ")}` });
+    const flags = method | (options.faceMaterials ? FACE_MATERIALS : 0);
+    const seams = BigInt(options.seams ?? 0);
+    const surface = wasm.struct(
+      wasm.scope(() => {
+        for (const { chunk: near, lod, volume } of options.neighbours ?? []) {
+          const key = wasm.putIntegers([...near, lod]);
+          wasm.checked((problem) => wasm.call.karst_replica_lend(self, key, wasm.put(volume), volume.length, problem));
+        }
+        return wasm.checked((problem) => wasm.call.karst_replica_mesh(self, wasm.putIntegers(chunk), flags, seams, problem));
+      }),
+    );
+    const [origin, vertices, indices] = [surface.vector("i32"), surface.u32(), surface.u32()];
+    const vectorBytes = 3 * vertices * Float32Array.BYTES_PER_ELEMENT;
+    return {
+      origin,
+      positions: new Float32Array(wasm.copy(surface.u32(), vectorBytes)),
+      normals: new Float32Array(wasm.copy(surface.u32(), vectorBytes)),
+      materials: new Uint8Array(wasm.copy(surface.u32(), vertices)),
+      indices: new Uint32Array(wasm.copy(surface.u32(), indices * Uint32Array.BYTES_PER_ELEMENT)),
+    };
+  }
+
+  /** For your own transport: a link to the daemon's sync route has opened. */
+  linkOpened(): void {
+    this.wasm.call.karst_replica_link_opened(this.self);
+  }
+
+  /** For your own transport: that link has ended. */
+  linkClosed(why?: Problem): void {
+    const { wasm, self } = this;
+    wasm.scope(() => wasm.call.karst_replica_link_closed(self, why ? wasm.putProblem(why) : 0));
+  }
+
+  /** For your own transport: takes a message from the daemon. False means close the link. */
+  receive(message: Uint8Array): boolean {
+    const { wasm, self } = this;
+    return wasm.scope(() => wasm.call.karst_replica_receive(self, wasm.put(message), message.length) !== 0);
+  }
+
+  /** For your own transport: takes the messages that are waiting to go to the daemon. */
+  outgoing(): Uint8Array[] {
+    const { wasm, self } = this;
+    return wasm.scope(() => {
+      const [messages, size]: [Uint8Array[], number] = [[], wasm.alloc(4)];
+      for (let at; (at = wasm.call.karst_replica_outgoing(self, size)); )
+        messages.push(new Uint8Array(wasm.copy(at, wasm.struct(size).u32())));
+      return messages;
+    });
+  }
+}

@@ -1,0 +1,109 @@
+/** The plain data that goes in and out. All of it can be posted to or from a worker. */
+
+export type Vector = readonly [x: number, y: number, z: number];
+
+/** In voxels, with both ends included. */
+export interface Box {
+  min: Vector;
+  max: Vector;
+}
+
+/** The same JSON that the daemon takes. A seed past 2^53 may be a bigint. */
+export interface Operation {
+  op: string;
+  [field: string]: unknown;
+}
+
+export interface Problem {
+  /** As in HTTP; 503 where the daemon cannot be reached. */
+  status: number;
+  /** The cause and the mend. */
+  detail: string;
+  /** A JSON Pointer into the edit. */
+  pointer: string;
+  /** From 1, inside an expression or a grammar; else 0. */
+  line: number;
+  column: number;
+}
+
+export type ReplicaEvent =
+  /** The chunk has arrived, or its mesh may differ. */
+  | { kind: "changed"; chunk: Vector }
+  /** The chunk has left the box. */
+  | { kind: "dropped"; chunk: Vector }
+  /** The edit is durable, and `rev` is its last operation. */
+  | { kind: "accepted"; edit: number; rev: number }
+  /** The edit has been rolled back. */
+  | { kind: "refused"; edit: number; problem: Problem }
+  /** The chunk differed from the daemon's, and is being replaced. */
+  | { kind: "mismatch"; chunk: Vector }
+  /** The world's materials have arrived, or there are more. */
+  | { kind: "materials" };
+
+export interface Progress {
+  /** Every operation up to this one has been applied. */
+  rev: number;
+  bytesReceived: number;
+  bytesSent: number;
+  chunksChecked: number;
+  mismatches: number;
+  /** After "refused", connecting again would fail in the same way. */
+  link: "down" | "opening" | "up" | "refused";
+  /** In the box. */
+  chunks: number;
+  /** Of those: not here yet, or being replaced. */
+  chunksDue: number;
+  checksDue: number;
+  /** Neither refused nor part of `rev` yet. */
+  editsDue: number;
+  /** Another poll would do more. */
+  hasWork: boolean;
+  /** The link is up, the box is the one asked for, and nothing is due. */
+  isSettled: boolean;
+  /** The world's id; empty until it has been joined. */
+  world: string;
+  /** Why the link last went down; null while it is up. */
+  problem: Problem | null;
+}
+
+export interface Material {
+  name: string;
+  /** sRGB, as 0xRRGGBB. */
+  color: number;
+  tags: string[];
+}
+
+export interface Hit {
+  /** "inside": the ray starts in a solid. "unknown": it left the replica after `distance`. */
+  kind: "none" | "surface" | "inside" | "unknown";
+  material: number;
+  distance: number;
+  position: Vector;
+  normal: Vector;
+}
+
+export interface ChunkKey {
+  chunk: Vector;
+  lod: number;
+}
+
+export interface MeshOptions {
+  /** "dc" by default. */
+  method?: "dc" | "nets" | "mc";
+  /** All three vertices carry the triangle's material, for crisp borders. */
+  faceMaterials?: boolean;
+  /** The number that GET view gives for a chunk beside coarser ones. */
+  seams?: number;
+  /** The chunks that `seamNeeds` lists, each with the bytes of its GET volume. */
+  neighbours?: readonly (ChunkKey & { volume: Uint8Array })[];
+}
+
+/** Triangles run counter-clockwise seen from the air. Each array has a buffer of its own. */
+export interface Mesh {
+  /** Positions count voxels from here. */
+  origin: Vector;
+  positions: Float32Array;
+  normals: Float32Array;
+  materials: Uint8Array;
+  indices: Uint32Array;
+}
