@@ -1,0 +1,263 @@
+/* HTTP through libcurl, with retries, and problem documents turned into errors. */
+#include "clients/cli/call.h"
+
+#include "clients/c/native/system.h"
+#include "clients/cli/output.h"
+#include "engine/base/hash.h"
+#include "engine/base/text.h"
+#include "protocol/json/json.h"
+#include "protocol/status.h"
+#include "protocol/version.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+enum {
+    ATTEMPTS = 6,
+    RETRY_MS = 500,
+    MAX_RETRY_MS = 10000,
+    CONNECT_TIMEOUT_MS = 10000,
+    HTTP_ERRORS = 400,
+    MAX_PROBLEM_BYTES = 1 << 16,
+};
+
+typedef struct transfer {
+    karst_cli *cli;
+    karst_call *call;
+    karst_buffer problem;
+    int write_error;
+} transfer;
+
+static size_t take_bytes(char *bytes, size_t one, size_t size, void *user) {
+    (void)one;
+    transfer *state = user;
+    karst_call *call = state->call;
+    long status;
+    curl_easy_getinfo(state->cli->curl, CURLINFO_RESPONSE_CODE, &status);
+    if (status >= HTTP_ERRORS) {
+        karst_write_bytes(&state->problem, bytes,
+                          state->problem.size < MAX_PROBLEM_BYTES ? size : 0);
+        return size;
+    }
+    call->reply_size += size;
+    if (call->download && fwrite(bytes, 1, size, call->download) < size) {
+        state->write_error = errno;
+        return 0;
+    }
+    if (!call->download && call->reply)
+        karst_write_bytes(call->reply, bytes, size);
+    return size;
+}
+
+static int show_progress(void *user, curl_off_t to_get, curl_off_t got, curl_off_t to_send,
+                         curl_off_t sent) {
+    (void)to_get, (void)got;
+    const transfer *state = user;
+    uint64_t received = state->call->reply_size;
+    karst_cli_progress(state->cli, state->call->label, received ? (double)received : (double)sent,
+                       received ? 0 : (double)to_send, "bytes");
+    return 0;
+}
+
+static bool connect_once(karst_cli *cli, karst_error *err) {
+    if (cli->curl)
+        return true;
+    CURLU *base =
+        karst_system_check_token(cli->token, err) ? karst_system_parse_url(cli->url, err) : NULL;
+    if (!base) {
+        cli->exit_code = KARST_EXIT_USAGE;
+        return false;
+    }
+    curl_url_get(base, CURLUPART_URL, &cli->base, 0);
+    curl_url_cleanup(base);
+    cli->curl = curl_easy_init();
+    return true;
+}
+
+void karst_cli_disconnect(karst_cli *cli) {
+    curl_easy_cleanup(cli->curl);
+    curl_free(cli->base);
+}
+
+static struct curl_slist *make_headers(karst_cli *cli, const karst_call *call) {
+    struct curl_slist *headers =
+        curl_slist_append(NULL, call->json ? "Content-Type: application/json"
+                                           : "Content-Type: application/octet-stream");
+    if (cli->token)
+        headers = curl_slist_append(headers,
+                                    karst_cli_format(cli, "Authorization: Bearer %s", cli->token));
+    if (call->world_id[0])
+        headers =
+            curl_slist_append(headers, karst_cli_format(cli, "Karst-World: %s", call->world_id));
+    if (call->is_keyed) {
+        karst_hash key;
+        char text[KARST_HASH_TEXT_SIZE];
+        karst_system_random(key.bytes, sizeof key.bytes);
+        karst_hex_write(key.bytes, sizeof key.bytes, text);
+        headers = curl_slist_append(headers, karst_cli_format(cli, "Idempotency-Key: %s", text));
+    }
+    return headers;
+}
+
+static void set_up(transfer *state, const karst_buffer *json, struct curl_slist *headers) {
+    karst_cli *cli = state->cli;
+    const karst_call *call = state->call;
+    CURL *curl = cli->curl;
+    curl_easy_reset(curl);
+    karst_system_trust(curl);
+    curl_easy_setopt(curl, CURLOPT_URL, karst_cli_format(cli, "%s%s", cli->base, call->path + 1));
+    curl_easy_setopt(curl, CURLOPT_USERAGENT, "karst/" KARST_VERSION);
+    curl_easy_setopt(curl, CURLOPT_HTTPHEADER, headers);
+    curl_easy_setopt(curl, CURLOPT_PATH_AS_IS, 1L);
+    curl_easy_setopt(curl, CURLOPT_ACCEPT_ENCODING, "");
+    curl_easy_setopt(curl, CURLOPT_TCP_KEEPALIVE, 1L);
+    curl_easy_setopt(curl, CURLOPT_CONNECTTIMEOUT_MS, (long)CONNECT_TIMEOUT_MS);
+    curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, take_bytes);
+    curl_easy_setopt(curl, CURLOPT_WRITEDATA, state);
+    curl_easy_setopt(curl, CURLOPT_XFERINFOFUNCTION, show_progress);
+    curl_easy_setopt(curl, CURLOPT_XFERINFODATA, state);
+    curl_easy_setopt(curl, CURLOPT_NOPROGRESS, (long)!call->label);
+    if (!call->method)
+        return;
+    const void *body = call->json ? json->bytes : call->body ? call->body : "";
+    curl_easy_setopt(curl, CURLOPT_POST, 1L);
+    curl_easy_setopt(curl, CURLOPT_POSTFIELDSIZE_LARGE,
+                     (curl_off_t)(call->json ? json->size : call->body_size));
+    if (call->upload)
+        curl_easy_setopt(curl, CURLOPT_READDATA, call->upload);
+    else
+        curl_easy_setopt(curl, CURLOPT_POSTFIELDS, body);
+    curl_easy_setopt(curl, CURLOPT_CUSTOMREQUEST, call->method);
+}
+
+static const char *header_of(CURL *curl, const char *name) {
+    struct curl_header *header;
+    return curl_easy_header(curl, name, 0, CURLH_HEADER, -1, &header) ? NULL : header->value;
+}
+
+static bool read_problem(const transfer *state, karst_error *err) {
+    int http = state->call->status;
+    karst_status status = KARST_FAILED;
+    for (karst_status each = KARST_DISK_FULL; each > KARST_OK; each--)
+        status = karst_status_to_http(each) == http ? each : status;
+    json_t *problem = json_loadb((const char *)state->problem.bytes, state->problem.size, 0, NULL);
+    const char *detail = json_string_value(json_object_get(problem, "detail"));
+    const char *pointer = json_string_value(json_object_get(problem, "pointer"));
+    if (detail)
+        karst_error_set(err, status, "%s", detail);
+    else
+        karst_error_set(err, status, "%s answered %d; is that a Karst daemon?", state->cli->url,
+                        http);
+    if (status == KARST_UNAUTHENTICATED && !state->cli->token)
+        karst_error_append(err, " (give --token, or set KARST_TOKEN)");
+    karst_error_prefix(err, "%s", pointer ? pointer : "");
+    err->line = (int)json_integer_value(json_object_get(problem, "line"));
+    err->column = (int)json_integer_value(json_object_get(problem, "column"));
+    json_decref(problem);
+    state->cli->failed_status = http;
+    return false;
+}
+
+static bool attempt(transfer *state, karst_error *err) {
+    karst_cli *cli = state->cli;
+    karst_call *call = state->call;
+    state->problem.size = 0;
+    cli->failed_status = 0;
+    CURLcode code = curl_easy_perform(cli->curl);
+    long status = 0;
+    curl_easy_getinfo(cli->curl, CURLINFO_RESPONSE_CODE, &status);
+    call->status = (int)status;
+    cli->exit_code = KARST_EXIT_OK;
+    if (state->write_error)
+        return karst_fail(err, KARST_FAILED, "cannot write: %s", strerror(state->write_error));
+    if (status >= HTTP_ERRORS)
+        return read_problem(state, err);
+    if (code != CURLE_OK) {
+        cli->exit_code = KARST_EXIT_UNREACHABLE;
+        return karst_fail(err, KARST_BUSY, "%s %s: %s%s", status ? "lost" : "cannot reach",
+                          cli->url, curl_easy_strerror(code),
+                          status ? "" : "; start karstd, or give --url");
+    }
+    const char *id = header_of(cli->curl, "Karst-World"), *rev = header_of(cli->curl, "Karst-Rev");
+    snprintf(call->world_id, sizeof call->world_id, "%s", id ? id : "");
+    call->rev = rev ? strtoull(rev, NULL, 10) : 0;
+    cli->has_connected = true;
+    return true;
+}
+
+/* A daemon that has never answered is reported at once, not waited for. */
+static bool is_worth_repeating(const transfer *state, const karst_error *err) {
+    const karst_call *call = state->call;
+    if (call->reply_size || call->upload)
+        return false;
+    if (state->cli->exit_code == KARST_EXIT_UNREACHABLE)
+        return state->cli->has_connected && (!call->method || call->is_keyed);
+    return err->status == KARST_BUSY || err->status == KARST_RATE_LIMITED;
+}
+
+bool karst_cli_call(karst_cli *cli, karst_call *call, karst_error *err) {
+    if (!connect_once(cli, err))
+        return false;
+    karst_arena_mark mark = karst_arena_save(&cli->arena);
+    transfer state = {cli, call};
+    karst_buffer json = {0};
+    if (call->json)
+        karst_json_write(call->json, &json);
+    struct curl_slist *headers = make_headers(cli, call);
+    set_up(&state, &json, headers);
+    call->reply_size = 0;
+    bool ok = attempt(&state, err);
+    for (int tried = 1; !ok && tried < ATTEMPTS && is_worth_repeating(&state, err); tried++) {
+        curl_off_t seconds = 0;
+        curl_easy_getinfo(cli->curl, CURLINFO_RETRY_AFTER, &seconds);
+        karst_system_sleep_ms(KARST_CLAMP(1000 * seconds, RETRY_MS * tried, MAX_RETRY_MS));
+        ok = attempt(&state, err);
+    }
+    curl_slist_free_all(headers);
+    karst_buffer_free(&json);
+    karst_buffer_free(&state.problem);
+    karst_arena_rewind(&cli->arena, mark);
+    return ok;
+}
+
+json_t *karst_cli_call_json(karst_cli *cli, karst_call *call, karst_error *err) {
+    karst_buffer reply = {0};
+    call->reply = &reply;
+    bool ok = karst_cli_call(cli, call, err);
+    call->reply = NULL;
+    json_t *json = ok ? karst_json_parse(reply.bytes, reply.size, err) : NULL;
+    if (ok && !json)
+        karst_error_set(err, KARST_UNREADABLE, "%s did not answer in JSON; is that a Karst daemon?",
+                        cli->url);
+    karst_buffer_free(&reply);
+    return json;
+}
+
+const char *karst_cli_escape(karst_cli *cli, const char *text) {
+    char *escaped = curl_easy_escape(NULL, text, 0);
+    const char *kept = karst_cli_format(cli, "%s", escaped);
+    curl_free(escaped);
+    return kept;
+}
+
+const char *karst_cli_world_path(karst_cli *cli, const char *world, const char *rest) {
+    return karst_cli_format(cli, "/v1/worlds/%s%s", karst_cli_escape(cli, world), rest);
+}
+
+const char *karst_cli_query(karst_cli *cli, const char *path, const char *name, const char *value) {
+    if (!value)
+        return path;
+    return karst_cli_format(cli, "%s%c%s=%s", path, strchr(path, '?') ? '&' : '?', name,
+                            karst_cli_escape(cli, value));
+}
+
+const char *karst_cli_pass_on(karst_cli *cli, const char *path, const char *const *names) {
+    for (; *names; names++) {
+        const char *value = karst_cli_option(cli, *names);
+        char *name = karst_arena_copy(&cli->arena, *names, strlen(*names));
+        for (char *dash = name; (dash = strchr(dash, '-'));)
+            *dash = '_';
+        path = karst_cli_query(cli, path, name, value && !*value ? "true" : value);
+    }
+    return path;
+}

@@ -1,0 +1,196 @@
+/* Commands that add to a world's log, and follow it. */
+#include "clients/c/native/system.h"
+#include "clients/cli/call.h"
+#include "clients/cli/output.h"
+#include "protocol/json/json.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    WAIT_SECONDS = 20,
+    PAGE_ENTRIES = 1000,
+    RECONNECT_MS = 1000,
+};
+
+typedef struct application {
+    karst_call call;
+    json_t *ops;
+    bool is_single;
+    size_t done;
+    json_t *result;
+} application;
+
+static void add_counts(json_t *result, const json_t *reply, const char *side) {
+    json_t *sums = json_object_get(result, side), *count;
+    const char *material;
+    json_object_foreach(json_object_get(reply, side), material, count) {
+        json_int_t sum =
+            json_integer_value(json_object_get(sums, material)) + json_integer_value(count);
+        json_object_set_new(sums, material, json_integer(sum));
+    }
+}
+
+/* The daemon counts from the start of the request, and the user from the start of the file. */
+static void explain_failure(const application *job, karst_error *err) {
+    char *rest;
+    size_t index = strtoul(err->pointer + (err->pointer[0] == '/'), &rest, 10);
+    if (job->done && rest > err->pointer + 1) {
+        memmove(err->pointer, rest, strlen(rest) + 1);
+        karst_error_prefix(err, "/%zu", job->done + index);
+    }
+    if (job->done)
+        karst_error_append(err, " (the first %zu operations were applied)", job->done);
+    else if (err->status == KARST_TOO_LARGE || strstr(err->detail, "max_batch_ops"))
+        karst_error_append(err, " (--batch N sends the file in parts)");
+}
+
+static bool post_part(karst_cli *cli, application *job, size_t count, karst_error *err) {
+    json_t *part = json_array();
+    for (size_t i = 0; i < count; i++)
+        json_array_append(part, json_array_get(job->ops, job->done + i));
+    job->call.json = job->is_single ? json_array_get(part, 0) : part;
+    json_t *reply = karst_cli_call_json(cli, &job->call, err);
+    json_decref(part);
+    if (!reply) {
+        explain_failure(job, err);
+        return false;
+    }
+    job->done += count;
+    if (!job->result) {
+        job->result = reply;
+        return true;
+    }
+    json_object_set(job->result, "rev", json_object_get(reply, "rev"));
+    add_counts(job->result, reply, "removed");
+    add_counts(job->result, reply, "added");
+    json_decref(reply);
+    return true;
+}
+
+static void print_result(karst_cli *cli, const application *job) {
+    karst_cli_print(cli, job->result, "applied %zu operation%s; %s is at revision %lld", job->done,
+                    job->done == 1 ? "" : "s", cli->arguments[0],
+                    json_integer_value(json_object_get(job->result, "rev")));
+    static const char *const sides[] = {"removed", "added"};
+    for (size_t i = 0; i < KARST_COUNT(sides); i++) {
+        const char *material;
+        json_t *count;
+        json_object_foreach(json_object_get(job->result, sides[i]), material, count) {
+            karst_cli_print(cli, NULL, "%s %lld %s", sides[i], json_integer_value(count), material);
+        }
+    }
+}
+
+static bool post_parts(karst_cli *cli, application *job, size_t batch, karst_error *err) {
+    const char *path = karst_cli_pass_on(cli, karst_cli_world_path(cli, cli->arguments[0], "/ops"),
+                                         (const char *[]){"author", "report", NULL});
+    const char *if_rev = karst_cli_option(cli, "if-rev");
+    size_t total = json_array_size(job->ops);
+    job->call = (karst_call){"POST", .label = batch < total ? NULL : "applying", .is_keyed = true};
+    do {
+        job->call.path = karst_cli_query(cli, path, "if_rev", if_rev);
+        if (!post_part(cli, job, KARST_MIN(batch, total - job->done), err))
+            return false;
+        if (if_rev)
+            if_rev = karst_cli_format(cli, "%lld",
+                                      json_integer_value(json_object_get(job->result, "rev")));
+        karst_cli_progress(cli, "applying", (double)job->done, (double)total, "operations");
+    } while (job->done < total);
+    print_result(cli, job);
+    return true;
+}
+
+static bool apply(karst_cli *cli, karst_error *err) {
+    int64_t batch = INT32_MAX;
+    application job = {0};
+    karst_buffer text = {0};
+    if (karst_cli_integer(cli, "batch", 1, INT32_MAX, &batch, err) &&
+        karst_cli_read_file(cli->arguments[1], &text, err))
+        job.ops = karst_json_parse_batch(text.bytes, text.size, &job.is_single, err);
+    karst_buffer_free(&text);
+    bool ok = job.ops && post_parts(cli, &job, (size_t)batch, err);
+    json_decref(job.ops);
+    json_decref(job.result);
+    return ok;
+}
+
+static void print_entry(karst_cli *cli, const json_t *entry) {
+    const char *time = json_string_value(json_object_get(entry, "time"));
+    const char *author = json_string_value(json_object_get(entry, "author"));
+    karst_buffer op = {0};
+    karst_json_write(json_object_get(entry, "op"), &op);
+    karst_cli_print(cli, entry, "%lld %s %s %.*s",
+                    json_integer_value(json_object_get(entry, "rev")), time ? time : "-",
+                    author && *author ? author : "-", (int)op.size, (const char *)op.bytes);
+    karst_buffer_free(&op);
+}
+
+/* The world's id stays in the call, so a world made anew under the name ends the feed. */
+static bool follow_page(karst_cli *cli, karst_call *call, int64_t *after, int64_t *left,
+                        karst_error *err) {
+    bool waits = !karst_cli_option(cli, "no-wait");
+    const char *query =
+        karst_cli_format(cli, "/ops?after=%lld&limit=%lld&wait=%d", (long long)*after,
+                         (long long)KARST_MIN(*left, PAGE_ENTRIES), waits ? WAIT_SECONDS : 0);
+    call->path = karst_cli_pass_on(cli, karst_cli_world_path(cli, cli->arguments[0], query),
+                                   (const char *[]){"box", "author", NULL});
+    json_t *page = karst_cli_call_json(cli, call, err);
+    if (!page)
+        return false;
+    const json_t *entries = json_object_get(page, "ops");
+    for (size_t i = 0; i < json_array_size(entries); i++, --*left)
+        print_entry(cli, json_array_get(entries, i));
+    *after = json_integer_value(json_object_get(page, "next"));
+    if (fflush(stdout) != 0 ||
+        (!waits && *after >= json_integer_value(json_object_get(page, "rev"))))
+        *left = 0;
+    json_decref(page);
+    return true;
+}
+
+static bool follow(karst_cli *cli, karst_error *err) {
+    bool waits = !karst_cli_option(cli, "no-wait");
+    int64_t after = waits ? -1 : 0, left = INT64_MAX;
+    karst_call call = {.path = karst_cli_world_path(cli, cli->arguments[0], "")};
+    if (!karst_cli_integer(cli, "after", 0, INT64_MAX, &after, err) ||
+        !karst_cli_integer(cli, "count", 1, INT64_MAX, &left, err) ||
+        !karst_cli_call(cli, &call, err))
+        return false;
+    after = after < 0 ? (int64_t)call.rev : after;
+    karst_arena_mark mark = karst_arena_save(&cli->arena);
+    for (; left > 0; karst_arena_rewind(&cli->arena, mark)) {
+        if (follow_page(cli, &call, &after, &left, err))
+            continue;
+        if (!waits || (err->status != KARST_BUSY && err->status != KARST_RATE_LIMITED))
+            return false;
+        karst_cli_warn(cli, "%s; trying again", err->detail);
+        karst_system_sleep_ms(RECONNECT_MS);
+    }
+    return true;
+}
+
+const karst_command karst_commands_log[] = {
+    {"apply",
+     "WORLD FILE",
+     apply,
+     "Apply a file of operations, all or none.",
+     "FILE holds one operation, an array of them or JSON Lines, or is - for standard input.\n\n"
+     "  echo '{\"op\": \"sphere\", \"center\": [0, 0, 0], \"radius\": 9}' | karst apply w -",
+     {{"author", "NAME", "Who the log says made them."},
+      {"if-rev", "REV", "Refuse if the world is no longer at this revision."},
+      {"report", NULL, "Count the samples removed and added, by material."},
+      {"batch", "N", "Send N operations a request. Each part is then all or none by itself."}}},
+    {"follow",
+     "WORLD",
+     follow,
+     "Print a world's operations as they are logged.",
+     "Each line has the revision, the time, the author and the operation. The feed outlasts a "
+     "restart of the daemon, with nothing lost or repeated.",
+     {{"after", "REV", "Start after this revision; else at the latest, or with --no-wait at 0."},
+      {"box", "BOX", "Only those that touch x0,y0,z0,x1,y1,z1."},
+      {"author", "NAME", "Only those of this author."},
+      {"count", "N", "Stop after N operations."},
+      {"no-wait", NULL, "Stop at the end of the log."}}},
+    {0},
+};
