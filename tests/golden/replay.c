@@ -1,0 +1,123 @@
+/* Replays a script from standard input, once for each instruction set that this processor runs.
+ *
+ * Each line printed is the set, the part, what was hashed, and the hash of the whole box: "start",
+ * then each revision that survives, and for a part named 00-..., "derived": its meshes and
+ * snapshots. */
+#include "tests/golden/script.h"
+
+#include "clients/cli/replayer.h"
+#include "engine/base/text.h"
+#include "engine/base/walk.h"
+#include "engine/mesh/mesh.h"
+#include "protocol/asset/codec.h"
+#include "protocol/ops/binary.h"
+#include "protocol/sync/snapshot.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+static karst_engine engine;
+static karst_map assets = {.key_size = sizeof(karst_hash)};
+static karst_error err;
+
+static void require(bool ok) {
+    if (ok)
+        return;
+    fprintf(stderr, "%s %s\n", err.pointer, err.detail);
+    exit(1);
+}
+
+static const karst_asset *find_asset(void *user, karst_hash id, karst_error *missing) {
+    (void)user;
+    const karst_asset *asset = karst_map_get(&assets, &id);
+    karst_error_set(missing, KARST_NOT_FOUND, "no such asset");
+    return asset ? karst_asset_retain(asset) : NULL;
+}
+
+static void add_asset(karst_reader record) {
+    karst_hash id;
+    memcpy(&id, karst_read_bytes(&record, sizeof id), sizeof id);
+    const karst_asset *asset = karst_asset_decode(record.next, record.left, id, &err);
+    require(asset);
+    karst_asset_release(karst_map_put(&assets, &id, asset));
+}
+
+static karst_replayer start_part(karst_reader record) {
+    karst_op_context context = {.find_asset = find_asset};
+    karst_definition *definition = karst_definition_decode(&record, &err);
+    require(definition && karst_definition_prepare(definition, &context, &engine, &err));
+    return (karst_replayer){definition, context, &engine};
+}
+
+static void write_hash(const karst_chunk *chunk, karst_buffer *out) {
+    karst_hash hash = karst_chunk_hash(chunk);
+    karst_write_bytes(out, &hash, sizeof hash);
+}
+
+static void write_derived(const karst_chunk *chunk, karst_buffer *out) {
+    karst_sync_snapshot_encode(chunk, out, &engine.scratch);
+    for (karst_mesh_method method = 0; method < KARST_MESH_METHODS; method++) {
+        karst_mesh mesh = karst_mesh_chunk(chunk, (karst_mesh_options){method}, &engine);
+        for (uint32_t i = 0; i < mesh.vertex_count; i++)
+            karst_write_bytes(out, mesh.vertices[i].position, sizeof mesh.vertices[i].position);
+        karst_write_bytes(out, mesh.indices, mesh.index_count * sizeof *mesh.indices);
+        karst_mesh_free(&mesh);
+    }
+}
+
+static void print_hash(karst_replayer *replayer, karst_reader name, const char *label,
+                       void (*write)(const karst_chunk *chunk, karst_buffer *out)) {
+    karst_buffer all = {0};
+    karst_ivec3 index = replayer->box.min;
+    do
+        write(karst_replayer_chunk(replayer, index), &all);
+    while (karst_box_step(replayer->box, &index));
+    char text[KARST_HASH_TEXT_SIZE];
+    karst_hash hash = karst_hash_bytes(all.bytes, all.size);
+    karst_hex_write(hash.bytes, sizeof hash.bytes, text);
+    printf("%s %.*s %s %s\n", karst_isa_name(engine.isa), (int)name.left, name.next, label, text);
+    karst_buffer_free(&all);
+}
+
+static void run_part(karst_replayer *replayer, karst_reader record) {
+    memcpy(&replayer->box, karst_read_bytes(&record, sizeof(karst_box)), sizeof(karst_box));
+    print_hash(replayer, record, "start", write_hash);
+    for (uint64_t rev; (rev = karst_replayer_step(replayer));) {
+        char label[24];
+        snprintf(label, sizeof label, "%llu", (unsigned long long)rev);
+        print_hash(replayer, record, label, write_hash);
+    }
+    if (record.left >= 2 && memcmp(record.next, "00", 2) == 0)
+        print_hash(replayer, record, "derived", write_derived);
+    karst_replayer_free(replayer);
+}
+
+static void run_script(karst_reader script) {
+    karst_replayer replayer = {0};
+    while (script.left) {
+        golden_record kind = karst_read_u8(&script);
+        size_t size = (size_t)karst_read_varint(&script);
+        karst_reader record = karst_reader_of(karst_read_bytes(&script, size), size);
+        require(!script.failed || karst_fail(&err, KARST_UNREADABLE, "the script is cut short"));
+        if (kind == GOLDEN_ASSET)
+            add_asset(record);
+        else if (kind == GOLDEN_DEFINITION)
+            replayer = start_part(record);
+        else if (kind == GOLDEN_OP)
+            require(karst_replayer_add(&replayer, record.next, record.left, &err));
+        else
+            run_part(&replayer, record);
+    }
+}
+
+int main(void) {
+    karst_buffer script = {0};
+    for (int byte; (byte = getchar()) != EOF;)
+        karst_write_u8(&script, (uint8_t)byte);
+    engine = karst_engine_make();
+    for (engine.isa = KARST_ISA_BASE; engine.isa <= karst_isa_best(); engine.isa++)
+        run_script(karst_reader_of(script.bytes, script.size));
+    karst_engine_free(&engine);
+    karst_buffer_free(&script);
+    return 0;
+}
