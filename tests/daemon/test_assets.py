@@ -188,7 +188,7 @@ def test_featuretype_keeps_its_sharp_corners(daemon, world, test_data, name):
 
 
 def vox_shapes(data):
-    """The cells of each shape in a .vox scene, with y up: a second, plain reader."""
+    """Each placing of a shape node in a .vox scene, as (node, cells): a second, plain reader."""
     stream, models, nodes = io.BytesIO(data[20:]), [], {}
 
     def numbers(count):
@@ -213,20 +213,22 @@ def vox_shapes(data):
     def shapes(number):
         kind, children, frame = nodes[number]
         if kind == b"nSHP":
-            return [models[children[0]]]
+            return [(number, models[children[0]])]
         bits = int(frame.get("_r", 4))
         columns = [bits & 3, bits >> 2 & 3, 3 - (bits & 3) - (bits >> 2 & 3)]
         turn = numpy.eye(3)[columns] * [[-1 if bits >> row & 16 else 1] for row in range(3)]
         move = numpy.array(frame.get("_t", "0 0 0").split(), float)
-        return [cells @ turn.T + move for child in children for cells in shapes(child)]
+        return [(shape, cells @ turn.T + move)
+                for child in children for shape, cells in shapes(child)]
 
-    return [numpy.floor(cells[:, [0, 2, 1]] * [1, 1, -1]).astype(int) for cells in shapes(0)]
+    return [(shape, numpy.floor(cells[:, [0, 2, 1]] * [1, 1, -1])) for shape, cells in shapes(0)]
 
 
 def test_the_vox_scene_places_all_43_shapes(daemon, world, test_data):
     data = (test_data / "test_multiple_model_scene.vox").read_bytes()
-    asset, shapes = upload(daemon, data), vox_shapes(data)
-    assert len(shapes) == 43
+    asset = upload(daemon, data)
+    nodes, shapes = zip(*vox_shapes(data))
+    assert len(set(nodes)) == 43
     world.apply({"op": "voxels", "asset": asset["id"]})
     solid = numpy.argwhere(world.voxels(flat_box(asset["bounds"]))) + asset["bounds"]["min"]
     assert numpy.array_equal(solid, numpy.unique(numpy.concatenate(shapes), axis=0))
@@ -282,8 +284,8 @@ def zeros_deflated(megabytes):
 def tiff(width, depth, pixel_data):
     """16-bit grey in one deflated strip."""
     tags = {256: width, 257: depth, 258: 16, 259: 8, 262: 1, 273: 98, 279: len(pixel_data)}
-    return b"II*\0" + struct.pack("<IH", 8, len(tags)) + b"".join(
-        struct.pack("<2H2I", tag, 4, 1, value) for tag, value in tags.items()) + bytes(4) + pixel_data
+    entries = b"".join(struct.pack("<2H2I", tag, 4, 1, value) for tag, value in tags.items())
+    return b"II*\0" + struct.pack("<IH", 8, len(tags)) + entries + bytes(4) + pixel_data
 
 
 def glb_that_doubles(levels):
@@ -311,7 +313,8 @@ def test_huge_claims_and_bombs_are_refused_in_little_memory(start_daemon):
         (b"ply\nformat ascii 1.0\nelement vertex %d\nend_header\n" % billions, "limits"),
         (b"ply\nelement extra %d\nproperty int a\nend_header\n1\n" % billions, "cut short"),
         (array.replace(b"(1, 1, 1), }" + b" " * 9, b"(2000, 2000, 2000), }"), "cut short"),
-        (b"VOX " + struct.pack("<I4s2I4s3I", 150, b"MAIN", 0, 16, b"XYZI", 4, 0, billions), "claims"),
+        (struct.pack("<4sI4s2I4s3I", b"VOX ", 150, b"MAIN", 0, 16, b"XYZI", 4, 0, billions),
+         "claims"),
         (glb_that_doubles(40), "parts"),
     ]
     upload(daemon, TETRAHEDRON)
