@@ -16,13 +16,14 @@ typedef struct side_key {
 
 typedef struct rim_edge {
     uint32_t from, to;
+    uint32_t other_leaving; /* the next in its vertex's list, counted as `leaving` is */
 } rim_edge;
 
-/* A hole: the rim edges that are joined to each other. */
-typedef struct hole {
-    karst_vec3 sum;
-    uint32_t edge_count, center;
-} hole;
+/* What tracing the holes keeps for a vertex. Both are 0 between patches. */
+typedef struct rim_vertex {
+    uint32_t leaving; /* 1 more than the index of an edge that leaves it and is not yet walked */
+    uint32_t place;   /* 1 more than its place on the path */
+} rim_vertex;
 
 typedef struct patcher {
     karst_repair *repair;
@@ -32,8 +33,8 @@ typedef struct patcher {
     size_t patch_size;
     rim_edge *rim;
     size_t rim_size;
-    uint32_t *parents; /* by vertex, for those on the rim */
-    hole *holes;       /* by the root of each hole's vertices */
+    rim_vertex *marks; /* by vertex */
+    uint32_t *path;
 } patcher;
 
 static rim_edge side_of(const karst_repair *repair, uint32_t side) {
@@ -120,50 +121,58 @@ static void trace_rim(patcher *work) {
         }
 }
 
-static hole *hole_of(const patcher *work, rim_edge edge) {
-    return &work->holes[karst_set_root(work->parents, edge.from)];
+static uint32_t add_center(karst_repair *repair, const uint32_t *loop, size_t count) {
+    karst_vec3 center = {0};
+    for (size_t i = 0; i < count; i++)
+        center = karst_vec3_add(center, karst_vertex_point(repair->vertices[loop[i]]));
+    center = karst_vec3_scale(center, 1.0 / (double)count);
+    repair->vertices = karst_grow(repair->vertices, &repair->vertex_capacity,
+                                  repair->vertex_count + 1, sizeof *repair->vertices);
+    repair->vertices[repair->vertex_count] =
+        (karst_vertex){{(float)center.x, (float)center.y, (float)center.z}};
+    return (uint32_t)repair->vertex_count++;
 }
 
-/* A rim has as many edges leaving each vertex as reaching it, so their starts are all of it. */
-static void find_holes(patcher *work) {
-    const rim_edge *end = work->rim + work->rim_size;
-    for (const rim_edge *edge = work->rim; edge < end; edge++) {
-        work->parents[edge->from] = edge->from;
-        work->holes[edge->from] = (hole){0};
-    }
-    for (const rim_edge *edge = work->rim; edge < end; edge++)
-        karst_set_join(work->parents, edge->from, edge->to);
-    for (const rim_edge *edge = work->rim; edge < end; edge++) {
-        hole *own = hole_of(work, *edge);
-        own->sum = karst_vec3_add(own->sum, karst_vertex_point(work->repair->vertices[edge->from]));
-        own->edge_count++;
+/* A fan from a hole's centre closes it, whatever its shape. A loop of two is only a slit. */
+static void cap_hole(karst_repair *repair, const uint32_t *loop, size_t count, uint32_t shell) {
+    if (count < 3)
+        return;
+    size_t caps = count == 3 ? 1 : count;
+    uint32_t center = count == 3 ? loop[2] : add_center(repair, loop, count);
+    repair->faces = karst_grow(repair->faces, &repair->face_capacity, repair->face_count + caps,
+                               sizeof *repair->faces);
+    for (size_t i = 0; i < caps; i++)
+        repair->faces[repair->face_count++] =
+            (karst_face){{{loop[(i + 1) % count], loop[i], center}}, shell, .is_cap = true};
+    repair->hole_count++;
+}
+
+/* Walks the rim, and caps a loop each time the path meets itself. As many edges leave a vertex as
+ * reach it, so a walk can end only where it began. */
+static void walk_rim(patcher *work, uint32_t vertex, uint32_t shell) {
+    rim_vertex *marks = work->marks;
+    for (uint32_t length = 0; marks[vertex].leaving > 0;) {
+        const rim_edge *edge = &work->rim[marks[vertex].leaving - 1];
+        work->path[length++] = vertex;
+        marks[vertex] = (rim_vertex){edge->other_leaving, length};
+        vertex = edge->to;
+        if (marks[vertex].place == 0)
+            continue;
+        uint32_t start = marks[vertex].place - 1;
+        cap_hole(work->repair, work->path + start, length - start, shell);
+        while (length > start)
+            marks[work->path[--length]].place = 0;
     }
 }
 
-static uint32_t center_of(karst_repair *repair, hole *own) {
-    if (own->center == 0) {
-        karst_vec3 center = karst_vec3_scale(own->sum, 1.0 / own->edge_count);
-        repair->vertices = karst_grow(repair->vertices, &repair->vertex_capacity,
-                                      repair->vertex_count + 1, sizeof *repair->vertices);
-        repair->vertices[repair->vertex_count] =
-            (karst_vertex){{(float)center.x, (float)center.y, (float)center.z}};
-        own->center = (uint32_t)repair->vertex_count++;
+static void cap_holes(patcher *work, uint32_t shell) {
+    for (uint32_t i = 0; i < work->rim_size; i++) {
+        rim_vertex *from = &work->marks[work->rim[i].from];
+        work->rim[i].other_leaving = from->leaving;
+        from->leaving = i + 1;
     }
-    return own->center;
-}
-
-/* A fan from each hole's centre closes any rim, whatever its shape. Returns the caps' area. */
-static double add_caps(patcher *work, uint32_t shell) {
-    karst_repair *repair = work->repair;
-    double area = 0;
-    repair->faces = karst_grow(repair->faces, &repair->face_capacity,
-                               repair->face_count + work->rim_size, sizeof *repair->faces);
-    for (const rim_edge *edge = work->rim; edge < work->rim + work->rim_size; edge++) {
-        karst_triangle cap = {{edge->to, edge->from, center_of(repair, hole_of(work, *edge))}};
-        repair->faces[repair->face_count++] = (karst_face){cap, shell, .is_cap = true};
-        area += karst_repair_area(repair, cap);
-    }
-    return area;
+    for (uint32_t i = 0; i < work->rim_size; i++)
+        walk_rim(work, work->rim[i].from, shell);
 }
 
 static void close_patch(patcher *work, uint32_t shell) {
@@ -171,20 +180,24 @@ static void close_patch(patcher *work, uint32_t shell) {
     size_t first_cap = repair->face_count, first_center = repair->vertex_count;
     karst_vec3 apex =
         karst_vertex_point(repair->vertices[repair->faces[work->patch[0]].triangle.corners[0]]);
-    double cap_area = add_caps(work, shell), area = 0, volume = 0;
+    size_t holes_before = repair->hole_count;
+    cap_holes(work, shell);
+    double area = 0, cap_area = 0, volume = 0;
     for (size_t i = 0; i < work->patch_size; i++) {
         area += karst_repair_area(repair, repair->faces[work->patch[i]].triangle);
         volume += karst_repair_volume(repair, repair->faces[work->patch[i]].triangle, apex);
     }
-    for (size_t cap = first_cap; cap < repair->face_count; cap++)
+    for (size_t cap = first_cap; cap < repair->face_count; cap++) {
+        cap_area += karst_repair_area(repair, repair->faces[cap].triangle);
         volume += karst_repair_volume(repair, repair->faces[cap].triangle, apex);
+    }
 
     repair->shells[shell] = (karst_shell){volume, .is_loose = cap_area >= MAX_CAP_SHARE * area};
     if (repair->shells[shell].is_loose) {
         repair->face_count = first_cap;
         repair->vertex_count = first_center;
+        repair->hole_count = holes_before;
     }
-    repair->hole_count += repair->vertex_count - first_center;
 }
 
 void karst_repair_patches(karst_repair *repair) {
@@ -193,8 +206,8 @@ void karst_repair_patches(karst_repair *repair) {
     work.twins = KARST_ARRAY(&work.arena, uint32_t, 3 * face_count);
     work.patch = KARST_ARRAY(&work.arena, uint32_t, face_count);
     work.rim = KARST_ARRAY(&work.arena, rim_edge, 3 * face_count);
-    work.parents = KARST_ARRAY(&work.arena, uint32_t, repair->vertex_count);
-    work.holes = KARST_ARRAY(&work.arena, hole, repair->vertex_count);
+    work.marks = KARST_ZEROED(&work.arena, rim_vertex, repair->vertex_count);
+    work.path = KARST_ARRAY(&work.arena, uint32_t, repair->vertex_count);
     find_twins(&work);
     for (uint32_t face = 0; face < face_count; face++) {
         if (repair->faces[face].shell != KARST_NO_SHELL)
@@ -202,7 +215,6 @@ void karst_repair_patches(karst_repair *repair) {
         uint32_t shell = karst_repair_add_shell(repair);
         flood(&work, face, shell);
         trace_rim(&work);
-        find_holes(&work);
         close_patch(&work, shell);
     }
     karst_arena_free(&work.arena);

@@ -29,6 +29,19 @@ double karst_repair_area(const karst_repair *repair, karst_triangle triangle) {
     return karst_vec3_length(karst_triangle_normal(points)) / 2;
 }
 
+/* The representative of an item's set, in a union-find forest. */
+static uint32_t root_of(uint32_t *parents, uint32_t item) {
+    while (parents[item] != item)
+        item = parents[item] = parents[parents[item]];
+    return item;
+}
+
+static void join(uint32_t *parents, uint32_t a, uint32_t b) {
+    a = root_of(parents, a);
+    b = root_of(parents, b);
+    parents[KARST_MAX(a, b)] = KARST_MIN(a, b);
+}
+
 /* Faces joined by their vertices. */
 typedef struct part {
     uint64_t edge_sum;
@@ -45,16 +58,16 @@ static void find_sound_parts(karst_repair *repair) {
         parents[vertex] = vertex;
     for (const karst_face *face = repair->faces; face < end; face++)
         for (int corner = 1; corner < 3; corner++)
-            karst_set_join(parents, face->triangle.corners[0], face->triangle.corners[corner]);
+            join(parents, face->triangle.corners[0], face->triangle.corners[corner]);
     for (const karst_face *face = repair->faces; face < end; face++) {
-        uint32_t root = karst_set_root(parents, face->triangle.corners[0]);
+        uint32_t root = root_of(parents, face->triangle.corners[0]);
         parts[root].edge_sum += karst_triangle_edge_sum(face->triangle);
         parts[root].area += karst_repair_area(repair, face->triangle);
         parts[root].volume +=
             karst_repair_volume(repair, face->triangle, karst_vertex_point(repair->vertices[root]));
     }
     for (karst_face *face = repair->faces; face < end; face++) {
-        part *own = &parts[karst_set_root(parents, face->triangle.corners[0])];
+        part *own = &parts[root_of(parents, face->triangle.corners[0])];
         if (own->edge_sum != 0 || fabs(own->volume) <= FLAT_RATIO * own->area * sqrt(own->area))
             continue;
         if (own->shell_number == 0) {

@@ -50,16 +50,3 @@ static inline void karst_face_turn(karst_face *face) {
     corners[2] = second;
     face->was_turned = !face->was_turned;
 }
-
-/* The representative of an item's set, in a union-find forest. */
-static inline uint32_t karst_set_root(uint32_t *parents, uint32_t item) {
-    while (parents[item] != item)
-        item = parents[item] = parents[parents[item]];
-    return item;
-}
-
-static inline void karst_set_join(uint32_t *parents, uint32_t a, uint32_t b) {
-    a = karst_set_root(parents, a);
-    b = karst_set_root(parents, b);
-    parents[KARST_MAX(a, b)] = KARST_MIN(a, b);
-}

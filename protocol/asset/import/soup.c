@@ -12,6 +12,10 @@
 #define WELD_CELLS 0x1p21
 #define WELD_SHIFT 0.618
 
+/* The grid that closes cracks has at least so many cells across the mesh, and along a side. */
+#define CRACK_CELLS 256
+#define CRACK_CELLS_A_SIDE 4
+
 /* A mesh this many times further from the origin than it is wide keeps few bits in a float. */
 #define FAR_RATIO 4096
 
@@ -90,14 +94,9 @@ static bool measure(const karst_soup *soup, karst_extent *extent) {
     return true;
 }
 
-/* Points each corner at the first vertex that was met in its cell. */
-static void weld(karst_soup *soup, karst_extent extent) {
-    double size = karst_vec3_length(karst_vec3_sub(extent.max, extent.min));
-    if (size == 0)
-        size = 1;
-    if (karst_vec3_length(extent.min) > FAR_RATIO * size)
-        karst_warn(soup->source, "the mesh lies far from its origin, which costs it precision; "
-                                 "move it there before exporting");
+/* Points each corner at the first vertex that was met in its cell of a grid. Returns how many
+ * vertices are left. */
+static size_t weld_on_grid(karst_soup *soup, karst_vec3 origin, double cell_size, double shift) {
     karst_map cells = KARST_MAP_OF(karst_ivec3);
     const karst_vertex **welded = karst_alloc_zeroed(soup->vertex_count, sizeof *welded);
     for (uint32_t *corner = soup->corners; corner < soup->corners + soup->corner_count; corner++) {
@@ -105,17 +104,47 @@ static void weld(karst_soup *soup, karst_extent extent) {
         if (!*first) {
             karst_ivec3 cell;
             for (int axis = 0; axis < 3; axis++)
-                cell.v[axis] =
-                    (int32_t)((vertex->v[axis] - extent.min.v[axis]) / size * WELD_CELLS +
-                              WELD_SHIFT);
+                cell.v[axis] = (int32_t)((vertex->v[axis] - origin.v[axis]) / cell_size + shift);
             *first = karst_map_get(&cells, &cell);
             if (!*first)
                 karst_map_put(&cells, &cell, *first = vertex);
         }
         *corner = (uint32_t)(*first - soup->vertices);
     }
+    size_t count = cells.count;
     free(welded);
     karst_map_free(&cells);
+    return count;
+}
+
+/* The harmonic mean of each face's first side, which the short ones govern. */
+static double short_side(const karst_soup *soup) {
+    double sum = 0;
+    for (size_t face = 0; face < soup->face_count; face++) {
+        const uint32_t *corners = soup->corners + face_start(soup, face);
+        double length = karst_vec3_length(karst_vec3_sub(karst_vertex_point(soup->vertices[corners[0]]),
+                                                         karst_vertex_point(soup->vertices[corners[1]])));
+        sum += length > 0 ? 1 / length : 0;
+    }
+    return sum > 0 ? (double)soup->face_count / sum : 0;
+}
+
+/* A closed surface has a vertex for every two triangles. One with far more is full of cracks, and
+ * is welded again more coarsely: two points within a quarter cell share a cell in one of four
+ * grids that are each shifted by a quarter. */
+static void weld(karst_soup *soup, karst_extent extent) {
+    double size = karst_vec3_length(karst_vec3_sub(extent.max, extent.min));
+    if (size == 0)
+        return;
+    if (karst_vec3_length(extent.min) > FAR_RATIO * size)
+        karst_warn(soup->source, "the mesh lies far from its origin, which costs it precision; "
+                                 "move it there before exporting");
+    size_t count = weld_on_grid(soup, extent.min, size / WELD_CELLS, WELD_SHIFT);
+    if (count <= soup->triangle_count)
+        return;
+    double coarse = fmin(short_side(soup) / CRACK_CELLS_A_SIDE, size / CRACK_CELLS);
+    for (int grid = 0; grid < 4 && coarse > size / WELD_CELLS; grid++)
+        weld_on_grid(soup, extent.min, coarse, WELD_SHIFT + grid / 4.0);
 }
 
 /* Drops triangles with two corners alike, and numbers the vertices in order of use. */
