@@ -13,6 +13,8 @@ typedef struct karst_column {
     /* How freely material comes and goes: from 1 inside down to 0 at the border, and 0 where the
      * column has no top surface within the region. */
     float freedom;
+
+float start; /* the height as it was read */
 } karst_column;
 
 typedef struct karst_ground {
@@ -39,4 +41,14 @@ void karst_erode_hydraulic(karst_ground *ground, int32_t iterations, float stren
 
 static inline karst_column *karst_ground_at(const karst_ground *ground, int32_t x, int32_t z) {
     return &ground->columns[(size_t)x + (size_t)ground->size_x * (size_t)z];
+}
+
+/* Moves height from one column to another, as far as both allow. */
+static inline void karst_ground_move(karst_column *from, karst_column *to, float amount) {
+    amount *= KARST_MIN(from->freedom, to->freedom);
+    amount = KARST_MIN(amount, KARST_MIN(from->height - from->floor, to->ceiling - to->height));
+    if (amount <= 0)
+        return;
+    from->height = KARST_MAX(from->height - amount, from->floor);
+    to->height = KARST_MIN(to->height + amount, to->ceiling);
 }

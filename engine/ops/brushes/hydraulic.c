@@ -5,15 +5,16 @@
 
 enum {
     RAIN_CELL = 4, /* in each iteration, one drop falls on a square this many columns wide */
-    LIFETIME = 48, /* in steps of one voxel */
+    LIFETIME = 64, /* in steps of one voxel */
     PATCH = 4,     /* a drop works on a square this many columns wide */
 };
 
-#define INERTIA 0.3f     /* the share of its heading that a drop keeps on a slope of 1 */
+#define INERTIA 0.2f     /* the share of its heading that a drop keeps on a slope of 1 */
 #define CAPACITY 1.2f    /* voxels of sediment that a full drop can carry down a slope of 1 */
 #define STEEPEST 1.5f    /* past this slope a drop carries no more */
 #define WEAR_RATE 0.12f  /* the share of its spare capacity that it takes up in a step */
-#define SETTLE_RATE 0.2f /* ... and of its excess that it lets go */
+#define SETTLE_RATE 0.1f /* ... and of its excess that it lets go */
+#define CREEP_RATE 0.05f
 
 typedef struct drop {
     float x, z;
@@ -124,6 +125,22 @@ static void spread_silt(karst_ground *ground, double silt) {
             depth * column->freedom * KARST_CLAMP(column->ceiling - column->height, 0, 1);
 }
 
+/* Evens out between two columns a little of what the rain has done, and nothing that was there. */
+static void creep_between(karst_column *a, karst_column *b) {
+    float lead = (a->height - a->start) - (b->height - b->start);
+    karst_ground_move(lead > 0 ? a : b, lead > 0 ? b : a, fabsf(lead) * CREEP_RATE);
+}
+
+/* Widens slots into valleys, and the trails that drops leave on level ground into fans. */
+static void creep(karst_ground *ground) {
+    for (int32_t z = 0; z + 1 < ground->size_z; z++) {
+        for (int32_t x = 0; x + 1 < ground->size_x; x++) {
+            creep_between(karst_ground_at(ground, x, z), karst_ground_at(ground, x + 1, z));
+            creep_between(karst_ground_at(ground, x, z), karst_ground_at(ground, x, z + 1));
+        }
+    }
+}
+
 void karst_erode_hydraulic(karst_ground *ground, int32_t iterations, float strength,
                            uint64_t seed) {
     for (int32_t iteration = 0; iteration < iterations; iteration++) {
@@ -138,5 +155,6 @@ void karst_erode_hydraulic(karst_ground *ground, int32_t iterations, float stren
             }
         }
         spread_silt(ground, silt);
+creep(ground);
     }
 }

@@ -12,16 +12,9 @@ static const struct {
 #define SLIDE_RATE 0.3f
 
 static void slide(karst_column *a, karst_column *b, float allowed, float rate) {
-    if (fabsf(a->height - b->height) <= allowed)
-        return;
-    karst_column *high = a->height > b->height ? a : b, *low = high == a ? b : a;
-    float amount =
-        (high->height - low->height - allowed) * rate * KARST_MIN(a->freedom, b->freedom);
-    amount = KARST_MIN(amount, KARST_MIN(high->height - high->floor, low->ceiling - low->height));
-    if (amount <= 0)
-        return;
-    high->height = KARST_MAX(high->height - amount, high->floor);
-    low->height = KARST_MIN(low->height + amount, low->ceiling);
+    float lead = a->height - b->height;
+    if (fabsf(lead) > allowed)
+        karst_ground_move(lead > 0 ? a : b, lead > 0 ? b : a, (fabsf(lead) - allowed) * rate);
 }
 
 void karst_erode_thermal(karst_ground *ground, int32_t iterations, float strength, float talus) {

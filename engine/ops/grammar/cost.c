@@ -1,4 +1,5 @@
 /* Bounding the work of a voxel grammar before it is logged. */
+#include "engine/math/functions.h"
 #include "engine/ops/grammar/rules.h"
 
 /* Rough nanoseconds. */
@@ -49,10 +50,10 @@ static double calls_cost(const karst_rule *rule, int32_t depth, const double *ca
     return cost;
 }
 
-/* Works from the deepest that calls can go, up to those that a scanned rule makes. */
-static void cost_names(const karst_grammar *grammar, double *called) {
+/* The most calls that can lead to a rule, and the most that they can add to its values. */
+static int32_t deepest_chain(const karst_grammar *grammar, double *delta) {
     const karst_rule_list *rules = &grammar->rules;
-    double largest_delta = 0, matching[KARST_GRAMMAR_MAX_RULES], writing[KARST_GRAMMAR_MAX_RULES];
+    double largest_delta = 0;
     int32_t deepest = 0;
     for (const karst_rule *rule = rules->items; rule < rules->items + rules->count; rule++) {
         for (size_t i = 0; i < rule->calls.count; i++) {
@@ -61,12 +62,23 @@ static void cost_names(const karst_grammar *grammar, double *called) {
         }
     }
     deepest += (int32_t)grammar->names.count;
+    *delta = largest_delta * deepest;
+    return deepest;
+}
+
+/* Fills `called`, working from the deepest that calls can go up to those of a scanned rule. With
+ * `by_limits`, a rule that has a limit is charged for all its uses at once, and that is returned. */
+static double cost_names(const karst_grammar *grammar, bool by_limits, double *called) {
+    const karst_rule_list *rules = &grammar->rules;
+    double delta, matching[KARST_GRAMMAR_MAX_RULES], writing[KARST_GRAMMAR_MAX_RULES], apart = 0;
+    int32_t deepest = deepest_chain(grammar, &delta);
     for (size_t i = 0; i < rules->count; i++) {
         matching[i] = match_cost(&rules->items[i]);
-        writing[i] = write_cost(grammar, &rules->items[i], largest_delta * deepest);
+        writing[i] = write_cost(grammar, &rules->items[i], delta);
     }
     for (int32_t depth = deepest; depth > 0; depth--) {
         double shallower[KARST_GRAMMAR_MAX_RULES];
+        apart = 0;
         for (size_t name = 0; name < grammar->names.count; name++) {
             const karst_rule_group *group = &grammar->names.items[name];
             double all = CALL_COST, dearest = 0;
@@ -74,13 +86,17 @@ static void cost_names(const karst_grammar *grammar, double *called) {
                 const karst_rule *rule = group->items[i];
                 double applying = writing[rule->index] + calls_cost(rule, depth, called);
                 all += matching[rule->index];
-                dearest = KARST_MAX(dearest, applying);
+                if (by_limits && rule->limit)
+                    apart += applying * rule->limit;
+                else
+                    dearest = KARST_MAX(dearest, applying);
             }
             shallower[name] = all + dearest;
         }
         for (size_t name = 0; name < grammar->names.count; name++)
             called[name] = shallower[name];
     }
+    return apart;
 }
 
 static double window_count(karst_ivec3 window, karst_ivec3 size, karst_ivec3 stride) {
@@ -93,13 +109,12 @@ static double window_count(karst_ivec3 window, karst_ivec3 size, karst_ivec3 str
     return count;
 }
 
-double karst_grammar_cost(const karst_grammar *grammar, karst_ivec3 size, karst_ivec3 stride,
-                          int32_t iterations) {
+static double total_cost(const karst_grammar *grammar, karst_ivec3 size, karst_ivec3 stride, int32_t iterations, bool by_limits) {
     double called[KARST_GRAMMAR_MAX_RULES] = {0};
-    cost_names(grammar, called);
+    double limited = cost_names(grammar, by_limits, called);
     int32_t row_words = size.x / 64 + 1;
     double rows = (double)size.y * size.z, words = rows * row_words * iterations;
-    double cost = rows * size.x * PLANE_SAMPLE_COST * grammar->plane_count;
+    double cost = limited + rows * size.x * PLANE_SAMPLE_COST * grammar->plane_count;
     for (size_t i = 0; i < grammar->sizes.count; i++) {
         const karst_rule_group *group = &grammar->sizes.items[i];
         double windows = window_count(group->items[0]->size, size, stride) * iterations;
@@ -117,4 +132,11 @@ double karst_grammar_cost(const karst_grammar *grammar, karst_ivec3 size, karst_
         cost += windows * (each_window + dearest);
     }
     return cost;
+}
+
+/* Both totals are bounds. Which is tighter depends on how low the limits are. */
+double karst_grammar_cost(const karst_grammar *grammar, karst_ivec3 size, karst_ivec3 stride,
+                          int32_t iterations) {
+    return karst_min(total_cost(grammar, size, stride, iterations, false),
+                     total_cost(grammar, size, stride, iterations, true));
 }
