@@ -4,6 +4,10 @@
 
 #include <string.h>
 
+enum {
+ LOOKAHEAD = 16 /* edges; their crossings are scattered through memory */
+};
+
 typedef float four_floats __attribute__((vector_size(16)));
 typedef int32_t four_ints __attribute__((vector_size(16)));
 
@@ -46,11 +50,24 @@ static void fill_row(const uint8_t *materials, int count, float *values) {
         values[x] = materials[x] != KARST_AIR;
 }
 
-static void bring_nearer(const karst_lattice *part, float *values, karst_ivec3 at, int32_t steps) {
-    if (!karst_size_holds(part->size, at))
+static inline void bring_nearer(const karst_lattice *part, float *values, int x, int y, int z,
+                                int32_t steps) {
+    if (!karst_size_holds(part->size, karst_ivec3_of(x, y, z)))
         return;
-    float *value = &values[karst_index_at(part, at)];
+    float *value = &values[karst_lattice_index(part, x, y, z)];
     *value = nearer(*value, steps);
+}
+
+static void fill_slice(const karst_block *block, const karst_lattice *part, int z, float *values) {
+    karst_ivec3 start = karst_lattice_offset(&block->lattice, part);
+    for (int y = 0; y < part->size.y; y++)
+        fill_row(block->materials + karst_lattice_index(&block->lattice, start.x, start.y + y, start.z + z),
+                 part->size.x, values + karst_lattice_index(part, 0, y, z));
+}
+
+static inline const karst_crossing *crossing_of(const karst_block *block, karst_ivec3 offset, const karst_edge *edge) {
+    karst_ivec3 at = karst_ivec3_add(karst_edge_start(*edge), offset);
+    return &block->crossings[edge->axis][karst_index_at(&block->lattice, at)];
 }
 
 void karst_density_read(const karst_block *block, const karst_lattice *part, float *values,
@@ -58,28 +75,27 @@ void karst_density_read(const karst_block *block, const karst_lattice *part, flo
     if (karst_lattice_count(part) == 0)
         return;
     const karst_lattice *whole = &block->lattice;
-    karst_ivec3 start = karst_lattice_offset(whole, part);
-    for (int z = 0; z < part->size.z; z++)
-        for (int y = 0; y < part->size.y; y++)
-            fill_row(block->materials +
-                         karst_lattice_index(whole, start.x, start.y + y, start.z + z),
-                     part->size.x, values + karst_lattice_index(part, 0, y, z));
-
     karst_arena_mark mark = karst_arena_save(scratch);
     karst_lattice around = karst_lattice_clip(whole, karst_lattice_box(part), 1);
     karst_ivec3 to_block = karst_lattice_offset(whole, &around);
     karst_ivec3 to_part = karst_lattice_offset(part, &around);
     karst_mask solid = karst_surface_solid(block, &around, scratch);
     size_t count;
-    const karst_edge *edges = karst_surface_edges(&solid, &count, scratch);
-    for (size_t i = 0; i < count; i++) {
-        int axis = edges[i].axis;
-        karst_ivec3 at = karst_edge_start(edges[i]);
-        size_t index = karst_index_at(whole, karst_ivec3_add(at, to_block));
-        int32_t steps = karst_crossing_steps(block->crossings[axis][index]);
-        at = karst_ivec3_add(at, to_part);
-        bring_nearer(part, values, at, steps);
-        bring_nearer(part, values, karst_ivec3_step(at, axis, 1), KARST_CROSSING_STEPS - steps);
+    const karst_edge *edge = karst_surface_edges(&solid, &count, scratch), *end = edge + count;
+
+    /* The edges trail the filling by a slice, and so find their values in the cache. */
+    for (int filled = 0; filled < part->size.z; filled++) {
+        fill_slice(block, part, filled, values);
+        for (; edge < end && (edge->z + to_part.z < filled || filled + 1 == part->size.z); edge++) {
+            int axis = edge->axis;
+if (end - edge > LOOKAHEAD)
+__builtin_prefetch(crossing_of(block, to_block, edge + LOOKAHEAD));
+            int32_t steps = karst_crossing_steps(*crossing_of(block, to_block, edge));
+            int x = edge->x + to_part.x, y = edge->y + to_part.y, z = edge->z + to_part.z;
+            bring_nearer(part, values, x, y, z, steps);
+            bring_nearer(part, values, x + (axis == 0), y + (axis == 1), z + (axis == 2),
+                         KARST_CROSSING_STEPS - steps);
+        }
     }
     karst_arena_rewind(scratch, mark);
 }

@@ -8,14 +8,15 @@
 
 /* Words that must be readable past the last one that a probe needs, and writable past `maybe`. */
 enum {
-    KARST_PROBE_SLACK = 9
+    KARST_PROBE_SLACK = 33
 };
 
-/* One symbol, tested on the 64 windows that start in one word. */
+/* One symbol, tested on the 64 windows that start in one word. Its cells lie in two words, or for
+ * the first column in one that is taken twice. */
 typedef struct karst_probe {
-    uint64_t flip;   /* all ones if the symbol is negated */
-    uint32_t offset; /* in words, from the windows' word to the cell's */
-    uint32_t shift;  /* the cell's x, below 64 */
+    uint64_t flip;        /* all ones if the symbol is negated */
+    uint32_t low, high;   /* how far those words are from the windows' own */
+    uint64_t right, left; /* the shifts that line them up, each below 64 */
 } karst_probe;
 
 typedef struct karst_probe_list {
@@ -33,6 +34,6 @@ typedef struct karst_grammar_kernels {
 
 KARST_KERNEL_DECLARE(const karst_grammar_kernels, karst_grammar_bits);
 
-/* Works on words and on vectors of them. Two shifts, since one of 64 is undefined. */
+/* Works on words and on vectors of them. */
 #define KARST_PROBE_BITS(probe, low, high) \
-    (((low) >> (probe)->shift | (high) << 1 << (63 - (probe)->shift)) ^ (probe)->flip)
+    (((low) >> (probe)->right | (high) << (probe)->left) ^ (probe)->flip)

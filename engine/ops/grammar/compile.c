@@ -32,6 +32,12 @@ static void assign_planes(karst_grammar *grammar, karst_rule *rule) {
             symbols[rule->plane_symbols++] = symbol;
         }
     }
+    /* Opposite tests go first, since few windows pass both. */
+    for (size_t i = 2; i < rule->plane_symbols && symbols[1].negated == symbols[0].negated; i++) {
+        karst_symbol second = symbols[i];
+        symbols[i] = symbols[1];
+        symbols[1] = second;
+    }
 }
 
 static bool compete(const karst_rule *a, const karst_rule *b) {

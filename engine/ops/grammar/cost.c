@@ -14,6 +14,9 @@
 #define BALL_SAMPLE_COST 3.0
 #define CALL_COST 30.0
 
+/* The search of a slice, however small, takes as long as this many words. */
+#define SLICE_WORDS 32.0
+
 /* Testing a rule on one window. A hit makes the scan test its bit rows afresh. */
 static double match_cost(const karst_rule *rule) {
     double cost = RULE_COST + WORD_TEST_COST * (double)rule->plane_symbols;
@@ -28,7 +31,7 @@ static double write_cost(const karst_grammar *grammar, const karst_rule *rule, d
     double write = WRITE_COST + PLANE_WRITE_COST * grammar->plane_count, cost = 0;
     for (size_t i = 0; i < rule->actions.count; i++) {
         const karst_action *action = &rule->actions.items[i];
-        if (action->kind != KARST_ACTION_DIG && action->kind != KARST_ACTION_FILL) {
+        if (!karst_action_is_ball(action)) {
             cost += write;
             continue;
         }
@@ -113,12 +116,14 @@ static double total_cost(const karst_grammar *grammar, karst_ivec3 size, karst_i
     double called[KARST_GRAMMAR_MAX_RULES] = {0};
     double limited = cost_names(grammar, by_limits, called);
     int32_t row_words = size.x / 64 + 1;
-    double rows = (double)size.y * size.z, words = rows * row_words * iterations;
+    double rows = (double)size.y * size.z;
+double words = (rows * row_words + SLICE_WORDS * size.z) * iterations;
     double cost = limited + rows * size.x * PLANE_SAMPLE_COST * grammar->plane_count;
     for (size_t i = 0; i < grammar->sizes.count; i++) {
         const karst_rule_group *group = &grammar->sizes.items[i];
         double windows = window_count(group->items[0]->size, size, stride) * iterations;
         double each_window = WINDOW_COST, dearest = 0;
+cost += words;
         for (size_t member = 0; member < group->count && windows > 0; member++) {
             const karst_rule *rule = group->items[member];
             double applying = write_cost(grammar, rule, 0) + calls_cost(rule, 0, called);

@@ -2,9 +2,7 @@
 #include "engine/ops/grammar/grid.h"
 
 #include "engine/density/surface.h"
-#include "engine/ops/grammar/bits.h"
 
-#include <string.h>
 
 /* Where the rules' x points in the world. Their z is a quarter turn on: (-z, x). */
 static const struct { int x, z; } forward[] = {{1, 0}, {-1, 0}, {0, 1}, {0, -1}};
@@ -15,6 +13,14 @@ karst_ivec3 karst_grid_size(karst_box region, karst_facing facing) {
                           forward[facing].x ? deep : across);
 }
 
+/* Into an array that has `row` items for each row of the view. */
+static karst_indexer indexer_by_rows(const karst_grid *grid, ptrdiff_t row) {
+    const karst_indexer *x = &grid->view_x, *z = &grid->view_z;
+    ptrdiff_t slice = row * grid->view->lattice.size.y;
+    return (karst_indexer){x->start + row * grid->view_y + slice * z->start, x->x + slice * z->x, row,
+                           x->z + slice * z->z};
+}
+
 static void orient(karst_grid *grid, karst_box region, karst_facing facing) {
     const karst_lattice *lattice = &grid->view->lattice;
     int x = forward[facing].x, z = forward[facing].z;
@@ -22,12 +28,11 @@ static void orient(karst_grid *grid, karst_box region, karst_facing facing) {
         karst_ivec3_of((x - z > 0 ? region.min.x : region.max.x) - lattice->origin.x,
                        region.min.y - lattice->origin.y,
                        (x + z > 0 ? region.min.z : region.max.z) - lattice->origin.z);
-    ptrdiff_t slice = (ptrdiff_t)karst_lattice_stride(lattice, 2);
     grid->view_x = (karst_indexer){corner.x, x, 0, -z};
     grid->view_y = corner.y;
     grid->view_z = (karst_indexer){corner.z, z, 0, x};
-    grid->samples = (karst_indexer){(ptrdiff_t)karst_index_at(lattice, corner), x + z * slice,
-                                    lattice->size.x, x * slice - z};
+    grid->samples = indexer_by_rows(grid, lattice->size.x);
+    grid->touched_bits = indexer_by_rows(grid, 64 * (ptrdiff_t)grid->touched.row_words);
 }
 
 /* A row as the kernel wants it: in place if it can be, else gathered into `spare`. */
@@ -44,13 +49,13 @@ static const float *row_values(const karst_grid *grid, const karst_predicate *pr
     return spare;
 }
 
-static void classify_row(const karst_grid *grid, const karst_grammar_kernels *kernels, int y, int z,
-                         float *spare) {
-    uint64_t *row = grid->planes + karst_grid_row(grid, y, z);
-    for (int plane = 0; plane < grid->plane_count; plane++, row += grid->plane_words) {
+void karst_grid_classify(karst_grid *grid, int z) {
+    for (int plane = 0; plane < grid->plane_count; plane++) {
         const karst_predicate *predicate = &grid->predicates[plane];
-        kernels->classify(row_values(grid, predicate, y, z, spare), grid->size.x, predicate->low,
-                          predicate->high, row);
+        uint64_t *row = grid->planes + grid->plane_words * (size_t)plane + karst_grid_row(grid, 0, z);
+        for (int y = 0; y < grid->size.y; y++, row += grid->row_words)
+            grid->kernels->classify(row_values(grid, predicate, y, z, grid->spare_row), grid->size.x,
+                                    predicate->low, predicate->high, row);
     }
 }
 
@@ -59,24 +64,17 @@ karst_grid karst_grid_make(const karst_grammar *grammar, karst_density *view, ka
     karst_grid grid = {.view = view,
                        .size = karst_grid_size(region, facing),
                        .material = material,
+.kernels = KARST_KERNEL_FOR(engine->isa, karst_grammar_bits),
                        .predicates = grammar->planes,
                        .plane_count = grammar->plane_count,
                        .touched = karst_mask_make(view->lattice.size, &engine->scratch),
-                       .flipped = karst_box_none()};
+                       .flipped = KARST_NO_PATCH};
     orient(&grid, region, facing);
     grid.row_words = ((size_t)grid.size.x + 63) / 64;
     grid.plane_words = karst_grid_row(&grid, 0, grid.size.z);
     size_t words = grid.plane_words * (size_t)KARST_MAX(grid.plane_count, 1);
-    grid.planes = KARST_ARRAY(&engine->scratch, uint64_t, words + KARST_PROBE_SLACK);
-    memset(grid.planes + words, 0, KARST_PROBE_SLACK * sizeof *grid.planes);
-
-    /* The inner loop is the one that stays nearer in memory. */
-    const karst_grammar_kernels *kernels = KARST_KERNEL_FOR(engine->isa, karst_grammar_bits);
-    float *spare = KARST_ARRAY(&engine->scratch, float, (size_t)grid.size.x);
-    bool turned = forward[facing].z != 0;
-    for (int outer = 0; outer < (turned ? grid.size.y : grid.size.z); outer++)
-        for (int inner = 0; inner < (turned ? grid.size.z : grid.size.y); inner++)
-            classify_row(&grid, kernels, turned ? outer : inner, turned ? inner : outer, spare);
+    grid.planes = KARST_ZEROED(&engine->scratch, uint64_t, words + KARST_PROBE_SLACK);
+    grid.spare_row = KARST_ARRAY(&engine->scratch, float, (size_t)grid.size.x);
     return grid;
 }
 
@@ -112,9 +110,11 @@ static double upwardness(const karst_density *view, karst_ivec3 at) {
     return length > 0 ? -gradient.y / length : NAN;
 }
 
-static inline bool holds(const karst_predicate *predicate, float value, uint8_t material) {
-    return value >= predicate->low && value <= predicate->high &&
-           (predicate->kind == KARST_PREDICATE_DENSITY || material == predicate->material);
+/* The material is fetched only if it matters, since it is seldom in the cache. */
+static inline bool holds(const karst_predicate *predicate, float value, const uint8_t *material) {
+    if (predicate->kind == KARST_PREDICATE_MATERIAL && *material != predicate->material)
+        return false;
+    return (value >= predicate->low) & (value <= predicate->high);
 }
 
 bool karst_grid_test(const karst_grid *grid, const karst_predicate *predicate, karst_ivec3 at) {
@@ -124,36 +124,42 @@ bool karst_grid_test(const karst_grid *grid, const karst_predicate *predicate, k
         return up >= predicate->low && up <= predicate->high;
     }
     ptrdiff_t index = karst_indexer_at(&grid->samples, at);
-    return holds(predicate, grid->view->values[index], grid->view->materials[index]);
+    return holds(predicate, grid->view->values[index], &grid->view->materials[index]);
 }
 
-static inline void store(karst_grid *grid, karst_ivec3 at, ptrdiff_t index, float value) {
-    karst_density *view = grid->view;
-    karst_ivec3 place = karst_grid_in_view(grid, at);
-    view->values[index] = value;
-    karst_mask_set(&grid->touched, place.x, place.y, place.z);
-    if (karst_density_is_solid(value) && view->materials[index] == KARST_AIR)
-        view->materials[index] =
+static void decide_material(karst_grid *grid, int x, int y, int z, ptrdiff_t index) {
+    karst_ivec3 at = karst_grid_in_view(grid, karst_ivec3_of(x, y, z));
+    if (grid->view->materials[index] == KARST_AIR)
+        grid->view->materials[index] =
             grid->material >= KARST_FIRST_MATERIAL
                 ? (uint8_t)grid->material
-                : karst_density_material_beside(view, place.x, place.y, place.z);
+                : karst_density_material_beside(grid->view, at.x, at.y, at.z);
+}
 
-    uint64_t *word = grid->planes + karst_grid_row(grid, at.y, at.z) + (at.x >> 6), flips = 0;
+/* Returns the planes' bits that it flipped, ORed together. */
+__attribute__((always_inline)) static inline uint64_t store(karst_grid *grid, int x, int y, int z,
+                                                            ptrdiff_t index, float value) {
+    float *stored = &grid->view->values[index];
+    if (karst_density_is_solid(value) & !karst_density_is_solid(*stored))
+        decide_material(grid, x, y, z, index);
+    *stored = value;
+    size_t bit = (size_t)karst_indexer_at(&grid->touched_bits, karst_ivec3_of(x, y, z));
+    grid->touched.words[bit >> 6] |= (uint64_t)1 << (bit & 63);
+
+    uint64_t *word = grid->planes + karst_grid_row(grid, y, z) + (x >> 6), flips = 0;
     for (int plane = 0; plane < grid->plane_count; plane++, word += grid->plane_words) {
-        uint64_t now = holds(&grid->predicates[plane], value, view->materials[index]);
-        uint64_t flip = (*word >> (at.x & 63) & 1) ^ now;
-        *word ^= flip << (at.x & 63);
+        uint64_t now = holds(&grid->predicates[plane], value, &grid->view->materials[index]);
+        uint64_t flip = (*word >> (x & 63) & 1) ^ now;
+        *word ^= flip << (x & 63);
         flips |= flip;
     }
-    if (!flips)
-        return;
-    karst_box *box = &grid->flipped;
-    if (box->min.x > box->max.x)
-        *box = (karst_box){at, at};
-    for (int axis = 0; axis < 3; axis++) {
-        box->min.v[axis] = KARST_MIN(box->min.v[axis], at.v[axis]);
-        box->max.v[axis] = KARST_MAX(box->max.v[axis], at.v[axis]);
-    }
+    return flips;
+}
+
+static inline void note_flipped(karst_grid *grid, int x0, int y0, int x1, int y1) {
+    karst_patch *patch = &grid->flipped;
+    *patch = (karst_patch){KARST_MIN(patch->x0, x0), KARST_MIN(patch->y0, y0),
+                           KARST_MAX(patch->x1, x1), KARST_MAX(patch->y1, y1)};
 }
 
 static inline float clamped(float value) {
@@ -175,39 +181,38 @@ static void stamp_ball(karst_grid *grid, karst_ivec3 center, float radius, bool 
                 float value = clamped(KARST_SOLID_DENSITY + (fills ? inward : -inward));
                 ptrdiff_t index = karst_indexer_at(&grid->samples, at);
                 if (fills ? value > grid->view->values[index] : value < grid->view->values[index])
-                    store(grid, at, index, value);
-            }
-        }
-    }
+                    store(grid, at.x, at.y, at.z, index, value);
+}
+}
+}
+note_flipped(grid, box.min.x, box.min.y, box.max.x, box.max.y);
 }
 
-static void set_material(karst_grid *grid, karst_ivec3 at, ptrdiff_t index, uint8_t material) {
-    float value = grid->view->values[index];
-    bool solid = material != KARST_AIR;
-    if (solid)
-        grid->view->materials[index] = material;
-    store(grid, at, index, karst_density_is_solid(value) == solid ? value : (float)solid);
-}
-
-void karst_grid_transform(karst_grid *grid, const karst_rule *rule, karst_ivec3 window, float delta,
-                          uint64_t random) {
+void karst_grid_transform(karst_grid *grid, const karst_rule *rule, int left, int bottom, int front,
+                          float delta, uint64_t random) {
+    uint64_t flips = 0;
     for (size_t i = 0; i < rule->actions.count; i++) {
         const karst_action *action = &rule->actions.items[i];
-        karst_ivec3 at = karst_ivec3_add(window, action->cell);
-        ptrdiff_t index = karst_indexer_at(&grid->samples, at);
-        float value = action->value + delta;
-        if (action->kind == KARST_ACTION_SET || action->kind == KARST_ACTION_ADD) {
-            float before = grid->view->values[index];
-            float after = clamped(action->kind == KARST_ACTION_ADD ? before + value : value);
-            if (after != before)
-                store(grid, at, index, after);
-        } else if (action->kind == KARST_ACTION_MATERIAL) {
-            set_material(grid, at, index, action->material);
-        } else {
+        int x = left + action->cell.x, y = bottom + action->cell.y, z = front + action->cell.z;
+        ptrdiff_t index = karst_indexer_at(&grid->samples, karst_ivec3_of(x, y, z));
+        float before = grid->view->values[index], value = action->value + delta;
+        if (karst_action_is_ball(action)) {
             value += action->spread * (float)karst_unit_random(karst_mix(random, i));
             if (value > 0)
-                stamp_ball(grid, at, KARST_MIN(value, (float)KARST_GRAMMAR_MAX_RADIUS),
+                stamp_ball(grid, karst_ivec3_of(x, y, z), KARST_MIN(value, (float)KARST_GRAMMAR_MAX_RADIUS),
                            action->kind == KARST_ACTION_FILL);
+            continue;
         }
+        if (action->kind == KARST_ACTION_MATERIAL) {
+            bool solid = action->material != KARST_AIR;
+            if (solid)
+                grid->view->materials[index] = action->material;
+            value = karst_density_is_solid(before) == solid ? before : (float)solid;
+        } else {
+            value = clamped(action->kind == KARST_ACTION_ADD ? before + value : value);
+        }
+        flips |= store(grid, x, y, z, index, value);
     }
+    if (flips)
+        note_flipped(grid, left, bottom, left + rule->size.x - 1, bottom + rule->size.y - 1);
 }

@@ -4,6 +4,7 @@
 
 #include "engine/base/engine.h"
 #include "engine/density/density.h"
+#include "engine/ops/grammar/bits.h"
 #include "engine/ops/grammar/rules.h"
 
 typedef enum karst_facing {
@@ -18,6 +19,13 @@ typedef struct karst_indexer {
     ptrdiff_t start, x, y, z;
 } karst_indexer;
 
+/* A rectangle of places, ends included, in no slice in particular. */
+typedef struct karst_patch {
+    int32_t x0, y0, x1, y1;
+} karst_patch;
+
+#define KARST_NO_PATCH ((karst_patch){INT32_MAX, INT32_MAX, -1, -1})
+
 typedef struct karst_grid {
     karst_density *view;
     karst_ivec3 size;
@@ -30,9 +38,12 @@ typedef struct karst_grid {
     int32_t plane_count;
     size_t row_words, plane_words;
     uint64_t *planes; /* one after another */
+const karst_grammar_kernels *kernels;
+float *spare_row;
 
     karst_mask touched; /* goes with the view */
-    karst_box flipped;  /* holds the places whose bits changed since the scan last emptied it */
+    karst_indexer touched_bits;
+karst_patch flipped;  /* holds the places whose bits changed since the scan last emptied it */
 } karst_grid;
 
 /* The size of a world box as the rules see it. */
@@ -42,11 +53,14 @@ karst_ivec3 karst_grid_size(karst_box region, karst_facing facing);
 karst_grid karst_grid_make(const karst_grammar *grammar, karst_density *view, karst_box region,
                            karst_facing facing, int32_t material, karst_engine *engine);
 
+/* Fills the planes of one slice. Each needs this once, before it is searched or transformed. */
+void karst_grid_classify(karst_grid *grid, int z);
+
 /* Tests one place without the planes. */
 bool karst_grid_test(const karst_grid *grid, const karst_predicate *predicate, karst_ivec3 at);
 
-/* Applies a rule's transforms to the window at `at`, with `delta` added to their values. */
-void karst_grid_transform(karst_grid *grid, const karst_rule *rule, karst_ivec3 at, float delta,
+/* Applies a rule's transforms to the window with that lowest corner, with `delta` added to their values. */
+void karst_grid_transform(karst_grid *grid, const karst_rule *rule, int left, int bottom, int front, float delta,
                           uint64_t random);
 
 static inline ptrdiff_t karst_indexer_at(const karst_indexer *indexer, karst_ivec3 at) {

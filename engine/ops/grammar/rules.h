@@ -62,6 +62,10 @@ typedef struct karst_action {
     uint8_t material;
 } karst_action;
 
+static inline bool karst_action_is_ball(const karst_action *action) {
+    return action->kind == KARST_ACTION_DIG || action->kind == KARST_ACTION_FILL;
+}
+
 typedef struct karst_rule_call {
     const char *rule;
     karst_vec3 offset;

@@ -232,7 +232,7 @@ static trial random_trial(uint64_t state) {
         run.box.min.v[axis] = test_between(&state, -70, 5);
         run.box.max.v[axis] =
             run.box.min.v[axis] - 1 +
-            (is_long ? lengths[test_between(&state, 0, 6)] : test_between(&state, 1, 6));
+            (is_long ? lengths[test_between(&state, 0, 6)] : test_between(&state, 1, axis == 1 ? 6 : 11));
     }
     return run;
 }
