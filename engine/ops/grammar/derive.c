@@ -32,7 +32,10 @@ typedef struct scan {
 
     stage stage;       /* the one being scanned */
     uint64_t *matches; /* by member of its group: the windows of one word that pass the probes */
-    uint64_t *maybe;   /* a slice: zero where no window of the word can match */
+    uint64_t *maybe; /* a slice: zero where no window of the word can match */
+
+    /* The densities that are classified next, which the scan fetches as it goes. */
+    const char *upcoming, *upcoming_end;
 } scan;
 
 static karst_ivec3 moved_by(karst_ivec3 at, karst_vec3 offset) {
@@ -137,7 +140,15 @@ static void revisit_flipped(scan *run, int y) {
     grid->flipped = KARST_NO_PATCH;
 }
 
+/* Classifying waits on memory and scanning does not, so the scan hides some of the wait. */
+static void fetch_ahead(scan *run) {
+    enum { LINE_BYTES = 64, LINES = 8 };
+    for (int i = 0; i < LINES && run->upcoming < run->upcoming_end; i++, run->upcoming += LINE_BYTES)
+        __builtin_prefetch(run->upcoming, 0, 2);
+}
+
 static void scan_word(scan *run, int word, int y, int z) {
+fetch_ahead(run);
     karst_grid *grid = &run->grid;
     const uint64_t *bits = grid->planes + karst_grid_row(grid, y, z) + word;
     for (uint64_t left = match_word(run, bits, run->stage.starts[word]); left;) {
@@ -221,7 +232,12 @@ static void sweep(scan *run, const stage *stages, int32_t lag, bool classifies) 
     int32_t count = (int32_t)run->grammar->sizes.count, slices = run->grid.size.z;
     for (int32_t front = 0; front < slices + count * lag; front++) {
         if (classifies && front < slices)
-            karst_grid_classify(&run->grid, front);
+karst_grid_classify(&run->grid, front);
+if (classifies && front + 1 < slices && run->grid.samples.x == 1) {
+const float *next = run->grid.view->values + karst_indexer_at(&run->grid.samples, karst_ivec3_of(0, 0, front + 1));
+run->upcoming = (const char *)next;
+run->upcoming_end = (const char *)(next + run->grid.samples.y * run->grid.size.y);
+}
         for (int32_t size = KARST_MAX((front - slices) / lag, 0); size < count && size < front / lag; size++)
             scan_slice(run, &stages[size], front - (size + 1) * lag);
     }
