@@ -36,7 +36,7 @@ typedef struct view_job {
     karst_buffer url_tail; /* what every mesh URL ends with */
     karst_encoding encoding;
 
-    /* The view's chunks and then whatever else their seams read, each once. */
+    /* The view's chunks and then their finer neighbours, each once. */
     karst_chunk_key *keys;
     size_t key_count, key_capacity;
     karst_map places; /* from a key to its place in `keys`, plus one */
@@ -56,8 +56,14 @@ static void add_key(view_job *job, karst_chunk_key key) {
     karst_map_put(&job->places, &key, (void *)(uintptr_t)job->key_count);
 }
 
-static size_t seam_inputs(const karst_view_chunk *chunk, karst_chunk_key *inputs) {
-    return chunk->seams ? karst_seams_inputs(chunk->key, chunk->seams, inputs) : 0;
+/* A finer neighbour has the last word on the samples that it shares with a chunk, and so may give
+ * faces to one that has no surface of its own. No other neighbour can. */
+static size_t finer_inputs(const karst_view_chunk *chunk, karst_chunk_key *keys) {
+    size_t count = chunk->seams ? karst_seams_inputs(chunk->key, chunk->seams, keys) : 0, kept = 0;
+    for (size_t i = 0; i < count; i++)
+        if (keys[i].lod < chunk->key.lod)
+            keys[kept++] = keys[i];
+    return kept;
 }
 
 static void select_chunks(karst_request *request) {
@@ -71,15 +77,14 @@ static void select_chunks(karst_request *request) {
     }
     for (size_t i = 0; i < job->view.count; i++) {
         karst_chunk_key inputs[KARST_SEAMS_MAX_INPUTS];
-        for (size_t left = seam_inputs(&job->view.chunks[i], inputs); left > 0; left--)
+        for (size_t left = finer_inputs(&job->view.chunks[i], inputs); left > 0; left--)
             add_key(job, inputs[left - 1]);
     }
 }
 
-/* A chunk with no surface of its own may still have to close that of a neighbour. */
 static bool may_have_faces(const view_job *job, const karst_view_chunk *chunk) {
     karst_chunk_key keys[1 + KARST_SEAMS_MAX_INPUTS] = {chunk->key};
-    size_t count = 1 + seam_inputs(chunk, keys + 1);
+    size_t count = 1 + finer_inputs(chunk, keys + 1);
     for (size_t i = 0; i < count; i++)
         if (!job->is_empty[(uintptr_t)karst_map_get(&job->places, &keys[i]) - 1])
             return true;

@@ -123,7 +123,7 @@ def test_a_long_batch_reflects_one_revision_while_the_world_moves(daemon):
 
 
 def test_the_daemon_stops_cleanly_under_unfinished_requests(start_daemon):
-    world = start_daemon().create_world(preset="hills")
+    world = start_daemon(drain_timeout=0).create_world(preset="hills")
     chunks = [{"x": x, "y": 0, "z": 0, "lod": 2} for x in range(5000)]
     requests = [("POST", "/meshes", {"chunks": chunks}, {}),
                 ("GET", "/view", None, {"eye": (0, 0, 0), "radius": 30000, "detail": 4}),
