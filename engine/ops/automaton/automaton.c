@@ -16,7 +16,7 @@ enum {
 #define CHANCE_COST 15.0
 #define SLOPE_COST 50.0
 #define CHANGE_COST 20.0
-#define LAYER_COST 60.0
+#define LAYER_COST 110.0
 #define SHAPE_COST 200.0
 
 /* A stored normal is off by up to about this much, which must not move a face out of a range that

@@ -13,7 +13,7 @@ enum {
 };
 
 /* Rough nanoseconds for a pasted sample, with three crossings. */
-#define PASTE_COST 600.0
+#define PASTE_COST 900.0
 
 typedef struct copy {
     karst_extent source;

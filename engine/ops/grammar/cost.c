@@ -5,8 +5,8 @@
 /* Rough nanoseconds. */
 #define PLANE_SAMPLE_COST 3.0 /* making one bit of a plane, in the slowest facing */
 #define WORD_TEST_COST 1.0    /* one symbol on 64 windows */
-#define WINDOW_COST 8.0
-#define RULE_COST 2.0
+#define WINDOW_COST 25.0
+#define RULE_COST 6.0
 #define SAMPLE_TEST_COST 3.0
 #define SLOPE_TEST_COST 80.0
 #define WRITE_COST 5.0

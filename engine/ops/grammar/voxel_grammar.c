@@ -15,7 +15,7 @@ enum {
 #define MAX_WEIGHT 1e9
 
 /* Rough nanoseconds to take one sample's density and write it back with three new crossings. */
-#define VIEW_SAMPLE_COST 150.0
+#define VIEW_SAMPLE_COST 300.0
 
 typedef struct voxel_grammar {
     karst_grammar grammar;
