@@ -122,7 +122,7 @@ static reference look_at(const karst_block *block, karst_ivec3 at, int axis, kar
 /* The first crossing among the edges nearby that have been coded, the nearest first. */
 static reference find_reference(const karst_block *block, karst_ivec3 at, int axis) {
     reference found = {0};
-    for (int other = 0; other < axis && !found.exists; other++)
+    for (int other = 0; other < KARST_MIN(axis, 2) && !found.exists; other++)
         found = look_at(block, at, axis, karst_ivec3_of(0, 0, 0), other);
     for (int pass = 0; pass < 3; pass++) {
         for (int other = 0; other < 3 && !found.exists; other++) {
