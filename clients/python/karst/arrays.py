@@ -12,19 +12,19 @@ from typing import Any, Iterable
 
 MAGIC = b"\x93NUMPY\x01\x00"
 HEADER_ALIGNMENT = 64
-NPY_TYPES = {"B": "|u1", "f": "<f4"}  # by the array module's code
+NPY_TYPES = {"B": "|u1", "f": "<f4", "d": "<f8"}  # by the array module's code
 
 
 class Grid:
     """A plain array: read and set cells as grid[x, y, z].
 
-    `data` is flat, with the last axis fastest. Its type code is "B" for materials and "f" for
-    densities or heights.
+    `data` is flat, with the last axis fastest. Its type code is "B" for materials, "f" for
+    densities and "d" for heights.
     """
 
     def __init__(self, shape: Iterable[int], typecode: str = "B") -> None:
         if typecode not in NPY_TYPES:
-            raise ValueError(f'the type code must be "B" or "f", not {typecode!r}')
+            raise ValueError(f'the type code must be "B", "f" or "d", not {typecode!r}')
         self.shape = tuple(shape)
         self.data: array.array[Any] = array.array(typecode, [0]) * math.prod(self.shape)
 

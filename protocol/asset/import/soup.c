@@ -129,7 +129,7 @@ static double short_side(const karst_soup *soup) {
     return sum > 0 ? (double)soup->face_count / sum : 0;
 }
 
-/* A closed surface has a vertex for every two triangles. One with far more is full of cracks, and
+/* A closed surface has a vertex for every two triangles. One with over three is full of cracks, and
  * is welded again more coarsely: two points within a quarter cell share a cell in one of four
  * grids that are each shifted by a quarter. */
 static void weld(karst_soup *soup, karst_extent extent) {
@@ -140,7 +140,7 @@ static void weld(karst_soup *soup, karst_extent extent) {
         karst_warn(soup->source, "the mesh lies far from its origin, which costs it precision; "
                                  "move it there before exporting");
     size_t count = weld_on_grid(soup, extent.min, size / WELD_CELLS, WELD_SHIFT);
-    if (count <= soup->triangle_count)
+    if (2 * count <= 3 * soup->triangle_count)
         return;
     double coarse = fmin(short_side(soup) / CRACK_CELLS_A_SIDE, size / CRACK_CELLS);
     for (int grid = 0; grid < 4 && coarse > size / WELD_CELLS; grid++)

@@ -257,7 +257,7 @@ static test_asset separate_walls(double reach) {
 Test(mesh_import, walls_with_gaps_or_overhangs_enclose_a_room) {
     const char *cube = "'op': 'box', 'min': [-1, -1, -1], 'max': [1, 1, 1], 'rotate': [10, 20, 30]";
     for (int overhang = 0; overhang < 2; overhang++) {
-        test_asset walls = separate_walls(overhang ? 7.5 : 6.2);
+        test_asset walls = separate_walls(overhang ? 7.5 : 6.15);
         karst_block made = place(around_origin(14), walls, ", 'rotate': [10, 20, 30]");
         size_t solid = test_count(&made, STONE);
         test_apply(&made, "{%s, 'scale': 6.25}", cube);
