@@ -30,15 +30,15 @@ bool karst_catalog_note_change(karst_sql *sql, karst_error *err) {
     return karst_sql_run(sql, KARST_STATEMENT("UPDATE karst SET changes = changes + 1"), err);
 }
 
-static bool add_number(void *numbers, const karst_sql_value *columns) {
-    karst_write_bytes(numbers, &columns[0].integer, sizeof(uint64_t));
+static bool add_listed(void *list, const karst_sql_value *columns) {
+    karst_listed_world listed = {(uint64_t)columns[0].integer, (uint64_t)columns[1].integer};
+    karst_write_bytes(list, &listed, sizeof listed);
     return true;
 }
 
-bool karst_catalog_list(karst_sql *sql, karst_buffer *numbers, karst_error *err) {
-    return karst_sql_each(
-        sql, KARST_STATEMENT("SELECT world FROM tips WHERE is_alive = 1 ORDER BY world"),
-        add_number, numbers, err);
+bool karst_catalog_list(karst_sql *sql, karst_buffer *list, karst_error *err) {
+    return karst_sql_each(sql, KARST_STATEMENT("SELECT world, rev FROM tips WHERE is_alive = 1"),
+                          add_listed, list, err);
 }
 
 bool karst_catalog_find(karst_sql *sql, const char *name, uint64_t *world, karst_error *err) {
@@ -199,12 +199,12 @@ bool karst_catalog_sweep(karst_sql *sql, bool *more, karst_error *err) {
     *more = false;
     karst_buffer removed = {0};
     bool ok = karst_sql_each(sql, KARST_STATEMENT("SELECT world FROM worlds WHERE name IS NULL"),
-                             add_number, &removed, err);
+                             add_listed, &removed, err);
 
     /* Counting a change takes the lock that keeps a fork from being made meanwhile. */
     ok = ok && (removed.size == 0 || karst_catalog_note_change(sql, err));
-    for (size_t i = 0; i < removed.size / sizeof(uint64_t) && ok && !*more; i++)
-        ok = sweep_world(sql, ((uint64_t *)removed.bytes)[i], more, err);
+    for (size_t i = 0; i < removed.size / sizeof(karst_listed_world) && ok && !*more; i++)
+        ok = sweep_world(sql, ((karst_listed_world *)removed.bytes)[i].world, more, err);
     karst_buffer_free(&removed);
     return ok;
 }
@@ -215,17 +215,18 @@ bool karst_catalog_adopt(karst_sql *sql, karst_error *err) {
         return false;
     if (!is_backup.integers[0])
         return true;
-    karst_buffer numbers = {0};
-    bool ok = karst_store_begin(sql, err) && karst_catalog_list(sql, &numbers, err) &&
+    karst_buffer list = {0};
+    bool ok = karst_store_begin(sql, err) && karst_catalog_list(sql, &list, err) &&
               karst_sql_run(sql, KARST_STATEMENT("UPDATE karst SET is_backup = 0"), err);
-    for (size_t i = 0; i < numbers.size / sizeof(uint64_t) && ok; i++) {
+    for (size_t i = 0; i < list.size / sizeof(karst_listed_world) && ok; i++) {
         karst_hash id = random_id();
-        ok = karst_sql_run(sql,
-                           KARST_QUERY("UPDATE worlds SET id = $2 WHERE world = $1",
-                                       karst_sql_integer(((uint64_t *)numbers.bytes)[i]),
-                                       karst_sql_bytes(id.bytes, sizeof id)),
-                           err);
+        ok = karst_sql_run(
+            sql,
+            KARST_QUERY("UPDATE worlds SET id = $2 WHERE world = $1",
+                        karst_sql_integer(((karst_listed_world *)list.bytes)[i].world),
+                        karst_sql_bytes(id.bytes, sizeof id)),
+            err);
     }
-    karst_buffer_free(&numbers);
+    karst_buffer_free(&list);
     return karst_store_end(sql, ok, err);
 }

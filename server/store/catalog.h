@@ -24,8 +24,12 @@ typedef struct karst_stored_world {
 bool karst_catalog_changes(karst_sql *sql, uint64_t *changes, karst_error *err);
 bool karst_catalog_note_change(karst_sql *sql, karst_error *err);
 
-/* The numbers of the worlds that are not deleted, rising, as an array of uint64_t. */
-bool karst_catalog_list(karst_sql *sql, karst_buffer *numbers, karst_error *err);
+typedef struct karst_listed_world {
+    uint64_t world, rev;
+} karst_listed_world;
+
+/* Appends the worlds that are not deleted, as an array of karst_listed_world. */
+bool karst_catalog_list(karst_sql *sql, karst_buffer *list, karst_error *err);
 
 /* The number of the world with this name, or 0. */
 bool karst_catalog_find(karst_sql *sql, const char *name, uint64_t *world, karst_error *err);

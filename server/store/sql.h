@@ -67,9 +67,16 @@ typedef struct karst_sql_driver {
     bool (*shrink)(karst_sql *sql);
     bool (*back_up)(karst_sql *sql, const char *path, karst_error *err);
     bool (*verify)(karst_sql *sql, karst_error *err);
+
+    /* Only of a shared store. A topic, a world's name or nothing, reaches listeners at the commit,
+     * or is lost. Listening goes on until the file `stop` is readable. */
+    bool (*notify)(karst_sql *sql, const char *topic, karst_error *err);
+    void (*listen)(karst_sql *sql, int stop, void (*hear)(void *user, const char *topic),
+                   void *user);
 } karst_sql_driver;
 
-extern const karst_sql_driver karst_sqlite; /* the address is a folder */
+extern const karst_sql_driver karst_sqlite;   /* the address is a folder */
+extern const karst_sql_driver karst_postgres; /* the address is a URL */
 
 /* Errors are KARST_DISK_FULL, KARST_DAMAGED, KARST_BUSY or KARST_FAILED. */
 bool karst_sql_each(karst_sql *sql, karst_query query, karst_sql_row *row, void *user,

@@ -11,16 +11,22 @@ struct karst_store {
     karst_sql *idle;
 };
 
+static bool has_prefix(const char *text, const char *prefix) {
+    return strncmp(text, prefix, strlen(prefix)) == 0;
+}
+
 karst_store *karst_store_open(const char *folder, const char *url, karst_error *err) {
-    if (url) {
-        karst_error_set(err, KARST_INVALID, "--store names a kind of store that this build lacks");
+    if (url && !has_prefix(url, "postgres://") && !has_prefix(url, "postgresql://")) {
+        karst_error_set(err, KARST_INVALID,
+                        "--store must start with postgres://; leave it out to use the data folder");
         return NULL;
     }
-    karst_sql *writer = karst_sqlite.open(folder, err);
+    const char *address = url ? url : folder;
+    karst_sql *writer = (url ? &karst_postgres : &karst_sqlite)->open(address, err);
     if (!writer)
         return NULL;
     karst_store *store = karst_alloc(sizeof *store);
-    *store = (karst_store){.address = karst_strdup(folder), .writer = writer};
+    *store = (karst_store){.address = karst_strdup(address), .writer = writer};
     pthread_mutex_init(&store->mutex, NULL);
     return store;
 }
@@ -53,6 +59,8 @@ bool karst_store_begin(karst_sql *sql, karst_error *err) {
 }
 
 bool karst_store_end(karst_sql *sql, bool ok, karst_error *err) {
+    if (ok && sql->failed)
+        ok = karst_fail(err, KARST_FAILED, "the store refused a part of the transaction");
     if (ok && karst_sql_run(sql, KARST_STATEMENT("COMMIT"), err))
         return true;
 
@@ -62,13 +70,17 @@ bool karst_store_end(karst_sql *sql, bool ok, karst_error *err) {
     return false;
 }
 
+karst_sql *karst_store_connect(const karst_store *store) {
+    return store->writer->driver->open_reader(store->address);
+}
+
 karst_sql *karst_store_borrow(karst_store *store) {
     pthread_mutex_lock(&store->mutex);
     karst_sql *sql = store->idle;
     if (sql)
         store->idle = sql->next_idle;
     pthread_mutex_unlock(&store->mutex);
-    return sql ? sql : store->writer->driver->open_reader(store->address);
+    return sql ? sql : karst_store_connect(store);
 }
 
 void karst_store_give_back(karst_store *store, karst_sql *sql) {

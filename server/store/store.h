@@ -20,6 +20,9 @@ bool karst_store_begin(karst_sql *sql, karst_error *err);
 /* Commits durably if `ok`. Otherwise, or if that fails, rolls back and gives false. */
 bool karst_store_end(karst_sql *sql, bool ok, karst_error *err);
 
+/* A new connection that reads, for the caller to close. Any thread. */
+karst_sql *karst_store_connect(const karst_store *store);
+
 /* A connection that reads, for one thread until it is given back. Any thread. */
 karst_sql *karst_store_borrow(karst_store *store);
 void karst_store_give_back(karst_store *store, karst_sql *sql);

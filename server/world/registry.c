@@ -18,7 +18,7 @@ bool karst_world_name_check(const char *name, karst_name_key *key, karst_error *
     return true;
 }
 
-static karst_world *named(karst_worlds *worlds, const char *name) {
+karst_world *karst_worlds_named(karst_worlds *worlds, const char *name) {
     karst_name_key key = {0};
     size_t length = strlen(name);
     if (length > KARST_MAX_WORLD_NAME)
@@ -39,7 +39,7 @@ static bool fail_unknown(karst_worlds *worlds, const char *name, karst_error *er
 }
 
 karst_world *karst_worlds_find(karst_worlds *worlds, const char *name, karst_error *err) {
-    karst_world *world = named(worlds, name);
+    karst_world *world = karst_worlds_named(worlds, name);
     if (world && world->damage.status == KARST_OK)
         return world;
     if (world)
@@ -92,10 +92,10 @@ bool karst_worlds_claim_name(karst_worlds *worlds, karst_sql *sql, const char *n
                              uint64_t *existing, karst_error *err) {
     if (!karst_catalog_note_change(sql, err) || !karst_catalog_find(sql, name, existing, err))
         return false;
-    karst_buffer numbers = {0};
-    bool ok = *existing || karst_catalog_list(sql, &numbers, err);
-    size_t count = numbers.size / sizeof(uint64_t);
-    karst_buffer_free(&numbers);
+    karst_buffer list = {0};
+    bool ok = *existing || karst_catalog_list(sql, &list, err);
+    size_t count = list.size / sizeof(karst_listed_world);
+    karst_buffer_free(&list);
     if (ok && !*existing && count >= (size_t)worlds->options.max_worlds)
         return karst_fail(err, KARST_INVALID,
                           "there are %zu worlds, and max_worlds is %d; delete one first", count,
@@ -193,28 +193,14 @@ static void prepare_definition(void *user, karst_engine *engine) {
     self->materials = self->definition->materials.count;
 }
 
-static void submit_creation(void *user) {
-    creation *self = user;
-    karst_worlds *worlds = self->worlds;
-    if (self->write.err.status == KARST_OK)
-        karst_writer_submit(worlds, &self->write);
-    else
-        finish_creation(&self->write);
-    karst_worlds_leave(worlds);
-}
-
 void karst_worlds_create(karst_worlds *worlds, const char *name, karst_definition *definition,
                          karst_world_made *done, void *user) {
     creation *self = new_creation(worlds, done, user);
     self->definition = definition;
-    if (!karst_worlds_admit(worlds, NULL, &self->write.err) ||
-        !karst_world_name_check(name, &self->name, &self->write.err)) {
+    if (karst_world_name_check(name, &self->name, &self->write.err))
+        karst_write_prepare(worlds, &self->write, prepare_definition, KARST_PRIORITY_NEAR);
+    else
         karst_write_refuse(worlds, &self->write);
-        return;
-    }
-    karst_worlds_enter(worlds);
-    self->write.task = (karst_task){prepare_definition, submit_creation, self};
-    karst_pool_submit(worlds->pool, &self->write.task, KARST_PRIORITY_NEAR);
 }
 
 static bool branch(const karst_lineage *parent, uint64_t at, karst_lineage *fork,
@@ -285,8 +271,11 @@ static void finish_deletion(karst_write *write) {
 
 void karst_worlds_delete(karst_worlds *worlds, const char *name, karst_done *done, void *user) {
     deletion *self = karst_alloc(sizeof *self);
-    *self = (deletion){
-        {.run = write_deletion, .done = finish_deletion}, worlds, named(worlds, name), done, user};
+    *self = (deletion){{.run = write_deletion, .done = finish_deletion},
+                       worlds,
+                       karst_worlds_named(worlds, name),
+                       done,
+                       user};
     if (self->world) {
         karst_world_retain(self->world);
         karst_write_start(worlds, &self->write);

@@ -44,12 +44,16 @@ struct karst_worlds {
     karst_cache *versions, *ops, *assets;
     karst_world_counters counters;
     _Atomic uint64_t last_serial;
+    _Atomic bool is_backing_up;
     _Atomic size_t unwritten_bytes; /* of snapshots that wait for the writer */
     _Atomic size_t active;          /* pieces of work that closing must wait for */
 
     /* For the loop. */
     karst_map by_name; /* karst_name_key to karst_world */
     karst_map tokens;  /* digest to karst_token_record */
+    void (*tokens_changed)(void *user);
+    void *tokens_user;
+    struct karst_follower *follower; /* NULL unless the store is shared */
     karst_map chunk_jobs, region_jobs;
     size_t queued_appends, queued_reads;
     size_t tail_bytes;
@@ -141,6 +145,9 @@ static inline const karst_error *karst_error_or_null(const karst_error *err) {
 
 /* registry.c */
 
+/* Damaged or not; or NULL. */
+karst_world *karst_worlds_named(karst_worlds *worlds, const char *name);
+
 /* Serves a world from now on, and takes the reference. Returns the world, or the one that was
  * already being served in its place. */
 karst_world *karst_worlds_adopt(karst_worlds *worlds, karst_world *world);
@@ -211,3 +218,6 @@ void karst_asset_touch(karst_worlds *worlds, const karst_asset *asset);
 /* tokens.c */
 
 void karst_tokens_free(karst_map *tokens);
+
+/* Serves these tokens from now on, and leaves the old ones in their place. */
+void karst_tokens_replace(karst_worlds *worlds, karst_map *tokens);

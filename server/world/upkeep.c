@@ -1,5 +1,6 @@
 /* Chores: filing logs in the index, sweeping deleted worlds away, and trying a store that failed.
  */
+#include "server/world/follow.h"
 #include "server/world/writer.h"
 
 #include <stdlib.h>
@@ -93,12 +94,16 @@ static void tick(uv_timer_t *timer) {
     karst_worlds *worlds = timer->data;
 
     /* A daemon that is not ready gets no requests, so it has to find out by itself. */
-    if (worlds->store_error.status != KARST_OK && worlds->active == 0) {
+    bool is_failing = worlds->store_error.status != KARST_OK;
+    if (worlds->follower) {
+        karst_follower_poll(worlds->follower);
+    } else if (is_failing && worlds->active == 0) {
         karst_write *probe = karst_alloc(sizeof *probe);
         *probe = (karst_write){.run = write_probe, .done = finish_probe, .is_probe = true};
         karst_writer_submit(worlds, probe);
-        return;
     }
+    if (is_failing)
+        return;
     karst_upkeep_file(worlds, WORTH_FILING);
     if (worlds->wants_sweep)
         karst_upkeep_sweep(worlds);

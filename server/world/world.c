@@ -177,7 +177,7 @@ void karst_world_unwatch(karst_world *world, karst_watch *watch) {
 }
 
 void karst_world_publish(karst_world *world, const karst_entries *entries) {
-    if (world->is_deleted || entries->count == 0)
+    if (world->is_deleted || world->damage.status != KARST_OK || entries->count == 0)
         return;
     for (size_t i = 0; i < entries->count; i++) {
         const karst_entry *entry = entries->items[i];

@@ -1,5 +1,6 @@
 /* Opening, closing, and admitting work. */
 #include "server/store/records.h"
+#include "server/world/follow.h"
 #include "server/world/job.h"
 #include "server/world/reading.h"
 #include "server/world/writer.h"
@@ -41,6 +42,7 @@ static void free_worlds(void *user) {
     karst_cache_free(worlds->versions);
     karst_cache_free(worlds->ops);
     karst_cache_free(worlds->assets);
+    karst_follower_free(worlds->follower);
     karst_store_close(worlds->store);
 
     /* The callback may still give back what it reserved. */
@@ -55,17 +57,17 @@ static void free_worlds(void *user) {
 static bool load_worlds(karst_worlds *worlds, karst_error *err) {
     karst_sql *sql = karst_store_writer(worlds->store);
     karst_engine engine = karst_engine_make();
-    karst_buffer numbers = {0};
-    bool ok = karst_catalog_adopt(sql, err) && karst_catalog_list(sql, &numbers, err) &&
+    karst_buffer list = {0};
+    bool ok = karst_catalog_adopt(sql, err) && karst_catalog_list(sql, &list, err) &&
               karst_stored_tokens_load(sql, &worlds->tokens, err);
-    for (size_t i = 0; i < numbers.size / sizeof(uint64_t) && ok; i++) {
-        karst_world *world =
-            karst_world_load(worlds, sql, ((uint64_t *)numbers.bytes)[i], &engine, err);
+    for (size_t i = 0; i < list.size / sizeof(karst_listed_world) && ok; i++) {
+        karst_world *world = karst_world_load(
+            worlds, sql, ((karst_listed_world *)list.bytes)[i].world, &engine, err);
         if (world)
             karst_worlds_adopt(worlds, world);
         ok = world || err->status == KARST_NOT_FOUND;
     }
-    karst_buffer_free(&numbers);
+    karst_buffer_free(&list);
     karst_engine_free(&engine);
     return ok;
 }
@@ -91,12 +93,16 @@ karst_worlds *karst_worlds_open(uv_loop_t *loop, const karst_worlds_options *opt
     }
     worlds->pool = karst_pool_open(loop, options->threads);
     worlds->writer = karst_writer_start(worlds);
+    if (karst_worlds_is_shared(worlds))
+        worlds->follower = karst_follower_start(worlds);
     karst_upkeep_start(worlds);
     return worlds;
 }
 
 static void close_pool(uv_handle_t *timer) {
     karst_worlds *worlds = timer->data;
+    if (worlds->follower)
+        karst_follower_stop(worlds->follower);
     karst_writer_stop(worlds->writer);
     karst_pool_close(worlds->pool, free_worlds, worlds);
 }

@@ -63,6 +63,13 @@ const karst_worlds_options *karst_worlds_settings(const karst_worlds *worlds); /
 /* False, with the reason, while closing or while the store refuses writes. */
 bool karst_worlds_ready(karst_worlds *worlds, karst_error *err);
 
+/* Whether other daemons may be writing to the store. If so, refresh before serving a request. */
+bool karst_worlds_is_shared(const karst_worlds *worlds);
+
+/* Calls back once this daemon knows of all that any daemon had acknowledged before the call: of the
+ * tokens, of which worlds exist, and of the log of the one named. NULL names none, and "" all. */
+void karst_worlds_refresh(karst_worlds *worlds, const char *name, karst_done *done, void *user);
+
 /* One figure for /metrics. The name has no prefix, and ends in _total if it only grows. */
 typedef struct karst_figure {
     const char *name, *help;

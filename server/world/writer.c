@@ -59,10 +59,18 @@ static bool open_share(share *part, karst_error *err) {
     return catch_up(part->world, commit, err);
 }
 
+static bool tell_others(const share *part, size_t known_count, karst_error *err) {
+    karst_sql *sql = part->commit.sql;
+    bool is_news = part->world ? part->commit.logged.count > known_count : !part->first->is_bare;
+    return !sql->driver->is_shared || !is_news ||
+           sql->driver->notify(sql, part->world ? part->world->name.text : "", err);
+}
+
 /* False if the store failed, and the transaction with it. */
 static bool run_share(share *part, karst_error *err) {
     karst_commit *commit = &part->commit;
     bool is_open = !part->world || open_share(part, err);
+    size_t known_count = commit->logged.count;
     for (karst_write *write = part->first; write && !commit->sql->failed; write = write->next) {
         if (!is_open)
             write->err = *err;
@@ -71,7 +79,7 @@ static bool run_share(share *part, karst_error *err) {
         else
             write->err = *err;
     }
-    if (commit->sql->failed)
+    if (commit->sql->failed || !tell_others(part, known_count, err))
         return false;
     if (!part->world || !is_open)
         return true;
@@ -277,4 +285,27 @@ void karst_write_start(karst_worlds *worlds, karst_write *write) {
         karst_writer_submit(worlds, write);
     else
         karst_write_refuse(worlds, write);
+}
+
+static void submit_prepared(void *user) {
+    karst_write *write = user;
+    karst_worlds *worlds = write->owner;
+    if (write->err.status == KARST_OK)
+        karst_writer_submit(worlds, write);
+    else
+        write->done(write);
+    karst_worlds_leave(worlds);
+}
+
+void karst_write_prepare(karst_worlds *worlds, karst_write *write,
+                         void (*prepare)(void *write, karst_engine *engine),
+                         karst_priority priority) {
+    if (!karst_worlds_admit(worlds, write->world, &write->err)) {
+        karst_write_refuse(worlds, write);
+        return;
+    }
+    karst_worlds_enter(worlds);
+    write->owner = worlds;
+    write->task = (karst_task){prepare, submit_prepared, write};
+    karst_pool_submit(worlds->pool, &write->task, priority);
 }

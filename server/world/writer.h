@@ -27,6 +27,7 @@ struct karst_write {
     karst_error err; /* KARST_OK once it is durable */
     karst_write *next;
     karst_task task;
+    karst_worlds *owner;
 };
 
 typedef struct karst_writer karst_writer;
@@ -42,3 +43,9 @@ void karst_write_refuse(karst_worlds *worlds, karst_write *write);
 
 /* Submits a write if karst_worlds_admit() allows, and else refuses it. */
 void karst_write_start(karst_worlds *worlds, karst_write *write);
+
+/* The same, after `prepare` has run on a worker with the write as its first argument. It may refuse
+ * the write by setting its `err`. */
+void karst_write_prepare(karst_worlds *worlds, karst_write *write,
+                         void (*prepare)(void *write, karst_engine *engine),
+                         karst_priority priority);
