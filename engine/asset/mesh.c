@@ -207,7 +207,7 @@ karst_mesh_asset *karst_mesh_asset_make(karst_triangles data) {
         mesh->extent.max.v[axis] = mesh->nodes->max[axis];
     }
     mesh->asset.size_bytes = sizeof *mesh + build.node_count * sizeof *mesh->nodes +
-                             data.vertex_count * (sizeof(karst_vertex) + sizeof(uint32_t)) +
+                             data.vertex_count * (sizeof(karst_position) + sizeof(uint32_t)) +
                              count * (sizeof(karst_triangle) + 4 * sizeof(uint32_t));
     return mesh;
 }

@@ -31,9 +31,9 @@ enum {
     KARST_ROLES_ALL = KARST_ROLES_CLOSED | KARST_ROLES_LOOSE,
 };
 
-typedef struct karst_vertex {
+typedef struct karst_position {
     float v[3];
-} karst_vertex;
+} karst_position;
 
 typedef struct karst_triangle {
     uint32_t corners[3]; /* counter-clockwise from outside */
@@ -41,7 +41,7 @@ typedef struct karst_triangle {
 
 /* Plain arrays from karst_alloc(). The triangles are grouped by role, in the order of the roles. */
 typedef struct karst_triangles {
-    karst_vertex *vertices;
+    karst_position *vertices;
     karst_triangle *triangles;
     uint32_t vertex_count;
     uint32_t role_counts[KARST_TRIANGLE_ROLES];
@@ -71,7 +71,7 @@ typedef struct karst_mesh_asset {
 /* Takes over the arrays and indexes them. There is a triangle, and every vertex is finite. */
 karst_mesh_asset *karst_mesh_asset_make(karst_triangles data);
 
-static inline karst_vec3 karst_vertex_point(karst_vertex vertex) {
+static inline karst_vec3 karst_position_point(karst_position vertex) {
     return karst_vec3_of(vertex.v[0], vertex.v[1], vertex.v[2]);
 }
 
@@ -80,11 +80,11 @@ static inline uint32_t karst_triangles_count(const karst_triangles *data) {
            data->role_counts[KARST_TRIANGLE_LOOSE];
 }
 
-static inline void karst_triangle_points(const karst_vertex *vertices, karst_triangle triangle,
+static inline void karst_triangle_points(const karst_position *vertices, karst_triangle triangle,
                                          karst_vec3 points[3]) {
-    points[0] = karst_vertex_point(vertices[triangle.corners[0]]);
-    points[1] = karst_vertex_point(vertices[triangle.corners[1]]);
-    points[2] = karst_vertex_point(vertices[triangle.corners[2]]);
+    points[0] = karst_position_point(vertices[triangle.corners[0]]);
+    points[1] = karst_position_point(vertices[triangle.corners[1]]);
+    points[2] = karst_position_point(vertices[triangle.corners[2]]);
 }
 
 /* Twice as long as the triangle's area. */

@@ -117,7 +117,7 @@ static karst_asset *decode_mesh(karst_reader *in) {
     for (int role = 0; role < KARST_TRIANGLE_ROLES; role++)
         count += data.role_counts[role] = karst_read_u32(in);
     if (count == 0 || KARST_MAX(count, data.vertex_count) > KARST_MESH_ASSET_MAX_TRIANGLES ||
-        data.vertex_count * sizeof(karst_vertex) + 3 * count > in->left)
+        data.vertex_count * sizeof(karst_position) + 3 * count > in->left)
         return NULL;
     data.vertices = karst_alloc(data.vertex_count * sizeof *data.vertices);
     data.triangles = karst_alloc((size_t)count * sizeof *data.triangles);

@@ -12,15 +12,15 @@ enum {
 #define RING_RATIO 3.2
 #define MOST_SLOWDOWN 3.0
 
-static karst_vertex ring_point(double along, double around) {
+static karst_position ring_point(double along, double around) {
     double tube = 26 + 3 * sin(9 * along) * cos(4 * around), out = 70 + tube * cos(around);
-    return (karst_vertex){
+    return (karst_position){
         {(float)(out * cos(along)), (float)(tube * sin(around)), (float)(out * sin(along))}};
 }
 
 static karst_triangles ring_triangles(uint32_t around) {
     uint32_t along = (uint32_t)(around * RING_RATIO + 0.5), count = along * around;
-    karst_triangles data = {karst_alloc(count * sizeof(karst_vertex)),
+    karst_triangles data = {karst_alloc(count * sizeof(karst_position)),
                             karst_alloc(2 * count * sizeof(karst_triangle)),
                             count,
                             {2 * count}};

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import json
 import pathlib
 import struct
 import subprocess
@@ -94,10 +95,10 @@ def test_the_srtm_crop_becomes_terrain_that_takes_edits_and_exports(daemon, test
     grammar = {"op": "voxel_grammar", "preset": "caves", "bounds": bounds, "iterations": 8}
     assert world.apply(grammar, report=True)["removed"]["stone"] > 100
 
-    glb = world.get("/mesh", box=flat_box(bounds)).body
-    assert gltf_problems(glb) == []
-    mesh = read_mesh(glb)
-    assert len(read_with_assimp(glb).triangles) == len(mesh.triangles) > 5000
+    exported = world.get("/mesh", box=flat_box(bounds)).body
+    assert gltf_problems(exported) == []
+    mesh = read_mesh(exported)
+    assert len(read_with_assimp(exported).triangles) == len(mesh.triangles) > 5000
     assert numpy.linalg.norm(mesh.positions - [128, 709, 128], axis=1).min() < 1.5
 
 
@@ -288,9 +289,8 @@ def tiff(width, depth, pixel_data):
     return b"II*\0" + struct.pack("<IH", 8, len(tags)) + entries + bytes(4) + pixel_data
 
 
-def glb_that_doubles(levels):
-    nodes = ",".join(f'{{"children":[{level + 1},{level + 1}]}}' for level in range(levels))
-    text = f'{{"scenes":[{{"nodes":[0]}}],"nodes":[{nodes},{{}}]}}'.encode()
+def glb(nodes):
+    text = json.dumps({"scenes": [{"nodes": [0]}], "nodes": nodes}).encode()
     return b"glTF" + struct.pack("<3I", 2, 20 + len(text), len(text)) + b"JSON" + text
 
 
@@ -306,6 +306,7 @@ def test_huge_claims_and_bombs_are_refused_in_little_memory(start_daemon):
         (png(60_000, 60_000, bomb), "at most"),
         (png(8, 8, bomb), "far more image data"),
         (png(11_000, 11_000, bomb[:500]), "cut short"),
+        (png(11_000, 11_000, bomb)[:-5000], "cut short"),
         (tiff(60_000, 60_000, bomb), "at most"),
         (tiff(11_000, 11_000, bomb)[:5000], "cut short"),
         (bytes(80) + struct.pack("<I", billions) + bytes(500), "format"),
@@ -315,7 +316,8 @@ def test_huge_claims_and_bombs_are_refused_in_little_memory(start_daemon):
         (array.replace(b"(1, 1, 1), }" + b" " * 9, b"(2000, 2000, 2000), }"), "cut short"),
         (struct.pack("<4sI4s2I4s3I", b"VOX ", 150, b"MAIN", 0, 16, b"XYZI", 4, 0, billions),
          "claims"),
-        (glb_that_doubles(40), "parts"),
+        (glb([{"children": [level + 1] * 2} for level in range(40)] + [{}]), "cycle"),
+        (glb([{}] * 2_000_000), "values"),
     ]
     upload(daemon, TETRAHEDRON)
     before = peak_memory(daemon)

@@ -5,7 +5,7 @@
 enum {
     JSON_CHUNK = 0x4e4f534a,
     BINARY_CHUNK = 0x004e4942,
-    MAX_JSON_BYTES = 8 << 20, /* a parsed tree takes many times its text */
+    MAX_JSON_VALUES = 1000000, /* each takes far more memory parsed than as text */
     MAX_NODE_DEPTH = 256,
     MAX_VISITS = 1 << 20, /* to nodes and primitives */
 
@@ -262,6 +262,14 @@ static karst_reader read_chunk(karst_reader *file, uint32_t type) {
     return karst_reader_of(bytes, bytes && matches ? size : 0);
 }
 
+/* At least as many as there are. */
+static size_t count_values(karst_reader text) {
+    size_t count = 0;
+    for (size_t i = 0; i < text.left; i++)
+        count += text.next[i] == ',' || text.next[i] == '{' || text.next[i] == '[';
+    return count;
+}
+
 static bool read_container(glb_job *job) {
     karst_source *source = job->soup.source;
     karst_reader file = karst_reader_of(source->bytes, source->size);
@@ -274,11 +282,10 @@ static bool read_container(glb_job *job) {
         job->buffer = read_chunk(&file, BINARY_CHUNK);
     if (file.failed || size > source->size)
         return karst_refuse_short(source, "the GLB's chunks");
-    if (text.left > MAX_JSON_BYTES)
+    if (count_values(text) > MAX_JSON_VALUES)
         return karst_refuse(source,
-                            "the GLB has %zu bytes of JSON, and the limit is %d; join its "
-                            "parts into fewer meshes",
-                            text.left, MAX_JSON_BYTES);
+                            "the GLB's JSON has over %d values; join its parts into fewer meshes",
+                            MAX_JSON_VALUES);
     json_error_t error;
     job->root = json_loadb((const char *)text.next, text.left,
                            JSON_DECODE_INT_AS_REAL | JSON_DISABLE_EOF_CHECK, &error);

@@ -124,12 +124,12 @@ static void trace_rim(patcher *work) {
 static uint32_t add_center(karst_repair *repair, const uint32_t *loop, size_t count) {
     karst_vec3 center = {0};
     for (size_t i = 0; i < count; i++)
-        center = karst_vec3_add(center, karst_vertex_point(repair->vertices[loop[i]]));
+        center = karst_vec3_add(center, karst_position_point(repair->vertices[loop[i]]));
     center = karst_vec3_scale(center, 1.0 / (double)count);
     repair->vertices = karst_grow(repair->vertices, &repair->vertex_capacity,
                                   repair->vertex_count + 1, sizeof *repair->vertices);
     repair->vertices[repair->vertex_count] =
-        (karst_vertex){{(float)center.x, (float)center.y, (float)center.z}};
+        (karst_position){{(float)center.x, (float)center.y, (float)center.z}};
     return (uint32_t)repair->vertex_count++;
 }
 
@@ -179,7 +179,7 @@ static void close_patch(patcher *work, uint32_t shell) {
     karst_repair *repair = work->repair;
     size_t first_cap = repair->face_count, first_center = repair->vertex_count;
     karst_vec3 apex =
-        karst_vertex_point(repair->vertices[repair->faces[work->patch[0]].triangle.corners[0]]);
+        karst_position_point(repair->vertices[repair->faces[work->patch[0]].triangle.corners[0]]);
     size_t holes_before = repair->hole_count;
     cap_holes(work, shell);
     double area = 0, cap_area = 0, volume = 0;

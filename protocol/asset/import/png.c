@@ -5,6 +5,8 @@
 #include <stdlib.h>
 
 enum {
+    SIGNATURE_BYTES = 8,
+    CHUNK_HEAD_BYTES = 8,
     MAX_DEFLATE_RATIO = 1032,
     MAX_SPARE_BYTES = 1 << 15, /* of image data beyond the last row, each of which is inflated */
 };
@@ -80,6 +82,20 @@ static void read_rows(png_job *job) {
     }
 }
 
+/* Finds a file that is cut short before any of it is inflated. */
+static bool has_last_chunk(const karst_source *source) {
+    const karst_scalar length = {'u', 4, .big_endian = true};
+    karst_reader file = karst_reader_of(source->bytes, source->size);
+    karst_read_bytes(&file, SIGNATURE_BYTES);
+    for (const uint8_t *head; (head = karst_read_bytes(&file, CHUNK_HEAD_BYTES));) {
+        if (!karst_read_bytes(&file, (uint64_t)karst_scalar_read(length, head) + sizeof(uint32_t)))
+            break;
+        if (memcmp(head + length.size, "IEND", CHUNK_HEAD_BYTES - length.size) == 0)
+            return true;
+    }
+    return false;
+}
+
 static bool read_image(png_job *job) {
     png_set_read_fn(job->png, job, on_read);
     png_set_user_limits(job->png, PNG_UINT_31_MAX, PNG_UINT_31_MAX);
@@ -89,7 +105,8 @@ static bool read_image(png_job *job) {
     if (!karst_heights_start(&job->heights, job->source, png_get_image_width(job->png, job->info),
                              depth))
         return false;
-    if (depth * png_get_rowbytes(job->png, job->info) / MAX_DEFLATE_RATIO > job->input.left)
+    if (depth * png_get_rowbytes(job->png, job->info) / MAX_DEFLATE_RATIO > job->input.left ||
+        !has_last_chunk(job->source))
         return karst_refuse_short(job->source, "the PNG's pixels");
 
     png_set_benign_errors(job->png, 0);

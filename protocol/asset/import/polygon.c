@@ -2,7 +2,7 @@
 #include "protocol/asset/import/polygon.h"
 
 typedef struct polygon {
-    const karst_vertex *vertices;
+    const karst_position *vertices;
     uint32_t *corners;
     size_t count;
     karst_vec3 normal;
@@ -62,7 +62,7 @@ static karst_triangle *clip_ears(polygon *face, karst_triangle *out, int64_t *bu
     return out;
 }
 
-void karst_polygon_cut(const karst_vertex *vertices, uint32_t *corners, size_t count,
+void karst_polygon_cut(const karst_position *vertices, uint32_t *corners, size_t count,
                        karst_triangle *out, int64_t *budget) {
     polygon face = {vertices, corners, count};
     for (size_t i = 2; count > 3 && i < count; i++) {

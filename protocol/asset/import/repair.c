@@ -63,8 +63,8 @@ static void find_sound_parts(karst_repair *repair) {
         uint32_t root = root_of(parents, face->triangle.corners[0]);
         parts[root].edge_sum += karst_triangle_edge_sum(face->triangle);
         parts[root].area += karst_repair_area(repair, face->triangle);
-        parts[root].volume +=
-            karst_repair_volume(repair, face->triangle, karst_vertex_point(repair->vertices[root]));
+        parts[root].volume += karst_repair_volume(repair, face->triangle,
+                                                  karst_position_point(repair->vertices[root]));
     }
     for (karst_face *face = repair->faces; face < end; face++) {
         part *own = &parts[root_of(parents, face->triangle.corners[0])];
@@ -120,11 +120,11 @@ static bool is_inside_out(const karst_shell *shell) {
 
 static karst_mesh_asset *index_outward_shells(const karst_repair *repair) {
     karst_triangles data = {
-        .vertices = karst_alloc(repair->vertex_count * sizeof(karst_vertex)),
+        .vertices = karst_alloc(repair->vertex_count * sizeof(karst_position)),
         .triangles = karst_alloc(repair->face_count * sizeof(karst_triangle)),
         .vertex_count = (uint32_t)repair->vertex_count,
     };
-    memcpy(data.vertices, repair->vertices, repair->vertex_count * sizeof(karst_vertex));
+    memcpy(data.vertices, repair->vertices, repair->vertex_count * sizeof(karst_position));
     for (const karst_face *face = repair->faces; face < repair->faces + repair->face_count; face++)
         if (is_closed(&repair->shells[face->shell]) && !faces_inward(&repair->shells[face->shell]))
             data.triangles[data.role_counts[KARST_TRIANGLE_SURFACE]++] = face->triangle;
@@ -171,7 +171,7 @@ static void find_cavities(karst_repair *repair) {
             tested_for[vertex] = face->shell + 1;
             tests += outward->crowding;
             shell->is_cavity = tests < MAX_CAVITY_TESTS &&
-                               encloses(outward, karst_vertex_point(repair->vertices[vertex]));
+                               encloses(outward, karst_position_point(repair->vertices[vertex]));
         }
     }
     free(tested_for);
@@ -202,7 +202,7 @@ static karst_triangle_role role_of(const karst_repair *repair, const karst_face 
 
 /* Returns how many of the file's own faces were turned over. */
 static size_t write_by_role(const karst_repair *repair, karst_triangles *data) {
-    data->vertices = karst_realloc(repair->vertices, repair->vertex_count * sizeof(karst_vertex));
+    data->vertices = karst_realloc(repair->vertices, repair->vertex_count * sizeof(karst_position));
     data->triangles = karst_realloc(data->triangles, repair->face_count * sizeof(karst_triangle));
     data->vertex_count = (uint32_t)repair->vertex_count;
     memset(data->role_counts, 0, sizeof data->role_counts);

@@ -24,7 +24,7 @@ typedef struct karst_face {
 } karst_face;
 
 typedef struct karst_repair {
-    karst_vertex *vertices;
+    karst_position *vertices;
     karst_face *faces;
     karst_shell *shells;
     size_t vertex_count, face_count, shell_count;

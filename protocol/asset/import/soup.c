@@ -35,7 +35,7 @@ bool karst_soup_add_vertex(karst_soup *soup, karst_vec3 point) {
         return false;
     if (soup->source->options->z_up)
         point = karst_vec3_of(point.x, point.z, -point.y);
-    karst_vertex vertex;
+    karst_position vertex;
     for (int axis = 0; axis < 3; axis++) {
         if (!(fabs(point.v[axis]) <= KARST_MESH_ASSET_MAX_COORDINATE))
             return karst_refuse(soup->source,
@@ -88,7 +88,7 @@ static bool measure(const karst_soup *soup, karst_extent *extent) {
         if (soup->corners[i] >= soup->vertex_count)
             return karst_refuse(soup->source, "a face names a vertex beyond the %zu in the file",
                                 soup->vertex_count);
-        karst_vec3 point = karst_vertex_point(soup->vertices[soup->corners[i]]);
+        karst_vec3 point = karst_position_point(soup->vertices[soup->corners[i]]);
         *extent = karst_extent_union(*extent, (karst_extent){point, point});
     }
     return true;
@@ -98,9 +98,9 @@ static bool measure(const karst_soup *soup, karst_extent *extent) {
  * vertices are left. */
 static size_t weld_on_grid(karst_soup *soup, karst_vec3 origin, double cell_size, double shift) {
     karst_map cells = KARST_MAP_OF(karst_ivec3);
-    const karst_vertex **welded = karst_alloc_zeroed(soup->vertex_count, sizeof *welded);
+    const karst_position **welded = karst_alloc_zeroed(soup->vertex_count, sizeof *welded);
     for (uint32_t *corner = soup->corners; corner < soup->corners + soup->corner_count; corner++) {
-        const karst_vertex *vertex = &soup->vertices[*corner], **first = &welded[*corner];
+        const karst_position *vertex = &soup->vertices[*corner], **first = &welded[*corner];
         if (!*first) {
             karst_ivec3 cell;
             for (int axis = 0; axis < 3; axis++)
@@ -122,8 +122,9 @@ static double short_side(const karst_soup *soup) {
     double sum = 0;
     for (size_t face = 0; face < soup->face_count; face++) {
         const uint32_t *corners = soup->corners + face_start(soup, face);
-        double length = karst_vec3_length(karst_vec3_sub(karst_vertex_point(soup->vertices[corners[0]]),
-                                                         karst_vertex_point(soup->vertices[corners[1]])));
+        double length =
+            karst_vec3_length(karst_vec3_sub(karst_position_point(soup->vertices[corners[0]]),
+                                             karst_position_point(soup->vertices[corners[1]])));
         sum += length > 0 ? 1 / length : 0;
     }
     return sum > 0 ? (double)soup->face_count / sum : 0;

@@ -12,7 +12,7 @@ enum {
 /* Start with {source}. */
 typedef struct karst_soup {
     karst_source *source;
-    karst_vertex *vertices;
+    karst_position *vertices;
     uint32_t *corners;   /* of every face in turn */
     uint32_t *face_ends; /* in `corners` */
     size_t vertex_count, corner_count, face_count, triangle_count;

@@ -174,14 +174,17 @@ Test(mesh_import, triangles_that_miss_each_other_by_rounding_are_joined) {
     karst_buffer obj = {0};
     uint64_t state = 1;
     for (uint32_t i = 0; i < 3 * ball->triangle_count; i++) {
-        karst_vec3 point = karst_vertex_point(ball->data.vertices[ball->data.triangles[i / 3].corners[i % 3]]);
+        karst_vec3 point =
+            karst_position_point(ball->data.vertices[ball->data.triangles[i / 3].corners[i % 3]]);
         for (int axis = 0; axis < 3; axis++)
             point.v[axis] += test_uniform(&state, -0.01, 0.01);
-        karst_write_format(&obj, "v %f %f %f\n%s", point.x, point.y, point.z, i % 3 == 2 ? "f -3 -2 -1\n" : "");
+        karst_write_format(&obj, "v %f %f %f\n%s", point.x, point.y, point.z,
+                           i % 3 == 2 ? "f -3 -2 -1\n" : "");
     }
     test_asset joined = test_import_buffer(&obj);
     cr_assert_str_empty(joined.warnings, "%s", joined.warnings);
-    cr_assert_eq(((const karst_mesh_asset *)joined.asset)->data.vertex_count, ball->data.vertex_count);
+    cr_assert_eq(((const karst_mesh_asset *)joined.asset)->data.vertex_count,
+                 ball->data.vertex_count);
 }
 
 Test(mesh_import, featuretype_is_the_same_from_stl_and_ply) {

@@ -32,7 +32,7 @@ static karst_buffer canonical_form(karst_buffer file) {
 
 static void make_samples(sample *samples) {
     const sample all[SAMPLE_COUNT] = {
-        {"png", sample_png(PNG_COLOR_TYPE_GRAY, 16, true), 12},
+        {"png", sample_png(PNG_COLOR_TYPE_GRAY, 16, true)},
         {"tiff", sample_tiff("w", SAMPLEFORMAT_INT, 16, COMPRESSION_LZW, true, NULL), 4},
         {"tiff", sample_tiff("wb", SAMPLEFORMAT_UINT, 8, COMPRESSION_NONE, false, NULL), 4},
         {"stl", sample_stl(true)},
