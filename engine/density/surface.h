@@ -1,6 +1,7 @@
 /* Finding the surface of a block from bit rows, and walking the samples of a mask. */
 #pragma once
 
+#include "engine/math/functions.h"
 #include "engine/shape/shape.h"
 
 /* The solid samples of `part`, which lies in the block. */
@@ -65,9 +66,8 @@ static inline karst_box karst_box_within(karst_box box, const karst_lattice *lat
     return (karst_box){karst_ivec3_add(box.min, back), karst_ivec3_add(box.max, back)};
 }
 
-/* For a point within the coordinate limit. */
 static inline karst_ivec3 karst_ivec3_truncate(karst_vec3 point) {
-    return karst_ivec3_of((int32_t)point.x, (int32_t)point.y, (int32_t)point.z);
+    return karst_ivec3_of(karst_to_int(point.x), karst_to_int(point.y), karst_to_int(point.z));
 }
 
 static inline bool karst_vec3_is_whole(karst_vec3 point) {
