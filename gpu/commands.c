@@ -44,8 +44,8 @@ static void copy_in(const recording *batch) {
     uint32_t count = 1;
     for (size_t i = 0; i < batch->manifest->chunk_count; i++) {
         const karst_region *region = &batch->manifest->chunks[i];
-        if (region->planes)
-            spans[count++] = span(region->at, region->at + region->uploaded_slots);
+        if (region->units)
+            spans[count++] = span(region->at + SOLID_AT, region->at + region->uploaded_end);
     }
     vkCmdCopyBuffer(batch->commands, batch->buffer->staging, batch->buffer->on_device, count,
                     spans);
@@ -53,14 +53,13 @@ static void copy_in(const recording *batch) {
 
 /* The counts are not known yet, so this takes all the room that each mesh might fill. */
 static void copy_out(const recording *batch) {
-    bool cubes = batch->manifest->options.method == KARST_MESH_MC;
     VkBufferCopy spans[KARST_GPU_BATCH_CHUNKS];
     uint32_t count = 0;
     for (size_t i = 0; i < batch->manifest->chunk_count; i++) {
         const karst_region *region = &batch->manifest->chunks[i];
-        if (region->planes)
-            spans[count++] = span(region->at + COUNTS_AT(region->planes),
-                                  region->at + REGION_SLOTS(region->planes, cubes));
+        if (region->units)
+            spans[count++] = span(region->at + COUNTS_AT(region->units),
+                                  region->at + REGION_SLOTS(region->units));
     }
     vkCmdCopyBuffer(batch->commands, batch->buffer->on_device, batch->buffer->staging, count,
                     spans);
@@ -69,7 +68,8 @@ static void copy_out(const recording *batch) {
 static void dispatch(const recording *batch, karst_stage stage) {
     uint32_t chunks = batch->manifest->region_count;
     if (stage == KARST_STAGE_CLASSIFY) {
-        vkCmdDispatch(batch->commands, (ROWS + ITEM_THREADS - 1) / ITEM_THREADS, chunks, 1);
+        vkCmdDispatch(batch->commands, (PYRAMID_LEAVES + TASK_THREADS - 1) / TASK_THREADS, chunks,
+                      1);
     } else if (stage == KARST_STAGE_PYRAMID || stage == KARST_STAGE_CREASES) {
         vkCmdDispatch(batch->commands, chunks, 1, 1);
     } else {

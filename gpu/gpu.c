@@ -64,6 +64,7 @@ static void close_device(karst_gpu *gpu) {
         return;
     vkDeviceWaitIdle(device);
     for (int i = 0; i < KARST_GPU_BATCHES; i++) {
+        karst_arena_free(&gpu->batches[i].manifest.arena);
         vkDestroyFence(device, gpu->batches[i].finished, NULL);
         karst_gpu_buffer_close(&gpu->batches[i].buffer, device);
     }

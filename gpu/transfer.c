@@ -6,11 +6,11 @@
 
 #include <string.h>
 
-_Static_assert(SIDE == KARST_CHUNK_SIDE && BATCH_CHUNKS == KARST_GPU_BATCH_CHUNKS &&
-                   VERTEX_WORDS * sizeof(uint32_t) == sizeof(karst_vertex),
+#define UNITS_FOR(planes) (((planes) + UNIT_PLANES - 1) / UNIT_PLANES)
+
+_Static_assert(SIDE == KARST_CHUNK_SIDE && BATCH_CHUNKS == KARST_GPU_BATCH_CHUNKS,
                "the shaders' constants are the engine's");
-_Static_assert(HEADER_SLOTS + REGION_SLOTS(3 * SIDE * ROWS, true) <= BATCH_SLOTS &&
-                   HEADER_SLOTS + REGION_SLOTS(3 * SIDE * ROWS, false) <= BATCH_SLOTS,
+_Static_assert(HEADER_SLOTS + REGION_SLOTS(UNITS_FOR(3 * SIDE * ROWS)) <= BATCH_SLOTS,
                "any chunk fits in a batch");
 
 static void write_header(karst_slot *slots, bool cubes) {
@@ -21,21 +21,19 @@ static void write_header(karst_slot *slots, bool cubes) {
 
 static void write_rows(karst_slot *slots, const karst_chunk_rows *rows) {
     for (int row = 0; row < ROWS; row++) {
-        uint64_t solid = rows->solid[row];
-        uint32_t along_x = rows->first_crossing[row];
-        uint32_t along_y = along_x + (uint32_t)__builtin_popcountll(rows->edges[row][0]);
-        uint32_t along_z = along_y + (uint32_t)__builtin_popcountll(rows->edges[row][1]);
-        slots[row] =
-            (karst_slot){{(uint32_t)solid, (uint32_t)(solid >> 32) | along_x << SOLID_HIGH_BITS,
-                          along_y, along_z}};
+        const uint64_t *edges = rows->edges[row];
+        uint32_t to_y = (uint32_t)(__builtin_popcountll(edges[0] >> 1) + (edges[1] & 1));
+        uint32_t to_z = to_y + (uint32_t)(__builtin_popcountll(edges[1] >> 1) + (edges[2] & 1));
+        slots[row] = (karst_slot){{(uint32_t)rows->solid[row], (uint32_t)(rows->solid[row] >> 2),
+                                   rows->first_crossing[row] + (edges[0] & 1), to_y | to_z << 8}};
     }
 }
 
-/* Fills the uploaded part of a region, and returns its size. */
+/* Fills the uploaded part of a region around its planes, and returns where that ends. */
 static uint32_t write_region(karst_slot *slots, const karst_surface *surface) {
     const karst_chunk_rows *rows = &surface->rows;
     write_rows(slots + SOLID_AT, rows);
-    uint32_t end = MATERIALS_AT(surface->plane_count);
+    uint32_t end = MATERIALS_AT(UNITS_FOR(surface->plane_count));
     for (uint64_t left = karst_surface_is_mixed(surface) ? rows->plane_bits : 0; left;) {
         memcpy(slots + end, rows->planes[karst_take_bit(&left)], sizeof rows->planes[0]);
         end += MATERIAL_BIT_SLOTS;
@@ -48,78 +46,79 @@ void karst_upload(karst_manifest *manifest, karst_slot *slots, const karst_chunk
     bool cubes = options.method == KARST_MESH_MC;
     manifest->options = options;
     manifest->chunk_count = manifest->region_count = 0;
+    karst_arena_rewind(&manifest->arena, (karst_arena_mark){0});
     write_header(slots, cubes);
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
     karst_surface *surface = KARST_ARRAY(&engine->scratch, karst_surface, 1);
     uint32_t at = HEADER_SLOTS;
     for (size_t i = 0; i < KARST_MIN(count, KARST_GPU_BATCH_CHUNKS); i++) {
         const karst_chunk *chunk = chunks[i];
-        if (at + REGION_SLOTS(chunk->crossing_count, cubes) > BATCH_SLOTS)
+        if (at + REGION_SLOTS(UNITS_FOR(chunk->crossing_count)) > BATCH_SLOTS)
             break;
         karst_region *region = &manifest->chunks[manifest->chunk_count++];
         *region = (karst_region){.key = chunk->key};
         if (karst_chunk_is_uniform(chunk))
             continue;
         karst_surface_open(surface, chunk, (uint32_t *)(slots + at + PLANES_AT), engine->isa);
-        uint32_t planes = surface->plane_count;
-        if (planes == 0)
+        uint32_t units = UNITS_FOR(surface->plane_count);
+        if (units == 0)
             continue;
-        *region = (karst_region){chunk->key, at, planes, write_region(slots + at, surface),
-                                 karst_surface_is_mixed(surface)};
+        *region = (karst_region){chunk->key, at, units, write_region(slots + at, surface),
+                                 options.face_materials && karst_surface_is_mixed(surface)};
+        if (region->split_materials)
+            region->face_materials =
+                karst_face_materials(surface, options.method, &manifest->arena);
         slots[CHUNKS_AT + manifest->region_count++] =
-            (karst_slot){{at, planes, surface->rows.plane_bits}};
-        at += REGION_SLOTS(planes, cubes);
+            (karst_slot){{at, units, surface->rows.plane_bits}};
+        at += REGION_SLOTS(units);
     }
     karst_arena_rewind(&engine->scratch, mark);
+}
+
+/* Copies three words from each slot. Whole slots are quicker to copy, where there is room. */
+static void copy_triples(void *to, const karst_slot *slots, uint32_t count) {
+    enum {
+        TRIPLE_BYTES = 3 * sizeof(uint32_t)
+    };
+    uint8_t *next = to;
+    for (; count > 1; count--, next += TRIPLE_BYTES)
+        memcpy(next, slots++, sizeof *slots);
+    memcpy(next, slots, count * TRIPLE_BYTES);
 }
 
 static void cut_quads(const karst_slot *quads, uint32_t count, uint32_t *indices) {
     for (uint32_t quad = 0; quad < count; quad++, indices += 6) {
         karst_slot corners = quads[quad];
-        indices[0] = indices[3] = corners.words[0] & ((1u << QUAD_INDEX_BITS) - 1);
+        indices[0] = indices[3] = corners.words[0];
         indices[1] = corners.words[1];
         indices[2] = indices[4] = corners.words[2];
         indices[5] = corners.words[3];
     }
 }
 
-static void split_quad_materials(karst_mesh *mesh, const karst_slot *quads, karst_arena *scratch) {
-    karst_arena_mark mark = karst_arena_save(scratch);
-    uint8_t *materials = KARST_ARRAY(scratch, uint8_t, mesh->index_count / 3);
-    for (uint32_t triangle = 0; triangle < mesh->index_count / 3; triangle++)
-        materials[triangle] = (uint8_t)(quads[triangle / 2].words[0] >> QUAD_INDEX_BITS);
-    karst_mesh_split_materials(mesh, materials, scratch);
-    karst_arena_rewind(scratch, mark);
-}
-
 static karst_mesh read_mesh(const karst_region *region, const karst_slot *slots,
                             karst_mesh_options options, karst_arena *scratch) {
     bool cubes = options.method == KARST_MESH_MC;
-    const uint32_t *counts = slots[COUNTS_AT(region->planes)].words;
+    const uint32_t *counts = slots[COUNTS_AT(region->units)].words;
     if (counts[FACES] == 0)
         return karst_mesh_make(region->key, 0, 0);
     karst_mesh mesh =
         karst_mesh_make(region->key, counts[VERTICES], counts[FACES] * (cubes ? 3 : 6));
-    memcpy(mesh.vertices, slots + VERTICES_AT(region->planes, cubes),
-           mesh.vertex_count * sizeof *mesh.vertices);
-    const karst_slot *faces = slots + FACES_AT(region->planes);
-    bool split = options.face_materials && region->mixed;
-    if (cubes) {
-        memcpy(mesh.indices, faces, mesh.index_count * sizeof *mesh.indices);
-        if (split)
-            karst_mesh_split_materials(&mesh, NULL, scratch);
-    } else {
+    copy_triples(mesh.vertices, slots + VERTICES_AT(region->units, cubes), mesh.vertex_count);
+    const karst_slot *faces = slots + FACES_AT(region->units);
+    if (cubes)
+        copy_triples(mesh.indices, faces, counts[FACES]);
+    else
         cut_quads(faces, counts[FACES], mesh.indices);
-        if (split)
-            split_quad_materials(&mesh, faces, scratch);
-    }
+    if (region->split_materials)
+        karst_mesh_split_materials(&mesh, region->face_materials, scratch);
     return mesh;
 }
 
 static bool counts_are_possible(const karst_region *region, const karst_slot *slots, bool cubes) {
-    const uint32_t *counts = slots[region->at + COUNTS_AT(region->planes)].words;
-    return counts[VERTICES] <= MAX_VERTICES(region->planes, cubes) &&
-           counts[FACES] <= MAX_FACES(region->planes, cubes) &&
+    const uint32_t *counts = slots[region->at + COUNTS_AT(region->units)].words;
+    return counts[VERTICES] <= MAX_VERTICES(region->units, cubes) &&
+           counts[FACES] <= MAX_FACES(region->units, cubes) &&
            counts[VERTICES] <= 4 * counts[FACES];
 }
 
@@ -127,13 +126,13 @@ bool karst_read_back(const karst_manifest *manifest, const karst_slot *slots, ka
                      karst_engine *engine) {
     const karst_region *regions = manifest->chunks;
     for (size_t i = 0; i < manifest->chunk_count; i++) {
-        if (regions[i].planes &&
+        if (regions[i].units &&
             !counts_are_possible(&regions[i], slots, manifest->options.method == KARST_MESH_MC))
             return false;
     }
     for (size_t i = 0; i < manifest->chunk_count; i++)
-        meshes[i] = regions[i].planes ? read_mesh(&regions[i], slots + regions[i].at,
-                                                  manifest->options, &engine->scratch)
-                                      : karst_mesh_make(regions[i].key, 0, 0);
+        meshes[i] = regions[i].units ? read_mesh(&regions[i], slots + regions[i].at,
+                                                 manifest->options, &engine->scratch)
+                                     : karst_mesh_make(regions[i].key, 0, 0);
     return true;
 }

@@ -3,16 +3,18 @@
 
 #include "gpu/buffer.h"
 
-/* One chunk of a batch. It has a region only if it has planes. */
+/* One chunk of a batch. It has a region only if it has planes, and so units. */
 typedef struct karst_region {
     karst_chunk_key key;
-    uint32_t at, planes;
-    uint32_t uploaded_slots;
-    bool mixed; /* of more than one material, perhaps */
+    uint32_t at, units;
+    uint32_t uploaded_end; /* from the region's start */
+    bool split_materials;
+    const uint8_t *face_materials;
 } karst_region;
 
 typedef struct karst_manifest {
     karst_mesh_options options;
+    karst_arena arena; /* of the face materials */
     size_t chunk_count;
     uint32_t region_count;
     karst_region chunks[KARST_GPU_BATCH_CHUNKS];

@@ -16,9 +16,7 @@ typedef struct karst_dual_cell {
 } karst_dual_cell;
 
 typedef struct karst_dual_mesher {
-    /* If `face_materials` is not NULL it gets each triangle's: at most two for every plane. */
-    karst_mesh (*mesh)(const karst_surface *surface, bool sharp, uint8_t *face_materials,
-                       karst_arena *scratch);
+    karst_mesh (*mesh)(const karst_surface *surface, bool sharp, karst_arena *scratch);
 
     /* For seams: a cell with a crossing, by its lowest sample; and the corner, 0 or 1, where the
      * diagonal starts in the quad of these points on an edge along `axis`. */

@@ -8,8 +8,7 @@
 
 enum {
     SIDE = KARST_CHUNK_SIDE,
-    PLACE_BITS = 8,               /* a place is x, y, z and the solid corners, a byte each */
-    EXTRAS_SHIFT = 3 * GRID_BITS, /* above a cell's point: its vertices after the first */
+    PLACE_BITS = 8, /* a place is x, y, z and the solid corners, a byte each */
 
     /* A slice of cell numbers has a border, for the cells that planes in the apron reach. */
     NUMBERS_WIDTH = SIDE + 2,
@@ -17,26 +16,26 @@ enum {
     NUMBERS_SIZE = NUMBERS_WIDTH * NUMBERS_WIDTH,
 };
 
-/* Cells are numbered from 1. Number 0 stands for all that no owned face touches. */
-typedef struct face {
-    uint16_t cells[4]; /* in QUAD_EDGE's order */
-} face;
-
 typedef struct work {
     const karst_surface *surface;
     uint64_t active[KARST_CHUNK_ROWS]; /* the cells that touch an owned face */
-    uint32_t cell_count, face_count, extra_count;
+    uint32_t cell_count, face_count;
 
-    /* By cell number. */
+    /* By cell number, which starts at 1: 0 stands for all that no owned face touches. */
     size_t stride;
     uint32_t *places;
-    uint32_t *planes; /* a run of `stride` for each edge */
-    uint32_t *points, *groups, *first_extras, *material_corners;
-    uint32_t *normals[MAX_GROUPS];
+    uint32_t *planes;       /* a run of `stride` for each edge */
+    uint32_t *points;       /* inside the cell, and negative if it is creased */
+    uint32_t *groups;       /* 0 unless the cell is creased */
+    uint32_t *first_extras; /* of those that are: the index of the second vertex */
+    karst_vertex *vertices; /* the first of each cell, and then the others */
+    uint32_t vertex_count;
 
-    face *faces;
-    uint8_t *face_kinds; /* twice the axis, plus 1 if the lower end is solid */
-    uint8_t *face_materials;
+    /* By face. */
+    size_t face_stride;
+    uint16_t *face_cells;  /* a run of `face_stride` for each corner, in QUAD_EDGE's order */
+    uint32_t *face_points; /* those cells' points */
+    uint16_t *face_kinds;  /* twice the axis, plus 1 if the lower end is solid */
 } work;
 
 /* ---- Finding cells and faces ---- */
@@ -94,9 +93,13 @@ static uint32_t number_cells(work *job, int z, uint32_t next, uint16_t *numbers)
     return next;
 }
 
+typedef struct face {
+    size_t cells[4];
+} face;
+
 /* The cells around edge x of a row, given the numbers of its row of cells and of that before. */
-FUNCTION face cells_around(const uint16_t *before, const uint16_t *here, int x, int axis) {
-    int lower = x - NUMBERS_WIDTH;
+FUNCTION face cells_around(const uint16_t *before, const uint16_t *here, ptrdiff_t x, int axis) {
+    ptrdiff_t lower = x - NUMBERS_WIDTH;
     if (axis == 0)
         return (face){{before[lower], before[x], here[x], here[lower]}};
     if (axis == 1)
@@ -111,8 +114,8 @@ static uint32_t spread_planes(work *job, int z, const uint16_t *before, const ui
     const uint32_t *next = rows->crossings + rows->first_crossing[karst_row_of(0, z)];
     uint32_t *planes = job->planes;
     size_t stride = job->stride;
-    face *faces = job->faces;
-    uint8_t *kinds = job->face_kinds;
+    size_t face_stride = job->face_stride;
+    uint16_t *faces = job->face_cells, *kinds = job->face_kinds;
     for (int y = 0; y < SIDE; y++, before += NUMBERS_WIDTH, here += NUMBERS_WIDTH) {
         int row = karst_row_of(y, z);
         const uint64_t *edges = rows->edges[row];
@@ -127,10 +130,10 @@ static uint32_t spread_planes(work *job, int z, const uint16_t *before, const ui
                 face around = cells_around(before, here, x, axis);
                 UNROLLED for (int corner = 0; corner < 4; corner++) {
                     planes[(4 * axis + QUAD_EDGE(corner)) * stride + around.cells[corner]] = plane;
+                    faces[corner * face_stride + count] = (uint16_t)around.cells[corner];
                 }
-                /* Written either way, and kept if owned, to spare a branch. */
-                faces[count] = around;
-                kinds[count] = (uint8_t)(2 * axis + (solid >> x & 1));
+                /* The face is written either way, and kept if owned, to spare a branch. */
+                kinds[count] = (uint16_t)(2 * axis + (solid >> x & 1));
                 count += owned >> x & 1;
             }
         }
@@ -152,132 +155,148 @@ static void gather(work *job) {
 
 /* ---- Vertices ---- */
 
-FUNCTION void solve_cells(work *job, bool sharp) {
-    for (uint32_t first = 0; first <= job->cell_count; first += LANES) {
-        lanes places = load_lanes(job->places + first);
-        cell here = {.corners = bit_field(places, 3 * PLACE_BITS, PLACE_BITS)};
-        UNROLLED for (int edge = 0; edge < CELL_EDGES; edge++) {
-            here.planes[edge] = load_lanes(job->planes + edge * job->stride + first);
-        }
-        triple place;
-        UNROLLED for (int axis = 0; axis < 3; axis++) {
-            place.v[axis] = bit_field(places, axis * PLACE_BITS, PLACE_BITS);
-        }
-        shading shades = sharp ? creased_shading(here, owned_edges(place)) : smooth_shading(here);
-        lanes extras = greater(shades.count - 1, all_lanes(0));
-        store_lanes(job->points + first, cell_point(here, sharp) | extras << EXTRAS_SHIFT);
-        store_lanes(job->groups + first, shades.groups);
-        store_lanes(job->material_corners + first, material_corner(here.corners));
-        UNROLLED for (int slot = 0; slot < MAX_GROUPS; slot++) {
-            store_lanes(job->normals[slot] + first, shades.normals[slot]);
+FUNCTION lanes read_materials(const karst_surface *surface, triple place, lanes corners) {
+    if (!karst_surface_is_mixed(surface))
+        return all_lanes(surface->rows.plane_bits);
+    lanes corner = material_corner(corners), materials = {0};
+    lanes rows = place.v[1] + (corner >> 1 & 1) + SIDE * (place.v[2] + (corner >> 2));
+    lanes x = place.v[0] + (corner & 1);
+    for (int lane = 0; lane < LANES; lane++)
+        materials[lane] = karst_rows_material(&surface->rows, rows[lane], x[lane]);
+    return materials;
+}
+
+/* Appends the further vertices of a vector of cells. */
+static void split_creases(work *job, uint32_t first, const shading *shades) {
+    for (uint64_t left = lane_bits(shades->count > 1); left;) {
+        int lane = karst_take_bit(&left);
+        job->first_extras[first + lane] = job->vertex_count;
+        for (int slot = 1; slot < shades->count[lane]; slot++) {
+            karst_vertex *extra = &job->vertices[1 + job->vertex_count++];
+            int32_t normal = shades->normals[slot][lane];
+            *extra = job->vertices[first + lane];
+            memcpy(extra->normal, &normal, sizeof normal);
         }
     }
 }
 
-static uint32_t count_extras(const work *job) {
-    uint32_t count = 0;
-    for (uint32_t number = 1; number <= job->cell_count; number++)
-        count += job->points[number] >> EXTRAS_SHIFT;
-    return count;
-}
-
-/* A vertex's position and material, as the first 8 of its bytes. */
-FUNCTION uint64_t vertex_head(uint32_t place, uint32_t point, uint64_t material) {
-    uint64_t head = material << 48;
+FUNCTION void solve_cells(work *job, uint32_t first, bool sharp) {
+    lanes places = load_lanes(job->places + first);
+    cell here = {.corners = bit_field(places, 3 * PLACE_BITS, PLACE_BITS)};
+    UNROLLED for (int edge = 0; edge < CELL_EDGES; edge++) {
+        here.planes[edge] = load_lanes(job->planes + edge * job->stride + first);
+    }
+    triple place, position = cell_point(here, sharp);
+    lanes points = {0};
     UNROLLED for (int axis = 0; axis < 3; axis++) {
-        uint32_t cell_start = ((place >> axis * PLACE_BITS & 0xff) - 1) << GRID_BITS;
-        uint32_t inside = point >> axis * GRID_BITS & (GRID - 1);
-        head |= (uint64_t)(uint16_t)(cell_start + inside) << 16 * axis;
+        points |= position.v[axis] << axis * GRID_BITS;
+        place.v[axis] = bit_field(places, axis * PLACE_BITS, PLACE_BITS);
+        position.v[axis] = ((place.v[axis] - 1) * GRID + position.v[axis]) & 0xffff;
     }
-    return head;
+    lanes wanted = choose(places != 0, owned_edges(place), all_lanes(0));
+    shading shades = sharp ? creased_shading(here, wanted) : smooth_shading(here);
+    store_lanes(job->groups + first, shades.groups);
+    store_lanes(job->points + first, points | shift_up(shades.count > 1, 31));
+
+    int32_t words[3][LANES];
+    store_lanes(words[0], position.v[0] | shift_up(position.v[1], 16));
+    store_lanes(words[1], position.v[2] | read_materials(job->surface, place, here.corners) << 16);
+    store_lanes(words[2], shades.normals[0]);
+    karst_vertex *vertices = job->vertices + first;
+    for (int lane = 0, count = (int)KARST_MIN(job->cell_count + 1 - first, LANES); lane < count;
+         lane++) {
+        UNROLLED for (int word = 0; word < 3; word++) {
+            memcpy((uint32_t *)&vertices[lane] + word, &words[word][lane], sizeof(uint32_t));
+        }
+    }
+    if (sharp && any_lane(shades.count > 1))
+        split_creases(job, first,
+                      &(shading){shades.count,
+                                 shades.groups,
+                                 {shades.normals[0], shades.normals[1], shades.normals[2],
+                                  shades.normals[3]}});
 }
 
-FUNCTION void write_vertex(karst_vertex *vertex, uint64_t head, uint32_t normal) {
-    memcpy(vertex, &head, sizeof head);
-    memcpy(vertex->normal, &normal, sizeof normal);
-}
-
-static void write_vertices(work *job, karst_vertex *vertices) {
-    const karst_chunk_rows *rows = &job->surface->rows;
-    bool mixed = karst_surface_is_mixed(job->surface);
-    uint32_t cell_count = job->cell_count, next_extra = cell_count;
-    for (uint32_t number = 1; number <= cell_count; number++) {
-        uint32_t place = job->places[number], point = job->points[number];
-        uint8_t material = rows->plane_bits;
-        if (mixed) {
-            int row = karst_row_of(place >> PLACE_BITS & 0xff, place >> 2 * PLACE_BITS & 0xff);
-            material =
-                karst_corner_material(rows, row, place & 0xff, job->material_corners[number]);
-        }
-        uint64_t head = vertex_head(place, point, material);
-        write_vertex(&vertices[number - 1], head, job->normals[0][number]);
-        for (uint32_t slot = 1; slot <= point >> EXTRAS_SHIFT; slot++) {
-            if (slot == 1)
-                job->first_extras[number] = next_extra;
-            write_vertex(&vertices[next_extra++], head, job->normals[slot][number]);
-        }
+static void write_vertices(work *job, bool sharp) {
+    job->vertex_count = job->cell_count;
+    for (uint32_t first = 0; first <= job->cell_count; first += LANES) {
+        if (sharp)
+            solve_cells(job, first, true);
+        else
+            solve_cells(job, first, false);
     }
 }
 
 /* ---- Faces ---- */
 
-/* The vertex of a cell that the face on one of its edges uses. */
-static uint32_t vertex_for_edge(const work *job, uint32_t number, int edge) {
-    uint32_t groups = job->groups[number] >> edge;
-    uint32_t group = (groups & 1) | (groups >> (CELL_EDGES - 1) & 2);
-    return group ? job->first_extras[number] + group - 1 : number - 1;
+typedef uint16_t short_lanes __attribute__((vector_size(KARST_VECTOR_BYTES / 2)));
+
+FUNCTION lanes load_short_lanes(const uint16_t *from) {
+    short_lanes value;
+    memcpy(&value, from, sizeof value);
+    return __builtin_convertvector(value, lanes);
+}
+
+/* Points the corners of one face that lie in creased cells at the vertices for its edge. */
+static void follow_creases(const work *job, uint32_t face_number, uint32_t corners[4][LANES]) {
+    int axis = job->face_kinds[face_number] >> 1;
+    for (int corner = 0; corner < 4; corner++) {
+        uint32_t number = job->face_cells[corner * job->face_stride + face_number];
+        uint32_t group = EDGE_GROUP(job->groups[number], 4 * axis + QUAD_EDGE(corner));
+        if (group)
+            corners[corner][face_number % LANES] = job->first_extras[number] + group - 1;
+    }
+}
+
+FUNCTION void write_quads(const work *job, uint32_t first, uint32_t *indices) {
+    int count = (int)KARST_MIN(job->face_count - first, LANES);
+    lanes kinds = load_short_lanes(job->face_kinds + first), creased = {0};
+    uint32_t corners[4][LANES];
+    quad shape;
+    UNROLLED for (int corner = 0; corner < 4; corner++) {
+        const uint16_t *numbers = job->face_cells + corner * job->face_stride + first;
+        lanes points = load_lanes(job->face_points + corner * job->face_stride + first);
+        triple inside;
+        UNROLLED for (int axis = 0; axis < 3; axis++) {
+            inside.v[axis] = bit_field(points, axis * GRID_BITS, GRID_BITS);
+        }
+        shape.corners[corner] = edge_frame(inside, kinds >> 1);
+        shape.corners[corner].v[1] -= QUAD_EDGE(corner) % 2 * GRID;
+        shape.corners[corner].v[2] -= QUAD_EDGE(corner) / 2 * GRID;
+        store_lanes(corners[corner], load_short_lanes(numbers) - 1);
+        creased |= points;
+    }
+    for (uint64_t left = lane_bits(creased < 0) & karst_low_bits(count); left;)
+        follow_creases(job, first + karst_take_bit(&left), corners);
+
+    lane_mask turned = quad_diagonal(shape) != 0, forward = (kinds & 1) != 0;
+    lanes ring[4];
+    UNROLLED for (int corner = 0; corner < 4; corner++) {
+        ring[corner] =
+            choose(turned, load_lanes(corners[(corner + 1) % 4]), load_lanes(corners[corner]));
+    }
+    UNROLLED for (int corner = 0; corner < 4; corner++) {
+        store_lanes(corners[corner], choose(forward, ring[corner], ring[(4 - corner) % 4]));
+    }
+    for (int lane = 0; lane < count; lane++, indices += 6) {
+        indices[0] = indices[3] = corners[0][lane];
+        indices[1] = corners[1][lane];
+        indices[2] = indices[4] = corners[2][lane];
+        indices[5] = corners[3][lane];
+    }
 }
 
 static void write_faces(const work *job, uint32_t *indices) {
-    for (uint32_t first = 0; first < job->face_count; first += LANES) {
-        const face *faces = job->faces + first;
-        const uint8_t *kinds = job->face_kinds + first;
-        int count = (int)KARST_MIN(job->face_count - first, LANES);
-        uint32_t points[4][LANES] = {0}, axes[LANES] = {0};
-        for (int lane = 0; lane < count; lane++) {
-            axes[lane] = kinds[lane] >> 1;
-            UNROLLED for (int corner = 0; corner < 4; corner++) {
-                points[corner][lane] = job->points[faces[lane].cells[corner]];
-            }
-        }
-        quad shape;
-        lanes creased = {0};
-        UNROLLED for (int corner = 0; corner < 4; corner++) {
-            shape.corners[corner] =
-                quad_corner(load_lanes(points[corner]), load_lanes(axes), corner);
-            creased |= load_lanes(points[corner]) >> EXTRAS_SHIFT;
-        }
-        lanes starts = quad_diagonal(shape);
-        for (int lane = 0; lane < count; lane++, indices += 6) {
-            uint32_t corners[4];
-            UNROLLED for (int corner = 0; corner < 4; corner++) {
-                corners[corner] = faces[lane].cells[corner] - 1u;
-            }
-            if (creased[lane]) {
-                for (int corner = 0; corner < 4; corner++)
-                    corners[corner] = vertex_for_edge(job, faces[lane].cells[corner],
-                                                      4 * (int)axes[lane] + QUAD_EDGE(corner));
-            }
-            int start = starts[lane], step = kinds[lane] & 1 ? 1 : 3;
-            indices[0] = indices[3] = corners[start];
-            indices[1] = corners[(start + step) & 3];
-            indices[2] = indices[4] = corners[start + 2];
-            indices[5] = corners[(start + 3 * step) & 3];
+    const uint32_t *points = job->points;
+    const uint16_t *numbers = job->face_cells;
+    uint32_t *face_points = job->face_points;
+    for (size_t corner = 0, end = 4 * job->face_stride; corner < end; corner += 4) {
+        UNROLLED for (int i = 0; i < 4; i++) {
+            face_points[corner + i] = points[numbers[corner + i]];
         }
     }
-}
-
-static void write_face_materials(const karst_chunk_rows *rows, uint8_t *materials) {
-    for (int z = 1; z <= KARST_CHUNK_SIZE; z++) {
-        for (int row = karst_row_of(1, z); row <= karst_row_of(KARST_CHUNK_SIZE, z); row++) {
-            for (int axis = 0; axis < 3; axis++) {
-                for (uint64_t left = rows->edges[row][axis] & KARST_OWNED_BITS; left;
-                     materials += 2)
-                    materials[0] = materials[1] =
-                        karst_edge_material(rows, row, karst_take_bit(&left), axis);
-            }
-        }
-    }
+    for (uint32_t first = 0; first < job->face_count; first += LANES)
+        write_quads(job, first, indices + 6 * first);
 }
 
 /* ---- Entry points ---- */
@@ -289,15 +308,14 @@ static void allocate(work *job, karst_arena *scratch) {
     job->points = KARST_ARRAY(scratch, uint32_t, stride);
     job->groups = KARST_ARRAY(scratch, uint32_t, stride);
     job->first_extras = KARST_ARRAY(scratch, uint32_t, stride);
-    job->material_corners = KARST_ARRAY(scratch, uint32_t, stride);
-    for (int slot = 0; slot < MAX_GROUPS; slot++)
-        job->normals[slot] = KARST_ARRAY(scratch, uint32_t, stride);
-    job->faces = KARST_ARRAY(scratch, face, job->face_count + 1);
-    job->face_kinds = KARST_ARRAY(scratch, uint8_t, job->face_count + 1);
+    job->vertices = KARST_ARRAY(scratch, karst_vertex, 1 + MAX_GROUPS * job->cell_count);
+    job->face_stride = (job->face_count / LANES + 1) * LANES;
+    job->face_cells = KARST_ZEROED(scratch, uint16_t, 4 * job->face_stride);
+    job->face_points = KARST_ARRAY(scratch, uint32_t, 4 * job->face_stride);
+    job->face_kinds = KARST_ZEROED(scratch, uint16_t, job->face_stride);
 }
 
-static karst_mesh mesh_surface(const karst_surface *surface, bool sharp, uint8_t *face_materials,
-                               karst_arena *scratch) {
+static karst_mesh mesh_surface(const karst_surface *surface, bool sharp, karst_arena *scratch) {
     work *job = KARST_ARRAY(scratch, work, 1);
     job->surface = surface;
     classify(job);
@@ -305,16 +323,10 @@ static karst_mesh mesh_surface(const karst_surface *surface, bool sharp, uint8_t
         return karst_mesh_make(surface->key, 0, 0);
     allocate(job, scratch);
     gather(job);
-    if (sharp)
-        solve_cells(job, true);
-    else
-        solve_cells(job, false);
-    uint32_t vertex_count = job->cell_count + count_extras(job);
-    karst_mesh mesh = karst_mesh_make(surface->key, vertex_count, 6 * job->face_count);
-    write_vertices(job, mesh.vertices);
+    write_vertices(job, sharp);
+    karst_mesh mesh = karst_mesh_make(surface->key, job->vertex_count, 6 * job->face_count);
+    memcpy(mesh.vertices, job->vertices + 1, job->vertex_count * sizeof *mesh.vertices);
     write_faces(job, mesh.indices);
-    if (face_materials)
-        write_face_materials(&surface->rows, face_materials);
     return mesh;
 }
 
@@ -330,13 +342,13 @@ static karst_dual_cell solve_one(const karst_surface *surface, karst_ivec3 place
                 all_lanes((int32_t)karst_rows_crossing(rows, edge_row, EDGE_AXIS(edge), x));
     }
     shading shades = sharp ? creased_shading(here, all_lanes(ALL_EDGES)) : smooth_shading(here);
-    int32_t point = cell_point(here, sharp)[0];
+    triple point = cell_point(here, sharp);
     karst_dual_cell solved = {
         .normal_count = shades.count[0],
         .material = karst_corner_material(rows, row, place.x, material_corner(here.corners)[0]),
     };
     for (int axis = 0; axis < 3; axis++)
-        solved.inside.v[axis] = point >> axis * GRID_BITS & (GRID - 1);
+        solved.inside.v[axis] = point.v[axis][0];
     for (int slot = 0; slot < MAX_GROUPS; slot++)
         memcpy(solved.normals[slot], &shades.normals[slot], sizeof solved.normals[slot]);
     return solved;

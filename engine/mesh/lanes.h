@@ -39,15 +39,26 @@ FUNCTION void store_lanes(void *to, lanes value) {
     memcpy(to, &value, sizeof value);
 }
 
-FUNCTION bool any_lane(lane_mask mask) {
-    int32_t any = 0;
-    for (int lane = 0; lane < LANES; lane++)
-        any |= mask[lane];
-    return any != 0;
-}
-
 FUNCTION lanes choose(lane_mask mask, lanes yes, lanes no) {
     return (mask & yes) | (~mask & no);
+}
+
+/* Compilers do not find the single instruction for any of these. lane_bits() has a bit for each
+ * lane that is set. */
+#if KARST_VECTOR_BYTES == 64
+#include <immintrin.h>
+#define lane_bits(mask) ((unsigned)_mm512_movepi32_mask((__m512i)(mask)))
+#define lesser(a, b) ((lanes)_mm512_min_epi32((__m512i)(a), (__m512i)(b)))
+#define greater(a, b) ((lanes)_mm512_max_epi32((__m512i)(a), (__m512i)(b)))
+#elif KARST_VECTOR_BYTES == 32
+#include <immintrin.h>
+#define lane_bits(mask) ((unsigned)_mm256_movemask_ps((__m256)(mask)))
+#define lesser(a, b) ((lanes)_mm256_min_epi32((__m256i)(a), (__m256i)(b)))
+#define greater(a, b) ((lanes)_mm256_max_epi32((__m256i)(a), (__m256i)(b)))
+#else
+FUNCTION unsigned lane_bits(lane_mask mask) {
+    lanes bits = mask & (lanes){1, 2, 4, 8};
+    return (unsigned)(bits[0] | bits[1] | bits[2] | bits[3]);
 }
 
 FUNCTION lanes lesser(lanes a, lanes b) {
@@ -56,6 +67,11 @@ FUNCTION lanes lesser(lanes a, lanes b) {
 
 FUNCTION lanes greater(lanes a, lanes b) {
     return choose(a > b, a, b);
+}
+#endif
+
+FUNCTION bool any_lane(lane_mask mask) {
+    return lane_bits(mask) != 0;
 }
 
 /* A left shift that may reach the sign bit, or start from a negative value. */

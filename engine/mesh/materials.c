@@ -3,6 +3,23 @@
 
 #include <string.h>
 
+const uint8_t *karst_face_materials(const karst_surface *surface, karst_mesh_method method,
+                                    karst_arena *arena) {
+    if (method == KARST_MESH_MC)
+        return NULL;
+    const karst_chunk_rows *rows = &surface->rows;
+    uint8_t *materials = KARST_ARRAY(arena, uint8_t, 2 * surface->plane_count), *next = materials;
+    for (int z = 1; z <= KARST_CHUNK_SIZE; z++) {
+        for (int row = karst_row_of(1, z); row <= karst_row_of(KARST_CHUNK_SIZE, z); row++) {
+            for (int axis = 0; axis < 3; axis++) {
+                for (uint64_t left = rows->edges[row][axis] & KARST_OWNED_BITS; left; next += 2)
+                    next[0] = next[1] = karst_edge_material(rows, row, karst_take_bit(&left), axis);
+            }
+        }
+    }
+    return materials;
+}
+
 static const uint8_t *vote(const karst_mesh *mesh, karst_arena *scratch) {
     uint8_t *materials = KARST_ARRAY(scratch, uint8_t, mesh->index_count / 3);
     for (uint32_t first = 0; first < mesh->index_count; first += 3) {

@@ -48,19 +48,13 @@ karst_mesh karst_mesh_chunk(const karst_chunk *chunk, karst_mesh_options options
     karst_arena *scratch = &engine->scratch;
     karst_arena_mark mark = karst_arena_save(scratch);
     const karst_surface *surface = karst_surface_of(chunk, engine);
-    bool split = options.face_materials && karst_surface_is_mixed(surface);
-    uint8_t *materials = NULL;
-    karst_mesh mesh;
-    if (options.method == KARST_MESH_MC) {
-        mesh = karst_mesh_cubes(surface, scratch);
-    } else {
-        if (split)
-            materials = KARST_ARRAY(scratch, uint8_t, 2 * surface->plane_count);
-        mesh = KARST_KERNEL_FOR(engine->isa, karst_dual)
-                   ->mesh(surface, options.method == KARST_MESH_DC, materials, scratch);
-    }
-    if (split)
-        karst_mesh_split_materials(&mesh, materials, scratch);
+    const karst_dual_mesher *dual = KARST_KERNEL_FOR(engine->isa, karst_dual);
+    karst_mesh mesh = options.method == KARST_MESH_MC
+                          ? karst_mesh_cubes(surface, scratch)
+                          : dual->mesh(surface, options.method == KARST_MESH_DC, scratch);
+    if (options.face_materials && karst_surface_is_mixed(surface))
+        karst_mesh_split_materials(&mesh, karst_face_materials(surface, options.method, scratch),
+                                   scratch);
     karst_arena_rewind(scratch, mark);
     return mesh;
 }

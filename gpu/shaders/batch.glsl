@@ -7,9 +7,10 @@ layout(constant_id = 0) const bool CUBES = false;
 layout(constant_id = 1) const bool SHARP = false;
 layout(constant_id = 2) const bool TEXEL_READS = false;
 
-/* Four views of the one buffer. */
+/* Views of the one buffer. */
 layout(binding = 0, std430) buffer word_view { int words[]; };
 layout(binding = 1, std430) buffer slot_view { ivec4 slots[]; };
+layout(binding = 1, std430) buffer three_word_view { ivec3 short_slots[]; };
 layout(binding = 2) uniform isamplerBuffer word_texels;
 layout(binding = 3) uniform isamplerBuffer slot_texels;
 
@@ -23,16 +24,9 @@ ivec4 read_slot(int slot) {
     return TEXEL_READS ? texelFetch(slot_texels, slot) : slots[slot];
 }
 
-/* Writes an item of an array that has three words for each. */
-void write_words(int slot, int number, ivec3 value) {
-    UNROLLED for (int word = 0; word < 3; word++) {
-        words[slot * SLOT_WORDS + 3 * number + word] = value[word];
-    }
-}
-
 struct region {
     int at;
-    int planes;
+    int units;
     int material_bits;
 };
 
@@ -45,5 +39,7 @@ int low_bits(int value, int count) {
     return value & ((1 << count) - 1);
 }
 
-/* Where a level of a pyramid starts, and its number of nodes. Level 0 is next to the rows. */
-const int level_starts[PYRAMID_LEVELS + 1] = {0, 232, 279, 289, 291, PYRAMID_NODES};
+/* The number of the lowest set bit. */
+int first_bit(uint bits) {
+    return bitCount(~bits & (bits - 1));
+}

@@ -1,12 +1,28 @@
-/* A thread for each triangle of a marching cubes mesh. The pyramid expands rows into triangles, and
- * the row's counts go on from there to the cell. */
+/* For each triangle of a marching cubes mesh. The pyramid expands rows into triangles, and the
+ * row's digits carry the descent on to the cell. */
 #version 450
+#define KIND FACES
 #include "gpu/shaders/items.glsl"
 
-/* The triangles in a row's first `cells` owned cells, of which there are fewer than 32. */
-int triangles_before(ivec3 counts, int cells) {
-    ivec3 bits = bitCount(uvec3(counts) & (1u << cells) - 1);
-    return bits.x + 2 * bits.y + 4 * bits.z;
+/* The x of the cell that holds the row's triangle `rank`, which becomes its rank in the cell. */
+int find_cell(uvec4 digits, inout int rank) {
+    uvec4 byte_sums = (digits + (digits >> 4) & 0x0f0f0f0fu) * 0x01010101u;
+    int cell = 0;
+    uint word = digits[0], sums = byte_sums[0];
+    UNROLLED for (int next = 1; next < 4; next++) {
+        bool later = rank >= int(sums >> 24);
+        rank -= later ? int(sums >> 24) : 0;
+        cell += later ? 8 : 0;
+        word = later ? digits[next] : word;
+        sums = later ? byte_sums[next] : sums;
+    }
+    uint bytes_passed = (rank * 0x01010101u + 0x80808080u - sums) >> 7 & 0x01010101u;
+    int shift = int(bytes_passed * 0x08080808u >> 24);
+    rank -= int(sums << 8 >> shift & 0xff);
+    int lower = int(word >> shift & 15);
+    cell += (shift >> 2) + int(rank >= lower);
+    rank -= rank >= lower ? lower : 0;
+    return cell + 1;
 }
 
 /* Digit `place` of a case. */
@@ -14,40 +30,31 @@ int case_digit(ivec2 digits, int place) {
     return (place < 8 ? digits.x : digits.y) >> CASE_DIGIT_BITS * (place & 7) & CASE_DIGIT_MASK;
 }
 
-int vertex_on_edge(region chunk, row_block block, int row, int x, int edge) {
-    int axis = edge >> 2, offsets = (edge & 3) << (axis + 1);
-    int lower = (offsets | offsets >> 3) & 7;
-    uvec2 crossed = uvec2(0);
-    UNROLLED for (int side = 0; side < 4; side++) {
-        UNROLLED for (int each = 0; each < 3; each++) {
-            if ((side & each) == 0)
-                crossed = side == lower >> 1 && each == axis ? crossed_edges(block, side, each) : crossed;
-        }
+uint side_samples(row_block block, int side, bool shifted) {
+    uint samples = 0;
+    UNROLLED for (int each = 0; each < 4; each++) {
+        uint bits = shifted ? block.sides[each].from_2 : block.sides[each].from_1;
+        samples = side == each ? bits : samples;
     }
-    int tally = read_word(chunk.at + CLASSES_AT(chunk.planes) + row + corner_row(lower), 3);
-    int before_axis = (tally >> TALLY_FIRST_BITS << TALLY_AXIS_BITS) >> axis * TALLY_AXIS_BITS;
-    return low_bits(tally, TALLY_FIRST_BITS) + low_bits(before_axis, TALLY_AXIS_BITS) +
-           count_bits(crossed & bits_below(x + (lower & 1)) & ~bits_below(1));
+    return samples;
 }
 
-void main() {
-    item face;
-    if (!find_item(FACES, face))
-        return;
-    region chunk = face.chunk;
-    ivec3 counts = read_slot(chunk.at + CLASSES_AT(chunk.planes) + face.row).xyz;
-    int cells = 0;
-    UNROLLED for (int width = 16; width > 0; width /= 2) {
-        cells += triangles_before(counts, cells + width) <= face.rank ? width : 0;
-    }
-    int x = cells + 1, triangle = face.rank - triangles_before(counts, cells);
+int vertex_on_edge(item face, row_block block, int x, int edge) {
+    int axis = edge >> 2, offsets = (edge & 3) << (axis + 1);
+    int lower = (offsets | offsets >> 3) & 7, side = lower >> 1;
+    uint crossed = side_samples(block, side, false) ^ side_samples(block, side | axis, axis == 0);
+    int first = read_word(face.chunk.at + ROW_VERTICES_AT + face.row + corner_row(lower), axis);
+    return first + count_to(crossed, x - 1 + (lower & 1));
+}
 
+void make(item face) {
+    region chunk = face.chunk;
+    int x = find_cell(read_slot(chunk.at + ROW_TRIANGLES_AT + face.row), face.rank);
     row_block block = read_rows(chunk, face.row);
     ivec2 digits = read_slot(CASES_AT + cell_corners(block, x)).xy;
     ivec3 indices;
     UNROLLED for (int corner = 0; corner < 3; corner++) {
-        int edge = case_digit(digits, 1 + 3 * triangle + corner);
-        indices[corner] = vertex_on_edge(chunk, block, face.row, x, edge);
+        indices[corner] = vertex_on_edge(face, block, x, case_digit(digits, 1 + 3 * face.rank + corner));
     }
-    write_words(chunk.at + FACES_AT(chunk.planes), face.number, indices);
+    short_slots[chunk.at + FACES_AT(chunk.units) + face.number] = indices;
 }

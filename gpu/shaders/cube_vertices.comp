@@ -1,5 +1,6 @@
-/* A thread for each vertex of a marching cubes mesh, which is a plane's own point. */
+/* For each vertex of a marching cubes mesh, which is a plane's own point. */
 #version 450
+#define KIND VERTICES
 #include "gpu/shaders/items.glsl"
 
 #include "engine/mesh/math/cell.h"
@@ -9,23 +10,23 @@ ivec3 turn(ivec3 parts, int axis) {
     return axis == 0 ? parts : axis == 1 ? parts.zxy : parts.yzx;
 }
 
-void main() {
-    item vertex;
-    if (!find_item(VERTICES, vertex))
-        return;
-    row_block block = read_rows(vertex.chunk, vertex.row);
-    ivec2 edge = find_edge(item_edges(block, vertex.row), vertex.rank);
-    int x = edge.x, axis = edge.y, number = 0;
-    UNROLLED for (int each = 0; each < 3; each++) {
-        int before = count_bits(crossed_edges(block, 0, each) & bits_below(x));
-        number = each == axis ? block.first_plane[0][each] + before : number;
-    }
-    int plane = read_word(vertex.chunk.at + PLANES_AT, number);
+void make(item vertex) {
+    region chunk = vertex.chunk;
+    row_block block = read_rows(chunk, vertex.row);
+    row_edges edges = find_item_edges(block);
+    if (vertex.rank == 0)
+        short_slots[chunk.at + ROW_VERTICES_AT + vertex.row] =
+            vertex.number + ivec3(0, edges.counts.x, edges.counts.x + edges.counts.y);
+    row_edge edge = find_edge(block, edges, vertex.rank);
+    ivec3 firsts = block.sides[0].first_plane;
+    int first = edge.axis == 0 ? firsts.x : edge.axis == 1 ? firsts.y : firsts.z;
+    int plane = read_word(chunk.at + PLANES_AT, first + edge.rank);
 
-    bool lower_is_solid = (bits_from(block.solid[0], x) & 1) != 0;
     triple parts = plane_normal(plane, 0);
-    ivec3 normal = turn(ivec3(parts.v[0], parts.v[1], parts.v[2]), axis) * (lower_is_solid ? 1 : -1);
-    write_vertex(vertex, x, turn(ivec3(low_bits(plane, GRID_BITS), 0, 0), axis),
-                 pack_normal(triple(int[](normal.x, normal.y, normal.z))),
-                 corner_material(vertex.chunk, vertex.row, x, lower_is_solid ? 0 : 1 << axis));
+    ivec3 normal = turn(ivec3(parts.v[0], parts.v[1], parts.v[2]), edge.axis);
+    normal = edge.lower_is_solid ? normal : -normal;
+    short_slots[chunk.at + VERTICES_AT(chunk.units, true) + vertex.number] =
+        pack_vertex(block, edge.x, turn(ivec3(low_bits(plane, GRID_BITS), 0, 0), edge.axis),
+                    pack_normal(triple(int[](normal.x, normal.y, normal.z))),
+                    corner_material(chunk, vertex.row, edge.x, edge.lower_is_solid ? 0 : 1 << edge.axis));
 }

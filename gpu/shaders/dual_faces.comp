@@ -1,40 +1,49 @@
-/* A thread for each face of a dual mesh: joins the vertices of the four cells around its edge. */
+/* For each face of a dual mesh: joins the vertices of the four cells around its edge. */
 #version 450
+#define KIND FACES
 #include "gpu/shaders/items.glsl"
 
 #include "engine/mesh/math/quad.h"
 
 /* The number of the cell that is a corner of the quad on an edge. */
-int cell_around(region chunk, int row, int x, int axis, int corner) {
-    ivec3 back = ivec3(0, QUAD_EDGE(corner) % 2, QUAD_EDGE(corner) / 2);
-    back = axis == 0 ? back : axis == 1 ? back.zxy : back.yzx;
-    ivec4 cells = read_slot(chunk.at + CLASSES_AT(chunk.planes) + row - back.y - back.z * SIDE);
-    return cells.w + count_bits(uvec2(cells.xy) & bits_below(x - back.x));
+int cell_around(item face, row_edge edge, int corner) {
+    ivec3 back = ivec3(0, QUAD_EDGE(corner) & 1, QUAD_EDGE(corner) >> 1);
+    back = edge.axis == 0 ? back : edge.axis == 1 ? back.zxy : back.yzx;
+    ivec4 cells = read_slot(face.chunk.at + ROW_VERTICES_AT + face.row - back.y - back.z * SIDE);
+    return cells.y - 1 + count_to(cells.x, edge.x - back.x);
 }
 
-void main() {
-    item face;
-    if (!find_item(FACES, face))
-        return;
+/* From the cells' first vertices to those of the edge's groups. Most faces need no such step. */
+ivec4 follow_creases(region chunk, ivec4 cells, ivec4 groups) {
+    while (groups != ivec4(0)) {
+        bvec4 split = notEqual(groups, ivec4(0));
+        bvec4 first = bvec4(split.x, split.y && !split.x, split.z && !any(split.xy), split.w && !any(split.xyz));
+        ivec4 number = mix(ivec4(0), cells, first);
+        int first_extra = read_word(chunk.at + CREASES_AT(chunk.units) + number.x + number.y + number.z + number.w, 3);
+        cells = mix(cells, first_extra + groups - 1, first);
+        groups = mix(groups, ivec4(0), first);
+    }
+    return cells;
+}
+
+void make(item face) {
     region chunk = face.chunk;
     row_block block = read_rows(chunk, face.row);
-    ivec2 edge = find_edge(item_edges(block, face.row), face.rank);
-    int x = edge.x, axis = edge.y;
-
-    ivec4 indices;
+    row_edge edge = find_edge(block, find_item_edges(block), face.rank);
+    ivec4 indices, groups;
+    UNROLLED for (int corner = 0; corner < 4; corner++) {
+        indices[corner] = cell_around(face, edge, corner);
+    }
     quad shape;
     UNROLLED for (int corner = 0; corner < 4; corner++) {
-        int number = cell_around(chunk, face.row, x, axis, corner);
-        ivec4 solved = read_slot(chunk.at + CELLS_AT(chunk.planes) + number);
-        int groups = solved.y >> (4 * axis + QUAD_EDGE(corner));
-        int group = (groups & 1) | (groups >> (CELL_EDGES - 1) & 2);
-        indices[corner] = group == 0 ? number : solved.z + group - 1;
-        shape.corners[corner] = quad_corner(solved.x, axis, corner);
+        ivec4 vertex = read_slot(chunk.at + VERTICES_AT(chunk.units, false) + indices[corner]);
+        groups[corner] = EDGE_GROUP(vertex.w, 4 * edge.axis + QUAD_EDGE(corner));
+        triple position = triple(int[](vertex.x << 16 >> 16, vertex.x >> 16, vertex.y << 16 >> 16));
+        shape.corners[corner] = edge_frame(position, edge.axis);
     }
-    bool lower_is_solid = (bits_from(block.solid[0], x) & 1) != 0;
+    if (SHARP)
+        indices = follow_creases(chunk, indices, groups);
     indices = quad_diagonal(shape) == 0 ? indices : indices.yzwx;
-    indices = lower_is_solid ? indices : indices.xwzy;
-    indices.x |= corner_material(chunk, face.row, x, lower_is_solid ? 0 : 1 << axis)
-                 << QUAD_INDEX_BITS;
-    slots[chunk.at + FACES_AT(chunk.planes) + face.number] = indices;
+    slots[chunk.at + FACES_AT(chunk.units) + face.number] =
+        edge.lower_is_solid ? indices : indices.xwzy;
 }

@@ -1,41 +1,44 @@
-/* A thread for each cell of a dual mesh: gathers its planes and solves for its vertex. */
+/* For each cell of a dual mesh: gathers its planes and solves for its vertex. */
 #version 450
+#define KIND VERTICES
 #include "gpu/shaders/items.glsl"
 
 #include "engine/mesh/math/cell.h"
 
-cell read_cell(region chunk, int row, int x) {
-    row_block block = read_rows(chunk, row);
+cell read_cell(region chunk, row_block block, int x) {
     cell here;
     here.corners = cell_corners(block, x);
     UNROLLED for (int edge = 0; edge < CELL_EDGES; edge++) {
         int axis = EDGE_AXIS(edge), lower = EDGE_LOWER_CORNER(edge), side = lower >> 1;
-        uvec2 before = crossed_edges(block, side, axis) & bits_below(x + (lower & 1));
-        int plane = read_word(chunk.at + PLANES_AT, block.first_plane[side][axis] + count_bits(before));
-        here.planes[edge] = plane * ((here.corners >> lower ^ here.corners >> (lower | 1 << axis)) & 1);
+        int past_x = block.sides[side].first_plane[axis] + count_to(crossed_edges(block, side, axis), x);
+        int plane = read_word(chunk.at + PLANES_AT, past_x - 1 + (lower & 1));
+        int crossed = (here.corners ^ here.corners >> (1 << axis)) & 1 << lower;
+        here.planes[edge] = crossed != 0 ? plane : 0;
     }
     return here;
 }
 
-void main() {
-    item vertex;
-    if (!find_item(VERTICES, vertex))
-        return;
+void make(item vertex) {
     region chunk = vertex.chunk;
-    int x = find_bit(read_slot(chunk.at + CLASSES_AT(chunk.planes) + vertex.row).xy, vertex.rank);
-    cell here = read_cell(chunk, vertex.row, x);
-    triple place = triple(int[](x, row_y(vertex.row), row_z(vertex.row)));
-    shading shades = SHARP ? creased_shading(here, owned_edges(place)) : smooth_shading(here);
-    int point = cell_point(here, SHARP), extras = shades.count - 1;
+    row_block block = read_rows(chunk, vertex.row);
+    dual_cells cells = find_dual_cells(block);
+    if (vertex.rank == 0)
+        short_slots[chunk.at + ROW_VERTICES_AT + vertex.row] =
+            ivec3(cells.mask, vertex.number + cells.in_apron, 0);
+    int x = vertex.rank < cells.in_apron ? 0 : find_bit(cells.mask, vertex.rank - cells.in_apron);
+    cell here = read_cell(chunk, block, x);
+    int material = corner_material(chunk, vertex.row, x, material_corner(here.corners));
 
-    write_vertex(vertex, x, ivec3(point) >> ivec3(0, 1, 2) * GRID_BITS & (GRID - 1), shades.normals[0],
-                 corner_material(chunk, vertex.row, x, material_corner(here.corners)));
-    slots[chunk.at + CELLS_AT(chunk.planes) + vertex.number].xy =
-        ivec2(point | extras << 3 * GRID_BITS, shades.groups);
-    if (SHARP && extras > 0) {
-        slots[chunk.at + CREASES_AT(chunk.planes) + vertex.number] =
-            ivec4(shades.normals[1], shades.normals[2], shades.normals[3], extras);
-        atomicOr(words[(chunk.at + CREASED_AT(chunk.planes)) * SLOT_WORDS + (vertex.number >> 5)],
+    triple place = triple(int[](x, block.place.x, block.place.y));
+    shading shades = SHARP ? creased_shading(here, owned_edges(place)) : smooth_shading(here);
+    triple point = cell_point(here, SHARP);
+    ivec3 inside = ivec3(point.v[0], point.v[1], point.v[2]);
+    slots[chunk.at + VERTICES_AT(chunk.units, false) + vertex.number] =
+        ivec4(pack_vertex(block, x, inside, shades.normals[0], material), shades.groups);
+    if (SHARP && shades.count > 1) {
+        slots[chunk.at + CREASES_AT(chunk.units) + vertex.number] =
+            ivec4(shades.normals[1], shades.normals[2], shades.normals[3], shades.count - 1);
+        atomicOr(words[(chunk.at + CREASED_AT(chunk.units)) * SLOT_WORDS + (vertex.number >> 5)],
                  1 << (vertex.number & 31));
     }
 }

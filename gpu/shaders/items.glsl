@@ -1,7 +1,8 @@
-/* For the shaders with a thread for each vertex or face: which one is this thread's? */
+/* The main function of the shaders that make vertices or faces. One that includes this first
+ * defines KIND, and then make(). */
 #include "gpu/shaders/rows.glsl"
 
-layout(local_size_x = ITEM_THREADS) in;
+layout(local_size_x = TASK_THREADS) in;
 
 struct item {
     region chunk;
@@ -10,31 +11,48 @@ struct item {
     int rank; /* in the row */
 };
 
-/* Walks down the pyramid to the row that holds the item. False for a spare thread. */
-bool find_item(int kind, out item found) {
-    ivec4 task = read_slot(TASKS_AT(kind) + int(gl_WorkGroupID.x));
-    found.chunk = region(task.x, task.y, task.z >> TASK_ITEM_BITS & 0xff);
-    found.number = low_bits(task.z, TASK_ITEM_BITS) + int(gl_LocalInvocationID.x);
-    if (found.number >= task.w)
-        return false;
-    int pyramid = found.chunk.at + PYRAMID_AT(found.chunk.planes, kind), node = 0, first = 0;
-    UNROLLED for (int level = PYRAMID_LEVELS - 1; level >= 0; level--) {
-        ivec4 firsts = read_slot(pyramid + level_starts[level] + node);
-        node *= PYRAMID_FAN;
-        UNROLLED for (int child = 0; child < PYRAMID_FAN - 1; child++) {
-            bool passed = firsts[child] <= found.number;
-            node += int(passed);
-            first = passed ? firsts[child] : first;
-        }
+void make(item made);
+
+/* Steps from a node of the pyramid to the child that holds the item with `rank` before it. */
+void descend(ivec4 sums, inout int node, inout int rank) {
+    int before = 0;
+    node *= PYRAMID_FAN;
+    UNROLLED for (int child = 0; child < PYRAMID_FAN - 1; child++) {
+        node += int(sums[child] <= rank);
+        before = sums[child] <= rank ? sums[child] : before;
     }
-    found.row = node;
-    found.rank = found.number - first;
-    return true;
+    rank -= before;
 }
 
-/* `inside` counts grid steps from sample x of the row. */
-void write_vertex(item vertex, int x, ivec3 inside, int normal, int material) {
-    ivec3 position = (ivec3(x, row_y(vertex.row), row_z(vertex.row)) - 1) * GRID + inside & 0xffff;
-    write_words(vertex.chunk.at + VERTICES_AT(vertex.chunk.planes, CUBES), vertex.number,
-                ivec3(position.x | position.y << 16, position.z | material << 16, normal));
+/* A thread's items go down the pyramid side by side, so that the waits for their reads overlap. */
+void main() {
+    ivec4 task = read_slot(TASKS_AT(KIND) + int(gl_WorkGroupID.x));
+    region chunk = region(task.x, task.y, task.z >> TASK_ITEM_BITS & 0xff);
+    int number = low_bits(task.z, TASK_ITEM_BITS) + int(gl_LocalInvocationID.x);
+    ivec4 nodes = ivec4(0), ranks = min(number + TASK_THREADS * ivec4(0, 1, 2, 3), task.w - 1);
+    int end = min(number + TASK_ITEMS, task.w);
+    UNROLLED for (int level = PYRAMID_LEVELS - 1; level >= 0; level--) {
+        int start = chunk.at + PYRAMID_AT(KIND) + LEVEL_START(level);
+        ivec4 sums[THREAD_ITEMS];
+        UNROLLED for (int i = 0; i < THREAD_ITEMS; i++) {
+            sums[i] = read_slot(start + nodes[i]);
+        }
+        UNROLLED for (int i = 0; i < THREAD_ITEMS; i++) {
+            descend(sums[i], nodes[i], ranks[i]);
+        }
+    }
+    if (number >= end)
+        return;
+    [[dont_unroll]] do {
+        make(item(chunk, number, nodes.x, ranks.x));
+        nodes = nodes.yzwx;
+        ranks = ranks.yzwx;
+        number += TASK_THREADS;
+    } while (number < end);
+}
+
+/* A karst_vertex that lies `inside` grid steps from sample x of the row. */
+ivec3 pack_vertex(row_block block, int x, ivec3 inside, int normal, int material) {
+    ivec3 position = (ivec3(x, block.place) - 1) * GRID + inside & 0xffff;
+    return ivec3(position.x | position.y << 16, position.z | material << 16, normal);
 }

@@ -1,12 +1,11 @@
-/* Bit rows. A row has 34 bits and 64-bit integers are optional, so it is a pair, low word first. */
+/* Bit rows. A row has 34 samples and 64-bit integers are optional, so a mask here covers the owned
+ * samples, edges or cells, 1 to 32, and those in the apron are dealt with apart. */
 #include "gpu/shaders/batch.glsl"
 
-int row_y(int row) {
-    return int(uint(row) % SIDE);
-}
-
-int row_z(int row) {
-    return int(uint(row) / SIDE);
+/* A row's y and z. The product is exact for any row, and far quicker than a division. */
+ivec2 row_place(int row) {
+    int z = row * ((1 << 16) / SIDE + 1) >> 16;
+    return ivec2(row - z * SIDE, z);
 }
 
 /* How far the row number moves to reach a corner of a cell. */
@@ -14,112 +13,148 @@ int corner_row(int corner) {
     return (corner >> 1 & 1) + (corner >> 2) * SIDE;
 }
 
-int count_bits(uvec2 bits) {
-    return bitCount(bits.x) + bitCount(bits.y);
+bool is_owned(int coordinate) {
+    return uint(coordinate - 1) < LAST_CELL;
 }
 
-uvec2 bits_below(int x) {
-    uint part = (1u << (x & 31)) - 1;
-    return x < 32 ? uvec2(part, 0) : uvec2(~0u, part);
+/* How many of a mask's bits stand for 1 to x, where x is from 0 to 32. */
+int count_to(uint mask, int x) {
+    return bitCount(x == 0 ? 0 : mask << (32 - x & 31));
 }
 
-/* The 32 bits from x up. */
-uint bits_from(uvec2 bits, int x) {
-    return x < 32 ? bits.x >> x | bits.y << 1 << (31 - x) : bits.y >> (x - 32);
-}
-
-uvec2 shift_down(uvec2 bits) {
-    return uvec2(bits_from(bits, 1), bits.y >> 1);
-}
-
-/* Where the set bit is that has `rank` set bits below it. */
-int find_bit(uvec2 bits, int rank) {
-    bool high = rank >= bitCount(bits.x);
-    uint word = high ? bits.y : bits.x;
-    rank -= high ? bitCount(bits.x) : 0;
-    int x = 0;
-    UNROLLED for (int width = 16; width > 0; width /= 2) {
-        x += bitCount(word & (1u << (x + width)) - 1) <= rank ? width : 0;
+/* The x of the bit that has `rank` others below it. */
+int find_bit(uint mask, int rank) {
+    uint counts[5];
+    counts[0] = mask;
+    counts[1] = mask - (mask >> 1 & 0x55555555u);
+    counts[2] = (counts[1] & 0x33333333u) + (counts[1] >> 2 & 0x33333333u);
+    counts[3] = counts[2] + (counts[2] >> 4) & 0x0f0f0f0fu;
+    counts[4] = counts[3] + (counts[3] >> 8);
+    int bit = 0;
+    UNROLLED for (int power = 4; power >= 0; power--) {
+        int lower = low_bits(int(counts[power] >> bit), power + 1);
+        bit += rank >= lower ? 1 << power : 0;
+        rank -= rank >= lower ? lower : 0;
     }
-    return high ? x + 32 : x;
+    return bit + 1;
 }
 
-/* The four rows of samples that bound a row of cells, by y + 2z. */
+struct bit_row {
+    uint from_0, from_1, from_2; /* 32 solid bits each */
+    ivec3 first_plane;           /* by axis, past sample 0 */
+};
+
+bit_row read_row(region chunk, int row) {
+    ivec4 slot = read_slot(chunk.at + SOLID_AT + row);
+    uvec2 ends = uvec2(slot.xy);
+    return bit_row(ends.x, ends.x >> 1 | ends.y << 1, ends.y,
+                   slot.z + ivec3(0, slot.w & 0xff, slot.w >> 8));
+}
+
+/* The solid bits of samples x and x + 1. */
+int sample_pair(bit_row samples, int x) {
+    return int((x < 2 ? samples.from_0 : samples.from_2) >> (x < 2 ? x : x - 2) & 3);
+}
+
+/* The four rows of samples that bound a row of cells, by y + 2z, and the first one's y and z. */
 struct row_block {
-    uvec2 solid[4];
-    ivec3 first_plane[4]; /* by axis */
+    bit_row sides[4];
+    ivec2 place;
 };
 
 row_block read_rows(region chunk, int row) {
     row_block block;
     UNROLLED for (int side = 0; side < 4; side++) {
-        ivec4 slot = read_slot(chunk.at + SOLID_AT + row + corner_row(2 * side));
-        block.solid[side] = uvec2(slot.x, low_bits(slot.y, SOLID_HIGH_BITS));
-        block.first_plane[side] = ivec3(slot.y >> SOLID_HIGH_BITS, slot.zw);
+        block.sides[side] = read_row(chunk, row + corner_row(2 * side));
     }
+    block.place = row_place(row);
     return block;
 }
 
 /* The crossed edges that leave one of those rows, along an axis that stays among them. */
-uvec2 crossed_edges(row_block block, int side, int axis) {
-    uvec2 solid = block.solid[side];
-    if (axis == 0)
-        return (solid ^ shift_down(solid)) & bits_below(SIDE - 1);
-    return solid ^ block.solid[side | axis];
+uint crossed_edges(row_block block, int side, int axis) {
+    uint upper = axis == 0 ? block.sides[side].from_2 : block.sides[side | axis].from_1;
+    return block.sides[side].from_1 ^ upper;
 }
 
 int cell_corners(row_block block, int x) {
     int corners = 0;
     UNROLLED for (int side = 0; side < 4; side++) {
-        corners |= int(bits_from(block.solid[side], x) & 3) << 2 * side;
+        corners |= sample_pair(block.sides[side], x) << 2 * side;
     }
     return corners;
 }
 
-bool is_owned(int coordinate) {
-    return coordinate >= 1 && coordinate <= LAST_CELL;
+/* The edges that leave one of the rows and have a face that the chunk owns. */
+uint face_edges(row_block block, int side, int axis) {
+    bool owned = is_owned(block.place.x + (side & 1)) && is_owned(block.place.y + (side >> 1));
+    return owned ? crossed_edges(block, side, axis) : 0;
 }
 
-/* The edges of a row that make items, by axis: for the dual meshers those with an owned face, and
- * for marching cubes those of owned cells. */
-struct row_edges {
-    uvec2 along[3];
+/* The cells that touch an owned face, and so have a vertex in a dual mesh. */
+struct dual_cells {
+    uint mask;
+    int in_apron; /* 1 if cell 0 is among them */
 };
 
-row_edges item_edges(row_block block, int row) {
-    ivec3 place = ivec3(1, row_y(row), row_z(row));
-    int last = CUBES ? SIDE - 1 : LAST_CELL;
-    bool wanted = min(place.y, place.z) >= 1 && max(place.y, place.z) <= last;
+dual_cells find_dual_cells(row_block block) {
+    uint along = face_edges(block, 0, 0) | face_edges(block, 1, 0) | face_edges(block, 2, 0) |
+                 face_edges(block, 3, 0);
+    uint across = face_edges(block, 0, 1) | face_edges(block, 2, 1) | face_edges(block, 0, 2) |
+                  face_edges(block, 1, 2);
+    return dual_cells(along | across | across >> 1, int(across & 1));
+}
+
+/* The edges up from the first row that make items, by axis. */
+struct row_edges {
+    uvec3 masks;
+    ivec3 counts; /* for marching cubes, with the edge at sample 33 */
+};
+
+/* Those with an owned face; or for marching cubes, where they make vertices, those of owned cells. */
+row_edges find_item_edges(row_block block) {
     row_edges edges;
+    bool in_reach = uint(block.place.x - 1) <= LAST_CELL && uint(block.place.y - 1) <= LAST_CELL;
     UNROLLED for (int axis = 0; axis < 3; axis++) {
-        uvec2 span = bits_below(last + 1) & ~bits_below(1);
-        bool inside = wanted && is_owned(place[axis]);
-        edges.along[axis] = inside ? crossed_edges(block, 0, axis) & span : uvec2(0);
+        bool of_owned_cell = in_reach && is_owned(ivec3(1, block.place)[axis]);
+        uint last = (block.sides[0].from_2 ^ block.sides[axis].from_2) >> 31;
+        edges.masks[axis] = !CUBES          ? face_edges(block, 0, axis)
+                            : of_owned_cell ? crossed_edges(block, 0, axis)
+                                            : 0;
+        edges.counts[axis] = bitCount(edges.masks[axis]) + (CUBES && of_owned_cell ? int(last) : 0);
     }
     return edges;
 }
 
-/* The x and the axis of a row's edge with `rank` others before it. */
-ivec2 find_edge(row_edges edges, int rank) {
-    int axis = 0;
-    uvec2 bits = edges.along[0];
-    UNROLLED for (int next = 1; next < 3; next++) {
-        bool later = rank >= count_bits(bits);
-        rank -= later ? count_bits(bits) : 0;
-        axis += int(later);
-        bits = later ? edges.along[next] : bits;
+struct row_edge {
+    int x, axis;
+    int rank; /* among the row's along that axis */
+    bool lower_is_solid;
+};
+
+row_edge find_edge(row_block block, row_edges edges, int rank) {
+    row_edge edge = row_edge(0, 0, rank, false);
+    uint mask = edges.masks[0];
+    int before = 0;
+    UNROLLED for (int axis = 1; axis < 3; axis++) {
+        before += edges.counts[axis - 1];
+        edge.axis = rank >= before ? axis : edge.axis;
+        edge.rank = rank >= before ? rank - before : edge.rank;
+        mask = rank >= before ? edges.masks[axis] : mask;
     }
-    return ivec2(find_bit(bits, rank), axis);
+    edge.x = CUBES && edge.rank == bitCount(mask) ? SIDE - 1 : find_bit(mask, edge.rank);
+    edge.lower_is_solid = sample_pair(block.sides[0], edge.x - 1) >= 2;
+    return edge;
 }
 
 /* The material at a solid corner of cell x. */
 int corner_material(region chunk, int row, int x, int corner) {
-    if (bitCount(chunk.material_bits) == 1)
-        return chunk.material_bits;
+    int bits = chunk.material_bits;
+    bool mixed = (bits & (bits - 1)) != 0;
     x += corner & 1;
-    int word = 2 * (row + corner_row(corner)) + (x >> 5), material = 0;
-    int at = chunk.at + MATERIALS_AT(chunk.planes);
-    for (int left = chunk.material_bits; left != 0; left &= left - 1, at += MATERIAL_BIT_SLOTS)
+    int word = (2 * (row + corner_row(corner)) + (x >> 5)) * int(mixed), material = mixed ? 0 : bits;
+    int at = chunk.at + MATERIALS_AT(chunk.units);
+    for (int left = bits - material; left != 0; left &= left - 1, at += MATERIAL_BIT_SLOTS)
         material |= (read_word(at, word) >> (x & 31) & 1) * (left & -left);
     return material;
 }

@@ -13,6 +13,7 @@ STRUCT(cell) {
 #define MATRIX_BITS 12 /* of the mean of n n^T */
 #define EXTRA_BITS 4   /* below a grid step, during the descent */
 #define DESCENT_STEPS 8
+#define AT_REST (2 << EXTRA_BITS) /* a point that moves less has arrived; a power of two */
 
 /* Normals more than 40 degrees apart meet at a crease. */
 #define CREASE_DOT (NORMAL_LENGTH * NORMAL_LENGTH * 766 / 1000)
@@ -114,37 +115,42 @@ FUNCTION triple nearest_to_planes(quadric error, triple centre) {
     triple at;
     at.v[0] = at.v[1] = at.v[2] = all_lanes(0);
     triple before = at;
-    UNROLLED for (int taken = 0; taken < DESCENT_STEPS; taken++) {
+    lanes steps_left = all_lanes(DESCENT_STEPS);
+    do {
         triple next;
+        lanes unrest = all_lanes(0);
         UNROLLED for (int axis = 0; axis < 3; axis++) {
             lanes downhill = error.pull.v[axis] - dot_product(error.matrix[axis], at);
+            lanes push = shift_rounded(downhill, MATRIX_BITS - 1);
             lanes momentum = (at.v[axis] - before.v[axis]) >> 2;
-            lanes moved = at.v[axis] + momentum + shift_rounded(downhill, MATRIX_BITS - 1);
             lanes low = shift_up(1 - centre.v[axis], EXTRA_BITS);
-            next.v[axis] = greater(lesser(moved, low + ((GRID - 2) << EXTRA_BITS)), low);
+            lanes high = low + ((GRID - 2) << EXTRA_BITS);
+            next.v[axis] = greater(lesser(at.v[axis] + momentum + push, high), low);
+            unrest |= (push + AT_REST) | (momentum + AT_REST);
         }
+        steps_left = choose((unrest & -2 * AT_REST) == 0, all_lanes(0), steps_left);
         before = at;
-        at = next;
-    }
+        UNROLLED for (int axis = 0; axis < 3; axis++) {
+            at.v[axis] = choose(steps_left > 0, next.v[axis], at.v[axis]);
+        }
+        steps_left -= 1;
+    } while (any_lane(steps_left > 0));
     UNROLLED for (int axis = 0; axis < 3; axis++) {
         at.v[axis] = centre.v[axis] + shift_rounded(at.v[axis], EXTRA_BITS);
     }
     return at;
 }
 
-/* The vertex as a packed point inside the cell: by dual contouring if `sharp`, else surface nets.
- */
-FUNCTION lanes cell_point(cell here, bool sharp) {
+/* Strictly inside the cell: by dual contouring if `sharp`, else by surface nets. */
+FUNCTION triple cell_point(cell here, bool sharp) {
     mass mean = cell_mass(here);
     triple point = mean.centre;
     if (sharp)
         point = nearest_to_planes(cell_quadric(here, mean), mean.centre);
-    lanes word = all_lanes(0);
     UNROLLED for (int axis = 0; axis < 3; axis++) {
-        lanes inside = greater(lesser(point.v[axis], all_lanes(GRID - 1)), all_lanes(1));
-        word |= inside << axis * GRID_BITS;
+        point.v[axis] = greater(lesser(point.v[axis], all_lanes(GRID - 1)), all_lanes(1));
     }
-    return word;
+    return point;
 }
 
 /* ---- Normals ---- */

@@ -29,8 +29,11 @@
  * The normal is NORMAL_LENGTH long. */
 #define NORMAL_LENGTH 127
 
-/* A cell has a vertex for each group of like normals on its edges. */
+/* A cell has a vertex for each group of like normals on its edges. In its word of groups,
+ * bit e and bit CELL_EDGES + e say which of them edge e takes. */
 #define MAX_GROUPS 4
+#define EDGE_GROUP(groups, edge) \
+    (((groups) >> (edge)&1) | ((groups) >> (edge) >> (CELL_EDGES - 1) & 2))
 
 /* The four cells around an edge go counter-clockwise about its axis, starting at the lowest. This
  * is the edge's number in each, less 4 times the axis. */

@@ -9,19 +9,13 @@ STRUCT(quad) {
     triple corners[4];
 };
 
-/* A corner of the quad, from the packed point inside its cell. */
-FUNCTION triple quad_corner(lanes point, lanes axis, int corner) {
-    triple inside;
-    UNROLLED for (int part = 0; part < 3; part++) {
-        inside.v[part] = bit_field(point, part * GRID_BITS, GRID_BITS);
-    }
+/* A position in the frame of an edge. */
+FUNCTION triple edge_frame(triple position, lanes axis) {
     triple turned;
     UNROLLED for (int part = 0; part < 3; part++) {
-        turned.v[part] = choose(axis == 1, inside.v[NEXT_AXIS(part)], inside.v[LAST_AXIS(part)]);
-        turned.v[part] = choose(axis == 0, inside.v[part], turned.v[part]);
+        lanes other = choose(axis == 1, position.v[NEXT_AXIS(part)], position.v[LAST_AXIS(part)]);
+        turned.v[part] = choose(axis == 0, position.v[part], other);
     }
-    turned.v[1] -= QUAD_EDGE(corner) % 2 * GRID;
-    turned.v[2] -= QUAD_EDGE(corner) / 2 * GRID;
     return turned;
 }
 
