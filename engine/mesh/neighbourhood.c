@@ -85,6 +85,24 @@ static void overrule(karst_neighbourhood *around, karst_neighbour *finer) {
     }
 }
 
+/* Which third of a neighbourhood a cell is in, along one axis. */
+static int third_of(int cell) {
+    return (cell >= 0) + (cell >= KARST_CHUNK_SIZE);
+}
+
+static void mark_foreign_cells(karst_neighbourhood *around) {
+    static const uint64_t thirds[3] = {1, KARST_OWNED_BITS, (uint64_t)2 << KARST_CHUNK_SIZE};
+    uint64_t rows[3][3] = {0};
+    for (int digit = 0; digit < KARST_NEIGHBOURHOOD; digit++) {
+        if (around->levels[digit] != KARST_LEVEL_SAME)
+            rows[digit / 9][digit / 3 % 3] |= thirds[digit % 3];
+    }
+    for (int z = -1; z <= KARST_CHUNK_SIZE; z++) {
+        for (int y = -1; y <= KARST_CHUNK_SIZE; y++)
+            around->foreign[karst_row_of(y + 1, z + 1)] = rows[third_of(z)][third_of(y)];
+    }
+}
+
 karst_neighbourhood *karst_neighbourhood_open(const karst_chunk *chunk, karst_seams seams,
                                               const karst_chunk *const *inputs, bool sharp,
                                               karst_engine *engine) {
@@ -92,6 +110,7 @@ karst_neighbourhood *karst_neighbourhood_open(const karst_chunk *chunk, karst_se
     around->engine = engine;
     around->sharp = sharp;
     karst_seams_unpack(seams, around->levels);
+    mark_foreign_cells(around);
     add_chunk(around, chunk, chunk->key);
     memcpy(around->solid, rows_of(around, around->chunks)->solid, sizeof around->solid);
     karst_chunk_key keys[KARST_SEAMS_MAX_INPUTS];
@@ -107,10 +126,7 @@ karst_neighbourhood *karst_neighbourhood_open(const karst_chunk *chunk, karst_se
 
 karst_neighbour_level karst_neighbourhood_level(const karst_neighbourhood *around,
                                                 karst_ivec3 cell) {
-    int digit = 0;
-    for (int axis = 2; axis >= 0; axis--)
-        digit = 3 * digit + (cell.v[axis] >= 0) + (cell.v[axis] >= KARST_CHUNK_SIZE);
-    return around->levels[digit];
+    return around->levels[third_of(cell.x) + 3 * third_of(cell.y) + 9 * third_of(cell.z)];
 }
 
 /* The material of a solid sample: the middle chunk's, unless it is a finer one that made it so. */

@@ -23,10 +23,10 @@ typedef struct karst_neighbourhood {
     size_t count;
     karst_neighbour chunks[1 + KARST_SEAMS_MAX_INPUTS]; /* the middle one first */
 
-    /* The middle chunk's rows, which start at sample -1: those that a finer chunk touches, and the
-     * solid ones once the finer chunks have had their say. */
-    uint64_t overruled[KARST_CHUNK_ROWS];
-    uint64_t solid[KARST_CHUNK_ROWS];
+    /* The middle chunk's rows, which start at -1. */
+    uint64_t foreign[KARST_CHUNK_ROWS];   /* the cells of other levels */
+    uint64_t overruled[KARST_CHUNK_ROWS]; /* the samples that a finer chunk touches */
+    uint64_t solid[KARST_CHUNK_ROWS];     /* once the finer chunks have had their say */
 } karst_neighbourhood;
 
 /* From the engine's scratch, as is all that it reads later. */

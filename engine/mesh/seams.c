@@ -22,27 +22,27 @@ void karst_seams_unpack(karst_seams seams, karst_neighbour_level levels[KARST_NE
         levels[digit] = (karst_neighbour_level)(seams % LEVELS);
 }
 
-static bool neighbours_touch(int first, int second) {
-    karst_ivec3 a = karst_neighbour_offset(first), b = karst_neighbour_offset(second);
-    return abs(a.x - b.x) <= 1 && abs(a.y - b.y) <= 1 && abs(a.z - b.z) <= 1;
-}
-
-static bool touches_coarser(const karst_neighbour_level *levels, int digit) {
-    for (int other = 0; other < KARST_NEIGHBOURHOOD; other++) {
-        if (levels[other] == KARST_LEVEL_COARSER && neighbours_touch(digit, other))
-            return true;
+/* A bit for each neighbour that is coarser or touches one that is. */
+static uint32_t near_coarser(const karst_neighbour_level *levels) {
+    static const uint32_t lowest[3] = {0x1249249, 0x01c0e07, 0x00001ff}; /* at -1, by axis */
+    uint32_t near = 0;
+    for (int digit = 0; digit < KARST_NEIGHBOURHOOD; digit++)
+        near |= (uint32_t)(levels[digit] == KARST_LEVEL_COARSER) << digit;
+    for (int axis = 0, stride = 1; axis < 3; axis++, stride *= 3) {
+        uint32_t middle = lowest[axis] << stride;
+        near |= (near & (lowest[axis] | middle)) << stride | (near & ~lowest[axis]) >> stride;
     }
-    return false;
+    return near;
 }
 
 /* The first neighbour that lies in the same coarser chunk as this one. */
 static int first_sibling(karst_chunk_key key, int digit) {
-    karst_chunk_key parent = karst_key_parent(karst_key_beside(key, digit));
-    for (int other = 0;; other++) {
-        karst_chunk_key others = karst_key_parent(karst_key_beside(key, other));
-        if (memcmp(&parent, &others, sizeof parent) == 0)
-            return other;
+    karst_ivec3 offset = karst_neighbour_offset(digit);
+    for (int axis = 0, stride = 1; axis < 3; axis++, stride *= 3) {
+        if (offset.v[axis] >= 0 && (key.index.v[axis] ^ offset.v[axis]) & 1)
+            digit -= stride;
     }
+    return digit;
 }
 
 /* What is wrong with one digit, or NULL. */
@@ -54,7 +54,7 @@ static const char *fault_of(karst_chunk_key key, const karst_neighbour_level *le
         return "names a level that does not exist";
     if (coarser != (levels[first_sibling(key, digit)] == KARST_LEVEL_COARSER))
         return "names only part of a coarser chunk";
-    if (finer && touches_coarser(levels, digit))
+    if (finer && near_coarser(levels) >> digit & 1)
         return "has neighbours that touch and are two levels apart";
     return NULL;
 }
@@ -91,14 +91,14 @@ size_t karst_seams_inputs(karst_chunk_key key, karst_seams seams,
                           karst_chunk_key keys[KARST_SEAMS_MAX_INPUTS]) {
     karst_neighbour_level levels[KARST_NEIGHBOURHOOD];
     karst_seams_unpack(seams, levels);
+    uint32_t wanted = near_coarser(levels);
     size_t count = 0;
     for (int digit = 0; digit < KARST_NEIGHBOURHOOD && seams; digit++) {
         if (levels[digit] == KARST_LEVEL_FINER)
             count += list_finer(key, digit, keys + count);
         else if (levels[digit] == KARST_LEVEL_COARSER && first_sibling(key, digit) == digit)
             keys[count++] = karst_key_parent(karst_key_beside(key, digit));
-        else if (levels[digit] == KARST_LEVEL_SAME && digit != SELF &&
-                 touches_coarser(levels, digit))
+        else if (levels[digit] == KARST_LEVEL_SAME && digit != SELF && wanted >> digit & 1)
             keys[count++] = karst_key_beside(key, digit);
     }
     return count;

@@ -62,8 +62,8 @@ size_t karst_seams_inputs(karst_chunk_key key, karst_seams seams,
                           karst_chunk_key keys[KARST_SEAMS_MAX_INPUTS]);
 
 /* A new mesh: `plain`, which was made from `chunk` with `options`, with its rim redone to meet the
- * neighbours. `inputs` go in the order listed. The method is not KARST_MESH_MC. The result can have
- * faces even if `plain` has none. Any thread, with its own engine. */
+ * neighbours. `inputs` go in the order listed. The method is not KARST_MESH_MC. A chunk that is all
+ * air or all solid gains faces only from finer neighbours. Any thread, with its own engine. */
 karst_mesh karst_seams_stitch(const karst_mesh *plain, const karst_chunk *chunk, karst_seams seams,
                               const karst_chunk *const *inputs, karst_mesh_options options,
                               karst_engine *engine);

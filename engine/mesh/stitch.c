@@ -9,10 +9,11 @@
 #include "engine/base/map.h"
 
 #include <assert.h>
+#include <string.h>
 
 enum {
     LAST_SAMPLE = KARST_CHUNK_SIZE,
-    UNUSED = -1,
+    SIDE = KARST_CHUNK_SIDE,
 };
 
 typedef struct edge {
@@ -25,7 +26,7 @@ typedef struct stitching {
     bool face_materials;
     karst_mesh mesh;
     size_t vertex_capacity, index_capacity;
-    karst_map rim_vertices; /* from a karst_vertex to its index plus 1 */
+    karst_map shared_vertices; /* from a karst_vertex to its index plus 1 */
 } stitching;
 
 /* In QUAD_EDGE's order. */
@@ -35,14 +36,15 @@ static karst_ivec3 cell_around(edge line, int corner) {
     return line.sample;
 }
 
-/* Whether other levels have no bearing on an edge, so that a plain mesh has its face. */
-static bool is_plain(const karst_neighbourhood *around, edge line) {
-    for (int corner = 0; corner < 4; corner++) {
-        if (karst_neighbourhood_level(around, cell_around(line, corner)) != KARST_LEVEL_SAME)
-            return false;
-    }
-    return !karst_sample_bit(around->overruled, line.sample) &&
-           !karst_sample_bit(around->overruled, karst_sample_above(line.sample, line.axis));
+/* The edges up from a row that other levels bear on, so that a plain mesh's faces there are void.
+ * The row's y and z are from 0 to 32, and so are those of the edges' upper ends. */
+static uint64_t seam_edges(const karst_neighbourhood *around, int row, int axis) {
+    const uint64_t *cells = around->foreign + row, *samples = around->overruled + row;
+    if (axis == 0)
+        return cells[0] | cells[-1] | cells[-SIDE] | cells[-SIDE - 1] | samples[0] |
+               samples[0] >> 1;
+    uint64_t beside = cells[0] | cells[axis == 1 ? -SIDE : -1];
+    return beside | beside << 1 | samples[0] | samples[axis == 1 ? 1 : SIDE];
 }
 
 static bool is_ours(const karst_neighbourhood *around, edge line) {
@@ -62,68 +64,85 @@ static bool is_ours(const karst_neighbourhood *around, edge line) {
 
 /* ---- Building the mesh ---- */
 
-/* Whether a vertex is in a cell that touches the chunk's border, or beyond. */
-static bool is_on_rim(const karst_vertex *vertex) {
-    for (int axis = 0; axis < 3; axis++) {
-        if (vertex->position[axis] < GRID || vertex->position[axis] > (LAST_SAMPLE - 1) * GRID)
-            return true;
-    }
-    return false;
-}
-
-static uint32_t add_vertex(stitching *job, karst_vertex vertex) {
+static uint32_t append_vertex(stitching *job, karst_vertex vertex) {
     karst_mesh *mesh = &job->mesh;
-    if (is_on_rim(&vertex)) {
-        uintptr_t known = (uintptr_t)karst_map_get(&job->rim_vertices, &vertex);
-        if (known)
-            return (uint32_t)known - 1;
-        karst_map_put(&job->rim_vertices, &vertex, (void *)((uintptr_t)mesh->vertex_count + 1));
-    }
-    mesh->vertices =
-        karst_grow(mesh->vertices, &job->vertex_capacity, mesh->vertex_count + 1, sizeof vertex);
+    if (mesh->vertex_count == job->vertex_capacity)
+        mesh->vertices = karst_grow(mesh->vertices, &job->vertex_capacity, mesh->vertex_count + 1,
+                                    sizeof vertex);
     mesh->vertices[mesh->vertex_count] = vertex;
     return mesh->vertex_count++;
+}
+
+/* For a vertex that other faces of the seam may use too. */
+static uint32_t share_vertex(stitching *job, karst_vertex vertex) {
+    uintptr_t known = (uintptr_t)karst_map_get(&job->shared_vertices, &vertex);
+    if (known)
+        return (uint32_t)known - 1;
+    karst_map_put(&job->shared_vertices, &vertex, (void *)((uintptr_t)job->mesh.vertex_count + 1));
+    return append_vertex(job, vertex);
 }
 
 static uint32_t *add_triangle(stitching *job) {
     karst_mesh *mesh = &job->mesh;
     mesh->index_count += 3;
-    mesh->indices =
-        karst_grow(mesh->indices, &job->index_capacity, mesh->index_count, sizeof *mesh->indices);
+    if (mesh->index_count > job->index_capacity)
+        mesh->indices = karst_grow(mesh->indices, &job->index_capacity, mesh->index_count,
+                                   sizeof *mesh->indices);
     return mesh->indices + mesh->index_count - 3;
 }
 
 /* ---- The plain mesh's faces ---- */
 
+/* Of a plain mesh's vertex, counted as rows are, from -1. */
+static int cell_of(const karst_vertex *vertex, int axis) {
+    return (vertex->position[axis] + GRID) >> GRID_BITS;
+}
+
+/* Whether the vertex's cell touches one of another level, as all do that a seam's face uses. */
+static bool is_near_seam(const karst_neighbourhood *around, const karst_vertex *vertex) {
+    int x = cell_of(vertex, 0), y = cell_of(vertex, 1), z = cell_of(vertex, 2);
+    int lower = karst_row_of(KARST_MAX(y - 1, 0), KARST_MAX(z - 1, 0));
+    int rise = y + 1 - KARST_MAX(y - 1, 0), upper = karst_row_of(y + 1, z + 1);
+    const uint64_t *cells = around->foreign;
+    return (cells[lower] | cells[lower + rise] | cells[upper - rise] | cells[upper]) << 1 >> x & 7;
+}
+
 /* Three cells of a quad are enough to name its edge. */
-static edge edge_of(const karst_mesh *plain, const uint32_t *triangle) {
-    edge line = {0};
+static bool is_void(const karst_neighbourhood *around, const karst_mesh *plain,
+                    const uint32_t *triangle) {
+    karst_ivec3 lower;
+    int along = 0;
     for (int axis = 0; axis < 3; axis++) {
         int32_t cells[3];
         for (int corner = 0; corner < 3; corner++)
-            cells[corner] = karst_floor_div(plain->vertices[triangle[corner]].position[axis], GRID);
-        line.sample.v[axis] = KARST_MAX(cells[0], KARST_MAX(cells[1], cells[2]));
+            cells[corner] = cell_of(&plain->vertices[triangle[corner]], axis);
+        lower.v[axis] = KARST_MAX(cells[0], KARST_MAX(cells[1], cells[2]));
         if (cells[0] == cells[1] && cells[1] == cells[2])
-            line.axis = axis;
+            along = axis;
     }
-    return line;
+    return seam_edges(around, karst_row_of(lower.y, lower.z), along) >> lower.x & 1;
 }
 
 static void keep_plain_faces(stitching *job, const karst_mesh *plain, karst_arena *scratch) {
-    int32_t *kept = KARST_ARRAY(scratch, int32_t, plain->vertex_count);
+    bool *near = KARST_ARRAY(scratch, bool, plain->vertex_count);
+    bool *used = KARST_ZEROED(scratch, bool, plain->vertex_count);
     for (uint32_t vertex = 0; vertex < plain->vertex_count; vertex++)
-        kept[vertex] = UNUSED;
+        near[vertex] = is_near_seam(job->around, &plain->vertices[vertex]);
     for (uint32_t first = 0; first < plain->index_count; first += 3) {
-        const uint32_t *from = plain->indices + first;
-        if (is_on_rim(&plain->vertices[from[0]]) && !is_plain(job->around, edge_of(plain, from)))
+        const uint32_t *triangle = plain->indices + first;
+        if (near[triangle[0]] && is_void(job->around, plain, triangle))
             continue;
-        uint32_t *to = add_triangle(job);
-        for (int corner = 0; corner < 3; corner++) {
-            if (kept[from[corner]] == UNUSED)
-                kept[from[corner]] = (int32_t)add_vertex(job, plain->vertices[from[corner]]);
-            to[corner] = (uint32_t)kept[from[corner]];
-        }
+        used[triangle[0]] = used[triangle[1]] = used[triangle[2]] = true;
+        memcpy(add_triangle(job), triangle, 3 * sizeof *triangle);
     }
+    uint32_t *kept = KARST_ARRAY(scratch, uint32_t, plain->vertex_count);
+    for (uint32_t vertex = 0; vertex < plain->vertex_count; vertex++) {
+        if (used[vertex])
+            kept[vertex] = near[vertex] ? share_vertex(job, plain->vertices[vertex])
+                                        : append_vertex(job, plain->vertices[vertex]);
+    }
+    for (uint32_t corner = 0; corner < job->mesh.index_count; corner++)
+        job->mesh.indices[corner] = kept[job->mesh.indices[corner]];
 }
 
 /* ---- The seam's faces ---- */
@@ -139,7 +158,7 @@ static void add_face(stitching *job, edge line) {
         if (job->face_materials)
             vertex.material = face.material;
         points[corner] = karst_ivec3_of(vertex.position[0], vertex.position[1], vertex.position[2]);
-        corners[corner] = add_vertex(job, vertex);
+        corners[corner] = share_vertex(job, vertex);
     }
     int start = KARST_KERNEL_FOR(around->engine->isa, karst_dual)->diagonal(points, line.axis);
     int turn = karst_sample_bit(around->solid, line.sample) ? 1 : 3;
@@ -155,26 +174,27 @@ static void add_face(stitching *job, edge line) {
     }
 }
 
-/* The edges up from a row of samples whose ends differ, one of them on the chunk's border. */
-static uint64_t crossed_rim_edges(const karst_neighbourhood *around, edge first) {
-    karst_ivec3 lower = first.sample, upper = karst_sample_above(lower, first.axis);
+/* Of the seam's edges up from a row, those in the chunk's space whose ends differ, from bit 0. */
+static uint64_t crossed_seam_edges(const karst_neighbourhood *around, edge first) {
+    karst_ivec3 upper = karst_sample_above(first.sample, first.axis);
     if (upper.y > LAST_SAMPLE || upper.z > LAST_SAMPLE)
         return 0;
-    uint64_t from = around->solid[karst_row_of(lower.y + 1, lower.z + 1)] >> 1;
-    uint64_t to = around->solid[karst_row_of(upper.y + 1, upper.z + 1)] >> (1 + upper.x);
-    int last = LAST_SAMPLE - upper.x;
-    bool whole_row = !lower.y || !lower.z || upper.y == LAST_SAMPLE || upper.z == LAST_SAMPLE;
-    return (from ^ to) & (whole_row ? karst_low_bits(last + 1) : (uint64_t)1 << last | 1);
+    int row = karst_row_of(first.sample.y + 1, first.sample.z + 1);
+    uint64_t crossed =
+        around->solid[row] ^ around->solid[karst_row_of(upper.y + 1, upper.z + 1)] >> upper.x;
+    return (crossed & seam_edges(around, row, first.axis)) >> 1 &
+           karst_low_bits(LAST_SAMPLE + 1 - upper.x);
 }
 
 static void add_seam_faces(stitching *job) {
     for (int z = 0; z <= LAST_SAMPLE; z++) {
         for (int y = 0; y <= LAST_SAMPLE; y++) {
+#pragma GCC unroll 3
             for (int axis = 0; axis < 3; axis++) {
                 edge line = {karst_ivec3_of(0, y, z), axis};
-                for (uint64_t left = crossed_rim_edges(job->around, line); left;) {
+                for (uint64_t left = crossed_seam_edges(job->around, line); left;) {
                     line.sample.x = karst_take_bit(&left);
-                    if (!is_plain(job->around, line) && is_ours(job->around, line))
+                    if (is_ours(job->around, line))
                         add_face(job, line);
                 }
             }
@@ -194,11 +214,11 @@ karst_mesh karst_seams_stitch(const karst_mesh *plain, const karst_chunk *chunk,
             karst_neighbourhood_open(chunk, seams, inputs, options.method == KARST_MESH_DC, engine),
         .face_materials = options.face_materials,
         .mesh = {.key = chunk->key},
-        .rim_vertices = KARST_MAP_OF(karst_vertex),
+        .shared_vertices = KARST_MAP_OF(karst_vertex),
     };
     keep_plain_faces(&job, plain, &engine->scratch);
     add_seam_faces(&job);
-    karst_map_free(&job.rim_vertices);
+    karst_map_free(&job.shared_vertices);
     karst_arena_rewind(&engine->scratch, mark);
 
     /* A copy has no spare capacity, which matters in a cache. */
