@@ -88,9 +88,9 @@ class Transport:
             while _has_closed(connection := self._idle.pop()):
                 connection.close()
             return connection
-        secure = self._parts.scheme == "https"
-        kind = http.client.HTTPSConnection if secure else http.client.HTTPConnection
-        return kind(self._parts.netloc, timeout=self.timeout)
+        if self._parts.scheme == "https":
+            return http.client.HTTPSConnection(self._parts.netloc, timeout=self.timeout)
+        return http.client.HTTPConnection(self._parts.netloc, timeout=self.timeout)
 
     def _start(self, connection: http.client.HTTPConnection,
                request: Request) -> http.client.HTTPResponse:

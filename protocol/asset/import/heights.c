@@ -9,7 +9,7 @@ enum {
     RELAXATIONS = 8
 };
 
-bool karst_heights_start(karst_heights *heights, karst_source *source, uint64_t width,
+bool karst_height_grid_start(karst_height_grid *heights, karst_source *source, uint64_t width,
                          uint64_t depth) {
     if (KARST_MIN(width, depth) < 2 || KARST_MAX(width, depth) > KARST_HEIGHTMAP_MAX_SIDE ||
         width * depth > KARST_HEIGHTMAP_MAX_PIXELS)
@@ -19,23 +19,23 @@ bool karst_heights_start(karst_heights *heights, karst_source *source, uint64_t 
                             (unsigned long long)width, (unsigned long long)depth,
                             KARST_HEIGHTMAP_MAX_SIDE, KARST_HEIGHTMAP_MAX_PIXELS);
     *heights =
-        (karst_heights){(int32_t)width, (int32_t)depth, karst_alloc(width * depth * sizeof(float))};
+        (karst_height_grid){(int32_t)width, (int32_t)depth, karst_alloc(width * depth * sizeof(float))};
     return true;
 }
 
-static size_t count_of(const karst_heights *grid) {
+static size_t count_of(const karst_height_grid *grid) {
     return (size_t)grid->width * (size_t)grid->depth;
 }
 
 /* The nearest pixel of the grid. */
-static float *pixel(const karst_heights *grid, int column, int row) {
+static float *pixel(const karst_height_grid *grid, int column, int row) {
     return grid->values + (size_t)KARST_CLAMP(row, 0, grid->depth - 1) * (size_t)grid->width +
            KARST_CLAMP(column, 0, grid->width - 1);
 }
 
 /* Half the size: each pixel is the mean of those of its four that are known. */
-static karst_heights shrink(const karst_heights *fine) {
-    karst_heights coarse = {(fine->width + 1) / 2, (fine->depth + 1) / 2};
+static karst_height_grid shrink(const karst_height_grid *fine) {
+    karst_height_grid coarse = {(fine->width + 1) / 2, (fine->depth + 1) / 2};
     coarse.values = karst_alloc(count_of(&coarse) * sizeof(float));
     for (int row = 0; row < coarse.depth; row++)
         for (int column = 0; column < coarse.width; column++) {
@@ -52,7 +52,7 @@ static karst_heights shrink(const karst_heights *fine) {
 
 /* Stretches a membrane over the voids, of a grid that has a known pixel: a first guess from a
  * coarser grid, and then each void is averaged with its neighbours. */
-static void fill_voids(karst_heights *grid) {
+static void fill_voids(karst_height_grid *grid) {
     uint32_t *voids = NULL;
     size_t count = 0, capacity = 0;
     for (size_t i = 0; i < count_of(grid); i++)
@@ -62,7 +62,7 @@ static void fill_voids(karst_heights *grid) {
         }
     if (count == 0)
         return;
-    karst_heights coarse = shrink(grid);
+    karst_height_grid coarse = shrink(grid);
     fill_voids(&coarse);
     for (int pass = 0; pass <= RELAXATIONS; pass++)
         for (size_t i = 0; i < count; i++) {
@@ -77,7 +77,7 @@ static void fill_voids(karst_heights *grid) {
     free(voids);
 }
 
-static bool mend(karst_heights *heights, karst_source *source) {
+static bool mend(karst_height_grid *heights, karst_source *source) {
     float nodata = source->options->has_nodata ? karst_height_of(source->options->nodata) : NAN;
     size_t count = count_of(heights), voids = 0;
     bool whole = true;
@@ -107,7 +107,7 @@ static bool mend(karst_heights *heights, karst_source *source) {
     return true;
 }
 
-karst_asset *karst_heights_finish(karst_heights *heights, karst_source *source, bool read) {
+karst_asset *karst_height_grid_finish(karst_height_grid *heights, karst_source *source, bool read) {
     if (read && mend(heights, source))
         return &karst_heightmap_make(heights->width, heights->depth, heights->values)->asset;
     free(heights->values);

@@ -3,18 +3,18 @@
 
 #include "protocol/asset/import/reader.h"
 
-typedef struct karst_heights {
+typedef struct karst_height_grid {
     int32_t width, depth;
     float *values; /* row by row; NaN marks a void */
-} karst_heights;
+} karst_height_grid;
 
 /* Checks the size that a file claims, and then makes room. */
-bool karst_heights_start(karst_heights *heights, karst_source *source, uint64_t width,
+bool karst_height_grid_start(karst_height_grid *heights, karst_source *source, uint64_t width,
                          uint64_t depth);
 
 /* Takes over the values. If they were `read` without an error, fills the voids and makes the asset.
  */
-karst_asset *karst_heights_finish(karst_heights *heights, karst_source *source, bool read);
+karst_asset *karst_height_grid_finish(karst_height_grid *heights, karst_source *source, bool read);
 
 /* As a float; one that no float can hold is a void. */
 static inline float karst_height_of(double value) {

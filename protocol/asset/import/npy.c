@@ -86,13 +86,13 @@ static double value_at(const array *from, int32_t i, int32_t j, int32_t k) {
 }
 
 static karst_asset *read_heightmap(karst_source *source, const array *from) {
-    karst_heights heights = {0};
-    bool read = karst_heights_start(&heights, source, from->shape[1], from->shape[0]);
+    karst_height_grid heights = {0};
+    bool read = karst_height_grid_start(&heights, source, from->shape[1], from->shape[0]);
     float *next = heights.values;
     for (int32_t row = 0; row < heights.depth; row++)
         for (int32_t column = 0; column < heights.width; column++)
             *next++ = karst_height_of(value_at(from, row, column, 0));
-    return karst_heights_finish(&heights, source, read);
+    return karst_height_grid_finish(&heights, source, read);
 }
 
 static bool store_cell(karst_source *source, karst_voxels *voxels, karst_ivec3 cell, double value) {

@@ -17,7 +17,7 @@ typedef struct png_job {
     size_t allowance; /* how many more bytes libpng may read */
     png_structp png;
     png_infop info;
-    karst_heights heights;
+    karst_height_grid heights;
     uint8_t *row;
     bool has_color;
 } png_job;
@@ -102,7 +102,7 @@ static bool read_image(png_job *job) {
     png_set_keep_unknown_chunks(job->png, PNG_HANDLE_CHUNK_NEVER, NULL, -1);
     png_read_info(job->png, job->info);
     uint64_t depth = png_get_image_height(job->png, job->info);
-    if (!karst_heights_start(&job->heights, job->source, png_get_image_width(job->png, job->info),
+    if (!karst_height_grid_start(&job->heights, job->source, png_get_image_width(job->png, job->info),
                              depth))
         return false;
     if (depth * png_get_rowbytes(job->png, job->info) / MAX_DEFLATE_RATIO > job->input.left ||
@@ -135,5 +135,5 @@ karst_asset *karst_read_png(karst_source *source) {
                          : karst_fail(source->err, KARST_FAILED, "libpng could not start");
     png_destroy_read_struct(&job.png, &job.info, NULL);
     free(job.row);
-    return karst_heights_finish(&job.heights, source, read);
+    return karst_height_grid_finish(&job.heights, source, read);
 }

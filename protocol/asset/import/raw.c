@@ -3,7 +3,7 @@
 
 #define SRTM_VOID (-32768)
 
-static bool read_grid(karst_heights *heights, karst_source *source, karst_scalar scalar,
+static bool read_grid(karst_height_grid *heights, karst_source *source, karst_scalar scalar,
                       double void_value) {
     size_t count = source->size / scalar.size, width = (size_t)source->options->width;
     if (width == 0) {
@@ -19,7 +19,7 @@ static bool read_grid(karst_heights *heights, karst_source *source, karst_scalar
                             "cut short, or width is wrong",
                             source->size, width, scalar.size);
     }
-    if (!karst_heights_start(heights, source, width, count / width))
+    if (!karst_height_grid_start(heights, source, width, count / width))
         return false;
     for (size_t i = 0; i < count; i++) {
         double value = karst_scalar_read(scalar, source->bytes + i * scalar.size);
@@ -29,8 +29,8 @@ static bool read_grid(karst_heights *heights, karst_source *source, karst_scalar
 }
 
 static karst_asset *read_raw(karst_source *source, karst_scalar scalar, double void_value) {
-    karst_heights heights = {0};
-    return karst_heights_finish(&heights, source, read_grid(&heights, source, scalar, void_value));
+    karst_height_grid heights = {0};
+    return karst_height_grid_finish(&heights, source, read_grid(&heights, source, scalar, void_value));
 }
 
 karst_asset *karst_read_hgt(karst_source *source) {

@@ -18,7 +18,7 @@ typedef struct tiff_job {
     uint64_t position;
     char message[200]; /* libtiff's first error */
     TIFF *tiff;
-    karst_heights heights;
+    karst_height_grid heights;
 
     karst_scalar scalar;
     size_t pixel_bytes;
@@ -139,7 +139,7 @@ static bool read_layout(tiff_job *job) {
     uint32_t width = 0, depth = 0;
     TIFFGetField(job->tiff, TIFFTAG_IMAGEWIDTH, &width);
     TIFFGetField(job->tiff, TIFFTAG_IMAGELENGTH, &depth);
-    if (!read_sample_layout(job) || !karst_heights_start(&job->heights, job->source, width, depth))
+    if (!read_sample_layout(job) || !karst_height_grid_start(&job->heights, job->source, width, depth))
         return false;
     if (TIFFIsTiled(job->tiff)) {
         TIFFGetField(job->tiff, TIFFTAG_TILEWIDTH, &job->piece_width);
@@ -162,7 +162,7 @@ static bool read_layout(tiff_job *job) {
 
 /* A piece that was never written, as in a sparse GeoTIFF, is a void. */
 static bool read_piece(tiff_job *job, uint32_t left, uint32_t top, uint8_t *piece) {
-    const karst_heights *heights = &job->heights;
+    const karst_height_grid *heights = &job->heights;
     size_t columns = KARST_MIN(job->piece_width, heights->width - left);
     size_t rows = KARST_MIN(job->piece_depth, heights->depth - top);
     size_t row_bytes = job->piece_width * job->pixel_bytes;
@@ -227,5 +227,5 @@ karst_asset *karst_read_tiff(karst_source *source) {
     bool read = job.tiff ? read_image(&job) : refuse_damaged(&job);
     if (job.tiff)
         TIFFClose(job.tiff);
-    return karst_heights_finish(&job.heights, source, read);
+    return karst_height_grid_finish(&job.heights, source, read);
 }
