@@ -136,6 +136,16 @@ def test_simplified_chunks_stay_near_the_surface_and_meet_plain_ones(world, meth
     assert len(whole.open_edges()) == len(weld(simple[::2] + plain[1::2]).open_edges()) == 0
 
 
+def test_simplifying_follows_the_borders_between_face_materials(daemon):
+    def sand_area(mesh):
+        return mesh.face_normals()[mesh.materials[mesh.triangles[:, 0]] == 4, 1].sum() / 2
+
+    world = daemon.create_world(generator=ground(5.5))
+    world.apply(box((7.5, 0, 7.5), (20.5, 9, 17.5), material="sand", only=["solid"]))
+    mesh = read_mesh(world.get(MESH, materials="face", simplify=0.05).body)
+    assert len(mesh.triangles) < 300 and sand_area(mesh) == pytest.approx(130, abs=1)
+
+
 def test_a_chunk_without_a_surface_gives_204(world):
     world.apply([box((-50, -50, -50), (50, 50, 50)), sphere((9, 9, 9), 5, material="dirt")])
     for path in MESH, "/chunks/-1/-1/-1/mesh", "/chunks/9/9/9/mesh":

@@ -155,6 +155,12 @@ def test_hanging_up_ends_an_export(start_daemon, reads_some):
     wait_until(lambda: daemon.metrics()[DISK] == 0)
 
 
+def test_head_of_a_streamed_export_leaves_nothing(daemon):
+    world = daemon.create_world(generator=ground(5.5))
+    assert world.request("HEAD", "/mesh", box=(1, 1, 1, 300, 31, 300)).body == b""
+    wait_until(lambda: daemon.metrics()[DISK] == 0)
+
+
 def test_each_limit_names_its_setting(start_daemon):
     daemon = start_daemon(max_export_chunks=2000, max_export_bytes="3M",
                           max_whole_mesh_vertices=5000)

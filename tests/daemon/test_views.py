@@ -42,7 +42,8 @@ def body(daemon):
 def test_the_meshes_of_a_view_weld_with_no_open_edge(body, seed):
     chance = random.Random(seed)
     eye = [round(chance.uniform(-reach, reach), 1) for reach in (330, 130, 130)]
-    options = {"format": "packed", "method": ["dc", "nets"][seed % 2]}
+    options = {"format": "packed", "method": ["dc", "nets"][seed % 2],
+               "simplify": 0.5 if seed % 5 == 4 else None}
     chunks = view(body, eye, 1000, **options)
     assert len({chunk["lod"] for chunk in chunks}) > 1
     if seed < 2:
