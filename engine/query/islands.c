@@ -117,11 +117,19 @@ karst_islands karst_islands_find(const karst_block *block, karst_box box, karst_
             islands.runs[root].next = i;
         }
     }
-    islands.items = KARST_ARRAY(arena, karst_island, islands.count);
-    for (uint32_t i = BORDER + 1, found = 0; i < run_count; i++)
-        if (parents[i] == i)
-            describe(&islands, i, &islands.items[found++]);
+    islands.roots = parents;
+    islands.run_count = run_count;
     return islands;
+}
+
+bool karst_islands_next(const karst_islands *islands, karst_island *island) {
+    for (uint32_t i = island->first_run + 1; i < islands->run_count; i++) {
+        if (islands->roots[i] == i) {
+            describe(islands, i, island);
+            return true;
+        }
+    }
+    return false;
 }
 
 bool karst_island_has(const karst_islands *islands, const karst_island *island,

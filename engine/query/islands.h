@@ -19,14 +19,18 @@ typedef struct karst_island {
 } karst_island;
 
 typedef struct karst_islands {
-    karst_island *items; /* in the order of `sample` */
     size_t count;
     karst_run *runs;
+    uint32_t *roots; /* by run: itself if it is the first of an island */
+    size_t run_count;
     karst_lattice lattice; /* the box's */
 } karst_islands;
 
-/* The block has step 1 and holds the box. The result is from `arena`. */
+/* The block has step 1 and holds the box. The result is from `arena`: 16 bytes a run. */
 karst_islands karst_islands_find(const karst_block *block, karst_box box, karst_arena *arena);
+
+/* Steps to the next island in the order of `sample`, from a zeroed one. False after the last. */
+bool karst_islands_next(const karst_islands *islands, karst_island *island);
 
 /* Whether a world sample is part of the island. */
 bool karst_island_has(const karst_islands *islands, const karst_island *island, karst_ivec3 sample);

@@ -46,6 +46,21 @@ static int larger_first(const void *first, const void *second) {
     return (a->first_run > b->first_run) - (a->first_run < b->first_run);
 }
 
+/* A box of crumbs may hold millions, so this keeps only twice the limit at a time. */
+static karst_island *list_largest(const karst_islands *islands, size_t limit, karst_arena *arena) {
+    size_t room = 2 * limit + 1, count = 0;
+    karst_island *kept = KARST_ARRAY(arena, karst_island, room);
+    for (karst_island island = {0}; karst_islands_next(islands, &island);) {
+        if (count == room) {
+            qsort(kept, count, sizeof *kept, larger_first);
+            count = limit;
+        }
+        kept[count++] = island;
+    }
+    qsort(kept, count, sizeof *kept, larger_first);
+    return kept;
+}
+
 static json_t *box_to_json(karst_box box) {
     return karst_json_extent(karst_extent_from(box));
 }
@@ -82,10 +97,11 @@ static karst_round_result step(karst_rounds *rounds) {
         return KARST_ROUND_WAITING;
 
     karst_islands islands = karst_islands_find(&job->block, query->box, &request->arena);
-    qsort(islands.items, islands.count, sizeof *islands.items, larger_first);
+    size_t limit = KARST_MIN(islands.count, (size_t)query->limit);
+    const karst_island *largest = list_largest(&islands, limit, &request->arena);
     json_t *listed = json_array();
-    for (size_t i = 0; i < KARST_MIN(islands.count, (size_t)query->limit); i++)
-        json_array_append_new(listed, island_to_json(job, &islands, &islands.items[i]));
+    for (size_t i = 0; i < limit; i++)
+        json_array_append_new(listed, island_to_json(job, &islands, &largest[i]));
     return karst_rounds_answer(rounds,
                                json_pack("{s:I, s:I, s:o, s:o}", "rev", (json_int_t)request->rev,
                                          "count", (json_int_t)islands.count, "islands", listed,

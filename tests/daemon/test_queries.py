@@ -127,9 +127,9 @@ def test_cutting_the_pillar_under_a_slab_yields_one_island_that_can_be_removed(d
 
 
 def test_islands_past_the_limit_are_counted_but_not_listed(world):
-    world.apply([sphere((10 * n, 0, 0), 1 + n / 2) for n in range(5)])
+    world.apply([sphere((10 * n, 0, 0), 1 + n % 5 / 2) for n in range(9)])
     found = world.get("/islands", box=(-9, -9, -9, 9000, 9, 9), limit=2).json
-    assert found["count"] == 5
+    assert found["count"] == 9
     assert [island["bounds"]["max"][0] for island in found["islands"]] == [43, 32]
 
 

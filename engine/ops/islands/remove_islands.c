@@ -41,11 +41,10 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
 
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
     karst_islands islands = karst_islands_find(block, box, &engine->scratch);
-    for (size_t i = 0; i < islands.count; i++) {
-        const karst_island *island = &islands.items[i];
-        if (island->sample_count <= (uint64_t)params->max_samples &&
-            (isnan(params->sample.x) || karst_island_has(&islands, island, sample)))
-            karst_island_erase(&islands, island, block);
+    for (karst_island island = {0}; karst_islands_next(&islands, &island);) {
+        if (island.sample_count <= (uint64_t)params->max_samples &&
+            (isnan(params->sample.x) || karst_island_has(&islands, &island, sample)))
+            karst_island_erase(&islands, &island, block);
     }
     karst_arena_rewind(&engine->scratch, mark);
 }

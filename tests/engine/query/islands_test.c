@@ -40,6 +40,7 @@ Test(islands, agree_with_a_flood_fill) {
         karst_islands islands = karst_islands_find(&block, box, test_arena());
 
         size_t found = 0;
+        karst_island island = {0};
         karst_ivec3 size = block.lattice.size;
         for (int i = 0; i < size.x * size.y * size.z; i++) {
             karst_ivec3 at = karst_ivec3_of(i % size.x, i / size.x % size.y, i / size.x / size.y);
@@ -49,10 +50,11 @@ Test(islands, agree_with_a_flood_fill) {
             karst_arena_rewind(test_arena(), mark);
             if (samples == 0 || is_held)
                 continue;
-            cr_assert_lt(found, islands.count);
+            cr_assert(karst_islands_next(&islands, &island));
             karst_ivec3 first = karst_lattice_point(&block.lattice, at.x, at.y, at.z);
-            cr_assert_arr_eq(&islands.items[found].sample, &first, sizeof first);
-            cr_assert_eq(islands.items[found++].sample_count, samples);
+            cr_assert_arr_eq(&island.sample, &first, sizeof first);
+            cr_assert_eq(island.sample_count, samples);
+            found++;
         }
         cr_assert_eq(found, islands.count);
         cr_assert_gt(found, 20);
@@ -74,15 +76,17 @@ Test(islands, have_the_volume_inside_their_surfaces) {
     cr_assert_eq(islands.count, 2);
     const double volumes[] = {4 * M_PI * 12 * 12 * 12 / 3, 4.75 * 2 * 3.5};
     uint64_t by_material[KARST_MATERIAL_IDS] = {0};
+    karst_island island = {0};
     for (size_t i = 0; i < 2; i++) {
+        cr_assert(karst_islands_next(&islands, &island));
         double volume =
-            karst_island_measure(&islands, &islands.items[i], &block, by_material, test_arena());
+            karst_island_measure(&islands, &island, &block, by_material, test_arena());
         cr_assert_float_eq(volume / volumes[i], 1, 0.005, "%g, not %g", volume, volumes[i]);
     }
     cr_assert_eq(by_material[SAND], test_count(&block, SAND));
     cr_assert_eq(by_material[STONE], 5 * 3 * 4);
     karst_box expected = karst_box_of(-35, 0, 0, -31, 2, 3);
-    cr_assert_arr_eq(&islands.items[1].bounds, &expected, sizeof expected);
+    cr_assert_arr_eq(&island.bounds, &expected, sizeof expected);
 }
 
 Test(islands, are_removed_all_at_once_or_as_chosen) {
