@@ -21,7 +21,8 @@ karst_term karst_build(karst_builder *builder, karst_step step) {
         builder->overflowed = true;
         return 0;
     }
-    builder->steps = karst_grow(builder->steps, &builder->capacity, builder->count + 1, sizeof step);
+    builder->steps =
+        karst_grow(builder->steps, &builder->capacity, builder->count + 1, sizeof step);
     builder->steps[builder->count++] = step;
     if (shared)
         karst_map_put(&builder->known, &step, (void *)(uintptr_t)builder->count);

@@ -75,7 +75,8 @@ static karst_term build_pow(karst_builtin_call *call) {
     karst_term result = one, base = call->arguments[0];
     for (int left = (int)fabs(exponent); left > 0; left /= 2) {
         if (left % 2)
-            result = result == one ? base : karst_build2(builder, KARST_STEP_MULTIPLY, result, base);
+            result =
+                result == one ? base : karst_build2(builder, KARST_STEP_MULTIPLY, result, base);
         base = karst_build1(builder, KARST_STEP_SQUARE, base);
     }
     return exponent < 0 ? karst_build2(builder, KARST_STEP_DIVIDE, one, result) : result;
@@ -140,7 +141,8 @@ static karst_term build_fractal(karst_builtin_call *call) {
     for (int octave = 1; octave < octaves; octave++) {
         for (int axis = 0; axis < dimensions; axis++)
             point[axis] = karst_build2(builder, KARST_STEP_MULTIPLY, point[axis], lacunarity);
-        karst_term noise = karst_build(builder, noise_step(function->opcode, function->fold, point));
+        karst_term noise =
+            karst_build(builder, noise_step(function->opcode, function->fold, point));
         sum = karst_build2(builder, KARST_STEP_ADD, sum,
                            karst_build2(builder, KARST_STEP_MULTIPLY, noise, amplitude));
         amplitude = karst_build2(builder, KARST_STEP_MULTIPLY, amplitude, gain);
@@ -162,8 +164,8 @@ void karst_build_warp(karst_builtin_call *call, karst_term point[3], int dimensi
     step.octaves = read_octaves(call, optional(call, 2, 1));
     for (int axis = 0; axis < 3; axis += axis_step) {
         step.operands[0] = karst_build_with(builder, KARST_STEP_ADD, scaled[0], offsets[axis]);
-        karst_term shift =
-            karst_build2(builder, KARST_STEP_MULTIPLY, call->arguments[0], karst_build(builder, step));
+        karst_term shift = karst_build2(builder, KARST_STEP_MULTIPLY, call->arguments[0],
+                                        karst_build(builder, step));
         point[axis] = karst_build2(builder, KARST_STEP_ADD, point[axis], shift);
     }
 }
@@ -171,9 +173,10 @@ void karst_build_warp(karst_builtin_call *call, karst_term point[3], int dimensi
 const karst_builtin karst_builtin_warp = {"warp", "distance, frequency, octaves = 1", 2, 3};
 
 #define FRACTAL_PARAMETERS "octaves, lacunarity = 2, gain = 0.5"
-#define FRACTALS(name, fold)                                                              \
-    {name "2", "x, z, " FRACTAL_PARAMETERS, 3, 5, build_fractal, KARST_PERLIN2, fold},    \
-    {name "3", "x, y, z, " FRACTAL_PARAMETERS, 4, 6, build_fractal, KARST_PERLIN3, fold}
+#define FRACTALS(name, fold)                                                               \
+    {name "2", "x, z, " FRACTAL_PARAMETERS, 3, 5, build_fractal, KARST_PERLIN2, fold}, {   \
+        name "3", "x, y, z, " FRACTAL_PARAMETERS, 4, 6, build_fractal, KARST_PERLIN3, fold \
+    }
 
 const karst_builtin karst_builtins[] = {
     {"abs", "a", 1, 1, build_direct, KARST_STEP_ABS},

@@ -46,7 +46,8 @@ static double coordinate(const karst_lattice *lattice, int axis, int sample) {
            (double)lattice->step * KARST_MIN(sample, lattice->size.v[axis] - 1);
 }
 
-static void set_range(const karst_pass *ranges, karst_term term, int lane, double low, double high) {
+static void set_range(const karst_pass *ranges, karst_term term, int lane, double low,
+                      double high) {
     ranges->registers[term].lanes[lane] = low;
     ranges->registers[term].lanes[lane + KARST_ROW_LANES] = high;
 }
@@ -119,7 +120,7 @@ static void prepare_passes(classifier *c) {
     c->slabs = karst_plan_pass(plan, KARST_PASS_LAYERS, KARST_ROW_RANGES, 1, scratch);
     for (size_t i = 0; i < c->column_term_count; i++)
         c->slabs.registers[c->column_terms[i]].lanes =
-            KARST_ARRAY(scratch, double, KARST_ROW_RANGES * KARST_ROW_LANES);
+            KARST_ARRAY(scratch, double, KARST_ROW_RANGES *KARST_ROW_LANES);
 }
 
 /* The terms without y for a stack of cubes, with a tile in each row. */
@@ -151,9 +152,7 @@ static void spread_column_range(const classifier *c, karst_term term) {
         high = KARST_MAX(high, values[lane]);
         sum += values[lane];
     }
-    bool finite = fabs(sum) < INFINITY && high - low < INFINITY;
-    for (int lane = 0; lane < KARST_ROW_LANES; lane++)
-        set_range(&c->slabs, term, lane, finite ? low : -INFINITY, finite ? high : INFINITY);
+    karst_fill_range(c->slabs.registers[term], isnan(sum) ? sum : low, high);
 }
 
 /* Settles the layers that ranges can, and returns a bit for each of the others. */
@@ -213,7 +212,8 @@ static uint64_t spread_lines(uint64_t signs) {
 }
 
 /* Open cubes from `corner` up, whose columns are evaluated already. */
-static void classify_run(const classifier *c, karst_ivec3 corner, int height, int across, int deep) {
+static void classify_run(const classifier *c, karst_ivec3 corner, int height, int across,
+                         int deep) {
     const karst_mask *inside = c->inside;
     for (int layer = 0; layer < height; layer++) {
         double *lanes = karst_register_row(c->layers.registers[1], layer);

@@ -19,7 +19,7 @@ typedef struct word {
 
 typedef struct binding {
     word name;
-    karst_term term;
+    karst_term term = 0;
 } binding;
 
 typedef struct parser {
@@ -79,7 +79,8 @@ static const struct {
 
 static bool parse_expression(parser *p, karst_term *out);
 
-#define FAIL_AT(p, offset, ...) (karst_fail_in_source((p)->err, (p)->text, offset, __VA_ARGS__), false)
+#define FAIL_AT(p, offset, ...) \
+    (karst_fail_in_source((p)->err, (p)->text, offset, __VA_ARGS__), false)
 #define QUOTED(word) (int)KARST_MIN((word).length, MAX_QUOTED_BYTES), (word).text
 
 static word word_of(const parser *p, karst_expr_token token) {
@@ -232,7 +233,8 @@ static bool parse_builtin_arguments(parser *p, karst_expr_token name, karst_buil
 static bool check_octaves(parser *p, karst_expr_token name, const karst_builtin_call *call) {
     if (!call->bad_octaves || p->builder.overflowed)
         return true;
-    return FAIL_AT(p, name.start, "the octaves of %s(%s) must be a constant whole number from 1 to %d",
+    return FAIL_AT(p, name.start,
+                   "the octaves of %s(%s) must be a constant whole number from 1 to %d",
                    call->function->name, call->function->parameters, KARST_EXPR_MAX_OCTAVES);
 }
 
@@ -344,7 +346,8 @@ static karst_term build_infix(parser *p, const struct infix *infix, karst_term a
 static bool check_room(parser *p) {
     if (!p->builder.overflowed)
         return true;
-    return FAIL_AT(p, p->consumed, "the expression passes its limit of %d operations here; split it",
+    return FAIL_AT(p, p->consumed,
+                   "the expression passes its limit of %d operations here; split it",
                    KARST_EXPR_MAX_STEPS);
 }
 
@@ -359,7 +362,7 @@ static bool parse_operators(parser *p, int precedence, karst_term *out) {
         if (!infix || infix->precedence <= precedence)
             return true;
         advance(p);
-        karst_term second;
+        karst_term second = 0;
         if (!parse_operators(p, infix->precedence, &second))
             return false;
         *out = build_infix(p, infix, *out, second);
@@ -371,7 +374,7 @@ static bool parse_expression(parser *p, karst_term *out) {
     if (!enter(p) || !parse_operators(p, 0, out))
         return false;
     if (continues_with(p, "?")) {
-        karst_term yes, no;
+        karst_term yes = 0, no = 0;
         advance(p);
         if (!parse_expression(p, &yes) || !(accept(p, ":") || fail_expecting(p, "\":\"")) ||
             !parse_expression(p, &no))
@@ -441,7 +444,7 @@ static const karst_expr *compile(parser *p, bool (*parse)(parser *, karst_term *
     p->builder = karst_builder_make();
     p->token = karst_expr_token_at(p->text, p->size, p->consumed);
     karst_expr *expr = NULL;
-    karst_term result;
+    karst_term result = 0;
     if (parse(p, &result)) {
         expr = karst_builder_finish(&p->builder, result, arena);
         expr->functions = p->scope->functions;

@@ -5,6 +5,8 @@
 #include "engine/base/isa.h"
 #include "engine/expr/tape.h"
 
+#include <math.h>
+
 enum {
     KARST_ROW_LANES = 16,
     KARST_MAX_PASS_ROWS = 48,
@@ -40,7 +42,8 @@ typedef struct karst_pass {
      * layer of the same columns. It makes noise cheaper and changes no bit. */
     const uint8_t *varies;
 
-    /* Slopes only: if above 0, octaves too fine to show between samples this far apart give none. */
+    /* Slopes only: if above 0, octaves too fine to show between samples this far apart give none.
+     */
     double blur;
 } karst_pass;
 
@@ -59,6 +62,15 @@ KARST_KERNEL_DECLARE(karst_sign_reader, karst_read_signs);
 
 static inline double *karst_register_row(karst_register where, int row) {
     return where.lanes + where.stride * (size_t)row;
+}
+
+/* Gives every lane of a row of ranges the same one. */
+static inline void karst_fill_range(karst_register ranges, double low, double high) {
+    bool finite = fabs(high - low) < INFINITY;
+    for (int lane = 0; lane < KARST_ROW_LANES; lane++) {
+        ranges.lanes[lane] = finite ? low : -INFINITY;
+        ranges.lanes[lane + KARST_ROW_LANES] = finite ? high : INFINITY;
+    }
 }
 
 /* The register of one of a step's operands. */

@@ -1,6 +1,7 @@
 /* Places a tape, shortens it, and gives its steps registers. */
 #include "engine/expr/plan.h"
 
+#include "engine/expr/range.h"
 #include "engine/volume/lattice.h"
 
 #include <string.h>
@@ -11,7 +12,8 @@ enum {
     KEPT = UINT16_MAX, /* as a last use: to the end */
 };
 
-/* The ways that a choice can go. A test or an ease goes to 0 for the first, and 1 for the second. */
+/* The ways that a choice can go. A test or an ease goes to 0 for the first, and 1 for the second.
+ */
 enum {
     TAKES_FIRST = 1,
     TAKES_SECOND = 2,
@@ -58,8 +60,8 @@ static karst_step renumber(karst_step step, const karst_term *terms) {
     return step;
 }
 
-karst_plan karst_plan_place(const karst_expr *expr, const karst_transform *transform, uint64_t seed,
-                            karst_arena *arena) {
+karst_plan karst_plan_place(const karst_expr *expr, const karst_transform *transform, int cell,
+                            uint64_t seed, karst_arena *arena) {
     size_t capacity = AXES + MAX_PLACEMENT_STEPS + expr->count;
     karst_plan plan = {
         .steps = KARST_ARRAY(arena, karst_step, capacity),
@@ -71,11 +73,14 @@ karst_plan karst_plan_place(const karst_expr *expr, const karst_transform *trans
         offsets[axis] = append(&plan, (karst_step){.opcode = KARST_VARIABLE, .index = axis});
     for (int axis = 0; axis < AXES; axis++) {
         if (transform->origin.v[axis] != 0)
-            offsets[axis] = append_with(&plan, KARST_STEP_SUBTRACT, axis, transform->origin.v[axis]);
+            offsets[axis] =
+                append_with(&plan, KARST_STEP_SUBTRACT, axis, transform->origin.v[axis]);
     }
     karst_term *terms = KARST_ARRAY(arena, karst_term, expr->count);
     for (size_t i = 0; i < expr->count; i++) {
         karst_step step = expr->steps[i];
+        if (step.opcode == KARST_VARIABLE && step.index == AXES)
+            step = karst_step_constant(cell);
         plan.result = terms[i] =
             step.opcode == KARST_VARIABLE
                 ? append_local_axis(&plan, offsets, transform->inverse[step.index])
@@ -91,7 +96,8 @@ static bool belongs(const karst_plan *plan, size_t term, karst_pass_part part) {
 }
 
 /* For each term, the last step to read it; KEPT if it outlasts its own part's pass. */
-static karst_term *find_last_uses(const karst_plan *plan, karst_pass_part part, karst_arena *arena) {
+static karst_term *find_last_uses(const karst_plan *plan, karst_pass_part part,
+                                  karst_arena *arena) {
     karst_term *last_uses = KARST_ZEROED(arena, karst_term, plan->count);
     for (size_t i = 0; i < plan->count; i++) {
         for (int k = 0; k < plan->steps[i].operand_count; k++) {
@@ -117,12 +123,15 @@ karst_term *karst_plan_column_terms(const karst_plan *plan, size_t *count, karst
 static karst_register constant_register(double value, karst_row_kind kind, karst_arena *arena) {
     /* At least the size from which an arena aligns for vectors. */
     double *lanes = KARST_ARRAY(arena, double, KARST_MAX(kind, KARST_ROW_RANGES) * KARST_ROW_LANES);
-    int filled = kind == KARST_ROW_RANGES ? 2 * KARST_ROW_LANES : KARST_ROW_LANES;
-    bool unknown = kind == KARST_ROW_RANGES && !(fabs(value) < INFINITY);
-    for (int lane = 0; lane < filled; lane++)
-        lanes[lane] = !unknown ? value : lane < KARST_ROW_LANES ? -INFINITY : INFINITY;
-    memset(lanes + filled, 0, (size_t)(kind * KARST_ROW_LANES - filled) * sizeof *lanes);
-    return (karst_register){lanes, 0};
+    karst_register constant = {lanes, 0};
+    if (kind == KARST_ROW_RANGES) {
+        karst_fill_range(constant, value, value);
+        return constant;
+    }
+    for (int lane = 0; lane < KARST_ROW_LANES; lane++)
+        lanes[lane] = value;
+    memset(lanes + KARST_ROW_LANES, 0, sizeof *lanes * (kind - 1) * KARST_ROW_LANES);
+    return constant;
 }
 
 karst_pass karst_plan_pass(const karst_plan *plan, karst_pass_part part, karst_row_kind kind,
@@ -141,7 +150,7 @@ karst_pass karst_plan_pass(const karst_plan *plan, karst_pass_part part, karst_r
             continue;
         registers[i].stride = stride;
         registers[i].lanes =
-            spent_count ? spent[--spent_count] : KARST_ARRAY(arena, double, stride * (size_t)rows);
+            spent_count ? spent[--spent_count] : KARST_ARRAY(arena, double, stride *(size_t)rows);
         if (i >= AXES)
             order[count++] = (karst_term)i;
         for (int k = 0; k < step->operand_count && kind != KARST_ROW_RANGES; k++) {
@@ -155,13 +164,9 @@ karst_pass karst_plan_pass(const karst_plan *plan, karst_pass_part part, karst_r
     return (karst_pass){plan->steps, registers, order, count, plan->seed};
 }
 
-typedef struct span {
-    double low, high;
-} span;
-
-static span span_of(const karst_pass *ranges, karst_term term, int lane) {
+static karst_range range_of(const karst_pass *ranges, karst_term term, int lane) {
     const double *lanes = ranges->registers[term].lanes;
-    return (span){lanes[lane], lanes[lane + KARST_ROW_LANES]};
+    return (karst_range){lanes[lane], lanes[lane + KARST_ROW_LANES]};
 }
 
 static uint8_t ways(bool surely_first, bool surely_second) {
@@ -171,8 +176,10 @@ static uint8_t ways(bool surely_first, bool surely_second) {
 /* Comparisons are strict, because a tie may take its slope from either side. */
 static uint8_t choice_in_box(const karst_pass *ranges, karst_term term, int lane) {
     const karst_step *step = &ranges->steps[term];
-    span a = span_of(ranges, step->operands[0], lane), b = span_of(ranges, step->operands[1], lane);
-    span c = span_of(ranges, step->operands[2], lane), result = span_of(ranges, term, lane);
+    karst_range a = range_of(ranges, step->operands[0], lane),
+                b = range_of(ranges, step->operands[1], lane);
+    karst_range c = range_of(ranges, step->operands[2], lane),
+                result = range_of(ranges, term, lane);
     switch (step->opcode) {
     case KARST_STEP_MIN:
         return ways(a.high < b.low, b.high < a.low);
@@ -201,7 +208,8 @@ void karst_plan_note_choices(const karst_plan *plan, const karst_pass *ranges, u
     }
 }
 
-/* A mix is settled only by a constant: a weight that merely reaches an end may still have a slope. */
+/* A mix is settled only by a constant: a weight that merely reaches an end may still have a slope.
+ */
 static uint8_t choice_of_mix(const karst_plan *plan, const karst_step *mix) {
     const karst_step *weight = &plan->steps[mix->operands[2]];
     bool fixed = weight->opcode == KARST_CONSTANT;

@@ -14,9 +14,9 @@ typedef struct karst_plan {
     uint64_t seed;
 } karst_plan;
 
-/* `expr` has variables x, y and z, in that order, which `transform` places. */
-karst_plan karst_plan_place(const karst_expr *expr, const karst_transform *transform, uint64_t seed,
-                            karst_arena *arena);
+/* `expr` has the variables x, y and z, which `transform` places, and a fourth that is `cell`. */
+karst_plan karst_plan_place(const karst_expr *expr, const karst_transform *transform, int cell,
+                            uint64_t seed, karst_arena *arena);
 
 /* Which steps a pass runs. */
 typedef enum karst_pass_part {

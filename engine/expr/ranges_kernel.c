@@ -15,7 +15,7 @@ typedef struct range {
 } range;
 
 /* The functions below get finite ranges. They may give any that is not, to say "unknown". */
-#define RANGE(name) \
+#define RANGE(name)                                                           \
     KARST_INLINE range range_##name(range a, range b __attribute__((unused)), \
                                     range c __attribute__((unused)))
 
@@ -123,8 +123,9 @@ RANGE(log) {
 }
 
 RANGE(pow) {
-    range corners = hull(between(karst_vector_pow(a.low, b.low), karst_vector_pow(a.low, b.high)),
-                         between(karst_vector_pow(a.high, b.low), karst_vector_pow(a.high, b.high)));
+    range corners =
+        hull(between(karst_vector_pow(a.low, b.low), karst_vector_pow(a.low, b.high)),
+             between(karst_vector_pow(a.high, b.low), karst_vector_pow(a.high, b.high)));
     /* Near the top of the range one way of computing overflows before the other. */
     karst_flags safe = (corners.high < 0x1p1000) & (largest(b) < 0x1p20);
     return known_only(safe & ((a.low > 0) | ((a.low == 0) & (b.low > 0))), widen_positive(corners));
@@ -153,7 +154,8 @@ RANGE(atan2) {
         hull(between(karst_vector_atan2(a.low, b.low), karst_vector_atan2(a.low, b.high)),
              between(karst_vector_atan2(a.high, b.low), karst_vector_atan2(a.high, b.high)));
     karst_flags clear_of_cut = lacks_zero(a) | (b.low > 0);
-    return widen(pick(clear_of_cut, corners, fixed(-KARST_PI, KARST_PI)), karst_splat(SERIES_SLACK));
+    return widen(pick(clear_of_cut, corners, fixed(-KARST_PI, KARST_PI)),
+                 karst_splat(SERIES_SLACK));
 }
 
 RANGE(ease) {
@@ -189,7 +191,8 @@ KARST_INLINE range load_range(karst_register from, int row, int lane) {
     return (range){karst_load(lows), karst_load(lows + KARST_ROW_LANES)};
 }
 
-KARST_INLINE void store_range(karst_register to, int row, int lane, karst_flags known, range value) {
+KARST_INLINE void store_range(karst_register to, int row, int lane, karst_flags known,
+                              range value) {
     double *lows = karst_register_row(to, row) + lane;
     value = known_only(known & is_finite(value), value);
     karst_store(lows, value.low);
@@ -316,12 +319,13 @@ void KARST_KERNEL(karst_evaluate_ranges)(const karst_pass *pass, int rows) {
         const karst_step *step = &pass->steps[pass->order[i]];
         karst_register out = pass->registers[pass->order[i]];
         bool selects = step->opcode == KARST_STEP_SELECT;
-        karst_register in[3] = {karst_pass_operand(pass, step, 0), karst_pass_operand(pass, step, 1),
+        karst_register in[3] = {karst_pass_operand(pass, step, 0),
+                                karst_pass_operand(pass, step, 1),
                                 karst_pass_operand(pass, step, 2)};
         for (int row = 0; row < rows; row++) {
             switch (step->opcode) {
-#define X(opcode, name, operands, cost)                                                        \
-    case KARST_STEP_##opcode:                                                                  \
+#define X(opcode, name, operands, cost)                                \
+    case KARST_STEP_##opcode:                                          \
         run_arithmetic(range_##name, selects, operands, in, out, row); \
         break;
                 KARST_ARITHMETIC(X)

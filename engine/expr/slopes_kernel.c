@@ -9,11 +9,10 @@ typedef struct dual {
 
 /* The slope of `result` along one axis. These are inlined for all three axes at once, so that what
  * does not depend on the axis is computed once. */
-#define SLOPE(name)                                                                          \
-    KARST_INLINE karst_doubles slope_##name(karst_doubles result __attribute__((unused)),    \
-                                            dual a __attribute__((unused)),                  \
-                                            dual b __attribute__((unused)),                  \
-                                            dual c __attribute__((unused)))
+#define SLOPE(name)                                                                   \
+    KARST_INLINE karst_doubles slope_##name(                                          \
+        karst_doubles result __attribute__((unused)), dual a __attribute__((unused)), \
+        dual b __attribute__((unused)), dual c __attribute__((unused)))
 
 /* Where a function stands upright, as the root does at 0, it is taken to be level. Otherwise an
  * operand that does not move at all would give NaN. */
@@ -82,7 +81,8 @@ KARST_INLINE double *slopes_of(double *values, int axis) {
     return values + (axis + 1) * KARST_ROW_LANES;
 }
 
-KARST_INLINE void run_arithmetic(karst_doubles (*value)(karst_doubles, karst_doubles, karst_doubles),
+KARST_INLINE void run_arithmetic(karst_doubles (*value)(karst_doubles, karst_doubles,
+                                                        karst_doubles),
                                  karst_doubles (*slope)(karst_doubles, dual, dual, dual),
                                  const karst_register in[3], karst_register out, int rows) {
     for (int row = 0; row < rows; row++) {
@@ -200,7 +200,8 @@ void KARST_KERNEL(karst_evaluate_slopes)(const karst_pass *pass, int rows) {
     for (size_t i = 0; i < pass->count; i++) {
         const karst_step *step = &pass->steps[pass->order[i]];
         karst_register out = pass->registers[pass->order[i]];
-        karst_register in[3] = {karst_pass_operand(pass, step, 0), karst_pass_operand(pass, step, 1),
+        karst_register in[3] = {karst_pass_operand(pass, step, 0),
+                                karst_pass_operand(pass, step, 1),
                                 karst_pass_operand(pass, step, 2)};
         switch (step->opcode) {
 #define X(opcode, name, operands, cost)                                  \

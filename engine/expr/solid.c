@@ -2,6 +2,7 @@
 #include "engine/expr/solid.h"
 
 #include "engine/expr/classify.h"
+#include "engine/expr/range.h"
 #include "engine/expr/search.h"
 #include "engine/volume/chunk.h"
 
@@ -18,7 +19,8 @@ typedef struct expr_shape {
 static void classify(karst_shape *shape, const karst_lattice *lattice, karst_mask *inside,
                      karst_engine *engine) {
     expr_shape *self = (expr_shape *)shape;
-    self->plan = karst_plan_place(self->expr, self->transform, self->seed, &engine->scratch);
+    self->plan =
+        karst_plan_place(self->expr, self->transform, lattice->step, self->seed, &engine->scratch);
     karst_plan_classify(&self->plan, lattice, inside, engine);
 }
 
@@ -62,6 +64,34 @@ const karst_expr *karst_expr_under(const karst_expr *height, double floor, karst
     karst_expr *expr = KARST_ZEROED(arena, karst_expr, 1);
     *expr = (karst_expr){steps, count};
     return expr;
+}
+
+/* Whether all is air from `height` on, upward if `side` is 1 and downward if it is -1. */
+static bool is_air_beyond(const karst_expr *expr, double reach, double height, int side,
+                          uint64_t seed, karst_engine *engine) {
+    karst_range across = {-reach, reach};
+    karst_range up = side > 0 ? (karst_range){height, reach} : (karst_range){-reach, -height};
+    karst_range variables[] = {across, up, across, {1, 1 << KARST_MAX_LOD}};
+    return karst_expr_range(expr, variables, seed, engine).low > 0;
+}
+
+karst_extent karst_expr_extent(const karst_expr *expr, const karst_transform *transform,
+                               uint64_t seed, karst_engine *engine) {
+    const double beyond_the_world = 4.0 * KARST_MAX_COORDINATE;
+    double reach = KARST_MAX(karst_transform_shrink(transform), 1) *
+                   (beyond_the_world + karst_vec3_length(transform->origin));
+    karst_extent extent = karst_extent_endless();
+    for (int side = -1; side <= 1; side += 2) {
+        int32_t open = -KARST_MAX_COORDINATE, clear = KARST_MAX_COORDINATE;
+        if (!is_air_beyond(expr, reach, clear, side, seed, engine))
+            continue;
+        while (clear - open > 1) {
+            int32_t middle = open + (clear - open) / 2;
+            *(is_air_beyond(expr, reach, middle, side, seed, engine) ? &clear : &open) = middle;
+        }
+        (side > 0 ? &extent.max : &extent.min)->y = side * clear;
+    }
+    return karst_extent_is_empty(extent) ? karst_extent_endless() : extent;
 }
 
 double karst_expr_chunk_cost(const karst_expr *expr, const karst_transform *transform) {

@@ -8,32 +8,32 @@
  * in rough nanoseconds a sample.
  *
  *    opcode      name        operands  cost */
-#define KARST_ARITHMETIC(X)            \
-    X(ADD, add, 2, 0.15)               \
-    X(SUBTRACT, subtract, 2, 0.15)     \
-    X(MULTIPLY, multiply, 2, 0.15)     \
-    X(DIVIDE, divide, 2, 0.4)          \
-    X(MOD, mod, 2, 0.8)                \
-    X(NEGATE, negate, 1, 0.15)         \
-    X(ABS, abs, 1, 0.15)               \
-    X(SQUARE, square, 1, 0.15)         \
-    X(SQRT, sqrt, 1, 0.6)              \
-    X(FLOOR, floor, 1, 0.3)            \
-    X(FRACT, fract, 1, 0.3)            \
-    X(EXP, exp, 1, 2)                  \
-    X(LOG, log, 1, 2.5)                \
-    X(POW, pow, 2, 8)                  \
-    X(SIN, sin, 1, 2.5)                \
-    X(COS, cos, 1, 2.5)                \
-    X(ATAN2, atan2, 2, 4)              \
-    X(LESS, less, 2, 0.15)             \
-    X(AT_MOST, at_most, 2, 0.15)       \
-    X(EQUAL, equal, 2, 0.15)           \
-    X(EASE, ease, 1, 0.3)              \
-    X(MIN, min, 2, 0.2)                \
-    X(MAX, max, 2, 0.2)                \
-    X(SMOOTH_MIN, smooth_min, 3, 0.8)  \
-    X(MIX, mix, 3, 0.3)                \
+#define KARST_ARITHMETIC(X)           \
+    X(ADD, add, 2, 0.15)              \
+    X(SUBTRACT, subtract, 2, 0.15)    \
+    X(MULTIPLY, multiply, 2, 0.15)    \
+    X(DIVIDE, divide, 2, 0.4)         \
+    X(MOD, mod, 2, 0.8)               \
+    X(NEGATE, negate, 1, 0.15)        \
+    X(ABS, abs, 1, 0.15)              \
+    X(SQUARE, square, 1, 0.15)        \
+    X(SQRT, sqrt, 1, 0.6)             \
+    X(FLOOR, floor, 1, 0.3)           \
+    X(FRACT, fract, 1, 0.3)           \
+    X(EXP, exp, 1, 2)                 \
+    X(LOG, log, 1, 2.5)               \
+    X(POW, pow, 2, 8)                 \
+    X(SIN, sin, 1, 2.5)               \
+    X(COS, cos, 1, 2.5)               \
+    X(ATAN2, atan2, 2, 4)             \
+    X(LESS, less, 2, 0.15)            \
+    X(AT_MOST, at_most, 2, 0.15)      \
+    X(EQUAL, equal, 2, 0.15)          \
+    X(EASE, ease, 1, 0.3)             \
+    X(MIN, min, 2, 0.2)               \
+    X(MAX, max, 2, 0.2)               \
+    X(SMOOTH_MIN, smooth_min, 3, 0.8) \
+    X(MIX, mix, 3, 0.3)               \
     X(SELECT, select, 3, 0.2)
 
 typedef enum karst_opcode {

@@ -6,9 +6,9 @@
 #include "engine/math/vector_functions.h"
 #include "engine/math/vector_noise.h"
 
-#define VALUE(name)                                                                           \
-    KARST_INLINE karst_doubles karst_value_##name(karst_doubles a,                            \
-                                                  karst_doubles b __attribute__((unused)),    \
+#define VALUE(name)                                                                        \
+    KARST_INLINE karst_doubles karst_value_##name(karst_doubles a,                         \
+                                                  karst_doubles b __attribute__((unused)), \
                                                   karst_doubles c __attribute__((unused)))
 
 /* Where a condition holds, and where min and max give their second operand. */

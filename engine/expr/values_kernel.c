@@ -12,7 +12,8 @@ KARST_INLINE void run_arithmetic(value_function *function, const karst_register 
         double *result = karst_register_row(out, row);
 #pragma GCC unroll 2
         for (int i = 0; i < KARST_ROW_LANES; i += KARST_DOUBLE_LANES)
-            karst_store(result + i, function(karst_load(a + i), karst_load(b + i), karst_load(c + i)));
+            karst_store(result + i,
+                        function(karst_load(a + i), karst_load(b + i), karst_load(c + i)));
     }
 }
 
@@ -119,7 +120,8 @@ void KARST_KERNEL(karst_evaluate_values)(const karst_pass *pass, int rows) {
     for (size_t i = 0; i < pass->count; i++) {
         const karst_step *step = &pass->steps[pass->order[i]];
         karst_register out = pass->registers[pass->order[i]];
-        karst_register in[3] = {karst_pass_operand(pass, step, 0), karst_pass_operand(pass, step, 1),
+        karst_register in[3] = {karst_pass_operand(pass, step, 0),
+                                karst_pass_operand(pass, step, 1),
                                 karst_pass_operand(pass, step, 2)};
         switch (step->opcode) {
 #define X(opcode, name, operands, cost)                    \

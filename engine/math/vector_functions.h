@@ -24,8 +24,14 @@ KARST_INLINE karst_doubles karst_series(karst_doubles x, const double *terms, si
 KARST_INLINE void karst_vector_sincos(karst_doubles angle, karst_doubles *sine,
                                       karst_doubles *cosine) {
     static const double sine_terms[] = {
-        1,            -1.0 / 6,        1.0 / 120,        -1.0 / 5040,
-        1.0 / 362880, -1.0 / 39916800, 1.0 / 6227020800, -1.0 / 1307674368000,
+        1,
+        -1.0 / 6,
+        1.0 / 120,
+        -1.0 / 5040,
+        1.0 / 362880,
+        -1.0 / 39916800,
+        1.0 / 6227020800,
+        -1.0 / 1307674368000,
     };
     static const double cosine_terms[] = {
         1,           -1.0 / 2,       1.0 / 24,        -1.0 / 720,
@@ -61,8 +67,18 @@ KARST_INLINE karst_doubles karst_vector_cos(karst_doubles angle) {
 
 static inline karst_doubles karst_vector_exp(karst_doubles power) {
     static const double terms[] = {
-        1,         1,          1.0 / 2,     1.0 / 6,      1.0 / 24,      1.0 / 120,
-        1.0 / 720, 1.0 / 5040, 1.0 / 40320, 1.0 / 362880, 1.0 / 3628800, 1.0 / 39916800,
+        1,
+        1,
+        1.0 / 2,
+        1.0 / 6,
+        1.0 / 24,
+        1.0 / 120,
+        1.0 / 720,
+        1.0 / 5040,
+        1.0 / 40320,
+        1.0 / 362880,
+        1.0 / 3628800,
+        1.0 / 39916800,
         1.0 / 479001600,
     };
     karst_doubles rounded = power * (1 / KARST_LOG2_HIGH) + KARST_ROUNDER;

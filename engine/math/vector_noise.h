@@ -58,10 +58,10 @@ KARST_INLINE karst_hashes karst_noise_split(const double *coordinates, double fr
     karst_doubles second = karst_load(coordinates + KARST_DOUBLE_LANES) * frequency;
     karst_doubles first_cell = first - 0.5 + KARST_ROUNDER;
     karst_doubles second_cell = second - 0.5 + KARST_ROUNDER;
-    *fraction = karst_narrow(first - (first_cell - KARST_ROUNDER),
-                             second - (second_cell - KARST_ROUNDER));
-    karst_hashes cell = __builtin_shufflevector((karst_hashes)first_cell,
-                                                (karst_hashes)second_cell, KARST_EVEN_LANES);
+    *fraction =
+        karst_narrow(first - (first_cell - KARST_ROUNDER), second - (second_cell - KARST_ROUNDER));
+    karst_hashes cell = __builtin_shufflevector((karst_hashes)first_cell, (karst_hashes)second_cell,
+                                                KARST_EVEN_LANES);
     return cell * karst_noise_multiplier(axis) + seed->axes[axis];
 }
 
@@ -148,7 +148,8 @@ KARST_INLINE karst_noise_plane karst_noise_plane_at(const karst_noise_axis *x, k
     karst_floats levels[4], parts[3][4];
 #pragma GCC unroll 4
     for (int corner = 0; corner < 4; corner++) {
-        karst_hashes column = (corner & 1 ? x->above : x->below) ^ (corner & 2 ? z->above : z->below);
+        karst_hashes column =
+            (corner & 1 ? x->above : x->below) ^ (corner & 2 ? z->above : z->below);
         karst_floats gradient[3];
         if (dimensions == 3)
             karst_noise3_gradient(karst_noise_hash(column ^ line), gradient);
@@ -202,7 +203,8 @@ KARST_INLINE karst_noise_sample karst_vector_perlin(const double *const point[3]
     return sample;
 }
 
-/* The distance to the nearest of one point a cell, but at most 1: so the cells next door suffice. */
+/* The distance to the nearest of one point a cell, but at most 1: so the cells next door suffice.
+ */
 KARST_INLINE karst_noise_sample karst_vector_worley(const double *const point[3],
                                                     const karst_noise_seed *seed, int dimensions) {
     enum {
@@ -215,7 +217,8 @@ KARST_INLINE karst_noise_sample karst_vector_worley(const double *const point[3]
     for (int axis = 0; axis < 3; axis += axis_step) {
         karst_hashes line = karst_noise_split(point[axis], 1, seed, axis, &fractions[axis]);
         for (uint32_t side = 0; side < 3; side++)
-            lines[axis][side] = karst_noise_scramble(line + (side - 1) * karst_noise_multiplier(axis));
+            lines[axis][side] =
+                karst_noise_scramble(line + (side - 1) * karst_noise_multiplier(axis));
     }
 
     karst_noise_sample nearest = {.value = karst_splat_float(1)};

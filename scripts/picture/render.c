@@ -107,12 +107,12 @@ static bool find_surface(const renderer *r, karst_vec3 direction, surface *found
     const uint32_t *corners = mesh->indices + 3 * query.hit.primID;
     double weights[3] = {1 - query.hit.u - query.hit.v, query.hit.u, query.hit.v};
     *found = (surface){.point = karst_vec3_scale(direction, query.ray.tfar),
-                       .color = r->colors[mesh->vertices[corners[0]].material],
                        .distance = query.ray.tfar,
                        .cell = 1 << mesh->key.lod};
     for (int i = 0; i < 3; i++) {
         found->normal = karst_vec3_along(
             found->normal, karst_vertex_normal(&mesh->vertices[corners[i]]), weights[i]);
+        found->color = karst_vec3_along(found->color, r->colors[mesh->vertices[corners[i]].material], weights[i]);
         found->openness += weights[i] * vertex_openness(r, query.hit.geomID, corners[i]);
     }
     found->normal = karst_vec3_unit(found->normal);
@@ -125,12 +125,12 @@ static karst_vec3 sky_color(const scene *view, karst_vec3 direction) {
 }
 
 static karst_vec3 light_on(const renderer *r, const surface *at) {
-    const karst_vec3 sunlight = {.v = {1.3, 1.17, 0.96}}, bounce = {.v = {0.3, 0.26, 0.21}};
-    const karst_vec3 lamplight = {.v = {1.9, 1.5, 1.0}}, skylight = {.v = {0.36, 0.42, 0.5}};
+    const karst_vec3 sunlight = {.v = {1.25, 1.07, 0.9}}, bounce = {.v = {0.36, 0.31, 0.27}};
+    const karst_vec3 lamplight = {.v = {1.9, 1.5, 1.0}}, skylight = {.v = {0.33, 0.34, 0.46}};
     const scene *view = r->view;
     karst_vec3 above = karst_vec3_along(skylight, view->zenith, 0.12);
     karst_vec3 light = karst_vec3_scale(mix(bounce, above, 0.5 + 0.5 * at->normal.y),
-                                        0.15 + 0.85 * at->openness);
+                                        0.25 + 0.75 * at->openness);
     karst_vec3 lifted = karst_vec3_along(at->point, at->normal, 0.35 * at->cell);
     double facing = karst_vec3_dot(at->normal, view->sun);
     if (facing > 0 && is_clear(r, lifted, view->sun, INFINITY))

@@ -178,7 +178,7 @@ scene scene_read(const char *path, karst_engine *engine) {
     if (!json)
         fail_with(path, &err);
 
-    scene view = {.width = 800, .height = 450, .field_of_view = 30, .detail = 4};
+    scene view = {.width = 800, .height = 450, .field_of_view = 30, .detail = 6};
     json_t *world = json_object(), *ops = json_array(), *box = NULL;
     json_t *eye = NULL, *from = NULL, *target = NULL, *sun = NULL;
     const char *method = "dc", *zenith = "#6fa3e0", *horizon = "#dce8f2";

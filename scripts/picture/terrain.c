@@ -62,7 +62,7 @@ static void apply_next(replay *log) {
 }
 
 static void add_mesh(replay *log, karst_chunk_key key, karst_seams seams, mesh_list *meshes) {
-    karst_mesh_options options = {log->view->method, .face_materials = true};
+    karst_mesh_options options = {log->view->method, .face_materials = log->view->radius == 0};
     const karst_chunk *chunk = chunk_at(log, key);
     karst_mesh mesh = karst_mesh_chunk(chunk, options, log->engine);
     if (seams && options.method != KARST_MESH_MC) {

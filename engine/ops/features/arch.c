@@ -1,5 +1,6 @@
 /* The arch operation: a ball swept along a cubic Bezier curve, swelling toward each foot. This is
- * equation 2 of Dey, Doig and Gatzidis, Procedural Feature Generation for Volumetric Terrains, 2017.
+ * equation 2 of Dey, Doig and Gatzidis, Procedural Feature Generation for Volumetric Terrains,
+ * 2017.
  */
 #include "engine/math/functions.h"
 #include "engine/ops/features/tube.h"

@@ -71,9 +71,10 @@ static karst_term build_face(karst_builder *builder, const overhang *self, karst
  * takes it, so that the slope stays finite at the ends. */
 static karst_term build_plateau(karst_builder *builder, double exponent, karst_term out,
                                 karst_term u) {
-    karst_term rest = karst_build2(builder, KARST_STEP_SUBTRACT, karst_build_constant(builder, 1), u);
-    karst_term parabola = karst_build_with(
-        builder, KARST_STEP_MULTIPLY, karst_build2(builder, KARST_STEP_MULTIPLY, u, rest), 4);
+    karst_term rest =
+        karst_build2(builder, KARST_STEP_SUBTRACT, karst_build_constant(builder, 1), u);
+    karst_term parabola = karst_build_with(builder, KARST_STEP_MULTIPLY,
+                                           karst_build2(builder, KARST_STEP_MULTIPLY, u, rest), 4);
     karst_term *raised = exponent < 1 ? &out : &parabola;
     *raised = karst_build_with(builder, KARST_STEP_POW,
                                karst_build_with(builder, KARST_STEP_MAX, *raised, 0),

@@ -146,7 +146,8 @@ static void classify_stretch(const stretch *part, const karst_transform *transfo
             if (found.first > found.last)
                 continue;
             int32_t before = start.x - anchor;
-            int32_t first = -karst_floor_div(before - karst_ceil_coordinate(found.first), rows.step);
+            int32_t first =
+                -karst_floor_div(before - karst_ceil_coordinate(found.first), rows.step);
             int32_t last = karst_floor_div(karst_floor_coordinate(found.last) - before, rows.step);
             first = KARST_MAX(first, 0);
             last = KARST_MIN(last, rows.size.x - 1);
@@ -201,7 +202,8 @@ static karst_crossing cross_edge(const tube_shape *self, const karst_lattice *la
             last = part;
         }
     }
-    karst_vec3 outward = last ? outward_at(last, karst_vec3_along(origin, direction, exit)) : direction;
+    karst_vec3 outward =
+        last ? outward_at(last, karst_vec3_along(origin, direction, exit)) : direction;
     return karst_edge_crossing(edge, edge.starts_inside ? exit : 1 - exit,
                                karst_transform_normal(self->transform, outward));
 }

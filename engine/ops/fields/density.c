@@ -16,12 +16,11 @@ static const karst_field density_fields[] = {
 static bool prepare(karst_node *node, const karst_frame *frame, karst_preparation *preparation,
                     karst_error *err) {
     density *self = node->params;
-    self->solid.expr = karst_compile_field(self->text, "/expr", &karst_scope_xyz, preparation, err);
-    if (!self->solid.expr)
-        return false;
-    self->solid.extent = karst_extent_endless();
-    node->estimate.chunk_cost = karst_expr_chunk_cost(self->solid.expr, &frame->transform);
-    return true;
+    const karst_expr *expr =
+        karst_compile_field(self->text, "/expr", &karst_scope_xyz, preparation, err);
+    if (expr)
+        self->solid = karst_prepare_solid(node, expr, frame, preparation);
+    return expr != NULL;
 }
 
 static void apply(const karst_node *node, const karst_frame *frame, karst_block *block,

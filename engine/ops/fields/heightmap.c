@@ -58,12 +58,9 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
             karst_error_append(err, "; for an expression in y, use \"density\"");
         return false;
     }
-    self->solid.extent = karst_extent_endless();
-    if (!isnan(self->floor))
-        self->solid.extent.min.y = self->floor;
-    self->solid.expr = karst_expr_under(height, self->solid.extent.min.y, preparation->arena);
-    node->estimate.changes = self->solid.extent;
-    node->estimate.chunk_cost = karst_expr_chunk_cost(self->solid.expr, &frame->transform);
+    double bottom = isnan(self->floor) ? -INFINITY : self->floor;
+    self->solid = karst_prepare_solid(node, karst_expr_under(height, bottom, preparation->arena),
+                                      frame, preparation);
     return true;
 }
 

@@ -1,6 +1,7 @@
-/* The scatter operation: at most one copy of its child in each square of an endless grid. A hash of
- * the square decides everything about the copy, and copies go in one fixed order, so a block gets
+/* The scatter operation: copies of its child at one spot in each square of an endless grid. A hash
+ * of the square decides everything about them, and copies go in one fixed order, so a block gets
  * the same result whatever its size and whenever it is asked for. */
+#include "engine/expr/range.h"
 #include "engine/math/functions.h"
 #include "engine/ops/fields/source.h"
 #include "engine/ops/generators/child.h"
@@ -11,9 +12,24 @@ enum {
     LEAST_COARSE_SAMPLES = 3,
     /* ...and one that a chunk would hold over this many times as often as a chunk of level 0. */
     MOST_COARSE_CROWDING = 32,
+
+    PROBE_EDGES = 192, /* how much of a column of the ground is made at once */
 };
 
 #define SQUARE_COST 200.0 /* nanoseconds to draw and place a copy */
+
+/* The share of a chunk's cost that each edge of a probed column takes. */
+#define PROBE_SHARE (1.0 / 4096)
+
+/* The variables of `height` and `where`. */
+enum {
+    AT_X,
+    AT_Y,
+    AT_Z,
+    AT_RANDOM,
+    AT_SLOPE,
+    VARIABLES,
+};
 
 /* What is drawn for each square. */
 enum {
@@ -27,7 +43,8 @@ enum {
 };
 
 typedef struct scatter {
-    karst_node *child;
+    karst_node *child, *ground;
+    const karst_material_set *footing;
     double spacing, chance, jitter, turn, min_scale, max_scale;
     const char *height_text, *where_text;
 
@@ -38,15 +55,21 @@ typedef struct scatter {
 static const karst_field scatter_fields[] = {
     {"child", KARST_FIELD_NODE, offsetof(scatter, child), .required = true,
      .help = "What to copy, built around 0,0,0. Each copy gets a seed of its own."},
+    {"on", KARST_FIELD_NODE, offsetof(scatter, ground),
+     .help = "The ground, which is applied first. A copy stands on each of its upward faces at the "
+             "square's spot. Give this or `height`."},
+    {"footing", KARST_FIELD_MATERIALS, offsetof(scatter, footing),
+     .help = "With `on`: the materials that a copy may stand on. By default, any."},
     {"spacing", KARST_FIELD_NUMBER, offsetof(scatter, spacing), .min = 0.01,
      .max = KARST_MAX_COORDINATE, .fallback = {32},
-     .help = "The side of the squares in x and z. Each holds one copy at most."},
+     .help = "The side of the squares in x and z. Each has one spot for copies."},
     {"chance", KARST_FIELD_NUMBER, offsetof(scatter, chance), .min = 0, .max = 1, .fallback = {1},
-     .help = "That a square holds a copy."},
+     .help = "That a square is used."},
     {"height", KARST_FIELD_SOURCE, offsetof(scatter, height_text),
      .help = "A copy's y: an expression in its x and z, and `random`, from 0 to 1. By default 0."},
     {"where", KARST_FIELD_SOURCE, offsetof(scatter, where_text),
-     .help = "A condition in a copy's x, y and z, and the same `random`. Others are left out."},
+     .help = "A condition that a copy must meet, in its x, y and z, the same `random`, and the "
+             "`slope` under it in degrees."},
     {"jitter", KARST_FIELD_NUMBER, offsetof(scatter, jitter), .min = 0, .max = 1, .fallback = {1},
      .help = "How much of its square a copy may stand in. At 0 it is in the middle."},
     {"turn", KARST_FIELD_NUMBER, offsetof(scatter, turn), .min = 0, .max = 180, .fallback = {180},
@@ -58,8 +81,10 @@ static const karst_field scatter_fields[] = {
     {0},
 };
 
-static const karst_expr_scope height_scope = {(const char *const[]){"x", NULL, "z", "random"}, 4};
-static const karst_expr_scope where_scope = {(const char *const[]){"x", "y", "z", "random"}, 4};
+static const karst_expr_scope height_scope = {(const char *const[]){"x", NULL, "z", "random"},
+                                              AT_SLOPE};
+static const karst_expr_scope where_scope = {
+    (const char *const[]){"x", "y", "z", "random", "slope"}, VARIABLES};
 
 /* Holds the child at every turn and scale. */
 static karst_extent reach_of(const scatter *self, karst_extent child) {
@@ -73,14 +98,17 @@ static karst_extent reach_of(const scatter *self, karst_extent child) {
     return karst_extent_pad(reach, 1e-6);
 }
 
+/* How far a chunk reaches along one of the node's axes. */
+static double chunk_side(const karst_transform *transform, int axis, int step) {
+    karst_vec3 row = transform->inverse[axis];
+    return KARST_CHUNK_SIDE * step * (fabs(row.x) + fabs(row.y) + fabs(row.z));
+}
+
 /* How many squares can reach one chunk, on average. */
 static double squares_a_chunk(const scatter *self, const karst_transform *transform, int step) {
     double squares = 1;
-    for (int axis = 0; axis < 3; axis += 2) {
-        karst_vec3 row = transform->inverse[axis];
-        double side = KARST_CHUNK_SIDE * step * (fabs(row.x) + fabs(row.y) + fabs(row.z));
-        squares *= (side + 2 * self->reach.max.x) / self->spacing + 1;
-    }
+    for (int axis = 0; axis < 3; axis += 2)
+        squares *= (chunk_side(transform, axis, step) + 2 * self->reach.max.x) / self->spacing + 1;
     return squares;
 }
 
@@ -93,23 +121,60 @@ static bool compile(scatter *self, const karst_preparation *preparation, karst_e
     return self->where != NULL;
 }
 
-static bool prepare_child(karst_node *node, const karst_frame *frame,
+static bool prepare_nodes(karst_node *node, const karst_frame *frame,
                           karst_preparation *preparation, karst_error *err) {
     const scatter *self = node->params;
     karst_vec3 scale = karst_vec3_of(self->max_scale, self->max_scale, self->max_scale);
-    karst_transform largest = karst_transform_of(scale, karst_vec3_of(0, KARST_MIN(self->turn, 45), 0),
-                                                 karst_vec3_of(0, 0, 0));
+    karst_transform largest = karst_transform_of(
+        scale, karst_vec3_of(0, KARST_MIN(self->turn, 45), 0), karst_vec3_of(0, 0, 0));
     karst_frame copy = *frame;
     copy.transform = karst_transform_compose(&frame->transform, &largest);
     copy.transform.only_moves &= self->min_scale == 1;
     bool repeated = preparation->repeated;
     preparation->repeated = true;
-    bool prepared = karst_prepare_pointwise_child(node, self->child, &copy, preparation, err);
+    bool prepared = karst_prepare_pointwise(node, self->child, "/child", &copy, preparation, err);
     preparation->repeated = repeated;
-    if (prepared && !karst_extent_is_finite(self->child->estimate.changes))
+    if (!prepared)
+        return false;
+    if (!karst_extent_is_finite(self->child->estimate.changes))
         return karst_fail_at(err, "/child/bounds",
                              "scatter cannot copy an endless child; give it \"bounds\"");
-    return prepared;
+    return !self->ground ||
+           karst_prepare_pointwise(node, self->ground, "/on", frame, preparation, err);
+}
+
+/* Where the origins of all copies lie. */
+static karst_extent possible_origins(const scatter *self) {
+    if (self->ground)
+        return self->ground->estimate.adds;
+    karst_extent origins = karst_extent_endless();
+    double level;
+    if (karst_expr_is_constant(self->height, &level) && fabs(level) < INFINITY)
+        origins.min.y = origins.max.y = level;
+    return origins;
+}
+
+static karst_estimate estimate_copies(const scatter *self, const karst_transform *transform) {
+    karst_estimate estimate = karst_estimate_none();
+    karst_extent origins = possible_origins(self);
+    if (karst_extent_is_empty(self->reach) || karst_extent_is_empty(origins))
+        return estimate;
+    estimate.changes = (karst_extent){karst_vec3_add(origins.min, self->reach.min),
+                                      karst_vec3_add(origins.max, self->reach.max)};
+    if (!karst_extent_is_empty(self->child->estimate.adds))
+        estimate.adds = estimate.changes;
+
+    double spot_cost = karst_expr_cost(self->height) + karst_expr_cost(self->where) +
+                       self->child->estimate.chunk_cost;
+    if (self->ground) {
+        /* Allows for an upward face every chunk's height. */
+        double column = chunk_side(transform, 1, 1) + self->reach.max.y - self->reach.min.y;
+        spot_cost = spot_cost * column / KARST_CHUNK_SIDE +
+                    self->ground->estimate.chunk_cost * column * PROBE_SHARE;
+    }
+    estimate.chunk_cost =
+        squares_a_chunk(self, transform, 1) * (SQUARE_COST + self->chance * spot_cost);
+    return estimate;
 }
 
 static bool prepare(karst_node *node, const karst_frame *frame, karst_preparation *preparation,
@@ -118,27 +183,19 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
     if (self->min_scale > self->max_scale)
         return karst_fail_at(err, "/min_scale", "min_scale is %g, above max_scale, which is %g",
                              self->min_scale, self->max_scale);
-    if (!compile(self, preparation, err) || !prepare_child(node, frame, preparation, err))
+    if (self->ground && self->height_text)
+        return karst_fail_at(err, "/height",
+                             "scatter takes \"on\" or \"height\", not both; to sink or lift the "
+                             "copies, translate the child");
+    if (self->footing && !self->ground)
+        return karst_fail_at(err, "/footing", "footing needs a ground, in \"on\"");
+    if (!compile(self, preparation, err) || !prepare_nodes(node, frame, preparation, err))
         return false;
 
-    const karst_estimate *child = &self->child->estimate;
-    karst_estimate *estimate = &node->estimate;
-    self->reach = reach_of(self, child->changes);
-    if (karst_extent_is_empty(self->reach)) {
-        *estimate = karst_estimate_none();
-        return true;
-    }
-    double level;
-    if (karst_expr_is_constant(self->height, &level) && fabs(level) < INFINITY) {
-        estimate->changes.min.y = level + self->reach.min.y;
-        estimate->changes.max.y = level + self->reach.max.y;
-    }
-    if (karst_extent_is_empty(child->adds))
-        estimate->adds = child->adds;
-    estimate->chunk_cost =
-        squares_a_chunk(self, &frame->transform, 1) *
-        (SQUARE_COST + self->chance * (karst_expr_cost(self->height) + karst_expr_cost(self->where) +
-                                       child->chunk_cost));
+    self->reach = reach_of(self, self->child->estimate.changes);
+    node->estimate = estimate_copies(self, &frame->transform);
+    if (self->ground)
+        karst_estimate_add(&node->estimate, &self->ground->estimate);
     return true;
 }
 
@@ -174,59 +231,128 @@ static bool within(const karst_extent *extent, int axis, double value) {
     return value >= extent->min.v[axis] && value <= extent->max.v[axis];
 }
 
-/* False if the square has no copy, or none with its origin in `origins`. */
-static bool place_copy(const scatter *self, const karst_frame *frame, int32_t x, int32_t z,
-                       const karst_extent *origins, karst_frame *copy) {
-    /* Mixed apart from the seed that the noise in expressions takes. */
-    uint64_t square = karst_mix_position(karst_mix(frame->seed, 31), x, 0, z);
-    if (draw(square, DRAW_CHANCE) >= self->chance)
-        return false;
-    double at[4] = {(x + 0.5 + self->jitter * (draw(square, DRAW_X) - 0.5)) * self->spacing, 0,
-                    (z + 0.5 + self->jitter * (draw(square, DRAW_Z) - 0.5)) * self->spacing,
-                    draw(square, DRAW_RANDOM)};
-    if (!within(origins, 0, at[0]) || !within(origins, 2, at[2]))
-        return false;
-    at[1] = karst_expr_evaluate(self->height, at, frame->seed, NULL);
-    if (!within(origins, 1, at[1]) ||
-        !(fabs(karst_expr_evaluate(self->where, at, frame->seed, NULL)) > 0))
-        return false;
+/* One application of the node to a block. */
+typedef struct sowing {
+    const scatter *self;
+    const karst_frame *frame;
+    karst_extent origins; /* that matter to the block */
+    karst_block *block;
+    karst_engine *engine;
+    uint64_t seed; /* differs with the spacing, so that two scatters do not choose alike */
+} sowing;
 
+static void place_copy(const sowing *s, uint64_t square, const double at[VARIABLES]) {
+    const scatter *self = s->self;
+    if (!within(&s->origins, 1, at[AT_Y]) ||
+        !(fabs(karst_expr_evaluate(self->where, at, s->frame->seed, NULL)) > 0))
+        return;
     double scale = self->min_scale + (self->max_scale - self->min_scale) * draw(square, DRAW_SCALE);
     double turn = self->turn * (2 * draw(square, DRAW_TURN) - 1);
     karst_transform placement =
         karst_transform_of(karst_vec3_of(scale, scale, scale), karst_vec3_of(0, turn, 0),
-                           karst_vec3_of(at[0], at[1], at[2]));
-    *copy = *frame;
-    copy->transform = karst_transform_compose(&frame->transform, &placement);
-    copy->seed = karst_mix(square, DRAW_SEED);
-    return true;
+                           karst_vec3_of(at[AT_X], at[AT_Y], at[AT_Z]));
+    karst_frame copy = *s->frame;
+    copy.transform = karst_transform_compose(&s->frame->transform, &placement);
+    copy.seed = karst_mix(square, DRAW_SEED);
+    karst_node_apply(self->child, &copy, s->block, s->engine);
+}
+
+static double degrees_from_level(karst_crossing surface) {
+    double u = karst_crossing_u(surface), v = karst_crossing_v(surface);
+    return karst_atan2(sqrt(u * u + v * v), karst_crossing_w(surface)) * (180 / KARST_PI);
+}
+
+/* Makes one column of the ground, in the node's own coordinates and at full detail, so that a copy
+ * stands in the same place whatever the block. */
+static void place_on_ground(const sowing *s, uint64_t square, double at[VARIABLES]) {
+    const scatter *self = s->self;
+    karst_frame probe = {karst_transform_identity(),
+                         {s->frame->paint.material},
+                         s->frame->has_material,
+                         .seed = s->frame->seed};
+    probe.transform.origin = karst_vec3_of(-at[AT_X], 0, -at[AT_Z]);
+    int32_t top = karst_ceil_coordinate(s->origins.max.y);
+    for (int32_t y = karst_floor_coordinate(s->origins.min.y); y < top; y += PROBE_EDGES) {
+        karst_arena_mark mark = karst_arena_save(&s->engine->scratch);
+        karst_box box = karst_box_of(0, y, 0, 0, KARST_MIN(y + PROBE_EDGES, top), 0);
+        karst_block column = karst_block_make(karst_lattice_of(box, 1), &s->engine->scratch);
+        karst_node_apply(self->ground, &probe, &column, s->engine);
+        for (int i = 0; i + 1 < column.lattice.size.y; i++) {
+            uint8_t material = column.materials[i];
+            if (material == KARST_AIR || column.materials[i + 1] != KARST_AIR ||
+                (self->footing && !karst_material_set_has(self->footing, material)))
+                continue;
+            at[AT_Y] = y + i + karst_crossing_position(column.crossings[1][i]);
+            at[AT_SLOPE] = degrees_from_level(column.crossings[1][i]);
+            place_copy(s, square, at);
+        }
+        karst_arena_rewind(&s->engine->scratch, mark);
+    }
+}
+
+/* Whether `where` can hold in a box of origins, which is worth knowing before any probe. */
+static bool may_hold(const sowing *s, karst_extent origins, karst_range random) {
+    const double upright = 90.001;
+    if (!s->engine->prune || !s->self->where_text)
+        return true;
+    karst_range variables[VARIABLES] = {[AT_RANDOM] = random, [AT_SLOPE] = {0, upright}};
+    for (int axis = 0; axis < 3; axis++)
+        variables[axis] = (karst_range){origins.min.v[axis], origins.max.v[axis]};
+    karst_range range = karst_expr_range(s->self->where, variables, s->frame->seed, s->engine);
+    return range.low != 0 || range.high != 0;
+}
+
+static void sow_square(const sowing *s, int32_t x, int32_t z) {
+    const scatter *self = s->self;
+    uint64_t square = karst_mix_position(s->seed, x, 0, z);
+    if (draw(square, DRAW_CHANCE) >= self->chance)
+        return;
+    double at[VARIABLES] = {
+        [AT_X] = (x + 0.5 + self->jitter * (draw(square, DRAW_X) - 0.5)) * self->spacing,
+        [AT_Z] = (z + 0.5 + self->jitter * (draw(square, DRAW_Z) - 0.5)) * self->spacing,
+        [AT_RANDOM] = draw(square, DRAW_RANDOM),
+    };
+    if (!within(&s->origins, 0, at[AT_X]) || !within(&s->origins, 2, at[AT_Z]))
+        return;
+    if (self->ground) {
+        karst_extent column = {karst_vec3_of(at[AT_X], s->origins.min.y, at[AT_Z]),
+                               karst_vec3_of(at[AT_X], s->origins.max.y, at[AT_Z])};
+        if (may_hold(s, column, (karst_range){at[AT_RANDOM], at[AT_RANDOM]}))
+            place_on_ground(s, square, at);
+    } else {
+        at[AT_Y] = karst_expr_evaluate(self->height, at, s->frame->seed, NULL);
+        place_copy(s, square, at);
+    }
 }
 
 static void apply(const karst_node *node, const karst_frame *frame, karst_block *block,
                   karst_engine *engine) {
     const scatter *self = node->params;
     int step = block->lattice.step;
-    if (karst_extent_is_empty(self->reach) || (step > 1 && !shows_at(self, &frame->transform, step)))
+    if (self->ground)
+        karst_node_apply(self->ground, frame, block, engine);
+    if (karst_extent_is_empty(self->reach) ||
+        (step > 1 && !shows_at(self, &frame->transform, step)))
         return;
-    karst_extent origins = origins_reaching(self, &frame->transform, &block->lattice);
-    karst_ivec3 first, last;
-    for (int axis = 0; axis < 3; axis += 2) {
-        first.v[axis] = karst_floor_coordinate(origins.min.v[axis] / self->spacing);
-        last.v[axis] = karst_floor_coordinate(origins.max.v[axis] / self->spacing);
-    }
-    for (int32_t z = first.z; z <= last.z; z++) {
-        for (int32_t x = first.x; x <= last.x; x++) {
-            karst_frame copy;
-            if (place_copy(self, frame, x, z, &origins, &copy))
-                karst_node_apply(self->child, &copy, block, engine);
-        }
+    sowing s = {self, frame, origins_reaching(self, &frame->transform, &block->lattice), block,
+                engine};
+    s.seed = karst_mix(frame->seed, (uint64_t)(self->spacing * 1024));
+    s.origins = karst_extent_intersect(s.origins, karst_extent_pad(possible_origins(self), 1));
+    if (karst_extent_is_empty(s.origins) || !may_hold(&s, s.origins, (karst_range){0, 1}))
+        return;
+    karst_box squares =
+        karst_extent_outer_box((karst_extent){karst_vec3_scale(s.origins.min, 1 / self->spacing),
+                                              karst_vec3_scale(s.origins.max, 1 / self->spacing)});
+    for (int32_t z = squares.min.z; z <= squares.max.z; z++) {
+        for (int32_t x = squares.min.x; x <= squares.max.x; x++)
+            sow_square(&s, x, z);
     }
 }
 
 const karst_op_type karst_op_scatter = {
     .name = "scatter",
     .help = "Applies copies of its child all over the plane of x and z, each placed, turned and "
-            "scaled by seed. It is endless.",
+            "scaled by seed.",
     .opcode = 31,
     .kind = KARST_NODE_GROUP,
     .takes = KARST_TAKES_ALL,

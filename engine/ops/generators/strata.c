@@ -65,7 +65,7 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
     if (depth > MAX_DEPTH)
         return karst_fail_at(err, "/layers", "the layers are %d thick in all, and the limit is %d",
                              depth, MAX_DEPTH);
-    if (!karst_prepare_pointwise_child(node, self->child, frame, preparation, err))
+    if (!karst_prepare_pointwise(node, self->child, "/child", frame, preparation, err))
         return false;
 
     const karst_estimate *child = &self->child->estimate;
@@ -142,7 +142,8 @@ static karst_crossing crossing_above(const painter *p, size_t index, int axis) {
     const int *bottom = p->bottoms;
     while (*bottom < air)
         bottom++;
-    bool still_crosses = !lower[*bottom * up] == lower_is_air && !upper[*bottom * up] != lower_is_air;
+    bool still_crosses =
+        !lower[*bottom * up] == lower_is_air && !upper[*bottom * up] != lower_is_air;
     return p->ground.crossings[axis][index + (size_t)(still_crosses ? *bottom : air) * up];
 }
 

@@ -33,7 +33,7 @@ static void write_call(karst_buffer *text, uint64_t *state, int depth) {
 }
 
 static void write_term(karst_buffer *text, uint64_t *state, int depth) {
-    static const char *const operators[] = {"+", "-", "*", "+", "-",  "*",  "/",
+    static const char *const operators[] = {"+", "-",  "*",  "+",  "-",  "*",      "/",
                                             "<", ">=", "==", "&&", "||", "? 0.5 :"};
     int kind = test_between(state, 0, depth > 0 ? 11 : 3);
     if (kind == 0) {
@@ -75,7 +75,7 @@ static double value_at(sample made, karst_vec3 point) {
 
 static karst_plan plan_of(sample made) {
     karst_transform identity = karst_transform_identity();
-    return karst_plan_place(made.expr, &identity, SEED, &test_engine()->scratch);
+    return karst_plan_place(made.expr, &identity, 1, SEED, &test_engine()->scratch);
 }
 
 static karst_isa random_isa(uint64_t *state) {

@@ -82,13 +82,40 @@ Test(expr_parse, numbers_read_as_the_c_compiler_reads_them) {
 Test(expr_parse, fractals_are_plain_sums_of_the_same_noise) {
     cr_assert_eq(value_of("noise3(x, y, z)"), octave(1));
     cr_assert_eq(value_of("fbm2(x, z, 1)"), karst_noise2(SEED, karst_vec3_of(x, 0, z), NULL));
-    cr_assert_float_eq(value_of("fbm3(x, y, z, 3)"), octave(1) + octave(2) / 2 + octave(4) / 4, 1e-6);
+    cr_assert_float_eq(value_of("fbm3(x, y, z, 3)"), octave(1) + octave(2) / 2 + octave(4) / 4,
+                       1e-6);
     cr_assert_float_eq(value_of("turbulence3(x, y, z, 2, 3, 0.7)"),
                        fabs(octave(1)) + 0.7 * fabs(octave(3)), 1e-6);
     cr_assert_float_eq(value_of("ridged3(x, y, z, 2)"),
                        1 - fabs(octave(1)) + (1 - fabs(octave(2))) / 2, 1e-6);
     cr_assert_float_eq(value_of("ridged2(x, z, 4, x, x / 4)"),
                        value_of("ridged2(x, z, 4, 1.75, 0.4375)"), 1e-5);
+}
+
+Test(expr_parse, worley_is_the_distance_to_one_point_in_each_cell) {
+    for (int dimensions = 2; dimensions <= 3; dimensions++) {
+        karst_error err;
+        const karst_expr *expr =
+            karst_expr_compile(dimensions == 2 ? "worley2(x, z)" : "worley3(x, y, z)",
+                               &karst_scope_xyz, test_arena(), &err);
+
+        /* With one point to each unit of space, balls too small to meet cover their own volume. */
+        const double radius = 0.2, trials = 40000;
+        double covered = 0;
+        uint64_t state = 1;
+        for (int i = 0; i < trials; i++) {
+            double at[3], moved[3];
+            for (int axis = 0; axis < 3; axis++)
+                moved[axis] = at[axis] = test_uniform(&state, -8e6, 8e6);
+            moved[i % 3] += 0.05;
+            double distance = karst_expr_evaluate(expr, at, SEED, NULL);
+            double change = karst_expr_evaluate(expr, moved, SEED, NULL) - distance;
+            cr_assert(distance >= 0 && distance <= 1 && fabs(change) < 0.05001);
+            covered += (distance < radius) / trials;
+        }
+        double ball = M_PI * radius * radius * (dimensions == 2 ? 1 : 4 * radius / 3);
+        cr_assert_float_eq(covered / ball, 1, 0.1);
+    }
 }
 
 Test(expr_parse, warp_moves_each_coordinate_by_its_own_noise) {
@@ -135,8 +162,8 @@ Test(expr_parse, each_mistake_is_placed_and_explained) {
 Test(expr_parse, depth_and_length_have_limits) {
     const struct {
         const char *piece, *says;
-    } cases[] = {{"(", "nested"},         {"-", "nested"},           {"x?x:", "nested"},
-                 {"abs(", "nested"},      {"x+", "4096 operations"}, {"a=1;", "1024 bindings"},
+    } cases[] = {{"(", "nested"},        {"-", "nested"},           {"x?x:", "nested"},
+                 {"abs(", "nested"},     {"x+", "4096 operations"}, {"a=1;", "1024 bindings"},
                  {"warp(1,1);", "split"}};
     for (size_t i = 0; i < KARST_COUNT(cases); i++) {
         karst_buffer text = {0};
@@ -174,10 +201,14 @@ Test(expr_parse, a_part_stops_where_its_host_language_goes_on) {
         const char *text, *rest;
         double value;
     } cases[] = {
-        {"A(size.x * 2, 3)", ", 3)", 20},    {"A(n + 1) B", ") B", 4},
-        {"A n > 1 -> B", " -> B", 1},        {"A n ? 1 : 2 : B", " : B", 1},
-        {"A 0.5 B(1) | C", " B(1) | C", 0.5}, {"A n\n- 1", "\n- 1", 3},
-        {"A (n\n- 1) }", " }", 2},           {"A next() * 10 + next(100);", ";", 112},
+        {"A(size.x * 2, 3)", ", 3)", 20},
+        {"A(n + 1) B", ") B", 4},
+        {"A n > 1 -> B", " -> B", 1},
+        {"A n ? 1 : 2 : B", " : B", 1},
+        {"A 0.5 B(1) | C", " B(1) | C", 0.5},
+        {"A n\n- 1", "\n- 1", 3},
+        {"A (n\n- 1) }", " }", 2},
+        {"A next() * 10 + next(100);", ";", 112},
     };
     for (size_t i = 0; i < KARST_COUNT(cases); i++) {
         const char *text = cases[i].text;
@@ -195,7 +226,8 @@ Test(expr_parse, a_part_stops_where_its_host_language_goes_on) {
 Test(expr_parse, constants_fold_and_unused_variables_drop_out) {
     karst_error err;
     double value;
-    const karst_expr *expr = karst_expr_compile("a = n; 2 * pow(3, 2)", &embedded, test_arena(), &err);
+    const karst_expr *expr =
+        karst_expr_compile("a = n; 2 * pow(3, 2)", &embedded, test_arena(), &err);
     cr_assert(karst_expr_is_constant(expr, &value) && value == 18 && !karst_expr_reads(expr, 1));
     expr = karst_expr_compile("n + noise2(0.5, 0.5)", &embedded, test_arena(), &err);
     cr_assert(!karst_expr_is_constant(expr, &value) && karst_expr_reads(expr, 1));

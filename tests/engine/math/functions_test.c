@@ -53,5 +53,6 @@ Test(math, nan_loses_to_a_number) {
     cr_assert(karst_min(NAN, 2) == 2 && karst_min(2, NAN) == 2 && karst_min(3, 2) == 2);
     cr_assert(karst_max(NAN, 2) == 2 && karst_max(2, NAN) == 2 && karst_max(3, 2) == 3);
     cr_assert(karst_clamp(NAN, 1, 2) == 1);
-    cr_assert(karst_to_int(NAN) == 0 && karst_to_int(-2.9) == -2 && karst_to_int(1e30) == INT32_MAX);
+    cr_assert(karst_to_int(NAN) == 0 && karst_to_int(-2.9) == -2 &&
+              karst_to_int(1e30) == INT32_MAX);
 }

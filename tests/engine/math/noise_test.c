@@ -105,9 +105,9 @@ static double worst_of_corner(karst_vec3 point, int corner, const karst_vec3 *di
         weight *= upper ? fade : 1 - fade;
         away.v[axis] = t - upper;
     }
-    karst_vec3 pull = direction
-                          ? karst_vec3_along(karst_vec3_scale(away, weight_slope), *direction, weight)
-                          : karst_vec3_scale(away, weight);
+    karst_vec3 pull =
+        direction ? karst_vec3_along(karst_vec3_scale(away, weight_slope), *direction, weight)
+                  : karst_vec3_scale(away, weight);
     double x = fabs(pull.x), y = fabs(pull.y), z = fabs(pull.z);
     return dimensions == 3 ? x + y + z - fmin(x, fmin(y, z))
                            : KARST_NOISE2_LONG * fmax(x, y) + KARST_NOISE2_SHORT * fmin(x, y);

@@ -58,7 +58,8 @@ static void check_block(const karst_block *block, const witness *w, uint8_t insi
                                                               y + (axis == 1), z + (axis == 2)))
                     continue;
                 crossings++;
-                true_normals += check_crossing(w, point, axis, test_crossing_at(block, x, y, z, axis));
+                true_normals +=
+                    check_crossing(w, point, axis, test_crossing_at(block, x, y, z, axis));
             }
         }
     }
@@ -81,7 +82,8 @@ static double overhang_equation(karst_vec3 p, const void *exponent) {
     for (int i = 0; i < 16; i++)
         face += along[i / 4] * control[i / 4][i % 4] * down[i % 4];
     double plateau = pow(fmax(4 * u * (1 - u), 0), *(const double *)exponent);
-    double outside = fmax(fmax(-p.x, p.x - 15), fmax(fabs(p.y - 8.75) - 8.75, fabs(p.z - 12.25) - 12.25));
+    double outside =
+        fmax(fmax(-p.x, p.x - 15), fmax(fabs(p.y - 8.75) - 8.75, fabs(p.z - 12.25) - 12.25));
     return fmax(p.x - 15 * fmin(face, plateau), outside);
 }
 
@@ -180,13 +182,15 @@ Test(features, cave_follows_equation_3) {
 Test(features, a_still_cave_is_a_capsule_and_ends_when_its_radius_does) {
     karst_box box = karst_box_of(-6, -6, -6, 40, 6, 6);
     karst_block cave = rock(box), capsule = rock(box), spent = rock(box);
-    test_apply(&cave, "{'op': 'cave', 'radius': 4, 'steps': 20, 'decay': 0, 'gravity': 0, 'noise': 0}");
+    test_apply(&cave,
+               "{'op': 'cave', 'radius': 4, 'steps': 20, 'decay': 0, 'gravity': 0, 'noise': 0}");
     test_apply(&capsule, "{'op': 'capsule', 'from': [0,0,0], 'to': [20,0,0], 'radius': 4,"
                          "'material': 'air'}");
     cr_assert_eq(test_count(&cave, KARST_AIR), test_count(&capsule, KARST_AIR));
     cr_assert_float_eq(test_volume(&cave), test_volume(&capsule), 0.1);
     test_apply(&spent, "{'op': 'cave', 'radius': 4, 'decay': 0.25, 'gravity': 0, 'noise': 0}");
-    cr_assert(test_material_at(&spent, 15, 0, 0) == KARST_AIR && test_material_at(&spent, 17, 0, 0));
+    cr_assert(test_material_at(&spent, 15, 0, 0) == KARST_AIR &&
+              test_material_at(&spent, 17, 0, 0));
 }
 
 Test(features, a_cave_digs_unless_it_names_a_material) {
@@ -204,17 +208,21 @@ Test(features, chunks_and_far_placements_get_the_bits_of_one_block_at_the_origin
     for (size_t i = 0; i < KARST_COUNT(names); i++) {
         const char *name = names[i];
         for (int step = 1; step <= 2; step++) {
-            karst_block whole =
-                karst_block_make(karst_lattice_of(karst_box_of(-8, -8, -8, 30, 30, 30), step), test_arena());
-            karst_lattice part = karst_lattice_clip(&whole.lattice, karst_box_of(2, -4, 0, 20, 24, 12), 0);
+            karst_block whole = karst_block_make(
+                karst_lattice_of(karst_box_of(-8, -8, -8, 30, 30, 30), step), test_arena());
+            karst_lattice part =
+                karst_lattice_clip(&whole.lattice, karst_box_of(2, -4, 0, 20, 24, 12), 0);
             test_apply(&whole, "{'op': '%s', 'material': 'dirt', 'rotate': [0, 10, 0]}", name);
             karst_block expected = karst_block_extract(&whole, part, test_arena());
             part.origin.x += 7999000;
             karst_block far = karst_block_make(part, test_arena());
-            test_apply(&far, "{'op': '%s', 'material': 'dirt', 'rotate': [0, 10, 0],"
-                             "'translate': [7999000, 0, 0]}", name);
+            test_apply(&far,
+                       "{'op': '%s', 'material': 'dirt', 'rotate': [0, 10, 0],"
+                       "'translate': [7999000, 0, 0]}",
+                       name);
             far.lattice = expected.lattice;
-            cr_assert(test_count(&far, DIRT) > 10 && karst_block_equal(&far, &expected), "%s", name);
+            cr_assert(test_count(&far, DIRT) > 10 && karst_block_equal(&far, &expected), "%s",
+                      name);
         }
     }
 }
@@ -222,6 +230,8 @@ Test(features, chunks_and_far_placements_get_the_bits_of_one_block_at_the_origin
 Test(features, malformed_controls_are_refused) {
     cr_assert_str_eq(test_refusal("{'op': 'arch', 'points': [[0,0,0]]}").pointer, "/points");
     cr_assert_str_eq(test_refusal("{'op': 'overhang', 'control': [[1,1,1,1], [1,1,1], [1,1,1,1],"
-                                  "[1,1,1,1]]}").pointer, "/control/1");
+                                  "[1,1,1,1]]}")
+                         .pointer,
+                     "/control/1");
     cr_assert_str_eq(test_refusal("{'op': 'cave', 'steps': 1000000}").pointer, "/steps");
 }

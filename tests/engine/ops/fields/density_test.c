@@ -19,18 +19,20 @@ static size_t list_crossings(const karst_block *block, found **out) {
     *out = KARST_ARRAY(test_arena(), found, samples);
     for (size_t i = 0; i < 3 * samples; i++) {
         int axis = (int)(i % 3), index = (int)(i / 3);
-        karst_ivec3 at = karst_ivec3_of(index % lattice->size.x, index / lattice->size.x % lattice->size.y,
-                                        index / lattice->size.x / lattice->size.y);
+        karst_ivec3 at =
+            karst_ivec3_of(index % lattice->size.x, index / lattice->size.x % lattice->size.y,
+                           index / lattice->size.x / lattice->size.y);
         if (at.v[axis] + 1 == lattice->size.v[axis] ||
-            block->materials[index] == block->materials[index + karst_lattice_stride(lattice, axis)])
+            block->materials[index] ==
+                block->materials[index + karst_lattice_stride(lattice, axis)])
             continue;
         karst_crossing crossing = block->crossings[axis][index];
         found *next = &(*out)[count++];
         next->axis = axis;
         next->point = karst_vec3_from(karst_lattice_point(lattice, at.x, at.y, at.z));
         next->point.v[axis] += karst_crossing_position(crossing) * lattice->step;
-        next->outward =
-            karst_vec3_scale(karst_crossing_normal(crossing, axis), block->materials[index] ? 1 : -1);
+        next->outward = karst_vec3_scale(karst_crossing_normal(crossing, axis),
+                                         block->materials[index] ? 1 : -1);
     }
     cr_assert_gt(count, 100);
     return count;
@@ -70,8 +72,8 @@ Test(density, noise_is_as_smooth_at_the_limit_as_at_the_origin) {
                 heights[(int)crossings[i].point.x - at] = crossings[i].point.y;
         }
         for (int x = 0; x + 3 <= 60; x++)
-            cr_assert_lt(fabs(heights[x + 3] - 3 * heights[x + 2] + 3 * heights[x + 1] - heights[x]),
-                         0.03);
+            cr_assert_lt(
+                fabs(heights[x + 3] - 3 * heights[x + 2] + 3 * heights[x + 1] - heights[x]), 0.03);
     }
 }
 
@@ -96,7 +98,8 @@ Test(density, placement_agrees_with_the_sphere_operation) {
     const char *placement = "'scale': [1, 0.6, -1.4], 'rotate': [30, 40, 50], 'translate': [1,2,3]";
     karst_block field = test_block(karst_box_of(-20, -20, -20, 20, 20, 20));
     karst_block sphere = test_block(karst_box_of(-20, -20, -20, 20, 20, 20));
-    test_apply(&field, "{'op': 'density', " WIDE ", %s, 'expr': 'length(x-1, y, z) - 11'}", placement);
+    test_apply(&field, "{'op': 'density', " WIDE ", %s, 'expr': 'length(x-1, y, z) - 11'}",
+               placement);
     test_apply(&sphere, "{'op': 'sphere', %s, 'center': [1, 0, 0], 'radius': 11}", placement);
     found *expected, *actual;
     size_t count = list_crossings(&sphere, &expected);
@@ -149,6 +152,15 @@ Test(density, coarse_normals_leave_out_octaves_too_fine_to_see) {
     }
 }
 
+Test(density, cell_is_the_step_of_the_lattice) {
+    for (int step = 1; step <= 256; step *= 16) {
+        karst_lattice line = karst_lattice_of(karst_box_of(0, 0, 0, 0, 9 * step, 0), step);
+        karst_block block = karst_block_make(line, test_arena());
+        test_apply(&block, "{'op': 'heightmap', " WIDE ", 'expr': '3.5 * cell'}");
+        cr_assert_eq(test_count(&block, STONE), 4);
+    }
+}
+
 Test(density, branches_that_are_never_taken_are_dropped) {
     karst_error err;
     const karst_expr *expr = karst_expr_compile(
@@ -156,7 +168,7 @@ Test(density, branches_that_are_never_taken_are_dropped) {
         "min(y - peak, cave)",
         &karst_scope_xyz, test_arena(), &err);
     karst_transform identity = karst_transform_identity();
-    karst_plan plan = karst_plan_place(expr, &identity, 0, test_arena());
+    karst_plan plan = karst_plan_place(expr, &identity, 1, 0, test_arena());
     karst_lattice lattice = karst_lattice_of(karst_box_of(0, -9, 0, 20, 9, 20), 1);
     karst_mask inside = karst_mask_make(lattice.size, test_arena());
     karst_plan_classify(&plan, &lattice, &inside, test_engine());
@@ -174,6 +186,25 @@ Test(heightmap, is_the_density_of_y_minus_its_height_down_to_its_floor) {
                        "'expr': 'max(y - 12 * fbm2(x / 20, z / 20, 3), -3.25 - y)'}");
     cr_assert(karst_block_equal(&height, &field));
     cr_assert_gt(test_count(&height, STONE), 1000);
+}
+
+Test(density, the_sky_is_known_for_air_without_generating_it) {
+    const struct {
+        const char *generator;
+        double bottom, top;
+    } cases[] = {
+        {"'op': 'heightmap', 'expr': '5.5 + 10 * noise2(x, z)', 'floor': -5.5", -6, 16},
+        {"'op': 'density', 'expr': 'abs(y - 100) - 7.5 * sin(x)'", 92, 108},
+        {"'op': 'density', 'expr': '3.5 - y'", 3, INFINITY},
+        {"'op': 'heightmap', 'expr': '2 * x'", -INFINITY, INFINITY},
+    };
+    for (size_t i = 0; i < KARST_COUNT(cases); i++) {
+        const karst_definition *world = test_world("{'generator': {%s}}", cases[i].generator);
+        karst_extent adds = world->generator->root->estimate.adds;
+        cr_expect(adds.min.y == cases[i].bottom && adds.max.y == cases[i].top, "%s: %g to %g",
+                  cases[i].generator, adds.min.y, adds.max.y);
+        karst_definition_release(world);
+    }
 }
 
 Test(density, refusals_point_at_their_cause) {
