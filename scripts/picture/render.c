@@ -38,14 +38,15 @@ static karst_vec3 vertex_from_eye(const renderer *r, const karst_mesh *mesh, uin
 static void add_triangles(renderer *r, RTCDevice device, unsigned index) {
     const karst_mesh *mesh = &r->meshes->items[index];
     RTCGeometry geometry = rtcNewGeometry(device, RTC_GEOMETRY_TYPE_TRIANGLE);
-    float *positions = rtcSetNewGeometryBuffer(geometry, RTC_BUFFER_TYPE_VERTEX, 0, RTC_FORMAT_FLOAT3,
-                                               3 * sizeof(float), mesh->vertex_count);
+    float *positions =
+        rtcSetNewGeometryBuffer(geometry, RTC_BUFFER_TYPE_VERTEX, 0, RTC_FORMAT_FLOAT3,
+                                3 * sizeof(float), mesh->vertex_count);
     for (uint32_t vertex = 0; vertex < mesh->vertex_count; vertex++) {
         for (int axis = 0; axis < 3; axis++)
             *positions++ = (float)vertex_from_eye(r, mesh, vertex).v[axis];
     }
-    rtcSetSharedGeometryBuffer(geometry, RTC_BUFFER_TYPE_INDEX, 0, RTC_FORMAT_UINT3, mesh->indices, 0,
-                               3 * sizeof(uint32_t), mesh->index_count / 3);
+    rtcSetSharedGeometryBuffer(geometry, RTC_BUFFER_TYPE_INDEX, 0, RTC_FORMAT_UINT3, mesh->indices,
+                               0, 3 * sizeof(uint32_t), mesh->index_count / 3);
     rtcCommitGeometry(geometry);
     rtcAttachGeometryByID(r->triangles, geometry, index);
     rtcReleaseGeometry(geometry);
@@ -112,7 +113,8 @@ static bool find_surface(const renderer *r, karst_vec3 direction, surface *found
     for (int i = 0; i < 3; i++) {
         found->normal = karst_vec3_along(
             found->normal, karst_vertex_normal(&mesh->vertices[corners[i]]), weights[i]);
-        found->color = karst_vec3_along(found->color, r->colors[mesh->vertices[corners[i]].material], weights[i]);
+        found->color = karst_vec3_along(found->color,
+                                        r->colors[mesh->vertices[corners[i]].material], weights[i]);
         found->openness += weights[i] * vertex_openness(r, query.hit.geomID, corners[i]);
     }
     found->normal = karst_vec3_unit(found->normal);
@@ -129,8 +131,8 @@ static karst_vec3 light_on(const renderer *r, const surface *at) {
     const karst_vec3 lamplight = {.v = {1.9, 1.5, 1.0}}, skylight = {.v = {0.33, 0.34, 0.46}};
     const scene *view = r->view;
     karst_vec3 above = karst_vec3_along(skylight, view->zenith, 0.12);
-    karst_vec3 light = karst_vec3_scale(mix(bounce, above, 0.5 + 0.5 * at->normal.y),
-                                        0.25 + 0.75 * at->openness);
+    karst_vec3 light =
+        karst_vec3_scale(mix(bounce, above, 0.5 + 0.5 * at->normal.y), 0.25 + 0.75 * at->openness);
     karst_vec3 lifted = karst_vec3_along(at->point, at->normal, 0.35 * at->cell);
     double facing = karst_vec3_dot(at->normal, view->sun);
     if (facing > 0 && is_clear(r, lifted, view->sun, INFINITY))
@@ -139,7 +141,8 @@ static karst_vec3 light_on(const renderer *r, const surface *at) {
         karst_vec3 lamp = karst_vec3_along(karst_vec3_of(0, 0, 0), view->sun, view->lamp / 8);
         facing = karst_vec3_dot(at->normal, karst_vec3_unit(karst_vec3_sub(lamp, at->point)));
         double fall = 1 + pow(at->distance / view->lamp, 2);
-        light = karst_vec3_along(light, lamplight, fmax(facing, 0) * (0.4 + 0.6 * at->openness) / fall);
+        light =
+            karst_vec3_along(light, lamplight, fmax(facing, 0) * (0.4 + 0.6 * at->openness) / fall);
     }
     return light;
 }

@@ -203,9 +203,11 @@ scene scene_read(const char *path, karst_engine *engine) {
         view.box = read_box(box);
         json_array_append_new(ops, cut_to(view.box, view.lod));
     }
-    karst_vec3 corners = karst_vec3_add(karst_vec3_from(view.box.min), karst_vec3_from(view.box.max));
+    karst_vec3 corners =
+        karst_vec3_add(karst_vec3_from(view.box.min), karst_vec3_from(view.box.max));
     view.target = read_point(target, "target", karst_vec3_scale(corners, 0.5));
-    view.eye = read_point(eye, "eye", eye_to_fit(&view, read_point(from, "from", karst_vec3_of(5, 4, 8))));
+    view.eye =
+        read_point(eye, "eye", eye_to_fit(&view, read_point(from, "from", karst_vec3_of(5, 4, 8))));
     view.field_of_view /= zoom;
     view.sun = karst_vec3_unit(read_point(sun, "sun", karst_vec3_of(-4, 6, 5)));
     view.zenith = read_color(zenith);

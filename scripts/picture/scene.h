@@ -21,8 +21,8 @@ typedef struct scene {
     karst_vec3 eye, target, sun; /* the last is of length 1, toward the sun */
     double field_of_view;        /* in degrees, from top to bottom */
     karst_vec3 zenith, horizon;  /* linear colours */
-    double haze;                 /* the distance at which it hides most of the terrain; 0 for none */
-    double lamp;                 /* the reach of a light beside the eye; 0 for none */
+    double haze; /* the distance at which it hides most of the terrain; 0 for none */
+    double lamp; /* the reach of a light beside the eye; 0 for none */
 } scene;
 
 /* Ends the program with a message. */

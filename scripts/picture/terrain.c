@@ -20,7 +20,8 @@ static const karst_chunk *apply(replay *log, size_t index, const karst_chunk *ch
     const karst_chunk *next;
     if (op->kind == KARST_OP_POINTWISE && karst_op_touches(op, chunk->key))
         next = karst_replay_pointwise(chunk, &op, 1, log->engine);
-    else if (op->kind == KARST_OP_REGIONAL && chunk->key.lod == 0 && karst_op_touches(op, chunk->key))
+    else if (op->kind == KARST_OP_REGIONAL && chunk->key.lod == 0 &&
+             karst_op_touches(op, chunk->key))
         next = karst_chunk_overlay(chunk, &log->results[index], &log->engine->scratch);
     else
         return chunk;
@@ -99,7 +100,8 @@ static bool matters(const scene *view, karst_chunk_key key) {
     karst_vec3 forward = karst_vec3_unit(karst_vec3_sub(view->target, view->eye));
     double ahead = karst_vec3_dot(away, forward);
     double aside = karst_vec3_length(karst_vec3_along(away, forward, -ahead));
-    double spread = tan(view->field_of_view * M_PI / 360) * hypot(1, (double)view->width / view->height);
+    double spread =
+        tan(view->field_of_view * M_PI / 360) * hypot(1, (double)view->width / view->height);
     return aside - spread * ahead < 3 * (box.max.x - box.min.x);
 }
 
