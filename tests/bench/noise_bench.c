@@ -35,7 +35,8 @@ typedef struct worker {
 static void *generate_some(void *argument) {
     worker *self = argument;
     for (int i; (i = atomic_fetch_add(&self->job->next, 1)) < CHUNKS;) {
-        karst_chunk_key key = {karst_ivec3_of(i % ACROSS, i / ACROSS % ACROSS, i / ACROSS / ACROSS)};
+        karst_chunk_key key = {
+            karst_ivec3_of(i % ACROSS, i / ACROSS % ACROSS, i / ACROSS / ACROSS)};
         self->job->chunks[i] = karst_replay_generate(self->job->world, key, &self->engine);
     }
     return NULL;
@@ -59,12 +60,14 @@ static void release(terrain *job) {
 }
 
 /* The two hash their lattices differently, so the terrains are alike in kind, not in place: they
- * have about as much surface, which varies by a quarter from seed to seed. Karst's meshes must also be those of its CPU mesher. */
+ * have about as much surface, which varies by a third from seed to seed. Karst's meshes must also
+ * be those of its CPU mesher. */
 static void check_alike(const terrain *job, const float *values, karst_engine *engine) {
     double peer_quads = 0, quads = 0;
     for (int i = 0; i < SAMPLES; i++) {
         for (int stride = 1; stride < SAMPLES; stride *= SIDE)
-            peer_quads += i / stride % SIDE < SIDE - 1 && (values[i] <= 0) != (values[i + stride] <= 0);
+            peer_quads +=
+                i / stride % SIDE < SIDE - 1 && (values[i] <= 0) != (values[i + stride] <= 0);
     }
     for (int i = 0; i < CHUNKS; i++) {
         karst_mesh plain = karst_mesh_chunk(job->chunks[i], (karst_mesh_options){0}, engine);
@@ -100,7 +103,7 @@ int main(void) {
     bench_row whole = {"Generate B and mesh it through Vulkan, all cores", "ms", .peer_name = peer,
                        .reach = REACH, .note = note};
     bench_row alone = {"Generate B, crossings and normals included, one thread", "ms",
-                       .peer_name = peer, .note = karst_isa_name(workers[0].engine.isa)};
+                       .peer_name = peer, .note = karst_isa_name(karst_isa_best())};
     for (int run = 0; run < RUNS; run++) {
         double start = bench_now_ms();
         stb_fill_terrain(values, SIDE);
@@ -113,7 +116,8 @@ int main(void) {
 
         start = bench_now_ms();
         generate(workers, threads);
-        bool meshed = karst_gpu_mesh(gpu, job.chunks, CHUNKS, (karst_mesh_options){0}, job.meshes, &err);
+        bool meshed =
+            karst_gpu_mesh(gpu, job.chunks, CHUNKS, (karst_mesh_options){0}, job.meshes, &err);
         bench_add(&whole.karst, bench_now_ms() - start);
         bench_check(meshed, "%s", err.detail);
         check_alike(&job, values, &workers[0].engine);
