@@ -72,8 +72,8 @@ static void step_to_next_cube(const classifier *c, karst_ivec3 *cube) {
 }
 
 /* Each cube reaches to the first samples of the next, so that an open one holds every edge that
- * has a crossing. Returns whether any is open. */
-static bool judge_cubes(classifier *c) {
+ * has a crossing. */
+static void judge_cubes(classifier *c) {
     karst_arena *scratch = &c->engine->scratch;
     uint8_t *choices = KARST_ZEROED(scratch, uint8_t, c->plan->count);
     karst_arena_mark mark = karst_arena_save(scratch);
@@ -99,7 +99,6 @@ static bool judge_cubes(classifier *c) {
     karst_arena_rewind(scratch, mark);
     if (any_open)
         karst_plan_shorten(c->plan, choices, scratch);
-    return any_open;
 }
 
 static void prepare_passes(classifier *c) {
@@ -248,7 +247,7 @@ static void fill_run(const karst_mask *inside, karst_ivec3 corner, int height) {
     }
 }
 
-static void classify_stack(const classifier *c, int x, int z, const uint8_t *verdicts) {
+static void classify_stack(classifier *c, int x, int z, const uint8_t *verdicts) {
     karst_ivec3 size = c->lattice->size;
     int across = KARST_MIN((size.x - x + TILE - 1) / TILE, CUBE_TILES);
     int deep = KARST_MIN((size.z - z + TILE - 1) / TILE, CUBE_TILES);
@@ -262,6 +261,8 @@ static void classify_stack(const classifier *c, int x, int z, const uint8_t *ver
             fill_run(c->inside, corner, height);
         if (verdicts[first] != OPEN)
             continue;
+        if (!c->columns.registers)
+            prepare_passes(c);
         if (!has_columns)
             evaluate_columns(c, corner, across, deep);
         has_columns = true;
@@ -276,8 +277,8 @@ void karst_plan_classify(karst_plan *plan, const karst_lattice *lattice, karst_m
     for (int axis = 0; axis < 3; axis++)
         c.cubes.v[axis] = (lattice->size.v[axis] + CUBE - 1) / CUBE;
     c.verdicts = KARST_ZEROED(&engine->scratch, uint8_t, cube_count(&c));
-    if (!engine->prune || judge_cubes(&c))
-        prepare_passes(&c);
+    if (engine->prune)
+        judge_cubes(&c);
 
     const uint8_t *verdicts = c.verdicts;
     for (int z = 0; z < lattice->size.z; z += CUBE) {

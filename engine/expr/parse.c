@@ -19,7 +19,7 @@ typedef struct word {
 
 typedef struct binding {
     word name;
-    karst_term term = 0;
+    karst_term term;
 } binding;
 
 typedef struct parser {
@@ -398,7 +398,7 @@ static bool parse_binding(parser *p) {
     word name = word_of(p, p->token);
     advance(p);
     advance(p);
-    karst_term term;
+    karst_term term = 0;
     return parse_expression(p, &term) && add_binding(p, name, term);
 }
 

@@ -92,7 +92,7 @@ int main(void) {
                                "'y - 64 + 40*fbm3(x*0.013, y*0.013, z*0.013, 8)'}}")};
     int threads = KARST_MIN(usable_cores(), MAX_THREADS);
     worker workers[MAX_THREADS];
-    for (int i = 0; i < threads; i++)
+    for (int i = 0; i < MAX_THREADS; i++)
         workers[i] = (worker){.engine = karst_engine_make(), .job = &job};
     float *values = karst_alloc_zeroed(SAMPLES, sizeof *values);
 
