@@ -126,23 +126,41 @@ static bool is_foreign_variable(const char *name) {
            strncmp(name, "TEST_", strlen("TEST_")) == 0;
 }
 
+/* Steps to the next variable that is set and might be a setting. Its name has no prefix. */
+static bool next_variable(char ***cursor, karst_arena *arena, const char **name,
+                          const char **value) {
+    while (**cursor) {
+        const char *entry = *(*cursor)++, *equals = strchr(entry, '=');
+        if (strncmp(entry, VARIABLE_PREFIX, strlen(VARIABLE_PREFIX)) != 0 || !equals || !equals[1])
+            continue;
+        entry += strlen(VARIABLE_PREFIX);
+        *name = karst_arena_copy(arena, entry, (size_t)(equals - entry));
+        *value = equals + 1;
+        if (!is_foreign_variable(*name))
+            return true;
+    }
+    return false;
+}
+
 static bool apply_environment(karst_daemon *daemon, karst_error *err) {
     karst_arena *arena = karst_daemon_arena(daemon);
-    for (char **entry = environ; *entry; entry++) {
-        if (strncmp(*entry, VARIABLE_PREFIX, strlen(VARIABLE_PREFIX)) != 0)
-            continue;
-        const char *start = *entry + strlen(VARIABLE_PREFIX), *equals = strchrnul(start, '=');
-        const char *name = karst_arena_copy(arena, start, (size_t)(equals - start));
-        karst_slot slot;
-        if (!*equals || !equals[1] || is_foreign_variable(name))
-            continue;
-        if (!karst_slot_find(daemon, name, &slot, err))
-            karst_log_message(KARST_LOG_WARNING, "unknown_variable", VARIABLE_PREFIX "%s: %s", name,
-                              err->detail);
-        else if (!karst_slot_read(&slot, equals + 1, arena, err))
+    const char *name, *value;
+    karst_slot slot;
+    for (char **cursor = environ; next_variable(&cursor, arena, &name, &value);)
+        if (karst_slot_find(daemon, name, &slot, err) && !karst_slot_read(&slot, value, arena, err))
             return karst_fail(err, KARST_INVALID, VARIABLE_PREFIX "%s: %s", name, err->detail);
-    }
     return true;
+}
+
+void karst_config_warn(karst_daemon *daemon) {
+    const char *name, *value;
+    karst_slot slot;
+    karst_error err;
+    for (char **cursor = environ;
+         next_variable(&cursor, karst_daemon_arena(daemon), &name, &value);)
+        if (!karst_slot_find(daemon, name, &slot, &err))
+            karst_log_message(KARST_LOG_WARNING, "unknown_variable", VARIABLE_PREFIX "%s: %s", name,
+                              err.detail);
 }
 
 typedef struct command_line {

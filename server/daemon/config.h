@@ -46,6 +46,10 @@ typedef enum karst_command {
 bool karst_config_load(karst_daemon *daemon, int count, char **arguments, karst_command *command,
                        karst_error *err);
 
+/* Logs each KARST_* variable that is no setting. Others may share the prefix, so that is no error.
+ */
+void karst_config_warn(karst_daemon *daemon);
+
 /* Reads a small text file in any Unicode encoding, and appends it as UTF-8 with a zero after it. */
 bool karst_config_read_text(const char *path, karst_buffer *out, karst_error *err);
 

@@ -11,11 +11,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#pragma weak karst_service_meshing
-#pragma weak karst_service_queries
-#pragma weak karst_service_assets
 #pragma weak karst_service_history
-#pragma weak karst_service_sync
 #pragma weak karst_service_viewer
 
 static const karst_service *const services[] = {

@@ -3,7 +3,7 @@
 
 #include "engine/base/text.h"
 #include "server/daemon/clock.h"
-#include "server/daemon/daemon.h"
+#include "server/daemon/config.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -93,10 +93,12 @@ typedef struct logging {
     int32_t level, format;
 } logging;
 
-static bool start_logging(karst_daemon *daemon, void *state, karst_error *err) {
-    (void)daemon, (void)err;
+/* As a check, so that the first line is already in the chosen format. */
+static bool configure(karst_daemon *daemon, void *state, karst_error *err) {
+    (void)err;
     const logging *chosen = state;
     karst_log_configure(chosen->level, chosen->format);
+    karst_config_warn(daemon);
     return true;
 }
 
@@ -112,5 +114,5 @@ const karst_service karst_service_logging = {
     .name = "Logging",
     .state_size = sizeof(logging),
     .settings = settings,
-    .start = start_logging,
+    .check = configure,
 };

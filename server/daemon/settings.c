@@ -1,5 +1,6 @@
 /* Finding a setting, and its value to and from text. */
 #include "engine/base/text.h"
+#include "protocol/json/json.h"
 #include "server/daemon/config.h"
 
 #include <ctype.h>
@@ -202,8 +203,7 @@ json_t *karst_slot_to_json(const karst_slot *slot) {
     const char *word = word_of(slot);
     if (word)
         return json_string(word);
-    double value = quantity_of(slot);
-    return value == floor(value) ? json_integer((json_int_t)value) : json_real(value);
+    return karst_json_number(quantity_of(slot));
 }
 
 void karst_part_set_defaults(const karst_part *part, karst_arena *arena) {

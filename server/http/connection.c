@@ -1,8 +1,10 @@
-/* Connections: making room for new ones at the limit, and closing without losing a last reply. */
+/* Connections: making room for new ones at the limit, noticing closed ones, and closing without
+ * losing a last reply. */
 #include "server/http/exchange.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -14,7 +16,7 @@ enum {
 
 typedef struct karst_linger {
     karst_http *http;
-    uv_poll_t poll;
+    uv_poll_t watcher;
     int socket;
     uint64_t deadline_ms;
     LIST_ENTRY(karst_linger) link;
@@ -23,6 +25,7 @@ typedef struct karst_linger {
 void karst_peer_set_waiting(karst_http *http, karst_peer *peer, bool is_waiting) {
     if (peer->is_waiting)
         TAILQ_REMOVE(&http->waiting_peers, peer, waiting_link);
+    peer->is_checked = false;
     peer->is_waiting = is_waiting && !peer->is_evicted;
     if (peer->is_waiting)
         TAILQ_INSERT_TAIL(&http->waiting_peers, peer, waiting_link);
@@ -71,8 +74,45 @@ void karst_peer_notify(void *user, struct MHD_Connection *connection, void **con
     karst_http_wake(http); /* or, once at its limit, libmicrohttpd never accepts again */
 }
 
-static void free_linger(uv_handle_t *poll) {
-    karst_linger *linger = poll->data;
+/* libmicrohttpd does not watch a suspended connection. Polling them all now and then costs the
+ * many short waits nothing, where a watcher for each would cost them several system calls. */
+static void cancel_disconnected(karst_http *http) {
+    size_t capacity = (size_t)http->requests, count = 0;
+    struct pollfd *sockets = karst_alloc(capacity * sizeof *sockets);
+    karst_exchange **owners = karst_alloc(capacity * sizeof *owners);
+    for (karst_exchange *each = TAILQ_FIRST(&http->open); each;
+         each = TAILQ_NEXT(each, open_link)) {
+        if (!each->is_suspended || each->cancellation)
+            continue;
+        sockets[count] = (struct pollfd){each->peer->socket, POLLRDHUP};
+        owners[count++] = each;
+    }
+    if (count && poll(sockets, count, 0) > 0)
+        for (size_t i = 0; i < count; i++)
+            if (sockets[i].revents)
+                karst_exchange_cancel(owners[i], &karst_client_gone);
+    free(sockets);
+    free(owners);
+}
+
+/* libmicrohttpd stops reading at a short read, so it misses a close that came with the last bytes.
+ * Shutting our side's reading down wakes it again, and loses neither those bytes nor a reply. */
+static void wake_closed(karst_http *http) {
+    karst_peer *peer = TAILQ_LAST(&http->waiting_peers, karst_peer_list);
+    for (; peer && !peer->is_checked; peer = TAILQ_PREV(peer, karst_peer_list, waiting_link)) {
+        peer->is_checked = true;
+        if (poll(&(struct pollfd){peer->socket, POLLRDHUP}, 1, 0) > 0)
+            shutdown(peer->socket, SHUT_RD);
+    }
+}
+
+void karst_peers_check(karst_http *http) {
+    cancel_disconnected(http);
+    wake_closed(http);
+}
+
+static void free_linger(uv_handle_t *watcher) {
+    karst_linger *linger = watcher->data;
     close(linger->socket);
     free(linger);
 }
@@ -80,13 +120,13 @@ static void free_linger(uv_handle_t *poll) {
 static void end_linger(karst_linger *linger) {
     LIST_REMOVE(linger, link);
     linger->http->lingering_count--;
-    uv_close((uv_handle_t *)&linger->poll, free_linger);
+    uv_close((uv_handle_t *)&linger->watcher, free_linger);
 }
 
-static void drop_input(uv_poll_t *poll, int status, int events) {
+static void drop_input(uv_poll_t *watcher, int status, int events) {
     (void)events;
     static char never_written[LINGER_READ_BYTES]; /* MSG_TRUNC discards without copying */
-    karst_linger *linger = poll->data;
+    karst_linger *linger = watcher->data;
     ssize_t size = recv(linger->socket, never_written, sizeof never_written, MSG_TRUNC);
     if (status < 0 || size == 0 || (size < 0 && errno != EAGAIN && errno != EINTR))
         end_linger(linger);
@@ -98,16 +138,16 @@ void karst_linger_start(karst_http *http, int socket) {
         return;
     karst_linger *linger = karst_alloc(sizeof *linger);
     *linger = (karst_linger){.http = http, .socket = copy};
-    if (uv_poll_init(http->daemon->loop, &linger->poll, copy) != 0) {
+    if (uv_poll_init(http->daemon->loop, &linger->watcher, copy) != 0) {
         close(copy);
         free(linger);
         return;
     }
-    linger->poll.data = linger;
+    linger->watcher.data = linger;
     linger->deadline_ms = uv_now(http->daemon->loop) + LINGER_MS;
     LIST_INSERT_HEAD(&http->lingering, linger, link);
     http->lingering_count++;
-    uv_poll_start(&linger->poll, UV_READABLE, drop_input);
+    uv_poll_start(&linger->watcher, UV_READABLE, drop_input);
 }
 
 void karst_linger_expire(karst_http *http, uint64_t now_ms) {

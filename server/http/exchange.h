@@ -24,6 +24,7 @@ typedef struct karst_peer {
     int socket;
     struct in6_addr address;
     bool is_waiting; /* for its client to send a request, or the rest of one */
+    bool is_checked; /* for a missed close, since it last acted */
     bool is_evicted;
     bool is_surplus; /* accepted past max_connections, only to be told so */
     TAILQ_ENTRY(karst_peer) waiting_link;
@@ -120,7 +121,7 @@ struct karst_http {
     uv_timer_t sweeper;
     bool wants_run;
 
-    TAILQ_HEAD(, karst_peer) waiting_peers; /* longest silent first */
+    TAILQ_HEAD(karst_peer_list, karst_peer) waiting_peers; /* longest silent first */
     LIST_HEAD(, karst_linger) lingering;
     int lingering_count;
     karst_exchange_list open, due;
@@ -154,6 +155,9 @@ void karst_peer_notify(void *user, struct MHD_Connection *connection, void **con
 
 /* Marks whether the peer is the one to act. Saying so again records that it just did. */
 void karst_peer_set_waiting(karst_http *http, karst_peer *peer, bool is_waiting);
+
+/* Finds the clients that have left without libmicrohttpd's noticing. */
+void karst_peers_check(karst_http *http);
 
 /* Reads and drops what still arrives on a socket that is about to be closed, for a while, so that
  * a client that is still sending gets to read its refusal. */

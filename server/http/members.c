@@ -6,12 +6,12 @@
 #include <string.h>
 
 static bool check_member(const char *key, const char *const *names, karst_error *err) {
-    karst_nearest nearest = {.given = key};
-    for (const char *const *name = names; *name; name++) {
+    for (const char *const *name = names; *name; name++)
         if (strcmp(*name, key) == 0)
             return true;
+    karst_nearest nearest = {.given = key};
+    for (const char *const *name = names; *name; name++)
         karst_nearest_offer(&nearest, *name);
-    }
     karst_error_set(err, KARST_INVALID, "unknown field \"%.80s\"", key);
     karst_nearest_append(&nearest, err);
     karst_error_prefix_key(err, key);

@@ -19,10 +19,6 @@ static json_t *reference(const char *kind, const char *name) {
     return json_pack("{so}", "$ref", json_sprintf("#/components/%s/%s", kind, name));
 }
 
-static json_t *number_of(double value) {
-    return value == floor(value) ? json_integer((json_int_t)value) : json_real(value);
-}
-
 static json_t *tuple_schema(const char *type, int count) {
     return json_pack("{ss s{ss} si si}", "type", "array", "items", "type", type, "minItems", count,
                      "maxItems", count);
@@ -31,11 +27,11 @@ static json_t *tuple_schema(const char *type, int count) {
 static json_t *number_schema(const karst_parameter *parameter, const char *type) {
     double min, max;
     karst_parameter_range(parameter, &min, &max);
-    json_t *schema =
-        json_pack("{ss so so}", "type", type, "minimum", number_of(min), "maximum", number_of(max));
+    json_t *schema = json_pack("{ss so so}", "type", type, "minimum", karst_json_number(min),
+                               "maximum", karst_json_number(max));
     /* A fallback outside the range only marks that the parameter was left out. */
     if (!parameter->required && parameter->fallback >= min && parameter->fallback <= max)
-        json_object_set_new(schema, "default", number_of(parameter->fallback));
+        json_object_set_new(schema, "default", karst_json_number(parameter->fallback));
     return schema;
 }
 
@@ -67,7 +63,7 @@ static json_t *parameter_schema(const karst_parameter *parameter) {
         break;
     }
     karst_parameter_range(parameter, &min, &max);
-    return json_pack("{ss so}", "type", "string", "maxLength", number_of(max));
+    return json_pack("{ss so}", "type", "string", "maxLength", karst_json_number(max));
 }
 
 static json_t *describe_parameter(const karst_parameter *parameter, const char *place) {

@@ -3,8 +3,6 @@
 #include "server/http/exchange.h"
 #include "server/http/listener.h"
 
-#include <poll.h>
-#include <stdlib.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -49,27 +47,6 @@ static void run_on_events(uv_poll_t *events, int status, int ready) {
     run(events->data);
 }
 
-/* libmicrohttpd does not watch a suspended connection. Polling them all now and then costs the
- * many short waits nothing, where a watcher for each would cost them several system calls. */
-static void cancel_disconnected(karst_http *http) {
-    size_t capacity = (size_t)http->requests, count = 0;
-    struct pollfd *sockets = karst_alloc(capacity * sizeof *sockets);
-    karst_exchange **owners = karst_alloc(capacity * sizeof *owners);
-    for (karst_exchange *each = TAILQ_FIRST(&http->open); each;
-         each = TAILQ_NEXT(each, open_link)) {
-        if (!each->is_suspended || each->cancellation)
-            continue;
-        sockets[count] = (struct pollfd){each->peer->socket, POLLRDHUP};
-        owners[count++] = each;
-    }
-    if (count && poll(sockets, count, 0) > 0)
-        for (size_t i = 0; i < count; i++)
-            if (sockets[i].revents)
-                karst_exchange_cancel(owners[i], &karst_client_gone);
-    free(sockets);
-    free(owners);
-}
-
 void karst_http_sweep(karst_http *http) {
     uint64_t now_ms = uv_now(http->daemon->loop);
     bool is_overdue = http->drained && now_ms >= http->drain_deadline_ms;
@@ -85,7 +62,7 @@ void karst_http_sweep(karst_http *http) {
         if (is_overdue)
             karst_exchange_hang_up(each);
     }
-    cancel_disconnected(http);
+    karst_peers_check(http);
     karst_linger_expire(http, now_ms);
     karst_http_wake(http); /* which also lets libmicrohttpd close idle connections */
 }

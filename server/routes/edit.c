@@ -1,4 +1,6 @@
 /* The route that logs operations. */
+#include "server/routes/edit.h"
+
 #include "protocol/json/json.h"
 #include "server/access/access.h"
 #include "server/routes/routes.h"
@@ -9,19 +11,13 @@ enum {
     MAX_KEY_BYTES = 255
 };
 
-typedef struct edit_query {
-    int64_t if_rev;
-    bool report;
-    const char *author;
-} edit_query;
-
-static const karst_parameter parameters[] = {
-    {"if_rev", KARST_PARAMETER_INTEGER, offsetof(edit_query, if_rev), .fallback = -1,
+const karst_parameter karst_edit_parameters[] = {
+    {"if_rev", KARST_PARAMETER_INTEGER, offsetof(karst_edit_query, if_rev), .fallback = -1,
      .help = "Refuse with 412 unless the world is at this revision."},
-    {"report", KARST_PARAMETER_BOOLEAN, offsetof(edit_query, report),
+    {"report", KARST_PARAMETER_BOOLEAN, offsetof(karst_edit_query, report),
      .help = "Wait for the result, and count the samples removed and added, by material."},
-    {"author", KARST_PARAMETER_TEXT, offsetof(edit_query, author), .max = KARST_MAX_PLAYER_BYTES,
-     .help = "The player behind a shared token, or with no token."},
+    {"author", KARST_PARAMETER_TEXT, offsetof(karst_edit_query, author),
+     .max = KARST_MAX_PLAYER_BYTES, .help = "The player behind a shared token, or with no token."},
     {0},
 };
 
@@ -75,35 +71,42 @@ static bool check_key(const char *key, karst_error *err) {
                       MAX_KEY_BYTES);
 }
 
-static void post_ops(karst_request *request) {
-    const edit_query *query = request->query;
+bool karst_edit_prepare(karst_request *request, const karst_edit_query *query,
+                        karst_append *append) {
     const char *key = karst_request_header(request, "Idempotency-Key");
-    char author[KARST_AUTHOR_SIZE];
+    char *author = KARST_ARRAY(&request->arena, char, KARST_AUTHOR_SIZE);
     karst_error err;
     if (!check_key(key, &err) ||
         !karst_principal_author(request->principal, query->author, author, &err)) {
         karst_reply_error(request, &err);
-        return;
+        return false;
     }
-    karst_append append = {
-        .read = read_op,
+    *append = (karst_append){
         .authorize = authorize,
         .done = appended,
         .user = request,
-        .count = json_array_size(request->json),
-        .single = request->is_single,
         .author = author,
         .idempotency_key = key,
         .has_if_rev = query->if_rev >= 0,
         .if_rev = (uint64_t)query->if_rev,
         .report = query->report,
     };
-    if (key)
+    return true;
+}
+
+static void post_ops(karst_request *request) {
+    karst_append append;
+    if (!karst_edit_prepare(request, request->query, &append))
+        return;
+    append.read = read_op;
+    append.count = json_array_size(request->json);
+    append.single = request->is_single;
+    if (append.idempotency_key)
         append.body_hash = karst_hash_bytes(request->body, request->body_size);
     karst_world_append(request->world, &append);
 }
 
-static const karst_parameter headers[] = {
+const karst_parameter karst_edit_headers[] = {
     {"Idempotency-Key", KARST_PARAMETER_TEXT, .min = 1, .max = MAX_KEY_BYTES,
      .help = "Makes a retry safe: the same key and body get the first answer, and log nothing."},
     {0},
@@ -113,9 +116,9 @@ const karst_route karst_edit_routes[] = {
     {"POST", KARST_WORLD_PATH "/ops", post_ops, "postOps", "Apply operations",
      "One operation, or an array or JSON Lines of them: all are logged, or none. The reply comes "
      "once they are durable.",
-     .role = KARST_ROLE_EDIT, .world = KARST_WORLD_HEAD, .parameters = parameters,
-     .query_size = sizeof(edit_query), .headers = headers, .body_limit = "max_body_bytes",
-     .parse_json = true, .is_batch = true,
+     .role = KARST_ROLE_EDIT, .world = KARST_WORLD_HEAD, .parameters = karst_edit_parameters,
+     .query_size = sizeof(karst_edit_query), .headers = karst_edit_headers,
+     .body_limit = "max_body_bytes", .parse_json = true, .is_batch = true,
      .takes = {{.schema = "Operations"}, {.type = "application/jsonl"}},
      .replies = {{200, .schema = "Appended", .help = "The revisions that they were given."}}},
     {0},

@@ -1,10 +1,9 @@
 /* The route that gives the samples in a box as an array, for NumPy or as JSON. */
 #include "engine/density/density.h"
+#include "protocol/grid/npy.h"
 #include "server/daemon/service.h"
 #include "server/routes/routes.h"
 #include "server/world/chunks.h"
-
-#include <stdio.h>
 
 enum {
     FIELD_MATERIAL,
@@ -18,12 +17,10 @@ enum {
 enum {
     CHUNKS_AT_ONCE = 128,
 
-    /* A thin box touches many chunks for its samples. It may touch as many as a slab this thick. */
-    THINNEST_FULL_BOX = 1,
+    /* A long, thin box touches many chunks for its samples, so each counts as at least a slice. */
+    SAMPLES_PER_CHUNK = KARST_CHUNK_SIZE * KARST_CHUNK_SIZE,
     FEWEST_CHUNKS_ALLOWED = 64,
 
-    NPY_HEADER_BYTES = 128,
-    NPY_PREFIX_BYTES = 10,
     MAX_MATERIAL_TEXT_BYTES = 4,
     MAX_DENSITY_TEXT_BYTES = 16,
 };
@@ -52,6 +49,7 @@ typedef struct extract {
     const karst_chunk *chunks[CHUNKS_AT_ONCE];
     size_t chunk_count;
     karst_buffer file; /* a .npy file, until it is turned into JSON */
+    size_t header_bytes;
 } extract;
 
 static size_t sample_bytes(const voxel_query *query) {
@@ -69,16 +67,10 @@ static void free_extract(void *thing) {
     karst_buffer_free(&job->file);
 }
 
-/* Version 1.0 of NumPy's format: a magic string, a length, and a dictionary padded with spaces. */
 static void start_file(extract *job, const voxel_query *query) {
-    karst_ivec3 size = job->samples.size;
-    char fields[NPY_HEADER_BYTES];
-    snprintf(fields, sizeof fields,
-             "{'descr': '%s', 'fortran_order': False, 'shape': (%d, %d, %d), }",
-             query->field == FIELD_DENSITY ? "<f4" : "|u1", size.x, size.y, size.z);
-    karst_write_bytes(&job->file, "\x93NUMPY\x01\x00", NPY_PREFIX_BYTES - sizeof(uint16_t));
-    karst_write_u16(&job->file, NPY_HEADER_BYTES - NPY_PREFIX_BYTES);
-    karst_write_format(&job->file, "%-*s\n", NPY_HEADER_BYTES - NPY_PREFIX_BYTES - 1, fields);
+    karst_npy_write_header(&job->file, query->field == FIELD_DENSITY ? "<f4" : "|u1",
+                           job->samples.size.v, 3);
+    job->header_bytes = job->file.size;
     karst_buffer_extend(&job->file, karst_lattice_count(&job->samples) * sample_bytes(query));
 }
 
@@ -94,7 +86,7 @@ static void copy_chunk(extract *job, const voxel_query *query, const karst_chunk
         densities = KARST_ARRAY(scratch, float, karst_lattice_count(&part));
         karst_density_read(&block, &part, densities, scratch);
     }
-    uint8_t *data = job->file.bytes + NPY_HEADER_BYTES;
+    uint8_t *data = job->file.bytes + job->header_bytes;
     karst_ivec3 start = karst_lattice_offset(&job->samples, &part), size = job->samples.size;
     for (int x = 0; x < part.size.x; x++) {
         for (int y = 0; y < part.size.y; y++) {
@@ -117,7 +109,7 @@ static void write_sample(karst_buffer *text, double value) {
 }
 
 static void turn_into_json(extract *job, const voxel_query *query) {
-    const uint8_t *data = job->file.bytes + NPY_HEADER_BYTES;
+    const uint8_t *data = job->file.bytes + job->header_bytes;
     karst_ivec3 size = job->samples.size;
     karst_buffer text = {0};
     karst_write_format(&text, "{\"shape\":[%d,%d,%d],\"data\":", size.x, size.y, size.z);
@@ -183,7 +175,7 @@ static void advance(karst_request *request) {
     release_chunks(job);
     if (is_complete(job)) {
         bool is_json = ((const voxel_query *)request->query)->format == FORMAT_JSON;
-        karst_reply(request, 200, is_json ? "application/json" : "application/octet-stream",
+        karst_reply(request, 200, is_json ? "application/json" : KARST_NPY_TYPE,
                     karst_body_take(&job->file));
         return;
     }
@@ -206,8 +198,7 @@ static bool check_size(karst_request *request, const voxel_query *query, karst_e
     if (!karst_request_check_box(request, query->box, err))
         return false;
     int64_t samples = *(const int64_t *)karst_daemon_setting(request->daemon, "max_query_samples");
-    int64_t most = KARST_MAX(samples / (KARST_CHUNK_SIZE * KARST_CHUNK_SIZE * THINNEST_FULL_BOX),
-                             (int64_t)FEWEST_CHUNKS_ALLOWED);
+    int64_t most = KARST_MAX(samples / SAMPLES_PER_CHUNK, (int64_t)FEWEST_CHUNKS_ALLOWED);
     double chunks = karst_box_volume(karst_chunks_owning(query->box, 0));
     if (chunks > (double)most)
         return karst_fail(err, KARST_INVALID,
@@ -242,7 +233,7 @@ const karst_route karst_voxel_routes[] = {
     {"GET", KARST_WORLD_PATH "/voxels", get_voxels, "getVoxels", "Get the samples in a box",
      .role = KARST_ROLE_READ, .world = KARST_WORLD_AT, .parameters = parameters,
      .query_size = sizeof(voxel_query),
-     .replies = {{200, "application/octet-stream", .help = "An array indexed [x][y][z]."},
+     .replies = {{200, KARST_NPY_TYPE, .help = "An array indexed [x][y][z]."},
                  {200, .schema = "Voxels"}}},
     {0},
 };
