@@ -1,0 +1,113 @@
+/* Commands that make, list and revoke tokens. */
+#include "clients/cli/call.h"
+#include "clients/cli/output.h"
+#include "protocol/json/json.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static bool set_amount(karst_cli *cli, json_t *grant, const char *option, const char *member,
+                       karst_error *err) {
+    int64_t value = 0;
+    if (!karst_cli_integer(cli, option, 1, INT64_MAX, &value, err))
+        return false;
+    if (value)
+        json_object_set_new(grant, member, json_integer(value));
+    return true;
+}
+
+static bool set_lifetime(karst_cli *cli, json_t *grant, karst_error *err) {
+    static const char units[] = "smhd";
+    static const double seconds[] = {1, 60, 3600, 86400};
+    const char *text = karst_cli_option(cli, "expires-in");
+    if (!text)
+        return true;
+    char *end;
+    double amount = strtod(text, &end);
+    const char *unit = *end ? strchr(units, *end) : units;
+    if (!(amount > 0) || !isfinite(amount * seconds[3]) || !unit || (*end && end[1]))
+        return karst_cli_misuse(cli, err, "--expires-in takes a time such as 90s, 15m, 12h or 30d");
+    json_object_set_new(grant, "expires_in", karst_json_number(amount * seconds[unit - units]));
+    return true;
+}
+
+static bool set_scope(karst_cli *cli, json_t *grant, karst_error *err) {
+    karst_box box = karst_box_none();
+    if (!karst_cli_box(cli, "box", &box, err))
+        return false;
+    if (karst_cli_option(cli, "box"))
+        json_object_set_new(grant, "box", karst_json_extent(karst_extent_from(box)));
+    const char *worlds = karst_cli_option(cli, "worlds");
+    if (!worlds)
+        return true;
+    json_t *names = json_array();
+    for (char *rest = karst_arena_copy(&cli->arena, worlds, strlen(worlds)); rest;)
+        json_array_append_new(names, json_string_nocheck(strsep(&rest, ",")));
+    json_object_set_new(grant, "worlds", names);
+    return true;
+}
+
+static const char *text_of(const json_t *token, const char *member, const char *fallback) {
+    const char *text = json_string_value(json_object_get(token, member));
+    return text ? text : fallback;
+}
+
+static bool create(karst_cli *cli, karst_error *err) {
+    json_t *grant = json_pack("{so so}", "name", json_string_nocheck(cli->arguments[0]), "role",
+                              json_string_nocheck(karst_cli_option(cli, "role")));
+    json_t *token = NULL;
+    if (set_scope(cli, grant, err) && set_lifetime(cli, grant, err) &&
+        set_amount(cli, grant, "max-cost", "max_cost", err) &&
+        set_amount(cli, grant, "rate", "rate", err))
+        token = karst_cli_call_json(cli, &(karst_call){"POST", "/v1/tokens", .json = grant}, err);
+    if (token)
+        karst_cli_print(cli, token, "%s", text_of(token, "token", ""));
+    json_decref(token);
+    json_decref(grant);
+    return token != NULL;
+}
+
+static bool list(karst_cli *cli, karst_error *err) {
+    json_t *reply = karst_cli_call_json(cli, &(karst_call){.path = "/v1/tokens"}, err);
+    if (!reply)
+        return false;
+    const json_t *tokens = json_object_get(reply, "tokens");
+    karst_cli_print(cli, reply, NULL);
+    for (size_t i = 0; i < json_array_size(tokens); i++) {
+        const json_t *token = json_array_get(tokens, i);
+        karst_cli_print(cli, NULL, "%s  %-5s  expires %-24s  %s", text_of(token, "id", ""),
+                        text_of(token, "role", ""), text_of(token, "expires", "never"),
+                        text_of(token, "name", ""));
+    }
+    json_decref(reply);
+    return true;
+}
+
+static bool revoke_token(karst_cli *cli, karst_error *err) {
+    const char *id = cli->arguments[0];
+    const char *path = karst_cli_format(cli, "/v1/tokens/%s", karst_cli_escape(cli, id));
+    if (!karst_cli_call(cli, &(karst_call){"DELETE", path}, err))
+        return false;
+    json_t *result = json_pack("{ss}", "revoked", id);
+    karst_cli_print(cli, result, "revoked %s", id);
+    json_decref(result);
+    return true;
+}
+
+const karst_command karst_commands_tokens[] = {
+    {"token create",
+     "NAME",
+     create,
+     "Make a token, and print its secret.",
+     "NAME is its author in the log. The secret is shown only this once.\n\n"
+     "  karst token create ada --role edit --worlds island --expires-in 30d",
+     {{"role", "ROLE", "read, edit or admin.", .required = true},
+      {"worlds", "NAMES", "The only worlds that it is for, separated by commas."},
+      {"box", "X0,Y0,Z0,X1,Y1,Z1", "The only place that it may change."},
+      {"expires-in", "TIME", "Such as 90s, 15m, 12h or 30d; else never."},
+      {"max-cost", "N", "The cost of one operation, in estimated nanoseconds."},
+      {"rate", "N", "Requests a second, in place of the daemon's token_rate."}}},
+    {"token list", NULL, list, "List the tokens and their ids."},
+    {"token revoke", "ID", revoke_token, "Revoke a token, and end its streams."},
+    {0},
+};
