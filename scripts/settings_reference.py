@@ -1,0 +1,40 @@
+"""Rewrites configs/karstd.conf, and the tables in docs/configuration.md, from the daemon itself."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def ask(karstd: str, flag: str) -> str:
+    return subprocess.run([karstd, flag], env={}, check=True, capture_output=True, text=True).stdout
+
+
+def table(settings: list[dict[str, Any]]) -> str:
+    rows = ["| Setting | Default | Meaning |", "|---|---|---|"]
+    for each in settings:
+        choices = each["flag"].partition(" ")[2].split("|")
+        meaning = each["help"].replace("*", r"\*")
+        if len(choices) > 1:
+            meaning += " One of " + ", ".join(f"`{choice}`" for choice in choices) + "."
+        default = f"`{each['default']}`" if each["default"] else ""
+        rows.append(f"| `{each['name']}` | {default} | {meaning} |")
+    return "\n".join(rows) + "\n"
+
+
+def generated_files(karstd: str) -> dict[Path, str]:
+    settings = json.loads(ask(karstd, "--list-settings"))
+    tables = iter(table([each for each in settings if each["is_limit"] == wanted])
+                  for wanted in (False, True))
+    page = ROOT / "docs/configuration.md"
+    text = re.sub(r"(?m)^\| Setting \|.*\n(\|.*\n)*", lambda _: next(tables), page.read_text())
+    return {page: text, ROOT / "configs/karstd.conf": ask(karstd, "--print-config")}
+
+
+if __name__ == "__main__":
+    for path, content in generated_files(sys.argv[1]).items():
+        path.write_text(content)
