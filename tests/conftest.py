@@ -1,4 +1,7 @@
-"""Fixtures for the black-box tests. KARSTD names the daemon to test; build/karstd by default."""
+"""Fixtures for the black-box tests.
+
+KARSTD names the daemon to test, build/karstd by default, and KARST_TEST_MESHER its mesher.
+"""
 
 import contextlib
 import itertools
@@ -15,7 +18,8 @@ from tests.support.daemon import Daemon  # noqa: E402
 @pytest.fixture(scope="session")
 def daemon(tmp_path_factory):
     """One daemon with default settings, which tests share. Use worlds of your own on it."""
-    with Daemon(tmp_path_factory.mktemp("daemon")) as shared:
+    mesher = {"KARST_MESHER": os.environ.get("KARST_TEST_MESHER", "auto")}
+    with Daemon(tmp_path_factory.mktemp("daemon"), environment=mesher) as shared:
         yield shared
 
 
@@ -29,15 +33,13 @@ def world(daemon):
 def start_daemon(tmp_path):
     """Starts daemons that are the test's own, taking the arguments of Daemon after its folder.
 
-    They mesh on the CPU, which starts sooner, unless given a mesher. Each must exit cleanly.
+    Each must exit cleanly.
     """
     numbers = itertools.count()
     with contextlib.ExitStack() as started:
-        def start(*flags, environment=None, **settings):
+        def start(*flags, **settings):
             folder = tmp_path / f"daemon-{next(numbers)}"
-            environment = {"KARST_MESHER": "cpu", **(environment or {})}
-            return started.enter_context(
-                Daemon(folder, *flags, environment=environment, **settings))
+            return started.enter_context(Daemon(folder, *flags, **settings))
 
         yield start
 

@@ -26,7 +26,8 @@ class Daemon(Client):
     """A karstd process, and a client of it that holds the admin token if there is one.
 
     Keywords are settings: Daemon(folder, admin_token="secret", memory="64M"). `environment` adds
-    variables, `binary` is another karstd, and `wrapper` is a command to run it under.
+    variables, `binary` is another karstd, and `wrapper` is a command to run it under. It meshes on
+    the CPU, which starts sooner, unless it is given a mesher.
     """
 
     def __init__(self, folder, *flags, environment=None, binary=KARSTD, wrapper=(), **settings):
@@ -38,7 +39,7 @@ class Daemon(Client):
         self.command = [*map(str, wrapper), str(binary), f"--data={self.data}"]
         self.flags = [*map(str, flags)]
         self.flags += [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
-        self.environment = clean_environment(**(environment or {}))
+        self.environment = clean_environment(**{"KARST_MESHER": "cpu", **(environment or {})})
         self.process = None
         self.port = 0
 

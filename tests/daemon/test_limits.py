@@ -1,0 +1,185 @@
+"""Each limit refuses with its name, and one client's excess does not cost another."""
+
+import contextlib
+import json
+import resource
+
+import pytest
+
+from tests.support import wire
+from tests.support.client import Reply, is_readable, wait_until
+from tests.support.daemon import Daemon
+from tests.support.ops import ball
+
+BOUNDS = {"min": [0, 0, 0], "max": [30, 30, 30]}
+SMALL_LIMITS = {"max_body_bytes": "64K", "max_batch_ops": 3, "max_op_depth": 3, "max_op_nodes": 6,
+                "max_expression_bytes": 80, "max_chunk_cost": 2e6, "max_region_samples": 200000,
+                "max_region_cost": 1e6, "max_query_samples": 1000, "max_report_chunks": 8}
+
+
+@pytest.fixture(scope="module")
+def strict(tmp_path_factory):
+    with Daemon(tmp_path_factory.mktemp("strict"), **SMALL_LIMITS) as daemon:
+        yield daemon
+
+
+def union(*children):
+    return {"op": "union", "children": list(children)}
+
+
+def density(expr):
+    return {"op": "density", "expr": expr, "bounds": BOUNDS}
+
+
+def caves(side, iterations):
+    return {"op": "voxel_grammar", "preset": "caves", "iterations": iterations,
+            "bounds": {"min": [0, 0, 0], "max": [side] * 3}}
+
+
+@pytest.mark.parametrize("limit, within, past", [
+    ("max_body_bytes", json.dumps(ball()).ljust(65536), json.dumps(ball()).ljust(65537)),
+    ("max_batch_ops", [ball()] * 3, [ball()] * 4),
+    ("max_op_depth", union(union(ball())), union(union(union(ball())))),
+    ("max_op_nodes", union(*[ball()] * 5), union(*[ball()] * 6)),
+    ("max_expression_bytes", density("y".ljust(80)), density("y".ljust(81))),
+    ("max_chunk_cost", density("y"), density("fbm3(x, y, z, 12) + fbm3(z, x, y, 12)")),
+    ("max_region_samples", caves(8, 1), caves(70, 1)),
+    ("max_region_cost", caves(8, 1), caves(40, 50)),
+], ids=lambda value: value if isinstance(value, str) and value.startswith("max_") else "")
+def test_an_edit_past_a_limit_is_refused_by_its_name(strict, limit, within, past):
+    world = strict.create_world()
+    reply = world.post("/ops", past, expect=413 if limit == "max_body_bytes" else 422)
+    assert limit in reply.json["detail"]
+    assert world.apply(within)["first"] == 1
+
+
+def test_the_limits_are_published_and_hold_for_queries(strict):
+    limits = strict.get("/v1").json["limits"]
+    assert limits == {**limits, **SMALL_LIMITS, "max_body_bytes": 65536}
+    world = strict.create_world()
+    assert world.voxels([0, 0, 0, 9, 9, 9]).size == 1000
+    world.get("/voxels", box=[0, 0, 0, 9, 9, 10], expect=422)
+
+
+def test_a_huge_body_is_refused_however_it_is_sent(strict):
+    world = strict.create_world()
+    path = f"{world.prefix}/ops"
+    unsent = wire.exchange(strict, wire.head("POST", path, {"Content-Length": 10**12}))
+    unread = world.post("/ops", b" " * (40 << 20), expect=None)
+    chunks = b"10000\r\n%s\r\n" % (b" " * 0x10000) * 100 + b"0\r\n\r\n"
+    chunked = wire.exchange(strict,
+                            wire.head("POST", path, {"Transfer-Encoding": "chunked"}) + chunks)
+    for reply in (unsent, unread, chunked):
+        assert reply.status == 413 and "max_body_bytes" in reply.json["detail"]
+
+
+def test_json_that_would_swell_is_refused_unparsed(start_daemon):
+    daemon = start_daemon()
+    world = daemon.create_world()
+    assert "max_client_bytes" in \
+        world.post("/ops", b"[" + b"{}," * 5_000_000 + b"{}]", expect=413).json["detail"]
+    world.post("/ops", b"[" * 100_000, expect=400)
+    with open(f"/proc/{daemon.process.pid}/status") as status:
+        peak_kib = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
+    assert peak_kib < 400 << 10  # parsed, it would take over a gigabyte
+    wait_until(lambda: daemon.metrics()["karst_http_held_bytes"] == 0)
+
+
+def stall(daemon, stack, count):
+    """Connections that stop at each stage of a request in turn."""
+    upload = wire.head("POST", "/v1/worlds/any/ops", {"Content-Length": 1000}) + b"["
+    sockets = [stack.enter_context(wire.connect(daemon)) for _ in range(count)]
+    for number, sock in enumerate(sockets):
+        sock.sendall([b"", b"GET /heal", b"GET /healthz HTTP/1.1\r\nHost: l", upload][number % 4])
+    return sockets
+
+
+@pytest.mark.parametrize("max_connections", [8192, 100])
+def test_2000_stalled_connections_do_not_stop_a_new_client(start_daemon, max_connections):
+    most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 8192), most_files))
+    daemon = start_daemon(max_connections=max_connections, idle_timeout="1h")
+    with contextlib.ExitStack() as stack:
+        for _ in range(20):
+            early = stack.enter_context(contextlib.ExitStack())
+            with contextlib.suppress(ConnectionError):  # evicted before it could speak
+                stall(daemon, early, 100)
+        world = daemon.create_world()
+        assert world.apply(ball(), report=True)["added"]
+        metrics = daemon.metrics()
+        assert metrics["karst_http_connections"] <= max_connections
+        assert metrics["karst_http_connections"] + metrics["karst_http_evictions_total"] > 2000
+
+
+def test_when_every_connection_is_busy_a_new_client_is_told(start_daemon):
+    daemon = start_daemon(max_connections=4)
+    world = daemon.create_world()
+    with contextlib.ExitStack() as stack:
+        streams = [stack.enter_context(world.events()) for _ in range(4)]
+        reply = wire.exchange(daemon, wire.head("GET", "/v1"))
+        assert (reply.status, reply.headers["Retry-After"]) == (503, "1")
+        assert "max_connections" in reply.json["detail"]
+        streams[0].__exit__()
+        wait_until(lambda: wire.exchange(daemon, wire.head("GET", "/v1")).status == 200)
+
+
+def test_a_silent_client_is_dropped_but_a_waiting_one_is_not(start_daemon):
+    daemon = start_daemon(idle_timeout=1)
+    world = daemon.create_world()
+    with contextlib.ExitStack() as stack, world.events() as events:
+        for sock in stall(daemon, stack, 4):
+            assert wire.read_to_end(sock) == b""
+        world.apply(ball())
+        assert next(events)[0] == 1
+
+
+def test_a_token_at_its_rate_does_not_slow_another(start_daemon):
+    daemon = start_daemon(admin_token="secret", token_rate=0.001, token_burst="1h")
+    eager, calm, allowed = (daemon.as_token(daemon.create_token("read", **grant))
+                            for grant in ({}, {}, {"rate": 1000}))
+    replies = [eager.get("/v1", expect=None) for _ in range(5)]
+    assert [reply.status for reply in replies] == [200, 200, 200, 429, 429]
+    assert replies[-1].headers["Retry-After"] and "token_rate" in replies[-1].json["detail"]
+    calm.get("/v1")
+    for _ in range(10):
+        allowed.get("/v1")
+
+
+def test_a_spent_rate_comes_back(start_daemon):
+    daemon = start_daemon(admin_token="secret", token_rate=5, token_burst=0)
+    client = daemon.as_token(daemon.create_token("read"))
+    wait_until(lambda: client.get("/v1", expect=None).status == 429)
+    wait_until(lambda: client.get("/v1", expect=None).status == 200)
+
+
+def test_a_client_with_too_many_requests_open_does_not_stop_another(start_daemon):
+    daemon = start_daemon(admin_token="secret", max_client_requests=2)
+    world = daemon.create_world()
+    greedy, other = (world.as_token(daemon.create_token("read")) for _ in range(2))
+    with greedy.events(), greedy.events():
+        assert "max_client_requests" in greedy.get(expect=429).json["detail"]
+        other.get()
+    wait_until(lambda: greedy.get(expect=None).status == 200)
+
+
+def test_replies_left_unread_count_against_their_client_alone(start_daemon):
+    daemon = start_daemon(admin_token="secret", max_client_bytes="20M", max_request_memory="40M")
+    world = daemon.create_world()
+    tokens = [daemon.create_token("read") for _ in range(3)]
+    path = "/voxels?box=0,0,0,255,63,255&field=density"  # 16 MiB
+
+    def ask_without_reading(token):
+        sock = stack.enter_context(wire.connect(daemon, receive_buffer=4096))
+        sock.sendall(wire.head("GET", world.prefix + path, {"Authorization": f"Bearer {token}"}))
+        wait_until(lambda: is_readable(sock))
+        return sock
+
+    with contextlib.ExitStack() as stack:
+        ask_without_reading(tokens[0])
+        assert "max_client_bytes" in world.as_token(tokens[0]).get(path, expect=429).json["detail"]
+        second = ask_without_reading(tokens[1])
+        third = world.as_token(tokens[2])
+        assert "max_request_memory" in third.get(path, expect=503).json["detail"]
+        third.get()
+        assert len(Reply(wire.start_reply(second)).body) > 16 << 20
+    wait_until(lambda: daemon.metrics()["karst_http_held_bytes"] == 0)

@@ -1,0 +1,113 @@
+"""The OpenAPI description: it lints, it lacks no route, and real traffic conforms to it."""
+
+import json
+import re
+import subprocess
+
+import jsonschema
+import pytest
+
+from tests.support.api import BODIES, described_routes
+from tests.support.daemon import ROOT, Daemon, clean_environment
+from tests.support.ops import ball
+
+
+@pytest.fixture(scope="module")
+def admin(tmp_path_factory):
+    with Daemon(tmp_path_factory.mktemp("described"), admin_token="secret") as daemon:
+        yield daemon
+
+
+@pytest.fixture(scope="module")
+def document(admin):
+    return admin.get("/v1/openapi.json").json
+
+
+def check(document, schema, value):
+    whole = {**schema, "components": document["components"]}
+    jsonschema.Draft202012Validator(whole).validate(value)
+
+
+def check_reply(document, route, reply):
+    replies = route.operation["responses"]
+    described = replies[str(reply.status)] if reply.status < 400 else \
+        document["components"]["responses"]["Problem"]
+    assert all(name in reply.headers for name in described.get("headers", [])), route.name
+    if not reply.body:
+        assert "content" not in described, route.name
+        return
+    content = {kind.split(";")[0]: media for kind, media in described["content"].items()}
+    kind = reply.headers.get_content_type()
+    assert kind in content, (route.name, kind)
+    if kind.endswith("json"):
+        check(document, content[kind]["schema"], reply.json)
+
+
+def test_the_description_passes_a_linter(document, tmp_path):
+    (tmp_path / "openapi.json").write_text(json.dumps(document))
+    done = subprocess.run(
+        [ROOT / "node_modules/.bin/redocly", "lint", "--format=json", "openapi.json",
+         "--skip-rule=operation-2xx-response"],  # a WebSocket's success is 101
+        cwd=tmp_path, capture_output=True, text=True,
+        env=clean_environment(REDOCLY_TELEMETRY="off", REDOCLY_SUPPRESS_UPDATE_NOTICE="true"))
+    problems = json.loads(done.stdout)["problems"]
+    assert [(each["message"], each["location"][0]["pointer"]) for each in problems] == []
+    assert done.returncode == 0
+
+
+def test_it_has_the_routes_that_the_manual_lists_and_no_others(document):
+    listed = set()
+    for cell in re.findall(r"(?m)^\| (`[A-Z]+ .*?) \|", (ROOT / "docs/api.md").read_text()):
+        for method, path in re.findall(r"`([A-Z]+) (\S+)`", cell):
+            path = re.sub("^C", "W/chunks/{x}/{y}/{z}", path)
+            listed.add((method, re.sub("^W", "/v1/worlds/{name}", path)))
+    assert {(route.method, route.path) for route in described_routes(document)} == listed
+
+
+def test_it_has_every_method_that_a_path_answers(admin, document):
+    for path, described in document["paths"].items():
+        allowed = admin.request("OPTIONS", re.sub(r"\{\w+\}", "0", path)).headers["Allow"]
+        assert set(allowed.lower().split(", ")) - {"head", "options"} == set(described), path
+
+
+def test_real_requests_and_replies_conform(admin, document):
+    for route in described_routes(document):
+        if route.name in BODIES:
+            taken = route.operation["requestBody"]["content"]["application/json"]
+            check(document, taken["schema"], BODIES[route.name])
+        choices = [{}] + [{parameter["name"]: choice} for parameter in route.operation["parameters"]
+                          if route.method == "GET"
+                          for choice in parameter.get("schema", {}).get("enum", [])]
+        for query in choices:
+            reply = route.call(admin, admin.token, **query)
+            if reply != 101:
+                assert reply.status < 300, (route.name, query, reply)
+                check_reply(document, route, reply)
+        refusal = route.call(admin, None)
+        if route.role != "public" and refusal != 401:
+            check_reply(document, route, refusal)
+
+
+def test_richer_replies_conform(admin, document):
+    world = admin.create_world(preset="hills")
+    grant = {"name": "a", "role": "edit", "worlds": ["w"], "rate": 5, "max_cost": 1e6,
+             "box": {"min": [0, 0, 0], "max": [1, 1, 1]}}
+    for name, reply in [
+        ("Appended", world.post("/ops", ball(material="sand"), report=True)),
+        ("WorldReply", world.get()),
+        ("Problem", world.post("/ops", {"op": "density", "expr": "y +"}, expect=422)),
+        ("NewToken", admin.post("/v1/tokens", grant)),
+    ]:
+        check(document, {"$ref": f"#/components/schemas/{name}"}, reply.json)
+
+
+def test_the_schema_of_operations_agrees_with_the_daemon(admin, document):
+    schema = {"$ref": "#/components/schemas/Operations"}
+    world = admin.create_world()
+    good = [ball(only=["solid"], scale=2), {"op": "union", "children": [ball()]}]
+    check(document, schema, good)
+    world.apply(good)
+    for bad in [ball(raduis=1), ball(radius=-1), {"op": "sphere"}, {"op": "spere"}]:
+        world.post("/ops", bad, expect=422)
+        with pytest.raises(jsonschema.ValidationError):
+            check(document, schema, bad)

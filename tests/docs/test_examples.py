@@ -1,0 +1,143 @@
+"""Runs the examples in README.md and docs/*.md, each page in order against a fresh daemon.
+
+    ```sh       runs in bash, which stops at any failure; an HTTP error fails curl. Variables and
+                the folder carry over. Lines that match NOT_RUN, which build, install or start a
+                daemon, are left out.
+    ```python   runs in one interpreter for the whole page.
+    ```json     is posted if it holds operations, and is made a world if it has a generator.
+    ```text     and any other block is not run.
+
+Pages write the daemon's address as localhost:7340. A page that needs settings has a line such as
+<!-- karstd: --admin-token secret -->. The folder is empty but for links to build/ and configs/.
+"""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.client import DEADLINE
+from tests.support.daemon import KARSTD, ROOT, clean_environment
+from tests.support.ops import ball
+
+PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
+NOT_RUN = re.compile(r"^(\w+=\S* )*(make|sudo|git clone|cd karst|(pip|npm) install|\.ci/run|"
+                     r"(\S*/)?karstd)\b(?![./-])(.*\\\n)*.*$", re.MULTILINE)
+
+INTERPRETER = """
+import json, os, sys
+names, requests, answers = {"__name__": "__main__"}, sys.stdin, os.fdopen(os.dup(1), "w")
+os.dup2(2, 1)
+for request in requests:
+    source, environment = json.loads(request)
+    os.environ.update(environment)
+    os.chdir(environment["PWD"])
+    exec(source, names)
+    print("done", file=answers, flush=True)
+"""
+
+
+def blocks(page):
+    text = page.read_text()
+    for found in BLOCK.finditer(text):
+        place = f"{page.name}, line {text.count(chr(10), 0, found.start()) + 1}"
+        yield found[2], re.sub(f"(?m)^{found[1]}", "", found[3]), place
+
+
+def json_values(text):
+    """The values in a block of JSON or JSON Lines; none if it is only a sketch."""
+    decoder, values = json.JSONDecoder(), []
+    while text := text.strip():
+        try:
+            value, end = decoder.raw_decode(text)
+        except ValueError:
+            assert '"op"' not in text or "..." in text, f"not JSON: {text}"
+            return []
+        values += value if isinstance(value, list) else [value]
+        text = text[end:]
+    return [value for value in values if isinstance(value, dict)]
+
+
+class Reader:
+    """Does what a reader of one page would."""
+
+    def __init__(self, daemon, folder):
+        self.daemon = daemon
+        self.world = self.python = None
+        self.saved = folder / "environment"
+        work = folder / "work"
+        work.mkdir()
+        (work / "build").symlink_to(KARSTD.parent)
+        (work / "configs").symlink_to(ROOT / "configs")
+        (folder / ".curlrc").write_text("fail\n")
+        self.environment = clean_environment(
+            PWD=work, CURL_HOME=folder, KARST_URL=daemon.url, PYTHONPATH=ROOT / "clients/python",
+            PATH=f"{KARSTD.parent}:{os.path.dirname(sys.executable)}:{os.environ['PATH']}",
+            no_proxy="localhost,127.0.0.1")
+
+    def run_sh(self, source, place):
+        source = source.replace("--fail-with-body", "--fail")  # curl refuses to have both
+        script = f"{NOT_RUN.sub(':', source)}\nenv -0 >{shlex.quote(str(self.saved))}"
+        done = subprocess.run(["bash", "-aeu", "-o", "pipefail", "-c", script],
+                              cwd=self.environment["PWD"], env=self.environment, timeout=DEADLINE,
+                              stdin=subprocess.DEVNULL, capture_output=True)
+        assert done.returncode == 0, (place, done.stdout[-2000:], done.stderr[-2000:])
+        self.environment = dict(pair.split("=", 1)
+                                for pair in self.saved.read_text().split("\0") if pair)
+
+    def run_python(self, source, place):
+        self.python = self.python or subprocess.Popen(
+            [sys.executable, "-c", INTERPRETER], env=self.environment, text=True,
+            stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        print(json.dumps([source, self.environment]), file=self.python.stdin, flush=True)
+        assert self.python.stdout.readline() == "done\n", place
+
+    def run_json(self, source, place):
+        for value in json_values(source):
+            if isinstance(value.get("op"), str):
+                reply = self.scratch_world().post("/ops", value, expect=None)
+            elif "generator" in value and "rev" not in value:
+                reply = self.daemon.world(f"example-{id(value)}").put(body=value, expect=None)
+            else:
+                continue
+            # A page cannot know the id of an asset.
+            assert reply.status < 300 or reply.json.get("pointer", "").endswith("/asset"), \
+                (place, reply)
+
+    def scratch_world(self):
+        if not self.world:
+            self.world = self.daemon.create_world("json-examples")
+            self.world.apply([ball(x, -500) for x in range(100)])  # for a revert to name
+        return self.world
+
+    def close(self):
+        if self.python:
+            self.python.communicate(timeout=DEADLINE)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_of_a_page_run(page, start_daemon, tmp_path):
+    wanted = re.search(r"<!-- karstd: (.*?) -->", page.read_text())
+    flags = shlex.split(wanted[1]) if wanted else []
+    daemon = start_daemon(*flags)
+    daemon.token = dict(zip(flags, flags[1:])).get("--admin-token")
+    reader = Reader(daemon, tmp_path)
+    try:
+        for language, source, place in blocks(page):
+            if language in ("sh", "python", "json"):
+                source = re.sub(r"(localhost|127\.0\.0\.1):7340", rf"\1:{daemon.port}", source)
+                getattr(reader, f"run_{language}")(source, place)
+    finally:
+        reader.close()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_of_a_page_lead_somewhere(page):
+    prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", page.read_text()))
+    targets = re.findall(r"\]\((?!\w+:)([^)#]+)[^)]*\)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
