@@ -11,7 +11,8 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def ask(karstd: str, flag: str) -> str:
-    return subprocess.run([karstd, flag], env={}, check=True, capture_output=True, text=True).stdout
+    no_settings: dict[str, str] = {}
+    return subprocess.check_output([karstd, flag], env=no_settings, text=True)
 
 
 def table(settings: list[dict[str, Any]]) -> str:

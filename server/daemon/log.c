@@ -1,19 +1,19 @@
 /* Formats and writes the daemon's log. */
 #include "server/daemon/log.h"
 
+#include "engine/base/bytes.h"
 #include "engine/base/text.h"
 #include "server/daemon/clock.h"
-#include "server/daemon/config.h"
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
 
 enum {
     MAX_VALUE_BYTES = 1024
 };
 
-static const char *const level_names[] = {"debug", "info", "warning", "error", NULL};
-static const char *const format_names[] = {"text", "json", NULL};
+const char *const karst_log_level_names[] = {"debug", "info", "warning", "error", NULL};
 
 /* Process-wide, as standard error is. */
 static karst_log_level least_level = KARST_LOG_INFO;
@@ -69,7 +69,7 @@ void karst_log_fields(karst_log_level level, const char *event, const char *cons
     karst_buffer line = {0};
     char time[KARST_TIME_TEXT_SIZE];
     write_field(&line, "time", karst_clock_text(karst_clock_ms(), time));
-    write_field(&line, "level", level_names[level]);
+    write_field(&line, "level", karst_log_level_names[level]);
     write_field(&line, "event", event);
     for (; fields[0]; fields += 2)
         write_field(&line, fields[0], fields[1]);
@@ -88,31 +88,3 @@ void karst_log_message(karst_log_level level, const char *event, const char *for
     va_end(arguments);
     karst_log_fields(level, event, (const char *[]){"message", message, NULL});
 }
-
-typedef struct logging {
-    int32_t level, format;
-} logging;
-
-/* As a check, so that the first line is already in the chosen format. */
-static bool configure(karst_daemon *daemon, void *state, karst_error *err) {
-    (void)err;
-    const logging *chosen = state;
-    karst_log_configure(chosen->level, chosen->format);
-    karst_config_warn(daemon);
-    return true;
-}
-
-static const karst_setting settings[] = {
-    {"log_level", KARST_SETTING_CHOICE, offsetof(logging, level), "info", .choices = level_names,
-     .help = "The least that is written to standard error. At debug, every request is."},
-    {"log_format", KARST_SETTING_CHOICE, offsetof(logging, format), "text", .choices = format_names,
-     .help = "Lines of name=value pairs, or of JSON."},
-    {0},
-};
-
-const karst_service karst_service_logging = {
-    .name = "Logging",
-    .state_size = sizeof(logging),
-    .settings = settings,
-    .check = configure,
-};

@@ -10,6 +10,8 @@ typedef enum karst_log_level {
     KARST_LOG_ERROR,
 } karst_log_level;
 
+extern const char *const karst_log_level_names[]; /* ends with NULL */
+
 typedef enum karst_log_format {
     KARST_LOG_TEXT,
     KARST_LOG_JSON,

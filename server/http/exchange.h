@@ -65,7 +65,7 @@ struct karst_exchange {
     struct MHD_Connection *connection; /* NULL once libmicrohttpd has finished */
     karst_peer *peer;                  /* the same */
     bool is_owned;                     /* by a handler */
-    bool is_dispatched, is_suspended, is_upgraded, must_close;
+    bool is_refreshed, is_examined, is_dispatched, is_suspended, is_upgraded, must_close;
     TAILQ_ENTRY(karst_exchange) open_link;
 
     karst_endpoint *endpoint;
@@ -98,7 +98,7 @@ struct karst_exchange {
     uv_work_t job;
 
     size_t tree_bytes;    /* that the body will take once it is parsed */
-    karst_error *failure; /* of work done off the loop on the server's own behalf */
+    karst_error *failure; /* of what the server waited for on its own behalf */
     struct karst_cleanup *cleanups;
 };
 

@@ -182,7 +182,32 @@ static void answer_unrouted(karst_exchange *exchange, const karst_path *path,
     }
 }
 
-/* Leaves the exchange either ready for its body or with a reply. */
+static void refreshed(void *user, const karst_error *err) {
+    karst_exchange *exchange = user;
+    if (err)
+        exchange->failure = karst_arena_copy(&exchange->request.arena, err, sizeof *err);
+    exchange->is_refreshed = true;
+    karst_exchange_resume(exchange);
+}
+
+/* Another daemon may just have made the token, the world or the revision that this request needs.
+ * True if it has to wait to learn of them, after which libmicrohttpd repeats its first call. */
+static bool await_refresh(karst_exchange *exchange, const karst_path *path) {
+    karst_request *request = &exchange->request;
+    const karst_route *route = request->route;
+    karst_worlds *worlds = request->daemon->worlds;
+    if (exchange->is_refreshed || !karst_worlds_is_shared(worlds) ||
+        route->role == KARST_ROLE_PUBLIC || route->refresh == KARST_REFRESH_NONE)
+        return false;
+    karst_error ignored; /* admit() finds it again */
+    karst_endpoint_bind(exchange->endpoint, path, request, &ignored);
+    karst_worlds_refresh(worlds, route->refresh == KARST_REFRESH_ALL ? "" : request->name,
+                         refreshed, exchange);
+    karst_exchange_suspend(exchange);
+    return true;
+}
+
+/* Leaves the exchange ready for its body, or with a reply, or suspended. */
 static void examine(karst_exchange *exchange, request_head *head) {
     karst_http *http = exchange->http;
     karst_request *request = &exchange->request;
@@ -202,7 +227,9 @@ static void examine(karst_exchange *exchange, request_head *head) {
     }
     request->route = exchange->endpoint->route;
     request->service = exchange->endpoint->state;
-    if (!admit(exchange, &path, head, &err))
+    if (exchange->failure)
+        karst_reply_error(request, exchange->failure);
+    else if (!await_refresh(exchange, &path) && !admit(exchange, &path, head, &err))
         karst_reply_error(request, &err);
 }
 
@@ -221,6 +248,7 @@ static enum MHD_Result take_headers(karst_exchange *exchange) {
     request_head head = {0};
     MHD_get_connection_values_n(exchange->connection, MHD_HEADER_KIND, note_header, &head);
     examine(exchange, &head);
+    exchange->is_examined = !exchange->is_suspended;
     if (!exchange->response)
         return MHD_YES;
     exchange->must_close |=
@@ -272,8 +300,9 @@ enum MHD_Result karst_intake(void *http, struct MHD_Connection *connection, cons
         *context = exchange = karst_exchange_new(http, connection);
         exchange->method = method;
         exchange->path = url;
-        return take_headers(exchange);
     }
+    if (!exchange->is_examined)
+        return take_headers(exchange);
     size_t size = *upload_size;
     *upload_size = 0;
     return size ? take_piece(exchange, upload, size) : take_end(exchange);

@@ -51,6 +51,13 @@ typedef enum karst_world_use {
     KARST_WORLD_IF_ANY, /* as KARST_WORLD_HEAD, but `world` is NULL where there is none */
 } karst_world_use;
 
+/* What is brought up to date before a request, where other daemons share the store. */
+typedef enum karst_refresh {
+    KARST_REFRESH_NAMED, /* the tokens, the list of worlds, and the log of {name} */
+    KARST_REFRESH_ALL,   /* the log of every world too */
+    KARST_REFRESH_NONE,  /* so that it answers with the store away; a public route never waits */
+} karst_refresh;
+
 struct karst_route {
     const char *method;
     const char *path; /* a last segment of {anything...} takes the rest of the path, as `id` */
@@ -61,6 +68,7 @@ struct karst_route {
 
     karst_role role; /* the least that may call it; leaving it out is caught at start-up */
     karst_world_use world;
+    karst_refresh refresh;
     bool takes_ticket; /* a stream that browsers open, which cannot send Authorization */
 
     const karst_parameter *parameters;

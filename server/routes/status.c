@@ -114,7 +114,7 @@ static const karst_route routes[] = {
      "503, with the reason, while the store refuses writes, no mesher works, or it is stopping.",
      .role = KARST_ROLE_PUBLIC, .replies = {{200, .schema = "Health", .help = "It can."}}},
     {"GET", "/metrics", get_metrics, "getMetrics", "Get the metrics", .role = KARST_ROLE_READ,
-     .replies = {{200, "text/plain", .help = "Prometheus text."}}},
+     .refresh = KARST_REFRESH_NONE, .replies = {{200, "text/plain", .help = "Prometheus text."}}},
     {"GET", "/v1", get_about, "getAbout", "Get the versions, the mesher and the limits",
      .role = KARST_ROLE_READ, .replies = {{200, .schema = "About", .help = "The daemon."}}},
     {"GET", "/v1/openapi.json", get_openapi, "getOpenApi", "Get this description",

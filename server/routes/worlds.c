@@ -167,12 +167,13 @@ static void delete_world(karst_request *request) {
 
 const karst_route karst_world_routes[] = {
     {"GET", "/v1/worlds", list_worlds, "listWorlds", "List the worlds", .role = KARST_ROLE_READ,
+     .refresh = KARST_REFRESH_ALL,
      .replies = {{200, .schema = "WorldList", .help = "Those that the token is for, by name."}}},
     {"PUT", KARST_WORLD_PATH, put_world, "putWorld", "Create or fork a world",
      "A world with no generator is all air. A name that is taken by a world with another "
      "definition gives 409.",
-     .role = KARST_ROLE_ADMIN, .world = KARST_WORLD_IF_ANY, .body_limit = "max_body_bytes",
-     .parse_json = true, .takes = {{.schema = "WorldRequest"}},
+     .role = KARST_ROLE_ADMIN, .world = KARST_WORLD_IF_ANY, .refresh = KARST_REFRESH_ALL,
+     .body_limit = "max_body_bytes", .parse_json = true, .takes = {{.schema = "WorldRequest"}},
      .replies = {{201, .schema = "WorldReply", .help = "It was created."},
                  {200, .schema = "WorldReply",
                   .help = "It exists already, with this definition."}}},
