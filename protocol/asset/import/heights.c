@@ -10,7 +10,7 @@ enum {
 };
 
 bool karst_height_grid_start(karst_height_grid *heights, karst_source *source, uint64_t width,
-                         uint64_t depth) {
+                             uint64_t depth) {
     if (KARST_MIN(width, depth) < 2 || KARST_MAX(width, depth) > KARST_HEIGHTMAP_MAX_SIDE ||
         width * depth > KARST_HEIGHTMAP_MAX_PIXELS)
         return karst_refuse(source,
@@ -18,8 +18,8 @@ bool karst_height_grid_start(karst_height_grid *heights, karst_source *source, u
                             "whole at most %d pixels, so split a larger one into tiles",
                             (unsigned long long)width, (unsigned long long)depth,
                             KARST_HEIGHTMAP_MAX_SIDE, KARST_HEIGHTMAP_MAX_PIXELS);
-    *heights =
-        (karst_height_grid){(int32_t)width, (int32_t)depth, karst_alloc(width * depth * sizeof(float))};
+    *heights = (karst_height_grid){(int32_t)width, (int32_t)depth,
+                                   karst_alloc(width * depth * sizeof(float))};
     return true;
 }
 

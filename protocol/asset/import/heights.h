@@ -10,7 +10,7 @@ typedef struct karst_height_grid {
 
 /* Checks the size that a file claims, and then makes room. */
 bool karst_height_grid_start(karst_height_grid *heights, karst_source *source, uint64_t width,
-                         uint64_t depth);
+                             uint64_t depth);
 
 /* Takes over the values. If they were `read` without an error, fills the voids and makes the asset.
  */

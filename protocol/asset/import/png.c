@@ -102,8 +102,8 @@ static bool read_image(png_job *job) {
     png_set_keep_unknown_chunks(job->png, PNG_HANDLE_CHUNK_NEVER, NULL, -1);
     png_read_info(job->png, job->info);
     uint64_t depth = png_get_image_height(job->png, job->info);
-    if (!karst_height_grid_start(&job->heights, job->source, png_get_image_width(job->png, job->info),
-                             depth))
+    if (!karst_height_grid_start(&job->heights, job->source,
+                                 png_get_image_width(job->png, job->info), depth))
         return false;
     if (depth * png_get_rowbytes(job->png, job->info) / MAX_DEFLATE_RATIO > job->input.left ||
         !has_last_chunk(job->source))

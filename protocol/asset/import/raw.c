@@ -30,7 +30,8 @@ static bool read_grid(karst_height_grid *heights, karst_source *source, karst_sc
 
 static karst_asset *read_raw(karst_source *source, karst_scalar scalar, double void_value) {
     karst_height_grid heights = {0};
-    return karst_height_grid_finish(&heights, source, read_grid(&heights, source, scalar, void_value));
+    return karst_height_grid_finish(&heights, source,
+                                    read_grid(&heights, source, scalar, void_value));
 }
 
 karst_asset *karst_read_hgt(karst_source *source) {

@@ -139,7 +139,8 @@ static bool read_layout(tiff_job *job) {
     uint32_t width = 0, depth = 0;
     TIFFGetField(job->tiff, TIFFTAG_IMAGEWIDTH, &width);
     TIFFGetField(job->tiff, TIFFTAG_IMAGELENGTH, &depth);
-    if (!read_sample_layout(job) || !karst_height_grid_start(&job->heights, job->source, width, depth))
+    if (!read_sample_layout(job) ||
+        !karst_height_grid_start(&job->heights, job->source, width, depth))
         return false;
     if (TIFFIsTiled(job->tiff)) {
         TIFFGetField(job->tiff, TIFFTAG_TILEWIDTH, &job->piece_width);
