@@ -9,11 +9,12 @@ enum {
 };
 
 enum {
-    MAX_THICKNESS = 256,
+    MAX_THICKNESS = 64,
 
     /* Rough nanoseconds. A chunk's rays test some of the triangles that crowd them. */
     SOLID_COST = 2000000,
     SHELL_COST = 50000000,
+    COST_PER_THICKNESS = 15000000,
     COST_PER_TRIANGLE = 10,
     COST_PER_CROWDING = 16 * KARST_CHUNK_ROWS,
 };
@@ -114,6 +115,7 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
     node->estimate.changes =
         karst_extent_pad(karst_transform_extent(&params->fitting, mesh->extent), margin);
     node->estimate.chunk_cost = (params->thickness > 0 ? SHELL_COST : SOLID_COST) +
+                                params->thickness * COST_PER_THICKNESS +
                                 (double)mesh->triangle_count * COST_PER_TRIANGLE +
                                 (double)mesh->crowding * COST_PER_CROWDING;
     return true;
