@@ -5,7 +5,7 @@
 #include <string.h>
 
 enum {
- LOOKAHEAD = 16 /* edges; their crossings are scattered through memory */
+    LOOKAHEAD = 16 /* edges; their crossings are scattered through memory */
 };
 
 typedef float four_floats __attribute__((vector_size(16)));
@@ -61,11 +61,13 @@ static inline void bring_nearer(const karst_lattice *part, float *values, int x,
 static void fill_slice(const karst_block *block, const karst_lattice *part, int z, float *values) {
     karst_ivec3 start = karst_lattice_offset(&block->lattice, part);
     for (int y = 0; y < part->size.y; y++)
-        fill_row(block->materials + karst_lattice_index(&block->lattice, start.x, start.y + y, start.z + z),
+        fill_row(block->materials +
+                     karst_lattice_index(&block->lattice, start.x, start.y + y, start.z + z),
                  part->size.x, values + karst_lattice_index(part, 0, y, z));
 }
 
-static inline const karst_crossing *crossing_of(const karst_block *block, karst_ivec3 offset, const karst_edge *edge) {
+static inline const karst_crossing *crossing_of(const karst_block *block, karst_ivec3 offset,
+                                                const karst_edge *edge) {
     karst_ivec3 at = karst_ivec3_add(karst_edge_start(*edge), offset);
     return &block->crossings[edge->axis][karst_index_at(&block->lattice, at)];
 }
@@ -88,8 +90,8 @@ void karst_density_read(const karst_block *block, const karst_lattice *part, flo
         fill_slice(block, part, filled, values);
         for (; edge < end && (edge->z + to_part.z < filled || filled + 1 == part->size.z); edge++) {
             int axis = edge->axis;
-if (end - edge > LOOKAHEAD)
-__builtin_prefetch(crossing_of(block, to_block, edge + LOOKAHEAD));
+            if (end - edge > LOOKAHEAD)
+                __builtin_prefetch(crossing_of(block, to_block, edge + LOOKAHEAD));
             int32_t steps = karst_crossing_steps(*crossing_of(block, to_block, edge));
             int x = edge->x + to_part.x, y = edge->y + to_part.y, z = edge->z + to_part.z;
             bring_nearer(part, values, x, y, z, steps);

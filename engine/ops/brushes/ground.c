@@ -54,7 +54,7 @@ karst_ground karst_ground_read(const karst_block *block, karst_box region, doubl
         for (int32_t x = 0; x < ground.size_x; x++) {
             karst_column *column = karst_ground_at(&ground, x, z);
             *column = read_column(block, box, box.min.x + x, box.min.z + z);
-column->start = column->height;
+            column->start = column->height;
             int32_t across = KARST_MIN(x, ground.size_x - 1 - x),
                     along = KARST_MIN(z, ground.size_z - 1 - z);
             restrain(column, KARST_MIN(across, along), fade);

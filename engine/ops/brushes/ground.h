@@ -14,7 +14,7 @@ typedef struct karst_column {
      * column has no top surface within the region. */
     float freedom;
 
-float start; /* the height as it was read */
+    float start; /* the height as it was read */
 } karst_column;
 
 typedef struct karst_ground {

@@ -155,6 +155,6 @@ void karst_erode_hydraulic(karst_ground *ground, int32_t iterations, float stren
             }
         }
         spread_silt(ground, silt);
-creep(ground);
+        creep(ground);
     }
 }

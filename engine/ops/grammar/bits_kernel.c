@@ -14,7 +14,7 @@ typedef uint64_t words __attribute__((vector_size(KARST_VECTOR_BYTES), aligned(8
 enum {
     FLOAT_LANES = KARST_VECTOR_BYTES / sizeof(float),
     WORD_LANES = KARST_VECTOR_BYTES / sizeof(uint64_t),
-BATCH = 4, /* vectors that share the fetching of a probe */
+    BATCH = 4, /* vectors that share the fetching of a probe */
 };
 
 /* A bit for each lane that lies from low to high. */
@@ -54,7 +54,8 @@ static void classify(const float *values, int count, float low, float high, uint
 }
 
 static inline void narrow(words passing[BATCH], const uint64_t *bits, const karst_probe *probe) {
-    const words *low = (const words *)(bits + probe->low), *high = (const words *)(bits + probe->high);
+    const words *low = (const words *)(bits + probe->low),
+                *high = (const words *)(bits + probe->high);
 #pragma GCC unroll 4
     for (int i = 0; i < BATCH; i++)
         passing[i] &= KARST_PROBE_BITS(probe, low[i], high[i]);
@@ -72,7 +73,8 @@ static inline bool is_clear(words bits) {
 #endif
 }
 
-/* A rule's first two probes mostly ask for both solid and air, which settles all but the surface. */
+/* A rule's first two probes mostly ask for both solid and air, which settles all but the surface.
+ */
 static void search(const uint64_t *bits, size_t count, const karst_probe_list *rules,
                    size_t rule_count, uint64_t *maybe) {
     for (size_t at = 0; at < count; at += BATCH * WORD_LANES) {
@@ -81,7 +83,8 @@ static void search(const uint64_t *bits, size_t count, const karst_probe_list *r
             words all = ~(words){0}, passing[BATCH] = {all, all, all, all};
             for (const karst_probe *probe = rule->first; probe < rule->end; probe++) {
                 narrow(passing, bits + at, probe);
-                if ((probe - rule->first) % 2 && is_clear(passing[0] | passing[1] | passing[2] | passing[3]))
+                if ((probe - rule->first) % 2 &&
+                    is_clear(passing[0] | passing[1] | passing[2] | passing[3]))
                     break;
             }
 #pragma GCC unroll 4

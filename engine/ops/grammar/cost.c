@@ -70,7 +70,8 @@ static int32_t deepest_chain(const karst_grammar *grammar, double *delta) {
 }
 
 /* Fills `called`, working from the deepest that calls can go up to those of a scanned rule. With
- * `by_limits`, a rule that has a limit is charged for all its uses at once, and that is returned. */
+ * `by_limits`, a rule that has a limit is charged for all its uses at once, and that is returned.
+ */
 static double cost_names(const karst_grammar *grammar, bool by_limits, double *called) {
     const karst_rule_list *rules = &grammar->rules;
     double delta, matching[KARST_GRAMMAR_MAX_RULES], writing[KARST_GRAMMAR_MAX_RULES], apart = 0;
@@ -112,18 +113,19 @@ static double window_count(karst_ivec3 window, karst_ivec3 size, karst_ivec3 str
     return count;
 }
 
-static double total_cost(const karst_grammar *grammar, karst_ivec3 size, karst_ivec3 stride, int32_t iterations, bool by_limits) {
+static double total_cost(const karst_grammar *grammar, karst_ivec3 size, karst_ivec3 stride,
+                         int32_t iterations, bool by_limits) {
     double called[KARST_GRAMMAR_MAX_RULES] = {0};
     double limited = cost_names(grammar, by_limits, called);
     int32_t row_words = size.x / 64 + 1;
     double rows = (double)size.y * size.z;
-double words = (rows * row_words + SLICE_WORDS * size.z) * iterations;
+    double words = (rows * row_words + SLICE_WORDS * size.z) * iterations;
     double cost = limited + rows * size.x * PLANE_SAMPLE_COST * grammar->plane_count;
     for (size_t i = 0; i < grammar->sizes.count; i++) {
         const karst_rule_group *group = &grammar->sizes.items[i];
         double windows = window_count(group->items[0]->size, size, stride) * iterations;
         double each_window = WINDOW_COST, dearest = 0;
-cost += words;
+        cost += words;
         for (size_t member = 0; member < group->count && windows > 0; member++) {
             const karst_rule *rule = group->items[member];
             double applying = write_cost(grammar, rule, 0) + calls_cost(rule, 0, called);

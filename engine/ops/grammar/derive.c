@@ -32,7 +32,7 @@ typedef struct scan {
 
     stage stage;       /* the one being scanned */
     uint64_t *matches; /* by member of its group: the windows of one word that pass the probes */
-    uint64_t *maybe; /* a slice: zero where no window of the word can match */
+    uint64_t *maybe;   /* a slice: zero where no window of the word can match */
 
     /* The densities that are classified next, which the scan fetches as it goes. */
     const char *upcoming, *upcoming_end;
@@ -44,7 +44,7 @@ static karst_ivec3 moved_by(karst_ivec3 at, karst_vec3 offset) {
 
 /* All that the bit rows do not answer. */
 static inline bool rule_passes(const scan *run, const karst_rule *rule, karst_ivec3 window,
-                        uint64_t random) {
+                               uint64_t random) {
     if (rule->limit && run->uses[rule->index] == rule->limit)
         return false;
     if (rule->chance < 1 &&
@@ -142,13 +142,17 @@ static void revisit_flipped(scan *run, int y) {
 
 /* Classifying waits on memory and scanning does not, so the scan hides some of the wait. */
 static void fetch_ahead(scan *run) {
-    enum { LINE_BYTES = 64, LINES = 8 };
-    for (int i = 0; i < LINES && run->upcoming < run->upcoming_end; i++, run->upcoming += LINE_BYTES)
+    enum {
+        LINE_BYTES = 64,
+        LINES = 8
+    };
+    for (int i = 0; i < LINES && run->upcoming < run->upcoming_end;
+         i++, run->upcoming += LINE_BYTES)
         __builtin_prefetch(run->upcoming, 0, 2);
 }
 
 static void scan_word(scan *run, int word, int y, int z) {
-fetch_ahead(run);
+    fetch_ahead(run);
     karst_grid *grid = &run->grid;
     const uint64_t *bits = grid->planes + karst_grid_row(grid, y, z) + word;
     for (uint64_t left = match_word(run, bits, run->stage.starts[word]); left;) {
@@ -160,11 +164,11 @@ fetch_ahead(run);
         const karst_rule *rule = choose(run, run->stage.group, run->matches, window, random);
         run->found = true;
         if (!rule)
-continue;
-use_rule(run, rule, window, 0, random);
-if (rule->calls.count)
-make_calls(run, rule, karst_ivec3_of(64 * word + bit, y, z), random);
-if (grid->flipped.x1 >= 0) {
+            continue;
+        use_rule(run, rule, window, 0, random);
+        if (rule->calls.count)
+            make_calls(run, rule, karst_ivec3_of(64 * word + bit, y, z), random);
+        if (grid->flipped.x1 >= 0) {
             revisit_flipped(run, y);
             left = match_word(run, bits, run->stage.starts[word] & ~karst_low_bits(bit + 1));
         }
@@ -180,7 +184,7 @@ static void scan_slice(scan *run, const stage *current, int z) {
     int rows = grid->size.y - first->size.y + 1;
     size_t row_words = grid->row_words;
     grid->kernels->search(grid->planes + karst_grid_row(grid, 0, z), karst_grid_row(grid, rows, 0),
-                         current->probes, current->group->count, run->maybe);
+                          current->probes, current->group->count, run->maybe);
     const uint64_t *maybe = run->maybe, *starts = current->starts;
     for (int y = 0, step = run->stride.y; y < rows; y += step, maybe += row_words * (size_t)step)
         for (size_t word = 0; word < row_words; word++)
@@ -215,7 +219,7 @@ static stage make_stage(const scan *run, const karst_rule_group *group, karst_ar
 /* How many slices a size must trail the one before it, for the two never to meet: a window's depth,
  * and one more for slopes and the material beside. Calls, balls and limits act at any distance. */
 static int32_t safe_lag(const karst_grammar *grammar, int32_t slices) {
-    int32_t lag = 0;
+    int32_t lag = 1;
     for (size_t i = 0; i < grammar->rules.count; i++) {
         const karst_rule *rule = &grammar->rules.items[i];
         bool far = rule->calls.count || rule->limit;
@@ -232,13 +236,16 @@ static void sweep(scan *run, const stage *stages, int32_t lag, bool classifies) 
     int32_t count = (int32_t)run->grammar->sizes.count, slices = run->grid.size.z;
     for (int32_t front = 0; front < slices + count * lag; front++) {
         if (classifies && front < slices)
-karst_grid_classify(&run->grid, front);
-if (classifies && front + 1 < slices && run->grid.samples.x == 1) {
-const float *next = run->grid.view->values + karst_indexer_at(&run->grid.samples, karst_ivec3_of(0, 0, front + 1));
-run->upcoming = (const char *)next;
-run->upcoming_end = (const char *)(next + run->grid.samples.y * run->grid.size.y);
-}
-        for (int32_t size = KARST_MAX((front - slices) / lag, 0); size < count && size < front / lag; size++)
+            karst_grid_classify(&run->grid, front);
+        if (classifies && front + 1 < slices && run->grid.samples.x == 1) {
+            const float *next =
+                run->grid.view->values +
+                karst_indexer_at(&run->grid.samples, karst_ivec3_of(0, 0, front + 1));
+            run->upcoming = (const char *)next;
+            run->upcoming_end = (const char *)(next + run->grid.samples.y * run->grid.size.y);
+        }
+        for (int32_t size = KARST_MAX((front - slices) / lag, 0);
+             size < count && size < front / lag; size++)
             scan_slice(run, &stages[size], front - (size + 1) * lag);
     }
 }

@@ -3,7 +3,6 @@
 
 #include "engine/density/surface.h"
 
-
 /* Where the rules' x points in the world. Their z is a quarter turn on: (-z, x). */
 static const struct { int x, z; } forward[] = {{1, 0}, {-1, 0}, {0, 1}, {0, -1}};
 
@@ -17,8 +16,8 @@ karst_ivec3 karst_grid_size(karst_box region, karst_facing facing) {
 static karst_indexer indexer_by_rows(const karst_grid *grid, ptrdiff_t row) {
     const karst_indexer *x = &grid->view_x, *z = &grid->view_z;
     ptrdiff_t slice = row * grid->view->lattice.size.y;
-    return (karst_indexer){x->start + row * grid->view_y + slice * z->start, x->x + slice * z->x, row,
-                           x->z + slice * z->z};
+    return (karst_indexer){x->start + row * grid->view_y + slice * z->start, x->x + slice * z->x,
+                           row, x->z + slice * z->z};
 }
 
 static void orient(karst_grid *grid, karst_box region, karst_facing facing) {
@@ -52,10 +51,11 @@ static const float *row_values(const karst_grid *grid, const karst_predicate *pr
 void karst_grid_classify(karst_grid *grid, int z) {
     for (int plane = 0; plane < grid->plane_count; plane++) {
         const karst_predicate *predicate = &grid->predicates[plane];
-        uint64_t *row = grid->planes + grid->plane_words * (size_t)plane + karst_grid_row(grid, 0, z);
+        uint64_t *row =
+            grid->planes + grid->plane_words * (size_t)plane + karst_grid_row(grid, 0, z);
         for (int y = 0; y < grid->size.y; y++, row += grid->row_words)
-            grid->kernels->classify(row_values(grid, predicate, y, z, grid->spare_row), grid->size.x,
-                                    predicate->low, predicate->high, row);
+            grid->kernels->classify(row_values(grid, predicate, y, z, grid->spare_row),
+                                    grid->size.x, predicate->low, predicate->high, row);
     }
 }
 
@@ -64,7 +64,7 @@ karst_grid karst_grid_make(const karst_grammar *grammar, karst_density *view, ka
     karst_grid grid = {.view = view,
                        .size = karst_grid_size(region, facing),
                        .material = material,
-.kernels = KARST_KERNEL_FOR(engine->isa, karst_grammar_bits),
+                       .kernels = KARST_KERNEL_FOR(engine->isa, karst_grammar_bits),
                        .predicates = grammar->planes,
                        .plane_count = grammar->plane_count,
                        .touched = karst_mask_make(view->lattice.size, &engine->scratch),
@@ -182,10 +182,10 @@ static void stamp_ball(karst_grid *grid, karst_ivec3 center, float radius, bool 
                 ptrdiff_t index = karst_indexer_at(&grid->samples, at);
                 if (fills ? value > grid->view->values[index] : value < grid->view->values[index])
                     store(grid, at.x, at.y, at.z, index, value);
-}
-}
-}
-note_flipped(grid, box.min.x, box.min.y, box.max.x, box.max.y);
+            }
+        }
+    }
+    note_flipped(grid, box.min.x, box.min.y, box.max.x, box.max.y);
 }
 
 void karst_grid_transform(karst_grid *grid, const karst_rule *rule, int left, int bottom, int front,
@@ -199,7 +199,8 @@ void karst_grid_transform(karst_grid *grid, const karst_rule *rule, int left, in
         if (karst_action_is_ball(action)) {
             value += action->spread * (float)karst_unit_random(karst_mix(random, i));
             if (value > 0)
-                stamp_ball(grid, karst_ivec3_of(x, y, z), KARST_MIN(value, (float)KARST_GRAMMAR_MAX_RADIUS),
+                stamp_ball(grid, karst_ivec3_of(x, y, z),
+                           KARST_MIN(value, (float)KARST_GRAMMAR_MAX_RADIUS),
                            action->kind == KARST_ACTION_FILL);
             continue;
         }

@@ -38,12 +38,12 @@ typedef struct karst_grid {
     int32_t plane_count;
     size_t row_words, plane_words;
     uint64_t *planes; /* one after another */
-const karst_grammar_kernels *kernels;
-float *spare_row;
+    const karst_grammar_kernels *kernels;
+    float *spare_row;
 
     karst_mask touched; /* goes with the view */
     karst_indexer touched_bits;
-karst_patch flipped;  /* holds the places whose bits changed since the scan last emptied it */
+    karst_patch flipped; /* holds the places whose bits changed since the scan last emptied it */
 } karst_grid;
 
 /* The size of a world box as the rules see it. */
@@ -59,9 +59,10 @@ void karst_grid_classify(karst_grid *grid, int z);
 /* Tests one place without the planes. */
 bool karst_grid_test(const karst_grid *grid, const karst_predicate *predicate, karst_ivec3 at);
 
-/* Applies a rule's transforms to the window with that lowest corner, with `delta` added to their values. */
-void karst_grid_transform(karst_grid *grid, const karst_rule *rule, int left, int bottom, int front, float delta,
-                          uint64_t random);
+/* Applies a rule's transforms to the window with that lowest corner, with `delta` added to their
+ * values. */
+void karst_grid_transform(karst_grid *grid, const karst_rule *rule, int left, int bottom, int front,
+                          float delta, uint64_t random);
 
 static inline ptrdiff_t karst_indexer_at(const karst_indexer *indexer, karst_ivec3 at) {
     return indexer->start + indexer->x * at.x + indexer->y * at.y + indexer->z * at.z;

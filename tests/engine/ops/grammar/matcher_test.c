@@ -230,9 +230,9 @@ static trial random_trial(uint64_t state) {
         bool is_long = axis == (run.facing < 2 ? 0 : 2);
         run.stride[axis] = (int)fmax(test_between(&state, -3, 3), 1);
         run.box.min.v[axis] = test_between(&state, -70, 5);
-        run.box.max.v[axis] =
-            run.box.min.v[axis] - 1 +
-            (is_long ? lengths[test_between(&state, 0, 6)] : test_between(&state, 1, axis == 1 ? 6 : 11));
+        run.box.max.v[axis] = run.box.min.v[axis] - 1 +
+                              (is_long ? lengths[test_between(&state, 0, 6)]
+                                       : test_between(&state, 1, axis == 1 ? 6 : 11));
     }
     return run;
 }

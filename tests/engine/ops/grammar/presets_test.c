@@ -15,10 +15,11 @@ static karst_block wall_after(const char *preset) {
     karst_block block = test_block(karst_box_of(-5, -5, -5, 68, 68, 8));
     test_apply(&block, "{'op':'box','min':[-9,-9,-9],'max':[47.5,70,9]}");
     test_apply_checked(&block, test_op("{'op':'voxel_grammar','preset':'%s','iterations':32,"
-                                       "'bounds':{'min':[0,0,0],'max':[63,63,3]}}", preset));
+                                       "'bounds':{'min':[0,0,0],'max':[63,63,3]}}",
+                                       preset));
     TEST_EACH_POINT(at, karst_box_of(0, 0, 1, 63, 63, 3))
-        if (is_air(&block, at.x, at.y, at.z) != is_air(&block, at.x, at.y, 0))
-            cr_assert_fail("the slices differ");
+    if (is_air(&block, at.x, at.y, at.z) != is_air(&block, at.x, at.y, 0))
+        cr_assert_fail("the slices differ");
     return block;
 }
 
@@ -92,7 +93,7 @@ Test(grammar_presets, undercut_works_on_sheer_and_sloping_faces_and_varies) {
 static bool can_stand(const karst_block *block, karst_ivec3 at) {
     bool fits = !is_air(block, at.x, at.y - 1, at.z) && is_air(block, at.x, at.y, at.z);
     TEST_EACH_POINT(body, karst_box_of(-1, 1, -1, 1, 3, 1))
-        fits = fits && is_air(block, at.x + body.x, at.y + body.y, at.z + body.z);
+    fits = fits && is_air(block, at.x + body.x, at.y + body.y, at.z + body.z);
     return fits;
 }
 
@@ -112,7 +113,8 @@ static int deepest_walk(const karst_block *block, const karst_block *before, kar
             karst_ivec3 at = karst_ivec3_step(from, way & 2, way & 1 ? 1 : -1);
             at.y += way / 4 - 1;
             karst_ivec3 bit = karst_box_within((karst_box){at, at}, &lattice).min;
-            if (karst_box_has(box, at) && !karst_mask_get(&seen, bit.x, bit.y, bit.z) && can_stand(block, at)) {
+            if (karst_box_has(box, at) && !karst_mask_get(&seen, bit.x, bit.y, bit.z) &&
+                can_stand(block, at)) {
                 karst_mask_set(&seen, bit.x, bit.y, bit.z);
                 stack[count++] = at;
             }
@@ -129,14 +131,18 @@ Test(grammar_presets, a_player_can_walk_to_the_far_end_of_a_passage) {
         for (int seed = 0; seed < 6; seed++) {
             karst_arena_mark mark = karst_arena_save(test_arena());
             karst_block block = test_clone(&before);
-            test_apply(&block, "{'op':'voxel_grammar','preset':'passage','seed':%d,"
-                               "'bounds':{'min':[-70,-10,-24],'max':[26,26,24]}}", seed);
+            test_apply(&block,
+                       "{'op':'voxel_grammar','preset':'passage','seed':%d,"
+                       "'bounds':{'min':[-70,-10,-24],'max':[26,26,24]}}",
+                       seed);
             int end = 0;
             for (size_t k = 0; k < karst_lattice_count(&block.lattice); k++)
                 if (block.materials[k] != before.materials[k])
-                    end = KARST_MIN(end, block.lattice.origin.x + (int)(k % (size_t)block.lattice.size.x));
+                    end = KARST_MIN(end, block.lattice.origin.x +
+                                             (int)(k % (size_t)block.lattice.size.x));
             int walked = deepest_walk(&block, &before, bounds);
-            cr_assert(end < -50 && walked <= end + 6, "walked to %d of %d; ground %d, seed %d", walked, end, i, seed);
+            cr_assert(end < -50 && walked <= end + 6, "walked to %d of %d; ground %d, seed %d",
+                      walked, end, i, seed);
             karst_arena_rewind(test_arena(), mark);
         }
     }

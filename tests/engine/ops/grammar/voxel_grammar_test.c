@@ -189,10 +189,14 @@ Test(voxel_grammar, running_sizes_together_changes_no_bit) {
     karst_block blocks[2];
     for (int limited = 0; limited < 2; limited++) {
         blocks[limited] = test_rubble(karst_box_of(-6, -6, -6, 37, 21, 21), 9);
-        test_apply(&blocks[limited], GRAMMAR "'iterations':2,'rules':["
-            "{'symbol':[[['SLOPE 0 100']],[['IGN']],[['LT 0.5, SLOPE 20 180']]],'transform':[[['ADD -0.3']],[['NOP']],[['SET 0.8']]]},"
-            "{'symbol':[[['SLOPE 40 140']],[['SLOPE 0 120']]],'transform':[[['ADD 0.6']],[['ADD -0.7']]]},"
-            "{'symbol':[[['SLOPE 0 70']]],'transform':[[['ADD 0.4']]],'limit':%d}]}", limited * 1000000);
+        test_apply(&blocks[limited],
+                   GRAMMAR "'iterations':2,'rules':["
+                           "{'symbol':[[['SLOPE 0 100']],[['IGN']],[['LT 0.5, SLOPE 20 "
+                           "180']]],'transform':[[['ADD -0.3']],[['NOP']],[['SET 0.8']]]},"
+                           "{'symbol':[[['SLOPE 40 140']],[['SLOPE 0 120']]],'transform':[[['ADD "
+                           "0.6']],[['ADD -0.7']]]},"
+                           "{'symbol':[[['SLOPE 0 70']]],'transform':[[['ADD 0.4']]],'limit':%d}]}",
+                   limited * 1000000);
     }
     cr_assert(karst_block_equal(&blocks[0], &blocks[1]));
 }
