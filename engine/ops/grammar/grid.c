@@ -140,7 +140,7 @@ static void decide_material(karst_grid *grid, int x, int y, int z, ptrdiff_t ind
 __attribute__((always_inline)) static inline uint64_t store(karst_grid *grid, int x, int y, int z,
                                                             ptrdiff_t index, float value) {
     float *stored = &grid->view->values[index];
-    if (karst_density_is_solid(value) & !karst_density_is_solid(*stored))
+    if (karst_density_is_solid(value) && !karst_density_is_solid(*stored))
         decide_material(grid, x, y, z, index);
     *stored = value;
     size_t bit = (size_t)karst_indexer_at(&grid->touched_bits, karst_ivec3_of(x, y, z));
