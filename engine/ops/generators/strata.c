@@ -148,14 +148,14 @@ static karst_crossing crossing_above(const painter *p, size_t index, int axis) {
 }
 
 /* The bits, in one word of a row, of the upper ends of its edges along an axis. */
-static uint64_t upper_ends(const karst_mask *mask, int word, int y, int z, int axis) {
+static inline uint64_t upper_ends(const karst_mask *mask, int word, int y, int z, int axis) {
     const uint64_t *row = karst_mask_row(mask, y + (axis == 1), z + (axis == 2));
     if (axis > 0)
         return row[word];
     return row[word] >> 1 | (word + 1 < mask->row_words ? row[word + 1] << 63 : 0);
 }
 
-static void cross_row(painter *p, int word, int y, int z, int axis) {
+static inline __attribute__((always_inline)) void cross_row(painter *p, int word, int y, int z, int axis) {
     const karst_lattice *lattice = &p->ground.lattice;
     uint64_t edges =
         karst_mask_row(&p->painted, y, z)[word] | upper_ends(&p->painted, word, y, z, axis);
@@ -201,11 +201,14 @@ static void lay_strata(painter *p, karst_ivec3 wanted, karst_arena *scratch) {
 }
 
 /* Adds the part of the ground that lies on `part` of the block. */
-static void add_ground(const karst_block *ground, karst_lattice part, const karst_paint *paint,
+static void add_ground(const karst_block *ground, bool uniform, karst_lattice part, const karst_paint *paint,
                        karst_block *block, karst_engine *engine) {
     bool whole = karst_lattice_count(&part) == karst_lattice_count(&block->lattice);
     if (whole && !paint->only && !paint->clips && is_all(block, KARST_AIR)) {
-        karst_block_copy(block, ground);
+        if (uniform)
+            memset(block->materials, ground->materials[0], karst_lattice_count(&part));
+        else
+            karst_block_copy(block, ground);
         return;
     }
     karst_block operand = karst_block_extract(ground, part, &engine->scratch);
@@ -232,7 +235,7 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     if (!uniform)
         lay_strata(&p, part.size, &engine->scratch);
     if (!uniform || p.ground.materials[0] != KARST_AIR)
-        add_ground(&p.ground, part, &frame->paint, block, engine);
+        add_ground(&p.ground, uniform, part, &frame->paint, block, engine);
     karst_arena_rewind(&engine->scratch, mark);
 }
 
