@@ -61,13 +61,6 @@ static void write_vertices(work *job, int z) {
     job->vertex_count = count;
 }
 
-/* The owned cells of a row that have both solid and air corners. */
-static uint64_t crossed_cells(const uint64_t *solid, int row) {
-    const uint64_t *near = solid + row, *far = near + SIDE;
-    uint64_t any = near[0] | near[1] | far[0] | far[1], all = near[0] & near[1] & far[0] & far[1];
-    return (any | any >> 1) & ~(all & all >> 1) & KARST_OWNED_BITS;
-}
-
 static void write_triangles(work *job, int z) {
     int offsets[CELL_EDGES];
     for (int edge = 0; edge < CELL_EDGES; edge++) {
@@ -79,7 +72,7 @@ static void write_triangles(work *job, int z) {
     uint32_t *next = job->indices + job->index_count;
     for (int y = 1; y <= KARST_CHUNK_SIZE; y++) {
         int row = karst_row_of(y, z);
-        for (uint64_t left = crossed_cells(solid, row); left;) {
+        for (uint64_t left = karst_crossed_cubes(solid, row); left;) {
             int x = karst_take_bit(&left);
             const uint32_t *numbers = job->numbers + y * NUMBERS_ROW + x;
             uint64_t digits = karst_cube_cases[karst_cell_corners(solid, row, x)];

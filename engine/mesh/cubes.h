@@ -14,4 +14,11 @@ enum {
 /* By solid corners, in the digits that math/layout.h describes. */
 extern const uint64_t karst_cube_cases[KARST_CUBE_CASES];
 
+/* The owned cells of a row that have both solid and air corners. */
+static inline uint64_t karst_crossed_cubes(const uint64_t *solid, int row) {
+    const uint64_t *near = solid + row, *far = near + KARST_CHUNK_SIDE;
+    uint64_t any = near[0] | near[1] | far[0] | far[1], all = near[0] & near[1] & far[0] & far[1];
+    return (any | any >> 1) & ~(all & all >> 1) & KARST_OWNED_BITS;
+}
+
 karst_mesh karst_mesh_cubes(const karst_surface *surface, karst_arena *scratch);

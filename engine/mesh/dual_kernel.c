@@ -167,15 +167,35 @@ FUNCTION lanes read_materials(const karst_surface *surface, triple place, lanes 
 }
 
 /* Appends the further vertices of a vector of cells. */
-static void split_creases(work *job, uint32_t first, const shading *shades) {
-    for (uint64_t left = lane_bits(shades->count > 1); left;) {
+FUNCTION void split_creases(work *job, uint32_t first, shading shades) {
+    uint32_t counts[LANES], normals[MAX_GROUPS][LANES];
+    store_lanes(counts, shades.count);
+    UNROLLED for (int slot = 1; slot < MAX_GROUPS; slot++) {
+        store_lanes(normals[slot], shades.normals[slot]);
+    }
+    for (uint64_t left = lane_bits(shades.count > 1); left;) {
         int lane = karst_take_bit(&left);
         job->first_extras[first + lane] = job->vertex_count;
-        for (int slot = 1; slot < shades->count[lane]; slot++) {
-            karst_vertex *extra = &job->vertices[1 + job->vertex_count++];
-            int32_t normal = shades->normals[slot][lane];
+        for (uint32_t slot = 1; slot < counts[lane]; slot++) {
+            karst_vertex *extra = &job->vertices[++job->vertex_count];
             *extra = job->vertices[first + lane];
-            memcpy(extra->normal, &normal, sizeof normal);
+            memcpy(extra->normal, &normals[slot][lane], sizeof extra->normal);
+        }
+    }
+}
+
+FUNCTION void write_first_vertices(work *job, uint32_t first, triple position, lanes materials,
+                                   lanes normals) {
+    uint32_t words[3][LANES];
+    store_lanes(words[0], (position.v[0] & 0xffff) | shift_up(position.v[1], 16));
+    store_lanes(words[1], (position.v[2] & 0xffff) | materials << 16);
+    store_lanes(words[2], normals);
+    uint8_t *next = (uint8_t *)(job->vertices + first);
+    uint32_t count = KARST_MIN(job->cell_count + 1 - first, LANES);
+    for (uint32_t lane = 0; lane < count; lane++) {
+        UNROLLED for (int word = 0; word < 3; word++) {
+            memcpy(next, &words[word][lane], sizeof(uint32_t));
+            next += sizeof(uint32_t);
         }
     }
 }
@@ -191,30 +211,16 @@ FUNCTION void solve_cells(work *job, uint32_t first, bool sharp) {
     UNROLLED for (int axis = 0; axis < 3; axis++) {
         points |= position.v[axis] << axis * GRID_BITS;
         place.v[axis] = bit_field(places, axis * PLACE_BITS, PLACE_BITS);
-        position.v[axis] = ((place.v[axis] - 1) * GRID + position.v[axis]) & 0xffff;
+        position.v[axis] += (place.v[axis] - 1) * GRID;
     }
     lanes wanted = choose(places != 0, owned_edges(place), all_lanes(0));
     shading shades = sharp ? creased_shading(here, wanted) : smooth_shading(here);
     store_lanes(job->groups + first, shades.groups);
     store_lanes(job->points + first, points | shift_up(shades.count > 1, 31));
-
-    int32_t words[3][LANES];
-    store_lanes(words[0], position.v[0] | shift_up(position.v[1], 16));
-    store_lanes(words[1], position.v[2] | read_materials(job->surface, place, here.corners) << 16);
-    store_lanes(words[2], shades.normals[0]);
-    karst_vertex *vertices = job->vertices + first;
-    for (int lane = 0, count = (int)KARST_MIN(job->cell_count + 1 - first, LANES); lane < count;
-         lane++) {
-        UNROLLED for (int word = 0; word < 3; word++) {
-            memcpy((uint32_t *)&vertices[lane] + word, &words[word][lane], sizeof(uint32_t));
-        }
-    }
+    write_first_vertices(job, first, position, read_materials(job->surface, place, here.corners),
+                         shades.normals[0]);
     if (sharp && any_lane(shades.count > 1))
-        split_creases(job, first,
-                      &(shading){shades.count,
-                                 shades.groups,
-                                 {shades.normals[0], shades.normals[1], shades.normals[2],
-                                  shades.normals[3]}});
+        split_creases(job, first, shades);
 }
 
 static void write_vertices(work *job, bool sharp) {
@@ -287,13 +293,13 @@ FUNCTION void write_quads(const work *job, uint32_t first, uint32_t *indices) {
 }
 
 static void write_faces(const work *job, uint32_t *indices) {
+    /* A plain loop gathers quicker than a vector does. */
     const uint32_t *points = job->points;
     const uint16_t *numbers = job->face_cells;
     uint32_t *face_points = job->face_points;
-    for (size_t corner = 0, end = 4 * job->face_stride; corner < end; corner += 4) {
-        UNROLLED for (int i = 0; i < 4; i++) {
-            face_points[corner + i] = points[numbers[corner + i]];
-        }
+    size_t corner_count = 4 * job->face_stride;
+    UNROLLED for (size_t corner = 0; corner < corner_count; corner++) {
+        face_points[corner] = points[numbers[corner]];
     }
     for (uint32_t first = 0; first < job->face_count; first += LANES)
         write_quads(job, first, indices + 6 * first);

@@ -1,32 +1,45 @@
 /* Splits vertices between the materials of the triangles that use them. */
 #include "engine/mesh/materials.h"
 
+#include "engine/mesh/cubes.h"
+
 #include <string.h>
+
+static uint8_t *write_dual_row(const karst_chunk_rows *rows, int row, uint8_t *next) {
+    for (int axis = 0; axis < 3; axis++) {
+        for (uint64_t left = rows->edges[row][axis] & KARST_OWNED_BITS; left; next += 2)
+            next[0] = next[1] = karst_edge_material(rows, row, karst_take_bit(&left), axis);
+    }
+    return next;
+}
+
+/* The solid end of a crossed edge: of an upright one if there is any, so that top layers show. */
+static int showing_corner(int corners) {
+    for (int edge = 4;; edge = (edge + 1) % CELL_EDGES) {
+        int lower = EDGE_LOWER_CORNER(edge), upper = lower | 1 << EDGE_AXIS(edge);
+        if ((corners >> lower ^ corners >> upper) & 1)
+            return corners >> lower & 1 ? lower : upper;
+    }
+}
+
+static uint8_t *write_cubes_row(const karst_chunk_rows *rows, int row, uint8_t *next) {
+    for (uint64_t left = karst_crossed_cubes(rows->solid, row); left;) {
+        int x = karst_take_bit(&left), corners = karst_cell_corners(rows->solid, row, x);
+        size_t count = karst_cube_cases[corners] & CASE_DIGIT_MASK;
+        memset(next, karst_corner_material(rows, row, x, showing_corner(corners)), count);
+        next += count;
+    }
+    return next;
+}
 
 const uint8_t *karst_face_materials(const karst_surface *surface, karst_mesh_method method,
                                     karst_arena *arena) {
-    if (method == KARST_MESH_MC)
-        return NULL;
-    const karst_chunk_rows *rows = &surface->rows;
-    uint8_t *materials = KARST_ARRAY(arena, uint8_t, 2 * surface->plane_count), *next = materials;
+    size_t room = (size_t)KARST_CUBE_TRIANGLES_PER_PLANE * surface->plane_count;
+    uint8_t *materials = KARST_ARRAY(arena, uint8_t, room), *next = materials;
     for (int z = 1; z <= KARST_CHUNK_SIZE; z++) {
-        for (int row = karst_row_of(1, z); row <= karst_row_of(KARST_CHUNK_SIZE, z); row++) {
-            for (int axis = 0; axis < 3; axis++) {
-                for (uint64_t left = rows->edges[row][axis] & KARST_OWNED_BITS; left; next += 2)
-                    next[0] = next[1] = karst_edge_material(rows, row, karst_take_bit(&left), axis);
-            }
-        }
-    }
-    return materials;
-}
-
-static const uint8_t *vote(const karst_mesh *mesh, karst_arena *scratch) {
-    uint8_t *materials = KARST_ARRAY(scratch, uint8_t, mesh->index_count / 3);
-    for (uint32_t first = 0; first < mesh->index_count; first += 3) {
-        const uint32_t *corners = mesh->indices + first;
-        bool others_agree =
-            mesh->vertices[corners[1]].material == mesh->vertices[corners[2]].material;
-        materials[first / 3] = (uint8_t)mesh->vertices[corners[others_agree]].material;
+        for (int row = karst_row_of(1, z); row <= karst_row_of(KARST_CHUNK_SIZE, z); row++)
+            next = method == KARST_MESH_MC ? write_cubes_row(&surface->rows, row, next)
+                                           : write_dual_row(&surface->rows, row, next);
     }
     return materials;
 }
@@ -35,8 +48,6 @@ void karst_mesh_split_materials(karst_mesh *mesh, const uint8_t *materials, kars
     if (mesh->index_count == 0)
         return;
     karst_arena_mark mark = karst_arena_save(scratch);
-    if (!materials)
-        materials = vote(mesh, scratch);
 
     /* A vertex is air until a triangle claims it. Its copies form a chain, which 0 ends. */
     karst_vertex *vertices = KARST_ARRAY(scratch, karst_vertex, mesh->index_count);

@@ -35,7 +35,7 @@ void main() {
 
     int next = 0, number;
     for (walk cells = walk(run.x, run.y, 0); (number = take_cell(cells)) >= 0;)
-        next += read_word(creases + number, 3);
+        next += read_word(creases + number, 0) >> CREASE_COUNT_SHIFT;
     extra_counts[thread] = next;
     barrier();
     next = cell_count;
@@ -44,12 +44,10 @@ void main() {
 
     for (walk cells = walk(run.x, run.y, 0); (number = take_cell(cells)) >= 0;) {
         ivec2 head = read_slot(vertices + number).xy;
-        ivec4 crease = read_slot(creases + number);
+        ivec3 normals = read_slot(creases + number).xyz;
         slots[creases + number].w = next;
-        do {
-            short_slots[vertices + next++] = ivec3(head, crease.x);
-            crease.xy = crease.yz;
-        } while (--crease.w > 0);
+        for (int end = next + (normals.x >> CREASE_COUNT_SHIFT); next < end; normals = normals.yzx)
+            short_slots[vertices + next++] = ivec3(head, low_bits(normals.x, CREASE_COUNT_SHIFT));
     }
     if (thread == THREADS - 1)
         slots[counts][VERTICES] = next;

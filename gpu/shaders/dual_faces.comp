@@ -17,9 +17,11 @@ int cell_around(item face, row_edge edge, int corner) {
 ivec4 follow_creases(region chunk, ivec4 cells, ivec4 groups) {
     while (groups != ivec4(0)) {
         bvec4 split = notEqual(groups, ivec4(0));
-        bvec4 first = bvec4(split.x, split.y && !split.x, split.z && !any(split.xy), split.w && !any(split.xyz));
-        ivec4 number = mix(ivec4(0), cells, first);
-        int first_extra = read_word(chunk.at + CREASES_AT(chunk.units) + number.x + number.y + number.z + number.w, 3);
+        bvec4 first = bvec4(split.x, split.y && !split.x, split.z && !any(split.xy),
+                            split.w && !any(split.xyz));
+        ivec4 chosen = mix(ivec4(0), cells, first);
+        int number = chosen.x | chosen.y | chosen.z | chosen.w;
+        int first_extra = read_word(chunk.at + CREASES_AT(chunk.units) + number, 3);
         cells = mix(cells, first_extra + groups - 1, first);
         groups = mix(groups, ivec4(0), first);
     }

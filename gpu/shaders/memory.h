@@ -24,7 +24,7 @@
 /* A histogram pyramid stands on the rows, for each kind of item. A node has five children, and
  * holds the sum of the first one, two, three and four. Levels go from the leaves up. */
 #define PYRAMID_FAN 5
-#define PYRAMID_LEVELS 5
+#define PYRAMID_LEVELS 5 /* of 235, 47, 10, 2 and 1 nodes */
 #define LEVEL_START(level) \
     ((level) == 0 ? 0 : (level) == 1 ? 235 : (level) == 2 ? 282 : (level) == 3 ? 292 : 294)
 #define PYRAMID_LEAVES LEVEL_START(1)
@@ -59,7 +59,8 @@
 #define PYRAMID_AT(kind) ((kind)*PYRAMID_NODES)
 #define LEAF_SUMS_AT PYRAMID_AT(2)
 
-/* Working, for each row that has vertices: where faces find them. */
+/* Working, for each row that has vertices: where faces find them. For a dual mesh, the mask of
+ * its cells and the number of the first past cell 0; else the first's number along each axis. */
 #define ROW_VERTICES_AT (LEAF_SUMS_AT + PYRAMID_LEAVES / SLOT_WORDS + 1)
 
 /* Working, for each row that has marching cubes triangles: a digit for each cell, counting them. */
@@ -76,7 +77,8 @@
 #define MATERIAL_BIT_SLOTS (2 * ROWS / SLOT_WORDS)
 
 /* Working, for each cell of a dual mesh: a bit if it is creased. Then, for those that are, the
- * normals of its further vertices and their number, which the index of the first replaces. */
+ * normals of its further vertices, with their number above the first, and that vertex's index. */
+#define CREASE_COUNT_SHIFT 24
 #define CREASED_AT(units) (MATERIALS_AT(units) + 8 * MATERIAL_BIT_SLOTS)
 #define CREASES_AT(units) (CREASED_AT(units) + (units))
 

@@ -160,7 +160,7 @@ STRUCT(normal_group) {
     triple sum;
 };
 
-/* The first of the edges `among` and those whose normals are like its own; or, if `all`, all. */
+/* The first of the edges `among` and those whose normals are like its own; or all of them. */
 FUNCTION normal_group next_group(cell here, lanes among, bool all_of_them) {
     triple seed;
     seed.v[0] = seed.v[1] = seed.v[2] = all_lanes(0);
@@ -187,7 +187,7 @@ FUNCTION normal_group next_group(cell here, lanes among, bool all_of_them) {
 
 STRUCT(shading) {
     lanes count;  /* of the cell's vertices */
-    lanes groups; /* which one each edge takes: bit e, and bit CELL_EDGES + e for the twos */
+    lanes groups; /* for EDGE_GROUP */
     lanes normals[MAX_GROUPS];
 };
 

@@ -15,7 +15,8 @@
 /* Cells go by their lowest sample. Those from 0 to LAST_CELL touch an edge that the chunk owns. */
 #define LAST_CELL 32
 
-/* A point inside a cell has GRID_BITS for each axis, from x up, and is never 0 on any. */
+/* Positions count steps of a grid, and are never on a side of their cell or an end of their edge.
+ */
 #define GRID_BITS 9
 #define GRID (1 << GRID_BITS)
 
