@@ -6,10 +6,11 @@ LINT_TARGETS += lint-cube-cases
 
 GLSLC ?= glslc
 SHADER_FOLDER := $(GENERATED)/shaders
+SHADER_INCLUDES := $(wildcard gpu/shaders/*.glsl gpu/shaders/*.h engine/mesh/math/*.h)
 SHADERS := $(patsubst gpu/shaders/%.comp,$(SHADER_FOLDER)/%,$(wildcard gpu/shaders/*.comp))
 
 # No -O: drivers optimize anyway, and that of glslc 2023.2 crashes on these shaders.
-$(SHADER_FOLDER)/%: gpu/shaders/%.comp $(wildcard gpu/shaders/*.glsl gpu/shaders/*.h engine/mesh/math/*)
+$(SHADER_FOLDER)/%: gpu/shaders/%.comp $(SHADER_INCLUDES)
 	@mkdir -p $(@D)
 	@echo "  glslc $<"
 	@$(GLSLC) --target-env=vulkan1.1 -Werror -I. $< -o $@

@@ -54,7 +54,8 @@ void make(item face) {
     ivec2 digits = read_slot(CASES_AT + cell_corners(block, x)).xy;
     ivec3 indices;
     UNROLLED for (int corner = 0; corner < 3; corner++) {
-        indices[corner] = vertex_on_edge(face, block, x, case_digit(digits, 1 + 3 * face.rank + corner));
+        int edge = case_digit(digits, 1 + 3 * face.rank + corner);
+        indices[corner] = vertex_on_edge(face, block, x, edge);
     }
     short_slots[chunk.at + FACES_AT(chunk.units) + face.number] = indices;
 }

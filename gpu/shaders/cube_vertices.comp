@@ -25,8 +25,9 @@ void make(item vertex) {
     triple parts = plane_normal(plane, 0);
     ivec3 normal = turn(ivec3(parts.v[0], parts.v[1], parts.v[2]), edge.axis);
     normal = edge.lower_is_solid ? normal : -normal;
+    int solid_end = edge.lower_is_solid ? 0 : 1 << edge.axis;
+    int material = corner_material(chunk, vertex.row, edge.x, solid_end);
     short_slots[chunk.at + VERTICES_AT(chunk.units, true) + vertex.number] =
         pack_vertex(block, edge.x, turn(ivec3(low_bits(plane, GRID_BITS), 0, 0), edge.axis),
-                    pack_normal(triple(int[](normal.x, normal.y, normal.z))),
-                    corner_material(chunk, vertex.row, edge.x, edge.lower_is_solid ? 0 : 1 << edge.axis));
+                    pack_normal(triple(int[](normal.x, normal.y, normal.z))), material);
 }

@@ -10,7 +10,8 @@ cell read_cell(region chunk, row_block block, int x) {
     here.corners = cell_corners(block, x);
     UNROLLED for (int edge = 0; edge < CELL_EDGES; edge++) {
         int axis = EDGE_AXIS(edge), lower = EDGE_LOWER_CORNER(edge), side = lower >> 1;
-        int past_x = block.sides[side].first_plane[axis] + count_to(crossed_edges(block, side, axis), x);
+        int past_x = block.sides[side].first_plane[axis];
+        past_x += count_to(crossed_edges(block, side, axis), x);
         int plane = read_word(chunk.at + PLANES_AT, past_x - 1 + (lower & 1));
         int crossed = (here.corners ^ here.corners >> (1 << axis)) & 1 << lower;
         here.planes[edge] = crossed != 0 ? plane : 0;

@@ -22,7 +22,8 @@ ivec2 child_total(int level, int child) {
 void build_node(int level, int node, int child_count) {
     ivec4 vertices = ivec4(0), faces = ivec4(0);
     ivec2 sum = ivec2(0);
-    [[dont_unroll]] for (int child = node * PYRAMID_FAN; child < (node + 1) * PYRAMID_FAN; child++) {
+    int first = node * PYRAMID_FAN;
+    [[dont_unroll]] for (int child = first; child < first + PYRAMID_FAN; child++) {
         vertices = ivec4(vertices.yzw, sum[VERTICES]);
         faces = ivec4(faces.yzw, sum[FACES]);
         if (child < child_count)
@@ -43,10 +44,11 @@ void order_tasks(ivec2 counts) {
     }
     barrier();
     UNROLLED for (int kind = 0; kind < 2; kind++) {
-        for (int task = thread; task < task_counts[kind]; task += THREADS)
+        for (int task = thread; task < task_counts[kind]; task += THREADS) {
+            int first_and_bits = task * TASK_ITEMS | chunk.material_bits << TASK_ITEM_BITS;
             slots[TASKS_AT(kind) + first_tasks[kind] + task] =
-                ivec4(chunk.at, chunk.units, task * TASK_ITEMS | chunk.material_bits << TASK_ITEM_BITS,
-                      counts[kind]);
+                ivec4(chunk.at, chunk.units, first_and_bits, counts[kind]);
+        }
     }
 }
 

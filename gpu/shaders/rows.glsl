@@ -111,7 +111,7 @@ struct row_edges {
     ivec3 counts; /* for marching cubes, with the edge at sample 33 */
 };
 
-/* Those with an owned face; or for marching cubes, where they make vertices, those of owned cells. */
+/* Those with an owned face; or, as the vertices of marching cubes, those of owned cells. */
 row_edges find_item_edges(row_block block) {
     row_edges edges;
     bool in_reach = uint(block.place.x - 1) <= LAST_CELL && uint(block.place.y - 1) <= LAST_CELL;
@@ -152,7 +152,8 @@ int corner_material(region chunk, int row, int x, int corner) {
     int bits = chunk.material_bits;
     bool mixed = (bits & (bits - 1)) != 0;
     x += corner & 1;
-    int word = (2 * (row + corner_row(corner)) + (x >> 5)) * int(mixed), material = mixed ? 0 : bits;
+    int word = (2 * (row + corner_row(corner)) + (x >> 5)) * int(mixed);
+    int material = mixed ? 0 : bits;
     int at = chunk.at + MATERIALS_AT(chunk.units);
     for (int left = bits - material; left != 0; left &= left - 1, at += MATERIAL_BIT_SLOTS)
         material |= (read_word(at, word) >> (x & 31) & 1) * (left & -left);
