@@ -503,7 +503,9 @@ def add_materials(
 
 
 def scatter(
-    child: Op, *, spacing: Optional[float] = None, chance: Optional[float] = None,
+    child: Op, *, on: Optional[Op] = None,
+    footing: Optional[Union[Material, Iterable[Material]]] = None,
+    spacing: Optional[float] = None, chance: Optional[float] = None,
     height: Optional[Union[str, Iterable[str]]] = None,
     where: Optional[Union[str, Iterable[str]]] = None, jitter: Optional[float] = None,
     turn: Optional[float] = None, min_scale: Optional[float] = None,
@@ -513,13 +515,17 @@ def scatter(
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
 ) -> Json:
     """Applies copies of its child all over the plane of x and z, each placed, turned and scaled
-    by seed. It is endless.
+    by seed.
 
     child: What to copy, built around 0,0,0. Each copy gets a seed of its own.
-    spacing: The side of the squares in x and z. Each holds one copy at most.
-    chance: That a square holds a copy.
+    on: The ground, which is applied first. A copy stands on each of its upward faces at the
+        square's spot. Give this or `height`.
+    footing: With `on`: the materials that a copy may stand on. By default, any.
+    spacing: The side of the squares in x and z. Each has one spot for copies.
+    chance: That a square is used.
     height: A copy's y: an expression in its x and z, and `random`, from 0 to 1. By default 0.
-    where: A condition in a copy's x, y and z, and the same `random`. Others are left out.
+    where: A condition that a copy must meet, in its x, y and z, the same `random`, and the
+        `slope` under it in degrees.
     jitter: How much of its square a copy may stand in. At 0 it is in the middle.
     turn: The most that a copy is turned about y, in degrees either way.
     min_scale: The scale of the smallest copies.
