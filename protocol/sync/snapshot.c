@@ -33,10 +33,11 @@ typedef struct model {
     karst_chance row_as_below[ROW_FORMS][2], row_as_behind[ROW_FORMS];
     karst_chance as_neighbour[3][SAMPLE_CONTEXTS];
     karst_chance material[KARST_MATERIAL_IDS];
-    karst_chance is_exact[4];
+    karst_chance is_repeat[2][4], is_exact[4];
     karst_chance length[RESIDUAL_KINDS][LENGTHS][LENGTHS];
     row_form last_form;
-    unsigned last_exact, last_length;
+    karst_crossing last_crossing[3];
+    unsigned last_repeat[3], last_exact, last_length;
 } model;
 
 /* A crossing as seen from the edge that is being coded. */
@@ -172,10 +173,8 @@ static int32_t code_residual(model *state, residual_kind kind, int32_t value) {
     return is_negative ? -coded : coded;
 }
 
-static bool code_crossing(model *state, karst_ivec3 at, int axis) {
-    karst_crossing *stored =
-        &state->block.crossings[axis][karst_lattice_index(&state->block.lattice, at.x, at.y, at.z)];
-    karst_crossing given = state->coder.out ? *stored : 0;
+static bool code_predicted(model *state, karst_ivec3 at, int axis, karst_crossing given,
+                           karst_crossing *stored) {
     reference near = find_reference(&state->block, at, axis);
     int32_t u = near.normal[(axis + 1) % 3], v = near.normal[(axis + 2) % 3];
     karst_crossing guess = karst_crossing_pack(predict_steps(&near, near.normal, axis), u, v);
@@ -196,6 +195,28 @@ static bool code_crossing(model *state, karst_ivec3 at, int axis) {
     steps += code_residual(state, RESIDUAL_POSITION, karst_crossing_steps(given) - steps);
     *stored = karst_crossing_pack(steps, u, v);
     return steps > 0 && steps < KARST_CROSSING_STEPS;
+}
+
+/* What is built has flat faces, on which a crossing is simply the one on the next edge along. */
+static bool code_crossing(model *state, karst_ivec3 at, int axis) {
+    karst_crossing *stored =
+        &state->block.crossings[axis][karst_lattice_index(&state->block.lattice, at.x, at.y, at.z)];
+    karst_crossing given = state->coder.out ? *stored : 0, twin = state->last_crossing[axis];
+    bool is_beside = false;
+    for (int other = 0; other < 3 && !is_beside; other++) {
+        karst_ivec3 from = at;
+        from.v[other]--;
+        is_beside = other != axis && has_crossing(&state->block, from, axis);
+        twin = is_beside ? stored[-strides[other]] : twin;
+    }
+    unsigned *history = &state->last_repeat[axis];
+    bool is_repeat = twin && karst_code_bit(&state->coder, &state->is_repeat[is_beside][*history],
+                                            given == twin);
+    *history = (2 * *history + is_repeat) & 3;
+    *stored = twin;
+    bool is_valid = is_repeat || code_predicted(state, at, axis, given, stored);
+    state->last_crossing[axis] = *stored;
+    return is_valid;
 }
 
 static bool row_has_crossings(const karst_block *block, int y, int z) {
