@@ -45,7 +45,7 @@ static void on_fetched(void *user, const karst_chunk *const *chunks, size_t coun
     (void)rev;
     check *job = user;
     if (err) {
-        karst_session_retry(job->session, err);
+        karst_session_retry(job->session, &job->session->reads_rest, err);
         finish(job);
         return;
     }

@@ -69,7 +69,7 @@ static void on_done(void *user, const karst_appended *result, const karst_error 
         session->must_tell = KARST_MAX(session->must_tell, result->rev);
         answer(session, (karst_sync_message){.type = KARST_SYNC_ACCEPTED, .rev = result->rev});
     } else if (job->is_garbled || is_in_doubt(err->status)) {
-        karst_session_retry(session, err);
+        karst_session_retry(session, &session->edits_rest, err);
     } else {
         refuse(session, err);
     }
@@ -83,7 +83,7 @@ void karst_edit_start(karst_session *session) {
     karst_action action = {.role = KARST_ROLE_EDIT, .world = karst_world_name(session->world)};
     karst_error err;
     if (!karst_principal_charge(principal, &err)) {
-        karst_session_retry(session, &err);
+        karst_session_retry(session, &session->edits_rest, &err);
         return;
     }
     if (!karst_guard(principal, &action, &err)) {

@@ -68,7 +68,7 @@ static karst_priority priority_of(const load *job) {
 
 static void finish(load *job, const karst_error *err) {
     karst_session *session = job->session;
-    bool will_retry = err && karst_session_retry(session, err);
+    bool will_retry = err && karst_session_retry(session, &session->reads_rest, err);
     for (size_t i = 0; i < job->count; i++) {
         plan *one = &job->plans[i];
         for (size_t k = 0; k < one->entry_count; k++)

@@ -7,7 +7,6 @@
 
 enum {
     FINISH_MS = 2000,
-    RETRY_MS = 100,
 };
 
 static uint64_t now_ms(const karst_session *session) {
@@ -35,12 +34,12 @@ void karst_session_fail(karst_session *session, const karst_error *err) {
     karst_sync_socket_finish(&session->socket);
 }
 
-bool karst_session_retry(karst_session *session, const karst_error *err) {
+bool karst_session_retry(karst_session *session, bool *rests, const karst_error *err) {
     if (err->status != KARST_BUSY && err->status != KARST_RATE_LIMITED) {
         karst_session_fail(session, err);
         return false;
     }
-    session->retry_ms = now_ms(session) + RETRY_MS;
+    *rests = true;
     return true;
 }
 
@@ -162,9 +161,9 @@ static bool take_next(karst_session *session) {
     if (type == KARST_SYNC_VIEW && session->is_reading)
         return false;
     if (session->is_greeted && (type == KARST_SYNC_EDIT || type == KARST_SYNC_BATCH)) {
-        if (!session->retry_ms)
+        if (!session->edits_rest)
             karst_edit_start(session);
-        return !session->retry_ms;
+        return !session->edits_rest;
     }
     karst_arena arena = {0};
     karst_sync_message message;
@@ -181,7 +180,7 @@ static bool take_next(karst_session *session) {
 
 /* Entries and chunks take turns, so that neither a busy world nor a long join starves the other. */
 static bool serve_next(karst_session *session) {
-    if (!session->is_streaming || session->is_reading || session->retry_ms)
+    if (!session->is_streaming || session->is_reading || session->reads_rest)
         return false;
     if (!session->load_is_next && karst_tail_entries(session))
         return true;
@@ -227,6 +226,16 @@ static void drop(karst_session *session) {
     close_session(session);
 }
 
+/* True if a heartbeat was due, and has been queued. */
+static bool beat(karst_session *session, uint64_t now) {
+    if (!session->is_greeted || karst_sync_socket_is_full(&session->socket) ||
+        (double)(now - session->heartbeat_ms) < 1000 * session->service->sync_heartbeat)
+        return false;
+    session->heartbeat_ms = now;
+    karst_tail_step(session, (karst_sync_message){.type = KARST_SYNC_HEARTBEAT});
+    return true;
+}
+
 void karst_session_tick(karst_session *session) {
     karst_sync_socket *socket = &session->socket;
     uint64_t now = now_ms(session), idle_ms = session->service->idle_ms;
@@ -239,14 +248,11 @@ void karst_session_tick(karst_session *session) {
     } else if ((karst_sync_socket_waiting_bytes(socket) && now - socket->moved_ms > idle_ms) ||
                (!session->is_greeted && now - session->opened_ms > idle_ms)) {
         drop(session);
-    } else if (session->retry_ms && now >= session->retry_ms) {
-        session->retry_ms = 0;
-        karst_session_advance(session);
-    } else if (session->is_greeted && !karst_sync_socket_is_full(socket) &&
-               (double)(now - session->heartbeat_ms) >= 1000 * session->service->sync_heartbeat) {
-        session->heartbeat_ms = now;
-        karst_tail_step(session, (karst_sync_message){.type = KARST_SYNC_HEARTBEAT});
-        karst_session_advance(session);
+    } else {
+        bool has_rested = session->reads_rest || session->edits_rest;
+        session->reads_rest = session->edits_rest = false;
+        if (beat(session, now) || has_rested)
+            karst_session_advance(session);
     }
 }
 

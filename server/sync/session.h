@@ -45,7 +45,8 @@ struct karst_session {
     size_t charged_bytes;
     bool is_greeted, is_streaming, is_closed;
     uint64_t opened_ms, heartbeat_ms;
-    uint64_t retry_ms, finish_ms; /* when a rest ends, and a finishing socket closes; else 0 */
+    uint64_t finish_ms;          /* when a finishing socket closes; else 0 */
+    bool reads_rest, edits_rest; /* until the next tick, because the daemon was busy */
 
     karst_hash replica_id;
     char author[KARST_AUTHOR_SIZE];
@@ -92,9 +93,8 @@ void karst_session_send(karst_session *session, const karst_sync_message *messag
 /* Tells the replica why its link ends. */
 void karst_session_fail(karst_session *session, const karst_error *err);
 
-/* The same, unless the daemon is only busy: then the session rests a moment, and the result is
- * true. */
-bool karst_session_retry(karst_session *session, const karst_error *err);
+/* The same, unless the daemon is only busy: then it sets `rests`, and the result is true. */
+bool karst_session_retry(karst_session *session, bool *rests, const karst_error *err);
 
 /* tail.c. The first sends entries, or starts to read them; false if there are none to send. */
 bool karst_tail_entries(karst_session *session);

@@ -105,7 +105,7 @@ static void on_page(void *user, const karst_log_page *page, const karst_error *e
     karst_session *session = user;
     session->is_reading = false;
     if (err) {
-        karst_session_retry(session, err);
+        karst_session_retry(session, &session->reads_rest, err);
     } else if (karst_session_is_live(session)) {
         size_t sent = 0;
         while (sent < page->count && !karst_sync_socket_is_full(&session->socket))
