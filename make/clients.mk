@@ -4,3 +4,5 @@
 PORTABLE_SOURCES := $(call sources,engine protocol/ops protocol/chunk protocol/sync) \
 	protocol/asset/codec.c protocol/status.c
 REPLICA_SOURCES := $(call sources,clients/c/replica)
+
+$(BUILD)/unit-tests: $(call objects,$(REPLICA_SOURCES) $(call sources,tests/clients/c))

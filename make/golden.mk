@@ -27,5 +27,5 @@ $(GOLDEN_BUILDS:%=golden-%): golden-%: $(BUILD)/golden-replay
 golden-programs: $(BUILD)/golden-pack $(GOLDEN_BUILDS:%=golden-%) build/wasm/karst.wasm
 	+@$(WASM_MAKE) --silent build/wasm/golden-replay.wasm
 
-golden: $(BUILD)/golden-pack $(BUILD)/golden-replay ## Record the hashes of new golden parts, or redo those in ONLY
+golden: $(BUILD)/golden-pack $(BUILD)/golden-replay ## Hash new golden parts, or those in ONLY
 	@$(PYTHON) -m tests.golden.record $(ONLY)

@@ -6,7 +6,8 @@ LINT_TARGETS += lint-js-types
 
 # A second run of make compiles for WebAssembly. Of the host's headers it sees only xxHash's.
 WASM_MAKE = $(MAKE) VARIANT= BUILD=build/wasm CC='clang --target=wasm32-wasi' LDFLAGS= \
-	CPPFLAGS='-isystem build/wasm/include' CFLAGS='-O2 -fno-PIC -msimd128 -mbulk-memory -mnontrapping-fptoint -msign-ext'
+	CPPFLAGS='-isystem build/wasm/include' \
+	CFLAGS='-O2 -fno-PIC -msimd128 -mbulk-memory -mnontrapping-fptoint -msign-ext'
 WASM_LINK = $(CC) -Wl,-z,stack-size=1048576,--stack-first,--strip-all $(filter %.o,$^) -o $@
 
 build/wasm/include/xxhash.h:
@@ -14,7 +15,8 @@ build/wasm/include/xxhash.h:
 	@cp $$(echo '#include <xxhash.h>' | cc -M -x c - | grep -o '/[^ ]*/xxhash\.h') $@
 
 ifeq ($(BUILD),build/wasm)
-build/wasm/karst.wasm: $(call objects,$(PORTABLE_SOURCES) $(REPLICA_SOURCES) clients/js/wasm/bindings.c)
+build/wasm/karst.wasm: $(call objects,$(PORTABLE_SOURCES) $(REPLICA_SOURCES) \
+		clients/js/wasm/bindings.c)
 	@echo "  ld $@"
 	@$(WASM_LINK) -mexec-model=reactor -Wl,--export-dynamic
 else
@@ -31,7 +33,8 @@ $(BUILD)/js-presets: $(call objects,clients/js/wasm/presets.c) $(CORE_OBJECTS)
 JS_FILES := clients/js/package.json clients/js/README.md LICENSE
 JS_PACKAGE := $(addprefix build/js/dist/,index.js presets.js karst.wasm) build/js/package.json
 
-build/js/dist/index.js: $(wildcard clients/js/src/*.ts) clients/js/tsconfig.json node_modules/.installed
+build/js/dist/index.js: $(wildcard clients/js/src/*.ts) clients/js/tsconfig.json \
+		node_modules/.installed
 	@echo "  tsc clients/js"
 	@node_modules/.bin/tsc --project clients/js
 

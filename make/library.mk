@@ -3,7 +3,7 @@
 PREFIX ?= /usr/local
 LIBDIR ?= $(PREFIX)/lib
 RUN_PACKAGES += binutils
-TEST_PACKAGES += pkg-config g++
+TEST_PACKAGES += pkg-config g++ openssl
 INCLUDES += -Iclients/c/include
 INSTALL_TARGETS += install-library
 

@@ -69,7 +69,7 @@ static void settle(game *state, karst_replica *replica) {
 
 /* Each dig shows at once, so the next ray already falls into the hole. */
 static void dig_shaft(game *state) {
-    const double sky[3] = {0, area_max[1], 0}, down[3] = {0, -1, 0};
+    const double sky[3] = {0, 127, 0}, down[3] = {0, -1, 0};
     for (int i = 0; i < DIGS; i++) {
         const karst_hit *hit = karst_replica_raycast(state->world, sky, down, 250, NULL);
         if (hit->kind != KARST_HIT_SURFACE)

@@ -20,7 +20,9 @@ await connection.settled();
 const ground = () => replica.raycast([0, 127, 0], [0, -1, 0], 250);
 const { position } = ground();
 const durable = connection.submit({ op: "sphere", center: position, radius: 6, material: "air" });
-console.log(`the ground was at ${position[1].toFixed(1)}, and is now at ${ground().position[1].toFixed(1)}`);
+console.log(
+  `the ground was at ${position[1].toFixed(1)}, and is now at ${ground().position[1].toFixed(1)}`,
+);
 console.log(`the daemon logged the dig as revision ${await durable}`);
 
 replica.check();

@@ -37,7 +37,10 @@ function unavailable(detail: string): KarstError {
 function baseOf(url: string | URL): URL {
   const text = String(url).replace(/^ws/i, "http").replace(/\/?$/, "/");
   if (!/^https?:\/\/[^?#]+$/i.test(text))
-    throw new KarstError({ status: 422, detail: `"${url}" is not a daemon's URL; write one like http://127.0.0.1:7340` });
+    throw new KarstError({
+      status: 422,
+      detail: `"${url}" is not a daemon's URL; write one like http://127.0.0.1:7340`,
+    });
   return new URL(text);
 }
 
@@ -104,7 +107,11 @@ export class Connection {
   }
 
   private waitFor<Result>(
-    test: (events: ReplicaEvent[], resolve: (result: Result) => void, reject: Waiter["reject"]) => boolean,
+    test: (
+      events: ReplicaEvent[],
+      resolve: (result: Result) => void,
+      reject: Waiter["reject"],
+    ) => boolean,
   ): Promise<Result> {
     return new Promise((resolve, reject) => {
       if (this.ending) reject(this.ending);
@@ -122,20 +129,28 @@ export class Connection {
     for (const waiter of this.waiters) waiter.reject(why);
   }
 
-  private async request(method: string, path: string, signal: AbortSignal): Promise<Record<string, string>> {
+  private async request(
+    method: string,
+    path: string,
+    signal: AbortSignal,
+  ): Promise<Record<string, string>> {
     const { token } = this.options;
     const headers: HeadersInit = token ? { Authorization: `Bearer ${token}` } : {};
     const reply = await fetch(new URL(path, this.base), { method, headers, signal });
     const body = await reply.json().catch(() => ({}));
     if (reply.ok) return body;
-    throw new KarstError({ status: reply.status, detail: body.detail ?? `${this.base} answered ${reply.status}` });
+    throw new KarstError({
+      status: reply.status,
+      detail: body.detail ?? `${this.base} answered ${reply.status}`,
+    });
   }
 
   /** A browser hides why a handshake failed, so the world is asked for first, in plain HTTP. */
   private async socketUrl(signal: AbortSignal): Promise<string> {
     await this.request("GET", this.worldPath, signal);
     const url = new URL(`${this.worldPath}/sync`, this.base);
-    if (this.options.token) url.searchParams.set("ticket", (await this.request("POST", "v1/tickets", signal)).ticket);
+    if (this.options.token)
+      url.searchParams.set("ticket", (await this.request("POST", "v1/tickets", signal)).ticket);
     return url.href.replace(/^http/, "ws");
   }
 
@@ -148,7 +163,8 @@ export class Connection {
       const url = await this.socketUrl(signal);
       if (!signal.aborted) this.adopt(openSocket(url, SUBPROTOCOL));
     } catch (error) {
-      if (!signal.aborted) this.drop(error instanceof KarstError ? error : unavailable(`cannot reach ${this.base}`));
+      if (!signal.aborted)
+        this.drop(error instanceof KarstError ? error : unavailable(`cannot reach ${this.base}`));
     }
   }
 
@@ -187,7 +203,9 @@ export class Connection {
     this.schedule();
     if (this.replica.progress.link === "refused") return;
     const hasLasted = performance.now() - this.openedMs > LAST_DELAY_MS;
-    this.delayMs = hasLasted ? FIRST_DELAY_MS : Math.min(2 * this.delayMs || FIRST_DELAY_MS, LAST_DELAY_MS);
+    this.delayMs = hasLasted
+      ? FIRST_DELAY_MS
+      : Math.min(2 * this.delayMs || FIRST_DELAY_MS, LAST_DELAY_MS);
     this.timer = setTimeout(() => void this.open(), this.delayMs * (1 - Math.random() / 2));
   }
 

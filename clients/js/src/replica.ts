@@ -57,7 +57,11 @@ export class Replica {
   static async create(options: ReplicaOptions = {}): Promise<Replica> {
     const wasm = await Wasm.load(options.wasm);
     const id = wasm.put(crypto.getRandomValues(new Uint8Array(ID_SIZE)));
-    const self = wasm.call.karst_wasm_start(wasm.putText(options.author ?? ""), id, wasm.putValue(presets));
+    const self = wasm.call.karst_wasm_start(
+      wasm.putText(options.author ?? ""),
+      id,
+      wasm.putValue(presets),
+    );
     if (options.checksPerHeartbeat !== undefined)
       wasm.call.karst_replica_set_checks(self, options.checksPerHeartbeat);
     return new Replica(wasm, self);
@@ -80,9 +84,12 @@ export class Replica {
   /** Asks for the chunks that own any part of a box. Calling it every frame is cheap. */
   setBox(box: Box): void {
     const { wasm, self } = this;
-    const corner = (point: Vector): number => wasm.putIntegers([0, 1, 2].map((axis) => Math.floor(point[axis])));
+    const corner = (point: Vector): number =>
+      wasm.putIntegers([0, 1, 2].map((axis) => Math.floor(point[axis])));
     wasm.scope(() =>
-      wasm.checked((problem) => wasm.call.karst_replica_set_box(self, corner(box.min), corner(box.max), problem)),
+      wasm.checked((problem) =>
+        wasm.call.karst_replica_set_box(self, corner(box.min), corner(box.max), problem),
+      ),
     );
     this.announceWork();
   }
@@ -152,7 +159,7 @@ export class Replica {
   get materials(): Material[] {
     const { wasm } = this;
     const materials: Material[] = [];
-    for (let at; (at = wasm.call.karst_replica_material(this.self, materials.length)); ) {
+    for (let at; (at = wasm.call.karst_replica_material(this.self, materials.length));) {
       const material = wasm.struct(at);
       const [name, color, length] = [wasm.text(material.u32()), material.u32(), material.u32()];
       const tags = wasm.struct(material.u32());
@@ -166,23 +173,31 @@ export class Replica {
     const { wasm, self } = this;
     return wasm.scope(() => {
       const text = wasm.alloc(HASH_TEXT_SIZE);
-      return wasm.call.karst_replica_hash(self, wasm.putIntegers(chunk), text) ? wasm.text(text) : null;
+      return wasm.call.karst_replica_hash(self, wasm.putIntegers(chunk), text)
+        ? wasm.text(text)
+        : null;
     });
   }
 
   /** The id of the material at a position; null if that is not in a chunk that is held. */
   sample(position: Vector): number | null {
     const { wasm, self } = this;
-    const id = wasm.scope(() => wasm.call.karst_replica_sample(self, wasm.put(Float64Array.from(position))));
+    const id = wasm.scope(() =>
+      wasm.call.karst_replica_sample(self, wasm.put(Float64Array.from(position))),
+    );
     return id < 0 ? null : id;
   }
 
   raycast(origin: Vector, direction: Vector, maxDistance: number): Hit {
     const { wasm, self } = this;
     return wasm.scope(() => {
-      const [from, along] = [origin, direction].map((vector) => wasm.put(Float64Array.from(vector)));
+      const [from, along] = [origin, direction].map((vector) =>
+        wasm.put(Float64Array.from(vector)),
+      );
       const hit = wasm.struct(
-        wasm.checked((problem) => wasm.call.karst_replica_raycast(self, from, along, maxDistance, problem)),
+        wasm.checked((problem) =>
+          wasm.call.karst_replica_raycast(self, from, along, maxDistance, problem),
+        ),
       );
       return {
         kind: HIT_KINDS[hit.i32()],
@@ -200,9 +215,14 @@ export class Replica {
     return wasm.scope(() => {
       const [index, count] = [wasm.putIntegers(chunk), wasm.alloc(4)];
       const keys = wasm.struct(
-        wasm.checked((problem) => wasm.call.karst_replica_seam_needs(self, index, BigInt(seams), count, problem)),
+        wasm.checked((problem) =>
+          wasm.call.karst_replica_seam_needs(self, index, BigInt(seams), count, problem),
+        ),
       );
-      return Array.from({ length: wasm.struct(count).u32() }, () => ({ chunk: keys.vector("i32"), lod: keys.i32() }));
+      return Array.from({ length: wasm.struct(count).u32() }, () => ({
+        chunk: keys.vector("i32"),
+        lod: keys.i32(),
+      }));
     });
   }
 
@@ -210,16 +230,21 @@ export class Replica {
   mesh(chunk: Vector, options: MeshOptions = {}): Mesh {
     const { wasm, self } = this;
     const method = METHODS.indexOf(options.method ?? "dc");
-    if (method < 0) throw new KarstError({ status: 422, detail: `the methods are ${METHODS.join(", ")}` });
+    if (method < 0)
+      throw new KarstError({ status: 422, detail: `the methods are ${METHODS.join(", ")}` });
     const flags = method | (options.faceMaterials ? FACE_MATERIALS : 0);
     const seams = BigInt(options.seams ?? 0);
     const surface = wasm.struct(
       wasm.scope(() => {
         for (const { chunk: near, lod, volume } of options.neighbours ?? []) {
           const key = wasm.putIntegers([...near, lod]);
-          wasm.checked((problem) => wasm.call.karst_replica_lend(self, key, wasm.put(volume), volume.length, problem));
+          wasm.checked((problem) =>
+            wasm.call.karst_replica_lend(self, key, wasm.put(volume), volume.length, problem),
+          );
         }
-        return wasm.checked((problem) => wasm.call.karst_replica_mesh(self, wasm.putIntegers(chunk), flags, seams, problem));
+        return wasm.checked((problem) =>
+          wasm.call.karst_replica_mesh(self, wasm.putIntegers(chunk), flags, seams, problem),
+        );
       }),
     );
     const [origin, vertices, indices] = [surface.vector("i32"), surface.u32(), surface.u32()];
@@ -247,7 +272,9 @@ export class Replica {
   /** For your own transport: takes a message from the daemon. False means close the link. */
   receive(message: Uint8Array): boolean {
     const { wasm, self } = this;
-    return wasm.scope(() => wasm.call.karst_replica_receive(self, wasm.put(message), message.length) !== 0);
+    return wasm.scope(
+      () => wasm.call.karst_replica_receive(self, wasm.put(message), message.length) !== 0,
+    );
   }
 
   /** For your own transport: takes the messages that are waiting to go to the daemon. */
@@ -255,7 +282,7 @@ export class Replica {
     const { wasm, self } = this;
     return wasm.scope(() => {
       const [messages, size]: [Uint8Array[], number] = [[], wasm.alloc(4)];
-      for (let at; (at = wasm.call.karst_replica_outgoing(self, size)); )
+      for (let at; (at = wasm.call.karst_replica_outgoing(self, size));)
         messages.push(new Uint8Array(wasm.copy(at, wasm.struct(size).u32())));
       return messages;
     });

@@ -154,14 +154,30 @@ export class Wasm {
     return root;
   }
 
-  private setValue(values: number, index: number, key: number, given: unknown, depth: number): void {
+  private setValue(
+    values: number,
+    index: number,
+    key: number,
+    given: unknown,
+    depth: number,
+  ): void {
     const { karst_wasm_set: set, karst_wasm_set_number: setNumber } = this.call;
     const value: unknown = (given as { toJSON?: () => unknown } | null)?.toJSON?.() ?? given;
     if (typeof value === "number" || typeof value === "bigint") {
       const isInteger =
-        typeof value === "bigint" ? value === BigInt.asIntN(64, value) : Number.isSafeInteger(value);
+        typeof value === "bigint"
+          ? value === BigInt.asIntN(64, value)
+          : Number.isSafeInteger(value);
       const number = Number(value) + 0; // no negative zero
-      setNumber(values, index, key, Kind.Number, number, +isInteger, isInteger ? BigInt(value) : 0n);
+      setNumber(
+        values,
+        index,
+        key,
+        Kind.Number,
+        number,
+        +isInteger,
+        isInteger ? BigInt(value) : 0n,
+      );
     } else if (typeof value === "boolean") {
       setNumber(values, index, key, Kind.Boolean, +value, 0, 0n);
     } else if (typeof value === "string") {
@@ -198,7 +214,13 @@ export class Wasm {
   problem(at: number): Problem {
     const [status, line, column] = this.struct(at).vector("i32");
     const detail = at + PROBLEM_HEAD_SIZE;
-    return { status, detail: this.text(detail), pointer: this.text(detail + DETAIL_SIZE), line, column };
+    return {
+      status,
+      detail: this.text(detail),
+      pointer: this.text(detail + DETAIL_SIZE),
+      line,
+      column,
+    };
   }
 
   /** Calls a function that takes a problem, and throws that if the result is 0. */

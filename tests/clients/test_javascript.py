@@ -1,0 +1,17 @@
+"""Runs the npm package's own tests."""
+
+import pathlib
+import subprocess
+
+from tests.support.client import DEADLINE
+from tests.support.daemon import clean_environment
+
+
+def test_the_package_in_node(start_daemon):
+    daemon = start_daemon(admin_token="an-admin-token-for-tests")
+    result = subprocess.run(
+        ["node", "--test-reporter=spec", pathlib.Path(__file__).with_name("package.test.mjs")],
+        env=clean_environment(KARST_TEST_URL=daemon.url, KARST_TEST_TOKEN=daemon.token),
+        capture_output=True, text=True, timeout=DEADLINE)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert "pass 7" in result.stdout
