@@ -1,7 +1,9 @@
 # The daemon's worlds and their store.
 
 RUN_PACKAGES += libsqlite3-dev libuv1-dev libpq-dev
-TEST_PACKAGES += postgresql
+CLUSTER_PACKAGES := postgresql nginx-light python3
+TEST_PACKAGES += $(CLUSTER_PACKAGES)
+BENCH_PACKAGES += $(CLUSTER_PACKAGES)
 
 INCLUDES += -isystem /usr/include/postgresql
 
@@ -11,3 +13,9 @@ WORLD_LIBS := -lsqlite3 -lpq -luv
 DAEMON_LIBS += $(WORLD_LIBS)
 UNIT_OBJECTS += $(WORLD_OBJECTS)
 UNIT_LIBS += $(WORLD_LIBS)
+
+.PHONY: cluster
+cluster: ## Start a scratch PostgreSQL, three daemons and nginx on loopback
+	@$(INSTALL_PACKAGES) $(RUN_PACKAGES) $(CLUSTER_PACKAGES)
+	@$(MAKE) -j$(JOBS) all $(RUN_TARGETS)
+	@exec $(PYTHON) scripts/cluster.py --karstd $(BUILD)/karstd $(ARGS)

@@ -30,8 +30,8 @@ typedef struct connection {
 } connection;
 
 static bool fail(sqlite3 *database, karst_error *err) {
-    int code = sqlite3_errcode(database);
-    int cause = code == SQLITE_IOERR ? sqlite3_system_errno(database) : 0;
+    /* A quota is a plain I/O error to SQLite, which keeps no errno for a commit that failed. */
+    int code = sqlite3_errcode(database), cause = code == SQLITE_IOERR ? errno : 0;
     const char *message = sqlite3_errmsg(database);
     if (code == SQLITE_FULL || cause == ENOSPC || cause == EDQUOT || cause == EFBIG)
         return karst_fail(err, KARST_DISK_FULL,
@@ -106,6 +106,7 @@ static bool run(karst_sql *sql, karst_query query, karst_sql_row *row, void *use
     sqlite3_stmt *statement = prepare(self, query.text);
     if (!statement || bind_values(statement, query) != SQLITE_OK)
         return fail(self->database, err);
+    errno = 0;
     int code = sqlite3_step(statement);
     while (code == SQLITE_ROW && give_row(statement, row, user))
         code = sqlite3_step(statement);

@@ -37,8 +37,9 @@ const karst_asset *karst_asset_find(void *user, karst_hash id, karst_error *err)
         asset = karst_asset_decode(bytes.bytes, bytes.size, id, err);
     karst_buffer_free(&bytes);
 
-    /* What the writer sees may yet be rolled back. */
-    if (asset && finder->sql != karst_store_writer(finder->worlds->store))
+    /* No other world may come to rely on an asset that may yet be rolled back. */
+    bool is_writer = finder->sql == karst_store_writer(finder->worlds->store);
+    if (asset && !(is_writer && finder->worlds->has_uncommitted_assets))
         karst_cache_put(finder->worlds->assets, &id, asset, asset->size_bytes);
     return asset;
 }

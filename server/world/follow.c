@@ -211,8 +211,11 @@ static void apply_round(follow_round *self, bool ok) {
         uint64_t serial = self->added[i]->serial;
         self->is_unfinished |= karst_worlds_adopt(worlds, self->added[i])->serial != serial;
     }
-    if (ok && self->has_tokens)
-        karst_tokens_replace(worlds, &self->tokens);
+    if (ok && self->has_tokens) {
+        karst_map old = worlds->tokens;
+        worlds->tokens = self->tokens;
+        self->tokens = old;
+    }
     if (ok && self->is_full)
         self->follower->changes = self->changes;
     karst_tokens_free(&self->tokens);

@@ -255,10 +255,13 @@ static bool write_world(karst_write *write, karst_commit *commit, karst_error *e
                                  .definition_size = definition.left};
 
     /* It is opened empty, for the reverts to read it through, and again once it is whole. */
-    return write_assets(self, commit->sql, err) &&
-           karst_catalog_add(commit->sql, &record, self->first_materials, &commit->tip, err) &&
-           open_world(self, commit, err) && write_entries(self, commit, err) &&
-           open_world(self, commit, err);
+    self->worlds->has_uncommitted_assets = true;
+    bool ok = write_assets(self, commit->sql, err) &&
+              karst_catalog_add(commit->sql, &record, self->first_materials, &commit->tip, err) &&
+              open_world(self, commit, err) && write_entries(self, commit, err) &&
+              open_world(self, commit, err);
+    self->worlds->has_uncommitted_assets = false;
+    return ok;
 }
 
 static void finish(karst_write *write) {

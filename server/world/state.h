@@ -48,11 +48,12 @@ struct karst_worlds {
     _Atomic size_t unwritten_bytes; /* of snapshots that wait for the writer */
     _Atomic size_t active;          /* pieces of work that closing must wait for */
 
+    /* For the writer. */
+    bool has_uncommitted_assets;
+
     /* For the loop. */
-    karst_map by_name; /* karst_name_key to karst_world */
-    karst_map tokens;  /* digest to karst_token_record */
-    void (*tokens_changed)(void *user);
-    void *tokens_user;
+    karst_map by_name;               /* karst_name_key to karst_world */
+    karst_map tokens;                /* digest to karst_token_record */
     struct karst_follower *follower; /* NULL unless the store is shared */
     karst_map chunk_jobs, region_jobs;
     size_t queued_appends, queued_reads;
@@ -218,6 +219,3 @@ void karst_asset_touch(karst_worlds *worlds, const karst_asset *asset);
 /* tokens.c */
 
 void karst_tokens_free(karst_map *tokens);
-
-/* Serves these tokens from now on, and leaves the old ones in their place. */
-void karst_tokens_replace(karst_worlds *worlds, karst_map *tokens);

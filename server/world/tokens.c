@@ -77,16 +77,3 @@ void karst_tokens_free(karst_map *tokens) {
         free(token);
     karst_map_free(tokens);
 }
-
-void karst_worlds_on_tokens(karst_worlds *worlds, void (*changed)(void *user), void *user) {
-    worlds->tokens_changed = changed;
-    worlds->tokens_user = user;
-}
-
-void karst_tokens_replace(karst_worlds *worlds, karst_map *tokens) {
-    karst_map old = worlds->tokens;
-    worlds->tokens = *tokens;
-    *tokens = old;
-    if (worlds->tokens_changed)
-        worlds->tokens_changed(worlds->tokens_user);
-}

@@ -15,6 +15,3 @@ void karst_tokens_remove(karst_worlds *worlds, const char *id, karst_done *done,
 const karst_token_record *karst_tokens_find(karst_worlds *worlds, const uint8_t *digest);
 const karst_token_record *karst_tokens_next(karst_worlds *worlds, size_t *cursor);
 size_t karst_tokens_count(const karst_worlds *worlds);
-
-/* Has `changed` called whenever another daemon may have added or removed one. NULL stops that. */
-void karst_worlds_on_tokens(karst_worlds *worlds, void (*changed)(void *user), void *user);

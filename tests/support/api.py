@@ -10,7 +10,7 @@ from tests.support import wire
 from tests.support.client import with_query
 from tests.support.ops import ball
 
-REQUIRED_PARAMETERS = {"box": [0, 0, 0, 9, 9, 9], "eye": [0, 0, 0], "radius": 8, "author": "ann"}
+REQUIRED_PARAMETERS = {"box": [0, 0, 0, 9, 9, 9], "eye": [0, 0, 0], "radius": 8, "of": "admin/eve"}
 
 BODIES = {
     "putWorld": {},
@@ -61,6 +61,9 @@ class Route:
                 return wire.upgrade(sock, with_query(path, query),
                                     {"Authorization": f"Bearer {token}"} if token else {})
         body = heightmap_png() if self.name == "uploadAsset" else BODIES.get(self.name)
+        if self.name == "loadWorld":
+            body = admin.world(world).get("/dump").body
+            admin.world(world).delete()
         return admin.as_token(token).request(self.method, path, body, expect=None, **query)
 
     def prepare(self, admin, token, name):
@@ -70,6 +73,8 @@ class Route:
             world.apply(ball(5, 5, 5))
             if self.path.endswith(("/undo", "/redo")):
                 world.as_token(token).post("/ops", ball(5, 5, 5, 4), expect=None)
+            if self.path.endswith("/rollback"):
+                world.apply(ball(5, 5, 5, 4), author="eve")
             if self.path.endswith("/redo"):
                 world.as_token(token).post("/undo", expect=None)
         if self.path.startswith("/v1/tokens/"):

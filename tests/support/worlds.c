@@ -15,6 +15,16 @@ static void count_warning(void *user, const char *message) {
     ((rig *)user)->warnings++;
 }
 
+static void make_schema(rig *self, const char *url) {
+    const char *name = strrchr(self->folder, '-') + 1;
+    char statement[64];
+    snprintf(statement, sizeof statement, "CREATE SCHEMA test_%s", name);
+    self->options.store = url;
+    rig_sql(self, statement);
+    snprintf(self->url, sizeof self->url, "%s?options=-csearch_path%%3Dtest_%s", url, name);
+    self->options.store = self->url;
+}
+
 rig *rig_make(void) {
     rig *self = karst_alloc_zeroed(1, sizeof *self);
     uv_loop_init(&self->loop);
@@ -25,6 +35,9 @@ rig *rig_make(void) {
     self->options.threads = 2;
     self->options.warn = count_warning;
     self->options.warn_user = self;
+    const char *url = getenv("KARST_TEST_STORE");
+    if (url)
+        make_schema(self, url);
     return self;
 }
 

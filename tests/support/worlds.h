@@ -9,10 +9,11 @@
 
 #include <jansson.h>
 
-/* A store of the test's own. Change `options` between rig_make() and rig_open(), or a restart. */
+/* A store of the test's own: a folder, or a schema of the PostgreSQL database whose URL is in
+ * KARST_TEST_STORE. Change `options` between rig_make() and rig_open(), or a restart. */
 typedef struct rig {
     uv_loop_t loop;
-    char folder[64];
+    char folder[64], url[512];
     karst_worlds_options options;
     karst_worlds *worlds;
     _Atomic int warnings;

@@ -181,7 +181,13 @@ Test(economy, an_edit_does_not_wait_behind_the_horizon) {
     cr_assert_lt(rig_figure(host, "chunks_generated_total"), HORIZON / 10);
 }
 
+/* PostgreSQL gives no space back until it vacuums, so there the live rows are measured. */
 static off_t store_bytes(void) {
+    if (host->options.store)
+        return (off_t)rig_sql(
+            host,
+            "SELECT sum(length(bytes)) FROM (SELECT entries FROM log UNION ALL "
+            "SELECT hits FROM postings UNION ALL SELECT data FROM snapshots) AS rows (bytes)");
     char path[128];
     snprintf(path, sizeof path, "%s/karst.db", host->folder);
     struct stat status;

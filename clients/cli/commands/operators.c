@@ -1,0 +1,185 @@
+/* Commands for history, and for looking after the data: backups, dumps and checks. */
+#include "clients/cli/call.h"
+#include "clients/cli/output.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+/* SQLite's file header. */
+enum {
+    PAGE_SIZE_AT = 16,
+    PAGE_COUNT_AT = 28,
+    APPLICATION_ID_AT = 68,
+    HEADER_BYTES = 72,
+};
+
+static long long member(const json_t *json, const char *name) {
+    return json_integer_value(json_object_get(json, name));
+}
+
+/* The command's name is the route's. */
+static bool log_revert(karst_cli *cli, const char *of, const char *const *passed,
+                       karst_error *err) {
+    const char *route = karst_cli_format(cli, "/%s", cli->command->name);
+    const char *path =
+        karst_cli_query(cli, karst_cli_world_path(cli, cli->arguments[0], route), "of", of);
+    karst_call call = {"POST", karst_cli_pass_on(cli, path, passed), .is_keyed = true};
+    json_t *reply = karst_cli_call_json(cli, &call, err);
+    if (reply)
+        karst_cli_print(cli, reply, "logged as revision %lld", member(reply, "rev"));
+    json_decref(reply);
+    return reply != NULL;
+}
+
+static bool undo_or_redo(karst_cli *cli, karst_error *err) {
+    return log_revert(cli, NULL, (const char *[]){"author", NULL}, err);
+}
+
+static bool roll_back(karst_cli *cli, karst_error *err) {
+    return log_revert(cli, cli->arguments[1], (const char *[]){"since", "until", "box", NULL}, err);
+}
+
+static bool download(karst_cli *cli, const char *path, const char *file, karst_error *err) {
+    bool is_piped = strcmp(file, "-") == 0;
+    if (is_piped && isatty(STDOUT_FILENO))
+        return karst_cli_misuse(cli, err, "this is not for the terminal; name a file, or pipe it");
+    karst_output output;
+    if (!karst_output_open(&output, file, err))
+        return false;
+    karst_call call = {.path = path, .label = "copying", .download = output.stream};
+    if (!karst_output_close(&output, karst_cli_call(cli, &call, err), err))
+        return false;
+    json_t *result = json_pack("{ss?sI}", "file", file, "bytes", (json_int_t)call.reply_size);
+    if (!is_piped)
+        karst_cli_print(cli, result, "wrote %s: %lld bytes", file, (long long)call.reply_size);
+    json_decref(result);
+    return true;
+}
+
+static bool back_up(karst_cli *cli, karst_error *err) {
+    return download(cli, "/v1/backup", cli->arguments[0], err);
+}
+
+static bool dump(karst_cli *cli, karst_error *err) {
+    const char *path = karst_cli_world_path(cli, cli->arguments[0], "/dump");
+    return download(cli, karst_cli_pass_on(cli, path, (const char *[]){"at", NULL}),
+                    cli->arguments[1], err);
+}
+
+static bool load(karst_cli *cli, karst_error *err) {
+    karst_buffer bytes = {0};
+    json_t *world = NULL;
+    if (karst_cli_read_file(cli->arguments[1], &bytes, err)) {
+        karst_call call = {"PUT", karst_cli_world_path(cli, cli->arguments[0], "/dump"), "loading",
+                           bytes.bytes, bytes.size};
+        world = karst_cli_call_json(cli, &call, err);
+    }
+    if (world)
+        karst_cli_print(cli, world, "loaded %s, at revision %lld", cli->arguments[0],
+                        member(world, "rev"));
+    json_decref(world);
+    karst_buffer_free(&bytes);
+    return world != NULL;
+}
+
+static bool check(karst_cli *cli, karst_error *err) {
+    json_t *found = karst_cli_call_json(cli, &(karst_call){.path = "/v1/check"}, err);
+    if (!found)
+        return false;
+    const json_t *faults = json_object_get(found, "faults");
+    for (size_t i = 0; i < json_array_size(faults); i++) {
+        const json_t *fault = json_array_get(faults, i);
+        const char *world = json_string_value(json_object_get(fault, "world"));
+        karst_cli_print(cli, NULL, "%s: %s", world ? world : "store",
+                        json_string_value(json_object_get(fault, "detail")));
+        cli->exit_code = KARST_EXIT_FAILED;
+    }
+    karst_cli_print(
+        cli, found,
+        "%s: %lld worlds, %lld operations, %lld assets, %lld snapshots (%lld to rebuild)",
+        json_array_size(faults) ? "DAMAGED" : "sound", member(found, "worlds"),
+        member(found, "entries"), member(found, "assets"), member(found, "snapshots"),
+        member(found, "damaged_snapshots"));
+    json_decref(found);
+    return true;
+}
+
+static bool check_backup(FILE *backup, const char *name, karst_error *err) {
+    uint8_t header[HEADER_BYTES];
+    struct stat status;
+    if (fread(header, sizeof header, 1, backup) != 1 || fstat(fileno(backup), &status) != 0 ||
+        memcmp(header + APPLICATION_ID_AT, "KRST", 4) != 0)
+        return karst_fail(err, KARST_INVALID,
+                          "%s is not a file from `karst backup`; a dump is for `karst load`", name);
+    karst_reader count = karst_reader_of(header + PAGE_COUNT_AT, sizeof(uint32_t));
+    int64_t page_size = header[PAGE_SIZE_AT] << 8 | header[PAGE_SIZE_AT + 1] << 16;
+    rewind(backup);
+    return status.st_size == page_size * __builtin_bswap32(karst_read_u32(&count)) ||
+           karst_fail(err, KARST_INVALID, "%s is cut short; copy it again", name);
+}
+
+static bool copy_backup(karst_cli *cli, FILE *backup, const char *folder, karst_error *err) {
+    const char *path = karst_cli_format(cli, "%s/karst.db", folder);
+    if (access(path, F_OK) == 0 || access(karst_cli_format(cli, "%s-wal", path), F_OK) == 0)
+        return karst_fail(err, KARST_CONFLICT, "%s already holds a store; name a new folder",
+                          folder);
+    if (mkdir(folder, 0700) != 0 && errno != EEXIST)
+        return karst_fail(err, KARST_FAILED, "cannot make %s: %s", folder, strerror(errno));
+    karst_output output;
+    if (!karst_output_open(&output, path, err))
+        return false;
+    char piece[BUFSIZ];
+    for (size_t size; (size = fread(piece, 1, sizeof piece, backup)) > 0;)
+        fwrite(piece, 1, size, output.stream);
+    bool is_whole = !ferror(backup) ||
+                    karst_fail(err, KARST_FAILED, "cannot read the backup: %s", strerror(errno));
+    return karst_output_close(&output, is_whole, err);
+}
+
+static bool restore(karst_cli *cli, karst_error *err) {
+    const char *name = cli->arguments[0], *folder = cli->arguments[1];
+    FILE *backup = fopen(name, "rb");
+    if (!backup)
+        return karst_fail(err, KARST_FAILED, "cannot read %s: %s", name, strerror(errno));
+    bool ok = check_backup(backup, name, err) && copy_backup(cli, backup, folder, err);
+    fclose(backup);
+    json_t *result = json_pack("{ss?}", "data", folder);
+    if (ok)
+        karst_cli_print(cli, result, "restored; serve it with: karstd --data %s", folder);
+    json_decref(result);
+    return ok;
+}
+
+#define AUTHOR_OPTION                                                               \
+    {                                                                               \
+        { "author", "NAME", "The player behind a shared token, or with no token." } \
+    }
+
+const karst_command karst_commands_operators[] = {
+    {"undo", "WORLD", undo_or_redo, "Undo your latest request.", NULL, AUTHOR_OPTION},
+    {"redo", "WORLD", undo_or_redo, "Restore what you last undid.", NULL, AUTHOR_OPTION},
+    {"rollback",
+     "WORLD AUTHOR",
+     roll_back,
+     "Revert one author's edits.",
+     "  karst rollback island eve --since 2024-05-01T12:00:00Z",
+     {{"since", "TIME", "Only edits logged at or after this time."},
+      {"until", "TIME", "Only edits logged at or before this time."},
+      {"box", "BOX", "Only edits that reach into x0,y0,z0,x1,y1,z1."}}},
+    {"dump",
+     "WORLD FILE",
+     dump,
+     "Copy one world, with its history and assets, to a portable file.",
+     "FILE appears whole or not at all, and may be - for standard output.",
+     {{"at", "REV", "Stop at this revision."}}},
+    {"load", "WORLD FILE", load, "Make a world from a dump.",
+     "The name must be free. FILE may be - for standard input."},
+    {"backup", "FILE", back_up, "Copy the whole store of a running daemon.",
+     "FILE appears whole or not at all, and may be - for standard output."},
+    {"restore", "FILE FOLDER", restore, "Make a new data folder from a backup.",
+     "This needs no daemon. The one that then serves the folder gives each world a new id."},
+    {"check", NULL, check, "Have the daemon check all that it stores; exit 1 on damage."},
+    {0},
+};

@@ -1,0 +1,74 @@
+"""Undo, redo, rollback, the past and forks, over HTTP and through the command line."""
+
+import datetime
+
+from tests.support.storage import karst
+
+
+def ball(x):
+    return {"op": "sphere", "center": [x, 0, 0], "radius": 2}
+
+
+def standing(world, **query):
+    """Which of the balls at x = 0, 10, 20 and 30 are there."""
+    row = world.voxels([0, 0, 0, 30, 0, 0], **query)[::10, 0, 0]
+    return [10 * index for index, material in enumerate(row) if material]
+
+
+def test_undo_and_redo_go_by_author_and_are_safe_to_retry(world):
+    world.apply([ball(0), ball(10)], author="ann")
+    world.apply(ball(20), author="ann")
+    world.apply(ball(30), author="bob")
+    key = {"Idempotency-Key": "once"}
+    for _ in range(2):
+        reply = world.post("/undo", author="ann", headers=key, report=True).json
+        assert reply == {"first": 5, "rev": 5, "removed": {"stone": 33}, "added": {}}
+    world.post("/redo", author="ann", headers=key, expect=422)
+    world.post("/undo", author="ann", if_rev=4, expect=412)
+
+    karst(world.target, "undo", world.name, "--author", "ann")
+    assert standing(world) == [30]
+    assert world.log(after=5)[0]["op"] == {"op": "revert", "revs": [1, 2]}
+    assert "ann" in world.post("/undo", author="ann", expect=409).json["detail"]
+    karst(world.target, "redo", world.name, "--author", "ann")
+    assert [standing(world, at=rev) for rev in (0, 2, 4, 5, 6, 7)] == [
+        [], [0, 10], [0, 10, 20, 30], [0, 10, 30], [30], [0, 10, 30]]
+
+
+def test_a_rollback_takes_times_as_the_log_gives_them(world):
+    world.apply([ball(0), ball(10), ball(20)], author="eve")
+    world.apply(ball(30), author="ann")
+    logged = world.log()[0]["time"]
+    east = datetime.timezone(datetime.timedelta(hours=5, minutes=30))
+    moment = datetime.datetime.fromisoformat(logged).astimezone(east)
+    tick = datetime.timedelta(milliseconds=1)
+    world.post("/rollback", of="eve", since=(moment + tick).isoformat(), expect=409)
+    world.post("/rollback", of="eve", until=(moment - tick).isoformat(), expect=409)
+    assert "such as" in world.post("/rollback", of="eve", since="noon", expect=422).json["detail"]
+    karst(world.target, "rollback", world.name, "eve", "--since", logged,
+          "--until", moment.isoformat(), "--box", "8,0,0,99,0,0")
+    assert standing(world) == [0, 30]
+
+
+def test_a_fork_goes_its_own_way_and_outlives_its_parent(daemon, world):
+    world.apply([ball(0), ball(10)])
+    fork = daemon.create_world(fork=world.name, at=1)
+    fork.apply(ball(20))
+    assert standing(world) == [0, 10]
+    world.delete()
+    assert standing(fork) == [0, 20]
+    fork.apply({"op": "revert", "revs": [1]})
+    assert standing(fork) == [20]
+
+
+def test_tokens_are_held_to_their_reach(start_daemon):
+    daemon = start_daemon(admin_token="an-admin-token-for-tests")
+    world = daemon.create_world("w")
+    world.apply([ball(0), ball(30)])
+    boxed = daemon.create_token("edit", box={"min": [-9, -9, -9], "max": [9, 9, 9]})
+    world.as_token(boxed).post("/ops", {"op": "revert", "revs": [2]}, expect=403)
+    world.as_token(boxed).post("/rollback", of="admin", expect=403)
+    local = daemon.as_token(daemon.create_token("admin", worlds=["w"]))
+    local.get("/v1/backup", expect=403)
+    local.get("/v1/check", expect=403)
+    local.world("other").put("/dump", world.get("/dump").body, expect=403)
