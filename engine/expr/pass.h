@@ -73,8 +73,13 @@ static inline void karst_fill_range(karst_register ranges, double low, double hi
     }
 }
 
-/* The register of one of a step's operands. */
-static inline karst_register karst_pass_operand(const karst_pass *pass, const karst_step *step,
-                                                int operand) {
-    return pass->registers[step->operands[operand]];
+/* The step at a place in the pass's order, with the registers that it reads and writes. */
+static inline const karst_step *karst_pass_step(const karst_pass *pass, size_t place,
+                                                karst_register in[3], karst_register *out) {
+    const karst_step *step = &pass->steps[pass->order[place]];
+    *out = pass->registers[pass->order[place]];
+#pragma GCC unroll 3
+    for (int k = 0; k < 3; k++)
+        in[k] = pass->registers[step->operands[k]];
+    return step;
 }

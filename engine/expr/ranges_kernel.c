@@ -316,12 +316,9 @@ static void run_noise(const karst_step *step, const karst_register in[3], karst_
 void KARST_KERNEL(karst_evaluate_ranges)(const karst_pass *pass, int rows) {
     karst_noise_seed seed = karst_noise_seed_of(pass->seed);
     for (size_t i = 0; i < pass->count; i++) {
-        const karst_step *step = &pass->steps[pass->order[i]];
-        karst_register out = pass->registers[pass->order[i]];
+        karst_register in[3], out;
+        const karst_step *step = karst_pass_step(pass, i, in, &out);
         bool selects = step->opcode == KARST_STEP_SELECT;
-        karst_register in[3] = {karst_pass_operand(pass, step, 0),
-                                karst_pass_operand(pass, step, 1),
-                                karst_pass_operand(pass, step, 2)};
         for (int row = 0; row < rows; row++) {
             switch (step->opcode) {
 #define X(opcode, name, operands, cost)                                \

@@ -118,11 +118,8 @@ static bool is_layered_noise(const karst_pass *pass, const karst_step *step) {
 void KARST_KERNEL(karst_evaluate_values)(const karst_pass *pass, int rows) {
     karst_noise_seed seed = karst_noise_seed_of(pass->seed);
     for (size_t i = 0; i < pass->count; i++) {
-        const karst_step *step = &pass->steps[pass->order[i]];
-        karst_register out = pass->registers[pass->order[i]];
-        karst_register in[3] = {karst_pass_operand(pass, step, 0),
-                                karst_pass_operand(pass, step, 1),
-                                karst_pass_operand(pass, step, 2)};
+        karst_register in[3], out;
+        const karst_step *step = karst_pass_step(pass, i, in, &out);
         switch (step->opcode) {
 #define X(opcode, name, operands, cost)                    \
     case KARST_STEP_##opcode:                              \

@@ -86,10 +86,11 @@ typedef struct painter {
 } painter;
 
 /* Depths round up on a coarse lattice, so the top layer still shows from far away. */
-static void find_bottoms(painter *p, int step) {
+static void find_bottoms(painter *p, const karst_lattice *part) {
+    int room = KARST_BLOCK_MAX_SIDE - part->size.y;
     for (size_t i = 0, voxels = 0; i < p->self->layers.count; i++) {
         voxels += (size_t)p->self->layers.items[i].thickness;
-        p->depth = p->bottoms[i] = ((int)voxels + step - 1) / step;
+        p->depth = p->bottoms[i] = KARST_MIN(((int)voxels + part->step - 1) / part->step, room);
     }
 }
 
@@ -155,7 +156,8 @@ static inline uint64_t upper_ends(const karst_mask *mask, int word, int y, int z
     return row[word] >> 1 | (word + 1 < mask->row_words ? row[word + 1] << 63 : 0);
 }
 
-static inline __attribute__((always_inline)) void cross_row(painter *p, int word, int y, int z, int axis) {
+static inline __attribute__((always_inline)) void cross_row(painter *p, int word, int y, int z,
+                                                            int axis) {
     const karst_lattice *lattice = &p->ground.lattice;
     uint64_t edges =
         karst_mask_row(&p->painted, y, z)[word] | upper_ends(&p->painted, word, y, z, axis);
@@ -201,8 +203,8 @@ static void lay_strata(painter *p, karst_ivec3 wanted, karst_arena *scratch) {
 }
 
 /* Adds the part of the ground that lies on `part` of the block. */
-static void add_ground(const karst_block *ground, bool uniform, karst_lattice part, const karst_paint *paint,
-                       karst_block *block, karst_engine *engine) {
+static void add_ground(const karst_block *ground, bool uniform, karst_lattice part,
+                       const karst_paint *paint, karst_block *block, karst_engine *engine) {
     bool whole = karst_lattice_count(&part) == karst_lattice_count(&block->lattice);
     if (whole && !paint->only && !paint->clips && is_all(block, KARST_AIR)) {
         if (uniform)
@@ -222,7 +224,7 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     karst_lattice part = karst_clips_window(frame->paint.clips, extent, &block->lattice);
     if (part.size.x == 0)
         return;
-    find_bottoms(&p, part.step);
+    find_bottoms(&p, &part);
     karst_lattice taller = part;
     taller.size.y += p.depth;
 

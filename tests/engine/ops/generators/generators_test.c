@@ -102,6 +102,14 @@ Test(strata, honours_only_and_bounds_in_the_log) {
     cr_assert(test_count(&block, STONE) == 24 && test_count(&block, SAND) == (size_t)9 * 17 * 17);
 }
 
+Test(strata, fits_in_the_tallest_block) {
+    karst_block block = test_block(karst_box_of(0, -9, 0, 0, KARST_BLOCK_MAX_SIDE - 12, 0));
+    test_apply(&block,
+               "{'op': 'strata', " LAYERS ", 'child': {'op': 'density', 'expr': 'sin(y / 2)'},"
+               "'bounds': {'min': [-1, -99, -1], 'max': [1, 70000, 1]}}");
+    cr_assert_eq(test_material_at(&block, 0, 12, 0), GRASS);
+}
+
 #define DOTS                                                                                      \
     "'op': 'scatter', 'spacing': 10, 'turn': 0, 'child': {'op': 'box', 'min': [0, 0, 0], 'max': " \
     "[1, 1, 1]}"
