@@ -188,6 +188,13 @@ def test_undo_redo_and_forks(client, air):
     assert air.chunk((0, 0, 0))["hash"] == fork.chunk((0, 0, 0))["hash"] != empty
 
 
+def test_rollback_reverts_one_author(client, air):
+    client.world(air.name, author="vandal").apply(ops.sphere((30, 0, 0), 3))
+    air.apply(BALL)
+    air.rollback("vandal", box=(0, 0, 0, 40, 9, 9))
+    assert air.sample([(30, 0, 0), (0, 0, 0)]) == ["air", "stone"]
+
+
 def test_queries(air):
     air.apply(BALL)
     hit = air.raycast((0, 50, 0), (0, -1, 0))

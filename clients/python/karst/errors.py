@@ -40,7 +40,7 @@ class NotFound(Refused):
 
 
 class Conflict(Refused):
-    """409: the world has another definition, or was deleted and made anew."""
+    """409: the world has another definition or nothing to undo, or was deleted and made anew."""
 
 
 class Stale(Refused):

@@ -95,6 +95,10 @@ class World:
     def redo(self) -> Applied:
         return self._edit("/redo", None, None)
 
+    def rollback(self, of: str, **filters: Any) -> Applied:
+        """Reverts the edits of the author `of`: all, or those within `since`, `until` and `box`."""
+        return self._edit("/rollback", None, None, of=of, **filters)
+
     def log(self, after: int = 0, *, box: Optional[Box] = None,
             author: Optional[str] = None) -> Iterator[Entry]:
         """The entries after a revision, up to the newest."""
