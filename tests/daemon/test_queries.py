@@ -45,6 +45,15 @@ def test_a_ray_that_starts_in_rock_says_so_and_sees_one_revision(daemon):
         "material": None}
 
 
+def test_the_sky_over_endless_terrain_is_skipped(daemon):
+    world = daemon.create_world(preset="hills")
+    before = daemon.metrics()["karst_query_chunks_total"]
+    assert not cast(world, [0, 50, 0], [0.1, 1, 0], max_distance=1e7)["hit"]
+    assert cast(world, [0, 8e6, 0], DOWN, max_distance=1e7)["position"] == pytest.approx(
+        [0, heights(world, (0, -8000000, 0, 0, 8000000, 0))[0, 0], 0], abs=1e-6)
+    assert daemon.metrics()["karst_query_chunks_total"] - before < 40
+
+
 def test_rays_samples_and_heights_agree_on_real_terrain(daemon):
     world = daemon.create_world(preset="hills", seed=2)
     tops = heights(world, (-400, -300, -30, 399, 300, 33))[::20, ::4].ravel()
