@@ -3,10 +3,7 @@
 import contextlib
 import itertools
 import json
-import os
 import re
-import shutil
-import socket
 import statistics
 import subprocess
 import tempfile
@@ -16,9 +13,10 @@ import types
 from pathlib import Path
 
 from tests.bench.report import print_row
-from tests.support.client import Client, wait_until
+from tests.support.client import Client
 from tests.support.daemon import Daemon
 from tests.support.meshes import read_batch
+from tests.support.nginx import run_nginx
 
 RUNS = 5
 WRK_SECONDS = 3
@@ -26,16 +24,9 @@ EDITS = 200
 MESH = "/chunks/0/0/0/mesh"
 SLOPE = {"op": "heightmap", "expr": "16 + 6 * sin(x * 0.2) * cos(z * 0.15)"}
 
-NGINX_CONFIG = """
-daemon off; worker_processes 1; pid nginx.pid; error_log stderr;
-events {{}}
-http {{
-    access_log off; sendfile on; tcp_nopush on; open_file_cache max=16;
-    keepalive_requests 1000000000;
-    client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .;
-    uwsgi_temp_path .; scgi_temp_path .;
-    server {{ listen 127.0.0.1:{port}; root .; }}
-}}
+NGINX_BLOCK = """
+sendfile on; tcp_nopush on; open_file_cache max=16; keepalive_requests 1000000000;
+server {{ listen @LISTEN@; root {folder}; }}
 """
 
 
@@ -48,26 +39,11 @@ def device(daemon):
 @contextlib.contextmanager
 def nginx_serving(data):
     """Gives the URL at which one nginx worker serves these bytes."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-
-    def is_listening():
-        with socket.socket() as client:
-            return client.connect_ex(("127.0.0.1", port)) == 0
-
     with tempfile.TemporaryDirectory() as folder:
-        os.chmod(folder, 0o755)
         Path(folder, "mesh").write_bytes(data)
-        Path(folder, "nginx.conf").write_text(NGINX_CONFIG.format(port=port))
-        program = shutil.which("nginx") or "/usr/sbin/nginx"
-        with subprocess.Popen([program, "-e", "stderr", "-p", folder, "-c", "nginx.conf"]) as nginx:
-            try:
-                wait_until(is_listening, "nginx")
-                assert Client(types.SimpleNamespace(port=port)).get("/mesh").body == data
-                yield f"http://127.0.0.1:{port}/mesh"
-            finally:
-                nginx.terminate()
+        with run_nginx(Path(folder), NGINX_BLOCK.format(folder=folder)) as port:
+            assert Client(types.SimpleNamespace(port=port)).get("/mesh").body == data
+            yield f"http://127.0.0.1:{port}/mesh"
 
 
 def requests_a_second(url):
