@@ -207,6 +207,22 @@ def test_one_mesh_is_made_once_however_many_ask(start_daemon):
     assert metrics["karst_mesh_cache_hits_total"] + metrics["karst_mesh_jobs_shared_total"] == 47
 
 
+def test_the_cache_stays_within_memory(start_daemon):
+    daemon = start_daemon(memory="32M")
+    world = daemon.create_world(generator=ground(5.5))
+    chunks = [{"x": x, "y": 0, "z": 0} for x in range(500)]
+    assert len(world.post("/meshes", {"chunks": chunks}, format="stl").body) > 48 << 20
+    assert 8 << 20 < daemon.metrics()["karst_mesh_cache_bytes"] <= 32 << 20
+
+
+def test_a_chunk_with_a_crossing_on_every_edge_takes_wide_indices(daemon):
+    world = daemon.create_world(generator={"op": "density", "expr": "cos(3.14159 * (x + y + z))"})
+    mesh = read_mesh(world.get(MESH, method="mc").body)
+    assert len(mesh.positions) > 3 * 32 ** 3 and mesh.triangles.max() == len(mesh.positions) - 1
+    decoded = read_with_three(world.get(MESH, method="mc", compress="meshopt").body)
+    assert decoded.triangle_set() == mesh.triangle_set()
+
+
 @pytest.mark.parametrize("path, options, words", [
     (MESH, {"format": "gbl"}, "glb"),
     (MESH, {"lod": 9}, "8"),

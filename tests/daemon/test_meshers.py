@@ -24,7 +24,10 @@ def meshes_of_hills(daemon, mesher):
 
 
 def test_vulkan_gives_the_bytes_of_the_cpu_and_validation_stays_silent(start_daemon):
-    gpu, cpu = start_daemon("--vulkan-validation", mesher="vulkan"), start_daemon(mesher="cpu")
+    # The layer leaks a little of its own. The shared daemon, without it, is checked for leaks.
+    gpu = start_daemon("--vulkan-validation", mesher="vulkan",
+                       environment={"LSAN_OPTIONS": "detect_leaks=0"})
+    cpu = start_daemon(mesher="cpu")
     assert meshes_of_hills(gpu, "vulkan") == meshes_of_hills(cpu, "cpu")
     mesher, metrics = gpu.get("/v1").json["mesher"], gpu.metrics()
     assert mesher["kind"] == "vulkan" and mesher["device"] in gpu.log_text
