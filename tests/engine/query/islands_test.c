@@ -79,8 +79,7 @@ Test(islands, have_the_volume_inside_their_surfaces) {
     karst_island island = {0};
     for (size_t i = 0; i < 2; i++) {
         cr_assert(karst_islands_next(&islands, &island));
-        double volume =
-            karst_island_measure(&islands, &island, &block, by_material, test_arena());
+        double volume = karst_island_measure(&islands, &island, &block, by_material, test_arena());
         cr_assert_float_eq(volume / volumes[i], 1, 0.005, "%g, not %g", volume, volumes[i]);
     }
     cr_assert_eq(by_material[SAND], test_count(&block, SAND));
