@@ -106,6 +106,14 @@ void *karst_arena_copy(karst_arena *arena, const void *from, size_t size) {
     return copy;
 }
 
+char *karst_arena_join(karst_arena *arena, const char *first, const char *second) {
+    size_t size = strlen(first);
+    char *joined = karst_arena_alloc(arena, size + strlen(second) + 1);
+    memcpy(joined, first, size + 1);
+    memcpy(joined + size, second, strlen(second) + 1);
+    return joined;
+}
+
 karst_arena_mark karst_arena_save(const karst_arena *arena) {
     return (karst_arena_mark){arena->page, arena->used};
 }

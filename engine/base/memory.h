@@ -44,6 +44,10 @@ __attribute__((returns_nonnull)) void *karst_arena_zeroed(karst_arena *arena, si
 __attribute__((returns_nonnull)) void *karst_arena_copy(karst_arena *arena, const void *from,
                                                         size_t size);
 
+/* One text followed by another. */
+__attribute__((returns_nonnull)) char *karst_arena_join(karst_arena *arena, const char *first,
+                                                        const char *second);
+
 #define KARST_ARRAY(arena, type, count) ((type *)karst_arena_alloc(arena, sizeof(type) * (count)))
 #define KARST_ZEROED(arena, type, count) ((type *)karst_arena_zeroed(arena, sizeof(type) * (count)))
 

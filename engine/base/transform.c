@@ -84,6 +84,14 @@ karst_transform karst_transform_compose(const karst_transform *outer,
     return both;
 }
 
+karst_transform karst_transform_invert(const karst_transform *transform) {
+    karst_transform back = {karst_transform_to_local(transform, karst_vec3_of(0, 0, 0)),
+                            .only_moves = transform->only_moves};
+    memcpy(back.forward, transform->inverse, sizeof back.forward);
+    memcpy(back.inverse, transform->forward, sizeof back.inverse);
+    return back;
+}
+
 karst_extent karst_transform_extent(const karst_transform *transform, karst_extent local) {
     if (karst_extent_is_empty(local))
         return local;

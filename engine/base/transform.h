@@ -19,6 +19,8 @@ karst_transform karst_transform_of(karst_vec3 scale, karst_vec3 degrees, karst_v
 /* The transform that applies `inner`, then `outer`. */
 karst_transform karst_transform_compose(const karst_transform *outer, const karst_transform *inner);
 
+karst_transform karst_transform_invert(const karst_transform *transform);
+
 /* A box around the transformed extent. */
 karst_extent karst_transform_extent(const karst_transform *transform, karst_extent local);
 

@@ -77,6 +77,7 @@ void karst_estimate_add(karst_estimate *group, const karst_estimate *child) {
         karst_extent_union(group->reads, karst_extent_union(child->reads, child->source));
     group->reach = KARST_MIN(group->reach + child->reach, KARST_ENDLESS);
     group->needs = KARST_MAX(group->needs, child->needs);
+    group->shape_count += child->shape_count;
     group->chunk_cost += child->chunk_cost;
     group->region_cost += child->region_cost;
 }

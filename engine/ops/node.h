@@ -70,10 +70,11 @@ typedef struct karst_op_type {
     bool (*prepare)(karst_node *node, const karst_frame *frame, karst_preparation *preparation,
                     karst_error *err);
 
-    /* Cannot fail, and may run on many threads at once. A shape or a local node gets any block, of
-     * any step. A regional node gets one of step 1 that holds all it reads. A shape honours all of
-     * the paint; for the other kinds, `only` and the clips are enforced after they return, except
-     * that a regional type with `needs_bounds` keeps within its own bounds by itself. */
+    /* Cannot fail, and may run on many threads at once. A shape gets any block, of any step. So
+     * does a local node, which leaves a coarse one alone. A regional node gets one of step 1 that
+     * holds all it reads. A shape honours all of the paint; for the other kinds, `only` and the
+     * clips are enforced after they return, except that a regional type with `needs_bounds` keeps
+     * within its own bounds by itself. */
     void (*apply)(const karst_node *node, const karst_frame *frame, karst_block *block,
                   karst_engine *engine);
 } karst_op_type;
@@ -90,6 +91,8 @@ typedef struct karst_estimate {
     karst_node_kind needs; /* the most demanding kind in the subtree */
 
     karst_extent reads; /* set by karst_node_prepare(): what regional work needs in the block */
+
+    size_t shape_count; /* of solids that grammars derived */
 
     /* Work in rough nanoseconds, at worst: for one chunk, and for a regional node as a whole. A
      * local node gives the first. */

@@ -205,7 +205,7 @@ void karst_op_apply(const karst_op *op, karst_block *block, const karst_block *s
            (block->lattice.step == 1 &&
             karst_box_contains(karst_lattice_box(&block->lattice), op->reads)));
     karst_frame frame = karst_op_frame(op, source);
-    int32_t margin = op->is_generator ? op->root->estimate.reach * block->lattice.step : 0;
+    int32_t margin = op->is_generator && block->lattice.step == 1 ? op->root->estimate.reach : 0;
     if (margin == 0) {
         karst_node_apply(op->root, &frame, block, engine);
         return;
@@ -214,8 +214,7 @@ void karst_op_apply(const karst_op *op, karst_block *block, const karst_block *s
     /* Rules go wrong where they lack neighbours, which on a padded block is only in the padding. */
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
     karst_box box = karst_box_pad(karst_lattice_box(&block->lattice), margin);
-    karst_block padded =
-        karst_block_make(karst_lattice_of(box, block->lattice.step), &engine->scratch);
+    karst_block padded = karst_block_make(karst_lattice_of(box, 1), &engine->scratch);
     karst_node_apply(op->root, &frame, &padded, engine);
     karst_block_copy(block, &padded);
     karst_arena_rewind(&engine->scratch, mark);

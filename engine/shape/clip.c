@@ -1,4 +1,4 @@
-/* Intersects a solid with the boxes that bound it. */
+/* Intersects a solid with the boxes that bound it, or with the outside of another. */
 #include "engine/shape/clip.h"
 
 #include "engine/shape/convex.h"
@@ -10,6 +10,7 @@
 
 typedef struct member {
     karst_shape *shape;
+    bool inverted; /* it is what lies outside the shape that counts */
     karst_mask inside;
 } member;
 
@@ -50,13 +51,12 @@ static karst_shape *clip_shape(const karst_clip *clip, karst_arena *arena) {
     return &placed->shape;
 }
 
-static karst_mask classify_and_keep(karst_shape *shape, const karst_lattice *lattice,
-                                    karst_mask *common, karst_engine *engine) {
-    karst_mask inside = karst_mask_make(lattice->size, &engine->scratch);
-    shape->classify(shape, lattice, &inside, engine);
+static void classify_and_keep(member *part, const karst_lattice *lattice, karst_mask *common,
+                              karst_engine *engine) {
+    part->inside = karst_mask_make(lattice->size, &engine->scratch);
+    part->shape->classify(part->shape, lattice, &part->inside, engine);
     for (size_t i = karst_mask_word_count(common); i-- > 0;)
-        common->words[i] &= inside.words[i];
-    return inside;
+        common->words[i] &= part->inverted ? ~part->inside.words[i] : part->inside.words[i];
 }
 
 static void set_all(karst_mask *mask) {
@@ -72,7 +72,8 @@ karst_mask karst_clips_classify(const karst_clip *clips, const karst_lattice *la
     set_all(&inside);
     for (; clips; clips = clips->next) {
         if (!clip_holds(clips, lattice))
-            classify_and_keep(clip_shape(clips, &engine->scratch), lattice, &inside, engine);
+            classify_and_keep(&(member){clip_shape(clips, &engine->scratch)}, lattice, &inside,
+                              engine);
     }
     return inside;
 }
@@ -82,13 +83,13 @@ static void classify(karst_shape *shape, const karst_lattice *lattice, karst_mas
     intersection *all = (intersection *)shape;
     set_all(inside);
     for (size_t i = 0; i < all->count; i++)
-        all->members[i].inside = classify_and_keep(all->members[i].shape, lattice, inside, engine);
+        classify_and_keep(&all->members[i], lattice, inside, engine);
 }
 
 static bool leaves(const member *part, karst_edge edge) {
     karst_ivec3 outer = karst_ivec3_of(edge.x, edge.y, edge.z);
     outer.v[edge.axis] += edge.starts_inside;
-    return !karst_mask_get(&part->inside, outer.x, outer.y, outer.z);
+    return karst_mask_get(&part->inside, outer.x, outer.y, outer.z) == part->inverted;
 }
 
 /* An edge leaves the intersection where it first leaves any member. */
@@ -103,6 +104,7 @@ static void cross(karst_shape *shape, const karst_lattice *lattice, const karst_
         size_t asked_count = 0;
         for (size_t i = 0; i < count; i++) {
             asked[asked_count] = edges[i];
+            asked[asked_count].starts_inside ^= part->inverted;
             places[asked_count] = i;
             asked_count += leaves(part, edges[i]);
         }
@@ -111,7 +113,7 @@ static void cross(karst_shape *shape, const karst_lattice *lattice, const karst_
         for (size_t i = 0; i < asked_count; i++) {
             karst_crossing *best = &out[places[i]];
             int32_t lead = karst_crossing_steps(found[i]) - karst_crossing_steps(*best);
-            if (*best == 0 || (asked[i].starts_inside ? lead < 0 : lead > 0))
+            if (*best == 0 || (edges[places[i]].starts_inside ? lead < 0 : lead > 0))
                 *best = found[i];
         }
     }
@@ -134,4 +136,12 @@ karst_shape *karst_clips_cut(const karst_clip *clips, karst_shape *shape,
             all->members[all->count++].shape = clip_shape(clips, &engine->scratch);
     }
     return &all->shape;
+}
+
+karst_shape *karst_shape_less(karst_shape *shape, karst_shape *removed, karst_arena *arena) {
+    const member members[] = {{shape}, {removed, .inverted = true}};
+    intersection rest = {{shape->extent, classify, cross},
+                         karst_arena_copy(arena, members, sizeof members),
+                         KARST_COUNT(members)};
+    return karst_arena_copy(arena, &rest, sizeof rest);
 }

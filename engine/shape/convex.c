@@ -308,3 +308,11 @@ void karst_fill_convex(karst_block *block, const karst_convex *solid,
     karst_convex_shape placed = karst_convex_place(solid, transform);
     karst_fill(block, &placed.shape, paint, engine);
 }
+
+bool karst_convex_contains(const karst_convex *solid, karst_vec3 point) {
+    karst_transform identity = karst_transform_identity();
+    karst_convex_shape placed = {.solid = *solid, .transform = &identity};
+    probe made = make_probe(&placed.shape);
+    span inside = through(&made, (line){karst_vec3_sub(point, made.base), karst_vec3_of(1, 0, 0)});
+    return inside.at[0] <= 0 && inside.at[1] >= 0;
+}

@@ -29,6 +29,9 @@ typedef struct karst_convex {
 /* In the solid's own coordinates. */
 karst_extent karst_convex_extent(const karst_convex *solid);
 
+/* Whether a point, in those coordinates, is inside or on the solid. */
+bool karst_convex_contains(const karst_convex *solid, karst_vec3 point);
+
 typedef struct karst_convex_shape {
     karst_shape shape;
     karst_convex solid;
