@@ -61,34 +61,59 @@ static inline uint64_t border_edges(const karst_mask *inside, int axis, int word
     return row[word] ^ karst_mask_row(inside, y + (axis == 1), z + (axis == 2))[word];
 }
 
-/* Lists the border edges that will have a crossing; with no list, counts all border edges. */
-static size_t list_edges(const filling *fill, karst_edge *edges) {
-    const karst_mask *inside = &fill->inside;
-    size_t count = 0;
-    for (int z = 0; z < inside->size.z; z++) {
-        for (int y = 0; y < inside->size.y; y++) {
-            for (int i = 0; i < 3 * inside->row_words; i++) {
-                int axis = i % 3;
-                int word = i / 3;
-                uint64_t border = border_edges(inside, axis, word, y, z);
-                if (!edges)
-                    count += (size_t)__builtin_popcountll(border);
-                while (edges && border) {
-                    int x = 64 * word + karst_take_bit(&border);
-                    edges[count] = (karst_edge){(uint16_t)x, (uint16_t)y, (uint16_t)z,
-                                                (uint8_t)axis, karst_mask_get(inside, x, y, z)};
-                    edge_ends ends = read_ends(fill, edges[count]);
-                    count += karst_painted(ends.inner, ends.paint, fill->paint->only) != ends.outer;
-                }
+/* The edges with exactly one end inside, in one word of a row that has any. */
+typedef struct border_word {
+    uint64_t edges[3];
+    uint16_t word, y, z;
+} border_word;
+
+/* Returns how many words it wrote, and counts their edges. */
+static size_t find_border(const karst_mask *inside, border_word *words, size_t *edge_count) {
+    size_t count = 0, edges = 0;
+    for (int word = 0; word < inside->row_words; word++) {
+        for (int z = 0; z < inside->size.z; z++) {
+            for (int y = 0; y < inside->size.y; y++) {
+                uint64_t along_x = border_edges(inside, 0, word, y, z);
+                uint64_t along_y = border_edges(inside, 1, word, y, z);
+                uint64_t along_z = border_edges(inside, 2, word, y, z);
+                if (!(along_x | along_y | along_z))
+                    continue;
+                words[count++] = (border_word){
+                    {along_x, along_y, along_z}, (uint16_t)word, (uint16_t)y, (uint16_t)z};
+                edges += (size_t)(__builtin_popcountll(along_x) + __builtin_popcountll(along_y) +
+                                  __builtin_popcountll(along_z));
             }
         }
     }
+    *edge_count = edges;
     return count;
 }
 
+/* Lists the border edges that will have a crossing. */
+static karst_edge *list_edges(const filling *fill, size_t *count, karst_arena *scratch) {
+    border_word *words = KARST_ARRAY(scratch, border_word, karst_mask_word_count(&fill->inside));
+    size_t word_count = find_border(&fill->inside, words, count), kept = 0;
+    karst_edge *edges = KARST_ARRAY(scratch, karst_edge, *count);
+    for (const border_word *at = words; at < words + word_count; at++) {
+        uint64_t inside = karst_mask_row(&fill->inside, at->y, at->z)[at->word];
+        for (uint8_t axis = 0; axis < 3; axis++) {
+            for (uint64_t left = at->edges[axis]; left;) {
+                int bit = karst_take_bit(&left);
+                karst_edge edge = {(uint16_t)(64 * at->word + bit), at->y, at->z, axis,
+                                   inside >> bit & 1};
+                edge_ends ends = read_ends(fill, edge);
+                edges[kept] = edge;
+                kept += karst_painted(ends.inner, ends.paint, fill->paint->only) != ends.outer;
+            }
+        }
+    }
+    *count = kept;
+    return edges;
+}
+
 static void merge_border(const filling *fill, karst_shape *shape, karst_engine *engine) {
-    karst_edge *edges = KARST_ARRAY(&engine->scratch, karst_edge, list_edges(fill, NULL));
-    size_t count = list_edges(fill, edges);
+    size_t count;
+    karst_edge *edges = list_edges(fill, &count, &engine->scratch);
     if (count == 0)
         return;
     karst_crossing *cuts = KARST_ARRAY(&engine->scratch, karst_crossing, count);
@@ -162,8 +187,26 @@ static void paint_samples(const filling *fill, karst_arena *scratch) {
     }
 }
 
+/* The material of a block that has just one and is filled whole, as in most of a world; else -1. */
+static int sole_material(const filling *fill) {
+    const uint8_t *samples = fill->block->materials;
+    size_t count = karst_lattice_count(&fill->part);
+    bool whole = count == karst_lattice_count(&fill->block->lattice);
+    return whole && memcmp(samples, samples + 1, count - 1) == 0 ? samples[0] : -1;
+}
+
+static bool is_full(const karst_mask *mask) {
+    size_t count = 0, words = karst_mask_word_count(mask);
+    for (size_t i = 0; i < words && mask->words[i]; i++)
+        count += (size_t)__builtin_popcountll(mask->words[i]);
+    return count == (size_t)mask->size.x * (size_t)mask->size.y * (size_t)mask->size.z;
+}
+
 static void run(filling *fill, karst_shape *shape, karst_engine *engine) {
     if (fill->part.size.x == 0)
+        return;
+    int sole = engine->prune ? sole_material(fill) : -1;
+    if (sole >= 0 && fill->paint->only && !karst_material_set_has(fill->paint->only, (uint8_t)sole))
         return;
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
     fill->part_start = start_of(fill->block, &fill->part);
@@ -171,7 +214,9 @@ static void run(filling *fill, karst_shape *shape, karst_engine *engine) {
     fill->inside = karst_mask_make(fill->part.size, &engine->scratch);
     shape = karst_clips_cut(fill->paint->clips, shape, &fill->part, engine);
     shape->classify(shape, &fill->part, &fill->inside, engine);
-    if (!karst_mask_is_clear(&fill->inside)) {
+    if (sole >= 0 && !fill->operand && is_full(&fill->inside)) {
+        memset(fill->block->materials, fill->paint->material, karst_lattice_count(&fill->part));
+    } else if (!karst_mask_is_clear(&fill->inside)) {
         merge_border(fill, shape, engine);
         paint_samples(fill, &engine->scratch);
     }

@@ -4,6 +4,12 @@
 #include <stdint.h>
 #include <string.h>
 
+#ifdef __SSE2__
+#include <emmintrin.h>
+#elif defined(__wasm_simd128__)
+#include <wasm_simd128.h>
+#endif
+
 #define KARST_EACH_BYTE 0x0101010101010101u
 
 static inline uint64_t karst_octet_load(const uint8_t *bytes) {
@@ -28,12 +34,25 @@ static inline uint64_t karst_octet_from_bits(uint64_t bits) {
     return karst_octet_nonzero((bits & 0xff) * KARST_EACH_BYTE & 0x8040201008040201u);
 }
 
-/* A bit for each of `count` places, at most 64, where two rows differ. Reads whole octets. */
+/* A bit for each of 16 places where two rows differ. */
+static inline uint64_t karst_sixteen_differ(const uint8_t *a, const uint8_t *b) {
+#ifdef __SSE2__
+    __m128i same =
+        _mm_cmpeq_epi8(_mm_loadu_si128((const void *)a), _mm_loadu_si128((const void *)b));
+    return (uint64_t)_mm_movemask_epi8(same) ^ 0xffff;
+#elif defined(__wasm_simd128__)
+    return wasm_i8x16_bitmask(wasm_i8x16_ne(wasm_v128_load(a), wasm_v128_load(b)));
+#else
+    uint64_t low = karst_octet_nonzero(karst_octet_load(a) ^ karst_octet_load(b));
+    uint64_t high = karst_octet_nonzero(karst_octet_load(a + 8) ^ karst_octet_load(b + 8));
+    return karst_octet_to_bits(low) | karst_octet_to_bits(high) << 8;
+#endif
+}
+
+/* The same for `count` places, at most 64. Reads up to 15 bytes past them. */
 static inline uint64_t karst_bytes_differ(const uint8_t *a, const uint8_t *b, int count) {
     uint64_t bits = 0;
-    for (int at = 0; at < count; at += 8) {
-        uint64_t difference = karst_octet_load(a + at) ^ karst_octet_load(b + at);
-        bits |= karst_octet_to_bits(karst_octet_nonzero(difference)) << at;
-    }
+    for (int at = 0; at < count; at += 16)
+        bits |= karst_sixteen_differ(a + at, b + at) << at;
     return count < 64 ? bits & (((uint64_t)1 << (count & 63)) - 1) : bits;
 }

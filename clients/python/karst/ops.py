@@ -389,6 +389,46 @@ def automaton(
     return node("automaton", locals())
 
 
+def shape_grammar(
+    *, preset: Optional[str] = None, source: Optional[Union[str, Iterable[str]]] = None,
+    params: Optional[Mapping[str, float]] = None, fit: Optional[Box] = None,
+    detail: Optional[Union[str, Mapping[str, Any]]] = None, material: Optional[Material] = None,
+    only: Optional[Union[Material, Iterable[Material]]] = None,
+    scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
+    translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+) -> Json:
+    """A structure grown from rules, after Crumley, Marais and Gain. It stands on 0,0,0.
+
+    preset: A name from `GET /v1/presets`. It supplies the fields that are left out.
+    source: The grammar, as one string or an array of lines.
+    params: Values for the grammar's parameters, by name.
+    fit: Scales the structure, in proportion, to the largest size that fits this box, and stands
+        it on the middle of the box's floor. It comes before `scale`, `rotate` and `translate`.
+    detail: The name of a `detail` preset, or that operation's `rules`, `iterations` and
+        `radius`. They see the structure alone, with its tags.
+    """
+    fit = None if fit is None else corners(fit)
+    bounds = None if bounds is None else corners(bounds)
+    return node("shape_grammar", locals())
+
+
+def detail(
+    *, preset: Optional[str] = None, rules: Optional[Iterable[Mapping[str, Any]]] = None,
+    iterations: Optional[int] = None, radius: Optional[int] = None,
+    only: Optional[Union[Material, Iterable[Material]]] = None, bounds: Optional[Box] = None,
+    seed: Optional[int] = None,
+) -> Json:
+    """Rules that paint, wear away or overgrow a surface, after Crumley, Marais and Gain.
+
+    preset: A name from `GET /v1/presets`. It supplies the fields that are left out.
+    rules: In each iteration, every sample follows the first rule that matches it.
+    iterations: Each sees the result of the last.
+    radius: How far `has` and `near` may look.
+    """
+    bounds = None if bounds is None else corners(bounds)
+    return node("detail", locals())
+
+
 def smooth(
     center: Point, radius: float, *, strength: Optional[float] = None,
     material: Optional[Material] = None,

@@ -184,7 +184,7 @@ static bool compile_rules(naming *names, karst_preparation *preparation, karst_e
     detail->features = karst_arena_copy(preparation->arena, names->features,
                                         detail->feature_count * sizeof *names->features);
     detail->sample_cost +=
-        SAMPLE_COST + (detail->reads_normal ? NEIGHBOUR_COST * cube(detail->deepest) : 0);
+        SAMPLE_COST + (detail->reads_normal ? 3 * NEIGHBOUR_COST * cube(detail->deepest) : 0);
     detail->sample_cost *= detail->iterations;
     detail->step_reach = KARST_MAX(detail->radius, detail->deepest);
     detail->reach = detail->iterations * detail->step_reach;

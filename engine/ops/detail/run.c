@@ -1,4 +1,5 @@
 /* Runs detail rules over the samples near a block's surface. */
+#include "engine/base/walk.h"
 #include "engine/density/surface.h"
 #include "engine/ops/detail/detail.h"
 #include "engine/ops/detail/rewrite.h"
@@ -70,25 +71,29 @@ const karst_expr_function karst_detail_functions[KARST_DETAIL_FUNCTIONS] = {
     [KARST_DETAIL_NEAR] = {"near", 1, 2, call_near},
 };
 
-/* From the crossings on the sample's own edges; without any, toward the air within `radius`. */
+/* Adds the normal of the edge up from `lower`, if it lies between solid and air. */
+static void add_normal(const detailing *run, size_t lower, int axis, karst_vec3 *sum) {
+    bool starts_solid = run->materials[lower] != KARST_AIR;
+    if (starts_solid == (run->materials[lower + (size_t)run->strides[axis]] != KARST_AIR))
+        return;
+    karst_vec3 normal = karst_crossing_normal(run->site->block->crossings[axis][lower], axis);
+    *sum = karst_vec3_along(*sum, normal, starts_solid ? 1 : -1);
+}
+
+/* From the crossings on the sample's own edges; without any, from those within `radius`. */
 static karst_vec3 outward_normal(const detailing *run, int radius) {
     karst_vec3 sum = {0};
-    for (int side = 0; side < 6; side++) {
-        int axis = side % 3;
-        size_t lower = run->index - (size_t)(side < 3 ? 0 : run->strides[axis]);
-        bool starts_solid = run->materials[lower] != KARST_AIR;
-        if (starts_solid != (run->materials[lower + (size_t)run->strides[axis]] != KARST_AIR)) {
-            karst_vec3 normal =
-                karst_crossing_normal(run->site->block->crossings[axis][lower], axis);
-            sum = karst_vec3_along(sum, normal, starts_solid ? 1 : -1);
-        }
+    for (int axis = 0; axis < 3; axis++) {
+        add_normal(run, run->index, axis, &sum);
+        add_normal(run, run->index - (size_t)run->strides[axis], axis, &sum);
     }
-    int side = karst_vec3_dot(sum, sum) > 0 ? 0 : 2 * radius + 1;
-    for (int i = 0; i < side * side * side; i++) {
-        karst_ivec3 offset =
-            karst_ivec3_of(i % side - radius, i / side % side - radius, i / side / side - radius);
-        if (run->materials[neighbour(run, offset.x, offset.y, offset.z)] == KARST_AIR)
-            sum = karst_vec3_add(sum, karst_vec3_from(offset));
+    karst_box around = karst_box_of(-radius, -radius, -radius, radius, radius, radius);
+    karst_ivec3 at = around.min;
+    for (bool more = karst_vec3_dot(sum, sum) == 0; more; more = karst_box_step(around, &at)) {
+        for (int axis = 0; axis < 3; axis++) {
+            if (at.v[axis] < radius)
+                add_normal(run, neighbour(run, at.x, at.y, at.z), axis, &sum);
+        }
     }
 
     /* The transpose takes a normal back through a placement. */

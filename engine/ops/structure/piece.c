@@ -6,7 +6,7 @@
 /* How far a cavity reaches past an open end, as a share of the size. */
 #define OPENING 1e-3
 
-/* Thinner than this, a cavity is none. */
+/* Thinner than this, a cavity is none. It also keeps a wall's inner face solid. */
 #define THINNEST 1e-6
 
 typedef struct plane_list {
@@ -78,7 +78,7 @@ bool karst_piece_cavity(const karst_piece *piece, karst_scope *cavity) {
     karst_vec3 margin;
     for (int axis = 0; axis < 3; axis++) {
         double wall = piece->walls.v[axis];
-        margin.v[axis] = wall > 0 ? -wall : OPENING * piece->scope.size.v[axis];
+        margin.v[axis] = wall > 0 ? -wall - THINNEST : OPENING * piece->scope.size.v[axis];
     }
     *cavity = piece->scope;
     karst_scope_pad(cavity, margin);

@@ -5,8 +5,8 @@
 
 #define BOUNDS "'bounds':{'min':[-14,-14,-14],'max':[14,14,14]}"
 #define DETAIL(rest) "{'op':'detail'," BOUNDS "," rest "}"
-#define EACH_SAMPLE \
-    for (int z = -14; z <= 14; z++) \
+#define EACH_SAMPLE                     \
+    for (int z = -14; z <= 14; z++)     \
         for (int y = -14; y <= 14; y++) \
             for (int x = -14; x <= 14; x++)
 
@@ -24,7 +24,8 @@ static int count_near(const karst_block *block, int x, int y, int z, int radius,
     int side = 2 * radius + 1;
     int count = 0;
     for (int i = 0; i < side * side * side; i++)
-        count += test_material_at(block, x + i % side - radius, y + i / side % side - radius, z + i / side / side - radius) == material;
+        count += test_material_at(block, x + i % side - radius, y + i / side % side - radius,
+                                  z + i / side / side - radius) == material;
     return count;
 }
 
@@ -35,7 +36,8 @@ Test(detail, reaches_the_solid_with_air_within_its_depth_and_moves_no_surface) {
         test_apply(&block, DETAIL("'rules':[{'material':'sand','depth':%d}]"), depth);
         EACH_SAMPLE {
             uint8_t was = test_material_at(&before, x, y, z);
-            if (test_material_at(&block, x, y, z) != (was && count_near(&before, x, y, z, depth, KARST_AIR) ? SAND : was))
+            if (test_material_at(&block, x, y, z) !=
+                (was && count_near(&before, x, y, z, depth, KARST_AIR) ? SAND : was))
                 cr_assert_fail("depth %d at %d,%d,%d", depth, x, y, z);
         }
         cr_assert_eq(test_volume(&block), test_volume(&before));
@@ -45,15 +47,19 @@ Test(detail, reaches_the_solid_with_air_within_its_depth_and_moves_no_surface) {
 Test(detail, sees_position_normal_grid_and_material_tags) {
     karst_block before = ball();
     karst_block block = ball();
-    test_apply(&block, DETAIL("'rules':[{'material':'dirt','tag':'soil'},{'material':'grass','tag':'rock','when':'ny > 0.7'},"
-                              "{'material':'sand','when':'sx == 28 && v < 0.25 && x > 0 && has(tag.rock)'}]"));
+    test_apply(
+        &block,
+        DETAIL("'rules':[{'material':'dirt','tag':'soil'},{'material':'grass','tag':'rock','when':'"
+               "ny > 0.7'},"
+               "{'material':'sand','when':'sx == 28 && v < 0.25 && x > 0 && has(tag.rock)'}]"));
     cr_assert_eq(test_count(&block, DIRT), 0);
     EACH_SAMPLE {
         if (!test_material_at(&before, x, y, z) || !count_near(&before, x, y, z, 1, KARST_AIR))
             continue;
         double up = y / sqrt((x - 0.3) * (x - 0.3) + y * y + z * z);
         uint8_t material = test_material_at(&block, x, y, z);
-        if ((up > 0.9 && material != GRASS) || (up < 0.4 && material != (y < -7 && x > 0 ? SAND : STONE)))
+        if ((up > 0.9 && material != GRASS) ||
+            (up < 0.4 && material != (y < -7 && x > 0 ? SAND : STONE)))
             cr_assert_fail("at %d,%d,%d", x, y, z);
     }
 }
@@ -63,7 +69,9 @@ Test(detail, each_iteration_sees_all_of_the_last_and_nothing_of_itself) {
     test_apply(&block, DETAIL("'iterations':4,'radius':2,'rules':[{'material':'sand','when':"
                               "'iteration == 1 ? x == 0 && z == 0 : near(material.sand) > 0'}]"));
     cr_assert_eq(test_count(&block, SAND), 13 * 13);
-    test_apply(&block, DETAIL("'rules':[{'material':'dirt','on':'stone','when':'has(material.sand, -1, 0, 0)'}]"));
+    test_apply(
+        &block,
+        DETAIL("'rules':[{'material':'dirt','on':'stone','when':'has(material.sand, -1, 0, 0)'}]"));
     cr_assert_eq(test_count(&block, DIRT), 13);
     cr_assert_eq(test_material_at(&block, 7, 0, 0), DIRT);
 }
@@ -71,20 +79,25 @@ Test(detail, each_iteration_sees_all_of_the_last_and_nothing_of_itself) {
 Test(detail, chance_takes_its_share) {
     karst_block block = solid("{'op':'box','min':[-20,-20,-20],'max':[20,0.5,20]}");
     test_apply(&block, DETAIL("'rules':[{'material':'sand','chance':0.3,'depth':4}]"));
-    cr_assert_float_eq((double)test_count(&block, SAND), 0.3 * 4 * 29 * 29, 4 * sqrt(4 * 29 * 29 * 0.21));
+    cr_assert_float_eq((double)test_count(&block, SAND), 0.3 * 4 * 29 * 29,
+                       4 * sqrt(4 * 29 * 29 * 0.21));
 }
 
 Test(detail, wear_and_growth_move_a_surface_by_whole_samples_and_keep_its_shape) {
     karst_block block = solid("{'op':'box','min':[-20,-20,-20],'max':[20,0.25,20]}");
-    test_apply(&block, DETAIL("'rules':[{'material':'air','when':'x < -3'},{'material':'grass','grow':true,'on':'stone','when':'x > 3'}]"));
+    test_apply(&block,
+               DETAIL("'rules':[{'material':'air','when':'x < "
+                      "-3'},{'material':'grass','grow':true,'on':'stone','when':'x > 3'}]"));
     cr_assert_eq(test_crossing_at(&block, -8, -1, 0, 1), karst_crossing_pack(1024, 0, 0));
     cr_assert_eq(test_crossing_at(&block, 8, 1, 0, 1), karst_crossing_pack(1024, 0, 0));
     cr_assert_eq(test_count(&block, GRASS), 11 * 29);
 }
 
 Test(detail, reads_plain_tags_on_their_own_shapes_and_inherited_ones_below) {
-    karst_block block = solid("{'op':'shape_grammar','source':'A -> tag(own) tag_all(kin) size(4) box translate(8, 0, 0) B B -> box',"
-                              "'detail':{'rules':[{'material':'dirt','tag':'own'},{'material':'sand','when':'has(tag.kin)'}]}}");
+    karst_block block = solid("{'op':'shape_grammar','source':'A -> tag(own) tag_all(kin) size(4) "
+                              "box translate(8, 0, 0) B B -> box',"
+                              "'detail':{'rules':[{'material':'dirt','tag':'own'},{'material':'"
+                              "sand','when':'has(tag.kin)'}]}}");
     cr_assert_eq(test_material_at(&block, 0, 4, 0), DIRT);
     cr_assert_eq(test_material_at(&block, 8, 4, 0), SAND);
     cr_assert_eq(test_material_at(&block, 8, 2, 0), STONE);
@@ -102,10 +115,12 @@ static karst_block by_chunks(const karst_definition *world) {
 }
 
 Test(detail, a_stripe_runs_unbroken_across_shapes_and_chunk_borders) {
-    const karst_definition *world = test_world(
-        "{'generator':{'op':'shape_grammar','source':'A -> translate(0, -6, 0) size(26, 12, 12) repeat(x, 9) "
-        "[ pad(1, 0, 0) when(index == 1) material(dirt) when(index == 0) sphere else when(index == 1) box else cylinder ]',"
-        "'detail':{'rules':[{'material':'sand','when':'abs(z + 0.5) < 1'}]}}}");
+    const karst_definition *world =
+        test_world("{'generator':{'op':'shape_grammar','source':'A -> translate(0, -6, 0) size(26, "
+                   "12, 12) repeat(x, 9) "
+                   "[ pad(1, 0, 0) when(index == 1) material(dirt) when(index == 0) sphere else "
+                   "when(index == 1) box else cylinder ]',"
+                   "'detail':{'rules':[{'material':'sand','when':'abs(z + 0.5) < 1'}]}}}");
     karst_block block = by_chunks(world);
     EACH_SAMPLE {
         uint8_t material = test_material_at(&block, x, y, z);
@@ -119,8 +134,10 @@ Test(detail, a_stripe_runs_unbroken_across_shapes_and_chunk_borders) {
 
 Test(detail, has_no_seam_in_a_generator) {
     const karst_definition *world = test_world(
-        "{'generator':{'op':'concat','children':[{'op':'density','expr':'y + 9 * noise3(x * 0.1, y * 0.1, z * 0.1)'},"
-        "{'op':'detail','iterations':3,'rules':[{'material':'air','chance':0.2,'depth':2,'when':'nx > 0'},"
+        "{'generator':{'op':'concat','children':[{'op':'density','expr':'y + 9 * noise3(x * 0.1, y "
+        "* 0.1, z * 0.1)'},"
+        "{'op':'detail','iterations':3,'rules':[{'material':'air','chance':0.2,'depth':2,'when':'"
+        "nx > 0'},"
         "{'material':'grass','grow':true,'when':'near(material.grass) > 0 || rand() < 0.05'}]}]}}");
     karst_block chunks = by_chunks(world);
     karst_block whole = test_generate(world, karst_lattice_box(&chunks.lattice));
@@ -132,13 +149,15 @@ Test(detail, has_no_seam_in_a_generator) {
 Test(detail, a_refusal_names_the_cause) {
     static const char *const refusals[][3] = {
         {"'rules':[{'material':'sand','tag':'rok'}]", "/rules/0/tag", "\"rock\""},
-        {"'rules':[{'material':'sand','when':'1 + has(material.drit)'}]", "/rules/0/when", "column 9"},
+        {"'rules':[{'material':'sand','when':'1 + has(material.drit)'}]", "/rules/0/when",
+         "column 9"},
         {"'rules':[{'material':'air','grow':true}]", "/rules/0/material", "solid"},
         {"'iterations':5,'rules':[{'material':'air','depth':4}]", "/iterations", "limit of 16"},
         {"'preset':'brick'", "/preset", "\"bricks\""},
     };
     for (size_t i = 0; i < KARST_COUNT(refusals); i++) {
         karst_error err = test_refusal(DETAIL("%s"), refusals[i][0]);
-        cr_expect(!strcmp(err.pointer, refusals[i][1]) && strstr(err.detail, refusals[i][2]), "%s: %s", err.pointer, err.detail);
+        cr_expect(!strcmp(err.pointer, refusals[i][1]) && strstr(err.detail, refusals[i][2]),
+                  "%s: %s", err.pointer, err.detail);
     }
 }
