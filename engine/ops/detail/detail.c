@@ -1,8 +1,6 @@
 /* The detail operation: the rules on their own, over any terrain. */
 #include "engine/ops/detail/detail.h"
 
-#include "engine/volume/chunk.h"
-
 static bool prepare(karst_node *node, const karst_frame *frame, karst_preparation *preparation,
                     karst_error *err) {
     (void)frame;
@@ -10,7 +8,7 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
     if (!karst_detail_prepare(self, NULL, 0, preparation, err))
         return false;
     node->estimate.reach = preparation->in_generator ? self->reach : self->step_reach;
-    node->estimate.chunk_cost = self->sample_cost * KARST_CHUNK_ROWS * KARST_CHUNK_SIDE;
+    node->estimate.chunk_cost = self->chunk_cost;
     return true;
 }
 

@@ -35,7 +35,7 @@ typedef struct karst_detail {
     int32_t step_reach, reach; /* in samples: of one iteration, and of all */
     int32_t growth;            /* how far the solid may grow */
     bool reads_tags, reads_normal;
-    double sample_cost;
+    double chunk_cost; /* of detailing one chunk, with the padding that each iteration needs */
 } karst_detail;
 
 extern const karst_field karst_detail_fields[];

@@ -122,7 +122,7 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
             karst_extent_pad(self->model.extent, self->detail.growth * voxel * 2);
         node->estimate.shape_count = self->model.pieces.count;
         node->estimate.chunk_cost =
-            self->detail.sample_cost * side * side * side +
+            self->detail.chunk_cost +
             growth * growth * growth *
                 crowded_chunk_cost(&self->model, frame, side * voxel, scratch);
     }
