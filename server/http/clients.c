@@ -21,7 +21,8 @@ static karst_client *find_client(karst_exchange *exchange) {
         key.address = exchange->peer->address;
     karst_client *client = karst_map_get(clients, &key);
     if (!client) {
-        client = karst_alloc_zeroed(1, sizeof *client);
+        size_t lanes = exchange->http->router.count;
+        client = karst_alloc_zeroed(1, sizeof *client + lanes * sizeof *client->lanes);
         client->key = key;
         TAILQ_INIT(&client->jobs);
         karst_map_put(clients, &key, client);
@@ -86,6 +87,42 @@ bool karst_request_reserve(karst_request *request, size_t bytes, karst_error *er
                           (long long)http->max_request_memory);
     karst_client_hold(exchange, (int64_t)bytes);
     return true;
+}
+
+void karst_client_take_turn(karst_exchange *exchange, karst_handler *start) {
+    karst_http *http = exchange->http;
+    karst_lane *lane = &exchange->client->lanes[exchange->endpoint - http->router.endpoints];
+    exchange->lane = lane;
+    if (lane->running == 0)
+        TAILQ_INIT(&lane->waiting);
+    if (lane->running < http->max_client_reads) {
+        lane->running++;
+        exchange->has_turn = true;
+        start(&exchange->request);
+        return;
+    }
+    exchange->on_turn = start;
+    TAILQ_INSERT_TAIL(&lane->waiting, exchange, lane_link);
+    http->waiting_reads++;
+    karst_request_on_cancel(&exchange->request, karst_request_end);
+}
+
+void karst_client_end_turn(karst_exchange *exchange) {
+    karst_lane *lane = exchange->lane;
+    if (!lane)
+        return;
+    exchange->lane = NULL;
+    karst_exchange *leaving = exchange->has_turn ? TAILQ_FIRST(&lane->waiting) : exchange;
+    if (!leaving) {
+        lane->running--;
+        return;
+    }
+    TAILQ_REMOVE(&lane->waiting, leaving, lane_link);
+    exchange->http->waiting_reads--;
+    if (leaving != exchange) {
+        leaving->has_turn = true;
+        karst_exchange_make_due(leaving);
+    }
 }
 
 static void start_jobs(karst_http *http);

@@ -63,6 +63,14 @@ static void call_handler(karst_request *request) {
         request->route->handle(request);
 }
 
+/* Edits keep their order, and a stream or a long poll would never give its turn back. */
+static void call_handler_in_turn(karst_request *request) {
+    if (request->route->role == KARST_ROLE_READ && !request->route->takes_ticket)
+        karst_client_take_turn(karst_exchange_of(request), call_handler);
+    else
+        call_handler(request);
+}
+
 static void parse_body(karst_request *request) {
     karst_error err;
     if (request->route->is_batch)
@@ -94,7 +102,7 @@ static void parse_if_room(karst_request *request) {
     else if (!karst_request_reserve(request, karst_exchange_of(request)->tree_bytes, &err))
         karst_reply_error(request, &err);
     else
-        karst_request_offload(request, parse_body, call_handler);
+        karst_request_offload(request, parse_body, call_handler_in_turn);
 }
 
 void karst_dispatch(karst_exchange *exchange) {
@@ -111,7 +119,7 @@ void karst_dispatch(karst_exchange *exchange) {
     }
     if (request->route->parse_json)
         parse_body(request);
-    call_handler(request);
+    call_handler_in_turn(request);
 }
 
 static void free_tree(uv_work_t *job) {

@@ -132,6 +132,9 @@ void karst_exchanges_deliver(karst_http *http) {
         if (exchange->cancellation) {
             handler = exchange->on_cancel;
             exchange->on_cancel = NULL;
+        } else if (exchange->on_turn) {
+            handler = exchange->on_turn;
+            exchange->on_turn = exchange->on_cancel = NULL;
         }
         if (handler)
             handler(&exchange->request);

@@ -30,6 +30,12 @@ typedef struct karst_peer {
     TAILQ_ENTRY(karst_peer) waiting_link;
 } karst_peer;
 
+/* One client's reads on one route. */
+typedef struct karst_lane {
+    int64_t running;
+    karst_exchange_list waiting;
+} karst_lane;
+
 /* Whom the server is fair to: a token, or else an address. It lives while it has requests. */
 typedef struct karst_client {
     struct karst_client_key {
@@ -41,6 +47,7 @@ typedef struct karst_client {
     int running_jobs;
     karst_exchange_list jobs;
     TAILQ_ENTRY(karst_client) turn_link; /* while `jobs` is not empty */
+    karst_lane lanes[]; /* by endpoint; each is set up when its first read starts */
 } karst_client;
 
 typedef struct karst_stream {
@@ -90,8 +97,13 @@ struct karst_exchange {
 
     const karst_error *cancellation;
     karst_handler *on_cancel;
-    bool is_due; /* for a call of on_cancel or on_room */
+    bool is_due; /* for a call of on_cancel, on_turn or on_room */
     TAILQ_ENTRY(karst_exchange) due_link;
+
+    karst_lane *lane; /* that it runs in or waits for */
+    karst_handler *on_turn; /* while it waits, and until its turn has been delivered */
+    bool has_turn;
+    TAILQ_ENTRY(karst_exchange) lane_link;
 
     karst_handler *work, *work_done;
     TAILQ_ENTRY(karst_exchange) job_link;
@@ -105,7 +117,7 @@ struct karst_exchange {
 struct karst_http {
     /* Settings. */
     const char *listen;
-    int64_t max_connections, max_client_requests;
+    int64_t max_connections, max_client_requests, max_client_reads;
     int64_t max_body_bytes, max_client_bytes, max_request_memory;
     int64_t max_query_samples, stream_buffer_bytes;
     double idle_timeout, drain_timeout;
@@ -134,7 +146,7 @@ struct karst_http {
     uint64_t drain_deadline_ms;
 
     /* Metrics. */
-    karst_gauge connections, requests, streams, held_bytes, waiting_jobs;
+    karst_gauge connections, requests, streams, held_bytes, waiting_jobs, waiting_reads;
     karst_counter evictions, unrouted;
 };
 
@@ -197,7 +209,7 @@ void karst_exchange_resume(karst_exchange *exchange);
 void karst_exchange_cancel(karst_exchange *exchange, const karst_error *reason);
 void karst_exchange_hang_up(karst_exchange *exchange);
 
-/* Queues a call of the exchange's on_cancel or on_room; and makes all such calls. */
+/* Queues a call of the exchange's on_cancel, on_turn or on_room; and makes all such calls. */
 void karst_exchange_make_due(karst_exchange *exchange);
 void karst_exchanges_deliver(karst_http *http);
 
@@ -222,6 +234,12 @@ void karst_stream_discard(karst_stream *stream);
 /* Counts the request as one of its client's, unless that client has its share already. */
 bool karst_client_admit(karst_exchange *exchange, karst_error *err);
 void karst_client_leave(karst_exchange *exchange);
+
+/* Calls `start` now, or when fewer of the client's reads on this route are running. The workers'
+ * queues are first come, first served, so this bounds how much of one client's work is ahead of
+ * another's. A turn lasts until the reply starts. */
+void karst_client_take_turn(karst_exchange *exchange, karst_handler *start);
+void karst_client_end_turn(karst_exchange *exchange);
 
 /* Counts memory that is in use whether or not there is room for it. */
 void karst_client_hold(karst_exchange *exchange, int64_t bytes);

@@ -82,6 +82,7 @@ void karst_exchange_respond(karst_exchange *exchange, int status, const char *co
     exchange->status = status;
     exchange->response = response;
     karst_exchange_resume(exchange);
+    karst_client_end_turn(exchange);
 
     uint64_t duration_ns = uv_hrtime() - exchange->arrival_ns;
     if (exchange->endpoint) {

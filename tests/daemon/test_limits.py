@@ -183,3 +183,20 @@ def test_replies_left_unread_count_against_their_client_alone(start_daemon):
         third.get()
         assert len(Reply(wire.start_reply(second)).body) > 16 << 20
     wait_until(lambda: daemon.metrics()["karst_http_held_bytes"] == 0)
+
+
+def test_one_clients_backlog_of_costly_reads_does_not_hold_up_another(start_daemon):
+    daemon = start_daemon(admin_token="secret", threads=1, max_client_reads=2)
+    rough = " + ".join(f"noise3(x * 0.3{i}, y * 0.3, z * 0.3)" for i in range(100))
+    world = daemon.create_world(generator={"op": "density", "expr": rough})
+    greedy = {"Authorization": f"Bearer {daemon.create_token('read')}"}
+    with contextlib.ExitStack() as stack:
+        sockets = [stack.enter_context(wire.connect(daemon)) for _ in range(500)]
+        for x, sock in enumerate(sockets):
+            sock.sendall(wire.head("GET", f"{world.prefix}/chunks/{x}/0/0", greedy))
+        wait_until(lambda: daemon.metrics()["karst_http_waiting_reads"] > 0)
+        world.get("/chunks/0/9/0")
+        assert sum(map(is_readable, sockets)) < len(sockets) - 100
+        assert Reply(wire.start_reply(sockets[5])).json["x"] == 5
+    wait_until(lambda: daemon.metrics()["karst_http_open_requests"] == 1)
+    assert daemon.metrics()["karst_http_waiting_reads"] == 0

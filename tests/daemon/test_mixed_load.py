@@ -7,7 +7,7 @@ from tests.support.load import Load
 
 
 def test_mixed_load_loses_nothing_and_leaves_nothing_behind(start_daemon):
-    daemon = start_daemon(admin_token="secret", memory="64M", threads=3)
+    daemon = start_daemon(admin_token="secret", memory="64M", threads=3, max_client_reads=1)
     with Load(daemon, daemon.create_world(preset="flat")) as load:
         wait_until(lambda: load.has_done(25))
     load.check_log()
