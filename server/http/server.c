@@ -8,6 +8,7 @@
 
 enum {
     SWEEP_INTERVAL_MS = 200,
+    CONNECTION_BYTES = 16 << 10, /* holds the headers, and is cleared after every request */
     SURPLUS_CONNECTIONS =
         64,            /* accepted past the limit, to make room or to say that there is none */
     SPARE_FILES = 256, /* for those, the store, the GPU and lingering sockets */
@@ -126,6 +127,7 @@ static struct MHD_Daemon *start_library(karst_http *http, int listener) {
         karst_intake, http,
         MHD_OPTION_LISTEN_SOCKET, listener,
         MHD_OPTION_CONNECTION_LIMIT, (unsigned)http->max_connections + SURPLUS_CONNECTIONS,
+        MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)CONNECTION_BYTES,
         MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)ceil(http->idle_timeout),
         MHD_OPTION_NOTIFY_CONNECTION, karst_peer_notify, http,
         MHD_OPTION_NOTIFY_COMPLETED, karst_exchange_completed, http,

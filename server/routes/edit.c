@@ -11,13 +11,27 @@ enum {
     MAX_KEY_BYTES = 255
 };
 
-const karst_parameter karst_edit_parameters[] = {
-    {"if_rev", KARST_PARAMETER_INTEGER, offsetof(karst_edit_query, if_rev), .fallback = -1,
-     .help = "Refuse with 412 unless the world is at this revision."},
-    {"report", KARST_PARAMETER_BOOLEAN, offsetof(karst_edit_query, report),
-     .help = "Wait for the result, and count the samples removed and added, by material."},
-    {"author", KARST_PARAMETER_TEXT, offsetof(karst_edit_query, author),
-     .max = KARST_MAX_PLAYER_BYTES, .help = "The player behind a shared token, or with no token."},
+/* clang-format off */
+#define EDIT_PARAMETERS \
+    {"if_rev", KARST_PARAMETER_INTEGER, offsetof(karst_edit_query, if_rev), .fallback = -1, \
+     .help = "Refuse with 412 unless the world is at this revision."}, \
+    {"report", KARST_PARAMETER_BOOLEAN, offsetof(karst_edit_query, report), \
+     .help = "Wait for the result, and count the samples removed and added, by material."}, \
+    {"author", KARST_PARAMETER_TEXT, offsetof(karst_edit_query, author), \
+     .max = KARST_MAX_PLAYER_BYTES, .help = "The player behind a shared token, or with no token."}
+/* clang-format on */
+
+const karst_parameter karst_edit_parameters[] = {EDIT_PARAMETERS, {0}};
+
+typedef struct ops_query {
+    karst_edit_query edit;
+    bool dry_run;
+} ops_query;
+
+static const karst_parameter ops_parameters[] = {
+    EDIT_PARAMETERS,
+    {"dry_run", KARST_PARAMETER_BOOLEAN, offsetof(ops_query, dry_run),
+     .help = "Check the operations and describe each, but log nothing."},
     {0},
 };
 
@@ -95,15 +109,19 @@ bool karst_edit_prepare(karst_request *request, const karst_edit_query *query,
 }
 
 static void post_ops(karst_request *request) {
+    const ops_query *query = request->query;
     karst_append append;
-    if (!karst_edit_prepare(request, request->query, &append))
+    if (!karst_edit_prepare(request, &query->edit, &append))
         return;
     append.read = read_op;
     append.count = json_array_size(request->json);
     append.single = request->is_single;
     if (append.idempotency_key)
         append.body_hash = karst_hash_bytes(request->body, request->body_size);
-    karst_world_append(request->world, &append);
+    if (query->dry_run)
+        karst_edit_dry_run(request, &append);
+    else
+        karst_world_append(request->world, &append);
 }
 
 const karst_parameter karst_edit_headers[] = {
@@ -116,10 +134,10 @@ const karst_route karst_edit_routes[] = {
     {"POST", KARST_WORLD_PATH "/ops", post_ops, "postOps", "Apply operations",
      "One operation, or an array or JSON Lines of them: all are logged, or none. The reply comes "
      "once they are durable.",
-     .role = KARST_ROLE_EDIT, .world = KARST_WORLD_HEAD, .parameters = karst_edit_parameters,
-     .query_size = sizeof(karst_edit_query), .headers = karst_edit_headers,
+     .role = KARST_ROLE_EDIT, .world = KARST_WORLD_HEAD, .parameters = ops_parameters,
+     .query_size = sizeof(ops_query), .headers = karst_edit_headers,
      .body_limit = "max_body_bytes", .parse_json = true, .is_batch = true,
      .takes = {{.schema = "Operations"}, {.type = "application/jsonl"}},
-     .replies = {{200, .schema = "Appended", .help = "The revisions that they were given."}}},
+     .replies = {{200, .schema = "OpsReply", .help = "The revisions that they were given."}}},
     {0},
 };

@@ -16,3 +16,6 @@ extern const karst_parameter karst_edit_parameters[], karst_edit_headers[];
  * token, and answers the request when it is done. False if the request has been refused. */
 bool karst_edit_prepare(karst_request *request, const karst_edit_query *query,
                         karst_append *append);
+
+/* Checks an append as the log would, logs nothing, and replies with what each operation is. */
+void karst_edit_dry_run(karst_request *request, const karst_append *append);

@@ -114,6 +114,7 @@ def test_a_claim_holds_every_kind_of_edit(admin):
     ]
     for op in outside:
         assert player.post("/ops", [ball(), op], expect=403).json["pointer"].startswith("/1"), op
+        player.post("/ops", op, dry_run=True, expect=403)
     assert world.rev == 2
     player.apply([ball(40), ball(radius=500, bounds=near), {"op": "revert", "revs": [2]}])
     player.get("/chunks/15/0/0")

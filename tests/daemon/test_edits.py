@@ -73,6 +73,29 @@ def test_a_retry_gets_the_first_answer_even_after_a_crash(start_daemon):
     assert world.rev == 4
 
 
+def test_a_dry_run_describes_a_batch_and_logs_nothing(world):
+    world.apply([ball(100), ball(200)])
+    batch = [{"op": "revert", "revs": [2]},
+             {"op": "add_materials", "materials": [{"name": "gold"}]},
+             {"op": "union", "children": [ball(material="gold"), ball(9)]},
+             {"op": "revert", "revs": [1]},
+             {"op": "smooth", "center": [50, 0, 0], "radius": 4}]
+    key = {"Idempotency-Key": "once"}
+    for count in range(1, 6):
+        answer = world.apply(batch[:count], dry_run=True, headers=key)
+        assert (answer["rev"], len(answer["ops"]), world.rev) == (2, count, 2)
+    assert [(each["op"], each["kind"]) for each in answer["ops"]] == [
+        ("revert", "history"), ("add_materials", "history"), ("union", "pointwise"),
+        ("revert", "history"), ("smooth", "regional")]
+    middles = [each["bounds"] and (each["bounds"]["min"][0] + each["bounds"]["max"][0]) / 2
+               for each in answer["ops"]]
+    assert middles == [200, None, 4.5, 100, 50]
+    assert answer["ops"][2]["shapes"] == 0 and answer["ops"][2]["cost"] > 0
+    world.post("/ops", {"op": "revert", "revs": [9]}, dry_run=True, expect=422)
+    world.post("/ops", ball(), dry_run=True, if_rev=1, expect=412)
+    assert world.apply(batch, headers=key) == {"first": 3, "rev": 7}
+
+
 COSTLY = {"op": "voxel_grammar", "preset": "caves", "iterations": 50,
           "bounds": {"min": [0, 0, 0], "max": [4000, 4000, 4000]}}
 
@@ -102,4 +125,5 @@ def test_a_bad_operation_gets_a_problem_that_points_at_the_cause(world, body, st
     assert reply.headers["Content-Type"] == "application/problem+json"
     assert (problem["status"], problem.get("pointer")) == (status, pointer)
     assert words in problem["detail"]
+    assert world.post("/ops", body, dry_run=True, expect=status).json == problem
     assert world.rev == 0

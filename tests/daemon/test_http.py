@@ -104,6 +104,11 @@ def test_pipelined_requests_are_answered_in_order(daemon, world):
     assert b"Karst-Rev: 2" in replies[-1]
 
 
+def test_headers_have_room_for_a_browsers_cookies(daemon):
+    daemon.get("/v1", headers={"Cookie": "c=" + "x" * 4000, "X-Padding": "x" * 4000})
+    daemon.get("/v1", headers={"X-Padding": "x" * 14000})
+
+
 def test_a_cut_off_upload_logs_nothing_and_is_forgotten(start_daemon):
     daemon = start_daemon(idle_timeout="1h")
     world = daemon.create_world()

@@ -94,6 +94,7 @@ def test_richer_replies_conform(admin, document):
              "box": {"min": [0, 0, 0], "max": [1, 1, 1]}}
     for name, reply in [
         ("Appended", world.post("/ops", ball(material="sand"), report=True)),
+        ("OpsReply", world.post("/ops", ball(), dry_run=True)),
         ("WorldReply", world.get()),
         ("Problem", world.post("/ops", {"op": "density", "expr": "y +"}, expect=422)),
         ("NewToken", admin.post("/v1/tokens", grant)),
