@@ -18,6 +18,19 @@ enum {
     MAX_LINE_BYTES = 8192,
 };
 
+/* Text copied from a web page has them, and one before a path would name another folder unseen. */
+static void replace_no_break_spaces(karst_buffer *text) {
+    size_t kept = 0;
+    for (size_t i = 0; i < text->size; i++) {
+        bool is_no_break = text->bytes[i] == 0xc2 && text->bytes[i + 1] == 0xa0;
+        text->bytes[kept++] = is_no_break ? ' ' : text->bytes[i];
+        i += is_no_break;
+    }
+    if (kept < text->size)
+        text->bytes[kept] = 0;
+    text->size = kept;
+}
+
 bool karst_config_read_text(const char *path, karst_buffer *out, karst_error *err) {
     FILE *file = fopen(path, "rb");
     if (!file)
@@ -31,6 +44,8 @@ bool karst_config_read_text(const char *path, karst_buffer *out, karst_error *er
         karst_error_set(err, KARST_TOO_LARGE, "%s is over 1 MiB; is it the right file?", path);
     else if (!(is_read = karst_text_decode(bytes, size, out, err)))
         karst_error_set(err, err->status, "%s: %s", path, err->detail);
+    if (is_read)
+        replace_no_break_spaces(out);
     free(bytes);
     fclose(file);
     return is_read;

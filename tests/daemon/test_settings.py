@@ -46,6 +46,7 @@ CLEAN = "# Sizes\n[Worlds]\nmemory = 512M\ndata = /srv/my worlds\nallow_anonymou
     CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
     CLEAN.replace("\n", "\r"),
     CLEAN.encode("utf-16"),
+    CLEAN.replace(" = ", "\u00a0=\u00a0"),
     CLEAN.replace("\n", " \t\n\n    "),
     'MEMORY=0.5 GiB ; half\ndata: "/srv/my worlds" # quoted\nallow-anonymous = Yes\n',
 ])
