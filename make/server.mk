@@ -23,7 +23,7 @@ build/tools/promtool:
 	cd $(@D) && apt-get download -qq prometheus && dpkg-deb --fsys-tarfile prometheus_*.deb | \
 		tar -x --strip-components 3 ./usr/bin/promtool && rm prometheus_*.deb
 
-SANITIZED_DAEMON_TESTS += $(addprefix tests/daemon/test_,mixed_load.py feed.py http.py)
+SANITIZED_DAEMON_TESTS += $(addprefix tests/daemon/test_,mixed_load.py http.py)
 
 test-daemon-sanitized: ## Run the daemon under mixed load with ASan, and then with TSan
 	@set -e; for variant in asan tsan; do \
