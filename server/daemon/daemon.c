@@ -11,7 +11,6 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#pragma weak karst_service_history
 #pragma weak karst_service_viewer
 
 static const karst_service *const services[] = {

@@ -100,7 +100,7 @@ struct karst_exchange {
     bool is_due; /* for a call of on_cancel, on_turn or on_room */
     TAILQ_ENTRY(karst_exchange) due_link;
 
-    karst_lane *lane; /* that it runs in or waits for */
+    karst_lane *lane;       /* that it runs in or waits for */
     karst_handler *on_turn; /* while it waits, and until its turn has been delivered */
     bool has_turn;
     TAILQ_ENTRY(karst_exchange) lane_link;

@@ -107,7 +107,8 @@ void karst_edit_dry_run(karst_request *request, const karst_append *append) {
     size_t most = (size_t)karst_worlds_settings(karst_world_owner(request->world))->max_batch_ops;
     dry_run *run = request->user = KARST_ARRAY(&request->arena, dry_run, 1);
     *run = (dry_run){request, *append,
-                     .findings = KARST_ARRAY(&request->arena, finding, KARST_MIN(append->count, most))};
+                     .findings =
+                         KARST_ARRAY(&request->arena, finding, KARST_MIN(append->count, most))};
     karst_append trial = *append;
     trial.read = read_op;
     trial.authorize = authorize;

@@ -135,8 +135,8 @@ const karst_route karst_edit_routes[] = {
      "One operation, or an array or JSON Lines of them: all are logged, or none. The reply comes "
      "once they are durable.",
      .role = KARST_ROLE_EDIT, .world = KARST_WORLD_HEAD, .parameters = ops_parameters,
-     .query_size = sizeof(ops_query), .headers = karst_edit_headers,
-     .body_limit = "max_body_bytes", .parse_json = true, .is_batch = true,
+     .query_size = sizeof(ops_query), .headers = karst_edit_headers, .body_limit = "max_body_bytes",
+     .parse_json = true, .is_batch = true,
      .takes = {{.schema = "Operations"}, {.type = "application/jsonl"}},
      .replies = {{200, .schema = "OpsReply", .help = "The revisions that they were given."}}},
     {0},

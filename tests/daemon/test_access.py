@@ -14,6 +14,7 @@ from tests.support.ops import ball, block
 
 ADMIN_TOKEN = "the-admin-token-of-this-test"
 PAGE = "https://game.example"
+WHOLE_STORE = ("/v1/tokens", "/v1/backup", "/v1/check")
 ROLES = ["public", "read", "edit", "admin"]
 CLAIM = {"min": [-50, -50, -50], "max": [50, 50, 50]}
 
@@ -38,7 +39,7 @@ def expected_role(route):
     """The rule, stated apart from the daemon's table."""
     if not route.path.startswith("/v1") and route.path != "/metrics":
         return "public"
-    if route.path.startswith("/v1/tokens") or route.method in ("PUT", "DELETE"):
+    if route.path.startswith(WHOLE_STORE) or route.method in ("PUT", "DELETE"):
         return "admin"
     if route.method == "GET" or route.path.endswith(("/raycast", "/sample", "/meshes", "/tickets")):
         return "read"
@@ -85,7 +86,7 @@ def test_a_token_for_one_world_reaches_no_other(admin, routes):
     for route in routes:
         if route.has_world:
             assert status_of(route.call(admin, token, "mine")) < 300, route.name
-        if route.has_world or route.path.startswith(("/v1/tokens", "/metrics")):
+        if route.has_world or route.path.startswith((*WHOLE_STORE, "/metrics")):
             assert status_of(route.call(admin, token, "also-mined")) == 403, route.name
     holder = admin.as_token(token)
     admin.world("mine").put()
@@ -129,10 +130,11 @@ def test_an_edit_that_fills_a_claim_changes_nothing_beyond_it(admin):
     assert line[12:109].all() and not line[:10].any() and not line[111:].any()
 
 
-def test_undo_cannot_reach_out_of_a_claim(admin):
+def test_undo_and_rollback_cannot_reach_out_of_a_claim(admin):
     world = admin.create_world()
     world.as_token(admin.create_token("edit", name="ann")).apply(ball(500))
     world.as_token(admin.create_token("edit", name="ann", box=CLAIM)).post("/undo", expect=403)
+    world.as_token(admin.create_token("admin", box=CLAIM)).post("/rollback", of="ann", expect=403)
     assert world.rev == 1
 
 
@@ -150,6 +152,8 @@ def test_a_limited_admin_cannot_shed_its_limit(admin, limit):
     holder.post("/v1/tokens", {"name": "free", "role": "admin"}, expect=403)
     holder.world(world.name).delete(expect=403)
     holder.world("another").put(expect=403)
+    holder.world("another").put("/dump", world.get("/dump").body, expect=403)
+    holder.get("/v1/backup", expect=403)
 
 
 def test_a_token_makes_none_that_outlasts_it(admin):
