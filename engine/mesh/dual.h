@@ -9,7 +9,7 @@
 
 /* One cell's vertices, for all of its edges. */
 typedef struct karst_dual_cell {
-    karst_ivec3 inside; /* in grid steps from the cell's lowest corner */
+    karst_ivec3 point; /* in grid steps from the cell's lowest corner */
     int normal_count;
     int8_t normals[MAX_GROUPS][4];
     uint8_t material;

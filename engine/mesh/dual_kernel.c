@@ -354,7 +354,7 @@ static karst_dual_cell solve_one(const karst_surface *surface, karst_ivec3 place
         .material = karst_corner_material(rows, row, place.x, material_corner(here.corners)[0]),
     };
     for (int axis = 0; axis < 3; axis++)
-        solved.inside.v[axis] = point.v[axis][0];
+        solved.point.v[axis] = point.v[axis][0];
     for (int slot = 0; slot < MAX_GROUPS; slot++)
         memcpy(solved.normals[slot], &shades.normals[slot], sizeof solved.normals[slot]);
     return solved;

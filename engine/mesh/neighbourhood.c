@@ -50,11 +50,14 @@ static uint32_t read_plane(karst_neighbourhood *around, karst_neighbour *holder,
     return plane;
 }
 
-/* Leaves the normal as it is if the direction is zero. */
-static void set_normal(karst_vertex *vertex, karst_vec3 direction) {
+/* False, leaving the normal as it is, if the direction is zero. */
+static bool set_normal(int8_t normal[4], karst_vec3 direction) {
+    if (karst_vec3_dot(direction, direction) == 0)
+        return false;
     karst_vec3 unit = karst_vec3_unit(direction);
-    for (int axis = 0; axis < 3 && karst_vec3_length(unit) > 0; axis++)
-        vertex->normal[axis] = (int8_t)floor(unit.v[axis] * NORMAL_LENGTH + 0.5);
+    for (int axis = 0; axis < 3; axis++)
+        normal[axis] = (int8_t)floor(unit.v[axis] * NORMAL_LENGTH + 0.5);
+    return true;
 }
 
 static void add_chunk(karst_neighbourhood *around, const karst_chunk *chunk,
@@ -109,6 +112,7 @@ karst_neighbourhood *karst_neighbourhood_open(const karst_chunk *chunk, karst_se
     karst_neighbourhood *around = KARST_ZEROED(&engine->scratch, karst_neighbourhood, 1);
     around->engine = engine;
     around->sharp = sharp;
+    around->solved = KARST_MAP_OF(karst_ivec3);
     karst_seams_unpack(seams, around->levels);
     mark_foreign_cells(around);
     add_chunk(around, chunk, chunk->key);
@@ -122,6 +126,10 @@ karst_neighbourhood *karst_neighbourhood_open(const karst_chunk *chunk, karst_se
             overrule(around, &around->chunks[i + 1]);
     }
     return around;
+}
+
+void karst_neighbourhood_close(karst_neighbourhood *around) {
+    karst_map_free(&around->solved);
 }
 
 karst_neighbour_level karst_neighbourhood_level(const karst_neighbourhood *around,
@@ -148,7 +156,7 @@ karst_vertex karst_neighbourhood_face(karst_neighbourhood *around, karst_ivec3 s
     karst_vec3 normal = {0};
     if (is_solid(around, around->chunks, sample) == lower_is_solid)
         read_plane(around, around->chunks, sample, axis, &normal);
-    set_normal(&face, normal);
+    set_normal(face.normal, normal);
     return face;
 }
 
@@ -188,42 +196,23 @@ static void add_traces(traces *found, karst_neighbourhood *around, karst_neighbo
 /* A cell with no crossing of its own is on the surface only because of finer chunks. Its vertex is
  * the mean of their crossings on its sides, or failing those, of their samples there. The sums are
  * of integers, so their order does not matter. */
-static karst_ivec3 borrow_vertex(karst_neighbourhood *around, const karst_neighbour *holder,
-                                 karst_ivec3 sample, karst_vertex *vertex) {
-    karst_ivec3 far = karst_ivec3_of(sample.x + 1, sample.y + 1, sample.z + 1), inside;
+static karst_dual_cell borrow_vertex(karst_neighbourhood *around, const karst_neighbour *holder,
+                                     karst_ivec3 sample) {
+    karst_ivec3 far = karst_ivec3_of(sample.x + 1, sample.y + 1, sample.z + 1);
     traces found = {.cell = {point_at(holder, sample), point_at(holder, far)}};
     for (size_t i = 0; i < around->count; i++) {
         if (2 * around->chunks[i].step == holder->step)
             add_traces(&found, around, &around->chunks[i]);
     }
     assert(found.sample_count > 0);
+    karst_dual_cell borrowed = {0};
     for (int axis = 0; axis < 3; axis++) {
         double mean = found.crossing_count ? found.crossing_sum.v[axis] / found.crossing_count
                                            : found.sample_sum.v[axis] / found.sample_count;
-        inside.v[axis] = KARST_CLAMP((int32_t)(mean / 2), 1, GRID - 1);
+        borrowed.point.v[axis] = KARST_CLAMP((int32_t)(mean / 2), 1, GRID - 1);
     }
-    set_normal(vertex, found.normal);
-    return inside;
-}
-
-/* Takes the cell's material, and of its normals the one most like the face's. */
-static karst_ivec3 solve_vertex(karst_neighbourhood *around, const karst_neighbour *holder,
-                                karst_ivec3 sample, karst_vertex *vertex) {
-    karst_ivec3 place = karst_ivec3_of(sample.x + 1, sample.y + 1, sample.z + 1);
-    karst_dual_cell solved = KARST_KERNEL_FOR(around->engine->isa, karst_dual)
-                                 ->solve(holder->surface, place, around->sharp);
-    karst_vertex face = *vertex;
-    int best = INT32_MIN;
-    for (int slot = 0; slot < solved.normal_count; slot++) {
-        const int8_t *normal = solved.normals[slot];
-        int likeness =
-            normal[0] * face.normal[0] + normal[1] * face.normal[1] + normal[2] * face.normal[2];
-        if (likeness > best)
-            memcpy(vertex->normal, normal, sizeof vertex->normal);
-        best = KARST_MAX(best, likeness);
-    }
-    vertex->material = solved.material;
-    return solved.inside;
+    borrowed.normal_count = set_normal(borrowed.normals[0], found.normal);
+    return borrowed;
 }
 
 static karst_neighbour *holder_of(karst_neighbourhood *around, karst_ivec3 cell) {
@@ -245,17 +234,43 @@ static bool has_crossing(karst_neighbourhood *around, karst_neighbour *holder, k
     return corners != 0 && corners != 0xff;
 }
 
-karst_vertex karst_neighbourhood_vertex(karst_neighbourhood *around, karst_ivec3 cell,
-                                        karst_vertex face) {
+/* With the point moved into the middle chunk's grid. */
+static karst_dual_cell solve_cell(karst_neighbourhood *around, karst_ivec3 cell) {
+    const karst_dual_mesher *mesher = KARST_KERNEL_FOR(around->engine->isa, karst_dual);
     karst_neighbour *holder = holder_of(around, cell);
     karst_ivec3 sample = sample_at(holder, point_at(around->chunks, cell));
-    karst_vertex vertex = face;
-    karst_ivec3 inside = has_crossing(around, holder, sample)
-                             ? solve_vertex(around, holder, sample, &vertex)
-                             : borrow_vertex(around, holder, sample, &vertex);
+    karst_ivec3 place = karst_ivec3_of(sample.x + 1, sample.y + 1, sample.z + 1);
+    karst_dual_cell solved = has_crossing(around, holder, sample)
+                                 ? mesher->solve(holder->surface, place, around->sharp)
+                                 : borrow_vertex(around, holder, sample);
     karst_ivec3 start = point_at(holder, sample);
     for (int axis = 0; axis < 3; axis++)
-        vertex.position[axis] =
-            (int16_t)((start.v[axis] * GRID + inside.v[axis] * holder->step) / OWN_STEP);
+        solved.point.v[axis] =
+            (start.v[axis] * GRID + solved.point.v[axis] * holder->step) / OWN_STEP;
+    return solved;
+}
+
+/* Of the cell's normals it takes the one most like the face's. What a cell lacks is the face's. */
+karst_vertex karst_neighbourhood_vertex(karst_neighbourhood *around, karst_ivec3 cell,
+                                        karst_vertex face) {
+    karst_dual_cell *solved = karst_map_get(&around->solved, &cell);
+    if (!solved) {
+        solved = KARST_ARRAY(&around->engine->scratch, karst_dual_cell, 1);
+        *solved = solve_cell(around, cell);
+        karst_map_put(&around->solved, &cell, solved);
+    }
+    karst_vertex vertex = face;
+    vertex.material = solved->material ? solved->material : face.material;
+    for (int axis = 0; axis < 3; axis++)
+        vertex.position[axis] = (int16_t)solved->point.v[axis];
+    int best = INT32_MIN;
+    for (int slot = 0; slot < solved->normal_count; slot++) {
+        const int8_t *normal = solved->normals[slot];
+        int likeness =
+            normal[0] * face.normal[0] + normal[1] * face.normal[1] + normal[2] * face.normal[2];
+        if (likeness > best)
+            memcpy(vertex.normal, normal, sizeof vertex.normal);
+        best = KARST_MAX(best, likeness);
+    }
     return vertex;
 }

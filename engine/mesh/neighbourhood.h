@@ -5,6 +5,7 @@
  * vertex depends only on the chunks that touch the cell, so all who use it put it in one place. */
 #pragma once
 
+#include "engine/base/map.h"
 #include "engine/mesh/dual.h"
 #include "engine/mesh/seams.h"
 
@@ -22,6 +23,7 @@ typedef struct karst_neighbourhood {
     karst_neighbour_level levels[KARST_NEIGHBOURHOOD];
     size_t count;
     karst_neighbour chunks[1 + KARST_SEAMS_MAX_INPUTS]; /* the middle one first */
+    karst_map solved; /* from a cell to its karst_dual_cell, as several faces use each */
 
     /* The middle chunk's rows, which start at -1. */
     uint64_t foreign[KARST_CHUNK_ROWS];   /* the cells of other levels */
@@ -29,10 +31,11 @@ typedef struct karst_neighbourhood {
     uint64_t solid[KARST_CHUNK_ROWS];     /* once the finer chunks have had their say */
 } karst_neighbourhood;
 
-/* From the engine's scratch, as is all that it reads later. */
+/* From the engine's scratch, as is all that it reads later. Close it before rewinding. */
 karst_neighbourhood *karst_neighbourhood_open(const karst_chunk *chunk, karst_seams seams,
                                               const karst_chunk *const *inputs, bool sharp,
                                               karst_engine *engine);
+void karst_neighbourhood_close(karst_neighbourhood *around);
 
 /* The level of the chunk that holds a cell from -1 to 32. */
 karst_neighbour_level karst_neighbourhood_level(const karst_neighbourhood *around,

@@ -218,6 +218,7 @@ karst_mesh karst_seams_stitch(const karst_mesh *plain, const karst_chunk *chunk,
     };
     keep_plain_faces(&job, plain, &engine->scratch);
     add_seam_faces(&job);
+    karst_neighbourhood_close(job.around);
     karst_map_free(&job.shared_vertices);
     karst_arena_rewind(&engine->scratch, mark);
 

@@ -54,6 +54,16 @@ static test_chunks landscape(void) {
     return test_pack_chunks(&block);
 }
 
+/* Each has a crossing on every edge. Two fill a batch, so these take two. */
+static test_chunks checkered_chunks(void) {
+    test_chunks chunks = {KARST_ARRAY(test_arena(), const karst_chunk *, 3), 3};
+    for (size_t i = 0; i < chunks.count; i++)
+        chunks.items[i] =
+            test_checkered_chunk((karst_chunk_key){karst_ivec3_of((int)i, 0, 0), 0}, i);
+    return chunks;
+}
+
+/* One test, as opening a device costs more than meshing on it. */
 Test(gpu, meshes_equal_the_cpus) {
     karst_gpu *gpu = open_gpu((karst_gpu_options){0});
     cr_assert_str_not_empty(karst_gpu_name(gpu));
@@ -61,15 +71,7 @@ Test(gpu, meshes_equal_the_cpus) {
     compare(gpu, test_pattern_chunks(1), false);
     compare(gpu, test_noise_chunks(1, 12, 0.5, 1), false);
     compare(gpu, test_noise_chunks(2, 12, 0.3, 255), true);
-    karst_gpu_close(gpu);
-}
-
-Test(gpu, a_batch_of_chunks_with_a_crossing_on_every_edge) {
-    const karst_chunk *items[4];
-    for (size_t i = 0; i < KARST_COUNT(items); i++)
-        items[i] = test_checkered_chunk((karst_chunk_key){karst_ivec3_of((int)i, 0, 0), 0}, i);
-    karst_gpu *gpu = open_gpu((karst_gpu_options){0});
-    compare(gpu, (test_chunks){items, KARST_COUNT(items)}, false);
+    compare(gpu, checkered_chunks(), false);
     karst_gpu_close(gpu);
 }
 

@@ -19,6 +19,7 @@ struct scene {
     size_t op_count;
     uint64_t seed;
     karst_map chunks;
+    karst_map plain_meshes; /* by plain_key */
 };
 
 static const karst_chunk *chunk_of(scene *terrain, karst_chunk_key key) {
@@ -31,11 +32,32 @@ static const karst_chunk *chunk_of(scene *terrain, karst_chunk_key key) {
     return chunk;
 }
 
+typedef struct plain_key {
+    karst_chunk_key chunk;
+    int32_t method, face_materials;
+} plain_key;
+
+static const karst_mesh *plain_mesh_of(scene *terrain, karst_chunk_key chunk,
+                                       karst_mesh_options options) {
+    plain_key key = {chunk, options.method, options.face_materials};
+    karst_mesh *mesh = karst_map_get(&terrain->plain_meshes, &key);
+    if (!mesh) {
+        mesh = KARST_ARRAY(test_arena(), karst_mesh, 1);
+        *mesh = karst_mesh_chunk(chunk_of(terrain, chunk), options, test_engine());
+        karst_map_put(&terrain->plain_meshes, &key, mesh);
+    }
+    return mesh;
+}
+
 static void close_scene(scene *terrain) {
     const karst_chunk *chunk;
     for (size_t cursor = 0; (chunk = karst_map_next(&terrain->chunks, &cursor, NULL));)
         karst_chunk_release(chunk);
     karst_map_free(&terrain->chunks);
+    karst_mesh *mesh;
+    for (size_t cursor = 0; (mesh = karst_map_next(&terrain->plain_meshes, &cursor, NULL));)
+        karst_mesh_free(mesh);
+    karst_map_free(&terrain->plain_meshes);
     for (size_t i = 0; i < terrain->op_count; i++)
         karst_op_release(terrain->ops[i]);
 }
@@ -54,11 +76,8 @@ static karst_mesh stitched(scene *terrain, karst_view_chunk listed, karst_mesh_o
     size_t count = karst_seams_inputs(listed.key, listed.seams, keys);
     for (size_t i = 0; i < count; i++)
         inputs[i] = chunk_of(terrain, keys[i]);
-    karst_mesh plain = karst_mesh_chunk(chunk, options, test_engine());
-    karst_mesh mesh =
-        karst_seams_stitch(&plain, chunk, listed.seams, inputs, options, test_engine());
-    karst_mesh_free(&plain);
-    return mesh;
+    const karst_mesh *plain = plain_mesh_of(terrain, listed.key, options);
+    return karst_seams_stitch(plain, chunk, listed.seams, inputs, options, test_engine());
 }
 
 typedef struct seen {
@@ -123,6 +142,7 @@ Test(seams, a_noisy_body_400_wide_is_closed_from_twenty_eyes) {
                         "'material': 'sand'}")},
         .op_count = 3,
         .chunks = KARST_MAP_OF(karst_chunk_key),
+        .plain_meshes = KARST_MAP_OF(plain_key),
     };
     uint64_t state = 1;
     for (int eye = 0; eye < 20; eye++) {
@@ -178,8 +198,12 @@ Test(seams, levels_that_disagree_everywhere_still_close) {
         for (int axis = 0; axis < 3; axis++)
             corner.v[axis] = width * (axis == trial / 3 % 3 ? test_between(&state, -1, 1)
                                                             : 2 * test_between(&state, -1, 1));
-        scene noise = {unrelated, cube(corner.x, corner.y, corner.z, 4 * step), karst_box_none(),
-                       .seed = trial, .chunks = KARST_MAP_OF(karst_chunk_key)};
+        scene noise = {unrelated,
+                       cube(corner.x, corner.y, corner.z, 4 * step),
+                       karst_box_none(),
+                       .seed = trial,
+                       .chunks = KARST_MAP_OF(karst_chunk_key),
+                       .plain_meshes = KARST_MAP_OF(plain_key)};
         karst_vec3 eye = random_eye(&state, karst_vec3_from(corner), 4 * width, 6.5 * width);
         karst_mesh_options options = {trial % 2 ? KARST_MESH_DC : KARST_MESH_NETS, trial % 5 == 0};
         seen found = look(&noise, eye, options, true);
@@ -198,7 +222,8 @@ Test(seams, a_sphere_stays_round_and_smooth_across_levels) {
                   karst_box_none(),
                   {test_op("{'op': 'sphere', 'center': [0.3, 0.4, 0.5], 'radius': 60}")},
                   1,
-                  .chunks = KARST_MAP_OF(karst_chunk_key)};
+                  .chunks = KARST_MAP_OF(karst_chunk_key),
+                  .plain_meshes = KARST_MAP_OF(plain_key)};
     seen found = look(&ball, karst_vec3_of(110, 70, 50), (karst_mesh_options){0}, true);
     cr_assert(found.mixed);
     double furthest = 0, least_cosine = 1;
