@@ -1,7 +1,6 @@
 """Edits over HTTP: durable ones beside SQLite alone, and their delivery to many subscribers."""
 
 import contextlib
-import json
 import re
 import resource
 import selectors
@@ -10,11 +9,13 @@ import statistics
 import subprocess
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
+import types
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 from tests.bench.report import print_row
 from tests.support import wire
+from tests.support.client import Client
 from tests.support.daemon import ROOT, Daemon
 from tests.support.ops import ball
 
@@ -75,14 +76,20 @@ def durable_edits(daemon, folder):
               note="wrk shares the cores; each run ends in kill -9 and a count")
 
 
-def edit_steadily(world, count):
-    """Returns the time at which each edit was sent."""
-    start, sent = time.perf_counter(), []
-    for number in range(count):
-        time.sleep(max(0, start + number / EDITS_A_SECOND - time.perf_counter()))
-        sent.append(time.perf_counter())
-        world.post("/ops", json.dumps(ball(number, material="air")))
-    return sent
+def edit_steadily(port, name, count):
+    """Keeps to its rate however slow the replies. Returns when each revision was sent, in order."""
+    world = Client(types.SimpleNamespace(port=port)).world(name)
+
+    def edit(number):
+        sent = time.monotonic()
+        return world.apply(ball(number, material="air"))["rev"], sent
+
+    start, edits = time.monotonic(), []
+    with ThreadPoolExecutor(EDITS_A_SECOND) as pool:
+        for number in range(count):
+            time.sleep(max(0, start + number / EDITS_A_SECOND - time.monotonic()))
+            edits.append(pool.submit(edit, number))
+    return [sent for _, sent in sorted(each.result() for each in edits)]
 
 
 def receive_all(sockets, count):
@@ -96,7 +103,7 @@ def receive_all(sockets, count):
             assert ready, f"a stream stopped short of {count} events"
             for key, _ in ready:
                 piece = key.fileobj.recv(1 << 16)
-                pieces[key.fileobj].append((time.perf_counter(), piece))
+                pieces[key.fileobj].append((time.monotonic(), piece))
                 if not piece:
                     selector.unregister(key.fileobj)
     return pieces.values()
@@ -107,13 +114,13 @@ def many_subscribers(daemon):
     count = EDITS_A_SECOND * FEED_SECONDS
     request = wire.head("GET", f"{world.prefix}/ops?limit={count}",
                         {"Accept": "text/event-stream", "Connection": "close"})
-    with contextlib.ExitStack() as stack, ThreadPoolExecutor() as pool:
+    with contextlib.ExitStack() as stack, ProcessPoolExecutor(1) as pool:
         sockets = [stack.enter_context(wire.connect(daemon)) for _ in range(SUBSCRIBERS)]
         for sock in sockets:
             sock.sendall(request)
             assert sock.recv(4096).startswith(b"HTTP/1.1 200")
             sock.setblocking(False)
-        editing = pool.submit(edit_steadily, world, count)
+        editing = pool.submit(edit_steadily, daemon.port, world.name, count)
         streams = receive_all(sockets, count)
     sent, delays_ms = editing.result(), []
     for pieces in streams:
@@ -121,7 +128,7 @@ def many_subscribers(daemon):
                     for rev in re.findall(rb"\nid: (\d+)\n", piece)]
         assert [rev for rev, _ in arrivals] == list(range(1, count + 1)), "events were lost"
         delays_ms += [(at - sent[rev - 1]) * 1000 for rev, at in arrivals]
-    rate = (count - 1) / (sent[-1] - sent[0])
+    rate = (count - 1) / (max(sent) - min(sent))
     print_row(f"From an edit to each of {SUBSCRIBERS:,} subscribers", "ms",
               [statistics.median(delays_ms)],
               note=f"{rate:.0f} edits a second, none lost; 99th percentile "
