@@ -3,10 +3,18 @@
 
 #include "protocol/json/json.h"
 
+#include <malloc.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
+
+/* Otherwise glibc returns freed memory after every run, and the next run of either side spends much
+ * of its time on page faults. */
+__attribute__((constructor)) static void keep_freed_memory(void) {
+    mallopt(M_TRIM_THRESHOLD, 128 << 20);
+    mallopt(M_MMAP_THRESHOLD, 32 << 20);
+}
 
 double bench_now_ms(void) {
     struct timespec now;

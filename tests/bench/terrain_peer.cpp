@@ -1,4 +1,4 @@
-// The peers of the terrain benchmark, each used as its own documentation shows.
+// OpenVDB, used as its own documentation shows.
 #include "tests/bench/terrain_peer.h"
 
 #include <memory>
@@ -9,9 +9,6 @@
 #include <openvdb/tools/SignedFloodFill.h>
 #include <openvdb/tools/VolumeToMesh.h>
 #include <tbb/global_control.h>
-
-#define STB_PERLIN_IMPLEMENTATION
-#include <stb/stb_perlin.h>
 
 struct peer_terrain {
     openvdb::FloatGrid::Ptr grid;
@@ -74,15 +71,4 @@ size_t peer_size_bytes(const peer_terrain *terrain) {
 
 bool peer_is_solid(const peer_terrain *terrain, int x, int y, int z) {
     return terrain->grid->tree().getValue(openvdb::Coord(x, y, z)) <= 0;
-}
-
-void peer_fill_noise(float *grid, int side) {
-    for (int z = 0; z < side; z++) {
-        for (int y = 0; y < side; y++) {
-            for (int x = 0; x < side; x++)
-                *grid++ =
-                    y - 64 +
-                    40 * stb_perlin_fbm_noise3(x * 0.013f, y * 0.013f, z * 0.013f, 2, 0.5f, 8);
-        }
-    }
 }

@@ -1,4 +1,4 @@
-/* OpenVDB and stb_perlin doing the terrain benchmark's work, behind a C interface. */
+/* OpenVDB doing the terrain benchmark's work, behind a C interface. */
 #pragma once
 
 #include <stdbool.h>
@@ -21,9 +21,6 @@ void peer_apply_sphere(peer_terrain *terrain, const double center[3], double rad
 size_t peer_mesh(const peer_terrain *terrain); /* returns the quads */
 size_t peer_size_bytes(const peer_terrain *terrain);
 bool peer_is_solid(const peer_terrain *terrain, int x, int y, int z);
-
-/* Fills side^3 floats with terrain B, on one thread. */
-void peer_fill_noise(float *grid, int side);
 
 #ifdef __cplusplus
 }

@@ -1,0 +1,7 @@
+from scripts.ops_reference import page
+from tests.support.daemon import ROOT
+
+
+def test_the_reference_matches_the_field_tables(daemon):
+    written = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    assert written == page(daemon.get("/v1/openapi.json").json), "run `make ops-reference`"
