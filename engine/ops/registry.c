@@ -40,7 +40,7 @@
     X(remove_islands)
 /* clang-format on */
 
-#define DECLARE(name) extern const karst_op_type karst_op_##name __attribute__((weak));
+#define DECLARE(name) extern const karst_op_type karst_op_##name;
 #define ADDRESS(name) &karst_op_##name,
 
 EACH_TYPE(DECLARE)
@@ -48,16 +48,12 @@ EACH_TYPE(DECLARE)
 static const karst_op_type *const types[] = {EACH_TYPE(ADDRESS)};
 
 const karst_op_type *karst_op_type_at(size_t index) {
-    for (size_t i = 0; i < KARST_COUNT(types); i++) {
-        if (types[i] && index-- == 0)
-            return types[i];
-    }
-    return NULL;
+    return index < KARST_COUNT(types) ? types[index] : NULL;
 }
 
 const karst_op_type *karst_op_type_named(const char *name) {
     for (size_t i = 0; i < KARST_COUNT(types); i++) {
-        if (types[i] && strcmp(types[i]->name, name) == 0)
+        if (strcmp(types[i]->name, name) == 0)
             return types[i];
     }
     return NULL;
@@ -65,7 +61,7 @@ const karst_op_type *karst_op_type_named(const char *name) {
 
 const karst_op_type *karst_op_type_coded(uint64_t opcode) {
     for (size_t i = 0; i < KARST_COUNT(types); i++) {
-        if (types[i] && types[i]->opcode == opcode)
+        if (types[i]->opcode == opcode)
             return types[i];
     }
     return NULL;

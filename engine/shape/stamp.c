@@ -6,7 +6,8 @@
 #include "engine/volume/slice.h"
 
 enum {
-    SIDE = KARST_CHUNK_SIDE
+    SIDE = KARST_CHUNK_SIDE,
+    SHORT_RUN = 8,
 };
 
 /* One slice, with what the solid means to it. The extra row keeps the edges along y in bounds. */
@@ -22,12 +23,24 @@ typedef struct place {
     uint32_t digs_solid; /* the covered end turns to air, so the old crossing is not its surface */
 } place;
 
+/* The edges of one row along one axis, a bit for each. */
+typedef struct edge_row {
+    uint64_t old;     /* had a crossing */
+    uint64_t cut;     /* have one end inside, and a crossing afterwards */
+    uint64_t changed; /* those, and the old ones that the solid swallows */
+    uint64_t starts_inside, digs_solid;
+    uint32_t old_start; /* where its old crossings are in the chunk */
+    uint8_t y, z, axis; /* within the mask */
+} edge_row;
+
 typedef struct stamping {
     const karst_chunk *chunk;
     uint8_t material;
     karst_mask inside;
     karst_ivec3 first; /* of the mask, in the chunk */
     karst_packer *packer;
+    edge_row *rows; /* in which something changes */
+    size_t row_count;
     karst_edge *edges;
     place *places;
     size_t edge_count;
@@ -61,95 +74,111 @@ static void paint_layer(layer *here, uint8_t material) {
     }
 }
 
-/* The edges of one row along one axis, a bit for each. */
-typedef struct edge_row {
-    uint64_t old;     /* had a crossing */
-    uint64_t covered; /* have an end inside the solid */
-    uint64_t cut;     /* have one end inside, and a crossing afterwards */
-    uint64_t starts_inside, digs_solid;
-    uint32_t old_start; /* where its old crossings are, in the slice */
-    uint8_t y, axis;
-} edge_row;
-
-static inline edge_row compare_ends(uint64_t old, const uint64_t inside[2], const uint64_t other[2],
-                                    uint64_t exists) {
-    uint64_t leaving = inside[0] & ~inside[1];
-    uint64_t entering = inside[1] & ~inside[0];
-    return (edge_row){.old = old,
-                      .covered = inside[0] | inside[1],
-                      .cut = ((leaving & other[1]) | (entering & other[0])) & exists,
-                      .starts_inside = inside[0],
-                      .digs_solid = (leaving & other[0]) | (entering & other[1])};
+/* Lists a row if something in it changes, and returns how many crossings it gains. */
+static inline int add_row(edge_row **end, edge_row row, uint64_t inside, uint64_t inside_beyond,
+                          uint64_t other, uint64_t other_beyond) {
+    uint64_t leaving = inside & ~inside_beyond;
+    uint64_t entering = inside_beyond & ~inside;
+    uint64_t swallowed = row.old & (inside | inside_beyond);
+    edge_row *listed = *end;
+    listed->old = row.old;
+    listed->cut = row.cut & ((leaving & other_beyond) | (entering & other));
+    listed->changed = listed->cut | swallowed;
+    listed->starts_inside = inside;
+    listed->digs_solid = (leaving & other) | (entering & other_beyond);
+    listed->old_start = row.old_start;
+    listed->y = row.y;
+    listed->z = row.z;
+    listed->axis = row.axis;
+    *end += listed->changed != 0;
+    return __builtin_popcountll(listed->cut) - __builtin_popcountll(swallowed);
 }
 
-/* Lists the rows of edges in which something may change. `next` is NULL for the last slice. */
-static int list_rows(const stamping *stamp, const layer *here, const layer *next, edge_row *rows) {
+/* Packs one slice, and leaves room for its crossings. `next` is NULL for the last of the chunk. */
+static void stamp_layer(stamping *stamp, layer *here, const layer *next, int z) {
     karst_slice_edges old;
-    karst_slice_find_edges(&here->slice, next ? &next->slice : NULL, &old);
+    int count = (int)karst_slice_find_edges(&here->slice, next ? &next->slice : NULL, &old);
     const layer *beyond = next ? next : here;
-    uint32_t old_count = 0;
-    for (int y = 0; y < stamp->first.y; y++) {
+    uint32_t start =
+        (uint32_t)(karst_slice_crossings(stamp->chunk, z) - karst_slice_crossings(stamp->chunk, 0));
+    int first = stamp->first.y;
+    for (int y = 0; y < first; y++) {
         for (int axis = 0; axis < 3; axis++)
-            old_count += (uint32_t)__builtin_popcountll(old.rows[axis][y]);
+            start += (uint32_t)__builtin_popcountll(old.rows[axis][y]);
     }
-    int count = 0;
-    for (int y = stamp->first.y; y < stamp->first.y + stamp->inside.size.y; y++) {
+    edge_row *end = stamp->rows + stamp->row_count;
+    for (int y = first, last = first + stamp->inside.size.y; y < last; y++) {
         const uint64_t inside[3] = {here->inside[y] >> 1, here->inside[y + 1], beyond->inside[y]};
         const uint64_t other[3] = {here->other[y] >> 1, here->other[y + 1], beyond->other[y]};
         const uint64_t exists[3] = {KARST_ROW_BITS >> 1, y + 1 < SIDE ? KARST_ROW_BITS : 0,
                                     KARST_ROW_BITS};
 #pragma GCC unroll 3
         for (int axis = 0; axis < 3; axis++) {
-            edge_row row =
-                compare_ends(old.rows[axis][y], (uint64_t[]){here->inside[y], inside[axis]},
-                             (uint64_t[]){here->other[y], other[axis]}, exists[axis]);
-            row.old_start = old_count;
-            row.y = (uint8_t)y;
-            row.axis = (uint8_t)axis;
-            rows[count] = row;
-            count += (row.cut | (row.old & row.covered)) != 0;
-            old_count += (uint32_t)__builtin_popcountll(row.old);
+            edge_row row = {old.rows[axis][y],
+                            exists[axis],
+                            .old_start = start,
+                            .y = (uint8_t)(y - first),
+                            .z = (uint8_t)(z - stamp->first.z),
+                            .axis = (uint8_t)axis};
+            count += add_row(&end, row, here->inside[y], inside[axis], here->other[y], other[axis]);
+            start += (uint32_t)__builtin_popcountll(row.old);
         }
     }
-    return count;
-}
-
-static void write_row(stamping *stamp, const edge_row *row, int z, const karst_crossing *old) {
-    karst_crossing *crossings = stamp->packer->crossings;
-    uint32_t index = stamp->packer->crossing_count;
-    size_t edge_count = stamp->edge_count;
-    karst_edge edge = {0, (uint16_t)(row->y - stamp->first.y), (uint16_t)(z - stamp->first.z),
-                       row->axis};
-    for (uint64_t left = (row->old & ~row->covered) | row->cut; left; index++) {
-        int x = karst_take_bit(&left);
-        uint32_t old_index = (uint32_t)__builtin_popcountll(row->old & (((uint64_t)1 << x) - 1));
-        crossings[index] = row->old >> x & 1 ? old[old_index] : 0;
-        edge.x = (uint16_t)(x - stamp->first.x);
-        edge.starts_inside = row->starts_inside >> x & 1;
-        stamp->edges[edge_count] = edge;
-        stamp->places[edge_count] = (place){index, row->digs_solid >> x & 1};
-        edge_count += row->cut >> x & 1;
-    }
-    stamp->packer->crossing_count = index;
-    stamp->edge_count = edge_count;
-}
-
-static void stamp_layer(stamping *stamp, layer *here, const layer *next, int z) {
-    edge_row rows[3 * SIDE + 1];
-    int count = list_rows(stamp, here, next, rows);
+    stamp->row_count = (size_t)(end - stamp->rows);
     paint_layer(here, stamp->material);
     karst_packer_add_slice(stamp->packer, &here->slice);
+    stamp->packer->crossing_count += (uint32_t)count;
+}
 
-    const karst_crossing *old = karst_slice_crossings(stamp->chunk, z);
-    const karst_crossing *run = old;
-    for (const edge_row *row = rows; row < rows + count; row++) {
-        if (old + row->old_start > run)
-            karst_packer_add_crossings(stamp->packer, run, (size_t)(old + row->old_start - run));
-        write_row(stamp, row, z, old + row->old_start);
-        run = old + row->old_start + __builtin_popcountll(row->old);
+/* Most runs are short, and copying too much is quicker than branching on their length. */
+static inline void copy_run(karst_crossing *to, const karst_crossing *from, size_t count,
+                            size_t readable) {
+    if (count <= SHORT_RUN && readable >= SHORT_RUN)
+        memcpy(to, from, SHORT_RUN * sizeof *to);
+    else
+        memcpy(to, from, count * sizeof *to);
+}
+
+/* Carries the old crossings of the stamped slices over, and lists the edges that the solid cuts.
+ * One loop takes every changed edge, since a loop for each row would end where nobody can predict.
+ */
+static void splice(stamping *stamp) {
+    const karst_crossing *old = karst_slice_crossings(stamp->chunk, 0);
+    karst_crossing *fresh = stamp->packer->crossings;
+    size_t taken = (size_t)(karst_slice_crossings(stamp->chunk, stamp->first.z) - old);
+    size_t old_end =
+        (size_t)(karst_slice_crossings(stamp->chunk, stamp->first.z + stamp->inside.size.z) - old);
+    size_t readable = stamp->chunk->crossing_count;
+    size_t written = taken;
+    size_t count = 0;
+    int first_x = stamp->first.x;
+    karst_edge *edges = stamp->edges;
+    place *places = stamp->places;
+    edge_row *end = stamp->rows + stamp->row_count;
+    end->changed = 0;
+    uint64_t left = stamp->rows->changed;
+    for (const edge_row *row = stamp->rows; left;) {
+        uint64_t bit = left & -left;
+        size_t index = row->old_start + (size_t)__builtin_popcountll(row->old & (bit - 1));
+        copy_run(fresh + written, old + taken, index - taken, readable - taken);
+        written += index - taken;
+        bool had_crossing = row->old & bit;
+        bool is_cut = row->cut & bit;
+        fresh[written] = old[index * had_crossing] * had_crossing;
+        edges[count] = (karst_edge){(uint16_t)(__builtin_ctzll(bit) - first_x), row->y, row->z,
+                                    row->axis, row->starts_inside & bit};
+        places[count] = (place){(uint32_t)written, (row->digs_solid & bit) != 0};
+        taken = index + had_crossing;
+        written += is_cut;
+        count += is_cut;
+
+        left ^= bit;
+        uint64_t row_done = left == 0;
+        left |= row[1].changed & -row_done;
+        row += row_done;
     }
-    karst_packer_add_crossings(stamp->packer, run,
-                               (size_t)(karst_slice_crossings(stamp->chunk, z + 1) - run));
+    memcpy(fresh + written, old + taken, (old_end - taken) * sizeof *old);
+    stamp->edge_count = count;
 }
 
 /* What karst_merge_crossings() comes to when no material is spared. */
@@ -158,9 +187,9 @@ static void merge(const stamping *stamp, const karst_crossing *cuts) {
     for (size_t i = 0; i < stamp->edge_count; i++) {
         karst_crossing *crossing = &stamp->packer->crossings[stamp->places[i].index];
         int32_t lead = karst_crossing_steps(cuts[i]) - karst_crossing_steps(*crossing);
-        bool reaches_past = (stamp->edges[i].starts_inside ? lead : -lead) > 0;
+        bool reaches_past = lead * (2 * stamp->edges[i].starts_inside - 1) > 0;
         bool takes_cut = (*crossing == 0) | reaches_past | (digs & stamp->places[i].digs_solid);
-        *crossing = takes_cut ? cuts[i] : *crossing;
+        *crossing ^= (*crossing ^ cuts[i]) & -(uint32_t)takes_cut;
     }
 }
 
@@ -169,6 +198,8 @@ static const karst_chunk *stamp_mask(stamping *stamp, karst_shape *shape, const 
     size_t most_edges = 3 * karst_lattice_count(part) + 1;
     stamp->edges = KARST_ARRAY(&engine->scratch, karst_edge, most_edges);
     stamp->places = KARST_ARRAY(&engine->scratch, place, most_edges);
+    stamp->rows =
+        KARST_ARRAY(&engine->scratch, edge_row, 3 * (size_t)(part->size.y * part->size.z) + 1);
     stamp->packer = karst_packer_make(&engine->scratch);
     karst_packer_copy_slices(stamp->packer, stamp->chunk, stamp->first.z);
 
@@ -180,6 +211,7 @@ static const karst_chunk *stamp_mask(stamping *stamp, karst_shape *shape, const 
             read_layer(stamp, z + 1, next);
         stamp_layer(stamp, &layers[z & 1], next, z);
     }
+    splice(stamp);
     karst_packer_copy_slices(stamp->packer, stamp->chunk, SIDE);
 
     if (stamp->edge_count) {
