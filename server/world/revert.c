@@ -250,7 +250,7 @@ karst_entry *karst_revert_plan(karst_reading *reading, const karst_entry *draft,
     planner self = {reading,
                     draft->rev - 1,
                     limits,
-                    karst_revert_of(op),
+                    op->root->params,
                     .seen = KARST_MAP_OF(uint64_t),
                     .oldest = UINT64_MAX,
                     .undone_after = KARST_MAP_OF(uint64_t)};

@@ -72,9 +72,7 @@ static bool run_share(share *part, karst_error *err) {
     bool is_open = !part->world || open_share(part, err);
     size_t known_count = commit->logged.count;
     for (karst_write *write = part->first; write && !commit->sql->failed; write = write->next) {
-        if (!is_open)
-            write->err = *err;
-        else if (write->run(write, commit, err))
+        if (is_open && write->run(write, commit, err))
             write->err.status = KARST_OK;
         else
             write->err = *err;

@@ -111,7 +111,8 @@ def test_the_frozen_samples_open(start_daemon, tmp_path):
     daemon.world("loaded").put("/dump", (SAMPLES / "dump-1").read_bytes(), expect=201)
     for name in ("sample", "fork", "loaded"):
         world = daemon.world(name)
-        assert hashes(world) == expected["hashes"] and hashes(world, at=5) == expected["hashes_at_5"]
+        assert hashes(world) == expected["hashes"]
+        assert hashes(world, at=5) == expected["hashes_at_5"]
         assert [[entry["time"], entry["author"]] for entry in world.log()] == expected["log"]
         assert [entry["rev"] for entry in world.log(author="Zoë")] == [1, 2, 3, 6, 7]
     daemon.world("sample").post("/ops", {}, author="bob", headers={"Idempotency-Key": "copy"},

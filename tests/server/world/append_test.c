@@ -161,13 +161,18 @@ static int any_scale(uint64_t *state) {
     return test_between(state, 1, (1 << test_between(state, 1, 22)) - 1);
 }
 
+static int any_place(uint64_t *state) {
+    int distance = any_scale(state);
+    return test_between(state, 0, 1) ? distance : -distance;
+}
+
 static void check_filters(uint64_t state) {
     karst_entries all = {0};
     karst_error err;
     cr_assert_eq(rig_read_log(host, world, (karst_log_query){0}, &all, &err), KARST_OK);
     cr_assert_eq(all.count, karst_world_rev(world));
     for (int i = 0; i < 24; i++) {
-        int x = any_scale(&state) - any_scale(&state), z = -any_scale(&state),
+        int x = any_place(&state), z = -any_scale(&state),
             size = any_scale(&state);
         check_filter(&all, (karst_log_query){.after = (uint64_t)(i % 3 * 4000),
                                              .limit = 700,
@@ -183,8 +188,8 @@ Test(appending, the_index_finds_what_a_scan_finds) {
     for (int batch = 0; batch < 20; batch++) {
         karst_buffer text = {0};
         for (int i = 0; i < 500; i++) {
-            int x = any_scale(&state) - any_scale(&state),
-                z = any_scale(&state) - any_scale(&state);
+            int x = any_place(&state),
+                z = any_place(&state);
             karst_write_format(&text, "{'op': 'sphere', 'center': [%d, 0, %d], 'radius': %d}\n", x,
                                z, any_scale(&state) / 4 + 1);
         }

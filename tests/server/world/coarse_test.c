@@ -92,7 +92,7 @@ Test(coarse, the_edge_of_a_thin_layer_stays_where_it_is) {
                    ", {'op': 'density', 'material': 'sand', 'only': ['solid'], 'expr': 'max(" SLOPE
                    " - 1 - y, x + z - 250)'}]}}");
     karst_block block = block_of(world, chunk_at(0, 0, 0, 3));
-    cr_assert_float_eq(top_share(&block, SAND), 32 * 33 / 2 / 1024.0, 0.03);
+    cr_assert_float_eq(top_share(&block, SAND), 0.5 * 33 / 32, 0.03);
 }
 
 Test(coarse, a_regional_operation_shows_at_every_level) {

@@ -178,7 +178,7 @@ Test(economy, an_edit_does_not_wait_behind_the_horizon) {
     cr_assert_not(horizon.is_done);
     karst_fetch_cancel(far);
     rig_settle(host);
-    cr_assert_lt(rig_figure(host, "chunks_generated_total"), HORIZON / 10);
+    cr_assert_lt(rig_figure(host, "chunks_generated_total"), HORIZON * 0.1);
 }
 
 /* PostgreSQL gives no space back until it vacuums, so there the live rows are measured. */
