@@ -14,6 +14,8 @@ DAEMON_LIBS += $(WORLD_LIBS)
 UNIT_OBJECTS += $(WORLD_OBJECTS)
 UNIT_LIBS += $(WORLD_LIBS)
 
+SANITIZED_DAEMON_TESTS += tests/daemon/test_history.py
+
 .PHONY: cluster
 cluster: ## Start a scratch PostgreSQL, three daemons and nginx on loopback
 	@$(INSTALL_PACKAGES) $(RUN_PACKAGES) $(CLUSTER_PACKAGES)

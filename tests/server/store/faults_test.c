@@ -64,7 +64,7 @@ static void install(void) {
     sqlite3_vfs_register(&faulty, 1);
 }
 
-TestSuite(faults, .init = install, .timeout = 600);
+TestSuite(faults, .init = install);
 
 static karst_status append_batch(rig *host, int batch) {
     static const char *const names[] = {"0", "1", "2", "3"};

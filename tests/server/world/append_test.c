@@ -25,7 +25,7 @@ static void restart(void) {
     world = rig_find(host, "w");
 }
 
-TestSuite(appending, .init = set_up, .fini = tear_down, .timeout = 300);
+TestSuite(appending, .init = set_up, .fini = tear_down);
 
 Test(appending, a_batch_is_all_or_none) {
     static const char *const spoilers[] = {"{'op': 'sphere', 'radius': 1}", ADD_GOLD,

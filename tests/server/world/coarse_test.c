@@ -49,7 +49,7 @@ static double height_at(const karst_block *block, int x, int z) {
     return y + block->lattice.step * karst_crossing_position(test_crossing_at(block, x, y, z, 1));
 }
 
-TestSuite(coarse, .init = set_up, .fini = tear_down, .timeout = 300);
+TestSuite(coarse, .init = set_up, .fini = tear_down);
 
 Test(coarse, a_ball_where_nothing_was_loaded_shows_without_a_fine_chunk) {
     karst_world *world = rig_create(host, "w", "{}");

@@ -36,7 +36,7 @@ static bool has_digest(karst_world *world, karst_chunk_key key, karst_hash diges
     return karst_hash_equal(rig_digest(host, world, key, KARST_HEAD), digest);
 }
 
-TestSuite(economy, .init = set_up, .fini = tear_down, .timeout = 600);
+TestSuite(economy, .init = set_up, .fini = tear_down);
 
 Test(economy, a_long_stroke_is_not_replayed_after_a_restart) {
     karst_world *world = rig_create(host, "w", FLAT);

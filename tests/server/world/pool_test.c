@@ -29,7 +29,7 @@ static void ignore(void *user) {
     (void)user;
 }
 
-Test(pool, work_starts_by_priority_and_urgent_work_needs_no_free_worker, .timeout = 120) {
+Test(pool, work_starts_by_priority_and_urgent_work_needs_no_free_worker) {
     uv_loop_t loop;
     uv_loop_init(&loop);
     uv_sem_init(&started, 0);

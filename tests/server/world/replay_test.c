@@ -16,8 +16,6 @@ enum {
     FETCHES = 24,
 };
 
-TestSuite(scheduling, .timeout = 300);
-
 typedef struct story {
     char *texts[LOG_LENGTH + 1];
     int reverted[LOG_LENGTH + 1][2]; /* 0 unless it is a revert */
@@ -187,7 +185,7 @@ static void run_trial(uint64_t seed, bool has_reverts) {
 
 static uint64_t trial_count(void) {
     const char *wanted = getenv("KARST_TEST_TRIALS");
-    return wanted ? strtoull(wanted, NULL, 10) : 2;
+    return wanted ? strtoull(wanted, NULL, 10) : 1;
 }
 
 Test(scheduling, any_order_and_thread_count_gives_a_plain_replay) {

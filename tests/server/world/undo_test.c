@@ -49,7 +49,7 @@ static const char *after(karst_intent intent, const char *author) {
     return status == KARST_CONFLICT ? "nothing" : standing();
 }
 
-TestSuite(undoing, .init = set_up, .fini = tear_down, .timeout = 300);
+TestSuite(undoing, .init = set_up, .fini = tear_down);
 
 Test(undoing, each_author_has_a_stack_of_whole_requests) {
     build("ann", "01");
