@@ -60,6 +60,22 @@ static karst_step renumber(karst_step step, const karst_term *terms) {
     return step;
 }
 
+static bool is_seamless_noise(const karst_expr *expr) {
+    static const uint8_t jumping[] = {KARST_STEP_MOD,   KARST_STEP_FLOOR,   KARST_STEP_FRACT,
+                                      KARST_STEP_LESS,  KARST_STEP_AT_MOST, KARST_STEP_EQUAL,
+                                      KARST_STEP_SELECT};
+    bool noisy = false;
+    for (size_t i = 0; i < expr->count; i++) {
+        uint8_t opcode = expr->steps[i].opcode;
+        for (size_t k = 0; k < KARST_COUNT(jumping); k++) {
+            if (opcode == jumping[k])
+                return false;
+        }
+        noisy |= opcode == KARST_PERLIN2 || opcode == KARST_PERLIN3;
+    }
+    return noisy;
+}
+
 karst_plan karst_plan_place(const karst_expr *expr, const karst_transform *transform, int cell,
                             uint64_t seed, karst_arena *arena) {
     size_t capacity = AXES + MAX_PLACEMENT_STEPS + expr->count;
@@ -67,6 +83,7 @@ karst_plan karst_plan_place(const karst_expr *expr, const karst_transform *trans
         .steps = KARST_ARRAY(arena, karst_step, capacity),
         .varies = KARST_ARRAY(arena, uint8_t, capacity),
         .seed = seed,
+        .seamless_noise = is_seamless_noise(expr),
     };
     karst_term offsets[AXES];
     for (uint32_t axis = 0; axis < AXES; axis++)

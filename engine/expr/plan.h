@@ -12,6 +12,7 @@ typedef struct karst_plan {
     size_t count;
     karst_term result;
     uint64_t seed;
+    bool seamless_noise; /* the whole expression has Perlin noise, and no step that jumps */
 } karst_plan;
 
 /* `expr` has the variables x, y and z, which `transform` places, and a fourth that is `cell`. */

@@ -58,7 +58,8 @@ static void place_probes(const pool *lanes, int count, double length, const kars
 }
 
 /* Takes one step in some lanes, and returns a bit for each that has finished. */
-KARST_INLINE unsigned advance(pool *lanes, int lane, const double *result, double length) {
+KARST_INLINE unsigned advance(pool *lanes, int lane, const double *result, double length,
+                              double blur) {
     karst_doubles axes = karst_load(lanes->axis + lane), side = karst_load(lanes->side + lane);
     karst_doubles slopes[3], normal[3];
 #pragma GCC unroll 3
@@ -83,10 +84,10 @@ KARST_INLINE unsigned advance(pool *lanes, int lane, const double *result, doubl
     karst_doubles steps = karst_load(lanes->steps + lane) + 1;
 
     /* Where the slopes cannot account for the value the field jumps, and they say nothing of the
-     * surface. Those of a coarse lattice leave out fine octaves, so more is forgiven there. */
+     * surface. More is forgiven of those that leave out fine octaves. */
     karst_doubles sideways = karst_magnitude(normal[1]) + karst_magnitude(normal[2]);
     karst_flags smooth = karst_magnitude(value) <=
-                         karst_magnitude(rise) + sideways * (length > 1 ? length : 2 * SETTLED);
+                         karst_magnitude(rise) + sideways * (blur > 0 ? blur : 2 * SETTLED);
 
     /* A field that is 0 all through its solid has no slope where the last tangent met it. */
     karst_flags landed = (value == 0) & (rise == 0) & (karst_load(lanes->aimed + lane) > 0);
@@ -128,7 +129,10 @@ void KARST_KERNEL(karst_search_edges)(const karst_plan *plan, const karst_lattic
                                       karst_arena *scratch) {
     karst_arena_mark mark = karst_arena_save(scratch);
     karst_pass pass = karst_plan_pass(plan, KARST_PASS_ALL, KARST_ROW_SLOPES, POOL_ROWS, scratch);
-    pass.blur = lattice->step > 1 ? lattice->step : 0;
+
+    /* Slopes that leave octaves out can be mistaken for a jump, so level 0 keeps them all where the
+     * field may have one. */
+    pass.blur = lattice->step > 1 || plan->seamless_noise ? lattice->step : 0;
     seed_slopes(&pass, POOL_ROWS);
     pool *lanes = KARST_ZEROED(scratch, pool, 1);
 
@@ -147,7 +151,7 @@ void KARST_KERNEL(karst_search_edges)(const karst_plan *plan, const karst_lattic
         uint64_t done = 0;
         for (int lane = 0; lane < rows * KARST_ROW_LANES; lane += KARST_DOUBLE_LANES) {
             const double *result = lane_of(pass.registers[plan->result], lane);
-            done |= (uint64_t)advance(lanes, lane, result, lattice->step) << lane;
+            done |= (uint64_t)advance(lanes, lane, result, lattice->step, pass.blur) << lane;
         }
         done &= busy;
         busy &= ~done;

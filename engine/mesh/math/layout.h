@@ -15,8 +15,7 @@
 /* Cells go by their lowest sample. Those from 0 to LAST_CELL touch an edge that the chunk owns. */
 #define LAST_CELL 32
 
-/* Positions count steps of a grid, and are never on a side of their cell or an end of their edge.
- */
+/* Positions count steps of a grid, and are strictly inside their cell or their edge. */
 #define GRID_BITS 9
 #define GRID (1 << GRID_BITS)
 

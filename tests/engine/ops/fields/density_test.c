@@ -152,6 +152,17 @@ Test(density, coarse_normals_leave_out_octaves_too_fine_to_see) {
     }
 }
 
+Test(density, level_0_normals_leave_out_octaves_finer_than_a_voxel) {
+    karst_block block = test_block(karst_box_of(-16, -8, -16, 16, 8, 16));
+    test_apply(&block,
+               "{'op': 'heightmap', " WIDE ", 'expr': 'x / 20 + 0.4 * fbm2(x * 0.9, z * 0.9, 3)'}");
+    found *crossings;
+    size_t count = list_crossings(&block, &crossings);
+    cr_assert_geq(count, 33 * 33);
+    for (size_t i = 0; i < count; i++)
+        cr_assert_gt(crossings[i].outward.y, 0.99);
+}
+
 Test(density, cell_is_the_step_of_the_lattice) {
     for (int step = 1; step <= 256; step *= 16) {
         karst_lattice line = karst_lattice_of(karst_box_of(0, 0, 0, 0, 9 * step, 0), step);
