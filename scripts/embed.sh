@@ -11,9 +11,9 @@ number=0
 for file in "$@"; do
     [ -f "$file" ] || continue
     number=$((number + 1))
-    echo "static _Alignas(8) const uint8_t file_${number}[] = {"
-    od -An -v -tu1 "$file" | sed 's/[0-9][0-9]*/&,/g'
-    echo '0};'
+    echo "static _Alignas(8) const uint8_t file_${number}[] ="
+    od -An -v -to1 "$file" | sed 's/ /\\/g; s/.*/"&"/'
+    echo '"";'
     entries="$entries{\"${file#"$folder"/}\", file_$number, sizeof file_$number - 1},"
 done
 echo "const karst_embedded_file ${symbol}[] = {$entries{0}};"

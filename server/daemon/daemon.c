@@ -11,8 +11,6 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#pragma weak karst_service_viewer
-
 static const karst_service *const services[] = {
     &karst_service_logging, &karst_service_worlds,  &karst_service_feed,   &karst_service_history,
     &karst_service_meshing, &karst_service_queries, &karst_service_assets, &karst_service_sync,

@@ -89,25 +89,7 @@ static void get_presets(karst_request *request) {
     reply_lasting(request, "application/json", text->bytes, text->size);
 }
 
-static void get_home(karst_request *request) {
-    static const char page[] =
-        "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n"
-        "<meta name=\"viewport\" content=\"width=device-width\">\n"
-        "<meta name=\"color-scheme\" content=\"light dark\">\n<title>Karst</title>\n"
-        "<body style=\"font: 1rem/1.5 system-ui; max-width: 40rem; margin: 3rem auto\">\n"
-        "<h1>Karst " KARST_VERSION "</h1>\n"
-        "<p>This is a terrain daemon. It keeps endless voxel worlds, takes operations over HTTP "
-        "and gives back meshes. This build has no viewer.</p>\n<ul>\n"
-        "<li><a href=\"v1/worlds\">The worlds</a></li>\n"
-        "<li><a href=\"v1/presets\">Presets to start from</a></li>\n"
-        "<li><a href=\"v1/openapi.json\">The API, as OpenAPI</a></li>\n"
-        "<li><a href=\"v1\">Versions and limits</a></li>\n</ul>\n</body>\n</html>\n";
-    reply_lasting(request, "text/html; charset=utf-8", page, sizeof page - 1);
-}
-
 static const karst_route routes[] = {
-    {"GET", "/", get_home, "getHome", "Get a page that says what this is",
-     .role = KARST_ROLE_PUBLIC, .replies = {{200, "text/html", .help = "The page."}}},
     {"GET", "/healthz", reply_well, "getHealth", "Check that the daemon is alive",
      .role = KARST_ROLE_PUBLIC, .replies = {{200, .schema = "Health", .help = "It is."}}},
     {"GET", "/readyz", get_readiness, "getReadiness", "Check that the daemon can serve",

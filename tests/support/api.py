@@ -51,7 +51,8 @@ class Route:
 
         Returns a Reply, or only the status for a WebSocket.
         """
-        values = {"name": world, "x": 0, "y": 0, "z": 0, **self.prepare(admin, token, world)}
+        values = {"name": world, "x": 0, "y": 0, "z": 0, "file": "icon.svg",
+                  **self.prepare(admin, token, world)}
         path = re.sub(r"\{(\w+)\}", lambda found: str(values[found[1]]), self.path)
         for parameter in self.operation["parameters"]:
             if parameter.get("in") == "query" and parameter["required"]:
