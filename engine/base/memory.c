@@ -4,8 +4,15 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* Older versions of clang say so only in this way. */
+#ifdef __has_feature
+#if __has_feature(address_sanitizer)
+#define HAS_ADDRESS_SANITIZER
+#endif
+#endif
+
 /* AddressSanitizer is told which parts of a page are handed out, so that it sees overruns. */
-#ifdef __SANITIZE_ADDRESS__
+#if defined(__SANITIZE_ADDRESS__) || defined(HAS_ADDRESS_SANITIZER)
 #include <sanitizer/asan_interface.h>
 #define GUARD_BYTES 16
 #else

@@ -1,0 +1,64 @@
+/* The targets for chunks and sync messages. */
+#include "tests/fuzz/exercise.h"
+
+#include "protocol/chunk/codec.h"
+#include "protocol/sync/snapshot.h"
+
+void fuzz_chunk(const fuzz_input *input) {
+    karst_error err = {0};
+    karst_reader reader = karst_reader_of(input->bytes, input->size);
+    const karst_chunk *chunk =
+        karst_chunk_decode(&reader, (karst_chunk_key){0}, &input->engine->scratch, &err);
+    if (fuzz_accepted(chunk, &err))
+        fuzz_exercise_chunk(chunk, input);
+}
+
+void fuzz_snapshot(const fuzz_input *input) {
+    karst_error err = {0};
+    const karst_chunk *chunk =
+        karst_sync_snapshot_decode((karst_sync_bytes){input->bytes, input->size},
+                                   (karst_chunk_key){0}, &input->engine->scratch, &err);
+    if (fuzz_accepted(chunk, &err))
+        fuzz_exercise_chunk(chunk, input);
+}
+
+/* Receivers index by these without looking again. */
+static void check_places(const karst_sync_message *message) {
+    FUZZ_CHECK(karst_box_volume(message->box) <= KARST_SYNC_MAX_BOX_CHUNKS, "the box is too large");
+    FUZZ_CHECK(message->chunk_count <= KARST_SYNC_MAX_LISTED_CHUNKS, "too many chunks");
+    for (size_t i = 0; i < message->chunk_count; i++) {
+        const karst_sync_chunk *chunk = &message->chunks[i];
+        karst_box box = karst_chunk_box((karst_chunk_key){chunk->index});
+        FUZZ_CHECK(!karst_box_is_empty(box), "chunk %zu is nowhere", i);
+        for (size_t place = 0; place < chunk->op_count; place++)
+            FUZZ_CHECK(chunk->ops[place] < message->op_count &&
+                           (place == 0 || chunk->ops[place] > chunk->ops[place - 1]),
+                       "chunk %zu names operation %u", i, chunk->ops[place]);
+    }
+}
+
+static void read_message(const fuzz_input *input, karst_sync_side sender) {
+    karst_arena arena = {0};
+    karst_error err = {0};
+    karst_sync_message message;
+    karst_sync_bytes bytes = {input->bytes, input->size};
+    if (fuzz_accepted(karst_sync_decode(bytes, sender, &message, &arena, &err), &err)) {
+        check_places(&message);
+        karst_buffer first = {0}, second = {0};
+        karst_sync_encode(&message, &first);
+        FUZZ_CHECK(karst_sync_decode(karst_sync_bytes_of(&first), sender, &message, &arena, &err),
+                   "a message's round trip is refused: %s", err.detail);
+        karst_sync_encode(&message, &second);
+        fuzz_check_same(&first, &second, "a message's round trip");
+        karst_buffer_free(&first);
+    }
+    karst_arena_free(&arena);
+}
+
+void fuzz_sync_client(const fuzz_input *input) {
+    read_message(input, KARST_SYNC_CLIENT);
+}
+
+void fuzz_sync_server(const fuzz_input *input) {
+    read_message(input, KARST_SYNC_SERVER);
+}
