@@ -16,6 +16,9 @@ UNIT_LIBS += $(WORLD_LIBS)
 
 SANITIZED_DAEMON_TESTS += tests/daemon/test_history.py
 
+# The cluster tests run the C tests of the store again, on PostgreSQL.
+test-programs: $(BUILD)/unit-tests
+
 .PHONY: cluster
 cluster: ## Start a scratch PostgreSQL, three daemons and nginx on loopback
 	@$(INSTALL_PACKAGES) $(RUN_PACKAGES) $(CLUSTER_PACKAGES)

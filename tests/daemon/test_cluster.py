@@ -44,7 +44,7 @@ def wait_for_all(daemons, status):
 
 
 def test_the_store_suite_passes(postgres):
-    subprocess.run([KARSTD.with_name("unit-tests"), "--jobs=2",
+    subprocess.run([ROOT / "build/unit-tests", "--jobs=2",
                     "--filter=@(appending|economy|undoing|scheduling)/*"], check=True,
                    env=clean_environment(KARST_TEST_STORE=postgres.url()))
 

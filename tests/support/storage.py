@@ -10,14 +10,14 @@ import threading
 import numpy
 
 from tests.support.client import DEADLINE
-from tests.support.daemon import KARSTD, clean_environment
+from tests.support.daemon import ROOT, clean_environment
 
 SAMPLE_CHUNKS = [(x, y, 0) for x in (-1, 0) for y in (-1, 0)]
 
 
 def karst(daemon, *words, status=0):
     """Runs the command line against a daemon, and returns all that it printed."""
-    done = subprocess.run([KARSTD.with_name("karst"), "--url", daemon.url, *map(str, words)],
+    done = subprocess.run([ROOT / "build/karst", "--url", daemon.url, *map(str, words)],
                           env=clean_environment(), stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
                           text=True, timeout=DEADLINE)
     assert done.returncode == status, done.stdout

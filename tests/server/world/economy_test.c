@@ -63,6 +63,12 @@ Test(economy, a_long_stroke_is_not_replayed_after_a_restart) {
     cr_assert_leq(rig_figure(host, "regional_runs_total"), 128 + 10);
     rig_close(host);
     cr_assert_lt(rig_sql(host, "SELECT count(*) FROM snapshots"), 250);
+
+    /* With no snapshot and little memory, the whole chain is resolved, and only once. */
+    rig_sql(host, "DELETE FROM snapshots");
+    host->options.memory_bytes = 8 << 20;
+    cr_assert(karst_hash_equal(rig_digest(host, restart(), last, 5000), digest));
+    cr_assert_leq(rig_figure(host, "regional_runs_total"), 5000);
 }
 
 Test(economy, terrain_that_was_only_looked_at_takes_no_disk) {
@@ -179,6 +185,28 @@ Test(economy, an_edit_does_not_wait_behind_the_horizon) {
     karst_fetch_cancel(far);
     rig_settle(host);
     cr_assert_lt(rig_figure(host, "chunks_generated_total"), HORIZON * 0.1);
+}
+
+Test(economy, a_read_that_would_outgrow_the_budget_is_refused) {
+    enum {
+        COUNT = 600
+    };
+    host->options.memory_bytes = 1 << 20;
+    rig_restart(host);
+    karst_world *world = rig_create(host, "w", FLAT);
+    karst_chunk_key keys[COUNT];
+    for (int z = 0; z < COUNT; z++)
+        keys[z] = chunk_at(0, 0, z, 0);
+    for (size_t count = COUNT; count >= COUNT / 10; count /= 10) {
+        rig_fetch fetch;
+        rig_fetch_start(world, &fetch, (karst_chunk_query){keys, count, KARST_HEAD});
+        rig_wait(host, &fetch.is_done);
+        cr_assert_eq(fetch.err.status, count == COUNT ? KARST_BUSY : KARST_OK);
+        cr_assert_leq(rig_figure(host, "memory_cached_bytes") +
+                          rig_figure(host, "memory_reserved_bytes"),
+                      1 << 20);
+        rig_fetch_free(&fetch);
+    }
 }
 
 /* PostgreSQL gives no space back until it vacuums, so there the live rows are measured. */
