@@ -9,6 +9,10 @@
 /* The most by which nested placements may stretch or squeeze, together. */
 #define MAX_STRETCH 1e8
 
+enum {
+    MAX_OP_MEGABYTES = 128
+};
+
 const karst_field karst_common_fields[] = {
     {"material", KARST_FIELD_MATERIAL, offsetof(karst_node, material),
      .help = "What a shape is filled with, inherited by children. The world's first material by "
@@ -196,9 +200,19 @@ static void place_estimate(karst_node *node, const karst_frame *parent, const ka
     estimate->needs = KARST_MAX(estimate->needs, kind);
 }
 
+/* Sizes differ between machines, so an operation that is already in a log is not held to this. */
+static bool check_memory(const karst_preparation *preparation, karst_error *err) {
+    return !preparation->context->limits ||
+           preparation->arena->size_bytes >> 20 < MAX_OP_MEGABYTES ||
+           karst_fail(err, KARST_INVALID,
+                      "the nodes before this one pass the limit of %d MB for one operation; "
+                      "send them as a batch",
+                      MAX_OP_MEGABYTES);
+}
+
 bool karst_node_prepare(karst_node *node, const karst_frame *parent, karst_preparation *preparation,
                         karst_error *err) {
-    if (!check_position(node, parent, preparation, err) ||
+    if (!check_memory(preparation, err) || !check_position(node, parent, preparation, err) ||
         !find_assets(node, preparation->context, err) ||
         !prepare_placement(node, preparation->arena, err))
         return false;

@@ -74,13 +74,22 @@ static json_t *add_fields(schemas *all, json_t *object, const karst_field *field
     return object;
 }
 
-static json_t *record(schemas *all, const karst_field *fields) {
+static json_t *preset_name(void) {
+    return json_pack("{ssssss}", "type", "string", "x-type", "text", "description",
+                     "A name from `GET /v1/presets`. It supplies the fields that are left out.");
+}
+
+static json_t *record(schemas *all, const karst_field *field) {
+    const karst_field *fields = field->fields;
     for (int i = 0; i < all->open_count; i++) {
         if (all->open[i] == fields || i + 1 == MAX_NESTED_RECORDS)
             return of_type("object");
     }
     all->open[all->open_count++] = fields;
-    json_t *object = add_fields(all, closed_object(), fields, true);
+    json_t *object = closed_object();
+    if (field->preset_kind)
+        add_property(object, "preset", preset_name(), false);
+    add_fields(all, object, fields, !field->preset_kind);
     all->open_count--;
     return object;
 }
@@ -129,7 +138,7 @@ static json_t *shape_of(schemas *all, const karst_field *field) {
     case KARST_FIELD_NODE:
         return reference(all, "Operation");
     case KARST_FIELD_RECORD:
-        return record(all, field->fields);
+        return record(all, field);
     case KARST_FIELD_LIST:
         return ranged(array_of(field_schema(all, field->item)), field, "minItems", "maxItems");
     case KARST_FIELD_NAMED:
@@ -167,11 +176,6 @@ static json_t *field_schema(schemas *all, const karst_field *field) {
             json_object_set_new(schema, "default", karst_field_to_json(field, &fallback, NULL));
     }
     return schema;
-}
-
-static json_t *preset_name(void) {
-    return json_pack("{ssssss}", "type", "string", "x-type", "text", "description",
-                     "A name from `GET /v1/presets`. It supplies the fields that are left out.");
 }
 
 static json_t *node_schema(schemas *all, const karst_op_type *type) {

@@ -163,8 +163,9 @@ static bool read_node(reading *in, const karst_value *value, karst_node **out) {
 static bool read_record(reading *in, const karst_field *field, const karst_value *value,
                         void *out) {
     members object = {field->name ? field->name : "this item", value};
+    key_list keys = {field->fields, 0, {field->preset_kind ? "preset" : NULL}};
     return expect(in, field->name, value, KARST_VALUE_OBJECT) &&
-           open_members(in, &object, &(key_list){field->fields}, NULL) &&
+           open_members(in, &object, &keys, field->preset_kind) &&
            read_members(in, &object, field->fields, out);
 }
 

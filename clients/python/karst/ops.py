@@ -404,8 +404,8 @@ def shape_grammar(
     params: Values for the grammar's parameters, by name.
     fit: Scales the structure, in proportion, to the largest size that fits this box, and stands
         it on the middle of the box's floor. It comes before `scale`, `rotate` and `translate`.
-    detail: The name of a `detail` preset, or that operation's `rules`, `iterations` and
-        `radius`. They see the structure alone, with its tags.
+    detail: The name of a `detail` preset, or that operation's `preset`, `rules`, `iterations`
+        and `radius`. They see the structure alone, with its tags.
     """
     fit = None if fit is None else corners(fit)
     bounds = None if bounds is None else corners(bounds)

@@ -18,12 +18,28 @@ static const karst_field group_fields[] = {
     {0},
 };
 
+/* Preparing takes time too, so a group that is already too costly stops short of its other
+ * children. */
+static bool check_cost_so_far(const karst_estimate *so_far, size_t count,
+                              const karst_op_limits *limits, karst_error *err) {
+    bool pointwise = so_far->needs <= KARST_NODE_SHAPE;
+    double limit = pointwise ? limits->max_chunk_cost : limits->max_region_cost;
+    return so_far->chunk_cost <= limit ||
+           karst_fail_at(err, "/children",
+                         "the first %zu children would cost about %.3g nanoseconds a chunk, and "
+                         "%s is %.3g; make them smaller or simpler, or send them as a batch",
+                         count, so_far->chunk_cost,
+                         pointwise ? "max_chunk_cost" : "max_region_cost", limit);
+}
+
 static bool prepare_children(karst_node *node, const karst_frame *frame,
                              karst_preparation *preparation, karst_error *err) {
     const group *self = node->params;
     node->estimate = karst_estimate_none();
     for (size_t i = 0; i < self->children.count; i++) {
         karst_node *child = self->children.items[i];
+        if (!check_cost_so_far(&node->estimate, i, preparation->limits, err))
+            return false;
         if (!karst_node_prepare(child, frame, preparation, err))
             return karst_fail_within(err, "/children/%zu", i);
         karst_estimate_add(&node->estimate, &child->estimate);

@@ -113,19 +113,56 @@ static int32_t feature_named(naming *names, const char *name, karst_error *err) 
     return (int32_t)detail->feature_count++;
 }
 
+/* Where a scan stands in the innermost call of `has` or `near`. Only plain arguments are followed.
+ */
+typedef enum query_place {
+    OUTSIDE_QUERY,
+    AT_PARENTHESIS,
+    AT_FEATURE,
+    AMONG_OFFSETS,
+} query_place;
+
+static query_place place_after(query_place place, const char *word, karst_expr_token_kind kind) {
+    if (strcmp(word, karst_detail_functions[KARST_DETAIL_HAS].name) == 0 ||
+        strcmp(word, karst_detail_functions[KARST_DETAIL_NEAR].name) == 0)
+        return AT_PARENTHESIS;
+    if (place == AT_PARENTHESIS)
+        return word[0] == '(' ? AT_FEATURE : OUTSIDE_QUERY;
+    bool plain = kind == KARST_EXPR_NUMBER || word[0] == ',' || word[0] == '-';
+    return place == AT_FEATURE || (place == AMONG_OFFSETS && plain) ? AMONG_OFFSETS : OUTSIDE_QUERY;
+}
+
+/* A feature is a number to the expression, so its misuse would compile, and match by accident. */
+static bool scan_word(naming *names, const char *word, karst_expr_token token, query_place place,
+                      karst_error *err) {
+    bool is_feature = strncmp(word, "tag.", strlen("tag.")) == 0 ||
+                      strncmp(word, "material.", strlen("material.")) == 0;
+    if (is_feature && place != AT_FEATURE)
+        return karst_fail(err, KARST_INVALID, "to ask about %.80s, write has(%.80s)", word, word);
+    if (!is_feature && place == AT_FEATURE)
+        return karst_fail(err, KARST_INVALID, "expected material.NAME or tag.NAME, not \"%.80s\"",
+                          word);
+    if (place == AMONG_OFFSETS && token.kind == KARST_EXPR_NUMBER &&
+        token.number > names->detail->radius)
+        return karst_fail(err, KARST_INVALID,
+                          "this looks %g samples away, so raise \"radius\" from %d", token.number,
+                          names->detail->radius);
+    return !is_feature || feature_named(names, word, err) >= 0;
+}
+
 /* Declares the features that a condition names, and counts its calls of `near`. */
 static bool scan_condition(naming *names, const char *text, int *near_calls, karst_error *err) {
     size_t size = strlen(text);
+    query_place place = OUTSIDE_QUERY;
     for (karst_expr_token token = karst_expr_token_at(text, size, 0); token.kind != KARST_EXPR_END;
          token = karst_expr_token_at(text, size, token.end)) {
         const char *word =
             karst_arena_copy(names->scratch, text + token.start, token.end - token.start);
         *near_calls += strcmp(word, karst_detail_functions[KARST_DETAIL_NEAR].name) == 0;
-        bool is_feature = strncmp(word, "tag.", strlen("tag.")) == 0 ||
-                          strncmp(word, "material.", strlen("material.")) == 0;
         karst_error cause;
-        if (is_feature && feature_named(names, word, &cause) < 0)
+        if (!scan_word(names, word, token, place, &cause))
             return karst_fail_in_source(err, text, token.start, "%s", cause.detail);
+        place = place_after(place, word, token.kind);
     }
     return true;
 }

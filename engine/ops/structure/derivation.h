@@ -102,8 +102,8 @@ void karst_run_actions(karst_derivation *derivation, const karst_action *action,
 typedef KARST_LIST_OF(karst_piece) karst_pieces;
 
 /* Derives a program and expands its symmetries. The pieces come in the order of the source, and
- * from `lasting`. `params` is a list of karst_named_number. An error's pointer is /source or in
- * /params. */
+ * from `lasting`. `params` is a list of karst_named_number. `work` is set to what it took. An
+ * error's pointer is /source or in /params. */
 bool karst_derive(const karst_program *program, const karst_list *params, uint64_t seed,
-                  karst_pieces *pieces, karst_arena *lasting, karst_arena *scratch,
+                  karst_pieces *pieces, double *work, karst_arena *lasting, karst_arena *scratch,
                   karst_error *err);

@@ -265,7 +265,7 @@ static void set_variables(karst_derivation *derivation, const karst_list *params
 }
 
 bool karst_derive(const karst_program *program, const karst_list *params, uint64_t seed,
-                  karst_pieces *pieces, karst_arena *lasting, karst_arena *scratch,
+                  karst_pieces *pieces, double *work, karst_arena *lasting, karst_arena *scratch,
                   karst_error *err) {
     if (!check_params(program, params, err))
         return false;
@@ -290,6 +290,7 @@ bool karst_derive(const karst_program *program, const karst_list *params, uint64
     if (derivation->failed)
         return false;
 
+    *work = derivation->work;
     *pieces = (karst_pieces){KARST_ARRAY(lasting, karst_piece, (size_t)derivation->piece_count), 0};
     for (const karst_item *item = first; item; item = item->next)
         expand(item->pen.piece, item->pen.symmetry, pieces);

@@ -62,10 +62,26 @@ static bool collect_tag(karst_parser *parser) {
     return true;
 }
 
+/* What other languages and word processors write, and its mend. */
+static const char *foreign_spelling(const karst_parser *parser) {
+    static const char *const mends[][2] = {{"-->", "the arrow is written \"->\""},
+                                           {"\u2192", "the arrow is written \"->\""},
+                                           {"//", "a comment starts with \"#\""},
+                                           {"/*", "a comment starts with \"#\""}};
+    for (size_t i = 0; i < KARST_COUNT(mends); i++) {
+        if (strncmp(parser->text + parser->token.start, mends[i][0], strlen(mends[i][0])) == 0)
+            return mends[i][1];
+    }
+    return NULL;
+}
+
 static bool collect_names(karst_parser *parser) {
     bool fine = true;
     while (fine && parser->token.kind != KARST_EXPR_END) {
-        if (karst_parser_take(parser, "param"))
+        const char *mend = foreign_spelling(parser);
+        if (mend)
+            fine = karst_parser_fail(parser, parser->token.start, "%s", mend);
+        else if (karst_parser_take(parser, "param"))
             fine = collect_param(parser);
         else if (karst_parser_sees_head(parser))
             fine = collect_rule(parser);

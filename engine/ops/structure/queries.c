@@ -5,7 +5,7 @@
 enum {
     GLANCE_WORK = 4,
     OVERLAP_WORK = 150,
-    PROBE_WORK = 100
+    PROBE_WORK = 400
 };
 
 enum {
@@ -41,16 +41,21 @@ static uint64_t tag_bit(karst_derivation *derivation, const double *arguments, i
                                     program->tag_count, "a tag, written tag.name");
 }
 
+static bool meet(const karst_extent *a, const karst_extent *b) {
+    return a->min.x <= b->max.x && b->min.x <= a->max.x && a->min.z <= b->max.z &&
+           b->min.z <= a->max.z && a->min.y <= b->max.y && b->min.y <= a->max.y;
+}
+
 /* The next finished piece, from `*cursor` on, that comes near the shape in hand. */
 static const karst_piece *next_nearby(karst_derivation *derivation, karst_extent around,
                                       size_t *cursor) {
     size_t end = KARST_MIN(derivation->visible_count, derivation->finished_count);
-    while (*cursor < end && karst_derivation_spend(derivation, GLANCE_WORK)) {
-        const karst_finished *other = &derivation->finished[(*cursor)++];
-        if (!karst_extent_is_empty(karst_extent_intersect(other->extent, around)))
-            return other->piece;
-    }
-    return NULL;
+    size_t next = *cursor;
+    while (next < end && !meet(&derivation->finished[next].extent, &around))
+        next++;
+    bool going = karst_derivation_spend(derivation, GLANCE_WORK * (double)(next - *cursor + 1));
+    *cursor = next + 1;
+    return going && next < end ? derivation->finished[next].piece : NULL;
 }
 
 static karst_extent extent_in_hand(const karst_derivation *derivation) {

@@ -19,6 +19,7 @@ typedef struct shape_grammar {
     karst_extent fit;
     karst_detail detail;
     karst_model model;
+    double derivation_cost; /* paid again by a chunk that finds the operation out of memory */
 } shape_grammar;
 
 static const karst_field fields[] = {
@@ -33,8 +34,8 @@ static const karst_field fields[] = {
     {"detail", KARST_FIELD_RECORD, offsetof(shape_grammar, detail), .fields = karst_detail_fields,
      .record_size = sizeof(karst_detail), .preset_kind = "detail",
      .help =
-         "The name of a `detail` preset, or that operation's `rules`, `iterations` and `radius`. "
-         "They see the structure alone, with its tags."},
+         "The name of a `detail` preset, or that operation's `preset`, `rules`, `iterations` and "
+         "`radius`. They see the structure alone, with its tags."},
     {0},
 };
 
@@ -93,8 +94,8 @@ static bool derive(shape_grammar *self, const karst_frame *frame, karst_preparat
     if (!program)
         return karst_fail_within(err, "/source");
     karst_pieces pieces;
-    if (!karst_derive(program, &self->params, frame->seed, &pieces, preparation->arena, scratch,
-                      err))
+    if (!karst_derive(program, &self->params, frame->seed, &pieces, &self->derivation_cost,
+                      preparation->arena, scratch, err))
         return false;
     if (karst_extent_is_finite(self->fit))
         karst_pieces_fit(&pieces, self->fit);
@@ -122,7 +123,7 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
             karst_extent_pad(self->model.extent, self->detail.growth * voxel * 2);
         node->estimate.shape_count = self->model.pieces.count;
         node->estimate.chunk_cost =
-            self->detail.chunk_cost +
+            self->derivation_cost + self->detail.chunk_cost +
             growth * growth * growth *
                 crowded_chunk_cost(&self->model, frame, side * voxel, scratch);
     }

@@ -253,6 +253,8 @@ Test(shape_grammar, a_refusal_gives_its_place_and_cause) {
         {"A -> [ let a = 1 ] size(a) box", "\"a\""},
         {"param sx = 1 A -> box", "already has a meaning"},
         {"", "needs a rule"},
+        {"A -> B B --> box", "column 10: the arrow is written \"->\""},
+        {"A -> box // a cube", "column 10: a comment starts with \"#\""},
         {"A -> size(1 / (sx - 1)) box", "not a finite number"},
         {"A -> prism(2)", "from 3 to 32"},
         {"A -> when(overlaps(3)) box", "tag.name"},
@@ -262,6 +264,7 @@ Test(shape_grammar, a_refusal_gives_its_place_and_cause) {
         {"A -> radial(1000) radial(1000) box", "limit of 100000 solids"},
         {"A -> loop(99999) loop(99999) [ ]", "steps of work"},
         {"A -> loop(99999) when(occluded() < 2) box", "steps of work"},
+        {"A -> loop(99999) [ translate(3 * index, 0, 0) when(!overlaps()) box ]", "steps of work"},
         {"A -> mirror(x) A", "16 symmetries"},
     };
     for (size_t i = 0; i < KARST_COUNT(refusals); i++) {
@@ -272,6 +275,36 @@ Test(shape_grammar, a_refusal_gives_its_place_and_cause) {
     }
     karst_error err = test_refusal("{'op':'shape_grammar','preset':'house','params':{'flors':3}}");
     cr_assert(strstr(err.detail, "\"floors\"") && strcmp(err.pointer, "/params/flors") == 0);
+}
+
+/* Refuses a thousand such grammars in one tree, and must not derive them all to find that out. */
+static karst_error refusal_of_many(const char *grammar) {
+    enum {
+        COUNT = 1000
+    };
+    char *children = karst_arena_zeroed(test_arena(), COUNT * (strlen(grammar) + 1) + 1);
+    char *end = children;
+    for (int i = 0; i < COUNT; i++)
+        end = stpcpy(stpcpy(end, grammar), ",");
+    return test_refusal("{'op':'concat','children':[%s{'op':'arch'}]}", children);
+}
+
+Test(shape_grammar, the_grammars_of_one_tree_share_its_limits) {
+    karst_error err = refusal_of_many(GRAMMAR("A -> loop(1000) loop(3000) [ ]"));
+    cr_assert(strstr(err.detail, "first 6 children") && strstr(err.detail, "max_chunk_cost"), "%s",
+              err.detail);
+    err = refusal_of_many(GRAMMAR("A -> radial(1000) translate(9000, 0, 0) radial(100) box"));
+    cr_assert(strstr(err.detail, "128 MB"), "%s", err.detail);
+}
+
+Test(shape_grammar, detail_takes_a_preset_as_the_operation_does) {
+    const char *tower = "'op':'shape_grammar','source':'A -> size(20) box'";
+    karst_block blocks[3] = {cube(24), cube(24), cube(24)};
+    test_apply(&blocks[0], "{%s,'detail':'ruin'}", tower);
+    test_apply(&blocks[1], "{%s,'detail':{'preset':'ruin'}}", tower);
+    test_apply(&blocks[2], "{%s,'detail':{'preset':'ruin','iterations':1}}", tower);
+    cr_assert(karst_block_equal(&blocks[0], &blocks[1]));
+    cr_assert_lt(test_count(&blocks[2], KARST_AIR), test_count(&blocks[0], KARST_AIR));
 }
 
 Test(shape_grammar, reads_the_same_however_it_is_laid_out) {
