@@ -13,23 +13,17 @@
     X(log) \
     X(files) \
     X(verify) \
-    X(grammar) \
     X(operators) \
     X(tokens)
 /* clang-format on */
 
-#define DECLARE(name) extern const karst_command karst_commands_##name[] __attribute__((weak));
+#define DECLARE(name) extern const karst_command karst_commands_##name[];
 #define ADDRESS(name) karst_commands_##name,
 
 EACH_TABLE(DECLARE)
 
 static bool run(karst_cli *cli, char **words, karst_error *err) {
-    const karst_command *const listed[] = {EACH_TABLE(ADDRESS)};
-    const karst_command *tables[KARST_COUNT(listed) + 1] = {0};
-    for (size_t i = 0, count = 0; i < KARST_COUNT(listed); i++) {
-        if (listed[i])
-            tables[count++] = listed[i];
-    }
+    static const karst_command *const tables[] = {EACH_TABLE(ADDRESS) NULL};
     if (!karst_cli_parse(cli, tables, words, err)) {
         cli->exit_code = KARST_EXIT_USAGE;
         return false;

@@ -122,6 +122,22 @@ def test_apply_is_all_or_none_and_points_at_the_fault(karst, ground):
     karst("apply", ground.name, "-", "--if-rev", 0, text=json.dumps(ops[0]), status=1)
 
 
+def test_a_dry_run_describes_each_operation_and_logs_nothing(karst, ground):
+    ops = [sphere([0, 0, 0], 8), {"op": "smooth", "center": [99, 0, 0], "radius": 4},
+           {"op": "add_materials", "materials": [{"name": "gold", "color": "#ffcc00"}]}]
+    words = ["apply", ground.name, "-", "--dry-run"]
+    expected = ground.apply(ops, dry_run=True)
+    for parts in [[], ["--batch", 2]]:
+        assert json.loads(karst(*words, *parts, "--json", text=lines_of(ops))) == expected
+    dig = expected["ops"][0]
+    bounds = ",".join(map(str, dig["bounds"]["min"] + dig["bounds"]["max"]))
+    lines = karst(*words, text=lines_of(ops)).splitlines()
+    assert lines[0] == f"/0 sphere: pointwise, 0 shapes, bounds {bounds}, cost {dig['cost']:.0f}"
+    assert lines[1].startswith("/1 smooth: regional") and "bounds none" in lines[2]
+    assert "/radius" in karst(*words, text=json.dumps(sphere([0, 0, 0], -1)), status=1)
+    assert ground.rev == 0
+
+
 def test_a_long_file_goes_in_parts(karst, start_daemon):
     daemon = start_daemon(max_batch_ops=10)
     world, ops = daemon.create_world(), [sphere([9 * i, 0, 0], 1, "stone") for i in range(25)]

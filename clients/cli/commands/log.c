@@ -16,7 +16,7 @@ enum {
 typedef struct application {
     karst_call call;
     json_t *ops;
-    bool is_single;
+    bool is_single, is_dry;
     size_t done;
     json_t *result;
 } application;
@@ -40,7 +40,8 @@ static void explain_failure(const application *job, karst_error *err) {
         karst_error_prefix(err, "/%zu", job->done + index);
     }
     if (job->done)
-        karst_error_append(err, " (the first %zu operations were applied)", job->done);
+        karst_error_append(err, " (the first %zu operations were %s)", job->done,
+                           job->is_dry ? "sound" : "applied");
     else if (err->status == KARST_TOO_LARGE || strstr(err->detail, "max_batch_ops"))
         karst_error_append(err, " (--batch N sends the file in parts)");
 }
@@ -62,6 +63,7 @@ static bool post_part(karst_cli *cli, application *job, size_t count, karst_erro
         return true;
     }
     json_object_set(job->result, "rev", json_object_get(reply, "rev"));
+    json_array_extend(json_object_get(job->result, "ops"), json_object_get(reply, "ops"));
     add_counts(job->result, reply, "removed");
     add_counts(job->result, reply, "added");
     json_decref(reply);
@@ -82,9 +84,34 @@ static void print_result(karst_cli *cli, const application *job) {
     }
 }
 
+/* In the form that --box takes. */
+static const char *bounds_text(karst_cli *cli, const json_t *bounds) {
+    double min[3], max[3];
+    if (json_unpack((json_t *)bounds, "{s[FFF]s[FFF]}", "min", min, min + 1, min + 2, "max", max,
+                    max + 1, max + 2) != 0)
+        return "none";
+    return karst_cli_format(cli, "%.0f,%.0f,%.0f,%.0f,%.0f,%.0f", min[0], min[1], min[2], max[0],
+                            max[1], max[2]);
+}
+
+static void print_dry_run(karst_cli *cli, const application *job) {
+    const json_t *ops = json_object_get(job->result, "ops");
+    for (size_t i = 0; i < json_array_size(ops); i++) {
+        const json_t *op = json_array_get(ops, i);
+        karst_cli_print(cli, NULL, "/%zu %s: %s, %lld shapes, bounds %s, cost %.0f", i,
+                        json_string_value(json_object_get(op, "op")),
+                        json_string_value(json_object_get(op, "kind")),
+                        json_integer_value(json_object_get(op, "shapes")),
+                        bounds_text(cli, json_object_get(op, "bounds")),
+                        json_number_value(json_object_get(op, "cost")));
+    }
+    karst_cli_print(cli, job->result, "nothing was logged; %s is at revision %lld",
+                    cli->arguments[0], json_integer_value(json_object_get(job->result, "rev")));
+}
+
 static bool post_parts(karst_cli *cli, application *job, size_t batch, karst_error *err) {
     const char *path = karst_cli_pass_on(cli, karst_cli_world_path(cli, cli->arguments[0], "/ops"),
-                                         (const char *[]){"author", "report", NULL});
+                                         (const char *[]){"author", "report", "dry-run", NULL});
     const char *if_rev = karst_cli_option(cli, "if-rev");
     size_t total = json_array_size(job->ops);
     job->call = (karst_call){"POST", .label = batch < total ? NULL : "applying", .is_keyed = true};
@@ -97,13 +124,16 @@ static bool post_parts(karst_cli *cli, application *job, size_t batch, karst_err
                                       json_integer_value(json_object_get(job->result, "rev")));
         karst_cli_progress(cli, "applying", (double)job->done, (double)total, "operations");
     } while (job->done < total);
-    print_result(cli, job);
+    if (job->is_dry)
+        print_dry_run(cli, job);
+    else
+        print_result(cli, job);
     return true;
 }
 
 static bool apply(karst_cli *cli, karst_error *err) {
     int64_t batch = INT32_MAX;
-    application job = {0};
+    application job = {.is_dry = karst_cli_option(cli, "dry-run")};
     karst_buffer text = {0};
     if (karst_cli_integer(cli, "batch", 1, INT32_MAX, &batch, err) &&
         karst_cli_read_file(cli->arguments[1], &text, err))
@@ -180,6 +210,9 @@ const karst_command karst_commands_log[] = {
      {{"author", "NAME", "Who the log says made them."},
       {"if-rev", "REV", "Refuse if the world is no longer at this revision."},
       {"report", NULL, "Count the samples removed and added, by material."},
+      {"dry-run", NULL,
+       "Log nothing. Check each operation, and print its bounds, its cost and the shapes that its "
+       "grammars derive."},
       {"batch", "N", "Send N operations a request. Each part is then all or none by itself."}}},
     {"follow",
      "WORLD",
