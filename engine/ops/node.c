@@ -253,8 +253,8 @@ static void apply_and_restore(const karst_node *node, const karst_frame *frame,
     karst_arena_rewind(&engine->scratch, mark);
 }
 
-void karst_node_apply(const karst_node *node, const karst_frame *parent, karst_block *block,
-                      karst_engine *engine) {
+static void apply_in(const karst_node *node, const karst_frame *parent, karst_block *block,
+                     karst_engine *engine) {
     karst_extent changes = karst_transform_extent(&parent->transform, node->estimate.changes);
     karst_lattice part = karst_clips_window(parent->paint.clips, changes, &block->lattice);
     bool pointwise = node->estimate.needs <= KARST_NODE_SHAPE;
@@ -275,4 +275,31 @@ void karst_node_apply(const karst_node *node, const karst_frame *parent, karst_b
                           engine);
     else
         type->apply(node, &frame, block, engine);
+}
+
+/* The part of a lattice that a node with rules or brushes would get as an operation by itself. */
+static karst_lattice region_of(const karst_node *node, const karst_frame *parent,
+                               const karst_lattice *lattice) {
+    const karst_estimate *estimate = &node->estimate;
+    karst_extent used = karst_extent_union(estimate->changes, estimate->reads);
+    used = karst_transform_extent(&parent->transform, karst_extent_union(used, estimate->source));
+    return karst_lattice_clip(lattice, karst_extent_outer_box(used), 2);
+}
+
+void karst_node_apply(const karst_node *node, const karst_frame *parent, karst_block *block,
+                      karst_engine *engine) {
+    /* Such nodes make passes over all of their block, and their cost allows only for their own part
+     * of a tree's. */
+    bool narrows = node->estimate.needs > KARST_NODE_SHAPE && engine->prune;
+    karst_lattice region = narrows ? region_of(node, parent, &block->lattice) : block->lattice;
+    if (region.size.x == 0 ||
+        2 * karst_lattice_count(&region) > karst_lattice_count(&block->lattice)) {
+        apply_in(node, parent, block, engine);
+        return;
+    }
+    karst_arena_mark mark = karst_arena_save(&engine->scratch);
+    karst_block own = karst_block_extract(block, region, &engine->scratch);
+    apply_in(node, parent, &own, engine);
+    karst_block_copy(block, &own);
+    karst_arena_rewind(&engine->scratch, mark);
 }

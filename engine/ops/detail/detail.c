@@ -3,12 +3,12 @@
 
 static bool prepare(karst_node *node, const karst_frame *frame, karst_preparation *preparation,
                     karst_error *err) {
-    (void)frame;
     karst_detail *self = node->params;
     if (!karst_detail_prepare(self, NULL, 0, preparation, err))
         return false;
     node->estimate.reach = preparation->in_generator ? self->reach : self->step_reach;
-    node->estimate.chunk_cost = self->chunk_cost;
+    node->estimate.chunk_cost =
+        karst_fill_cost(karst_extent_endless(), frame, self->iterations * self->sample_cost);
     return true;
 }
 

@@ -16,6 +16,7 @@ typedef struct karst_detail_rule {
 
     const karst_expr *condition; /* `when`, compiled */
     int32_t tag_feature;
+    bool reads_normal;
 } karst_detail_rule;
 
 /* Something that a sample may have: a tag of its shape, or one of a set of materials. */
@@ -34,8 +35,9 @@ typedef struct karst_detail {
     int32_t deepest;
     int32_t step_reach, reach; /* in samples: of one iteration, and of all */
     int32_t growth;            /* how far the solid may grow */
-    bool reads_tags, reads_normal;
-    double chunk_cost; /* of detailing one chunk, with the padding that each iteration needs */
+    bool reads_tags;
+    double sample_cost; /* in one iteration */
+    double chunk_cost;  /* of detailing one chunk, with the padding that each iteration needs */
 } karst_detail;
 
 extern const karst_field karst_detail_fields[];

@@ -62,7 +62,7 @@ typedef struct naming {
     const char *variables[KARST_DETAIL_FEATURES + MAX_FEATURES];
     karst_detail_feature features[MAX_FEATURES];
     karst_arena *scratch;
-    double sample_cost;
+    int32_t normal_depth; /* of the deepest rule that reads the normal */
 } naming;
 
 static bool find_tag(const naming *names, const char *tag, karst_detail_feature *feature,
@@ -187,8 +187,10 @@ static bool compile_condition(naming *names, karst_detail_rule *rule,
     if (!rule->condition)
         return false;
     for (size_t axis = 0; axis < 3; axis++)
-        detail->reads_normal |= karst_expr_reads(rule->condition, KARST_DETAIL_NORMAL + axis);
-    names->sample_cost +=
+        rule->reads_normal |= karst_expr_reads(rule->condition, KARST_DETAIL_NORMAL + axis);
+    if (rule->reads_normal)
+        names->normal_depth = KARST_MAX(names->normal_depth, rule->depth);
+    detail->sample_cost +=
         karst_expr_cost(rule->condition) + near_calls * NEIGHBOUR_COST * cube(detail->radius);
     return true;
 }
@@ -210,7 +212,7 @@ static bool compile_rule(naming *names, karst_detail_rule *rule, karst_preparati
         return karst_fail_within(err, "/when");
     detail->deepest = KARST_MAX(detail->deepest, rule->depth);
     detail->growth = rule->grow ? detail->iterations : detail->growth;
-    names->sample_cost += RULE_COST;
+    detail->sample_cost += RULE_COST;
     return true;
 }
 
@@ -222,12 +224,11 @@ static bool compile_rules(naming *names, karst_preparation *preparation, karst_e
     }
     detail->features = karst_arena_copy(preparation->arena, names->features,
                                         detail->feature_count * sizeof *names->features);
-    names->sample_cost +=
-        SAMPLE_COST + (detail->reads_normal ? 3 * NEIGHBOUR_COST * cube(detail->deepest) : 0);
+    detail->sample_cost += SAMPLE_COST + 3 * NEIGHBOUR_COST * cube(names->normal_depth);
     detail->step_reach = KARST_MAX(detail->radius, detail->deepest);
     for (int left = 0; left < detail->iterations; left++)
         detail->chunk_cost +=
-            names->sample_cost * cube(KARST_CHUNK_SIDE / 2 + left * detail->step_reach);
+            detail->sample_cost * cube(KARST_CHUNK_SIDE / 2 + left * detail->step_reach);
     detail->reach = detail->iterations * detail->step_reach;
     if (detail->reach > KARST_MAX_GENERATOR_REACH)
         return karst_fail_at(err, "/iterations",

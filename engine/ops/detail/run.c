@@ -105,12 +105,9 @@ static karst_vec3 outward_normal(const detailing *run, int radius) {
 static void set_variables(detailing *run, karst_ivec3 point, int depth) {
     const karst_detail_site *site = run->site;
     karst_vec3 position = karst_transform_to_local(site->to_world, karst_vec3_from(point));
-    karst_vec3 normal =
-        run->detail->reads_normal ? outward_normal(run, KARST_MAX(depth, 1)) : (karst_vec3){0};
     for (int axis = 0; axis < 3; axis++) {
         double size = site->grid.max.v[axis] - site->grid.min.v[axis];
         run->variables[KARST_DETAIL_POSITION + axis] = position.v[axis];
-        run->variables[KARST_DETAIL_NORMAL + axis] = normal.v[axis];
         run->variables[KARST_DETAIL_SHARE + axis] =
             size > 0 && size < INFINITY ? (position.v[axis] - site->grid.min.v[axis]) / size : 0;
         run->variables[KARST_DETAIL_SIZE + axis] = size;
@@ -144,7 +141,7 @@ static bool find_subject(const detailing *run, const karst_detail_rule *rule, in
 static uint8_t decide(detailing *run, karst_ivec3 point, int depth, uint64_t iteration_seed) {
     const karst_detail *detail = run->detail;
     const karst_detail_site *site = run->site;
-    bool described = false;
+    bool described = false, has_normal = false;
     for (size_t i = 0; i < detail->rules.count; i++) {
         const karst_detail_rule *rule = &detail->rules.items[i];
         size_t subject;
@@ -159,6 +156,11 @@ static uint8_t decide(detailing *run, karst_ivec3 point, int depth, uint64_t ite
         if (rule->condition && !described) {
             set_variables(run, point, depth);
             described = true;
+        }
+        if (rule->reads_normal && !has_normal) {
+            karst_vec3 normal = outward_normal(run, KARST_MAX(depth, 1));
+            memcpy(run->variables + KARST_DETAIL_NORMAL, &normal, sizeof normal);
+            has_normal = true;
         }
         if (rule->condition &&
             !(fabs(karst_expr_evaluate(rule->condition, run->variables, site->seed, run)) > 0))

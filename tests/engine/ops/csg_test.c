@@ -163,3 +163,37 @@ Test(bounds, limit_an_intersection) {
     cr_assert_eq(test_material_at(&block, 10, 0, 0), KARST_AIR);
     cr_assert_eq(test_crossing_at(&block, 10, 0, 0, 0), KARST_CROSSING_MIDDLE);
 }
+
+Test(csg, rules_and_brushes_in_a_tree_equal_the_same_operations_one_by_one) {
+    static const char *const nodes[] = {
+        "{'op':'smooth','center':[-20,0,-20],'radius':6,'only':['stone']}",
+        "{'op':'grow','center':[20,0,20],'radius':7,'strength':3,'material':'sand',"
+        "'bounds':{'min':[20,-9,10],'max':[30,9,30]}}",
+        "{'op':'flatten','center':[0,0,0],'radius':4,'scale':[2,1,1],'rotate':[0,30,0]}",
+        "{'op':'copy','source':{'min':[14,-4,14],'max':[24,6,24]},'translate':[-9,2,0]}",
+        "{'op':'detail','preset':'ruin','bounds':{'min':[-22,-6,12],'max':[-10,6,22]}}",
+        "{'op':'automaton','preset':'snow','iterations':2,"
+        "'bounds':{'min':[8,-8,-22],'max':[20,8,-10]}}",
+        "{'op':'erode','talus':10,'fade':1,'bounds':{'min':[-8,-9,-22],'max':[6,9,-8]}}",
+        "{'op':'union','children':[{'op':'concat','children':[{'op':'box','min':[-4,8,-4],"
+        "'max':[4,12,4]},{'op':'smooth','center':[4,12,4],'radius':4}]}]}",
+    };
+    const char *ground = "{'op':'density','expr':'y + 5 * noise3(x * 0.2, y * 0.2, z * 0.2)',"
+                         "'bounds':{'min':[-40,-40,-40],'max':[40,40,40]}}";
+    karst_box box = karst_box_of(-40, -24, -40, 40, 24, 40);
+    karst_block apart = test_block(box), together = test_block(box);
+    test_apply(&together, "%s", ground);
+    test_apply(&apart, "%s", ground);
+    const char *children = "";
+    test_engine()->prune = false;
+    for (size_t i = 0; i < KARST_COUNT(nodes); i++) {
+        karst_block before = karst_block_extract(&apart, apart.lattice, test_arena());
+        test_apply(&apart, "%s", nodes[i]);
+        cr_assert_not(karst_block_equal(&before, &apart), "%s", nodes[i]);
+        children = karst_arena_join(test_arena(), children, i ? "," : "");
+        children = karst_arena_join(test_arena(), children, nodes[i]);
+    }
+    test_engine()->prune = true;
+    test_apply(&together, "{'op':'concat','children':[%s]}", children);
+    cr_assert(karst_block_equal(&apart, &together));
+}

@@ -146,6 +146,17 @@ Test(detail, has_no_seam_in_a_generator) {
     karst_definition_release(world);
 }
 
+Test(detail, every_preset_is_affordable_on_a_large_region) {
+    static const char *const presets[] = {"bricks", "camouflage", "ruin"};
+    for (size_t i = 0; i < KARST_COUNT(presets); i++) {
+        const karst_op *op =
+            test_op("{'op':'detail','preset':'%s','bounds':{'min':[0,0,0],'max':[255,127,255]}}",
+                    presets[i]);
+        cr_assert_lt(op->cost, karst_op_limits_default().max_region_cost, "%s", presets[i]);
+        karst_op_release(op);
+    }
+}
+
 Test(detail, a_refusal_names_the_cause) {
     static const char *const refusals[][3] = {
         {"'rules':[{'material':'sand','tag':'rok'}]", "/rules/0/tag", "\"rock\""},
