@@ -104,7 +104,7 @@ static void end_subscriber(subscriber *self) {
 
 static bool wants(const subscriber *self, const karst_entry *entry) {
     const karst_log_query *query = &self->query;
-    return entry->rev > query->after &&
+    return entry->rev > query->after && (!query->through || entry->rev <= query->through) &&
            (!query->has_box || karst_entry_touches(entry, query->box)) &&
            (!query->author || strcmp(entry->author, query->author) == 0);
 }
@@ -128,7 +128,8 @@ static void send_page(subscriber *self, karst_page *page) {
                                                        : karst_page_body(page, start, end));
     self->query.after = page->next;
     self->events_left -= sent;
-    self->must_end |= self->events_left == 0;
+    self->must_end |=
+        self->events_left == 0 || (self->query.through && page->next >= self->query.through);
     self->channel->feed->events_sent += sent;
 }
 

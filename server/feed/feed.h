@@ -19,5 +19,6 @@ typedef struct karst_feed {
 /* Replies with one page of JSON, waiting up to `wait_ms` for it to have something in it. */
 void karst_feed_poll(karst_request *request, karst_log_query query, uint64_t wait_ms);
 
-/* Streams events until query.limit have gone or `wait_ms` has passed, where either is not 0. */
+/* Streams events until query.limit have gone, query.through is reached or `wait_ms` has passed,
+ * where each is not 0. */
 void karst_feed_subscribe(karst_request *request, karst_log_query query, uint64_t wait_ms);

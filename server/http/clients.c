@@ -9,6 +9,8 @@ enum {
     /* libuv's pool has four threads. A client can never take them all. */
     MAX_RUNNING_JOBS = 4,
     MAX_CLIENT_JOBS = 2,
+
+    SPARED_BUDGET_SHARE = 8, /* one part in this many */
 };
 
 static karst_client *find_client(karst_exchange *exchange) {
@@ -68,6 +70,29 @@ void karst_client_hold(karst_exchange *exchange, int64_t bytes) {
     exchange->held_bytes += bytes;
     exchange->client->held_bytes += bytes;
     exchange->http->held_bytes += bytes;
+    if (exchange->budget_bytes > exchange->held_bytes) {
+        karst_budget_release(karst_worlds_budget(exchange->request.daemon->worlds),
+                             (size_t)(exchange->budget_bytes - exchange->held_bytes));
+        exchange->budget_bytes = exchange->held_bytes;
+    }
+}
+
+/* Requests never take all that buffers may have, or small edits and reads could not run. */
+static bool take_from_budget(karst_exchange *exchange, size_t bytes, karst_error *err) {
+    karst_budget *budget = karst_worlds_budget(exchange->request.daemon->worlds);
+    karst_budget_usage usage = karst_budget_read(budget);
+    size_t room = usage.reservable_bytes - usage.reservable_bytes / SPARED_BUDGET_SHARE;
+    if ((size_t)exchange->held_bytes + bytes > room)
+        return karst_fail(
+            err, KARST_TOO_LARGE,
+            "this request needs over %zu MiB, more than the setting memory leaves for "
+            "it; split it, or raise that",
+            room >> 20);
+    if ((size_t)exchange->http->held_bytes + bytes > room || !karst_budget_reserve(budget, bytes))
+        return karst_fail(err, KARST_BUSY,
+                          "other work holds the memory that this request needs; try again");
+    exchange->budget_bytes += (int64_t)bytes;
+    return true;
 }
 
 bool karst_request_reserve(karst_request *request, size_t bytes, karst_error *err) {
@@ -85,8 +110,18 @@ bool karst_request_reserve(karst_request *request, size_t bytes, karst_error *er
         return karst_fail(err, KARST_BUSY,
                           "open requests hold all of max_request_memory, which is %lld; try again",
                           (long long)http->max_request_memory);
+    if (!take_from_budget(exchange, bytes, err))
+        return false;
     karst_client_hold(exchange, (int64_t)bytes);
     return true;
+}
+
+void karst_request_drop_body(karst_request *request) {
+    karst_exchange *exchange = karst_exchange_of(request);
+    karst_client_hold(exchange, -KARST_MIN(exchange->held_bytes, (int64_t)exchange->body.size));
+    karst_buffer_free(&exchange->body);
+    request->body = (const uint8_t *)"";
+    request->body_size = 0;
 }
 
 void karst_client_take_turn(karst_exchange *exchange, karst_handler *start) {

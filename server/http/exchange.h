@@ -85,6 +85,7 @@ struct karst_exchange {
     karst_buffer body;
     size_t received_bytes;
     int64_t held_bytes;
+    int64_t budget_bytes; /* the part of that which was reserved, and so came from the budget */
 
     karst_header *headers;
     char world_id[KARST_HASH_TEXT_SIZE];

@@ -268,8 +268,7 @@ static enum MHD_Result take_piece(karst_exchange *exchange, const char *bytes, s
         karst_write_bytes(&exchange->body, bytes, size);
         return MHD_YES;
     }
-    karst_buffer_free(&exchange->body);
-    karst_client_hold(exchange, -exchange->held_bytes);
+    karst_request_drop_body(&exchange->request);
     karst_reply_error(&exchange->request, &err);
     return MHD_YES;
 }

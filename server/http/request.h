@@ -67,9 +67,13 @@ bool karst_request_is_cancelled(const karst_request *request);
 /* Calls `cleanup(thing)` when the request is freed, however it ends. Last added runs first. */
 void karst_request_own(karst_request *request, void (*cleanup)(void *thing), void *thing);
 
-/* Claims memory from the client's share until the request is freed. Call it before making anything
- * large, so that many such requests at once are refused rather than all attempted. */
+/* Claims memory from the client's share and the daemon's budget until the request is freed. Call it
+ * before making anything large, so that many such requests at once are refused rather than all
+ * attempted. */
 bool karst_request_reserve(karst_request *request, size_t bytes, karst_error *err);
+
+/* Frees the body early and gives its memory back. The request then has an empty one. */
+void karst_request_drop_body(karst_request *request);
 
 /* Ends a stream after what is queued, closes a socket, or gives up a request with no answer. */
 void karst_request_end(karst_request *request);

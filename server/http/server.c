@@ -211,7 +211,9 @@ static const karst_setting settings[] = {
      .is_limit = true,
      .help = "Memory for one client's open requests: bodies, parsed JSON and unread replies."},
     {"max_request_memory", KARST_SETTING_BYTES, AT(max_request_memory), "1G", 1 << 20, 0x1p40,
-     .is_limit = true, .help = "Memory for the open requests of all clients together."},
+     .is_limit = true,
+     .help = "Memory for the open requests of all clients together. It comes out of the setting "
+             "memory, which bounds it too."},
     {"stream_buffer_bytes", KARST_SETTING_BYTES, AT(stream_buffer_bytes), "256K", 1024, 1 << 30,
      .is_limit = true,
      .help = "What may wait for one reader of a stream. A slower one catches up from the log."},

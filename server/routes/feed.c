@@ -44,7 +44,19 @@ static bool read_start(karst_request *request, bool is_stream, uint64_t *after, 
         return karst_fail(err, KARST_UNREADABLE, "Last-Event-ID must be a revision, not \"%.40s\"",
                           resumed);
     *after = (uint64_t)rev;
-    return karst_world_resolve_rev(request->world, after, err);
+    if (!karst_world_resolve_rev(request->world, after, err))
+        return false;
+    return *after <= request->rev ||
+           karst_fail(err, KARST_INVALID, "the log is to start after a revision that is past at");
+}
+
+/* For a log that is read no further than where it starts. */
+static void reply_nothing(karst_request *request, bool is_stream) {
+    json_int_t rev = (json_int_t)request->rev;
+    if (is_stream)
+        karst_reply(request, 200, "text/event-stream", (karst_body){0});
+    else
+        karst_reply_json(request, 200, json_pack("{sI sI s[]}", "rev", rev, "next", rev, "ops"));
 }
 
 static void get_ops(karst_request *request) {
@@ -63,6 +75,14 @@ static void get_ops(karst_request *request) {
         return;
     }
     uint64_t wait_ms = (uint64_t)ceil(given->wait * 1000);
+    if (karst_request_has(request, "at")) {
+        if (query.after == request->rev) {
+            reply_nothing(request, is_stream);
+            return;
+        }
+        query.through = request->rev;
+        wait_ms = 0; /* nothing more can come */
+    }
     if (is_stream) {
         karst_feed_subscribe(request, query, wait_ms);
         return;
@@ -76,7 +96,7 @@ static const karst_route routes[] = {
     {"GET", KARST_WORLD_PATH "/ops", get_ops, "getOps", "Read or follow the log",
      "With `Accept: text/event-stream` the reply is an event for each entry, whose id is its "
      "revision and whose data is a LogEntry.",
-     .role = KARST_ROLE_READ, .world = KARST_WORLD_HEAD, .takes_ticket = true,
+     .role = KARST_ROLE_READ, .world = KARST_WORLD_AT, .takes_ticket = true,
      .parameters = parameters, .query_size = sizeof(feed_query), .headers = headers,
      .replies = {{200, .schema = "LogPage", .help = "Entries, in order of revision."},
                  {200, "text/event-stream"}}},

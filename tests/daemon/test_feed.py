@@ -74,6 +74,21 @@ def test_a_stream_joins_the_past_to_the_present_with_no_gap(world):
         list(edits)
 
 
+def test_at_gives_the_log_as_it_stood(world):
+    with world.events():  # so that the entries are also in the pages that subscribers share
+        world.apply([ball(i) for i in range(5)])
+        for after, at in [(0, 0), (0, 2), (1, 4), (3, 3), (0, 5)]:
+            expected = list(range(after + 1, at + 1))
+            reply = world.get("/ops", after=after, at=at, wait=3000)
+            assert [entry["rev"] for entry in reply.json["ops"]] == expected
+            assert reply.json["rev"] == reply.json["next"] == int(reply.headers["Karst-Rev"]) == at
+            with world.events(after=after, at=at) as events:
+                assert ids(events) == expected
+    with world.events(at=2) as events:
+        assert ids(events) == [1, 2]
+    world.get("/ops", after=3, at=2, expect=422)
+
+
 def test_last_event_id_resumes(world):
     world.apply([ball(i) for i in range(5)])
     with world.events({"Last-Event-ID": "3"}, after=0, limit=2) as events:

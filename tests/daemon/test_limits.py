@@ -200,3 +200,18 @@ def test_one_clients_backlog_of_costly_reads_does_not_hold_up_another(start_daem
         assert Reply(wire.start_reply(sockets[5])).json["x"] == 5
     wait_until(lambda: daemon.metrics()["karst_http_open_requests"] == 1)
     assert daemon.metrics()["karst_http_waiting_reads"] == 0
+
+
+def test_requests_draw_on_the_memory_setting(start_daemon):
+    daemon = start_daemon(memory="32M")
+    world = daemon.create_world()
+    cube = [0, 0, 0, 255, 255, 255]
+    assert "memory" in world.get("/voxels", box=cube, field="density", expect=422).json["detail"]
+    assert "memory" in world.post("/ops", b"[" + b"{}," * 200_000, expect=413).json["detail"]
+    with wire.connect(daemon, receive_buffer=4096) as unread:
+        unread.sendall(wire.head("GET", f"{world.prefix}/voxels?box=0,0,0,255,255,255"))
+        wait_until(lambda: is_readable(unread))
+        assert daemon.metrics()["karst_memory_reserved_bytes"] >= 16 << 20
+        world.get("/voxels", box=cube, expect=503)
+        world.apply(ball())
+    wait_until(lambda: daemon.metrics()["karst_memory_reserved_bytes"] < 1 << 20)
