@@ -63,7 +63,8 @@ def test_a_log_equals_its_nodes_in_one_tree(daemon, seed):
     log.apply(nodes)
     tree.apply({"op": "concat", "children": nodes})
 
-    paths = ["/chunks/%d/%d/%d" % at for at in itertools.product(range(-2, 2), (-1, 0), range(-2, 2))]
+    chunks = itertools.product(range(-2, 2), (-1, 0), range(-2, 2))
+    paths = [f"/chunks/{x}/{y}/{z}" for x, y, z in chunks]
     draw.shuffle(paths)
     before, by_chunk, whole = ({path: world.get(path).json["hash"] for path in paths}
                                for world in (untouched, log, tree))
