@@ -4,7 +4,7 @@
 #include "engine/volume/block.h"
 
 typedef struct karst_side {
-    int8_t axis, direction;
+    int axis, direction;
 } karst_side;
 
 enum {

@@ -40,8 +40,8 @@ static void advance(karst_gathering *gathering, struct karst_gathering_slot *slo
         if (!version) {
             slot->index = index;
             gathering->waiting++;
-            karst_chunk_await(gathering->world, gathering->keys[index], gathering->target, gathering->priority,
-                              &slot->waiter);
+            karst_chunk_await(gathering->world, gathering->keys[index], gathering->target,
+                              gathering->priority, &slot->waiter);
             return;
         }
         keep(gathering, index, version);

@@ -17,5 +17,5 @@ typedef struct karst_history_action {
 
 /* As karst_world_append(), without open(), read() or a count. If there is nothing to revert the
  * error is KARST_CONFLICT. */
-void karst_world_act(karst_world *world, const karst_append *append,
+void karst_world_act(karst_world *world, const karst_append *request,
                      const karst_history_action *action);

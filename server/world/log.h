@@ -48,7 +48,7 @@ typedef struct karst_append {
 } karst_append;
 
 /* Logs a batch, all or none. Appends to one world are logged in the order of these calls. */
-void karst_world_append(karst_world *world, const karst_append *append);
+void karst_world_append(karst_world *world, const karst_append *request);
 
 typedef struct karst_log_query {
     uint64_t after;

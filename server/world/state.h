@@ -205,13 +205,14 @@ void karst_world_settle(karst_world *world);
 
 karst_cache *karst_asset_cache_new(karst_budget *budget);
 
-/* For karst_op_context. `sql` may be NULL, to borrow a connection. */
+/* The `user` of karst_asset_find(), for a karst_op_context. `sql` may be NULL, to borrow a
+ * connection. */
 typedef struct karst_asset_finder {
     karst_worlds *worlds;
     karst_sql *sql;
 } karst_asset_finder;
 
-const karst_asset *karst_asset_find(void *finder, karst_hash id, karst_error *err);
+const karst_asset *karst_asset_find(void *user, karst_hash id, karst_error *err);
 
 /* Counts an asset that an operation holds as just used. */
 void karst_asset_touch(karst_worlds *worlds, const karst_asset *asset);

@@ -172,8 +172,7 @@ static void check_filters(uint64_t state) {
     cr_assert_eq(rig_read_log(host, world, (karst_log_query){0}, &all, &err), KARST_OK);
     cr_assert_eq(all.count, karst_world_rev(world));
     for (int i = 0; i < 24; i++) {
-        int x = any_place(&state), z = -any_scale(&state),
-            size = any_scale(&state);
+        int x = any_place(&state), z = -any_scale(&state), size = any_scale(&state);
         check_filter(&all, (karst_log_query){.after = (uint64_t)(i % 3 * 4000),
                                              .limit = 700,
                                              .has_box = i > 0,
@@ -188,8 +187,7 @@ Test(appending, the_index_finds_what_a_scan_finds) {
     for (int batch = 0; batch < 20; batch++) {
         karst_buffer text = {0};
         for (int i = 0; i < 500; i++) {
-            int x = any_place(&state),
-                z = any_place(&state);
+            int x = any_place(&state), z = any_place(&state);
             karst_write_format(&text, "{'op': 'sphere', 'center': [%d, 0, %d], 'radius': %d}\n", x,
                                z, any_scale(&state) / 4 + 1);
         }
