@@ -1,6 +1,9 @@
 """The choice between Vulkan and the CPU."""
 
+import pathlib
 import subprocess
+
+import pytest
 
 from tests.support.daemon import KARSTD, clean_environment
 from tests.support.meshes import read_batch
@@ -46,6 +49,31 @@ def test_auto_falls_back_to_the_cpu_loudly(start_daemon):
     assert "meshing on the CPU" in daemon.log_text
     assert daemon.get("/v1").json["mesher"]["kind"] == "cpu"
     meshes_of_hills(daemon, "cpu")
+
+
+@pytest.mark.parametrize("failing_call", ["vkQueueSubmit", "vkWaitForFences"])
+def test_a_lost_device_fails_no_request_and_is_reported(start_daemon, tmp_path, failing_call):
+    def meshes(world):
+        batch = world.post("/meshes", {"chunks": CHUNKS})
+        return [record.data for record in read_batch(batch.body)[1]]
+
+    shim = tmp_path / "lost_device.so"
+    subprocess.run(["cc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", shim,
+                    pathlib.Path(__file__).with_name("lost_device.c")], check=True)
+    daemon = start_daemon(mesher="vulkan", environment={
+        "LD_PRELOAD": shim, "ASAN_OPTIONS": "verify_asan_link_order=0"})
+    world, witness = (each.create_world(preset="hills", seed=4)
+                      for each in (daemon, start_daemon(mesher="cpu")))
+    assert world.get("/chunks/0/0/0/mesh", lod=3).headers["Karst-Mesher"] == "vulkan"
+
+    (daemon.folder / failing_call).touch()
+    assert any(expected := meshes(witness)) and meshes(world) == expected
+    assert world.get("/chunks/0/0/0/mesh", lod=2).headers["Karst-Mesher"] == "cpu"
+    assert daemon.get("/v1").json["mesher"]["kind"] == "cpu"
+    assert daemon.metrics()["karst_gpu_lost_total"] == 1
+    daemon.get("/readyz")
+    daemon.stop()
+    assert daemon.log_text.count("mesher_lost") == 1 and failing_call in daemon.log_text
 
 
 def test_vulkan_by_name_does_not_start_without_a_device(tmp_path):
