@@ -63,7 +63,8 @@ static const layout client_layouts[] = {
 };
 
 static const layout server_layouts[] = {
-    {"WELCOME", {PART(VERSION, version), PART(NAME, world), PART(NUMBER, rev)}},
+    {"WELCOME",
+     {PART(VERSION, version), PART(NAME, world), PART(NUMBER, rev), PART(NUMBER, max_chunks)}},
     {"DEFINITION", {PART(DATA, data), PART(DATA, op)}},
     {"VIEWING", {PART(BOX, box)}},
     {"ENTRY", {PART(NUMBER, step), PART(LAST_OP, op)}},

@@ -33,7 +33,7 @@ typedef enum karst_sync_type {
     KARST_SYNC_CHECK,        /* chunks */
     KARST_SYNC_GET_ASSET,    /* id */
 
-    KARST_SYNC_WELCOME = 0x41, /* version, world, rev */
+    KARST_SYNC_WELCOME = 0x41, /* version, world, rev, max_chunks */
     KARST_SYNC_DEFINITION,     /* data, op (the generator; may be empty) */
     KARST_SYNC_VIEWING,        /* box */
     KARST_SYNC_ENTRY,          /* step, op */
@@ -82,7 +82,7 @@ typedef struct karst_sync_message {
     uint64_t rev;
     uint64_t step;  /* how far the revision moves on */
     uint64_t total; /* the asset's size, of which `data` is the next piece */
-    uint64_t snapshots_only;
+    uint64_t snapshots_only, max_chunks;
     const char *author, *world; /* NULL is written as empty */
     karst_box box;              /* of chunk indices */
     karst_sync_bytes op, data;

@@ -104,10 +104,12 @@ static bool greet(karst_session *session, const karst_sync_message *hello, karst
     session->cursor = session->told = resumes ? hello->rev : head;
     if (resumes)
         karst_wants_move(session, hello->box, KARST_WANT_NOTHING);
-    karst_session_send(session, &(karst_sync_message){.type = KARST_SYNC_WELCOME,
-                                                      .version = KARST_SYNC_VERSION,
-                                                      .world = id,
-                                                      .rev = session->cursor});
+    karst_sync_message welcome = {.type = KARST_SYNC_WELCOME,
+                                  .version = KARST_SYNC_VERSION,
+                                  .world = id,
+                                  .rev = session->cursor,
+                                  .max_chunks = (uint64_t)session->service->max_sync_chunks};
+    karst_session_send(session, &welcome);
     karst_tail_definition(session);
     return true;
 }

@@ -89,6 +89,7 @@ test("a bad edit throws, with its place", async (context) => {
   ])
     assert.throws(() => replica.edit(ops), expected);
   assert.throws(() => replica.setBox({ min: [0, 0, 0], max: [2 ** 32, 1, 1] }), KarstError);
+  assert.throws(() => replica.setBox([0, 0, 0, 9, 9, 9]), { detail: /a box is \{min/ });
   assert.throws(() => replica.mesh([9, 9, 9]), { status: 404 });
   await assert.rejects(connection.submit({ op: "revert", revs: [99] }), { status: 422 });
   assert.ok(replica.progress.isSettled);
@@ -148,7 +149,7 @@ test("it reads materials, samples and rays", async (context) => {
     { op: "box", ...BOX, material: "air" },
     { op: "sphere", center: [0, 0, 0], radius: 10, material: "sand" },
   ]);
-  const hit = replica.raycast([0, 25, 0], [0, -2, 0], 100);
+  const hit = replica.raycast([0, 25, 0], [0, -2, 0]);
   assert.equal(hit.kind, "surface");
   assert.ok(Math.abs(hit.distance - 15) < 0.05 && hit.normal[1] > 0.99);
   assert.equal(replica.materials[replica.sample([0, 9, 0])].name, "sand");

@@ -247,7 +247,7 @@ def test_every_truncation_of_every_message_is_refused_and_changes_nothing(start_
     assert {message[0] for message in messages} == set(range(wire.WELCOME, wire.CLOSING + 1))
 
     before, rev = replica.hashes(), replica.progress.rev
-    welcome = b"\x41\x01" + wire.data(replica.progress.world) + wire.number(rev)
+    welcome = b"\x41\x01" + wire.data(replica.progress.world) + wire.number(rev) + b"\x40"
     for message in messages:
         for size in range(len(message)):
             replica.call("link_opened")
@@ -323,6 +323,12 @@ def test_bad_boxes_urls_and_worlds_say_what_is_wrong(daemon, ground):
             replica.connect(daemon.world("nowhere")).settle()
         replica.disconnect()
         replica.connect(ground, daemon.url.replace("http", "ws")).assert_agrees(ground)
+
+
+def test_a_box_past_the_daemons_limit_is_refused_and_the_link_goes_on(ground, replica):
+    with pytest.raises(Refusal, match="max_sync_chunks allows at most 16384"):
+        replica.move([0, 0, 0, 1023, 1023, 1023])
+    replica.assert_agrees(ground)
 
 
 def test_it_never_resumes_into_a_world_made_anew(daemon, ground, replica):

@@ -49,7 +49,9 @@ KARST_API karst_replica *karst_replica_new(const char *author);
 KARST_API void karst_replica_free(karst_replica *replica); /* takes NULL */
 
 /* Asks for the chunks that own any part of a box of voxels, in place of the last box. Calling it
- * every frame is cheap. Fails for a box outside the world, inside out, or of over 65,536 chunks. */
+ * every frame is cheap. Fails for a box outside the world, inside out, or past the daemon's
+ * max_sync_chunks. Before the first welcome only the daemon can tell that, and it refuses the link.
+ */
 KARST_API bool karst_replica_set_box(karst_replica *replica, const int32_t min[3],
                                      const int32_t max[3], karst_problem *problem);
 

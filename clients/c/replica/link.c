@@ -108,6 +108,7 @@ static bool take_welcome(karst_replica *replica, const karst_sync_message *welco
         return karst_fail(err, KARST_CONFLICT, "this is another history; make a new replica");
     memcpy(replica->world, welcome->world, strlen(welcome->world) + 1);
     replica->progress.rev = welcome->rev;
+    replica->max_chunks = KARST_MIN(welcome->max_chunks, KARST_SYNC_MAX_BOX_CHUNKS);
     replica->progress.link = KARST_LINK_UP;
     return true;
 }

@@ -41,6 +41,7 @@ karst_replica *karst_replica_make(const char *author, karst_hash id) {
         .assets = KARST_MAP_OF(karst_hash),
         .area = karst_area_make(),
         .wanted_box = karst_box_none(),
+        .max_chunks = KARST_SYNC_MAX_BOX_CHUNKS,
         .next_edit = 1,
         .checks_per_heartbeat = DEFAULT_CHECKS_PER_HEARTBEAT,
         .terrain = {.find_chunk = find_shown, .user = &replica->area},
@@ -74,7 +75,7 @@ void karst_replica_free(karst_replica *replica) {
     free(replica);
 }
 
-static bool check_box(karst_box box, karst_error *err) {
+static bool check_box(karst_box box, uint64_t max_chunks, karst_error *err) {
     karst_box world = karst_box_pad((karst_box){0}, KARST_MAX_COORDINATE);
     if (karst_box_is_empty(box))
         return karst_fail(err, KARST_INVALID, "the box's min is above its max; swap them");
@@ -82,9 +83,10 @@ static bool check_box(karst_box box, karst_error *err) {
         return karst_fail(err, KARST_INVALID, "the box must lie within %d voxels of the origin",
                           KARST_MAX_COORDINATE);
     double chunks = karst_box_volume(karst_chunks_owning(box, 0));
-    if (chunks > KARST_SYNC_MAX_BOX_CHUNKS)
-        return karst_fail(err, KARST_INVALID, "the box has %.0f chunks, and a replica holds %d",
-                          chunks, KARST_SYNC_MAX_BOX_CHUNKS);
+    if (chunks > (double)max_chunks)
+        return karst_fail(err, KARST_INVALID,
+                          "the box has %.0f chunks; max_sync_chunks allows at most %llu", chunks,
+                          (unsigned long long)max_chunks);
     return true;
 }
 
@@ -92,7 +94,7 @@ bool karst_replica_set_box(karst_replica *replica, const int32_t min[3], const i
                            karst_problem *problem) {
     karst_box box = karst_box_of(min[0], min[1], min[2], max[0], max[1], max[2]);
     karst_error err;
-    if (!check_box(box, &err)) {
+    if (!check_box(box, replica->max_chunks, &err)) {
         karst_problem_from_error(problem, &err);
         return false;
     }

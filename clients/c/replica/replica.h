@@ -44,6 +44,7 @@ struct karst_replica {
     karst_box wanted_box; /* of chunk indices, like the next */
     karst_box asked_box;  /* in the latest VIEW */
     bool awaits_viewing;
+    uint64_t max_chunks; /* in a box: the daemon's limit, once that is known */
 
     karst_edit *edits; /* by number, so the accepted ones come first */
     size_t edit_count, edit_capacity;

@@ -33,6 +33,7 @@ const HIT_KINDS = ["none", "surface", "inside", "unknown"] as const;
 const METHODS = ["dc", "nets", "mc"];
 const FACE_MATERIALS = 1 << 8;
 
+const MAX_RAY_DISTANCE = 32_000_000; // more than the world's diagonal
 const ID_SIZE = 16;
 const HASH_TEXT_SIZE = 33;
 
@@ -83,6 +84,8 @@ export class Replica {
 
   /** Asks for the chunks that own any part of a box. Calling it every frame is cheap. */
   setBox(box: Box): void {
+    if (box?.min?.length !== 3 || box.max?.length !== 3)
+      throw new KarstError({ status: 422, detail: "a box is {min: [x, y, z], max: [x, y, z]}" });
     const { wasm, self } = this;
     const corner = (point: Vector): number =>
       wasm.putIntegers([0, 1, 2].map((axis) => Math.floor(point[axis])));
@@ -188,7 +191,7 @@ export class Replica {
     return id < 0 ? null : id;
   }
 
-  raycast(origin: Vector, direction: Vector, maxDistance: number): Hit {
+  raycast(origin: Vector, direction: Vector, maxDistance = MAX_RAY_DISTANCE): Hit {
     const { wasm, self } = this;
     return wasm.scope(() => {
       const [from, along] = [origin, direction].map((vector) =>

@@ -61,7 +61,8 @@ static void write_script(void) {
     karst_definition_encode(bare, &bytes);
     karst_sync_bytes definition = keep(&bytes), dig = encoded(DIG);
     karst_op_encode(world->generator, &bytes);
-    say((karst_sync_message){KARST_SYNC_WELCOME, KARST_SYNC_VERSION, .world = "w", .rev = 1});
+    say((karst_sync_message){KARST_SYNC_WELCOME, KARST_SYNC_VERSION, .world = "w", .rev = 1,
+                             .max_chunks = 2});
     say((karst_sync_message){KARST_SYNC_DEFINITION, .data = definition, .op = keep(&bytes)});
     karst_definition_release(bare);
     karst_definition_release(world);

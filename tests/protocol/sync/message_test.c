@@ -49,7 +49,7 @@ static const struct {
     {{KARST_SYNC_FETCH, .snapshots_only = 1, CHUNKS}, "050103020306020000010200"},
     {{KARST_SYNC_CHECK, CHUNKS}, "0603020306020000010200"},
     {{KARST_SYNC_GET_ASSET, ID}, "07" ID_HEX},
-    {{KARST_SYNC_WELCOME, 1, .world = "ab", .rev = 300}, "4101026162ac02"},
+    {{KARST_SYNC_WELCOME, 1, .world = "ab", .rev = 300, .max_chunks = 9}, "4101026162ac0209"},
     {{KARST_SYNC_DEFINITION, .data = BYTES("xy"), .op = BYTES("z")}, "42027879017a"},
     {{KARST_SYNC_VIEWING, BOX}, "43" BOX_HEX},
     {{KARST_SYNC_ENTRY, .step = 1, .op = BYTES(DIG)}, "4401" DIG_HEX},
