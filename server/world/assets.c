@@ -26,21 +26,34 @@ bool karst_assets_read(karst_worlds *worlds, karst_hash id, karst_buffer *out, k
     return ok;
 }
 
-const karst_asset *karst_asset_find(void *user, karst_hash id, karst_error *err) {
-    const karst_asset_finder *finder = user;
-    const karst_asset *asset = karst_cache_get(finder->worlds->assets, &id);
-    if (asset)
-        return asset;
+static const karst_asset *decode_stored(const karst_asset_finder *finder, karst_hash id,
+                                        karst_error *err) {
     karst_buffer bytes = {0};
+    const karst_asset *asset = NULL;
     if (finder->sql ? karst_stored_asset_get(finder->sql, id, &bytes, err)
                     : karst_assets_read(finder->worlds, id, &bytes, err))
         asset = karst_asset_decode(bytes.bytes, bytes.size, id, err);
     karst_buffer_free(&bytes);
+    return asset;
+}
+
+const karst_asset *karst_asset_find(void *user, karst_hash id, karst_error *err) {
+    const karst_asset_finder *finder = user;
+    karst_worlds *worlds = finder->worlds;
+    const karst_asset *asset = karst_cache_get(worlds->assets, &id);
+    if (asset)
+        return asset;
 
     /* No other world may come to rely on an asset that may yet be rolled back. */
-    bool is_writer = finder->sql == karst_store_writer(finder->worlds->store);
-    if (asset && !(is_writer && finder->worlds->has_uncommitted_assets))
-        karst_cache_put(finder->worlds->assets, &id, asset, asset->size_bytes);
+    if (finder->sql == karst_store_writer(worlds->store) && worlds->has_uncommitted_assets)
+        return decode_stored(finder, id, err);
+    asset = karst_shelf_take(worlds->shelf, id);
+    if (!asset) {
+        asset = decode_stored(finder, id, err);
+        karst_shelf_put(worlds->shelf, id, asset);
+    }
+    if (asset)
+        karst_cache_put(worlds->assets, &id, asset, asset->size_bytes);
     return asset;
 }
 

@@ -6,6 +6,7 @@
 #include "server/store/index.h"
 #include "server/store/store.h"
 #include "server/world/log.h"
+#include "server/world/shelf.h"
 
 #include <pthread.h>
 
@@ -42,6 +43,7 @@ struct karst_worlds {
     karst_store *store;
     struct karst_writer *writer;
     karst_cache *versions, *ops, *assets;
+    karst_shelf *shelf;
     karst_world_counters counters;
     _Atomic uint64_t last_serial;
     _Atomic bool is_backing_up;

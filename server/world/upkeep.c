@@ -92,6 +92,7 @@ static void settle_all(karst_worlds *worlds) {
 
 static void tick(uv_timer_t *timer) {
     karst_worlds *worlds = timer->data;
+    karst_shelf_sweep(worlds->shelf);
 
     /* A daemon that is not ready gets no requests, so it has to find out by itself. */
     bool is_failing = worlds->store_error.status != KARST_OK;

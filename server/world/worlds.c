@@ -42,6 +42,7 @@ static void free_worlds(void *user) {
     karst_cache_free(worlds->versions);
     karst_cache_free(worlds->ops);
     karst_cache_free(worlds->assets);
+    karst_shelf_free(worlds->shelf);
     karst_follower_free(worlds->follower);
     karst_store_close(worlds->store);
 
@@ -86,6 +87,7 @@ karst_worlds *karst_worlds_open(uv_loop_t *loop, const karst_worlds_options *opt
     worlds->versions = karst_version_cache_new(worlds->budget);
     worlds->ops = karst_op_cache_new(worlds->budget);
     worlds->assets = karst_asset_cache_new(worlds->budget);
+    worlds->shelf = karst_shelf_new();
     worlds->store = karst_store_open(options->data, options->store, err);
     if (!worlds->store || !load_worlds(worlds, err)) {
         free_worlds(worlds);
