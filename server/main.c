@@ -3,11 +3,22 @@
 #include "server/daemon/config.h"
 #include "server/daemon/log.h"
 
+#include <malloc.h>
 #include <stdlib.h>
 
 enum {
-    EXIT_BAD_SETTINGS = 2 /* which trying again will not mend */
+    EXIT_BAD_SETTINGS = 2, /* which trying again will not mend */
+    LARGE_BLOCK_BYTES = 4 << 20,
 };
+
+/* Left alone, glibc comes to keep freed blocks of up to 32 MB for each thread, which the memory
+ * budget has already handed to someone else. */
+static void return_large_blocks(void) {
+#ifdef __GLIBC__
+    mallopt(M_MMAP_THRESHOLD, LARGE_BLOCK_BYTES);
+    mallopt(M_TRIM_THRESHOLD, 2 * LARGE_BLOCK_BYTES);
+#endif
+}
 
 static int refuse_settings(const karst_error *err) {
     fprintf(stderr, "karstd: %s\nSee karstd --help.\n", err->detail);
@@ -47,6 +58,7 @@ static int obey(karst_daemon *daemon, karst_command command) {
 }
 
 int main(int count, char **arguments) {
+    return_large_blocks();
     karst_daemon *daemon = karst_daemon_new();
     karst_command command;
     karst_error err;

@@ -17,6 +17,10 @@ enum {
     Z_UP,
 };
 
+enum {
+    RESERVE_STEP_BYTES = 1 << 18,
+};
+
 typedef struct upload_query {
     const char *format;
     int64_t width;
@@ -27,8 +31,13 @@ typedef struct upload_query {
 typedef struct asset_job {
     karst_hash id;
     karst_import_options options;
+    karst_import import;
     json_t *description;
     karst_buffer canonical;
+    karst_budget *budget;
+    size_t reserved_bytes;
+    size_t body_bytes; /* which the request holds beside those */
+    karst_error shortage;
     bool succeeded;
     karst_error err;
 } asset_job;
@@ -36,13 +45,16 @@ typedef struct asset_job {
 static void free_job(void *thing) {
     asset_job *job = thing;
     json_decref(job->description);
+    karst_import_free(&job->import);
     karst_buffer_free(&job->canonical);
+    karst_budget_release(job->budget, job->reserved_bytes);
 }
 
 static asset_job *start_job(karst_request *request) {
-    request->user = KARST_ZEROED(&request->arena, asset_job, 1);
-    karst_request_own(request, free_job, request->user);
-    return request->user;
+    asset_job *job = request->user = KARST_ZEROED(&request->arena, asset_job, 1);
+    job->budget = karst_worlds_budget(request->daemon->worlds);
+    karst_request_own(request, free_job, job);
+    return job;
 }
 
 /* Replies with the job's error if it has one. */
@@ -54,17 +66,51 @@ static bool job_failed(karst_request *request) {
     return true;
 }
 
+static bool make_room(void *context, size_t total_bytes, karst_error *err) {
+    asset_job *job = context;
+    if (total_bytes <= job->reserved_bytes)
+        return true;
+    size_t more = total_bytes - job->reserved_bytes + RESERVE_STEP_BYTES;
+    size_t needed = job->body_bytes + job->reserved_bytes + more;
+    size_t most = karst_budget_read(job->budget).reservable_bytes;
+    if (needed <= most && karst_budget_reserve(job->budget, more)) {
+        job->reserved_bytes += more;
+        return true;
+    }
+    if (needed > most)
+        karst_error_set(err, KARST_INVALID,
+                        "this file needs at least %zu MiB to decode, and the setting memory leaves "
+                        "%zu MiB for that; raise --memory, or split the file",
+                        (needed >> 20) + 1, most >> 20);
+    else
+        karst_error_set(err, KARST_BUSY,
+                        "other work holds the memory that this file needs; try again");
+    job->shortage = *err;
+    return false;
+}
+
 static void decode_upload(karst_request *request) {
     asset_job *job = request->user;
-    karst_import import;
-    job->succeeded =
-        karst_import_file(request->body, request->body_size, &job->options, &import, &job->err);
-    if (!job->succeeded)
-        return;
-    job->id = import.asset->id;
-    job->description = karst_import_describe(&import);
-    job->canonical = import.canonical;
-    karst_asset_release(import.asset);
+    job->succeeded = karst_import_read(request->body, request->body_size, &job->options,
+                                       &job->import, &job->err);
+    if (job->shortage.status != KARST_OK) /* a reader may have put it down to a line of the file */
+        job->err = job->shortage;
+}
+
+/* The canonical form is held beside the asset, and then beside the store's copy of it. */
+static void encode_upload(karst_request *request) {
+    asset_job *job = request->user;
+    karst_import *import = &job->import;
+    job->succeeded = make_room(job, 2 * import->asset->size_bytes, &job->err);
+    if (job->succeeded) {
+        karst_import_encode(import);
+        job->id = import->asset->id;
+        job->description = karst_import_describe(import);
+        job->canonical = import->canonical;
+        import->canonical = (karst_buffer){0};
+        job->succeeded = make_room(job, 2 * job->canonical.size, &job->err);
+    }
+    karst_import_free(import);
 }
 
 static void upload_stored(void *user, bool created, const karst_error *err) {
@@ -87,16 +133,29 @@ static void store_upload(karst_request *request) {
                          job->canonical.size, upload_stored, request);
 }
 
+static void upload_decoded(karst_request *request) {
+    asset_job *job = request->user;
+    if (job_failed(request))
+        return;
+    karst_request_drop_body(request);
+    job->body_bytes = 0;
+    karst_request_offload(request, encode_upload, store_upload);
+}
+
 static void upload_asset(karst_request *request) {
     const upload_query *query = request->query;
-    start_job(request)->options = (karst_import_options){
+    asset_job *job = start_job(request);
+    job->body_bytes = request->body_size;
+    job->options = (karst_import_options){
         .format = query->format,
         .width = (int32_t)query->width,
         .has_nodata = karst_request_has(request, "nodata"),
         .nodata = query->nodata,
         .z_up = query->up == Z_UP,
+        .make_room = make_room,
+        .context = job,
     };
-    karst_request_offload(request, decode_upload, store_upload);
+    karst_request_offload(request, decode_upload, upload_decoded);
 }
 
 static void offload_for_id(karst_request *request, karst_handler *work, karst_handler *done) {

@@ -1,5 +1,6 @@
 """Uploading files, and placing them in worlds. Pillow, NumPy and assimp are the witnesses."""
 
+import concurrent.futures
 import hashlib
 import io
 import json
@@ -12,6 +13,7 @@ import numpy
 import pytest
 from PIL import Image
 
+from tests.support.client import wait_until
 from tests.support.meshes import gltf_problems, read_mesh, read_with_assimp
 
 TETRAHEDRON = b"v 0 0 0\nv 9 0 0\nv 0 9 0\nv 0 0 9\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 3 4 2\n"
@@ -70,6 +72,7 @@ def test_refusals_name_the_cause(start_daemon):
     daemon = start_daemon(max_asset_bytes="1K", admin_token="a-long-enough-secret")
     assert "max_asset_bytes" in upload(daemon, bytes(1025), expect=413)["detail"]
     assert "--data-binary" in upload(daemon, b"", expect=422)["detail"]
+    assert ".glb" in upload(daemon, b'{"asset": {"version": "2.0"}}', expect=422)["detail"]
     assert "width is for" in upload(daemon, TETRAHEDRON, width=5, expect=422)["detail"]
     assert upload(daemon, TETRAHEDRON + b"f 1 2 x\n", expect=422)["line"] == 9
     daemon.as_token(daemon.create_token("read")).post("/v1/assets", TETRAHEDRON, expect=403)
@@ -324,3 +327,58 @@ def test_huge_claims_and_bombs_are_refused_in_little_memory(start_daemon):
     for data, words in cases:
         assert words in upload(daemon, data, expect=422)["detail"]
     assert peak_memory(daemon) - before < 100 << 20
+
+
+def ramps(side):
+    """Heights that are not whole, as R32."""
+    return (numpy.add.outer(*[numpy.arange(side, dtype="<f4") % 32] * 2) * 0.3).astype("<f4")
+
+
+def test_decoding_counts_against_memory(start_daemon):
+    daemon = start_daemon(memory="32M", threads=2)
+    scattered = numpy.zeros(120_000, [("corners", "<f4", 12), ("spare", "<u2")])
+    scattered["corners"] = numpy.random.default_rng(1).random((len(scattered), 12))
+    dots = [bytes([8 * x, 8 * y, 8 * z, 1]) for x, y, z in numpy.ndindex(32, 32, 32)]
+    model = struct.pack("<4s5I4s3I", b"SIZE", 12, 0, 256, 256, 256, b"XYZI", 4 + 4 * len(dots), 0,
+                        len(dots)) + b"".join(dots)
+    too_large = [png(4000, 4000, zlib.compress(bytes(4000 * 8001), 1)),
+                 tiff(4000, 4000, zlib.compress(bytes(4000 * 8000), 1)),
+                 bytes(80) + struct.pack("<I", len(scattered)) + scattered.tobytes(),
+                 TETRAHEDRON + b"f 1 2 3\n" * 400_000,
+                 struct.pack("<4sI4s2I", b"VOX ", 150, b"MAIN", 0, len(model)) + model]
+    upload(daemon, TETRAHEDRON)
+    before = peak_memory(daemon)
+    for data in too_large:
+        assert upload(daemon, data, expect=422)["detail"].startswith("this file needs at least")
+    assert peak_memory(daemon) - before < (32 + 2 * 10) << 20  # and what each thread may keep
+
+    # This fits only if the body is freed before the stored form is made, and nothing has leaked.
+    assert upload(daemon, ramps(1500).tobytes())["size"] == [1500, 1500]
+
+
+def test_uploads_that_do_not_fit_together_are_told_to_try_again(start_daemon):
+    daemon, data = start_daemon(memory="32M"), png(1800, 1800, zlib.compress(bytes(1800 * 3601)))
+    with concurrent.futures.ThreadPoolExecutor(6) as threads:
+        replies = list(threads.map(lambda body: daemon.post("/v1/assets", body, expect=None),
+                                   [data] * 6))
+    assert [reply.status for reply in replies].count(201) == 1
+    assert all(reply.status < 300 or (reply.status == 503 and reply.headers["Retry-After"])
+               for reply in replies)
+    wait_until(lambda: daemon.post("/v1/assets", data, expect=None).status == 200)
+
+
+@pytest.mark.parametrize("memory", ["16M", "64M"])
+def test_an_asset_is_in_memory_once_even_if_the_cache_cannot_hold_it(start_daemon, memory):
+    first, heights = start_daemon(), ramps(2200)
+    world = first.create_world()
+    world.apply([{"op": "heightmap", "asset": upload(first, heights.tobytes())["id"]}] * 4)
+    chunks = [(x, 0, z) for x in range(8) for z in range(4)]
+    expected = [world.chunk_hash(*chunk) for chunk in chunks]
+    first.stop()
+
+    daemon = start_daemon(data=first.data, memory=memory, threads=8)
+    before = peak_memory(daemon)
+    with concurrent.futures.ThreadPoolExecutor(16) as threads:
+        assert expected == list(threads.map(
+            lambda chunk: daemon.world(world.name).chunk_hash(*chunk), chunks))
+    assert peak_memory(daemon) - before < 4 * heights.nbytes

@@ -5,6 +5,7 @@
 enum {
     JSON_CHUNK = 0x4e4f534a,
     BINARY_CHUNK = 0x004e4942,
+    JSON_VALUE_BYTES = 128,    /* about, once parsed */
     MAX_JSON_VALUES = 1000000, /* each takes far more memory parsed than as text */
     MAX_NODE_DEPTH = 256,
     MAX_VISITS = 1 << 20, /* to nodes and primitives */
@@ -282,10 +283,13 @@ static bool read_container(glb_job *job) {
         job->buffer = read_chunk(&file, BINARY_CHUNK);
     if (file.failed || size > source->size)
         return karst_refuse_short(source, "the GLB's chunks");
-    if (count_values(text) > MAX_JSON_VALUES)
+    size_t values = count_values(text);
+    if (values > MAX_JSON_VALUES)
         return karst_refuse(source,
                             "the GLB's JSON has over %d values; join its parts into fewer meshes",
                             MAX_JSON_VALUES);
+    if (!karst_claim(source, text.left + values * JSON_VALUE_BYTES))
+        return false;
     json_error_t error;
     job->root = json_loadb((const char *)text.next, text.left,
                            JSON_DECODE_INT_AS_REAL | JSON_DISABLE_EOF_CHECK, &error);

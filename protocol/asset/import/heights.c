@@ -6,7 +6,9 @@
 #include <stdlib.h>
 
 enum {
-    RELAXATIONS = 8
+    RELAXATIONS = 8,
+    PIXEL_BYTES = sizeof(float) + sizeof(uint16_t), /* whole heights are held both ways at once */
+    VOID_BYTES = 6,                                 /* its place in the lists of all levels */
 };
 
 bool karst_height_grid_start(karst_height_grid *heights, karst_source *source, uint64_t width,
@@ -18,6 +20,8 @@ bool karst_height_grid_start(karst_height_grid *heights, karst_source *source, u
                             "whole at most %d pixels, so split a larger one into tiles",
                             (unsigned long long)width, (unsigned long long)depth,
                             KARST_HEIGHTMAP_MAX_SIDE, KARST_HEIGHTMAP_MAX_PIXELS);
+    if (!karst_claim(source, width * depth * PIXEL_BYTES))
+        return false;
     *heights = (karst_height_grid){(int32_t)width, (int32_t)depth,
                                    karst_alloc(width * depth * sizeof(float))};
     return true;
@@ -100,6 +104,8 @@ static bool mend(karst_height_grid *heights, karst_source *source) {
         return karst_refuse(source, "every pixel of the heightmap is a void");
     if (voids == 0)
         return true;
+    if (!karst_claim(source, voids * VOID_BYTES))
+        return false;
     fill_voids(heights);
     for (size_t i = 0; whole && i < count; i++) /* whole heights take half the room */
         heights->values[i] = rintf(heights->values[i]);

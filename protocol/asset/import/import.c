@@ -128,7 +128,10 @@ static const char *sniff(karst_source *source) {
     const char *format = sniff_text(source);
     if (!format && (format = sniff_raw(source->size)))
         karst_warn(source, "the file has no header, and was taken for %s by its size", format);
-    if (!format)
+    if (!format && source->bytes[0] == '{')
+        karst_error_set(source->err, KARST_INVALID,
+                        "this file is JSON; if it is a .gltf, export it as a binary .glb");
+    else if (!format)
         karst_error_set(source->err, KARST_INVALID,
                         "the file's format cannot be told from its bytes, so it is cut short, "
                         "raw or of another kind; give format as png, tiff, hgt, r16, r32, obj, "
@@ -167,7 +170,7 @@ karst_hash karst_asset_id(const void *canonical, size_t size) {
     return id;
 }
 
-bool karst_import_file(const void *bytes, size_t size, const karst_import_options *options,
+bool karst_import_read(const void *bytes, size_t size, const karst_import_options *options,
                        karst_import *import, karst_error *err) {
     *import = (karst_import){0};
     karst_source source = {bytes, size, options, import, err};
@@ -180,10 +183,22 @@ bool karst_import_file(const void *bytes, size_t size, const karst_import_option
     karst_asset *asset = format && check_options(&source, format) ? format->read(&source) : NULL;
     if (!asset)
         return false;
-    karst_asset_encode(asset, &import->canonical);
-    asset->id = karst_asset_id(import->canonical.bytes, import->canonical.size);
     import->asset = asset;
     import->format = format->names[0];
+    return true;
+}
+
+void karst_import_encode(karst_import *import) {
+    karst_asset *asset = (karst_asset *)import->asset; /* not yet shared */
+    karst_asset_encode(asset, &import->canonical);
+    asset->id = karst_asset_id(import->canonical.bytes, import->canonical.size);
+}
+
+bool karst_import_file(const void *bytes, size_t size, const karst_import_options *options,
+                       karst_import *import, karst_error *err) {
+    if (!karst_import_read(bytes, size, options, import, err))
+        return false;
+    karst_import_encode(import);
     return true;
 }
 

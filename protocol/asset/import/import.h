@@ -19,6 +19,11 @@ typedef struct karst_import_options {
     bool has_nodata;
     double nodata; /* a height that marks a void, beside any that the file declares */
     bool z_up;     /* a mesh has z up, and is turned so that y is */
+
+    /* If set, it is told an estimate of the most memory needed so far, beside the file itself,
+     * before that is taken. It ends the import by failing. */
+    bool (*make_room)(void *context, size_t total_bytes, karst_error *err);
+    void *context;
 } karst_import_options;
 
 typedef struct karst_import {
@@ -29,9 +34,15 @@ typedef struct karst_import {
     char warnings[KARST_IMPORT_MAX_WARNINGS][KARST_IMPORT_WARNING_SIZE];
 } karst_import;
 
-/* Fails with KARST_INVALID, and then leaves nothing to free. */
+/* Fails with KARST_INVALID or as `make_room` does, and then leaves nothing to free. */
 bool karst_import_file(const void *bytes, size_t size, const karst_import_options *options,
                        karst_import *import, karst_error *err);
+
+/* The same in two steps, between which the file may be freed. The second gives the asset its id and
+ * its canonical form. */
+bool karst_import_read(const void *bytes, size_t size, const karst_import_options *options,
+                       karst_import *import, karst_error *err);
+void karst_import_encode(karst_import *import);
 
 void karst_import_free(karst_import *import);
 

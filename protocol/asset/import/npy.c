@@ -103,7 +103,7 @@ static bool store_cell(karst_source *source, karst_voxels *voxels, karst_ivec3 c
                             has_densities ? "a density from 0 to 1" : "a material from 0 to 255");
     if (has_densities ? karst_voxels_set_density(voxels, cell, (float)KARST_CLAMP(value, 0, 1))
                       : karst_voxels_set(voxels, cell, (uint8_t)value))
-        return true;
+        return karst_claim_asset(source, &voxels->asset);
     return karst_refuse(source, "the array needs over %d bytes of memory; split it",
                         KARST_VOXELS_MAX_BYTES);
 }

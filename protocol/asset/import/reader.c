@@ -1,4 +1,4 @@
-/* Warnings, and numbers in binary files. */
+/* Warnings, claims on memory, and numbers in binary files. */
 #include "protocol/asset/import/reader.h"
 
 #include "engine/base/text.h"
@@ -8,6 +8,18 @@
 
 bool karst_refuse_short(karst_source *source, const char *what) {
     return karst_refuse(source, "the file is cut short: it ends within %s; upload all of it", what);
+}
+
+bool karst_claim(karst_source *source, size_t bytes) {
+    const karst_import_options *options = source->options;
+    source->claimed_bytes += bytes;
+    return !options || !options->make_room ||
+           options->make_room(options->context, source->claimed_bytes, source->err);
+}
+
+bool karst_claim_asset(karst_source *source, const karst_asset *asset) {
+    return asset->size_bytes <= source->claimed_bytes ||
+           karst_claim(source, asset->size_bytes - source->claimed_bytes);
 }
 
 void karst_warn(karst_source *source, const char *format, ...) {

@@ -12,6 +12,7 @@ typedef struct karst_source {
     const karst_import_options *options;
     karst_import *import;
     karst_error *err;
+    size_t claimed_bytes;
 } karst_source;
 
 /* Returns one reference, or NULL and an error. */
@@ -29,6 +30,12 @@ bool karst_is_binary_stl(const uint8_t *bytes, size_t size);
 
 /* Always false. `what` is the part of the file that is missing. */
 bool karst_refuse_short(karst_source *source, const char *what);
+
+/* Asks for so much more memory, before it is taken. Nothing is given back until the import ends. */
+bool karst_claim(karst_source *source, size_t bytes);
+
+/* The same for an asset that grows a little at a time, and is all that its reader holds. */
+bool karst_claim_asset(karst_source *source, const karst_asset *asset);
 
 KARST_PRINTF(2) void karst_warn(karst_source *source, const char *format, ...);
 

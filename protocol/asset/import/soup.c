@@ -19,6 +19,14 @@
 /* A mesh this many times further from the origin than it is wide keeps few bits in a float. */
 #define FAR_RATIO 4096
 
+/* The most memory that reading, welding, repairing and indexing take, as measured. A vertex is
+ * spare if a closed surface of as many triangles would not have it, and so brings caps. */
+enum {
+    VERTEX_BYTES = 12,
+    TRIANGLE_BYTES = 88,
+    SPARE_VERTEX_BYTES = 96,
+};
+
 bool karst_soup_expect(const karst_soup *soup, double vertices, double triangles) {
     vertices += (double)soup->vertex_count;
     triangles += (double)soup->triangle_count;
@@ -31,7 +39,7 @@ bool karst_soup_expect(const karst_soup *soup, double vertices, double triangles
 }
 
 bool karst_soup_add_vertex(karst_soup *soup, karst_vec3 point) {
-    if (!karst_soup_expect(soup, 1, 0))
+    if (!karst_soup_expect(soup, 1, 0) || !karst_claim(soup->source, VERTEX_BYTES))
         return false;
     if (soup->source->options->z_up)
         point = karst_vec3_of(point.x, point.z, -point.y);
@@ -57,7 +65,7 @@ bool karst_soup_add_corner(karst_soup *soup, double vertex) {
     if (!(vertex >= 0 && vertex < KARST_SOUP_MAX_VERTICES) || vertex != (uint32_t)vertex)
         return karst_refuse(soup->source, "a face names a vertex that does not exist");
     if (soup->corner_count - face_start(soup, soup->face_count) >= 2) {
-        if (!karst_soup_expect(soup, 0, 1))
+        if (!karst_soup_expect(soup, 0, 1) || !karst_claim(soup->source, TRIANGLE_BYTES))
             return false;
         soup->triangle_count++;
     }
@@ -94,12 +102,20 @@ static bool measure(const karst_soup *soup, karst_extent *extent) {
     return true;
 }
 
+static bool claim_spare_vertices(karst_soup *soup, size_t distinct) {
+    if (distinct <= soup->triangle_count / 2 + soup->spare_vertex_count)
+        return true;
+    soup->spare_vertex_count++;
+    return karst_claim(soup->source, SPARE_VERTEX_BYTES);
+}
+
 /* Points each corner at the first vertex that was met in its cell of a grid. Returns how many
- * vertices are left. */
+ * vertices are left, or 0 if there is no room for them. */
 static size_t weld_on_grid(karst_soup *soup, karst_vec3 origin, double cell_size, double shift) {
     karst_map cells = KARST_MAP_OF(karst_ivec3);
     const karst_position **welded = karst_alloc_zeroed(soup->vertex_count, sizeof *welded);
-    for (uint32_t *corner = soup->corners; corner < soup->corners + soup->corner_count; corner++) {
+    uint32_t *corner = soup->corners, *end = corner + soup->corner_count;
+    for (; corner < end && claim_spare_vertices(soup, cells.count); corner++) {
         const karst_position *vertex = &soup->vertices[*corner], **first = &welded[*corner];
         if (!*first) {
             karst_ivec3 cell;
@@ -111,7 +127,7 @@ static size_t weld_on_grid(karst_soup *soup, karst_vec3 origin, double cell_size
         }
         *corner = (uint32_t)(*first - soup->vertices);
     }
-    size_t count = cells.count;
+    size_t count = corner == end ? cells.count : 0;
     free(welded);
     karst_map_free(&cells);
     return count;
@@ -133,19 +149,21 @@ static double short_side(const karst_soup *soup) {
 /* A closed surface has a vertex for every two triangles. One with over three is full of cracks, and
  * is welded again more coarsely: two points within a quarter cell share a cell in one of four
  * grids that are each shifted by a quarter. */
-static void weld(karst_soup *soup, karst_extent extent) {
+static bool weld(karst_soup *soup, karst_extent extent) {
     double size = karst_vec3_length(karst_vec3_sub(extent.max, extent.min));
     if (size == 0)
-        return;
+        return true;
     if (karst_vec3_length(extent.min) > FAR_RATIO * size)
         karst_warn(soup->source, "the mesh lies far from its origin, which costs it precision; "
                                  "move it there before exporting");
     size_t count = weld_on_grid(soup, extent.min, size / WELD_CELLS, WELD_SHIFT);
     if (2 * count <= 3 * soup->triangle_count)
-        return;
+        return count > 0;
     double coarse = fmin(short_side(soup) / CRACK_CELLS_A_SIDE, size / CRACK_CELLS);
     for (int grid = 0; grid < 4 && coarse > size / WELD_CELLS; grid++)
-        weld_on_grid(soup, extent.min, coarse, WELD_SHIFT + grid / 4.0);
+        if (weld_on_grid(soup, extent.min, coarse, WELD_SHIFT + grid / 4.0) == 0)
+            return false;
+    return true;
 }
 
 /* Drops triangles with two corners alike, and numbers the vertices in order of use. */
@@ -171,9 +189,8 @@ static void compact(const karst_soup *soup, karst_triangles *data) {
 
 static bool make_triangles(karst_soup *soup, karst_triangles *data) {
     karst_extent extent;
-    if (!measure(soup, &extent))
+    if (!measure(soup, &extent) || !weld(soup, extent))
         return false;
-    weld(soup, extent);
     karst_triangle *next = data->triangles = karst_alloc(soup->triangle_count * sizeof *next);
     int64_t budget = KARST_POLYGON_BUDGET;
     for (size_t face = 0; face < soup->face_count; face++) {

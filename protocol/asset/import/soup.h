@@ -17,6 +17,7 @@ typedef struct karst_soup {
     uint32_t *face_ends; /* in `corners` */
     size_t vertex_count, corner_count, face_count, triangle_count;
     size_t vertex_capacity, corner_capacity, face_capacity;
+    size_t spare_vertex_count; /* for which memory has been claimed */
 } karst_soup;
 
 /* Refuses what would pass the limits if so many more were added. */

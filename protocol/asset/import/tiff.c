@@ -205,8 +205,10 @@ static bool read_image(tiff_job *job) {
     if (!read_layout(job) || !check_pieces(job))
         return false;
     read_geography(job);
-    uint8_t *piece =
-        karst_alloc_zeroed((size_t)job->piece_width * job->piece_depth, job->pixel_bytes);
+    size_t piece_bytes = (size_t)job->piece_width * job->piece_depth * job->pixel_bytes;
+    if (!karst_claim(job->source, piece_bytes))
+        return false;
+    uint8_t *piece = karst_alloc_zeroed(1, piece_bytes);
     bool read = true;
     for (uint32_t top = 0; read && top < (uint32_t)job->heights.depth; top += job->piece_depth)
         for (uint32_t left = 0; read && left < (uint32_t)job->heights.width;

@@ -23,6 +23,8 @@ bool karst_words_open(karst_words *words, karst_source *source) {
     *words = (karst_words){source, .next = (const char *)source->bytes, .line = 1};
     size_t size = source->size;
     if (is_wide(source->bytes, size)) {
+        if (!karst_claim(source, size / 2))
+            return false;
         if (!karst_text_decode(source->bytes, size, &words->decoded, source->err)) {
             source->err->status = KARST_INVALID;
             karst_buffer_free(&words->decoded);
