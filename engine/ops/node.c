@@ -13,6 +13,9 @@ enum {
     MAX_OP_MEGABYTES = 128
 };
 
+/* In voxels: more than the hair by which closed solids are grown. */
+#define TOUCHING_GAP 1e-6
+
 const karst_field karst_common_fields[] = {
     {"material", KARST_FIELD_MATERIAL, offsetof(karst_node, material),
      .help = "What a shape is filled with, inherited by children. The world's first material by "
@@ -176,6 +179,16 @@ static bool find_assets(const karst_node *node, const karst_op_context *context,
     return true;
 }
 
+/* A solid that ends on a face of its bounds still holds the samples there, however that rounds. */
+static karst_extent cut_to_bounds(karst_extent extent, const karst_node *node,
+                                  const karst_frame *parent) {
+    karst_extent cut = karst_extent_intersect(extent, node->bounds);
+    if (!karst_extent_is_empty(cut))
+        return cut;
+    double gap = TOUCHING_GAP * karst_transform_shrink(&parent->transform);
+    return karst_extent_intersect(karst_extent_pad(extent, gap), node->bounds);
+}
+
 /* Brings the estimate from the node's coordinates to its parent's. */
 static void place_estimate(karst_node *node, const karst_frame *parent, const karst_frame *frame) {
     karst_estimate *estimate = &node->estimate;
@@ -189,14 +202,14 @@ static void place_estimate(karst_node *node, const karst_frame *parent, const ka
         estimate->adds = karst_transform_extent(node->placement, estimate->adds);
         estimate->reads = karst_transform_extent(node->placement, estimate->reads);
     }
-    karst_extent bounded = karst_extent_intersect(estimate->changes, node->bounds);
+    karst_extent bounded = cut_to_bounds(estimate->changes, node, parent);
     if (kind == KARST_NODE_LOCAL || kind == KARST_NODE_REGIONAL) {
         double reach = estimate->reach * karst_transform_shrink(&parent->transform);
         karst_extent worked = karst_extent_pad(endless ? bounded : estimate->changes, reach);
         estimate->reads = karst_extent_union(estimate->reads, worked);
     }
     estimate->changes = bounded;
-    estimate->adds = karst_extent_intersect(estimate->adds, node->bounds);
+    estimate->adds = cut_to_bounds(estimate->adds, node, parent);
     estimate->needs = KARST_MAX(estimate->needs, kind);
 }
 

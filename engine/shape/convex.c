@@ -5,6 +5,9 @@
  * stays inside whichever way the placement rounds. */
 #define HAIR 0x1p-26
 
+/* The flattest cones and the most uneven scales stretch the hair, so it is cut off at this. */
+#define LONGEST_HAIR 0x1p-11
+
 /* The faces of round solids. Those of a box are 2 * axis + (upper), and a polyhedron's are its
  * planes. */
 enum {
@@ -309,10 +312,17 @@ static void classify(karst_shape *shape, const karst_lattice *lattice, karst_mas
         classify_ball(&solid, lattice, inside, &engine->scratch);
         return;
     }
-    for (int z = 0; z < lattice->size.z; z++) {
-        for (int y = 0; y < lattice->size.y; y++) {
+    karst_box box = karst_extent_inner_box(karst_extent_pad(shape->extent, LONGEST_HAIR));
+    karst_lattice part = karst_lattice_clip(lattice, box, 0);
+    if (part.size.x == 0)
+        return;
+    karst_ivec3 start = karst_lattice_offset(lattice, &part);
+    for (int z = start.z; z < start.z + part.size.z; z++) {
+        for (int y = start.y; y < start.y + part.size.y; y++) {
             span row =
                 through(&solid, line_along(&solid, karst_lattice_point(lattice, 0, y, z), 0));
+            row.at[0] = KARST_MAX((double)box.min.x - solid.anchor.x, row.at[0]);
+            row.at[1] = KARST_MIN((double)box.max.x - solid.anchor.x, row.at[1]);
             if (row.at[0] <= row.at[1])
                 fill_row(&solid, lattice, row, karst_mask_row(inside, y, z));
         }

@@ -197,3 +197,10 @@ Test(csg, rules_and_brushes_in_a_tree_equal_the_same_operations_one_by_one) {
     test_apply(&together, "{'op':'concat','children':[%s]}", children);
     cr_assert(karst_block_equal(&apart, &together));
 }
+
+Test(bounds, keep_the_samples_that_a_solid_only_just_touches) {
+    karst_block block = air();
+    test_apply(&block, "{'op':'box','min':[0,-5,0],'max':[4,0.7,4],'translate':[0,-0.700000001,0],"
+                       "'bounds':{'min':[0,0,0],'max':[4,4,4]}}");
+    cr_assert_eq(test_count(&block, STONE), 5 * 5);
+}

@@ -164,3 +164,16 @@ Test(primitives, have_the_same_bits_at_the_coordinate_limit) {
     test_apply(&far, "{'op':'sphere','center':[%d.25,%d.5,%d],'radius':7.3}", FAR, FAR, -FAR);
     cr_assert(karst_block_equal(&near, &far));
 }
+
+Test(primitives, stay_within_their_extents_however_flat_or_stretched) {
+    static const char *const solids[] = {
+        "{'op':'cone','from':[0,0,0],'to':[0,-1e-8,0],'radius':5}",
+        "{'op':'box','min':[-5e-5,0,-5],'max':[5e-5,0,5],'scale':[1e5,1e-5,1]}",
+    };
+    for (size_t i = 0; i < KARST_COUNT(solids); i++) {
+        karst_block block = test_block(karst_box_of(-9, -2, -2, 9, 2, 2));
+        test_apply(&block, "%s", solids[i]);
+        cr_assert_eq(test_material_at(&block, 4, 0, 0), STONE, "%s", solids[i]);
+        cr_assert_eq(test_material_at(&block, 6, 0, 0), KARST_AIR, "%s", solids[i]);
+    }
+}
