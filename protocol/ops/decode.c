@@ -41,6 +41,18 @@ static bool read_text(decoding *in, const char **out) {
     return true;
 }
 
+/* Only "solid" may stand for materials that the world does not have yet, as in JSON. */
+static int32_t highest_named(const karst_material_set *set) {
+    int32_t highest = KARST_AIR, solids = 0;
+    for (int32_t id = KARST_FIRST_MATERIAL; id < KARST_MATERIAL_IDS; id++) {
+        if (karst_material_set_has(set, (uint8_t)id)) {
+            highest = id;
+            solids++;
+        }
+    }
+    return solids == KARST_MATERIAL_IDS - 1 ? KARST_AIR : highest;
+}
+
 static bool read_materials(decoding *in, const karst_material_set **out) {
     karst_material_set *set = KARST_ZEROED(&in->op->arena, karst_material_set, 1);
     uint64_t head = karst_read_varint(in->reader);
@@ -49,6 +61,7 @@ static bool read_materials(decoding *in, const karst_material_set **out) {
         karst_material_set_add(set, ids[i]);
     for (size_t i = 0; head & 1 && i < KARST_COUNT(set->bits); i++)
         set->bits[i] = ~set->bits[i];
+    in->op->highest_material = KARST_MAX(in->op->highest_material, highest_named(set));
     *out = set;
     return true;
 }
@@ -109,6 +122,20 @@ static bool read_node(decoding *in, karst_node **out) {
            read_members(in, type->fields, present >> KARST_FIRST_OWN_BIT, (*out)->params);
 }
 
+static double read_number(decoding *in) {
+    double number = karst_read_number(in->reader);
+    return fabs(number) < KARST_SMALLEST_NUMBER ? 0 : number;
+}
+
+/* JSON, in which a named list is an object, could not show a name twice. */
+static bool check_last_name(const decoding *in, const karst_named_number *items, size_t last) {
+    for (size_t i = 0; i < last; i++) {
+        if (strcmp(items[i].name, items[last].name) == 0)
+            return karst_fail(in->err, KARST_INVALID, "\"%s\" is given twice", items[i].name);
+    }
+    return true;
+}
+
 static bool read_item(decoding *in, const karst_field *field, void *item) {
     if (field->kind == KARST_FIELD_LIST) {
         karst_field_set_default(field->item, item);
@@ -128,7 +155,8 @@ static bool read_list(decoding *in, const karst_field *field, karst_list *out) {
                                                   : sizeof(karst_named_number);
     *out = (karst_list){karst_arena_alloc(&in->op->arena, size * (size_t)count), (size_t)count};
     for (size_t i = 0; i < count; i++) {
-        if (!read_item(in, field, (char *)out->items + size * i))
+        if (!read_item(in, field, (char *)out->items + size * i) ||
+            (field->kind == KARST_FIELD_NAMED && !check_last_name(in, out->items, i)))
             return karst_fail_within(in->err, "/%zu", i);
     }
     return true;
@@ -142,7 +170,7 @@ static bool read_unchecked(decoding *in, const karst_field *field, void *out) {
     case KARST_FIELD_SIZE:
     case KARST_FIELD_BOX:
         for (size_t i = 0; i < karst_field_size(field) / sizeof(double); i++)
-            ((double *)out)[i] = karst_read_number(in->reader);
+            ((double *)out)[i] = read_number(in);
         return true;
     case KARST_FIELD_INTEGER: {
         int64_t number = karst_read_signed(in->reader);

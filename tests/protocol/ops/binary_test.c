@@ -94,6 +94,47 @@ Test(op_bytes, from_a_newer_version_are_unsupported) {
     }
 }
 
+/* Of bytes that no JSON gives. The status is KARST_OK if they are accepted. */
+static karst_error verdict(const void *bytes, size_t size) {
+    karst_error err = {0};
+    karst_reader reader = karst_reader_of(bytes, size);
+    karst_op *op = karst_op_decode(&reader, &err);
+    if (op)
+        karst_op_prepare(op, &(karst_op_context){1, test_materials()}, test_engine(), &err);
+    karst_op_release(op);
+    return err;
+}
+
+Test(op_bytes, may_not_list_a_material_that_the_world_lacks) {
+    cr_assert_eq(verdict("\x05\x02\x02\x03\x50\x20\x14\x40", 8).status, KARST_OK);
+    cr_assert_eq(verdict("\x05\x02\x03\x00\x50\x20\x14\x40", 8).status, KARST_OK, "solid");
+    cr_assert_str_eq(verdict("\x05\x02\x02\x63\x50\x20\x14\x40", 8).detail,
+                     "this world has no material 99");
+    cr_assert_eq(verdict("\x05\x02\x03\x01\x50\x20\x14\x40", 8).status, KARST_INVALID);
+}
+
+Test(op_bytes, may_not_give_a_parameter_twice) {
+    const karst_op *op = test_op("{'op':'shape_grammar','preset':'sponge','params':{'depth':1}}");
+    karst_buffer bytes = {0};
+    karst_op_encode(op, &bytes);
+    static const char params[] = "\x01\x0a"
+                                 "depth\x08";
+    bytes.size -= sizeof params - 1;
+    cr_assert_arr_eq(bytes.bytes + bytes.size, params, sizeof params - 1);
+    karst_write_format(&bytes, "\x02%s%s", params + 1, params + 1);
+    cr_assert_str_eq(verdict(bytes.bytes, bytes.size).detail, "\"depth\" is given twice");
+    karst_buffer_free(&bytes);
+    karst_op_release(op);
+}
+
+Test(op_bytes, read_a_vanishing_number_as_0_like_json) {
+    karst_buffer bytes = {0};
+    karst_write_bytes(&bytes, "\x05\x00\x50\x20\x14", 5);
+    karst_write_number(&bytes, 1e-60);
+    cr_assert_str_eq(verdict(bytes.bytes, bytes.size).detail, "radius must be above 0, and is 0");
+    karst_buffer_free(&bytes);
+}
+
 static void assert_definition_round_trips(const karst_definition *world) {
     karst_error err;
     karst_buffer bytes = {0};
