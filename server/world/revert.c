@@ -205,7 +205,8 @@ static bool add_cascade(planner *self, karst_error *err) {
     karst_search later = {KARST_SEARCH_REGIONAL, self->oldest, self->head};
     bool ok = check_limits(self, err) && karst_reading_search(self->reading, &later, &hits, err);
     karst_box around = box_around_parts(self);
-    for (const karst_hit *hit = hits.items; ok && hit < hits.items + hits.count; hit++) {
+    for (size_t i = 0; ok && i < hits.count; i++) {
+        const karst_hit *hit = &hits.items[i];
         if (!karst_box_overlaps(hit->box, around) || is_toggled(self, hit->rev) ||
             karst_reverts_undoing(&self->before, hit->rev))
             continue;

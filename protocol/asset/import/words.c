@@ -112,7 +112,7 @@ bool karst_words_number(karst_words *words, karst_word word, double *value) {
     memcpy(text, word.text, size);
     text[size] = 0;
     *value = strtod(text, &end);
-    if (size > 0 && end == text + word.size)
+    if (size > 0 && end - text == word.size)
         return true;
     return karst_words_refuse(words, "\"%.*s\" is not a number%s",
                               KARST_MIN(word.size, SHOWN_BYTES), word.text,

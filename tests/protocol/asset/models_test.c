@@ -54,6 +54,13 @@ Test(model_files, obj_in_all_its_spellings) {
     }
 }
 
+Test(model_files, a_word_longer_than_any_number_is_refused) {
+    karst_buffer obj = {0};
+    karst_write_format(&obj, "v 0 0 %0400d\n", 1);
+    test_refuse_file(obj.bytes, obj.size, "obj", "is not a number");
+    karst_buffer_free(&obj);
+}
+
 Test(model_files, a_fault_in_text_is_named_with_its_line) {
     const char *cases[][2] = {
         {"v 0 0 0\n\nv 1,5 0 0\n", "line 3: \"1,5\" is not a number; write decimals with a point"},
