@@ -1,31 +1,30 @@
 # The libFuzzer targets in tests/fuzz/: one program, built by clang under ASan and UBSan.
 
+FUZZ_PACKAGES := clang libclang-rt-dev llvm libcriterion-dev zlib1g-dev python3
 TEST_PACKAGES += $(FUZZ_PACKAGES)
 TEST_PROGRAMS += fuzz-programs
 TEST_TARGETS += test-fuzz
-FUZZ_PACKAGES := clang libclang-rt-dev llvm libcriterion-dev zlib1g-dev python3
+
+FUZZ_SOURCES = $(filter-out %/seeds.c,$(call sources,tests/fuzz)) $(REPLICA_SOURCES)
+FUZZ_OBJECTS = $(call objects,$(FUZZ_SOURCES)) $(CORE_OBJECTS) $(WORLD_OBJECTS)
+
+# Instrumenting is slow, so the ordinary build gives the wider kernels, which are the same source as
+# the narrow ones, and all that no input steers.
+FUZZ_PLAIN = $(filter-out %/load.o %/revert.o %/entry.o %/islands.o,$(filter %.avx2.o %.avx512.o \
+	$(addprefix $(OBJ)/,server/% engine/lod/% engine/query/% protocol/mesh/% protocol/grid/% \
+	$(addprefix engine/mesh/,neighbourhood.o seams.o stitch.o) protocol/json/schema.o),$(FUZZ_OBJECTS)))
 
 ifeq ($(VARIANT),fuzz)
 variant_flags_fuzz = $(variant_flags_asan) $(FUZZ_COVERAGE)
 FUZZ_COVERAGE := -fsanitize=fuzzer-no-link
+$(OBJ)/tests/%.o: FUZZ_COVERAGE :=
 
 # Tracing comparisons helps to get past a parser's checks, and only slows the loops over samples.
-FUZZ_SAMPLE_LOOPS := volume shape mesh math density lod query ops/brushes
-$(foreach folder,$(FUZZ_SAMPLE_LOOPS),$(OBJ)/engine/$(folder)/%.o): \
-	 FUZZ_COVERAGE += -fno-sanitize-coverage=trace-cmp
-$(OBJ)/%_kernel.base.o: FUZZ_COVERAGE += -fno-sanitize-coverage=trace-cmp
-$(OBJ)/server/%.o $(OBJ)/tests/%.o: FUZZ_COVERAGE :=
-$(OBJ)/server/world/load.o $(OBJ)/server/world/revert.o: FUZZ_COVERAGE := -fsanitize=fuzzer-no-link
-
-FUZZ_SOURCES := $(filter-out %/seeds.c,$(call sources,tests/fuzz)) $(REPLICA_SOURCES)
-FUZZ_CORE := $(filter-out $(OBJ)/protocol/mesh/% $(OBJ)/protocol/grid/%,$(CORE_OBJECTS))
-
-# The wider kernels come from the ordinary build: they are the same source, and slow to compile.
-FUZZ_WIDE := $(filter %.avx2.o %.avx512.o,$(FUZZ_CORE))
+$(foreach folder,volume shape mesh math density query ops/brushes,$(OBJ)/engine/$(folder)/%.o) \
+	$(OBJ)/%_kernel.base.o: FUZZ_COVERAGE += -fno-sanitize-coverage=trace-cmp
 
 .SECONDEXPANSION:
-$(BUILD)/karst-fuzz: $(call objects,$(FUZZ_SOURCES)) $(filter-out $(FUZZ_WIDE),$(FUZZ_CORE)) \
-		$(FUZZ_WIDE:$(OBJ)/%=$(FUZZ_ORDINARY)/%) $$(WORLD_OBJECTS)
+$(BUILD)/karst-fuzz: $$(filter-out $$(FUZZ_PLAIN),$$(FUZZ_OBJECTS)) $(FUZZ_PLAIN_OBJECTS)
 	$(call link,-fsanitize=fuzzer -Xlinker --wrap=karst_op_prepare $(WORLD_LIBS) $(CORE_LIBS) -lz)
 endif
 
@@ -35,8 +34,10 @@ $(BUILD)/fuzz-seeds: $(call objects,tests/fuzz/seeds.c tests/protocol/asset/samp
 
 .PHONY: fuzz fuzz-programs test-fuzz
 
-fuzz-programs: $(BUILD)/fuzz-seeds
-	@$(MAKE) VARIANT=fuzz BUILD=build/fuzz CC=clang FUZZ_ORDINARY=$(OBJ) build/fuzz/karst-fuzz
+.SECONDEXPANSION:
+fuzz-programs: $(BUILD)/fuzz-seeds $$(FUZZ_PLAIN)
+	@$(MAKE) VARIANT=fuzz BUILD=build/fuzz CC=clang FUZZ_PLAIN_OBJECTS='$(FUZZ_PLAIN)' \
+		build/fuzz/karst-fuzz
 	@rm -rf build/fuzz/seeds
 	@$(PYTHON) -m tests.fuzz.examples build/fuzz/seeds
 	@$< build/fuzz/seeds

@@ -72,7 +72,7 @@ void fuzz_expression(const fuzz_input *input) {
                                                      &offset, &karst_scope_xyz, &arena, &err);
     if (fuzz_accepted(part, &err)) {
         FUZZ_CHECK(offset <= input->size, "the expression ends past the text");
-        double constant, value = karst_expr_evaluate(part, (double[]){1.5, -2, 40}, 1, NULL);
+        double constant, value = karst_expr_evaluate(part, (double[]){1.5, -2, 40, 1}, 1, NULL);
         if (karst_expr_is_constant(part, &constant))
             FUZZ_CHECK(value == constant || (isnan(value) && isnan(constant)),
                        "the constant %g evaluates to %g", constant, value);
