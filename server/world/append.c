@@ -94,13 +94,25 @@ static bool reserve(karst_pending_append *append, size_t bytes, karst_error *err
     return true;
 }
 
+/* Later appends to the world wait for this one, and each operation is bounded only by itself. */
+static bool check_time(const karst_worlds *worlds, double began, size_t index, karst_error *err) {
+    return karst_thread_nanoseconds() - began <= worlds->options.max_batch_time * 1e9 ||
+           karst_fail(err, KARST_INVALID,
+                      "preparing the first %zu operations took more than max_batch_time, %g "
+                      "seconds; split the batch",
+                      index, worlds->options.max_batch_time);
+}
+
 static bool read_batch(turn *self, karst_pending_append *append, karst_error *err) {
     karst_append *request = &append->request;
     if ((request->open && !request->open(request->user, &request->count, &request->single, err)) ||
         !check_count(self->world->owner, request->count, err))
         return false;
     size_t bytes = 0;
+    double began = request->count > 1 ? karst_thread_nanoseconds() : 0;
     for (size_t index = 0; index < request->count; index++) {
+        if (index > 0 && !check_time(self->world->owner, began, index, err))
+            return false;
         if (!read_op(self, append, index, err))
             return request->single ? false : karst_fail_within(err, "/%zu", index);
         bytes += karst_entry_size_bytes(append->drafts.items[index]);

@@ -4,7 +4,6 @@
 #include "engine/replay/replay.h"
 
 #include <stdlib.h>
-#include <time.h>
 
 enum {
     OPS_AT_ONCE = 64,
@@ -173,12 +172,6 @@ static void list_runs(builder *self, size_t count) {
             build->runs[build->run_count++] = karst_queue_run(queue, queue->steps.items[step].rev);
 }
 
-static double thread_nanoseconds(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-    return (double)now.tv_sec * 1e9 + (double)now.tv_nsec;
-}
-
 /* Applies the steps that are left. Adds their number and their estimated cost to `debt`. */
 static bool apply_steps(builder *self, const karst_chunk **chunk, karst_debt *debt,
                         karst_error *err) {
@@ -209,7 +202,7 @@ static bool apply_steps(builder *self, const karst_chunk **chunk, karst_debt *de
 static karst_version *replay(builder *self, karst_error *err) {
     const karst_build *build = self->build;
     const start *from = &self->from;
-    double began = thread_nanoseconds();
+    double began = karst_thread_nanoseconds();
     karst_debt debt = {0};
     const karst_chunk *chunk;
     if (from->version) {
@@ -226,7 +219,7 @@ static karst_version *replay(builder *self, karst_error *err) {
     }
 
     /* The estimate is the worst case, and the clock is wrong on a slow day: both must agree. */
-    debt.nanoseconds = fmin(debt.nanoseconds, thread_nanoseconds() - began);
+    debt.nanoseconds = fmin(debt.nanoseconds, karst_thread_nanoseconds() - began);
     if (from->version) {
         debt.ops += from->version->debt.ops;
         debt.nanoseconds += from->version->debt.nanoseconds;

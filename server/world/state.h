@@ -9,6 +9,7 @@
 #include "server/world/shelf.h"
 
 #include <pthread.h>
+#include <time.h>
 
 /* The figures that only grow: X(name, help). */
 #define KARST_WORLD_COUNTERS(X)                                                               \
@@ -140,6 +141,13 @@ bool karst_worlds_admit_read(karst_world *world, uint64_t *rev, karst_error *err
 bool karst_worlds_reserve(karst_worlds *worlds, size_t bytes, karst_error *err);
 
 KARST_PRINTF(2) void karst_worlds_warn(karst_worlds *worlds, const char *format, ...);
+
+/* The processor time that the calling thread has used. */
+static inline double karst_thread_nanoseconds(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+    return (double)now.tv_sec * 1e9 + (double)now.tv_nsec;
+}
 
 /* An error as a callback takes it. */
 static inline const karst_error *karst_error_or_null(const karst_error *err) {

@@ -20,6 +20,7 @@ karst_worlds_options karst_worlds_options_default(void) {
         .op_limits = karst_op_limits_default(),
         .max_worlds = 10000,
         .max_batch_ops = 100000,
+        .max_batch_time = 20,
         .max_report_chunks = 512,
         .max_revert_ops = 100000,
         .max_revert_cost = 60e9,

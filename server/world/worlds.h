@@ -35,6 +35,7 @@ typedef struct karst_worlds_options {
     karst_op_limits op_limits;
     int32_t max_worlds;
     int32_t max_batch_ops;
+    double max_batch_time;     /* seconds of processor time to read and prepare one */
     int32_t max_report_chunks; /* that an append with a report may touch */
     int32_t max_revert_ops;    /* undone, restored or run again by one revert */
     double max_revert_cost;    /* rough nanoseconds of regional operations run again */

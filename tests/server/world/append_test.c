@@ -128,6 +128,15 @@ Test(appending, an_edit_that_nobody_sees_generates_nothing_whatever_its_size) {
     cr_assert_eq(rig_sql(host, "SELECT count(*) FROM log"), 2);
 }
 
+Test(appending, a_batch_that_takes_too_long_to_prepare_is_refused) {
+    host->options.max_batch_time = 1e-9;
+    restart();
+    rig_append append = {0};
+    cr_assert_eq(rig_try(host, world, &append, "[" BALL ", " BALL "]"), KARST_INVALID);
+    cr_assert_not_null(strstr(append.err.detail, "max_batch_time"));
+    cr_assert_eq(rig_apply(host, world, BALL), 1);
+}
+
 Test(appending, a_full_queue_is_refused_at_once) {
     host->options.max_queued_appends = 2;
     restart();
