@@ -71,7 +71,8 @@ static const karst_setting settings[] = {
     {"threads", KARST_SETTING_INT32, AT(threads), .max = 1024,
      .help = "Threads that build chunks; 0 for one a core."},
     {"memory", KARST_SETTING_BYTES, AT(memory_bytes), .min = 1 << 20, .max = 0x1p46,
-     .help = "Memory for chunks, meshes and other caches. What does not fit is made again."},
+     .help = "Memory for chunks, meshes, assets and requests together. A cached thing that does "
+             "not fit is made again."},
     {"max_worlds", KARST_SETTING_INT32, AT(max_worlds), .is_limit = true,
      .help = "Worlds, forks included."},
     {"max_batch_ops", KARST_SETTING_INT32, AT(max_batch_ops), .min = 1, .max = INT32_MAX,

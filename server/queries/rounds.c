@@ -107,6 +107,8 @@ static void free_rounds(void *thing) {
 
 void karst_rounds_start(karst_rounds *rounds, karst_request *request, size_t bytes) {
     if (!karst_request_reserve(request, bytes, &rounds->err)) {
+        if (rounds->err.status == KARST_TOO_LARGE) /* 413 would blame the body */
+            rounds->err.status = KARST_INVALID;
         karst_reply_error(request, &rounds->err);
         return;
     }

@@ -166,3 +166,8 @@ def test_each_limit_names_its_setting(start_daemon):
             ("GET", "/islands", None, {"box": around((0, 0, 0), 900)}, "max_query_samples"),
             ("POST", "/generate", None, {"box": around((0, 0, 0), 40)}, "max_generate_chunks")]:
         assert words in world.request(verb, path, content, expect=422, **query).json["detail"]
+
+
+def test_a_query_that_could_never_fit_in_memory_is_past_a_limit(start_daemon):
+    world = start_daemon(memory="32M").create_world()
+    assert "memory" in world.get("/islands", box=around((0, 0, 0), 150), expect=422).json["detail"]
