@@ -130,7 +130,7 @@ Test(op_bytes, may_not_give_a_parameter_twice) {
 Test(op_bytes, read_a_vanishing_number_as_0_like_json) {
     karst_buffer bytes = {0};
     karst_write_bytes(&bytes, "\x05\x00\x50\x20\x14", 5);
-    karst_write_number(&bytes, 1e-60);
+    karst_write_number(&bytes, 1e-70);
     cr_assert_str_eq(verdict(bytes.bytes, bytes.size).detail, "radius must be above 0, and is 0");
     karst_buffer_free(&bytes);
 }
