@@ -7,7 +7,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { chromium } from "playwright-core";
 
-export const DEADLINE_MS = 300_000;
+export const DEADLINE_MS = Number(process.env.KARST_TEST_DEADLINE_MS ?? 300_000);
 
 const BROWSER_FLAGS = [
   "--use-angle=swiftshader",
@@ -18,7 +18,7 @@ const BROWSER_FLAGS = [
 ];
 
 export async function waitUntil(condition, what) {
-  for (const end = Date.now() + DEADLINE_MS; !(await condition()); ) {
+  for (const end = Date.now() + DEADLINE_MS; !(await condition());) {
     if (Date.now() > end) throw new Error(`gave up waiting for ${what}`);
     await new Promise((resolve) => setTimeout(resolve, 100));
   }
@@ -55,8 +55,15 @@ export class Daemon {
   }
 
   async call(method, path, json) {
-    const headers = { Connection: "close", ...(this.token && { Authorization: `Bearer ${this.token}` }) };
-    const reply = await fetch(`${this.url}/v1/${path}`, { method, headers, body: JSON.stringify(json) });
+    const headers = {
+      Connection: "close",
+      ...(this.token && { Authorization: `Bearer ${this.token}` }),
+    };
+    const reply = await fetch(`${this.url}/v1/${path}`, {
+      method,
+      headers,
+      body: JSON.stringify(json),
+    });
     const text = await reply.text();
     if (!reply.ok) throw new Error(`${method} ${path}: ${text}`);
     return text && JSON.parse(text);
@@ -86,7 +93,10 @@ export function waitForState(page, state) {
 
 /** Until all is loaded and drawn, at a revision if one is given. */
 export async function settle(page, rev) {
-  if (rev !== undefined) await page.getByText(`Revision ${rev}`, { exact: true }).waitFor();
+  if (rev !== undefined)
+    await page.getByText(`Revision ${rev}`, { exact: true }).waitFor({ state: "attached" });
   await waitForState(page, "ready");
-  await page.evaluate(() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done))));
+  await page.evaluate(
+    () => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done))),
+  );
 }

@@ -79,13 +79,22 @@ export class Rig {
   /** x is to the right, y up and z back. In orbit, x and z stay level. */
   move(step: three.Vector3): void {
     const tilt = this.mode === "fly" ? degToRad(this.pitch) : 0;
-    const turned = step.clone().setY(0).applyEuler(new three.Euler(tilt, degToRad(this.yaw), 0, "YXZ"));
+    const turned = step
+      .clone()
+      .setY(0)
+      .applyEuler(new three.Euler(tilt, degToRad(this.yaw), 0, "YXZ"));
     this.lookAt(turned.add(this.target).add({ x: 0, y: step.y, z: 0 }));
   }
 
   /** Positive amounts move away. */
   zoom(amount: number): void {
     if (this.mode === "fly") this.move(new three.Vector3(0, 0, amount * FLY_PACE));
-    else this.pose = [...this.target.toArray(), this.yaw, this.pitch, this.distance * Math.exp(amount)];
+    else
+      this.pose = [
+        ...this.target.toArray(),
+        this.yaw,
+        this.pitch,
+        this.distance * Math.exp(amount),
+      ];
   }
 }

@@ -1,73 +1,96 @@
-/** Chooses where to stand in a world that is opened with no camera. */
+/** Chooses where to stand in a world that is opened with no camera: by the origin, facing a view. */
 
 import { type Daemon, worldPath } from "../daemon.js";
 import type { Pose } from "./rig.js";
 
-const LOD = 4;
-const STEP = 2 ** LOD;
-const REACH = 496;
-const SIDE = (2 * REACH) / STEP + 1;
+const NEAR_LOD = 4;
+const FAR_LOD = 6;
+const SURVEY_STEPS = 31; // to each side of the origin, which fills one chunk each way
+const STEP = 2 ** NEAR_LOD;
+const NEAR_REACH = SURVEY_STEPS * STEP;
+const FAR_REACH = SURVEY_STEPS * 2 ** FAR_LOD;
 
-const DISTANCE = 150;
-const LIFT = 14; // of the point looked at, so that the sky has its share of the picture
-const PITCHES = [-11, -18, -28, -40, -60];
-const CLEARANCE = 16;
+const DISTANCE = 130;
+const LIFT = 26; // of the point looked at, so that the sky has its share of the picture
+const PITCHES = [-6, -12, -20, -35, -60];
+const CLEARANCE = 18;
 const BEARINGS = 24;
-const MAX_SCENERY_SLOPE = 0.2; // higher ground would leave the picture
+const FAN = [-0.6, -0.4, -0.2, 0, 0.2, 0.4, 0.6]; // of sight lines, in radians
+const SUN_BIAS = 0.3;
+const HIGHEST_SKYLINE = 0.2; // as a slope; more would crowd out the sky
 
 const OVER_NOTHING: Pose = [0, 0, 0, 30, -20, DISTANCE];
 
-/** The ground's height, or null where there is none. */
-type Ground = (x: number, z: number) => number | null;
+/** The ground's height, or -Infinity where there is none. */
+type Ground = (x: number, z: number) => number;
+
+async function survey(daemon: Daemon, world: string, lod: number): Promise<Ground> {
+  const [step, side] = [2 ** lod, 2 * SURVEY_STEPS + 1];
+  const reach = SURVEY_STEPS * step;
+  const query = { box: [-reach, -reach, -reach, reach, 2 * reach, reach], lod, format: "json" };
+  const path = `${worldPath(world)}/heights`;
+  const { data } = await daemon.read<{ data: (number | null)[] }>("GET", path, { query });
+  return (x, z) => {
+    const [row, column] = [x, z].map((value) => Math.round(value / step) + SURVEY_STEPS);
+    return (column >= 0 && column < side ? data[row * side + column] : null) ?? -Infinity;
+  };
+}
 
 /** The place nearest the origin that has ground. */
-function findFooting(ground: Ground): [x: number, y: number, z: number] | null {
-  let nearest: [number, number, number] | null = null;
-  for (let x = -REACH; x <= REACH; x += STEP) {
-    for (let z = -REACH; z <= REACH; z += STEP) {
-      const y = ground(x, z);
-      if (y !== null && (!nearest || Math.hypot(x, z) < Math.hypot(nearest[0], nearest[2])))
-        nearest = [x, y, z];
+function findFooting(ground: Ground): [x: number, z: number] | null {
+  let nearest: [number, number] | null = null;
+  for (let x = -NEAR_REACH; x <= NEAR_REACH; x += STEP) {
+    for (let z = -NEAR_REACH; z <= NEAR_REACH; z += STEP) {
+      const isNearer = !nearest || Math.hypot(x, z) < Math.hypot(...nearest);
+      if (isNearer && ground(x, z) > -Infinity) nearest = [x, z];
     }
   }
   return nearest;
 }
 
-/** Higher for more rising ground ahead; -Infinity if the ground is in the way. */
+/** Higher where distant, sunlit ground fills more of the picture; -Infinity if ground is too close. */
 function rate([x, y, z, yaw, pitch]: Pose, ground: Ground): number {
   const [turn, tilt] = [(yaw * Math.PI) / 180, (-pitch * Math.PI) / 180];
+  const back = DISTANCE * Math.cos(tilt);
+  const eye = [x + back * Math.sin(turn), y + DISTANCE * Math.sin(tilt), z + back * Math.cos(turn)];
   const rise = (ahead: number, aside = 0): number =>
-    (ground(x - ahead * Math.sin(turn + aside), z - ahead * Math.cos(turn + aside)) ?? -Infinity) - y;
-  for (let back = STEP; back <= DISTANCE; back += STEP) {
-    const headroom = back * Math.sin(tilt) - rise(-back * Math.cos(tilt));
-    if (headroom < (CLEARANCE * back) / DISTANCE) return -Infinity;
+    ground(eye[0] - ahead * Math.sin(turn + aside), eye[2] - ahead * Math.cos(turn + aside)) -
+    eye[1];
+  for (let ahead = 0; ahead < back; ahead += STEP) {
+    if (rise(ahead) + ahead * Math.tan(tilt) > -CLEARANCE) return -Infinity;
   }
+
+  const sunlit = 1 - SUN_BIAS * Math.sin(turn); // the afternoon's sun shines toward +x
   let scenery = 0;
-  for (const aside of [-0.4, 0, 0.4]) {
-    for (let ahead = DISTANCE; ahead < REACH; ahead += STEP) {
-      const slope = Math.max(-1, rise(ahead, aside) / (ahead + DISTANCE));
-      scenery += ahead * Math.min(slope, 2 * MAX_SCENERY_SLOPE - slope);
+  for (const aside of FAN) {
+    let skyline = -HIGHEST_SKYLINE;
+    for (let ahead = STEP; ahead < FAR_REACH; ahead += STEP) {
+      const slope = rise(ahead, aside) / ahead;
+      if (slope <= skyline) continue;
+      scenery += (slope - skyline) * (slope < HIGHEST_SKYLINE ? sunlit * ahead : -NEAR_REACH);
+      skyline = slope;
     }
   }
   return scenery;
 }
 
 export async function findViewpoint(daemon: Daemon, world: string): Promise<Pose> {
-  const box = [-REACH, -REACH, -REACH, REACH, 2 * REACH, REACH];
-  const { data } = await daemon.read<{ data: (number | null)[] }>(
-    "GET",
-    `${worldPath(world)}/heights`,
-    { query: { box, lod: LOD, format: "json" } },
+  const [near, far] = await Promise.all(
+    [NEAR_LOD, FAR_LOD].map((lod) => survey(daemon, world, lod)),
   );
-  const ground: Ground = (x, z) => {
-    if (Math.max(Math.abs(x), Math.abs(z)) > REACH) return null;
-    return data[Math.round((x + REACH) / STEP) * SIDE + Math.round((z + REACH) / STEP)];
-  };
-
-  const footing = findFooting(ground);
+  const ground: Ground = (x, z) => (Math.hypot(x, z) < NEAR_REACH ? near : far)(x, z);
+  const footing = findFooting(near);
   if (!footing) return OVER_NOTHING;
-  const [x, y, z] = footing;
-  const poseAt = (yaw: number, pitch: number): Pose => [x, y + LIFT, z, yaw, pitch, DISTANCE];
+
+  const [x, z] = footing;
+  const poseAt = (yaw: number, pitch: number): Pose => [
+    x,
+    near(x, z) + LIFT,
+    z,
+    yaw,
+    pitch,
+    DISTANCE,
+  ];
   for (const pitch of PITCHES) {
     const poses = Array.from({ length: BEARINGS }, (_, n) => poseAt((360 * n) / BEARINGS, pitch));
     const ratings = poses.map((pose) => rate(pose, ground));

@@ -33,7 +33,10 @@ export function placement({ id, kind, bounds }: Asset, { point, size, material }
 
   if (kind === "voxels") return { ...base, translate: vectorOf(point.clone().sub(foot).round()) };
   if (kind === "mesh") {
-    extent.setLength(MESH_SIDE * size).ceil().max({ x: 1, y: 1, z: 1 });
+    extent
+      .setLength(MESH_SIDE * size)
+      .ceil()
+      .max({ x: 1, y: 1, z: 1 });
     const middle = point.clone().setY(point.y + extent.y / 2);
     const fit = boxOf(new three.Box3().setFromCenterAndSize(middle, extent));
     return { ...base, fit, normals: "smooth", material };

@@ -38,7 +38,11 @@ export class Edits {
       query: { author: this.author },
       body,
     });
-    return this.track(reply.then(({ rev }) => rev), body, { requests: 0 });
+    return this.track(
+      reply.then(({ rev }) => rev),
+      body,
+      { requests: 0 },
+    );
   }
 
   /** Waits for the edits in hand. Resolves to false if there was nothing to take back. */
@@ -75,7 +79,8 @@ export class Edits {
         throw error;
       }
     } finally {
-      if (reverted.requests > 0) this.strokes[direction === "undo" ? "redo" : "undo"].push(reverted);
+      if (reverted.requests > 0)
+        this.strokes[direction === "undo" ? "redo" : "undo"].push(reverted);
     }
     return reverted.requests > 0;
   }

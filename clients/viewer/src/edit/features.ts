@@ -40,7 +40,12 @@ function outward({ normal, forward }: Dab): three.Vector3 {
 }
 
 function archCurve(dab: Dab): three.Vector3[] {
-  return [aside(dab, -3.4, -0.8), aside(dab, -3.3, 6, 0.5), aside(dab, 2.4, 5.4), aside(dab, 3.4, -0.8)];
+  return [
+    aside(dab, -3.4, -0.8),
+    aside(dab, -3.3, 6, 0.5),
+    aside(dab, 2.4, 5.4),
+    aside(dab, 3.4, -0.8),
+  ];
 }
 
 const arch: Action = {
@@ -75,7 +80,9 @@ const overhang: Action = {
     const { size, turn, corner } = overhangFrame(dab);
     const rotate = [0, rounded(three.MathUtils.radToDeg(turn)), 0];
     const { material } = dab;
-    return [{ op: "overhang", size: vectorOf(size), material, rotate, translate: vectorOf(corner) }];
+    return [
+      { op: "overhang", size: vectorOf(size), material, rotate, translate: vectorOf(corner) },
+    ];
   },
   ghost: (dab) => {
     const { size, turn, corner } = overhangFrame(dab);

@@ -10,6 +10,7 @@ interface Found {
   key?: Span;
 }
 
+const UNKNOWN_FIELD = /unknown field|has no field/;
 const TOKEN = /"(?:[^"\\]|\\.)*"|[{}[\]]|[^\s{}[\],:"]+/g;
 
 /** The span of every value in valid JSON or JSON Lines, by pointer from a list of the top values. */
@@ -78,5 +79,5 @@ export function locateInJson(text: string, problem: Problem): Span | null {
   const source = listedLine ?? found;
   if (line > 0 && text[source.span[0]] === '"')
     return locateInString(text, source.span, listedLine ? 1 : line, column);
-  return found.key && detail.startsWith("unknown field") ? found.key : found.span;
+  return found.key && UNKNOWN_FIELD.test(detail) ? found.key : found.span;
 }

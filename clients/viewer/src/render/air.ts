@@ -11,7 +11,7 @@ const DAY_HOURS = 12;
 
 /** Linear light, with the sun on the horizon and with it high. */
 const COLORS = {
-  sunColor: { low: [2.3, 0.95, 0.35], high: [1.75, 1.58, 1.3] },
+  sunColor: { low: [2.3, 0.95, 0.35], high: [1.9, 1.66, 1.3] },
   zenithColor: { low: [0.1, 0.15, 0.36], high: [0.1, 0.27, 0.72] },
   horizonColor: { low: [0.85, 0.55, 0.42], high: [0.66, 0.77, 0.9] },
 };

@@ -61,7 +61,7 @@ const NATURAL: Pattern[] = [
     height: (u, v) =>
       0.1 + 0.2 * fractal(u, v, 3, 10, 0.62) - 0.42 * Math.abs(fractal(u, v, 4, 5, 0.52)),
   },
-  { words: /grass|moss/, height: (u, v) => 0.11 * fractal(u, v, 8, 8, 0.86) },
+  { words: /grass|moss/, height: (u, v) => 0.075 * fractal(u, v, 8, 8, 0.88) },
   {
     words: /sand|snow|water|ice/,
     height: (u, v) =>

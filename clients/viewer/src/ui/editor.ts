@@ -45,7 +45,9 @@ export class Editor {
   open(): void {
     const [typed, chosen] = [this.typed.get(this.draft), this.example.value];
     const names = Object.keys(this.draft.examples(this.presets, this.sculptor.dabAt()));
-    this.example.replaceChildren(...names.map((name) => new Option(name, name, false, name === chosen)));
+    this.example.replaceChildren(
+      ...names.map((name) => new Option(name, name, false, name === chosen)),
+    );
     this.loadExample();
     if (typed !== undefined) this.typed.set(this.draft, (this.text.value = typed));
   }
@@ -62,7 +64,9 @@ export class Editor {
     const [{ wrap }, text] = [this.draft, this.text.value];
     this.button.disabled = true;
     try {
-      const rev = await this.edits.post(wrap ? JSON.stringify(wrap(text, this.sculptor.dabAt())) : text);
+      const rev = await this.edits.post(
+        wrap ? JSON.stringify(wrap(text, this.sculptor.dabAt())) : text,
+      );
       this.say(`Applied as revision ${rev}.`, false);
     } catch (error) {
       this.showProblem(text, problemOf(error));

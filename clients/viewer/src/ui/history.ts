@@ -91,6 +91,7 @@ export class History {
     this.slider.max = String(this.head);
     this.slider.valueAsNumber = shown;
     byId<HTMLButtonElement>("history-live").disabled = this.at === null;
-    for (const row of this.feed.querySelectorAll("li")) row.classList.toggle("later", row.value > shown);
+    for (const row of this.feed.querySelectorAll("li"))
+      row.classList.toggle("later", row.value > shown);
   }
 }

@@ -28,7 +28,7 @@ export function showState(state: State, banner: Banner | null): void {
   progress.value = banner.progress ?? 0;
   button.hidden = !banner.action;
   button.onclick = () => banner.action?.run();
-  setText(button, banner.action?.label ?? "");
+  if (banner.action) setText(button, banner.action.label);
 }
 
 export function showStop(text: string): void {

@@ -15,7 +15,7 @@ const DEFAULTS: Settings = {
   method: "dc",
   detail: 3,
   radius: 3072,
-  hour: 15.5,
+  hour: 16,
   shadows: true,
   wireframe: false,
   borders: false,

@@ -18,7 +18,14 @@ function bytesText(bytes: number): string {
   return bytes < 1e6 ? `${(bytes / 1e3).toFixed(1)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
 }
 
-function syncText({ link, editsDue, chunksDue, checksDue, chunksChecked, mismatches }: Progress): string {
+function syncText({
+  link,
+  editsDue,
+  chunksDue,
+  checksDue,
+  chunksChecked,
+  mismatches,
+}: Progress): string {
   if (link !== "up") return "Offline";
   if (editsDue > 0) return "Saving…";
   if (chunksDue > 0) return `Syncing ${chunksDue} chunks…`;
@@ -29,8 +36,13 @@ function syncText({ link, editsDue, chunksDue, checksDue, chunksChecked, mismatc
 
 export function showPieces(pieces: readonly Piece[]): void {
   const near = pieces.filter(({ isNear }) => isNear).length;
-  const triangles = COMPACT.format(pieces.reduce((sum, { indices }) => sum + indices.length / 3, 0));
-  setText(byId("status-chunks"), `${near} near + ${pieces.length - near} far, ${triangles} triangles`);
+  const triangles = COMPACT.format(
+    pieces.reduce((sum, { indices }) => sum + indices.length / 3, 0),
+  );
+  setText(
+    byId("status-chunks"),
+    `${near} near + ${pieces.length - near} far, ${triangles} triangles`,
+  );
 }
 
 export class Status {

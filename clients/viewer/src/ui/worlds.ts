@@ -29,13 +29,20 @@ export function setUpWorldList(daemon: Daemon, worlds: WorldSummary[], current?:
 export function setUpCreation(daemon: Daemon, presets: Presets): () => void {
   const dialog = byId<HTMLDialogElement>("create");
   const form = byId<HTMLFormElement>("create-form");
-  const field = (name: string): HTMLInputElement => form.elements.namedItem(name) as HTMLInputElement;
+  const field = (name: string): HTMLInputElement =>
+    form.elements.namedItem(name) as HTMLInputElement;
 
   byId("create-presets").append(
     ...Object.entries(presets.world).map(([value, { description = "" }]) => {
       const checked = value === FIRST_PRESET;
       const radio = element("input", { type: "radio", name: "preset", value, checked });
-      return element("label", {}, radio, element("b", {}, value), element("small", {}, description));
+      return element(
+        "label",
+        {},
+        radio,
+        element("b", {}, value),
+        element("small", {}, description),
+      );
     }),
   );
 

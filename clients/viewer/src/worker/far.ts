@@ -45,7 +45,7 @@ class PartReader {
 
   async read(size: number): Promise<Uint8Array> {
     const part = new Uint8Array(size);
-    for (let filled = 0; filled < size; ) {
+    for (let filled = 0; filled < size;) {
       if (this.rest.length === 0) this.rest = await this.more();
       const taken = this.rest.subarray(0, size - filled);
       part.set(taken, filled);

@@ -25,7 +25,9 @@ export class Layout {
 
   /** Takes in the chunks that one poll changed: all of them, or none if that could open a crack. */
   follow(changed: readonly string[]): boolean {
-    this.isFrozen ||= changed.some((key) => !this.nearKeys.has(key) || !this.near.isSurrounded(key));
+    this.isFrozen ||= changed.some(
+      (key) => !this.nearKeys.has(key) || !this.near.isSurrounded(key),
+    );
     if (!this.isFrozen) this.remesh(changed);
     return !this.isFrozen;
   }

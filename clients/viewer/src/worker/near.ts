@@ -99,7 +99,10 @@ export class NearTerrain {
     const held = this.held.get(key)!;
     if (held.meshed?.method !== method) {
       const mesh = this.replica.mesh(held.chunk, { method });
-      held.meshed = { method, piece: mesh.indices.length ? pieceOf(held.chunk, 0, mesh, true) : null };
+      held.meshed = {
+        method,
+        piece: mesh.indices.length ? pieceOf(held.chunk, 0, mesh, true) : null,
+      };
     }
     return held.meshed.piece;
   }

@@ -25,7 +25,9 @@ export function unpack(bytes: Uint8Array): Mesh {
   let at = PACKED_HEADER_SIZE;
   for (let vertex = 0; vertex < vertexCount; vertex++, at += stride) {
     for (let axis = 0; axis < 3; axis++) {
-      const steps = isShort ? view.getInt16(at + 2 * axis, true) : view.getInt32(at + 4 * axis, true);
+      const steps = isShort
+        ? view.getInt16(at + 2 * axis, true)
+        : view.getInt32(at + 4 * axis, true);
       positions[3 * vertex + axis] = steps * step;
       normals[3 * vertex + axis] = view.getInt8(at + stride - 4 + axis) / NORMAL_SCALE;
     }

@@ -13,6 +13,7 @@ import { boxFor, NearTerrain } from "./near.js";
 const REST_MS = 300; // between loads that only look for distant edits
 const RETRY_MS = 1500;
 const FIRST_SWAP_MS = 250;
+const SWAP_SLOWING = 1.6; // so that a slow machine spends its time loading, and not redrawing
 const REPORT_MS = 100;
 
 export class Terrain {
@@ -112,19 +113,22 @@ export class Terrain {
 
   /** The first layout replaces nothing, so it is shown as it comes. */
   private async fill(layout: Layout, rev: number, signal: AbortSignal): Promise<void> {
-    let sentMs = 0;
+    const startMs = performance.now();
+    let dueMs = FIRST_SWAP_MS;
     const onChunk = (piece: Piece | null, share: number): void => {
+      const elapsedMs = performance.now() - startMs;
       this.loaded = share;
       if (piece) layout.add(piece);
-      if (!this.shown && performance.now() - sentMs > FIRST_SWAP_MS) {
-        sentMs = performance.now();
+      if (!this.shown && elapsedMs > dueMs) {
+        dueMs = elapsedMs * SWAP_SLOWING;
         this.send(layout);
       }
       this.proceed();
     };
     this.loaded = 0;
     const { plan, nearKeys: near } = layout;
-    for (const piece of await this.far.load({ plan, rev, near, signal, onChunk })) layout.add(piece);
+    for (const piece of await this.far.load({ plan, rev, near, signal, onChunk }))
+      layout.add(piece);
   }
 
   private send({ pieces }: Layout): void {
@@ -142,7 +146,15 @@ export class Terrain {
     this.reportTimer = undefined;
     this.notify({
       kind: "report",
-      report: { progress, farBytes, loaded, hasLoaded: !!this.shown, isCurrent, planCount, failure },
+      report: {
+        progress,
+        farBytes,
+        loaded,
+        hasLoaded: !!this.shown,
+        isCurrent,
+        planCount,
+        failure,
+      },
     });
   }
 }

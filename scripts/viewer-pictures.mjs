@@ -1,0 +1,200 @@
+/** viewer-pictures.mjs KARSTD FOLDER [NAME...]: takes the viewer's pictures for the docs. */
+
+import { execFileSync } from "node:child_process";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { Daemon, launchBrowser, openPage, settle } from "../tests/support/viewer.mjs";
+
+const WINDOW = { width: 1280, height: 720 };
+const TILE = { width: 320, height: 200 };
+const TILES_ACROSS = 4;
+
+const CLIFF = {
+  op: "strata",
+  layers: [
+    { material: "grass", thickness: 2, max_slope: 42 },
+    { material: "dirt", thickness: 3, max_slope: 50 },
+  ],
+  child: {
+    op: "heightmap",
+    expr: "40 * smoothstep(-22, -36, z + 7 * noise2(x * 0.03, 1.3)) + 2 * fbm2(x * 0.05, z * 0.05, 3)",
+  },
+};
+
+const [binary, folder, ...chosen] = process.argv.slice(2);
+const daemon = await new Daemon(binary).start();
+const browser = await launchBrowser();
+
+async function open(world, definition, viewport, address, ops = []) {
+  await daemon.call("PUT", `worlds/${world}`, definition);
+  for (const op of ops) await daemon.call("POST", `worlds/${world}/ops?author=ada`, op);
+  const page = await openPage(browser, { viewport });
+  await page.goto(`${daemon.url}/#world=${world}&${address}`);
+  return page;
+}
+
+function hideControls(page) {
+  return page.$$eval("header, main, footer, .notices", (parts) =>
+    parts.forEach((part) => (part.hidden = true)),
+  );
+}
+
+async function shoot(page) {
+  await settle(page);
+  if (page.errors.length > 0) throw new Error(page.errors.join("\n"));
+  return page.screenshot();
+}
+
+/** Lays out pictures with their names, from a list of [name, PNG]. */
+async function sheet(tiles) {
+  const height = Math.ceil(tiles.length / TILES_ACROSS) * TILE.height;
+  const page = await openPage(browser, { viewport: { width: TILES_ACROSS * TILE.width, height } });
+  const figures = tiles.map(
+    ([name, png]) =>
+      `<div><img src="data:image/png;base64,${png.toString("base64")}"><b>${name}</b></div>`,
+  );
+  await page.setContent(`<style>
+    body { display: flex; flex-wrap: wrap; margin: 0; background: #17202b; font: 13px sans-serif }
+    div { position: relative; height: ${TILE.height}px; outline: 1px solid #17202b }
+    b { position: absolute; left: 0; bottom: 0; padding: 3px 8px; background: #17202b; color: #fff }
+  </style>${figures.join("")}`);
+  return page.screenshot();
+}
+
+async function presets() {
+  const tiles = [];
+  for (const preset of Object.keys((await daemon.call("GET", "presets")).world)) {
+    const page = await open(preset, { preset, seed: 1 }, TILE, "detail=2&radius=2048");
+    await hideControls(page);
+    tiles.push([preset, await shoot(page)]);
+    await page.close();
+  }
+  return sheet(tiles);
+}
+
+/** Each tool and feature is used once before a cliff, with its preview left to the right. */
+async function tools() {
+  const address = "pose=0,16,0,20,-18,105&detail=2&radius=384&hour=14.5";
+  const page = await open("cliff", { generator: CLIFF }, TILE, address);
+  const [ground, face, aside] = [
+    [135, 142],
+    [165, 100],
+    [265, 150],
+  ];
+  await settle(page, 0);
+  await hideControls(page);
+  const features = await page.$$eval("#feature option", (options) =>
+    options.map(({ value, parentElement }) => [value, "7", /cliffs/.test(parentElement.label)]),
+  );
+  const brushes = ["dig", "build", "paint", "smooth", "flatten"].map((name, at) => [
+    name,
+    String(at + 2),
+    at > 2,
+  ]);
+  const tiles = [];
+  let rev = 0;
+  for (const [name, key, isForCliff] of [...brushes, ...features]) {
+    const set = (id, value) =>
+      page.locator(id).evaluate((field, text) => (field.value = text), value);
+    await set("#size", key === "7" ? "6" : "14");
+    await set("#material", name === "paint" ? "sand" : "stone");
+    await set("#feature", key === "7" ? name : "arch");
+    await page.keyboard.press(key);
+    await page.mouse.click(...(isForCliff ? face : ground));
+    await page.mouse.move(...aside);
+    await settle(page, ++rev);
+    tiles.push([name, await shoot(page)]);
+    await page.keyboard.press("Control+z");
+    await settle(page, ++rev);
+  }
+  return sheet(tiles);
+}
+
+async function editor() {
+  const address = "pose=150,22,130,225,-8,120&detail=2.5&radius=2048";
+  const page = await open("mesa", { preset: "canyon", seed: 1 }, WINDOW, address);
+  await settle(page, 0);
+  await page.getByRole("button", { name: "Editor" }).click();
+  await page.getByLabel("Write").selectOption("Density");
+  const source = page.getByLabel("Source");
+  await source.fill((await source.inputValue()).replace("fbm3", "fmb3"));
+  await page.getByRole("button", { name: "Apply" }).click();
+  await page.locator("mark").waitFor();
+  page.errors = []; // the browser logs the refusal
+  return shoot(page);
+}
+
+async function levels() {
+  const address = "pose=0,0,0,30,-32,420&detail=2&radius=2048&levels=true&borders=true";
+  const page = await open("downs", { preset: "hills", seed: 1 }, WINDOW, address);
+  await page.getByRole("button", { name: "View" }).click();
+  return shoot(page);
+}
+
+/** A castle on a mound in the demo world, and a quarry that is being dug. */
+async function valley() {
+  const [x, y, z] = [105, 4, 135];
+  const mound = { min: [x - 130, y - 30, z - 130], max: [x + 130, y + 0.5, z + 130] };
+  const ops = [
+    {
+      op: "cylinder",
+      from: [x, y - 30, z],
+      to: [x, y + 60, z],
+      radius: 92,
+      material: "air",
+      only: ["wood", "leaves"],
+    },
+    {
+      op: "cone",
+      from: [x, y - 30, z],
+      to: [x, y + 40, z],
+      radius: 120,
+      material: "grass",
+      bounds: mound,
+    },
+    { op: "shape_grammar", preset: "castle", seed: 3, scale: 0.8, translate: [x, y, z] },
+    {
+      op: "shape_grammar",
+      preset: "house",
+      rotate: [0, 150, 0],
+      scale: 0.8,
+      translate: [-52, -2, 95],
+    },
+    {
+      op: "path",
+      points: [
+        [22, -3, 30],
+        [2, -5, 42],
+        [-12, -8, 60],
+      ],
+      radius: 12,
+      material: "air",
+    },
+  ];
+  const address = "pose=15,24,55,195,-7,150&hour=15.75";
+  const page = await open("highlands", { preset: "mountains", seed: 1 }, WINDOW, address, ops);
+  await settle(page, ops.length);
+  await page.keyboard.press("2");
+  await page.mouse.move(0.62 * WINDOW.width, 0.72 * WINDOW.height);
+  return shoot(page);
+}
+
+const PICTURES = {
+  viewer: valley,
+  "viewer-presets": presets,
+  "viewer-tools": tools,
+  "viewer-editor": editor,
+  "viewer-levels": levels,
+};
+
+try {
+  for (const name of chosen.length > 0 ? chosen : Object.keys(PICTURES)) {
+    const path = join(folder, `${name}.png`);
+    console.log(`  picture ${path}`);
+    writeFileSync(path, await PICTURES[name]());
+    execFileSync("pngquant", ["--force", "--strip", "--floyd=0.6", "--ext=.png", path]);
+    for (const context of browser.contexts()) await context.close();
+  }
+} finally {
+  await Promise.all([browser.close(), daemon.remove()]);
+}

@@ -1,0 +1,370 @@
+/** The viewer in Chromium, used as a person would use it. */
+
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { after, before, test } from "node:test";
+import {
+  Daemon,
+  launchBrowser,
+  openPage,
+  settle,
+  waitForState,
+  waitUntil,
+} from "../support/viewer.mjs";
+
+const VIEWPORT = { width: 720, height: 440 };
+const MIDDLE = [VIEWPORT.width / 2, VIEWPORT.height / 2];
+const CLEAR_OF_CONTROLS = { x: MIDDLE[0] - 60, y: MIDDLE[1] - 40, width: 120, height: 80 };
+const SMALL_VIEW = "pose=0,0.5,0,0,-50,50&radius=96&detail=2&shadows=false";
+const CHUNKS = [-1, 0].flatMap((x) => [-1, 0].flatMap((y) => [-1, 0].map((z) => [x, y, z])));
+
+let daemon, browser, ada, bob;
+
+before(async () => {
+  [daemon, browser] = await Promise.all([new Daemon(process.env.KARSTD).start(), launchBrowser()]);
+  await daemon.call("PUT", "worlds/field", { preset: "flat" });
+  [ada, bob] = [
+    await openPage(browser, { viewport: VIEWPORT }),
+    await openPage(browser, { viewport: VIEWPORT }),
+  ];
+  for (const page of [ada, bob]) await page.goto(`${daemon.url}/#${SMALL_VIEW}`);
+  for (const page of [ada, bob]) await settle(page, 0);
+});
+
+after(() => Promise.all([browser?.close(), daemon?.remove()]));
+
+/** Runs a test, and then requires that the consoles hold only the failures that it names. */
+function check(name, body, expected = /^$/) {
+  test(name, async () => {
+    await body();
+    const errors = [ada, bob].flatMap((page) => page.errors.splice(0));
+    assert.deepEqual(
+      errors.filter((error) => !expected.test(error)),
+      [],
+    );
+  });
+}
+
+/** The red, green and blue of each pixel in the middle of the window. */
+async function picture(page) {
+  const png = await page.screenshot({ clip: CLEAR_OF_CONTROLS });
+  const values = await page.evaluate(async (bytes) => {
+    const image = await createImageBitmap(
+      new Blob([Uint8Array.from(atob(bytes), (c) => c.charCodeAt(0))]),
+    );
+    const context = new OffscreenCanvas(image.width, image.height).getContext("2d");
+    context.drawImage(image, 0, 0);
+    return context.getImageData(0, 0, image.width, image.height).data.join();
+  }, png.toString("base64"));
+  const flat = values.split(",").map(Number);
+  return Array.from({ length: flat.length / 4 }, (_, at) => flat.slice(4 * at, 4 * at + 3));
+}
+
+const share = (pixels, holds) => pixels.filter(holds).length / pixels.length;
+const isGrass = ([red, green, blue]) => green > red && green > blue + 15;
+const isSky = ([red, green, blue]) => blue >= green && blue > red;
+const changed = (one, other) =>
+  share(one, (pixel, at) =>
+    pixel.some((value, channel) => Math.abs(value - other[at][channel]) > 8),
+  );
+
+const head = async () => (await daemon.call("GET", "worlds/field")).rev;
+const logAfter = async (rev) => (await daemon.call("GET", `worlds/field/ops?after=${rev}`)).ops;
+const press = (page, name) => page.getByRole("button", { name, exact: true }).click();
+const choose = (page, name) => page.getByRole("radio", { name, exact: true }).check();
+
+function daemonHashes() {
+  const hashOf = async (chunk) =>
+    (await daemon.call("GET", `worlds/field/chunks/${chunk.join("/")}`)).hash;
+  return Promise.all(CHUNKS.map(hashOf));
+}
+
+async function assertAgreement(rev, pages = [ada, bob]) {
+  for (const page of pages) {
+    await settle(page, rev);
+    const hashes = await page.evaluate(
+      (all) => Promise.all(all.map((c) => window.karst.hash(c))),
+      CHUNKS,
+    );
+    assert.deepEqual(hashes, await daemonHashes());
+  }
+}
+
+/** Does something that logs one operation, and returns that operation. */
+async function logged(act) {
+  const rev = await head();
+  await act();
+  await waitUntil(async () => (await head()) > rev, "an edit");
+  await settle(ada, rev + 1);
+  return (await logAfter(rev))[0].op;
+}
+
+const undo = () => logged(() => press(ada, "Undo"));
+
+check("textured terrain is drawn, by the replica, with nothing from another host", async () => {
+  const pixels = await picture(ada);
+  assert.ok(share(pixels, isGrass) > 0.95);
+  assert.ok(new Set(pixels.map(String)).size > 40); // level ground with no texture has a handful
+  assert.match(await ada.locator("footer").innerText(), /[1-9]\d* near \+ \d+ far[^]*Mesher: CPU/);
+  const sources = await ada.evaluate(() =>
+    performance.getEntriesByType("resource").map(({ name }) => name),
+  );
+  assert.ok(sources.length > 2 && sources.every((url) => url.startsWith(`${daemon.url}/`)));
+});
+
+check("a click in one page shows in the other, and undo and redo follow the keys", async () => {
+  const [hashes, untouched] = [await daemonHashes(), await picture(bob)];
+  await choose(ada, "Dig");
+  await ada.mouse.click(...MIDDLE);
+  await assertAgreement(1);
+  const dug = await daemonHashes();
+  assert.notDeepEqual(dug, hashes);
+  assert.ok(share(await picture(bob), isGrass) < 0.2);
+
+  await ada.keyboard.press("Control+z");
+  await assertAgreement(2);
+  assert.deepEqual(await daemonHashes(), hashes);
+  assert.equal(changed(await picture(bob), untouched), 0);
+
+  await ada.keyboard.press("Control+Shift+z");
+  await assertAgreement(3);
+  assert.deepEqual(await daemonHashes(), dug);
+});
+
+check("the slider shows the past, which cannot be edited", async () => {
+  await press(bob, "History");
+  await bob.locator("#feed li", { hasText: "dig sphere" }).waitFor();
+  await bob.getByLabel("Revision shown").fill("0");
+  await bob.keyboard.press("Escape");
+  await settle(bob, "0 of 3");
+  assert.ok(share(await picture(bob), isGrass) > 0.95);
+  await press(bob, "Undo");
+  await bob.getByText("The past cannot be edited").waitFor();
+  await press(bob, "Back to now");
+  await settle(bob, 3);
+  assert.ok(share(await picture(bob), isGrass) < 0.2);
+  await undo();
+});
+
+check(
+  "an edit shows with the daemon dead, and arrives after its restart",
+  async () => {
+    const rev = await head();
+    await daemon.stop("SIGKILL");
+    for (const page of [ada, bob]) await waitForState(page, "reconnecting");
+    await ada.mouse.click(...MIDDLE);
+    await choose(ada, "Look");
+    await waitUntil(async () => share(await picture(ada), isGrass) < 0.2, "the prediction");
+    await daemon.start();
+    await assertAgreement(rev + 1);
+    assert.ok(share(await picture(bob), isGrass) < 0.2);
+    await undo();
+  },
+  /ERR_CONNECTION_|ERR_EMPTY_RESPONSE|ERR_INCOMPLETE_CHUNKED|WebSocket connection/,
+);
+
+check("markup in an author, a material or a tag is shown as text", async () => {
+  const [author, name, tag] = ["author", "material", "tag"].map((id) => `<img id=x-${id} src=x>`);
+  await daemon.call("POST", `worlds/field/ops?author=${encodeURIComponent(author)}`, [
+    { op: "add_materials", materials: [{ name, tags: [tag] }] },
+    { op: "sphere", center: [500, 0, 0], radius: 2, material: name },
+  ]);
+  await settle(bob, await head());
+  await bob
+    .locator("#feed li", { hasText: `sphere of ${name}${author}` })
+    .waitFor({ state: "attached" });
+  assert.equal(await bob.locator("#material option").last().textContent(), `${name} (${tag})`);
+  assert.equal(await bob.locator("[id^=x-]").count(), 0);
+});
+
+check("each switch changes the picture, and the URL brings the view back", async () => {
+  const plain = await picture(bob);
+  for (const label of ["Wireframe", "Chunk borders", "Colour by level"]) {
+    const flip = () => bob.getByLabel(label).evaluate((box) => box.click());
+    await flip();
+    await settle(bob);
+    assert.ok(changed(await picture(bob), plain) > 0.01, label);
+    await flip();
+  }
+  await press(bob, "View");
+  await bob.getByLabel("Mesher").selectOption("mc");
+  await bob.keyboard.press("Escape");
+  await bob.keyboard.press("f");
+  await bob.keyboard.down("ArrowUp");
+  await bob.waitForURL(/pose=([^,]+,){4}89,/);
+  await bob.keyboard.up("ArrowUp");
+  assert.match(bob.url(), /world=field/);
+  await bob.reload();
+  await settle(bob);
+  assert.equal(await bob.getByLabel("Mesher").inputValue(), "mc");
+  assert.ok(share(await picture(bob), isSky) > 0.9);
+  await bob.goto("about:blank");
+});
+
+check("every tool works from the keyboard, and a stroke is undone whole", async () => {
+  const hashes = await daemonHashes();
+  const use = (key) =>
+    logged(async () => {
+      await ada.keyboard.press("Escape");
+      await ada.keyboard.press(key);
+      await ada.keyboard.press("Enter");
+    });
+  const ops = [];
+  for (const key of "34567") ops.push(await use(key));
+  assert.deepEqual(
+    ops.map(({ op }) => op),
+    ["sphere", "sphere", "smooth", "flatten", "arch"],
+  );
+  assert.deepEqual(ops[1].only, ["solid"]);
+  for (let left = ops.length; left > 0; left--) await undo();
+
+  const rev = await head();
+  await choose(ada, "Dig");
+  await ada.mouse.move(MIDDLE[0] - 100, MIDDLE[1]);
+  await ada.mouse.down();
+  let wiggles = 0;
+  await waitUntil(async () => {
+    await ada.mouse.move(MIDDLE[0] + 100, MIDDLE[1] + (wiggles++ % 2));
+    return (await head()) === rev + 2;
+  }, "the stroke");
+  await ada.mouse.up();
+  await ada.keyboard.press("Control+z");
+  await assertAgreement(rev + 4, [ada]);
+  assert.deepEqual(await daemonHashes(), hashes);
+  await choose(ada, "Look");
+});
+
+check(
+  "the editor marks the daemon's error where it is, and curl repeats an edit",
+  async () => {
+    await press(ada, "Editor");
+    for (const [kind, text, marked] of [
+      ["Operation", '{"op": "sphere",\n "center": [0, 0, 0], "raduis": 5}', '"raduis"'],
+      ["Operation", '{"op": "density",\n "expr": "a = 1;\\ny - wobble(x)"}', "wobble"],
+      ["Operation", '{"op": "sphere",\n "radius": oops}', "oops"],
+      ["Shape grammar", "A -> size(4)\n  sphere\nB -> size(nope) box", "nope"],
+      ["Density", "# é\ny - hieght", "hieght"],
+    ]) {
+      await ada.getByLabel("Write").selectOption(kind);
+      await ada.getByLabel("Source").fill(text);
+      await press(ada, "Apply");
+      await ada.locator("#editor-result.error").waitFor();
+      await ada.locator("#editor-apply:enabled").waitFor();
+      assert.deepEqual(
+        await ada.locator("mark").allTextContents(),
+        [marked],
+        await ada.locator("#editor-result").innerText(),
+      );
+    }
+    await ada.getByLabel("Source").fill("length(x, y, z) - 4 # Ada's $HOME");
+    const op = await logged(() => ada.keyboard.press("Control+Enter"));
+
+    await press(ada, "Files");
+    await ada.context().grantPermissions(["clipboard-read", "clipboard-write"]);
+    await press(ada, "Copy the last edit as curl");
+    await ada.getByText("Copied.").waitFor();
+    const command = await ada.evaluate(() => navigator.clipboard.readText());
+    assert.deepEqual(
+      await logged(() => execFileSync("sh", ["-c", command], { stdio: "ignore" })),
+      op,
+    );
+  },
+  /status of 4(00|22)/,
+);
+
+check(
+  "a dropped file is placed, a bad one is explained, and the area downloads",
+  async () => {
+    const drop = (name, text) =>
+      ada.evaluate(
+        ([name, text, [clientX, clientY]]) => {
+          const dataTransfer = new DataTransfer();
+          dataTransfer.items.add(new File([text], name));
+          const event = new DragEvent("drop", { dataTransfer, clientX, clientY, bubbles: true });
+          document.querySelector("canvas").dispatchEvent(event);
+        },
+        [name, text, MIDDLE],
+      );
+    const wedge = "v 0 0 0\nv 1 0 0\nv 0 1 0\nv 0 0 1\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n";
+    for (const [name, text, kind] of [
+      ["wedge.obj", wedge, "mesh"],
+      ["map.r16", "abcd".repeat(512), "heightmap"],
+    ]) {
+      const hashes = await daemonHashes();
+      assert.equal((await logged(() => drop(name, text))).op, kind);
+      assert.notDeepEqual(await daemonHashes(), hashes);
+      await undo();
+    }
+    await drop("notes.txt", "no terrain here");
+    await ada.getByText("notes.txt was not placed: ").waitFor();
+
+    const [download] = await Promise.all([
+      ada.waitForEvent("download"),
+      press(ada, "Download this area as GLB"),
+    ]);
+    const file = readFileSync(await download.path());
+    assert.deepEqual([String(file.subarray(0, 4)), file.readUInt32LE(8)], ["glTF", file.length]);
+  },
+  /status of 4(00|22)/,
+);
+
+check("every control has a name", async () => {
+  const unnamed = await ada.$$eval("button, input, select, textarea, canvas", (controls) =>
+    controls
+      .filter(
+        (one) =>
+          !(one.ariaLabel || one.labels?.length || (one.matches("button") && one.textContent)),
+      )
+      .map(({ outerHTML }) => outerHTML),
+  );
+  assert.deepEqual(unnamed, []);
+});
+
+check(
+  "a world is made from a preset and a seed, and opened",
+  async () => {
+    await press(ada, "New world");
+    await ada.getByRole("radio", { name: /^flat/ }).check();
+    await ada.getByLabel("Seed").fill("42");
+    await press(ada, "Create");
+    await ada.waitForFunction(() => document.title.startsWith("flat-42"));
+    await settle(ada, 0);
+    assert.equal((await daemon.call("GET", "worlds/flat-42")).seed, 42);
+    assert.deepEqual(await ada.locator("#world option").allTextContents(), ["field", "flat-42"]);
+    await daemon.call("DELETE", "worlds/flat-42");
+    await ada.getByText("This world cannot be followed").waitFor();
+  },
+  /status of 404/,
+);
+
+check(
+  "a token is asked for, and an edit that it may not make is refused and rolled back",
+  async () => {
+    const guarded = await new Daemon(process.env.KARSTD, {
+      token: "an-admin-token-for-tests",
+    }).start();
+    try {
+      await guarded.call("PUT", "worlds/field", { preset: "flat" });
+      const { token } = await guarded.call("POST", "tokens", { name: "guest", role: "read" });
+      await ada.goto(`${guarded.url}/#${SMALL_VIEW}`);
+      await ada.getByLabel("Token", { exact: true }).fill("wrong");
+      await press(ada, "Connect");
+      await ada.getByText("That token was refused").waitFor();
+      await ada.getByLabel("Token", { exact: true }).fill(token);
+      await press(ada, "Connect");
+      await settle(ada, 0);
+      assert.ok(!ada.url().includes(token));
+
+      await choose(ada, "Dig");
+      await ada.mouse.click(...MIDDLE);
+      await ada.getByText("The edit was refused: ").waitFor();
+      await choose(ada, "Look");
+      await waitUntil(async () => share(await picture(ada), isGrass) > 0.95, "the rollback");
+      await ada.goto("about:blank");
+    } finally {
+      await guarded.remove();
+    }
+  },
+  /status of 401/,
+);
