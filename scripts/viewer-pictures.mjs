@@ -64,7 +64,7 @@ async function sheet(tiles) {
 async function presets() {
   const tiles = [];
   for (const preset of Object.keys((await daemon.call("GET", "presets")).world)) {
-    const page = await open(preset, { preset, seed: 1 }, TILE, "detail=2&radius=2048");
+    const page = await open(preset, { preset, seed: 1 }, TILE, "detail=2&radius=1792");
     await hideControls(page);
     tiles.push([preset, await shoot(page)]);
     await page.close();
@@ -111,7 +111,7 @@ async function tools() {
 }
 
 async function editor() {
-  const address = "pose=150,22,130,225,-8,120&detail=2.5&radius=2048";
+  const address = "pose=150,22,130,225,-8,120&detail=2&radius=1536";
   const page = await open("mesa", { preset: "canyon", seed: 1 }, WINDOW, address);
   await settle(page, 0);
   await page.getByRole("button", { name: "Editor" }).click();
@@ -125,7 +125,7 @@ async function editor() {
 }
 
 async function levels() {
-  const address = "pose=0,0,0,30,-32,420&detail=2&radius=2048&levels=true&borders=true";
+  const address = "pose=0,0,0,30,-32,420&detail=2&radius=1536&levels=true&borders=true";
   const page = await open("downs", { preset: "hills", seed: 1 }, WINDOW, address);
   await page.getByRole("button", { name: "View" }).click();
   return shoot(page);
@@ -156,16 +156,15 @@ async function valley() {
     {
       op: "shape_grammar",
       preset: "house",
-      rotate: [0, 150, 0],
-      scale: 0.8,
-      translate: [-52, -2, 95],
+      rotate: [0, 180, 0],
+      translate: [-48, -2, 125],
     },
     {
       op: "path",
       points: [
-        [22, -3, 30],
-        [2, -5, 42],
-        [-12, -8, 60],
+        [24, -3, 48],
+        [6, -4, 56],
+        [-6, -5, 76],
       ],
       radius: 12,
       material: "air",
@@ -175,7 +174,7 @@ async function valley() {
   const page = await open("highlands", { preset: "mountains", seed: 1 }, WINDOW, address, ops);
   await settle(page, ops.length);
   await page.keyboard.press("2");
-  await page.mouse.move(0.62 * WINDOW.width, 0.72 * WINDOW.height);
+  await page.mouse.move(0.63 * WINDOW.width, 0.655 * WINDOW.height);
   return shoot(page);
 }
 
@@ -192,7 +191,14 @@ try {
     const path = join(folder, `${name}.png`);
     console.log(`  picture ${path}`);
     writeFileSync(path, await PICTURES[name]());
-    execFileSync("pngquant", ["--force", "--strip", "--floyd=0.6", "--ext=.png", path]);
+    execFileSync("pngquant", [
+      "--force",
+      "--strip",
+      "--floyd=0.6",
+      "--speed=1",
+      "--ext=.png",
+      path,
+    ]);
     for (const context of browser.contexts()) await context.close();
   }
 } finally {

@@ -16,7 +16,7 @@
 #define DEMO_SEED 1
 
 /* The browser itself then refuses inline script, framing, and anything from another host. */
-#define POLICY \
+#define POLICY                                                                    \
     "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; base-uri 'none'; " \
     "form-action 'none'; frame-ancestors 'none'"
 

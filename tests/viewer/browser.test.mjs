@@ -37,8 +37,12 @@ after(() => Promise.all([browser?.close(), daemon?.remove()]));
 /** Runs a test, and then requires that the consoles hold only the failures that it names. */
 function check(name, body, expected = /^$/) {
   test(name, async () => {
-    await body();
-    const errors = [ada, bob].flatMap((page) => page.errors.splice(0));
+    let errors;
+    try {
+      await body();
+    } finally {
+      errors = [ada, bob].flatMap((page) => page.errors.splice(0));
+    }
     assert.deepEqual(
       errors.filter((error) => !expected.test(error)),
       [],
@@ -264,6 +268,7 @@ check(
     await ada.context().grantPermissions(["clipboard-read", "clipboard-write"]);
     await press(ada, "Copy the last edit as curl");
     await ada.getByText("Copied.").waitFor();
+    await ada.keyboard.press("Escape");
     const command = await ada.evaluate(() => navigator.clipboard.readText());
     assert.deepEqual(
       await logged(() => execFileSync("sh", ["-c", command], { stdio: "ignore" })),
@@ -299,6 +304,7 @@ check(
     await drop("notes.txt", "no terrain here");
     await ada.getByText("notes.txt was not placed: ").waitFor();
 
+    await press(ada, "Files");
     const [download] = await Promise.all([
       ada.waitForEvent("download"),
       press(ada, "Download this area as GLB"),

@@ -10,6 +10,7 @@ interface Found {
   key?: Span;
 }
 
+const BAD_SYNTAX = /^not valid JSON at line (\d+), column (\d+)/;
 const UNKNOWN_FIELD = /unknown field|has no field/;
 const TOKEN = /"(?:[^"\\]|\\.)*"|[{}[\]]|[^\s{}[\],:"]+/g;
 
@@ -38,8 +39,9 @@ function mapJson(text: string): Map<string, Found> {
 
 /** The word or the character at an offset; the last one, for an offset at the end of a line. */
 function wordAt(text: string, offset: number): Span {
-  const word = /^(?:[\w.]+|\S)/u.exec(text.slice(offset));
-  if (word) return [offset, offset + word[0].length];
+  for (const { 0: word, index } of text.matchAll(/[\w.]+|\S/gu)) {
+    if (index <= offset && offset < index + word.length) return [index, index + word.length];
+  }
   const end = text.slice(0, offset).trimEnd().length;
   return [Math.max(0, end - 1), end];
 }
@@ -64,9 +66,10 @@ function locateInString(text: string, span: Span, line: number, column: number):
 }
 
 export function locateInJson(text: string, problem: Problem): Span | null {
-  const { status, pointer, line, column, detail } = problem;
-  const isUnreadable = status === 400;
-  if (isUnreadable) return locateInSource(text, problem);
+  const { pointer, line, column, detail } = problem;
+  const [, badLine, badColumn] = BAD_SYNTAX.exec(detail) ?? [];
+  if (badLine) return wordAt(text, offsetOf(text, Number(badLine), Number(badColumn)));
+  if (!pointer && line === 0) return null;
 
   // A lone value is its own root. A field that is missing is shown at the object that lacks it.
   const values = mapJson(text);

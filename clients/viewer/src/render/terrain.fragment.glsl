@@ -32,17 +32,18 @@ vec4 paletteAt(int material) {
     return vec4(pow(entry.rgb, vec3(2.2)), round(entry.a * 255.0));
 }
 
-// Each corner's material claims the part of the triangle nearest it, with a ragged edge.
+// Each corner's material claims the part of the triangle nearest it, raggedly if all are natural.
 Surface blendMaterials(float noise) {
     ivec3 ids = cornerMaterials;
     vec3 claim = vec3(dot(cornerWeights, vec3(equal(ids, ids.xxx))),
                       dot(cornerWeights, vec3(equal(ids, ids.yyy))),
                       dot(cornerWeights, vec3(equal(ids, ids.zzz))));
-    claim *= 1.0 + 0.6 * sin(noise * 9.0 + vec3(ids) * 2.4);
+    vec4 a = paletteAt(ids.x), b = paletteAt(ids.y), c = paletteAt(ids.z);
+    if (max(a.a, max(b.a, c.a)) < FIRST_BUILT_LAYER)
+        claim *= 1.0 + 0.6 * sin(noise * 9.0 + vec3(ids) * 2.4);
     float best = max(claim.x, max(claim.y, claim.z));
     float softness = mix(0.25, 0.95, smoothstep(80.0, 500.0, length(offset)));
     vec3 share = max(claim - (1.0 - softness) * best, 0.0);
-    vec4 a = paletteAt(ids.x), b = paletteAt(ids.y), c = paletteAt(ids.z);
     return Surface(mat3(a.rgb, b.rgb, c.rgb) * share / (share.x + share.y + share.z),
                    claim.x == best ? a.a : claim.y == best ? b.a : c.a);
 }

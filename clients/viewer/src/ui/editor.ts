@@ -76,8 +76,8 @@ export class Editor {
   }
 
   private showProblem(text: string, problem: Problem): void {
-    const isPlaced = (problem.pointer || problem.line > 0) && text === this.text.value;
-    const span = isPlaced ? (this.draft.wrap ? locateInSource : locateInJson)(text, problem) : null;
+    const locate = this.draft.wrap ? locateInSource : locateInJson;
+    const span = text === this.text.value ? locate(text, problem) : null;
     if (!span) return this.say(problem.detail, true);
     this.say(`Line ${text.slice(0, span[0]).split("\n").length}: ${problem.detail}`, true);
     this.mark(span);
