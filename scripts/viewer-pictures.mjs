@@ -76,31 +76,45 @@ async function presets() {
 async function tools() {
   const address = "pose=0,16,0,20,-18,105&detail=2&radius=384&hour=14.5";
   const page = await open("cliff", { generator: CLIFF }, TILE, address);
-  const [ground, face, aside] = [
+  const [ground, face, brow, aside] = [
     [135, 142],
     [165, 100],
+    [165, 45],
     [265, 150],
   ];
+  const aims = { smooth: brow, flatten: face, cave: face, grass: brow, snow: brow };
+  for (const name of [
+    "caves",
+    "overhangs",
+    "passage",
+    "undercut",
+    "caverns",
+    "bricks",
+    "camouflage",
+    "ruin",
+  ])
+    aims[name] = face;
+  const sizes = { bridge: 5, castle: 4, station: 3, sponge: 4, smooth: 24 };
   await settle(page, 0);
   await hideControls(page);
-  const features = await page.$$eval("#feature option", (options) =>
-    options.map(({ value, parentElement }) => [value, "7", /cliffs/.test(parentElement.label)]),
-  );
+  const features = (await page.locator("#feature option").allTextContents()).map((name) => [
+    name,
+    "7",
+  ]);
   const brushes = ["dig", "build", "paint", "smooth", "flatten"].map((name, at) => [
     name,
     String(at + 2),
-    at > 2,
   ]);
   const tiles = [];
   let rev = 0;
-  for (const [name, key, isForCliff] of [...brushes, ...features]) {
+  for (const [name, key] of [...brushes, ...features]) {
     const set = (id, value) =>
       page.locator(id).evaluate((field, text) => (field.value = text), value);
-    await set("#size", key === "7" ? "6" : "14");
+    await set("#size", sizes[name] ?? (key === "7" ? 6 : 14));
     await set("#material", name === "paint" ? "sand" : "stone");
     await set("#feature", key === "7" ? name : "arch");
     await page.keyboard.press(key);
-    await page.mouse.click(...(isForCliff ? face : ground));
+    await page.mouse.click(...(aims[name] ?? ground));
     await page.mouse.move(...aside);
     await settle(page, ++rev);
     tiles.push([name, await shoot(page)]);
@@ -111,7 +125,7 @@ async function tools() {
 }
 
 async function editor() {
-  const address = "pose=150,22,130,225,-8,120&detail=2&radius=1536";
+  const address = "pose=125,24,105,222,-8,150&detail=2&radius=1536";
   const page = await open("mesa", { preset: "canyon", seed: 1 }, WINDOW, address);
   await settle(page, 0);
   await page.getByRole("button", { name: "Editor" }).click();
@@ -154,10 +168,17 @@ async function valley() {
     },
     { op: "shape_grammar", preset: "castle", seed: 3, scale: 0.8, translate: [x, y, z] },
     {
-      op: "shape_grammar",
-      preset: "house",
-      rotate: [0, 180, 0],
-      translate: [-48, -2, 125],
+      op: "arch",
+      points: [
+        [-26, -6, 0],
+        [-27, 44, 6],
+        [16, 40, -4],
+        [26, -2, 0],
+      ],
+      radius: 3.4,
+      taper: 1.8,
+      rotate: [0, 50, 0],
+      translate: [-42, -3, 112],
     },
     {
       op: "path",
@@ -174,7 +195,7 @@ async function valley() {
   const page = await open("highlands", { preset: "mountains", seed: 1 }, WINDOW, address, ops);
   await settle(page, ops.length);
   await page.keyboard.press("2");
-  await page.mouse.move(0.63 * WINDOW.width, 0.655 * WINDOW.height);
+  await page.mouse.move(0.645 * WINDOW.width, 0.685 * WINDOW.height);
   return shoot(page);
 }
 

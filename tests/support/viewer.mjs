@@ -7,7 +7,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { chromium } from "playwright-core";
 
-export const DEADLINE_MS = Number(process.env.KARST_TEST_DEADLINE_MS ?? 300_000);
+export const DEADLINE_MS = 300_000;
 
 const BROWSER_FLAGS = [
   "--use-angle=swiftshader",

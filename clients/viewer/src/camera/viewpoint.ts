@@ -1,5 +1,6 @@
 /** Chooses where to stand in a world that is opened with no camera: by the origin, facing a view. */
 
+import { Box3, Vector3 } from "three";
 import { type Daemon, worldPath } from "../daemon.js";
 import type { Pose } from "./rig.js";
 
@@ -19,6 +20,7 @@ const FAN = [-0.6, -0.4, -0.2, 0, 0.2, 0.4, 0.6]; // of sight lines, in radians
 const SUN_BIAS = 0.3;
 const HIGHEST_SKYLINE = 0.2; // as a slope; more would crowd out the sky
 
+const WHOLE = { yaw: 310, pitch: -24, widths: 1.6 };
 const OVER_NOTHING: Pose = [0, 0, 0, 30, -20, DISTANCE];
 
 /** The ground's height, or -Infinity where there is none. */
@@ -36,16 +38,24 @@ async function survey(daemon: Daemon, world: string, lod: number): Promise<Groun
   };
 }
 
-/** The place nearest the origin that has ground. */
-function findFooting(ground: Ground): [x: number, z: number] | null {
-  let nearest: [number, number] | null = null;
-  for (let x = -NEAR_REACH; x <= NEAR_REACH; x += STEP) {
-    for (let z = -NEAR_REACH; z <= NEAR_REACH; z += STEP) {
-      const isNearer = !nearest || Math.hypot(x, z) < Math.hypot(...nearest);
-      if (isNearer && ground(x, z) > -Infinity) nearest = [x, z];
-    }
-  }
-  return nearest;
+/** The points of a survey's grid that have ground. */
+function listGround(ground: Ground, lod: number): Vector3[] {
+  const line = Array.from(
+    { length: 2 * SURVEY_STEPS + 1 },
+    (_, n) => (n - SURVEY_STEPS) * 2 ** lod,
+  );
+  const points = line.flatMap((x) => line.map((z) => new Vector3(x, ground(x, z), z)));
+  return points.filter(({ y }) => y > -Infinity);
+}
+
+/** A world with an end, such as a planet or an imported map, is shown whole. */
+function frameWhole(far: Ground): Pose | null {
+  const box = new Box3().setFromPoints(listGround(far, FAR_LOD));
+  const { min, max } = box;
+  if (box.isEmpty() || Math.max(-min.x, -min.z, max.x, max.z) >= FAR_REACH / 2) return null;
+  const { x, z } = box.getCenter(new Vector3());
+  const width = Math.max(max.x - min.x, max.z - min.z) + 2 ** FAR_LOD;
+  return [x, min.y, z, WHOLE.yaw, WHOLE.pitch, WHOLE.widths * width];
 }
 
 /** Higher where distant, sunlit ground fills more of the picture; -Infinity if ground is too close. */
@@ -79,18 +89,14 @@ export async function findViewpoint(daemon: Daemon, world: string): Promise<Pose
     [NEAR_LOD, FAR_LOD].map((lod) => survey(daemon, world, lod)),
   );
   const ground: Ground = (x, z) => (Math.hypot(x, z) < NEAR_REACH ? near : far)(x, z);
-  const footing = findFooting(near);
-  if (!footing) return OVER_NOTHING;
+  const whole = frameWhole(far);
+  const [footing] = listGround(near, NEAR_LOD).sort(
+    (a, b) => Math.hypot(a.x, a.z) - Math.hypot(b.x, b.z),
+  );
+  if (whole || !footing) return whole ?? OVER_NOTHING;
 
-  const [x, z] = footing;
-  const poseAt = (yaw: number, pitch: number): Pose => [
-    x,
-    near(x, z) + LIFT,
-    z,
-    yaw,
-    pitch,
-    DISTANCE,
-  ];
+  const { x, y, z } = footing;
+  const poseAt = (yaw: number, pitch: number): Pose => [x, y + LIFT, z, yaw, pitch, DISTANCE];
   for (const pitch of PITCHES) {
     const poses = Array.from({ length: BEARINGS }, (_, n) => poseAt((360 * n) / BEARINGS, pitch));
     const ratings = poses.map((pose) => rate(pose, ground));

@@ -23,8 +23,7 @@ export interface Feature extends Action {
 }
 
 const UP = new three.Vector3(0, 1, 0);
-const STRUCTURE_SIDE = 10; // times the size, as are the other lengths here
-const CAVE_LENGTH = 12;
+const CAVE_LENGTH = 12; // times the size, as are the other lengths here
 const RULES_REACH = 4;
 const GRAMMAR_ITERATIONS = 24;
 
@@ -121,9 +120,14 @@ const LANDFORMS = [
   { name: "cave", description: "A winding tunnel into the ground.", ...cave },
 ];
 
+/** At the default size, these come out about as large as their grammars draw them. */
+const STRUCTURE_SIDES: Record<string, number> = { bridge: 19, castle: 22, house: 6.5, station: 21 };
+const OTHER_STRUCTURE_SIDE = 8;
+
 /** It is sunk a little, so that it stands firm on uneven ground. */
-function structureBox({ point, size }: Dab): three.Box3 {
-  return cubeOn(point.clone().addScaledVector(UP, -2), STRUCTURE_SIDE * size);
+function structureBox({ point, size }: Dab, preset: string): three.Box3 {
+  const side = STRUCTURE_SIDES[preset] ?? OTHER_STRUCTURE_SIDE;
+  return cubeOn(point.clone().addScaledVector(UP, -2), side * size);
 }
 
 function rulesBox({ point, size }: Dab): three.Box3 {
@@ -143,7 +147,7 @@ function facingOf(dab: Dab): string {
 interface PresetKind {
   op: string;
   group: string;
-  box(dab: Dab): three.Box3;
+  box(dab: Dab, preset: string): three.Box3;
   /** The field that takes the box. */
   boxField: "fit" | "bounds";
   more?(dab: Dab, preset: string): object;
@@ -172,11 +176,11 @@ function presetAction({ op, box, boxField, more }: PresetKind, preset: string): 
   const opAt = (dab: Dab): Operation => ({
     op,
     preset,
-    [boxField]: boxOf(box(dab)),
+    [boxField]: boxOf(box(dab, preset)),
     seed: dab.seed,
     ...more?.(dab, preset),
   });
-  return { ops: (dab) => [opAt(dab)], ghost: (dab) => ghostOfBox(box(dab)) };
+  return { ops: (dab) => [opAt(dab)], ghost: (dab) => ghostOfBox(box(dab, preset)) };
 }
 
 export function listFeatures(presets: Presets): Feature[] {

@@ -4,7 +4,7 @@ uniform vec3 sunDirection, sunColor, zenithColor, horizonColor;
 uniform highp sampler2DArray patterns;
 
 vec3 skyColor(vec3 direction) {
-    float lowness = exp(-4.5 * max(direction.y, 0.0));
+    float lowness = exp(direction.y > 0.0 ? -4.5 * direction.y : 1.6 * direction.y);
     float sunward = max(dot(direction, sunDirection), 0.0);
     vec3 glow = sunColor * (0.09 * pow(sunward, 5.0) * lowness + 0.1 * pow(sunward, 48.0));
     return mix(zenithColor, horizonColor, lowness) + glow;

@@ -6,7 +6,7 @@ import { CHUNK_SIZE, type Piece, type Plan } from "../messages.js";
 import airSource from "./air.glsl";
 import { Air } from "./air.js";
 import { Chunks } from "./chunks.js";
-import { GHOST_MATERIAL } from "./ghost.js";
+import { Ghost } from "./ghost.js";
 import { FIRST_BUILT_LAYER, makePalette } from "./patterns.js";
 import { ShadowMap } from "./shadow.js";
 import fragmentSource from "./terrain.fragment.glsl";
@@ -64,6 +64,7 @@ export class Stage {
   };
 
   private preview: Preview | null = null;
+  private ghost?: Ghost;
   private isDirty = true;
   private hasStaleShadows = true;
 
@@ -115,14 +116,10 @@ export class Stage {
 
   setPreview(preview: Preview | null): void {
     if (!preview && !this.preview) return;
-    this.preview?.ghost?.removeFromParent();
-    this.preview?.ghost?.geometry.dispose();
+    this.ghost?.discard();
     this.preview = preview;
-    if (preview?.ghost) {
-      preview.ghost.material = GHOST_MATERIAL;
-      GHOST_MATERIAL.uniforms.tint.value = preview.color;
-      this.backdrop.add(preview.ghost);
-    }
+    this.ghost = preview?.ghost && new Ghost(preview.ghost, preview.color);
+    if (this.ghost) this.backdrop.add(this.ghost);
     this.invalidate();
   }
 

@@ -79,7 +79,13 @@ export class Editor {
     const locate = this.draft.wrap ? locateInSource : locateInJson;
     const span = text === this.text.value ? locate(text, problem) : null;
     if (!span) return this.say(problem.detail, true);
-    this.say(`Line ${text.slice(0, span[0]).split("\n").length}: ${problem.detail}`, true);
+
+    // The daemon counts lines within an expression, which may be only a part of this text.
+    const line = text.slice(0, span[0]).split("\n").length;
+    this.say(
+      `Line ${line}: ${problem.detail.replace(/^line \d+, column \d+: | at line \d+, column \d+/, "")}`,
+      true,
+    );
     this.mark(span);
     this.text.focus();
     this.text.setSelectionRange(span[0], span[0]);
