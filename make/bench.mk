@@ -2,7 +2,7 @@
 # its rows as JSON Lines. A peer, NAME_peer.c or .cpp, is built for this very processor.
 
 BENCH_PACKAGES += g++ python3 python3-numpy python3-pytest libopenvdb-dev libtbb-dev libboost-dev \
-	libstb-dev wrk nginx-light
+	libstb-dev wrk nginx-light postgresql $(WASM_PACKAGES) $(NODE_PACKAGES)
 BENCH_TARGETS += bench-all
 
 BENCH_NAMES := $(patsubst tests/bench/%_bench.c,%,$(wildcard tests/bench/*_bench.c))
@@ -29,6 +29,8 @@ $(BENCH_NAMES:%=$(BUILD)/bench/%): $(BUILD)/bench/%: $(OBJ)/tests/bench/%_bench.
 
 .PHONY: bench-all
 bench-all:
-	@$(MAKE) -j$(JOBS) all $(BENCH_PROGRAMS)
+	@$(MAKE) -j$(JOBS) all $(BENCH_PROGRAMS) $(BUILD)/golden-pack $(BUILD)/golden-replay \
+		build/wasm/include/xxhash.h
+	@$(WASM_MAKE) -j$(JOBS) --silent build/wasm/golden-replay.wasm
 	@$(PYTHON) -m tests.bench.report --json $(BUILD)/bench.json \
 		$(BENCH_PROGRAMS) $(call BENCH_CHOSEN,$(BENCH_SCRIPTS))

@@ -14,7 +14,8 @@
 enum {
     RUNS = 3,
     SIZES = 3,
-    SMALLEST_SIDE = 128
+    SMALLEST_SIDE = 128,
+    MOST_MB_AT_256 = 100,
 };
 
 typedef struct measures {
@@ -85,6 +86,8 @@ int main(void) {
                  side);
         snprintf(note, sizeof note, "%zu triangles", sizes[i].triangles);
         bench_row row = {name, "ms", sizes[i].time_ms, .note = note};
+        bench_check(side != 256 || sizes[i].peak_mb.values[0] < MOST_MB_AT_256,
+                    "the castle took too much memory");
         if (i > 0) {
             row.peer_name = "half the size; a surface grows 4 times, a volume 8";
             row.peer = half->time_ms;

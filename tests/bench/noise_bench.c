@@ -104,6 +104,7 @@ int main(void) {
                        .reach = REACH, .note = note};
     bench_row alone = {"Generate B, crossings and normals included, one thread", "ms",
                        .peer_name = peer, .note = karst_isa_name(karst_isa_best())};
+    bench_row pair = {"Generate B, two threads", "ms", .peer_name = "one thread"};
     for (int run = 0; run < RUNS; run++) {
         double start = bench_now_ms();
         stb_fill_terrain(values, SIDE);
@@ -112,6 +113,11 @@ int main(void) {
         start = bench_now_ms();
         generate(workers, 1);
         bench_add(&alone.karst, bench_now_ms() - start);
+        release(&job);
+
+        start = bench_now_ms();
+        generate(workers, 2);
+        bench_add(&pair.karst, bench_now_ms() - start);
         release(&job);
 
         start = bench_now_ms();
@@ -126,9 +132,11 @@ int main(void) {
     alone.peer = whole.peer;
     bench_print(&whole);
     bench_print(&alone);
+    pair.peer = alone.karst;
+    bench_print(&pair);
 
     free(values);
-    for (int i = 0; i < threads; i++)
+    for (int i = 0; i < MAX_THREADS; i++)
         karst_engine_free(&workers[i].engine);
     karst_definition_release(job.world);
     karst_gpu_close(gpu);

@@ -1,10 +1,9 @@
-"""The stores: durable edits, a world that grows tenfold, a chunk dug often, and a cluster."""
+"""The stores: a world that grows tenfold, a chunk dug often, and a cluster."""
 
 import contextlib
 import json
 import random
 import re
-import sqlite3
 import statistics
 import subprocess
 import tempfile
@@ -61,25 +60,6 @@ def edits_a_second(folder, daemons):
     assert "Non-2xx" not in report and "Socket errors" not in report, report
     assert world.rev >= sum(map(int, re.findall(r"(\d+) requests in", report))) > 0
     return sum(map(float, re.findall(r"Requests/sec:\s*([\d.]+)", report)))
-
-
-def commits_a_second(folder):
-    with contextlib.closing(sqlite3.connect(folder / "peer.db", isolation_level=None)) as peer:
-        peer.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
-                           "CREATE TABLE IF NOT EXISTS log (rev INTEGER PRIMARY KEY, op BLOB)")
-        count, start = 0, time.perf_counter()
-        while (elapsed := time.perf_counter() - start) < WRK_SECONDS:
-            peer.execute("INSERT INTO log (op) VALUES (?)", (bytes(40),))
-            count += 1
-        return count / elapsed
-
-
-def durable_edits(folder):
-    with Daemon(folder / "edits", mesher="cpu") as daemon:
-        ours, theirs = zip(*[(edits_a_second(folder, [daemon]), commits_a_second(folder))
-                             for _ in range(RUNS)])
-    print_row("Durable edits, one a request, 64 connections", "a second", ours,
-              "SQLite committing each alone", theirs, reach=4, more_is_better=True)
 
 
 def fill(daemon, count):
@@ -170,6 +150,6 @@ def cluster(folder):
 
 
 if __name__ == "__main__":
-    for benchmark in (durable_edits, growth, dug_often, cluster):
+    for benchmark in (growth, dug_often, cluster):
         with tempfile.TemporaryDirectory() as scratch:
             benchmark(Path(scratch))

@@ -110,12 +110,15 @@ static void run_script(karst_reader script) {
     }
 }
 
-int main(void) {
+/* Any argument limits the run to the best instruction set. */
+int main(int argument_count, char **arguments) {
+    (void)arguments;
     karst_buffer script = {0};
     for (int byte; (byte = getchar()) != EOF;)
         karst_write_u8(&script, (uint8_t)byte);
     engine = karst_engine_make();
-    for (engine.isa = KARST_ISA_BASE; engine.isa <= karst_isa_best(); engine.isa++)
+    for (engine.isa = argument_count > 1 ? engine.isa : KARST_ISA_BASE;
+         engine.isa <= karst_isa_best(); engine.isa++)
         run_script(karst_reader_of(script.bytes, script.size));
     karst_engine_free(&engine);
     karst_buffer_free(&script);
