@@ -285,15 +285,18 @@ check(
       ada.evaluate(
         ([name, text, [clientX, clientY]]) => {
           const dataTransfer = new DataTransfer();
-          dataTransfer.items.add(new File([text], name));
+          dataTransfer.items.add(new File([Uint8Array.from(text, (c) => c.charCodeAt(0))], name));
           const event = new DragEvent("drop", { dataTransfer, clientX, clientY, bubbles: true });
           document.querySelector("canvas").dispatchEvent(event);
         },
         [name, text, MIDDLE],
       );
+    const words = (...values) => Buffer.from(Uint32Array.from(values).buffer).toString("latin1");
+    const cube = `VOX ${words(150)}MAIN${words(0, 44)}SIZE${words(12, 0, 1, 1, 1)}XYZI${words(8, 0, 1, 1 << 24)}`;
     const wedge = "v 0 0 0\nv 1 0 0\nv 0 1 0\nv 0 0 1\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n";
     for (const [name, text, kind] of [
       ["wedge.obj", wedge, "mesh"],
+      ["cube.vox", cube, "voxels"],
       ["map.r16", "abcd".repeat(512), "heightmap"],
     ]) {
       const hashes = await daemonHashes();
