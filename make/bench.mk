@@ -2,7 +2,7 @@
 # its rows as JSON Lines. A peer, NAME_peer.c or .cpp, is built for this very processor.
 
 BENCH_PACKAGES += g++ python3 python3-numpy python3-pytest libopenvdb-dev libtbb-dev libboost-dev \
-	libstb-dev wrk nginx-light postgresql $(WASM_PACKAGES) $(NODE_PACKAGES)
+	libstb-dev wrk nginx-light $(WASM_PACKAGES) $(NODE_PACKAGES)
 BENCH_TARGETS += bench-all
 
 BENCH_NAMES := $(patsubst tests/bench/%_bench.c,%,$(wildcard tests/bench/*_bench.c))
