@@ -185,14 +185,9 @@ bool karst_gpu_collect(karst_gpu *gpu, karst_mesh *meshes, karst_error *err) {
     return finish(gpu, oldest, meshes, &gpu->loss) || works(gpu, err);
 }
 
-/* A short list is cut in several, so that the host's copying overlaps the device's work. */
-static size_t batch_size(size_t count) {
-    enum {
-        PARTS = 3,
-        LEAST = 16
-    };
-    return KARST_MAX((count + PARTS - 1) / PARTS, LEAST);
-}
+/* A short first batch starts the device early, and the host's copying then overlaps its work. Later
+ * ones are as large as they can be, because each batch costs a round of barriers. */
+#define FIRST_BATCH_CHUNKS (KARST_GPU_BATCH_CHUNKS / 4)
 
 bool karst_gpu_mesh(karst_gpu *gpu, const karst_chunk *const *chunks, size_t count,
                     karst_mesh_options options, karst_mesh *meshes, karst_error *err) {
@@ -200,7 +195,7 @@ bool karst_gpu_mesh(karst_gpu *gpu, const karst_chunk *const *chunks, size_t cou
     bool working = works(gpu, err);
     while (working && received < count) {
         if (sent < count && karst_gpu_pending(gpu) < KARST_GPU_BATCHES) {
-            size_t offered = KARST_MIN(count - sent, batch_size(count));
+            size_t offered = sent == 0 ? KARST_MIN(count, FIRST_BATCH_CHUNKS) : count - sent;
             size_t taken = karst_gpu_submit(gpu, chunks + sent, offered, options, err);
             sent += taken;
             working = taken > 0;

@@ -10,6 +10,7 @@
 
 _Static_assert(SIDE == KARST_CHUNK_SIDE && BATCH_CHUNKS == KARST_GPU_BATCH_CHUNKS,
                "the shaders' constants are the engine's");
+_Static_assert(3 * SIDE * ROWS <= 1 << INDEX_BITS, "any index fits in a packed triangle");
 _Static_assert(HEADER_SLOTS + REGION_SLOTS(UNITS_FOR(3 * SIDE * ROWS)) <= BATCH_SLOTS,
                "any chunk fits in a batch");
 
@@ -96,18 +97,47 @@ static void cut_quads(const karst_slot *quads, uint32_t count, uint32_t *indices
     }
 }
 
+static uint64_t packed_triangle(const karst_slot *pair, int which) {
+    return pair->words[2 * which] | (uint64_t)pair->words[2 * which + 1] << 32;
+}
+
+static uint32_t count_triangles(const karst_slot *pairs, uint32_t count) {
+    uint32_t triangles = count;
+    for (uint32_t pair = 0; pair < count; pair++)
+        triangles += packed_triangle(&pairs[pair], 1) != 0;
+    return triangles;
+}
+
+static void unpack_triangle(uint64_t packed, uint32_t *indices) {
+    indices[0] = packed & ((1u << INDEX_BITS) - 1);
+    indices[1] = packed >> INDEX_BITS & ((1u << INDEX_BITS) - 1);
+    indices[2] = (uint32_t)(packed >> 2 * INDEX_BITS);
+}
+
+/* A missing second triangle is written and then overwritten, which is quicker than a branch. */
+static void unpack_pairs(const karst_slot *pairs, uint32_t count, uint32_t *indices) {
+    for (uint32_t pair = 0; pair < count; pair++) {
+        uint64_t first = packed_triangle(&pairs[pair], 0),
+                 second = packed_triangle(&pairs[pair], 1);
+        int to_second = 3 * (second != 0);
+        unpack_triangle(second, indices + to_second);
+        unpack_triangle(first, indices);
+        indices += to_second + 3;
+    }
+}
+
 static karst_mesh read_mesh(const karst_region *region, const karst_slot *slots,
                             karst_mesh_options options, karst_arena *scratch) {
     bool cubes = options.method == KARST_MESH_MC;
     const uint32_t *counts = slots[COUNTS_AT(region->units)].words;
     if (counts[FACES] == 0)
         return karst_mesh_make(region->key, 0, 0);
-    karst_mesh mesh =
-        karst_mesh_make(region->key, counts[VERTICES], counts[FACES] * (cubes ? 3 : 6));
-    copy_triples(mesh.vertices, slots + VERTICES_AT(region->units, cubes), mesh.vertex_count);
     const karst_slot *faces = slots + FACES_AT(region->units);
+    uint32_t triangles = cubes ? count_triangles(faces, counts[FACES]) : 2 * counts[FACES];
+    karst_mesh mesh = karst_mesh_make(region->key, counts[VERTICES], 3 * triangles);
+    copy_triples(mesh.vertices, slots + VERTICES_AT(region->units, cubes), mesh.vertex_count);
     if (cubes)
-        copy_triples(mesh.indices, faces, counts[FACES]);
+        unpack_pairs(faces, counts[FACES], mesh.indices);
     else
         cut_quads(faces, counts[FACES], mesh.indices);
     if (region->split_materials)
@@ -119,7 +149,7 @@ static bool counts_are_possible(const karst_region *region, const karst_slot *sl
     const uint32_t *counts = slots[region->at + COUNTS_AT(region->units)].words;
     return counts[VERTICES] <= MAX_VERTICES(region->units, cubes) &&
            counts[FACES] <= MAX_FACES(region->units, cubes) &&
-           counts[VERTICES] <= 4 * counts[FACES];
+           counts[VERTICES] <= (cubes ? 6 : 4) * counts[FACES];
 }
 
 bool karst_read_back(const karst_manifest *manifest, const karst_slot *slots, karst_mesh *meshes,

@@ -11,6 +11,7 @@ layout(constant_id = 2) const bool TEXEL_READS = false;
 layout(binding = 0, std430) buffer word_view { int words[]; };
 layout(binding = 1, std430) buffer slot_view { ivec4 slots[]; };
 layout(binding = 1, std430) buffer three_word_view { ivec3 short_slots[]; };
+layout(binding = 1, std430) buffer two_word_view { ivec2 two_words[]; };
 layout(binding = 2) uniform isamplerBuffer word_texels;
 layout(binding = 3) uniform isamplerBuffer slot_texels;
 

@@ -1,61 +1,50 @@
-/* For each triangle of a marching cubes mesh. The pyramid expands rows into triangles, and the
- * row's digits carry the descent on to the cell. */
+/* For each pair of triangles in a marching cubes cell. Most cells have just one pair, and so are
+ * read once. The pyramid leads to the row, and the row's tally to the cell. */
 #version 450
 #define KIND FACES
 #include "gpu/shaders/items.glsl"
 
-/* The x of the cell that holds the row's triangle `rank`, which becomes its rank in the cell. */
-int find_cell(uvec4 digits, inout int rank) {
-    uvec4 byte_sums = (digits + (digits >> 4) & 0x0f0f0f0fu) * 0x01010101u;
-    int cell = 0;
-    uint word = digits[0], sums = byte_sums[0];
-    UNROLLED for (int next = 1; next < 4; next++) {
-        bool later = rank >= int(sums >> 24);
-        rank -= later ? int(sums >> 24) : 0;
-        cell += later ? 8 : 0;
-        word = later ? digits[next] : word;
-        sums = later ? byte_sums[next] : sums;
+/* The vertex on each of cell x's edges, where it is crossed. */
+int[CELL_EDGES] number_edges(item face, row_block block, int x) {
+    ivec4 firsts[4];
+    UNROLLED for (int side = 0; side < 4; side++) {
+        firsts[side] = read_slot(face.chunk.at + ROW_VERTICES_AT + face.row + corner_row(2 * side));
     }
-    uint bytes_passed = (rank * 0x01010101u + 0x80808080u - sums) >> 7 & 0x01010101u;
-    int shift = int(bytes_passed * 0x08080808u >> 24);
-    rank -= int(sums << 8 >> shift & 0xff);
-    int lower = int(word >> shift & 15);
-    cell += (shift >> 2) + int(rank >= lower);
-    rank -= rank >= lower ? lower : 0;
-    return cell + 1;
-}
-
-/* Digit `place` of a case. */
-int case_digit(ivec2 digits, int place) {
-    return (place < 8 ? digits.x : digits.y) >> CASE_DIGIT_BITS * (place & 7) & CASE_DIGIT_MASK;
-}
-
-uint side_samples(row_block block, int side, bool shifted) {
-    uint samples = 0;
-    UNROLLED for (int each = 0; each < 4; each++) {
-        uint bits = shifted ? block.sides[each].from_2 : block.sides[each].from_1;
-        samples = side == each ? bits : samples;
+    int vertices[CELL_EDGES];
+    UNROLLED for (int edge = 0; edge < CELL_EDGES; edge++) {
+        int axis = EDGE_AXIS(edge), lower = EDGE_LOWER_CORNER(edge), side = lower >> 1;
+        uint crossed = crossed_edges(block, side, axis);
+        vertices[edge] = firsts[side][axis] + count_to(crossed, x - 1);
+        vertices[edge] += int(crossed >> (x - 1)) & lower & 1;
     }
-    return samples;
+    return vertices;
 }
 
-int vertex_on_edge(item face, row_block block, int x, int edge) {
-    int axis = edge >> 2, offsets = (edge & 3) << (axis + 1);
-    int lower = (offsets | offsets >> 3) & 7, side = lower >> 1;
-    uint crossed = side_samples(block, side, false) ^ side_samples(block, side | axis, axis == 0);
-    int first = read_word(face.chunk.at + ROW_VERTICES_AT + face.row + corner_row(lower), axis);
-    return first + count_to(crossed, x - 1 + (lower & 1));
+/* From three digits of a case to a packed triangle. */
+ivec2 make_triangle(int vertices[CELL_EDGES], int digits) {
+    ivec3 edges = ivec3(digits) >> CASE_DIGIT_BITS * ivec3(0, 1, 2) & CASE_DIGIT_MASK;
+    ivec3 indices = ivec3(vertices[0]);
+    UNROLLED for (int edge = 1; edge < CELL_EDGES; edge++) {
+        indices = mix(indices, ivec3(vertices[edge]), equal(edges, ivec3(edge)));
+    }
+    return ivec2(indices.x | indices.y << INDEX_BITS,
+                 indices.y >> (32 - INDEX_BITS) | indices.z << (2 * INDEX_BITS - 32));
+}
+
+/* The six digits of a case that follow its count and `pair` earlier pairs. */
+int pair_digits(uvec2 digits, int pair) {
+    return int(pair == 0 ? digits.x >> 4 : pair == 1 ? digits.x >> 28 | digits.y << 4 : digits.y >> 20);
 }
 
 void make(item face) {
     region chunk = face.chunk;
-    int x = find_cell(read_slot(chunk.at + ROW_TRIANGLES_AT + face.row), face.rank);
     row_block block = read_rows(chunk, face.row);
-    ivec2 digits = read_slot(CASES_AT + cell_corners(block, x)).xy;
-    ivec3 indices;
-    UNROLLED for (int corner = 0; corner < 3; corner++) {
-        int edge = case_digit(digits, 1 + 3 * face.rank + corner);
-        indices[corner] = vertex_on_edge(face, block, x, edge);
-    }
-    short_slots[chunk.at + FACES_AT(chunk.units) + face.number] = indices;
+    int pair = face.rank, x = find_in_tally(count_pairs(block), pair);
+    ivec2 cell_case = read_slot(CASES_AT + cell_corners(block, x)).xy;
+    int vertices[CELL_EDGES] = number_edges(face, block, x);
+    int digits = pair_digits(cell_case, pair);
+    ivec2 second = make_triangle(vertices, digits >> 3 * CASE_DIGIT_BITS);
+    bool has_second = 2 * pair + 1 < (cell_case.x & CASE_DIGIT_MASK);
+    slots[chunk.at + FACES_AT(chunk.units) + face.number] =
+        ivec4(make_triangle(vertices, digits), has_second ? second : ivec2(0));
 }

@@ -14,9 +14,8 @@ void make(item vertex) {
     region chunk = vertex.chunk;
     row_block block = read_rows(chunk, vertex.row);
     row_edges edges = find_item_edges(block);
-    if (vertex.rank == 0)
-        short_slots[chunk.at + ROW_VERTICES_AT + vertex.row] =
-            vertex.number + ivec3(0, edges.counts.x, edges.counts.x + edges.counts.y);
+    short_slots[row_note_at(vertex)] =
+        vertex.number + ivec3(0, edges.counts.x, edges.counts.x + edges.counts.y);
     row_edge edge = find_edge(block, edges, vertex.rank);
     ivec3 firsts = block.sides[0].first_plane;
     int first = edge.axis == 0 ? firsts.x : edge.axis == 1 ? firsts.y : firsts.z;

@@ -23,9 +23,7 @@ void make(item vertex) {
     region chunk = vertex.chunk;
     row_block block = read_rows(chunk, vertex.row);
     dual_cells cells = find_dual_cells(block);
-    if (vertex.rank == 0)
-        short_slots[chunk.at + ROW_VERTICES_AT + vertex.row] =
-            ivec3(cells.mask, vertex.number + cells.in_apron, 0);
+    two_words[2 * row_note_at(vertex)] = ivec2(cells.mask, vertex.number + cells.in_apron);
     int x = vertex.rank < cells.in_apron ? 0 : find_bit(cells.mask, vertex.rank - cells.in_apron);
     cell here = read_cell(chunk, block, x);
     int material = corner_material(chunk, vertex.row, x, material_corner(here.corners));

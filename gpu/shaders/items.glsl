@@ -51,6 +51,13 @@ void main() {
     } while (number < end);
 }
 
+/* Where a vertex notes how faces find those of its row. Only the row's first need do so. The others
+ * write to their own slot, ahead of its real contents: that is quicker than to diverge. */
+int row_note_at(item vertex) {
+    int own = VERTICES_AT(vertex.chunk.units, CUBES) + vertex.number;
+    return vertex.chunk.at + (vertex.rank == 0 ? ROW_VERTICES_AT + vertex.row : own);
+}
+
 /* A karst_vertex that lies `inside` grid steps from sample x of the row. */
 ivec3 pack_vertex(row_block block, int x, ivec3 inside, int normal, int material) {
     ivec3 position = (ivec3(x, block.place) - 1) * GRID + inside & 0xffff;

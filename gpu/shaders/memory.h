@@ -63,13 +63,10 @@
  * its cells and the number of the first past cell 0; else the first's number along each axis. */
 #define ROW_VERTICES_AT (LEAF_SUMS_AT + PYRAMID_LEAVES / SLOT_WORDS + 1)
 
-/* Working, for each row that has marching cubes triangles: a digit for each cell, counting them. */
-#define ROW_TRIANGLES_AT (ROW_VERTICES_AT + ROWS)
-
 /* Uploaded, for each row: its solid bits 0 to 31; its bits 2 to 33; the number of its first plane
  * along x past sample 0; and a byte each for how much later those along y and z are. Rows follow
  * that are read but never count. */
-#define SOLID_AT (ROW_TRIANGLES_AT + ROWS)
+#define SOLID_AT (ROW_VERTICES_AT + ROWS)
 #define PLANES_AT (SOLID_AT + PYRAMID_LEAVES * PYRAMID_FAN + SIDE + 1)
 
 /* Uploaded: two words a row for each bit that the materials use, unless that is only one. */
@@ -86,8 +83,10 @@
 #define COUNTS_AT(units) (CREASES_AT(units) + (units)*UNIT_CELLS)
 #define COUNT_OF_CELLS 2
 
-/* Read back. A triangle is three indices. A quad is four, with the diagonal from the first. A cell
- * has fewer triangles than planes. */
+/* Read back. A quad is four indices, with the diagonal from the first. A marching cubes face is a
+ * pair of triangles, each with its indices packed in two words; a missing second one is zero. A
+ * cell has fewer triangles than planes. */
+#define INDEX_BITS 21
 #define FACES_AT(units) (COUNTS_AT(units) + 1)
 #define MAX_FACES(units, cubes) ((units) * ((cubes) ? 4 * UNIT_PLANES : UNIT_PLANES))
 

@@ -22,21 +22,38 @@ int count_to(uint mask, int x) {
     return bitCount(x == 0 ? 0 : mask << (32 - x & 31));
 }
 
-/* The x of the bit that has `rank` others below it. */
-int find_bit(uint mask, int rank) {
+/* A number from 0 to 3 for each x. */
+struct tally {
+    uint ones, twos;
+};
+
+/* How many bits are set in each run of 1, 2, 4, 8 and 16. */
+uint[5] count_runs(uint mask) {
     uint counts[5];
     counts[0] = mask;
     counts[1] = mask - (mask >> 1 & 0x55555555u);
     counts[2] = (counts[1] & 0x33333333u) + (counts[1] >> 2 & 0x33333333u);
     counts[3] = counts[2] + (counts[2] >> 4) & 0x0f0f0f0fu;
     counts[4] = counts[3] + (counts[3] >> 8);
+    return counts;
+}
+
+/* The x that holds the item with `rank` others below it, which becomes its rank at that x. */
+int find_in_tally(tally items, inout int rank) {
+    uint ones[5] = count_runs(items.ones), twos[5] = count_runs(items.twos);
     int bit = 0;
     UNROLLED for (int power = 4; power >= 0; power--) {
-        int lower = low_bits(int(counts[power] >> bit), power + 1);
+        int lower = low_bits(int(ones[power] >> bit), power + 1) +
+                    2 * low_bits(int(twos[power] >> bit), power + 1);
         bit += rank >= lower ? 1 << power : 0;
         rank -= rank >= lower ? lower : 0;
     }
     return bit + 1;
+}
+
+/* The x of the bit that has `rank` others below it. */
+int find_bit(uint mask, int rank) {
+    return find_in_tally(tally(mask, 0), rank);
 }
 
 struct bit_row {
@@ -103,6 +120,31 @@ dual_cells find_dual_cells(row_block block) {
     uint across = face_edges(block, 0, 1) | face_edges(block, 2, 1) | face_edges(block, 0, 2) |
                   face_edges(block, 1, 2);
     return dual_cells(along | across | across >> 1, int(across & 1));
+}
+
+/* For each owned cell, half its marching cubes triangles, rounded up. By Euler's formula a cell has
+ * a triangle for each solid corner, less two for each wholly solid side. The exceptions are a cell
+ * with no air, and one with air at just two opposite corners: that has two, and the sum says six. */
+tally count_pairs(row_block block) {
+    uint solid[8], even = ~0u, full = ~0u;
+    tally pairs = tally(0, 0);
+    UNROLLED for (int corner = 0; corner < 8; corner++) {
+        bit_row samples = block.sides[corner >> 1];
+        solid[corner] = (corner & 1) == 0 ? samples.from_1 : samples.from_2;
+        uint begun = even & solid[corner];
+        pairs = tally(pairs.ones ^ begun, pairs.twos ^ pairs.ones & begun);
+        even ^= solid[corner];
+        full &= solid[corner];
+    }
+    UNROLLED for (int side = 0; side < 6; side++) {
+        int axis = side >> 1, first = (side & 1) << axis;
+        int next = 1 << NEXT_AXIS(axis), last = 1 << LAST_AXIS(axis);
+        uint whole =
+            solid[first] & solid[first | next] & solid[first | last] & solid[first | next | last];
+        pairs = tally(pairs.ones ^ whole, pairs.twos ^ ~pairs.ones & whole);
+    }
+    uint owned = is_owned(block.place.x) && is_owned(block.place.y) ? ~full : 0;
+    return tally(pairs.ones & owned, pairs.twos & owned & ~(pairs.ones & even));
 }
 
 /* The edges up from the first row that make items, by axis. */

@@ -108,37 +108,53 @@ FUNCTION quadric cell_quadric(cell here, mass mean) {
     return result;
 }
 
+STRUCT(descent) {
+    triple at;
+    triple before;
+    lanes steps_left;
+};
+
+/* Moves nothing that has no steps left. */
+FUNCTION descent step_downhill(descent now, quadric error, triple centre) {
+    descent next;
+    lanes unrest = all_lanes(0);
+    UNROLLED for (int axis = 0; axis < 3; axis++) {
+        lanes downhill = error.pull.v[axis] - dot_product(error.matrix[axis], now.at);
+        lanes push = shift_rounded(downhill, MATRIX_BITS - 1);
+        lanes momentum = (now.at.v[axis] - now.before.v[axis]) >> 2;
+        lanes low = shift_up(1 - centre.v[axis], EXTRA_BITS);
+        lanes high = low + ((GRID - 2) << EXTRA_BITS);
+        next.at.v[axis] = greater(lesser(now.at.v[axis] + momentum + push, high), low);
+        unrest |= (push + AT_REST) | (momentum + AT_REST);
+    }
+    lanes steps_left = choose((unrest & -2 * AT_REST) == 0, all_lanes(0), now.steps_left);
+    UNROLLED for (int axis = 0; axis < 3; axis++) {
+        next.at.v[axis] = choose(steps_left > 0, next.at.v[axis], now.at.v[axis]);
+    }
+    next.before = now.at;
+    next.steps_left = steps_left - 1;
+    return next;
+}
+
 /* Descends from the centre of mass with momentum, never leaving the cell. Directions that the
  * planes fix firmly converge by half each step, and those that they barely fix barely move, which
  * is what a truncated pseudo-inverse is for. */
 FUNCTION triple nearest_to_planes(quadric error, triple centre) {
-    triple at;
-    at.v[0] = at.v[1] = at.v[2] = all_lanes(0);
-    triple before = at;
-    lanes steps_left = all_lanes(DESCENT_STEPS);
+    descent now;
+    now.at.v[0] = now.at.v[1] = now.at.v[2] = all_lanes(0);
+    now.before = now.at;
+    now.steps_left = all_lanes(DESCENT_STEPS);
+
+    /* Outside the loop, the first step's products with zero are compiled away. */
+    now = step_downhill(now, error, centre);
     do {
-        triple next;
-        lanes unrest = all_lanes(0);
-        UNROLLED for (int axis = 0; axis < 3; axis++) {
-            lanes downhill = error.pull.v[axis] - dot_product(error.matrix[axis], at);
-            lanes push = shift_rounded(downhill, MATRIX_BITS - 1);
-            lanes momentum = (at.v[axis] - before.v[axis]) >> 2;
-            lanes low = shift_up(1 - centre.v[axis], EXTRA_BITS);
-            lanes high = low + ((GRID - 2) << EXTRA_BITS);
-            next.v[axis] = greater(lesser(at.v[axis] + momentum + push, high), low);
-            unrest |= (push + AT_REST) | (momentum + AT_REST);
-        }
-        steps_left = choose((unrest & -2 * AT_REST) == 0, all_lanes(0), steps_left);
-        before = at;
-        UNROLLED for (int axis = 0; axis < 3; axis++) {
-            at.v[axis] = choose(steps_left > 0, next.v[axis], at.v[axis]);
-        }
-        steps_left -= 1;
-    } while (any_lane(steps_left > 0));
+        now = step_downhill(now, error, centre);
+    } while (any_lane(now.steps_left > 0));
+    triple point;
     UNROLLED for (int axis = 0; axis < 3; axis++) {
-        at.v[axis] = centre.v[axis] + shift_rounded(at.v[axis], EXTRA_BITS);
+        point.v[axis] = centre.v[axis] + shift_rounded(now.at.v[axis], EXTRA_BITS);
     }
-    return at;
+    return point;
 }
 
 /* Strictly inside the cell: by dual contouring if `sharp`, else by surface nets. */
