@@ -22,7 +22,7 @@
 #endif
 
 enum {
-    FIRST_PAGE_BYTES = 1 << 10,
+    FIRST_PAGE_BYTES = 1000, /* with its header, still within glibc's cache for each thread */
     LARGEST_SHARED_PAGE_BYTES = 1 << 20,
     KEPT_BYTES = 8 << 20,
     VECTOR_ALIGNMENT = 64,
