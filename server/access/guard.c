@@ -2,6 +2,7 @@
 #include "engine/base/text.h"
 #include "server/access/access.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 
 const char *const karst_role_names[] = {[KARST_ROLE_PUBLIC] = "public",
@@ -54,10 +55,23 @@ bool karst_guard(const karst_principal *principal, const karst_action *action, k
     return true;
 }
 
+/* A revert of what is undone already changes no sample, but keeps it from being restored. So it
+ * counts as writing wherever its targets do. */
 bool karst_guard_claim(const karst_principal *principal, const karst_claim *claim,
                        karst_error *err) {
+    karst_box writes = claim->bounds;
+    for (size_t i = 0; principal && i < claim->target_count; i++) {
+        const karst_entry *target = claim->targets[i];
+        if (target->intent == KARST_INTENT_ROLLBACK && principal->role < KARST_ROLE_ADMIN)
+            return karst_fail(err, KARST_FORBIDDEN,
+                              "this bears on the rollback at revision %" PRIu64
+                              ", which only an admin may take back",
+                              target->rev);
+        if (target->kind != KARST_ENTRY_REVERT)
+            writes = karst_box_union(writes, target->bounds);
+    }
     karst_action action = {.role = KARST_ROLE_EDIT,
-                           .writes = &claim->bounds,
+                           .writes = &writes,
                            .changes_definition = claim->kind == KARST_ENTRY_MATERIALS,
                            .cost = claim->cost};
     return karst_guard(principal, &action, err);

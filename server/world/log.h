@@ -16,7 +16,7 @@ typedef struct karst_claim {
     karst_entry_kind kind;
     karst_box bounds, reads, source;
     double cost;
-    const karst_entry *const *targets; /* the entries that a revert undoes or restores */
+    const karst_entry *const *targets; /* those that a revert names, and that those name in turn */
     size_t target_count;
 } karst_claim;
 

@@ -77,7 +77,6 @@ typedef struct planner {
     const karst_revert *named;
 
     karst_entries reached; /* those named, then those that reverts among them name, and so on */
-    size_t named_count;
     karst_map seen;
     uint64_t oldest;
 
@@ -123,7 +122,6 @@ static bool reach_named(planner *self, karst_error *err) {
             karst_error_prefix(err, "/revs/%zu", i);
         return false;
     }
-    self->named_count = self->reached.count;
     return true;
 }
 
@@ -159,11 +157,9 @@ static void add_toggled(planner *self, karst_entries *targets) {
     mark_undone(&self->before, &self->undone_after);
     for (size_t i = 0; i < self->reached.count; i++) {
         const karst_entry *entry = self->reached.items[i];
-        bool toggled = entry->kind != KARST_ENTRY_REVERT && is_toggled(self, entry->rev);
-        if (toggled)
+        if (entry->kind != KARST_ENTRY_REVERT && is_toggled(self, entry->rev))
             add_part(self, entry, true);
-        if (toggled || i < self->named_count)
-            karst_entries_add(targets, karst_entry_retain(entry));
+        karst_entries_add(targets, karst_entry_retain(entry));
     }
 }
 

@@ -29,7 +29,7 @@ typedef struct karst_revert_limits {
 } karst_revert_limits;
 
 /* Completes the draft of a revert's entry, which has its revision, with its parts, bounds and cost.
- * Adds the entries that it names or toggles to `targets`. NULL on an error. */
+ * Adds the entries that it names, and that those name in turn, to `targets`. NULL on an error. */
 karst_entry *karst_revert_plan(karst_reading *reading, const karst_entry *draft,
                                karst_revert_limits limits, karst_entries *targets,
                                karst_error *err);

@@ -138,6 +138,36 @@ def test_undo_and_rollback_cannot_reach_out_of_a_claim(admin):
     assert world.rev == 1
 
 
+def test_a_revert_that_changes_nothing_yet_is_held_to_a_claim_too(admin):
+    """Or it would pin another's undone edit, anywhere, so that their redo did nothing."""
+    world = admin.create_world()
+    ann = world.as_token(admin.create_token("edit", name="ann"))
+    eve = world.as_token(admin.create_token("edit", name="eve", box=CLAIM))
+    ann.apply(ball(500))
+    ann.post("/undo")
+    world.apply({"op": "revert", "revs": [1]})
+    for rev in (1, 2, 3):
+        assert "box" in eve.post("/ops", {"op": "revert", "revs": [rev]}, expect=403).json["detail"]
+    world.post("/undo")
+    ann.post("/redo")
+    assert world.voxels([500, 0, 0, 500, 0, 0]).all()
+
+
+def test_only_an_admin_takes_a_rollback_back(admin):
+    world = admin.create_world()
+    eve = world.as_token(admin.create_token("edit", name="eve"))
+    eve.apply(ball())
+    world.post("/rollback", of="eve")
+    refusals = [eve.post("/ops", {"op": "revert", "revs": [2]}, expect=403)]
+    world.post("/undo")
+    redone = world.post("/redo").json["rev"]
+    refusals.append(eve.post("/ops", {"op": "revert", "revs": [redone]}, expect=403))
+    assert all("rollback" in each.json["detail"] for each in refusals)
+    assert not world.voxels([0, 0, 0, 0, 0, 0]).any()
+    world.apply({"op": "revert", "revs": [2]})
+    assert world.voxels([0, 0, 0, 0, 0, 0]).all()
+
+
 def test_a_token_caps_the_cost_of_an_operation(admin):
     player = admin.create_world().as_token(admin.create_token("edit", max_cost=500_000))
     player.apply(ball())
