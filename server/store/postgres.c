@@ -220,10 +220,12 @@ static bool set_up(connection *self, karst_error *err) {
                       (unsigned long long)version.integers[0], KARST_STORE_VERSION);
 }
 
-/* libpq's own complaint about a malformed URL quotes it, password and all. */
+/* libpq's own complaint about a malformed URL quotes it, password and all. So does a failure to
+ * connect, where a bare / or @ in the password has made part of it the port, host or database. */
 static bool check_url(const char *url, karst_error *err) {
     PQconninfoOption *options = PQconninfoParse(url, NULL);
-    bool ok = options;
+    const char *start = strstr(url, "//") + 2, *mark = memrchr(start, '@', strcspn(start, "?"));
+    bool ok = options && (!mark || mark == strpbrk(start, "/@"));
     PQconninfoFree(options);
     return ok || karst_fail(err, KARST_INVALID,
                             "--store is malformed; write postgres://user:password@host:port/name, "

@@ -111,6 +111,11 @@ def test_no_secret_is_echoed(karstd):
         karstd("hunter2", status=2),
         karstd(config="admin_token hunter2=\n", status=2),
     ]
+    # Unescaped, these marks make part of a password pass for the port, the host or the database.
+    for password in ["hunter2/x", "/hunter2", "x@%2Fhunter2", "hunter2%"]:
+        said.append(karstd("--listen=0", f"--store=postgres://%2Fabsent:{password}@%2Fabsent/karst",
+                           status=1))
+        assert "percent-encoded" in said[-1]
     assert "hunter2" not in "".join(said)
 
 
