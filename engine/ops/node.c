@@ -9,6 +9,14 @@
 /* The most by which nested placements may stretch or squeeze, together. */
 #define MAX_STRETCH 1e8
 
+/* Nanoseconds to reach a node and find that it has little to do. */
+#define VISIT_COST 300.0
+
+/* Nanoseconds to cut one fill at one clip: once, for each row along x, and for each sample. */
+#define CLIP_COST 200.0
+#define CLIP_ROW_COST 30.0
+#define CLIP_SAMPLE_COST 1.0
+
 enum {
     MAX_OP_MEGABYTES = 128
 };
@@ -87,6 +95,7 @@ void karst_estimate_add(karst_estimate *group, const karst_estimate *child) {
     group->shape_count += child->shape_count;
     group->chunk_cost += child->chunk_cost;
     group->region_cost += child->region_cost;
+    group->visit_cost += child->visit_cost;
 }
 
 double karst_fill_cost(karst_extent local, const karst_frame *frame, double sample_cost) {
@@ -94,10 +103,14 @@ double karst_fill_cost(karst_extent local, const karst_frame *frame, double samp
     karst_extent world = karst_transform_extent(&frame->transform, local);
     if (karst_extent_is_empty(world))
         return setup_cost;
-    double samples = 1;
+    karst_vec3 size;
     for (int axis = 0; axis < 3; axis++)
-        samples *= KARST_MIN(world.max.v[axis] - world.min.v[axis] + 3, KARST_CHUNK_SIDE);
-    return setup_cost + samples * sample_cost;
+        size.v[axis] = KARST_MIN(world.max.v[axis] - world.min.v[axis] + 3, KARST_CHUNK_SIDE);
+    double rows = size.y * size.z, samples = size.x * rows;
+    double cost = setup_cost + samples * sample_cost;
+    for (const karst_clip *clip = frame->paint.clips; clip; clip = clip->next)
+        cost += CLIP_COST + rows * CLIP_ROW_COST + samples * CLIP_SAMPLE_COST;
+    return cost;
 }
 
 karst_box karst_node_samples(const karst_node *node, const karst_frame *frame) {
@@ -211,6 +224,8 @@ static void place_estimate(karst_node *node, const karst_frame *parent, const ka
     estimate->changes = bounded;
     estimate->adds = cut_to_bounds(estimate->adds, node, parent);
     estimate->needs = KARST_MAX(estimate->needs, kind);
+    estimate->visit_cost += VISIT_COST;
+    estimate->is_one_layer &= node->rotate.x == 0 && node->rotate.z == 0;
 }
 
 /* Sizes differ between machines, so an operation that is already in a log is not held to this. */

@@ -44,7 +44,8 @@ typedef struct karst_preparation {
     const karst_materials *materials;
     const struct karst_op_limits *limits;
     bool in_generator;
-    bool repeated; /* an ancestor applies the node under many frames, with any seed */
+    bool repeated;   /* an ancestor applies the node under many frames, with any seed */
+    double crowding; /* ... and some are this many times smaller than the one given; else 1 */
     int depth;
     karst_engine *engine;
     const struct karst_op_context *context;
@@ -97,6 +98,9 @@ typedef struct karst_estimate {
     /* Work in rough nanoseconds, at worst: for one chunk, and for a regional node as a whole. A
      * local node gives the first. */
     double chunk_cost, region_cost;
+    double visit_cost; /* what even a block of one column pays; each node's own is added for it */
+
+    bool is_one_layer; /* on air, it makes at most one upward face on any line along y */
 } karst_estimate;
 
 struct karst_node {
@@ -134,7 +138,8 @@ void karst_estimate_add(karst_estimate *group, const karst_estimate *child);
 /* The world samples within the `bounds` of a node that takes no placement and is on the lattice. */
 karst_box karst_node_samples(const karst_node *node, const karst_frame *frame);
 
-/* A chunk_cost for filling a solid of that extent, at so many nanoseconds a sample. */
+/* A chunk_cost for filling a solid of that extent, at so many nanoseconds a sample, and for cutting
+ * it at the frame's clips. */
 double karst_fill_cost(karst_extent local, const karst_frame *frame, double sample_cost);
 
 /* The types by index, which gives NULL past the last; the newest of a name; the one of an opcode.

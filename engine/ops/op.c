@@ -191,6 +191,7 @@ bool karst_op_prepare(karst_op *op, const karst_op_context *context, karst_engin
                                      .materials = context->materials,
                                      .limits = &limits,
                                      .in_generator = context->is_generator,
+                                     .crowding = 1,
                                      .engine = engine,
                                      .context = context};
     karst_frame frame = karst_op_frame(op, NULL);

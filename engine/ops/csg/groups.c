@@ -24,11 +24,12 @@ static bool check_cost_so_far(const karst_estimate *so_far, size_t count,
                               const karst_op_limits *limits, karst_error *err) {
     bool pointwise = so_far->needs <= KARST_NODE_SHAPE;
     double limit = pointwise ? limits->max_chunk_cost : limits->max_region_cost;
-    return so_far->chunk_cost <= limit ||
+    double cost = so_far->chunk_cost + so_far->region_cost;
+    return cost <= limit ||
            karst_fail_at(err, "/children",
-                         "the first %zu children would cost about %.3g nanoseconds a chunk, and "
+                         "the first %zu children would cost about %.3g nanoseconds%s, and "
                          "%s is %.3g; make them smaller or simpler, or send them as a batch",
-                         count, so_far->chunk_cost,
+                         count, cost, pointwise ? " a chunk" : "",
                          pointwise ? "max_chunk_cost" : "max_region_cost", limit);
 }
 

@@ -93,6 +93,7 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
     karst_tube tube = march(self, frame, karst_extent_endless(), preparation->arena);
     node->estimate.chunk_cost = karst_tube_cost(tube, frame) + STEP_COST * self->steps;
     if (preparation->repeated) {
+        node->estimate.visit_cost = STEP_COST * self->steps;
         node->estimate.changes = possible_extent(self, self->start, self->steps);
     } else {
         self->tube = tube;

@@ -44,6 +44,7 @@ static bool prepare_asset(karst_node *node, const karst_frame *frame, karst_erro
 static bool prepare(karst_node *node, const karst_frame *frame, karst_preparation *preparation,
                     karst_error *err) {
     heightmap *self = node->params;
+    node->estimate.is_one_layer = true;
     if (self->text && self->asset)
         return karst_fail_at(err, "/asset", "heightmap takes \"expr\" or \"asset\", not both");
     if (self->asset)

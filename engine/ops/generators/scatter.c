@@ -18,6 +18,8 @@ enum {
 
 #define SQUARE_COST 200.0 /* nanoseconds to draw and place a copy */
 
+#define RANGE_OVER_VALUE 3.0 /* the cost of an expression's range, over that of one value */
+
 /* The share of a chunk's cost that each edge of a probed column takes. */
 #define PROBE_SHARE (1.0 / 4096)
 
@@ -98,17 +100,21 @@ static karst_extent reach_of(const scatter *self, karst_extent child) {
     return karst_extent_pad(reach, 1e-6);
 }
 
-/* How far a chunk reaches along one of the node's axes. */
-static double chunk_side(const karst_transform *transform, int axis, int step) {
-    karst_vec3 row = transform->inverse[axis];
-    return KARST_CHUNK_SIDE * step * (fabs(row.x) + fabs(row.y) + fabs(row.z));
+/* How far a chunk, made `times` as large, reaches along each of the node's axes. */
+static karst_vec3 chunk_side(const karst_transform *transform, double times) {
+    karst_vec3 side;
+    for (int axis = 0; axis < 3; axis++) {
+        karst_vec3 row = transform->inverse[axis];
+        side.v[axis] = KARST_CHUNK_SIDE * times * (fabs(row.x) + fabs(row.y) + fabs(row.z));
+    }
+    return side;
 }
 
-/* How many squares can reach one chunk, on average. */
-static double squares_a_chunk(const scatter *self, const karst_transform *transform, int step) {
+/* How many squares can reach a box of that size, on average. */
+static double squares_reaching(const scatter *self, karst_vec3 side) {
     double squares = 1;
     for (int axis = 0; axis < 3; axis += 2)
-        squares *= (chunk_side(transform, axis, step) + 2 * self->reach.max.x) / self->spacing + 1;
+        squares *= (side.v[axis] + 2 * self->reach.max.x) / self->spacing + 1;
     return squares;
 }
 
@@ -131,9 +137,12 @@ static bool prepare_nodes(karst_node *node, const karst_frame *frame,
     copy.transform = karst_transform_compose(&frame->transform, &largest);
     copy.transform.only_moves &= self->min_scale == 1;
     bool repeated = preparation->repeated;
+    double crowding = preparation->crowding;
     preparation->repeated = true;
+    preparation->crowding *= self->max_scale / self->min_scale;
     bool prepared = karst_prepare_pointwise(node, self->child, "/child", &copy, preparation, err);
     preparation->repeated = repeated;
+    preparation->crowding = crowding;
     if (!prepared)
         return false;
     if (!karst_extent_is_finite(self->child->estimate.changes))
@@ -154,7 +163,41 @@ static karst_extent possible_origins(const scatter *self) {
     return origins;
 }
 
-static karst_estimate estimate_copies(const scatter *self, const karst_transform *transform) {
+/* How many chunks' worth of the child a chunk holds when each column has a copy at every other
+ * sample. Most of those reach in only partly, so this counts them by volume. */
+static double layered_copies(const scatter *self, karst_vec3 side, double most_faces) {
+    karst_extent child = self->child->estimate.changes;
+    karst_vec3 size = karst_vec3_scale(karst_vec3_sub(child.max, child.min), self->max_scale);
+    double copies = KARST_MIN(KARST_MAX(side.y, size.y) / 2, most_faces);
+    for (int axis = 0; axis < 3; axis += 2)
+        copies *= KARST_MAX(KARST_MAX(side.v[axis], size.v[axis]) / self->spacing, 1);
+    return copies;
+}
+
+/* `side` is that of a chunk, along each of the node's axes. */
+static void estimate_costs(const scatter *self, karst_vec3 side, karst_estimate *estimate) {
+    const karst_estimate *child = &self->child->estimate;
+    double squares = squares_reaching(self, side);
+    double where_cost = karst_expr_cost(self->where);
+    double spot_cost = karst_expr_cost(self->height);
+    double faces = 1, copies = squares;
+    if (self->ground) {
+        const karst_estimate *ground = &self->ground->estimate;
+        double column = side.y + self->reach.max.y - self->reach.min.y;
+        spot_cost += RANGE_OVER_VALUE * where_cost + ground->chunk_cost * column * PROBE_SHARE +
+                     ground->visit_cost * ceil(column / PROBE_EDGES);
+        if (!ground->is_one_layer) {
+            faces = KARST_MIN(column, ground->adds.max.y - ground->adds.min.y) / 2 + 1;
+            copies = KARST_MAX(copies, layered_copies(self, side, faces));
+        }
+    }
+    double square_cost =
+        SQUARE_COST + self->chance * (spot_cost + faces * (where_cost + child->visit_cost));
+    estimate->chunk_cost = squares * square_cost + self->chance * copies * child->chunk_cost;
+    estimate->visit_cost = squares_reaching(self, karst_vec3_of(0, 0, 0)) * square_cost;
+}
+
+static karst_estimate estimate_copies(const scatter *self, karst_vec3 side) {
     karst_estimate estimate = karst_estimate_none();
     karst_extent origins = possible_origins(self);
     if (karst_extent_is_empty(self->reach) || karst_extent_is_empty(origins))
@@ -163,17 +206,7 @@ static karst_estimate estimate_copies(const scatter *self, const karst_transform
                                       karst_vec3_add(origins.max, self->reach.max)};
     if (!karst_extent_is_empty(self->child->estimate.adds))
         estimate.adds = estimate.changes;
-
-    double spot_cost = karst_expr_cost(self->height) + karst_expr_cost(self->where) +
-                       self->child->estimate.chunk_cost;
-    if (self->ground) {
-        /* Allows for an upward face every chunk's height. */
-        double column = chunk_side(transform, 1, 1) + self->reach.max.y - self->reach.min.y;
-        spot_cost = spot_cost * column / KARST_CHUNK_SIDE +
-                    self->ground->estimate.chunk_cost * column * PROBE_SHARE;
-    }
-    estimate.chunk_cost =
-        squares_a_chunk(self, transform, 1) * (SQUARE_COST + self->chance * spot_cost);
+    estimate_costs(self, side, &estimate);
     return estimate;
 }
 
@@ -193,7 +226,7 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
         return false;
 
     self->reach = reach_of(self, self->child->estimate.changes);
-    node->estimate = estimate_copies(self, &frame->transform);
+    node->estimate = estimate_copies(self, chunk_side(&frame->transform, preparation->crowding));
     if (self->ground)
         karst_estimate_add(&node->estimate, &self->ground->estimate);
     return true;
@@ -203,8 +236,8 @@ static bool shows_at(const scatter *self, const karst_transform *transform, int 
     karst_extent child = karst_transform_extent(transform, self->child->estimate.changes);
     karst_vec3 size = karst_vec3_scale(karst_vec3_sub(child.max, child.min), self->max_scale);
     return KARST_MAX(size.x, KARST_MAX(size.y, size.z)) >= LEAST_COARSE_SAMPLES * step &&
-           squares_a_chunk(self, transform, step) <=
-               MOST_COARSE_CROWDING * squares_a_chunk(self, transform, 1);
+           squares_reaching(self, chunk_side(transform, step)) <=
+               MOST_COARSE_CROWDING * squares_reaching(self, chunk_side(transform, 1));
 }
 
 /* Where a copy's origin must lie, in the node's coordinates, to reach the lattice. */

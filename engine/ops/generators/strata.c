@@ -74,6 +74,8 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
     node->estimate.chunk_cost =
         (child->chunk_cost + karst_fill_cost(child->adds, frame, PAINT_COST)) *
         (1 + (double)depth / KARST_CHUNK_SIDE);
+    node->estimate.visit_cost = child->visit_cost;
+    node->estimate.is_one_layer = child->is_one_layer;
     return true;
 }
 

@@ -1,6 +1,8 @@
 /* path: capsules joined end to end. */
 #include "engine/ops/primitives/convex_ops.h"
 
+#define STRETCH_VISIT_COST 100.0 /* nanoseconds to find that one misses the block */
+
 typedef struct path {
     KARST_LIST_OF(karst_vec3) points;
     double radius;
@@ -39,6 +41,7 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
         node->estimate.changes = karst_extent_union(node->estimate.changes, extent);
         node->estimate.chunk_cost += karst_fill_cost(extent, frame, KARST_CONVEX_COST);
     }
+    node->estimate.visit_cost = STRETCH_VISIT_COST * (double)stretch_count(self);
     return true;
 }
 

@@ -204,3 +204,23 @@ Test(bounds, keep_the_samples_that_a_solid_only_just_touches) {
                        "'bounds':{'min':[0,0,0],'max':[4,4,4]}}");
     cr_assert_eq(test_count(&block, STONE), 5 * 5);
 }
+
+/* Every shape is cut at the bounds of each ancestor, which is much like filling that box too. */
+Test(bounds, each_level_adds_to_the_cost_of_every_shape_below) {
+    const int levels = 20, shapes = 100;
+    const char *box = "{'min': [0,0,0], 'max': [30,30,30]}";
+    karst_buffer tree = {0};
+    for (int i = 0; i < levels; i++)
+        karst_write_format(&tree, "{'op': 'concat', 'bounds': %s, 'children': [", box);
+    for (int i = 0; i < shapes; i++)
+        karst_write_format(&tree, "%s{'op': 'sphere', 'center': [0,0,0], 'radius': 99}",
+                           i ? "," : "");
+    for (int i = 0; i < levels; i++)
+        karst_write_format(&tree, "]}");
+    const karst_op *nested = test_op("%s", (const char *)tree.bytes);
+    const karst_op *one_box = test_op("{'op': 'box', %s", box + 1);
+    cr_assert_geq(nested->cost, levels * shapes * one_box->cost / 2);
+    karst_op_release(nested);
+    karst_op_release(one_box);
+    karst_buffer_free(&tree);
+}

@@ -1,4 +1,5 @@
 /* Strata and scatter, and the world presets that are made of them. */
+#include "engine/base/bytes.h"
 #include "engine/volume/chunk.h"
 #include "tests/support/terrain.h"
 
@@ -181,6 +182,50 @@ Test(scatter, a_coarse_lattice_leaves_out_what_it_cannot_show) {
         test_world("{'generator': {" DOTS ", 'jitter': 0, 'translate': [-5, 0, -5]}}"),
         karst_box_of(-4096, -256, -4096, 4096, 256, 4096), 256);
     cr_assert_eq(test_count(&block, STONE), 0);
+}
+
+static double cost_of(const karst_op *op) {
+    double cost = op->cost;
+    karst_op_release(op);
+    return cost;
+}
+
+#define PEBBLE "{'op': 'sphere', 'center': [0,0,0], 'radius': 0.4, 'material': 'sand'}"
+#define AROUND "'bounds': {'min': [-99,-99,-99], 'max': [99,99,99]}"
+#define SCATTER "{'op': 'scatter', 'jitter': 0, 'turn': 0, " AROUND
+
+/* A pebble covers one sample, so that sand counts the copies. */
+Test(scatter, the_cost_covers_a_copy_on_every_floor_of_a_chunk) {
+    const karst_op *op = test_op(SCATTER ", 'spacing': 4, 'child': " PEBBLE ", 'on': {'op': "
+                                         "'density', 'expr': 'abs(mod(y, 2) - 1) - 0.9'}}");
+    karst_block chunk = test_block(karst_box_of(0, 0, 0, 34, 34, 34));
+    karst_op_apply(op, &chunk, NULL, test_engine());
+    double copies = (double)test_count(&chunk, SAND);
+    double ground =
+        cost_of(test_op("{'op': 'density', 'expr': 'abs(mod(y, 2) - 1) - 0.9', " AROUND "}"));
+    double probes = 10 * 10 * ground * 36 / 4096;
+    cr_assert_geq(copies, 9 * 9 * 17);
+    cr_assert_geq(cost_of(op) - ground - probes, copies * cost_of(test_op(PEBBLE)));
+}
+
+Test(scatter, the_cost_of_a_nested_one_is_that_of_its_smallest_copy) {
+    const char *inner = SCATTER ", 'spacing': 8, 'child': " PEBBLE "}";
+    double shrunk = cost_of(test_op("{'op': 'concat', 'scale': 0.1, 'children': [%s]}", inner));
+    cr_assert_geq(
+        cost_of(test_op(SCATTER ", 'spacing': 1e6, 'min_scale': 0.1, 'child': %s}", inner)),
+        0.9 * shrunk);
+}
+
+/* Each of 35 by 35 columns walks all of the ground's nodes, at tens of nanoseconds apiece. */
+Test(scatter, the_cost_covers_a_walk_of_the_ground_for_every_column) {
+    karst_buffer pebbles = {0};
+    for (int i = 0; i < 500; i++)
+        karst_write_format(&pebbles, "%s" PEBBLE, i ? "," : "");
+    cr_assert_geq(cost_of(test_op(SCATTER ", 'spacing': 1, 'child': " PEBBLE
+                                          ", 'on': {'op': 'concat', 'children': [%s]}}",
+                                  (const char *)pebbles.bytes)),
+                  35 * 35 * 500 * 70.0);
+    karst_buffer_free(&pebbles);
 }
 
 Test(scatter, refusals_point_at_their_cause) {
