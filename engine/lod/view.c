@@ -126,9 +126,10 @@ bool karst_view_select(const karst_view_options *options, karst_view *view, kars
         free(tree.view.chunks);
         bool listed = tree.visits <= MAX_VISITS;
         return karst_fail(err, KARST_INVALID,
-                          "this view %s more than %zu chunks; lower radius or detail, or raise "
+                          "this view %s more than %zu chunks%s; lower radius or detail, or raise "
                           "max_lod",
-                          listed ? "lists" : "looks at", listed ? options->max_chunks : MAX_VISITS);
+                          listed ? "lists" : "looks at", listed ? options->max_chunks : MAX_VISITS,
+                          listed ? ", which is max_view_chunks" : "");
     }
     if (tree.view.count > 0)
         qsort(tree.view.chunks, tree.view.count, sizeof *tree.view.chunks, nearest_first);

@@ -14,6 +14,21 @@ json_t *karst_json_parse(const void *bytes, size_t size, karst_error *err);
  * was one bare value, so that pointers into it should carry no index. */
 json_t *karst_json_parse_batch(const void *bytes, size_t size, bool *single, karst_error *err);
 
+typedef struct karst_json_most {
+    size_t count, item;
+} karst_json_most;
+
+typedef struct karst_json_census {
+    bool is_array;          /* a batch whose items are the elements of one array */
+    size_t items;           /* of a batch; one for a document */
+    karst_json_most values; /* the item with the most values, itself and keys included */
+    karst_json_most nodes;  /* the one with the most members "op" that hold text */
+} karst_json_census;
+
+/* Counts without parsing, so that a text past a limit can be refused at once. It takes any bytes,
+ * but the counts mean something only for what would parse. */
+karst_json_census karst_json_count(const void *bytes, size_t size, bool is_batch);
+
 /* Appends compact JSON in which each number has the fewest digits that read back the same. */
 void karst_json_write(const json_t *json, karst_buffer *out);
 

@@ -5,11 +5,18 @@
 #include "protocol/ops/read_scalar.h"
 #include "protocol/ops/tables.h"
 
+typedef struct loaded_preset {
+    const char *kind, *name;
+    const karst_value *value;
+    const struct loaded_preset *next;
+} loaded_preset;
+
 typedef struct reading {
     karst_op *op;
     const karst_materials *materials;
     karst_preset_source presets;
     karst_arena preset_arena;
+    const loaded_preset *loaded; /* so that thousands of nodes do not each parse a copy */
     int depth;
     karst_error *err;
 } reading;
@@ -80,7 +87,14 @@ static const karst_value *find_preset(reading *in, const char *kind, const karst
         karst_error_set(in->err, KARST_UNSUPPORTED, "no presets are available here");
         return NULL;
     }
-    return in->presets.find(in->presets.user, kind, name->text, &in->preset_arena, in->err);
+    for (const loaded_preset *each = in->loaded; each; each = each->next)
+        if (strcmp(each->kind, kind) == 0 && strcmp(each->name, name->text) == 0)
+            return each->value;
+    loaded_preset found = {kind, name->text, .next = in->loaded};
+    found.value = in->presets.find(in->presets.user, kind, name->text, &in->preset_arena, in->err);
+    if (found.value)
+        in->loaded = karst_arena_copy(&in->preset_arena, &found, sizeof found);
+    return found.value;
 }
 
 /* Checks the object's keys, and loads the preset that it names if `kind` has presets. */

@@ -116,6 +116,10 @@ bool karst_request_reserve(karst_request *request, size_t bytes, karst_error *er
     return true;
 }
 
+void karst_request_unreserve(karst_request *request, size_t bytes) {
+    karst_client_hold(karst_exchange_of(request), -(int64_t)bytes);
+}
+
 void karst_request_drop_body(karst_request *request) {
     karst_exchange *exchange = karst_exchange_of(request);
     karst_client_hold(exchange, -KARST_MIN(exchange->held_bytes, (int64_t)exchange->body.size));

@@ -5,6 +5,10 @@
 
 #include <stdlib.h>
 
+enum {
+    QUICKLY_PARSED_BYTES = 1 << 20
+};
+
 void karst_request_set_world(karst_request *request, karst_world *world) {
     karst_exchange *exchange = karst_exchange_of(request);
     karst_world_retain(world);
@@ -71,9 +75,40 @@ static void call_handler_in_turn(karst_request *request) {
         call_handler(request);
 }
 
+static bool fail_in_item(const karst_json_census *census, size_t item, karst_error *err) {
+    return census->is_array || census->items > 1 ? karst_fail_within(err, "/%zu", item) : false;
+}
+
+/* The largest bodies take seconds to parse, so those past a limit are refused by a count. A smaller
+ * one meets the limits on operations when they are read. */
+static bool check_counts(karst_request *request, karst_error *err) {
+    const karst_worlds_options *options = karst_worlds_settings(request->daemon->worlds);
+    size_t max_values = (size_t)karst_exchange_of(request)->http->max_json_values;
+    if (request->body_size <= KARST_MIN(max_values, QUICKLY_PARSED_BYTES))
+        return true;
+    bool is_batch = request->route->is_batch;
+    karst_json_census census = karst_json_count(request->body, request->body_size, is_batch);
+    if (is_batch && census.items > (size_t)options->max_batch_ops)
+        return karst_fail(err, KARST_INVALID,
+                          "%zu operations; max_batch_ops is %d, so split the batch", census.items,
+                          options->max_batch_ops);
+    if (census.nodes.count > (size_t)options->op_limits.max_op_nodes) {
+        karst_error_set(err, KARST_INVALID, "%zu nodes in one operation; max_op_nodes is %d",
+                        census.nodes.count, options->op_limits.max_op_nodes);
+        return fail_in_item(&census, census.nodes.item, err);
+    }
+    if (census.values.count <= max_values)
+        return true;
+    karst_error_set(err, KARST_INVALID, "%zu values and keys; max_json_values is %zu, so split it",
+                    census.values.count, max_values);
+    return fail_in_item(&census, census.values.item, err);
+}
+
 static void parse_body(karst_request *request) {
     karst_error err;
-    if (request->route->is_batch)
+    if (!check_counts(request, &err))
+        request->json = NULL;
+    else if (request->route->is_batch)
         request->json =
             karst_json_parse_batch(request->body, request->body_size, &request->is_single, &err);
     else if (request->body_size)

@@ -119,7 +119,7 @@ struct karst_http {
     /* Settings. */
     const char *listen;
     int64_t max_connections, max_client_requests, max_client_reads;
-    int64_t max_body_bytes, max_client_bytes, max_request_memory;
+    int64_t max_body_bytes, max_client_bytes, max_request_memory, max_json_values;
     int64_t max_query_samples, stream_buffer_bytes;
     double idle_timeout, drain_timeout;
 

@@ -72,6 +72,9 @@ void karst_request_own(karst_request *request, void (*cleanup)(void *thing), voi
  * attempted. */
 bool karst_request_reserve(karst_request *request, size_t bytes, karst_error *err);
 
+/* Gives some of that back before the request ends. */
+void karst_request_unreserve(karst_request *request, size_t bytes);
+
 /* Frees the body early and gives its memory back. The request then has an empty one. */
 void karst_request_drop_body(karst_request *request);
 

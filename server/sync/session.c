@@ -7,6 +7,7 @@
 
 enum {
     FINISH_MS = 2000,
+    FREE_INPUT_BYTES = 16 << 10, /* as for the body of a request */
 };
 
 static uint64_t now_ms(const karst_session *session) {
@@ -198,11 +199,24 @@ static bool serve_next(karst_session *session) {
     return true;
 }
 
+/* What a replica sends counts against its client, as a body does. False if there is no room. */
+static bool reserve_input(karst_session *session, karst_error *err) {
+    size_t input = karst_sync_socket_input_bytes(&session->socket);
+    size_t wanted = input > FREE_INPUT_BYTES ? input - FREE_INPUT_BYTES : 0;
+    if (wanted <= session->reserved_bytes)
+        karst_request_unreserve(session->request, session->reserved_bytes - wanted);
+    else if (!karst_request_reserve(session->request, wanted - session->reserved_bytes, err))
+        return false;
+    session->reserved_bytes = wanted;
+    return true;
+}
+
 static void account(karst_session *session) {
     karst_sync_socket *socket = &session->socket;
     session->service->bytes_sent += socket->bytes_sent;
     socket->bytes_sent = 0;
-    size_t held = socket->out.capacity + socket->inbox.buffer.capacity;
+    size_t held =
+        socket->out.capacity + karst_sync_socket_input_bytes(socket) - session->reserved_bytes;
     if (held > session->charged_bytes)
         karst_budget_charge(budget_of(session), held - session->charged_bytes);
     else if (held < session->charged_bytes)
@@ -218,6 +232,11 @@ void karst_session_advance(karst_session *session) {
            (take_next(session) || karst_transfer_continue(session) || serve_next(session)))
         continue;
     karst_sync_socket_flush(socket);
+    karst_error err;
+    if (!reserve_input(session, &err)) {
+        karst_session_fail(session, &err);
+        karst_sync_socket_flush(socket);
+    }
     account(session);
     if (socket->has_ended)
         close_session(session);

@@ -43,6 +43,7 @@ struct karst_session {
     karst_sync_socket socket;
     int holds; /* callbacks still to come; the session is freed after the last */
     size_t charged_bytes;
+    size_t reserved_bytes; /* of its input, held by the request */
     bool is_greeted, is_streaming, is_closed;
     uint64_t opened_ms, heartbeat_ms;
     uint64_t finish_ms;          /* when a finishing socket closes; else 0 */

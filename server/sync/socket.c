@@ -9,6 +9,7 @@ enum {
     INBOX_BYTES = 256 << 10,
     READ_BYTES_PER_TURN = 64 << 10, /* so that one fast sender cannot keep the loop */
     KEPT_BYTES = 16 << 10,          /* an empty buffer gives back more than this */
+    FRAME_BYTES = 128,
 };
 
 static bool wants_input(const karst_sync_socket *socket) {
@@ -47,11 +48,30 @@ static ssize_t write_bytes(wslay_event_context_ptr frames, const uint8_t *from, 
     return (ssize_t)size;
 }
 
+static void count_piece(wslay_event_context_ptr frames,
+                        const struct wslay_event_on_frame_recv_chunk_arg *piece, void *user) {
+    (void)frames;
+    ((karst_sync_socket *)user)->partial_bytes += piece->data_length;
+}
+
+/* wslay allocates for each frame, so that a message of many empty ones takes memory too. */
+static void count_frame(wslay_event_context_ptr frames,
+                        const struct wslay_event_on_frame_recv_start_arg *frame, void *user) {
+    (void)frames;
+    if (frame->opcode == WSLAY_CONTINUATION_FRAME)
+        ((karst_sync_socket *)user)->partial_bytes += FRAME_BYTES;
+}
+
 static void take_message(wslay_event_context_ptr frames,
                          const struct wslay_event_on_msg_recv_arg *message, void *user) {
     (void)frames;
     karst_sync_socket *socket = user;
-    if (!wslay_is_ctrl_frame(message->opcode) && !socket->is_finishing)
+    if (wslay_is_ctrl_frame(message->opcode)) {
+        socket->partial_bytes -= KARST_MIN(socket->partial_bytes, message->msg_length);
+        return;
+    }
+    socket->partial_bytes = 0;
+    if (!socket->is_finishing)
         karst_sync_queue_push(&socket->inbox,
                               (karst_sync_bytes){message->msg, message->msg_length});
 }
@@ -112,6 +132,8 @@ void karst_sync_socket_flush(karst_sync_socket *socket) {
     bool was_full = karst_sync_socket_is_full(socket);
     socket->has_ended |= wslay_event_send(socket->frames) != 0;
     write_out(socket);
+    if (!karst_sync_queue_size_bytes(&socket->inbox) && socket->inbox.buffer.capacity > KEPT_BYTES)
+        karst_sync_queue_free(&socket->inbox);
     int events = (wants_input(socket) ? UV_READABLE : 0) |
                  (was_full || karst_sync_socket_waiting_bytes(socket) ? UV_WRITABLE : 0);
     if (events != socket->polled_events)
@@ -124,6 +146,8 @@ void karst_sync_socket_open(karst_sync_socket *socket, uv_loop_t *loop, int desc
     static const struct wslay_event_callbacks callbacks = {
         .recv_callback = read_bytes,
         .send_callback = write_bytes,
+        .on_frame_recv_start_callback = count_frame,
+        .on_frame_recv_chunk_callback = count_piece,
         .on_msg_recv_callback = take_message,
     };
     if (wslay_event_context_server_init(&socket->frames, &callbacks, socket) != 0 ||

@@ -24,6 +24,7 @@ typedef struct karst_sync_socket {
     wslay_event_context_ptr frames;
     karst_buffer out, message;
     size_t out_sent, read_quota;
+    size_t partial_bytes; /* that wslay holds of a message that is not whole yet */
     karst_reader early;
     bool is_finishing;
 } karst_sync_socket;
@@ -37,6 +38,11 @@ void karst_sync_socket_flush(karst_sync_socket *socket);
 
 static inline size_t karst_sync_socket_waiting_bytes(const karst_sync_socket *socket) {
     return socket->out.size - socket->out_sent;
+}
+
+/* The memory that the peer's messages hold, whole or not. */
+static inline size_t karst_sync_socket_input_bytes(const karst_sync_socket *socket) {
+    return socket->partial_bytes + socket->inbox.buffer.capacity;
 }
 
 static inline bool karst_sync_socket_is_full(const karst_sync_socket *socket) {

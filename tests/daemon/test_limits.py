@@ -2,11 +2,12 @@
 
 import contextlib
 import json
+import os
 import resource
 
 import pytest
 
-from tests.support import wire
+from tests.support import sync_wire, wire
 from tests.support.client import Reply, is_readable, wait_until
 from tests.support.daemon import Daemon
 from tests.support.ops import ball
@@ -79,10 +80,73 @@ def test_json_that_would_swell_is_refused_unparsed(start_daemon):
     assert "max_client_bytes" in \
         world.post("/ops", b"[" + b"{}," * 5_000_000 + b"{}]", expect=413).json["detail"]
     world.post("/ops", b"[" * 100_000, expect=400)
-    with open(f"/proc/{daemon.process.pid}/status") as status:
-        peak_kib = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
-    assert peak_kib < 400 << 10  # parsed, it would take over a gigabyte
+    assert peak_bytes(daemon) < 400 << 20  # parsed, it would take over a gigabyte
     wait_until(lambda: daemon.metrics()["karst_http_held_bytes"] == 0)
+
+
+def processor_seconds(daemon):
+    with open(f"/proc/{daemon.process.pid}/stat") as stat:
+        user, system = stat.read().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def peak_bytes(daemon):
+    with open(f"/proc/{daemon.process.pid}/status") as status:
+        return next(int(line.split()[1]) << 10 for line in status if line.startswith("VmHWM"))
+
+
+def largest_list(item, before="[", after="]"):
+    """A body that max_body_bytes only just lets in."""
+    count = ((16 << 20) - len(before + after)) // (len(item) + 1)
+    return before + ",".join([item] * count) + after
+
+
+def test_input_far_past_the_default_limits_is_refused_cheaply(start_daemon):
+    """Parsing any of the large bodies would take over 200 MB, and seconds."""
+    daemon = start_daemon()
+    world = daemon.create_world(preset="hills")
+    group, everywhere = '{"op": "union", "children": [', [-8_000_000] * 3 + [8_000_000] * 3
+    rough = " + ".join(f"fbm3(x * 0.1{i}, y, z, 16)" for i in range(500))
+    for limit, verb, path, body, query in [
+        ("max_batch_ops", "POST", "/ops", largest_list("0"), {}),
+        ("max_op_nodes", "POST", "/ops", largest_list(json.dumps(ball()), group, "]}"), {}),
+        ("max_json_values", "POST", "/raycast", largest_list("0.5"), {}),
+        ("max_op_depth", "POST", "/ops", group * 30 + json.dumps(ball()) + "]}" * 30, {}),
+        ("max_expression_bytes", "POST", "/ops", density("y" + "+y" * 30_000), {}),
+        ("max_chunk_cost", "POST", "/ops", union(*[density(rough)] * 50), {}),
+        ("max_region_cost", "POST", "/ops", union(*[caves(250, 4000)] * 4000), {}),
+        ("max_region_samples", "POST", "/ops", caves(60_000, 1), {}),
+        ("max_report_chunks", "POST", "/ops", ball(radius=7e6), {"report": True}),
+        ("max_batch_rays", "POST", "/raycast", [{}] * 20_000, {}),
+        ("max_batch_meshes", "POST", "/meshes", {"chunks": [{}] * 20_000}, {}),
+        ("max_generate_chunks", "POST", "/generate", None, {"box": everywhere}),
+        ("max_query_samples", "GET", "/voxels", None, {"box": everywhere}),
+        ("max_query_columns", "GET", "/heights", None, {"box": everywhere}),
+        ("max_export_chunks", "GET", "/mesh", None, {"box": everywhere}),
+        ("max_view_chunks", "GET", "/view", None, {"eye": "0,0,0", "radius": 65536, "detail": 16}),
+    ]:
+        before = processor_seconds(daemon)
+        assert limit in world.request(verb, path, body, expect=422, **query).json["detail"]
+        assert processor_seconds(daemon) - before < 1, limit
+        assert peak_bytes(daemon) < 150 << 20, limit
+    for limit, verb, path in [("max_asset_bytes", "POST", "/v1/assets"),
+                              ("max_dump_bytes", "PUT", "/v1/worlds/new/dump")]:
+        unsent = wire.exchange(daemon, wire.head(verb, path, {"Content-Length": 10**12}))
+        assert unsent.status == 413 and limit in unsent.json["detail"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_values_are_counted_for_each_operation_of_a_batch(start_daemon, encoding):
+    world = start_daemon(max_json_values=65536).create_world()
+    world.apply(ball())
+
+    def batch(*sizes):
+        reverts = [{"op": "revert", "revs": [1] * (size - 5)} for size in sizes]
+        return json.dumps(reverts).encode(encoding)
+
+    assert world.apply(batch(65536, 65536))["rev"] == 3
+    problem = world.post("/ops", batch(65536, 65537), expect=422).json
+    assert "max_json_values" in problem["detail"] and problem["pointer"] == "/1"
 
 
 def stall(daemon, stack, count):
@@ -182,6 +246,26 @@ def test_replies_left_unread_count_against_their_client_alone(start_daemon):
         assert "max_request_memory" in third.get(path, expect=503).json["detail"]
         third.get()
         assert len(Reply(wire.start_reply(second)).body) > 16 << 20
+    wait_until(lambda: daemon.metrics()["karst_http_held_bytes"] == 0)
+
+
+def test_unfinished_socket_messages_count_against_their_client_alone(start_daemon):
+    daemon = start_daemon(admin_token="secret", max_client_bytes="3M")
+    world = daemon.create_world()
+    greedy = world.as_token(daemon.create_token("read"))
+    most_of_a_message = b"\x82\xff" + (1 << 20).to_bytes(8) + bytes(4 + 900_000)
+    with contextlib.ExitStack() as stack:
+        clients = [stack.enter_context(sync_wire.Socket(greedy)) for _ in range(4)]
+        for count, client in enumerate(clients[:3], 1):
+            client.sock.sendall(most_of_a_message)
+            wait_until(lambda: daemon.metrics()["karst_http_held_bytes"] > count * 880_000)
+        clients[3].sock.sendall(most_of_a_message)
+        status, detail, _ = clients[3].expect(sync_wire.CLOSING).problem()
+        assert status == 429 and "max_client_bytes" in detail
+
+        other = stack.enter_context(sync_wire.Socket(world.as_token(daemon.create_token("read"))))
+        other.send(sync_wire.hello(), *[bytes([sync_wire.EDIT]) + bytes(900_000)] * 5)
+        assert [other.expect(sync_wire.REFUSED).number() for _ in range(5)] == [1, 2, 3, 4, 5]
     wait_until(lambda: daemon.metrics()["karst_http_held_bytes"] == 0)
 
 

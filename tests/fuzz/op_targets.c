@@ -10,9 +10,12 @@
 void fuzz_op_json(const fuzz_input *input) {
     karst_error err = {0};
     bool is_single;
+    karst_json_census census = karst_json_count(input->bytes, input->size, true);
     json_t *batch = karst_json_parse_batch(input->bytes, input->size, &is_single, &err);
     if (!fuzz_accepted(batch, &err))
         return;
+    FUZZ_CHECK(census.is_array || census.items == json_array_size(batch), "%zu items were counted",
+               census.items);
 
     /* The others would only add to the time that an input takes. */
     const json_t *last = json_array_get(batch, json_array_size(batch) - 1);

@@ -60,3 +60,45 @@ Test(json, an_error_gives_its_place) {
         cr_assert(strstr(err.detail, cases[i][1]), "%s", err.detail);
     }
 }
+
+static size_t count_values(const json_t *json, size_t *nodes) {
+    size_t values = 1;
+    const char *key;
+    const json_t *value;
+    *nodes += json_is_string(json_object_get(json, "op"));
+    json_object_foreach((json_t *)json, key, value) {
+        values += 1 + count_values(value, nodes);
+    }
+    for (size_t i = 0; i < json_array_size(json); i++)
+        values += count_values(json_array_get(json, i), nodes);
+    return values;
+}
+
+Test(json, a_census_agrees_with_the_parser_and_survives_every_truncation) {
+    static const char *const texts[] = {
+        SAMPLE,
+        " [ ] ",
+        "[1,-2.5e3 , true,\"]\\\\\",[[],{}],{\"op\" :\t\"op\",\"b\":[{\"op\":\"\"},{\"op\":1}]}]",
+        "{\"op\":\"a\"}\r\n{\"ops\":\"[\",\"\\\"op\":\"{\"}{\"a\":[null,\"op\",\"b\",\":\"]} 7\n",
+    };
+    for (size_t i = 0; i < KARST_COUNT(texts); i++) {
+        for (size_t size = 0; size <= strlen(texts[i]); size++) {
+            karst_json_census census = karst_json_count(texts[i], size, true);
+            bool single;
+            json_t *batch = karst_json_parse_batch(texts[i], size, &single, &(karst_error){0});
+            cr_assert(batch || size < strlen(texts[i]));
+            size_t most_values = 0, most_nodes = 0, largest = 0;
+            for (size_t item = 0; item < json_array_size(batch); item++) {
+                size_t nodes = 0, values = count_values(json_array_get(batch, item), &nodes);
+                largest = values > most_values ? item : largest;
+                most_values = KARST_MAX(most_values, values);
+                most_nodes = KARST_MAX(most_nodes, nodes);
+            }
+            cr_assert(!batch || (census.items == json_array_size(batch) &&
+                                 census.values.count == most_values &&
+                                 census.values.item == largest && census.nodes.count == most_nodes),
+                      "%.*s", (int)size, texts[i]);
+            json_decref(batch);
+        }
+    }
+}
