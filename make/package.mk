@@ -23,7 +23,7 @@ install: $$(INSTALL_TARGETS) ## Install everything, under DESTDIR and PREFIX
 	install -D -m 644 -t "$(DESTDIR)$(DOCDIR)" LICENSE $(wildcard README.md)
 	cp -R --no-preserve=mode docs "$(DESTDIR)$(DOCDIR)"
 	install -D -m 644 -t "$(DESTDIR)$(DOCDIR)/configs" configs/karstd.conf
-	install -D -m 644 -t "$(DESTDIR)$(DOCDIR)/configs/packaging" configs/packaging/nginx.conf
+	install -D -m 644 -t "$(DESTDIR)$(DOCDIR)/configs/packaging" configs/packaging/nginx*.conf
 	[ -e "$(DESTDIR)$(SYSCONFDIR)/karst/karstd.conf" ] || \
 		install -D -m 644 -t "$(DESTDIR)$(SYSCONFDIR)/karst" configs/karstd.conf
 	install -d "$(DESTDIR)$(PREFIX)/lib/systemd/system"

@@ -12,6 +12,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -33,7 +34,8 @@ def postgres_program(name: str) -> str:
 class Postgres(contextlib.AbstractContextManager["Postgres"]):
     """A server in a temporary folder; given a primary, its standby. Root runs it as `nobody`."""
 
-    def __init__(self, primary: "Postgres | None" = None) -> None:
+    def __init__(self, primary: "Postgres | None" = None, syncs: bool = True) -> None:
+        self.syncs = syncs
         self.folder = Path(tempfile.mkdtemp(prefix="karst-postgres-"))
         self.data = self.folder / "data"
         self.port = free_port()
@@ -70,7 +72,8 @@ class Postgres(contextlib.AbstractContextManager["Postgres"]):
                         f"--command={statement}", self.url())
 
     def start(self) -> None:
-        options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories="
+        options = (f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories= "
+                   f"-c fsync={self.syncs}")
         self.run("pg_ctl", "start", "--log=log", f"--options={options}", "--timeout=300")
 
     def crash(self) -> None:
@@ -87,25 +90,39 @@ class Postgres(contextlib.AbstractContextManager["Postgres"]):
         shutil.rmtree(self.folder)
 
 
-def start(stack: contextlib.ExitStack, *command: str, **environment: str) -> str:
-    """Starts a program until the stack ends. Returns the first line that it prints."""
+def start(stack: contextlib.ExitStack, *command: str,
+          **environment: str) -> "subprocess.Popen[str]":
+    """Runs a program until the stack ends. Ctrl-C does not reach it, so that all stop in order."""
     process = stack.enter_context(subprocess.Popen(
-        command, env={**os.environ, **environment}, stdout=subprocess.PIPE, text=True))
+        command, env={**os.environ, **environment}, stdout=subprocess.PIPE, text=True,
+        start_new_session=True))
     stack.callback(process.terminate)
-    assert process.stdout
-    return str(process.stdout.readline())
+    return process
 
 
 def start_daemon(stack: contextlib.ExitStack, karstd: str, store: str) -> str:
-    found = re.search(r"http://(\S+:\d+)",
-                      start(stack, karstd, "--listen=127.0.0.1:0", KARST_STORE=store))
+    output = start(stack, karstd, "--listen=127.0.0.1:0", KARST_STORE=store).stdout
+    found = output and re.search(r"http://(\S+:\d+)", output.readline())
     if not found:
         sys.exit("karstd did not start")
-    return found[1]
+    return str(found[1])
+
+
+def start_nginx(stack: contextlib.ExitStack, config: str) -> "subprocess.Popen[str]":
+    """Returns once it is listening, which is when it writes its process id."""
+    folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="karst-nginx-"))
+    Path(folder, "nginx.conf").write_text(config)
+    nginx = start(stack, shutil.which("nginx") or "/usr/sbin/nginx", "-p", folder, "-c",
+                  "nginx.conf", "-e", "stderr", "-g", "daemon off;")
+    while not Path(folder, "nginx.pid").exists():
+        if nginx.poll() is not None:
+            sys.exit("nginx did not start; `make cluster ARGS=--port=N` tries another port")
+        time.sleep(0.02)
+    return nginx
 
 
 def nginx_config(port: int, daemons: list[str]) -> str:
-    site = (ROOT / "configs/cluster/nginx.conf").read_text()
+    site = (ROOT / "configs/packaging/nginx-cluster.conf").read_text()
     site = site.replace("127.0.0.1:7340", f"127.0.0.1:{port}")
     for number, address in enumerate(daemons, 1):
         site = site.replace(f"127.0.0.1:734{number};", f"{address};")
@@ -119,16 +136,15 @@ def main() -> None:
     parser.add_argument("--port", type=int, default=7340, help="nginx's port")
     parser.add_argument("--karstd", default=str(ROOT / "build/karstd"))
     options = parser.parse_args()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for ending in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(ending, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
         store = stack.enter_context(Postgres()).url()
         daemons = [start_daemon(stack, options.karstd, store) for _ in range(DAEMONS)]
-        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="karst-nginx-"))
-        Path(folder, "nginx.conf").write_text(nginx_config(options.port, daemons))
+        nginx = start_nginx(stack, nginx_config(options.port, daemons))
         print(f"http://127.0.0.1:{options.port} balances {', '.join(daemons)}. Ctrl-C stops the "
               "cluster and deletes its worlds.", flush=True)
-        start(stack, shutil.which("nginx") or "/usr/sbin/nginx", "-p", folder, "-c", "nginx.conf",
-              "-e", "stderr", "-g", "daemon off;")
+        nginx.wait()
         sys.exit("nginx has stopped")
 
 

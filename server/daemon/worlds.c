@@ -67,7 +67,11 @@ static const karst_setting settings[] = {
     {"data", KARST_SETTING_TEXT, AT(data), "karst-data",
      .help = "The folder that holds the worlds, made if it is missing."},
     {"store", KARST_SETTING_TEXT, AT(store), .is_secret = true,
-     .help = "The URL of a store to use in place of the one in the data folder."},
+     .help = "A postgres:// URL, of a database to share with other daemons in place of the data "
+             "folder."},
+    {"store_timeout", KARST_SETTING_SECONDS, AT(store_timeout), .min = 0.1, .max = 3600,
+     .help = "How long that database may keep requests waiting, before they get 503 and the daemon "
+             "is not ready."},
     {"threads", KARST_SETTING_INT32, AT(threads), .max = 1024,
      .help = "Threads that build chunks; 0 for one a core."},
     {"memory", KARST_SETTING_BYTES, AT(memory_bytes), .min = 1 << 20, .max = 0x1p46,

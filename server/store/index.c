@@ -200,7 +200,7 @@ bool karst_index_search(karst_sql *sql, const karst_lineage *lineage, const kars
                         karst_hits *hits, karst_error *err) {
     if (search->kind == KARST_SEARCH_BOX && karst_box_is_empty(search->box))
         return true;
-    karst_cursor cursor = {sql, lineage};
+    karst_cursor cursor = {sql, lineage, .reads_on = true};
     bool ok = true;
     for (size_t span = 0; span < lineage->count && ok; span++) {
         karst_search part = *search;
@@ -210,7 +210,9 @@ bool karst_index_search(karst_sql *sql, const karst_lineage *lineage, const kars
             ok = search_span(&cursor, lineage->spans[span].world, &part, hits, err);
     }
     karst_cursor_free(&cursor);
-    return ok;
+
+    /* Another daemon may be sweeping the lists away, before this one has heard of the deletion. */
+    return ok && (!sql->driver->is_shared || karst_lineage_check(sql, lineage, err));
 }
 
 bool karst_index_verify(karst_sql *sql, uint64_t world, karst_error *err) {
@@ -296,7 +298,7 @@ bool karst_index_update(karst_sql *sql, karst_tip *tip, karst_error *err) {
     if (!karst_tip_flush(sql, tip, err))
         return false;
     karst_lineage own = {1, {{tip->world, 0}}};
-    karst_cursor cursor = {sql, &own};
+    karst_cursor cursor = {sql, &own, .reads_on = true};
     size_t most = KARST_MIN(tip->rev - tip->indexed_rev, MAX_FILED_AT_ONCE);
     posting *postings = karst_alloc(most * MAX_LISTS_OF_ENTRY * sizeof *postings);
     for (size_t filed = most; filed == most && tip->indexed_rev < tip->rev && !sql->failed;) {

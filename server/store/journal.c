@@ -7,44 +7,58 @@
 #define TIP_COLUMNS "rev, indexed_rev, settled_rev, lists, materials, is_alive"
 
 enum {
-    FULL_ROW_BYTES = 1900 /* two fit a page of SQLite, and PostgreSQL keeps one in line */
+    FULL_ROW_BYTES = 1900, /* two fit a page of SQLite, and PostgreSQL keeps one in line */
+    ROWS_AHEAD = 64,
+    BYTES_AHEAD = 1 << 18,
 };
 
-static bool load_row(karst_cursor *cursor, uint64_t rev, karst_error *err) {
+/* Rows that follow one another read as one. */
+static bool take_row(void *user, const karst_sql_value *columns) {
+    karst_cursor *cursor = user;
+    uint64_t first_rev = (uint64_t)columns[0].integer;
+    if (!cursor->last_rev)
+        cursor->first_rev = first_rev;
+    else if (first_rev != cursor->last_rev + 1)
+        return false;
+    cursor->last_rev = (uint64_t)columns[1].integer & KARST_MAX_REV;
+    karst_write_bytes(&cursor->rows, columns[2].bytes, columns[2].size);
+    return cursor->rows.size < BYTES_AHEAD;
+}
+
+static bool load_rows(karst_cursor *cursor, uint64_t rev, karst_error *err) {
     const karst_lineage *lineage = cursor->lineage;
     size_t span = lineage->count - 1;
     while (span > 0 && rev <= lineage->spans[span].after)
         span--;
     uint64_t world = lineage->spans[span].world;
 
-    cursor->row.size = 0;
+    cursor->rows.size = 0;
     cursor->last_rev = 0;
-    karst_row row = {.bytes = &cursor->row};
     karst_query query = KARST_QUERY("SELECT first_rev, place, entries FROM log"
-                                    " WHERE place BETWEEN $1 AND $2 ORDER BY place LIMIT 1",
+                                    " WHERE place BETWEEN $1 AND $2 ORDER BY place LIMIT $3",
                                     karst_sql_integer(karst_log_place(world, rev)),
-                                    karst_sql_integer(karst_log_place(world, KARST_MAX_REV)));
-    if (!karst_sql_first(cursor->sql, query, &row, err)) {
-        karst_error_append(err, " (reading revision %" PRIu64 ")", rev);
-        return false;
-    }
-    if (!row.found || row.integers[0] > rev)
-        return karst_fail(err, KARST_DAMAGED,
-                          "revision %" PRIu64 " is missing from the log; restore a backup, or fork "
-                          "the world at an earlier revision",
-                          rev);
-    cursor->first_rev = row.integers[0];
-    cursor->last_rev = KARST_MIN(row.integers[1] & KARST_MAX_REV, karst_span_end(lineage, span));
+                                    karst_sql_integer(karst_log_place(world, KARST_MAX_REV)),
+                                    karst_sql_integer(cursor->reads_on ? ROWS_AHEAD : 1));
+    bool ok = karst_sql_each(cursor->sql, query, take_row, cursor, err);
+    bool found = ok && cursor->first_rev <= rev && rev <= cursor->last_rev;
+    cursor->last_rev = found ? KARST_MIN(cursor->last_rev, karst_span_end(lineage, span)) : 0;
     cursor->next_rev = UINT64_MAX;
-    return true;
+    if (!ok)
+        karst_error_append(err, " (reading revision %" PRIu64 ")", rev);
+    else if (!found && karst_lineage_check(cursor->sql, lineage, err))
+        karst_error_set(err, KARST_DAMAGED,
+                        "revision %" PRIu64 " is missing from the log; restore a backup, or fork "
+                        "the world at an earlier revision",
+                        rev);
+    return found;
 }
 
 const karst_entry *karst_cursor_get(karst_cursor *cursor, uint64_t rev, karst_error *err) {
     assert(rev > 0);
-    if ((rev < cursor->first_rev || rev > cursor->last_rev) && !load_row(cursor, rev, err))
+    if ((rev < cursor->first_rev || rev > cursor->last_rev) && !load_rows(cursor, rev, err))
         return NULL;
     if (rev < cursor->next_rev) {
-        cursor->reader = karst_reader_of(cursor->row.bytes, cursor->row.size);
+        cursor->reader = karst_reader_of(cursor->rows.bytes, cursor->rows.size);
         cursor->next_rev = cursor->first_rev;
     }
     for (; cursor->next_rev < rev && !cursor->reader.failed; cursor->next_rev++)
@@ -60,7 +74,7 @@ const karst_entry *karst_cursor_get(karst_cursor *cursor, uint64_t rev, karst_er
 }
 
 void karst_cursor_free(karst_cursor *cursor) {
-    karst_buffer_free(&cursor->row);
+    karst_buffer_free(&cursor->rows);
     cursor->last_rev = 0;
 }
 
@@ -80,6 +94,12 @@ static bool load_tip(karst_sql *sql, const char *text, uint64_t world, karst_tip
 
 bool karst_tip_read(karst_sql *sql, uint64_t world, karst_tip *tip, karst_error *err) {
     return load_tip(sql, "SELECT " TIP_COLUMNS " FROM tips WHERE world = $1", world, tip, err);
+}
+
+bool karst_lineage_check(karst_sql *sql, const karst_lineage *lineage, karst_error *err) {
+    karst_tip tip;
+    return karst_tip_read(sql, karst_lineage_world(lineage), &tip, err) &&
+           (tip.is_alive || karst_fail(err, KARST_NOT_FOUND, "the world has been deleted"));
 }
 
 bool karst_tip_lock(karst_sql *sql, uint64_t world, karst_tip *tip, karst_error *err) {

@@ -32,14 +32,14 @@ static inline uint64_t karst_log_place(uint64_t world, uint64_t rev) {
     return world << KARST_REV_BITS | rev;
 }
 
-/* Reads entries by revision, fastest in rising order. Set the first two fields and zero the rest.
- */
+/* Reads entries by revision, fastest in rising order. Set the first fields and zero the rest. */
 typedef struct karst_cursor {
     karst_sql *sql;
     const karst_lineage *lineage;
+    bool reads_on; /* through every entry that follows, so that many rows are fetched at once */
 
-    karst_buffer row;
-    uint64_t first_rev, last_rev; /* of the row */
+    karst_buffer rows;
+    uint64_t first_rev, last_rev; /* of the rows */
     karst_reader reader;
     uint64_t next_rev; /* of the entry at the reader */
 } karst_cursor;
@@ -61,6 +61,9 @@ typedef struct karst_tip {
     karst_buffer pending; /* entries that are not yet in a row */
     uint64_t pending_count;
 } karst_tip;
+
+/* Sets KARST_NOT_FOUND if the world has been deleted, so that what was read of it may lack rows. */
+bool karst_lineage_check(karst_sql *sql, const karst_lineage *lineage, karst_error *err);
 
 /* Each gives a tip that is not alive if the world is gone. The second also keeps other daemons
  * from writing to the world until the transaction ends. */

@@ -1,5 +1,9 @@
-/* The shared driver: PostgreSQL through libpq, with prepared statements and binary values. A lost
- * connection is made again at the next statement, but never inside a transaction. */
+/* The shared driver: PostgreSQL through libpq, with prepared statements and binary values.
+ *
+ * Other daemons wait while this one holds a world's row, so a transaction is a pipeline: a
+ * statement that gives no rows is only queued, and its outcome comes with the next that does, or
+ * with the commit. Any failure ends the connection, which leaves nothing half done on either side.
+ * It is made again at the next statement, but never inside a transaction. */
 #include "engine/base/map.h"
 #include "server/store/schema.h"
 #include "server/store/sql.h"
@@ -11,6 +15,7 @@
 #include <stdlib.h>
 
 #define CHANNEL "karst"
+#define TABLES KARST_SCHEMA("BIGINT PRIMARY KEY", "BYTEA", "") KARST_SHARED_SCHEMA
 
 enum {
     BYTEA_OID = 17,
@@ -19,14 +24,20 @@ enum {
     BINARY = 1,
     STATEMENT_NAME_SIZE = 24,
     RELISTEN_MS = 1000,
+
+    /* libpq sends by itself at 8 KB. PostgreSQL would not time out a daemon that stalled then, in
+     * the middle of a segment of the pipeline, so segments are ended sooner. */
+    MAX_SEGMENT_BYTES = 7000,
+    STATEMENT_OVERHEAD_BYTES = 160,
 };
 
 static const char begin[] = "BEGIN ISOLATION LEVEL READ COMMITTED";
 
-/* The first line frees a world that a stalled daemon has locked. The second keeps the plans that
- * were made for empty tables good for full ones. */
+/* The first line frees a world that a stalled daemon has locked, and the second the notices that it
+ * does not take. The third keeps the plans that were made for empty tables good for full ones. */
 static const char session_settings[] =
     "SET idle_in_transaction_session_timeout = '10s'; SET lock_timeout = '30s';"
+    "SET tcp_user_timeout = '15s';"
     "SET enable_seqscan = off; SET enable_bitmapscan = off; SET jit = off;"
     "SET plan_cache_mode = force_generic_plan; SET client_min_messages = error;"
     "SELECT set_config('synchronous_commit', 'on', false)"
@@ -38,11 +49,15 @@ typedef struct connection {
     PGconn *link;       /* NULL while there is none */
     karst_map prepared; /* by the address of a statement's text */
     bool in_transaction;
+    size_t unanswered;    /* statements and ends of segments in the pipeline */
+    size_t segment_bytes; /* of the segment that has not been ended */
+    karst_buffer topics;  /* for after the commit, each with its zero */
 } connection;
 
 static void disconnect(connection *self) {
     PQfinish(self->link);
     self->link = NULL;
+    self->unanswered = self->segment_bytes = 0;
     karst_map_free(&self->prepared);
 }
 
@@ -78,7 +93,8 @@ static bool fail(const PGresult *result, karst_error *err) {
 
 static bool accept_result(PGresult *result, karst_error *err) {
     ExecStatusType status = PQresultStatus(result);
-    bool ok = status == PGRES_COMMAND_OK || status == PGRES_TUPLES_OK || fail(result, err);
+    bool ok = status == PGRES_COMMAND_OK || status == PGRES_TUPLES_OK ||
+              status == PGRES_SINGLE_TUPLE || fail(result, err);
     PQclear(result);
     return ok;
 }
@@ -106,85 +122,151 @@ static bool connect_link(connection *self, karst_error *err) {
     return false;
 }
 
-static bool prepare(connection *self, karst_query query, const char *name, karst_error *err) {
-    if (karst_map_get(&self->prepared, &query.text))
+/* Sends all that is queued. */
+static bool end_segment(connection *self) {
+    self->segment_bytes = 0;
+    self->unanswered++;
+    return PQpipelineSync(self->link);
+}
+
+static bool prepare(connection *self, karst_query query, const char *name) {
+    if (karst_map_put(&self->prepared, &query.text, self))
         return true;
     Oid types[KARST_SQL_MAX_VALUES];
     for (size_t i = 0; i < query.value_count; i++)
         types[i] = query.values[i].is_bytes ? BYTEA_OID : INT8_OID;
-    if (!accept_result(PQprepare(self->link, name, query.text, (int)query.value_count, types), err))
-        return false;
-    karst_map_put(&self->prepared, &query.text, self);
-    return true;
+    self->unanswered++;
+    return PQsendPrepare(self->link, name, query.text, (int)query.value_count, types) &&
+           end_segment(self);
 }
 
-static bool send_query(connection *self, karst_query query, const char *name) {
+static bool enqueue(connection *self, karst_query query) {
     uint64_t integers[KARST_SQL_MAX_VALUES];
     const char *values[KARST_SQL_MAX_VALUES];
     int sizes[KARST_SQL_MAX_VALUES], formats[KARST_SQL_MAX_VALUES];
+    size_t bytes = STATEMENT_OVERHEAD_BYTES;
     for (size_t i = 0; i < query.value_count; i++) {
         const karst_sql_value *value = &query.values[i];
         integers[i] = htobe64((uint64_t)value->integer);
         values[i] = value->is_bytes ? value->bytes : (const char *)&integers[i];
         sizes[i] = (int)(value->is_bytes ? value->size : sizeof *integers);
         formats[i] = BINARY;
+        bytes += (size_t)sizes[i];
     }
-    return PQsendQueryPrepared(self->link, name, (int)query.value_count, values, sizes, formats,
-                               BINARY) &&
-           PQsetSingleRowMode(self->link);
-}
-
-static bool give_row(const PGresult *result, karst_sql_row *row, void *user) {
-    karst_sql_value columns[KARST_SQL_MAX_VALUES] = {0};
-    for (int i = 0; i < PQnfields(result); i++) {
-        const uint8_t *bytes = (const uint8_t *)PQgetvalue(result, 0, i);
-        size_t size = (size_t)PQgetlength(result, 0, i);
-        bool is_integer = PQftype(result, i) == INT8_OID || PQftype(result, i) == INT4_OID;
-        uint64_t integer = 0;
-        for (size_t j = 0; is_integer && j < size; j++)
-            integer = integer << 8 | bytes[j];
-        columns[i] = is_integer ? karst_sql_integer(integer) : karst_sql_bytes(bytes, size);
-    }
-    return row(user, columns);
-}
-
-static bool attempt(connection *self, karst_query query, karst_sql_row *row, void *user,
-                    bool *gave_rows, karst_error *err) {
     char name[STATEMENT_NAME_SIZE];
     snprintf(name, sizeof name, "%p", (const void *)query.text);
-    bool ok = prepare(self, query, name, err) && (send_query(self, query, name) || fail_away(err));
-    bool wants_more = true;
-    for (PGresult *result; (result = PQgetResult(self->link));) {
-        if (PQresultStatus(result) == PGRES_SINGLE_TUPLE) {
-            wants_more = wants_more && give_row(result, row, user);
-            *gave_rows = true;
-            PQclear(result);
-        } else if (ok) {
-            ok = accept_result(result, err);
-        } else {
-            PQclear(result);
+    if (!PQenterPipelineMode(self->link) || !prepare(self, query, name) ||
+        (self->segment_bytes && self->segment_bytes + bytes > MAX_SEGMENT_BYTES &&
+         !end_segment(self)))
+        return false;
+    self->segment_bytes += bytes;
+    self->unanswered++;
+    return PQsendQueryPrepared(self->link, name, (int)query.value_count, values, sizes, formats,
+                               BINARY);
+}
+
+/* Where the rows of a statement go. */
+typedef struct receiver {
+    karst_sql_row *row; /* NULL once no more are wanted */
+    void *user;
+    bool has_rows;
+} receiver;
+
+static void give_rows(const PGresult *result, receiver *to) {
+    for (int row = 0; row < PQntuples(result) && to->row; row++) {
+        karst_sql_value columns[KARST_SQL_MAX_VALUES] = {0};
+        for (int i = 0; i < PQnfields(result); i++) {
+            const uint8_t *bytes = (const uint8_t *)PQgetvalue(result, row, i);
+            size_t size = (size_t)PQgetlength(result, row, i);
+            bool is_integer = PQftype(result, i) == INT8_OID || PQftype(result, i) == INT4_OID;
+            uint64_t integer = 0;
+            for (size_t j = 0; is_integer && j < size; j++)
+                integer = integer << 8 | bytes[j];
+            columns[i] = is_integer ? karst_sql_integer(integer) : karst_sql_bytes(bytes, size);
         }
+        to->has_rows = true;
+        if (!to->row(to->user, columns))
+            to->row = NULL;
     }
-    if (PQstatus(self->link) != CONNECTION_OK)
+}
+
+/* Waits for the oldest thing in the pipeline. */
+static bool take_answer(connection *self, receiver *to, karst_error *err) {
+    self->unanswered--;
+    if (to->row)
+        PQsetSingleRowMode(self->link);
+    PGresult *result = PQgetResult(self->link);
+    if (PQresultStatus(result) == PGRES_PIPELINE_SYNC) {
+        PQclear(result);
+        return true;
+    }
+    do {
+        give_rows(result, to);
+        if (!accept_result(result, err))
+            return false;
+    } while ((result = PQgetResult(self->link)));
+    return true;
+}
+
+/* A transaction that notifies commits under a lock on the whole server, so the notices have one of
+ * their own, which has nothing to sync. Nobody waits for it. */
+static void send_notices(connection *self) {
+    for (size_t at = 0, size; at < self->topics.size; at += size + 1) {
+        size = strlen((const char *)self->topics.bytes + at);
+        enqueue(self, KARST_QUERY("SELECT pg_notify('" CHANNEL "', encode($1, 'escape'))",
+                                  karst_sql_bytes(self->topics.bytes + at, size)));
+    }
+    if (self->topics.size)
+        end_segment(self);
+}
+
+/* Runs a statement after all that is queued, and waits for it. */
+static bool attempt(connection *self, karst_query query, receiver *to, karst_error *err) {
+    bool ok = (enqueue(self, query) && end_segment(self)) || fail_away(err);
+    size_t awaited = self->unanswered;
+    if (ok && strcmp(query.text, "COMMIT") == 0)
+        send_notices(self);
+
+    /* The last is the end of the segment, and the statement comes before it. */
+    for (; ok && awaited > 0; awaited--)
+        ok = take_answer(self, awaited == 2 ? to : &(receiver){0}, err);
+    if (!ok)
         disconnect(self);
     return ok;
+}
+
+static bool reconnect(connection *self, karst_error *err) {
+    return self->link || connect_link(self, err) || fail_away(err);
+}
+
+static bool run_in_transaction(connection *self, karst_query query, receiver *to,
+                               karst_error *err) {
+    self->in_transaction = strcmp(query.text, "COMMIT") != 0 && strcmp(query.text, "ROLLBACK") != 0;
+    if (self->link && (to->row || !self->in_transaction))
+        return attempt(self, query, to, err);
+    if (self->link && enqueue(self, query))
+        return true;
+    disconnect(self);
+    return fail_away(err);
 }
 
 static bool run(karst_sql *sql, karst_query query, karst_sql_row *row, void *user,
                 karst_error *err) {
     connection *self = (connection *)sql;
-    bool was_in_transaction = self->in_transaction, gave_rows = false;
-    if (strcmp(query.text, "COMMIT") == 0 || strcmp(query.text, "ROLLBACK") == 0)
-        self->in_transaction = false;
+    receiver to = {row, user};
+    if (self->in_transaction)
+        return run_in_transaction(self, query, &to, err);
+    if (query.text == begin) {
+        self->topics.size = 0;
+        return reconnect(self, err) && run_in_transaction(self, query, &to, err);
+    }
+    if (strcmp(query.text, "ROLLBACK") == 0)
+        return true; /* of a transaction that never began, or whose commit failed */
 
     /* Outside a transaction statements only read, so one may be repeated on a new connection. */
-    bool ok = self->link && attempt(self, query, row, user, &gave_rows, err);
-    if (!ok && !self->link)
-        ok = !was_in_transaction && !gave_rows && connect_link(self, err)
-                 ? attempt(self, query, row, user, &gave_rows, err)
-                 : fail_away(err);
-    self->in_transaction |= ok && query.text == begin;
-    return ok;
+    if (self->link && attempt(self, query, &to, err))
+        return true;
+    return !to.has_rows && reconnect(self, err) && attempt(self, query, &to, err);
 }
 
 static karst_sql *open_reader(const char *url) {
@@ -198,6 +280,7 @@ static karst_sql *open_reader(const char *url) {
 static void close_connection(karst_sql *sql) {
     connection *self = (connection *)sql;
     disconnect(self);
+    karst_buffer_free(&self->topics);
     free(self->url);
     free(self);
 }
@@ -207,8 +290,7 @@ static bool set_up(connection *self, karst_error *err) {
     static const char script[] =
         "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(x'4b525354'::int);"
         "DO $$ BEGIN IF NOT EXISTS (SELECT FROM pg_tables WHERE schemaname = current_schema()"
-        " AND tablename = 'karst') THEN " KARST_SCHEMA("BIGINT PRIMARY KEY", "BYTEA",
-                                                       "") " END IF; END $$; COMMIT";
+        " AND tablename = 'karst') THEN " TABLES " END IF; END $$; COMMIT";
     karst_row version = {0};
     if (!accept_result(PQexec(self->link, script), err) ||
         !karst_sql_first(&self->base, KARST_STATEMENT("SELECT version FROM karst"), &version, err))
@@ -240,11 +322,8 @@ static karst_sql *open_writer(const char *url, karst_error *err) {
     return NULL;
 }
 
-static bool notify(karst_sql *sql, const char *topic, karst_error *err) {
-    return karst_sql_run(sql,
-                         KARST_QUERY("SELECT pg_notify('" CHANNEL "', encode($1, 'escape'))",
-                                     karst_sql_bytes(topic, strlen(topic))),
-                         err);
+static void notify(karst_sql *sql, const char *topic) {
+    karst_write_bytes(&((connection *)sql)->topics, topic, strlen(topic) + 1);
 }
 
 static void listen_until(karst_sql *sql, int stop, void (*hear)(void *user, const char *topic),

@@ -1,11 +1,14 @@
 /* Rows of answered requests, assets and tokens. */
 #include "server/store/records.h"
 
-#include "engine/base/map.h"
 #include "engine/base/text.h"
 #include "server/store/catalog.h"
 
 #include <stdlib.h>
+
+enum {
+    KEPT_TOKEN_CHANGES = 10000
+};
 
 static karst_sql_value hash_value(const karst_hash *hash) {
     return karst_sql_bytes(hash->bytes, sizeof hash->bytes);
@@ -40,6 +43,26 @@ bool karst_receipt_put(karst_sql *sql, uint64_t world, karst_hash key, const kar
                     hash_value(&key), hash_value(&receipt->body), karst_sql_integer(receipt->first),
                     karst_sql_integer(receipt->rev));
     return karst_sql_run(sql, query, err);
+}
+
+static bool exclude_key(void *keys, const karst_sql_value *columns) {
+    karst_map_remove(keys, columns[0].bytes);
+    return true;
+}
+
+bool karst_receipts_exclude(karst_sql *sql, uint64_t world, karst_map *keys, karst_error *err) {
+    _Static_assert(sizeof(karst_hash) == 16, "the statement cuts the list into keys");
+    karst_buffer list = {0};
+    size_t cursor = 0;
+    for (karst_hash key; karst_map_next(keys, &cursor, &key);)
+        karst_write_bytes(&list, key.bytes, sizeof key.bytes);
+    karst_query query = KARST_QUERY(
+        "SELECT wanted FROM generate_series(1, length($2), 16) AS at, substr($2, at, 16) AS wanted"
+        " WHERE (SELECT true FROM requests WHERE world = $1 AND key = wanted)",
+        karst_sql_integer(world), karst_sql_bytes(list.bytes, list.size));
+    bool ok = karst_sql_each(sql, query, exclude_key, keys, err);
+    karst_buffer_free(&list);
+    return ok;
 }
 
 bool karst_stored_asset_put(karst_sql *sql, karst_hash id, const void *bytes, size_t size,
@@ -100,17 +123,32 @@ karst_token_record *karst_token_record_copy(const karst_token_record *record) {
     return token;
 }
 
+/* Spares other daemons reading every token again. It follows karst_catalog_note_change(). */
+static bool note_token(karst_sql *sql, const char *id, karst_error *err) {
+    karst_query add = KARST_QUERY(
+        "INSERT INTO token_changes SELECT (SELECT changes FROM karst), id, digest FROM tokens"
+        " WHERE id = $1",
+        text_value(id));
+    karst_query trim =
+        KARST_QUERY("DELETE FROM token_changes WHERE change <= (SELECT changes FROM karst) - $1",
+                    karst_sql_integer(KEPT_TOKEN_CHANGES));
+    return !sql->driver->is_shared ||
+           (karst_sql_run(sql, add, err) && karst_sql_run(sql, trim, err));
+}
+
 bool karst_stored_token_put(karst_sql *sql, const karst_token_record *record, karst_error *err) {
     karst_query query = KARST_QUERY(
         "INSERT INTO tokens VALUES ($1, $2, $3)", text_value(record->id),
         karst_sql_bytes(record->digest, sizeof record->digest), text_value(record->grant));
-    return karst_catalog_note_change(sql, err) && karst_sql_run(sql, query, err);
+    return karst_catalog_note_change(sql, err) && karst_sql_run(sql, query, err) &&
+           note_token(sql, record->id, err);
 }
 
 bool karst_stored_token_remove(karst_sql *sql, const char *id, karst_error *err) {
     karst_row removed = {0};
     karst_query query = KARST_QUERY("DELETE FROM tokens WHERE id = $1 RETURNING 1", text_value(id));
-    return karst_catalog_note_change(sql, err) && karst_sql_first(sql, query, &removed, err) &&
+    return karst_catalog_note_change(sql, err) && note_token(sql, id, err) &&
+           karst_sql_first(sql, query, &removed, err) &&
            (removed.found ||
             karst_fail(err, KARST_NOT_FOUND,
                        "there is no token with this id; GET /v1/tokens lists them"));
@@ -131,4 +169,20 @@ static bool add_token(void *tokens, const karst_sql_value *columns) {
 bool karst_stored_tokens_load(karst_sql *sql, karst_map *tokens, karst_error *err) {
     return karst_sql_each(sql, KARST_STATEMENT("SELECT id, digest, allows FROM tokens"), add_token,
                           tokens, err);
+}
+
+bool karst_stored_tokens_since(karst_sql *sql, uint64_t since, karst_map *tokens, bool *is_whole,
+                               karst_error *err) {
+    karst_query query =
+        KARST_QUERY("SELECT id, digest, (SELECT allows FROM tokens WHERE id = noted.id)"
+                    " FROM token_changes AS noted WHERE change > $1",
+                    karst_sql_integer(since));
+
+    /* The count comes second, so that it shows any trimming that the first statement suffered. */
+    uint64_t changes;
+    if (!karst_sql_each(sql, query, add_token, tokens, err) ||
+        !karst_catalog_changes(sql, &changes, err))
+        return false;
+    *is_whole = changes < since || changes - since > KEPT_TOKEN_CHANGES;
+    return !*is_whole || karst_stored_tokens_load(sql, tokens, err);
 }

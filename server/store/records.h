@@ -2,6 +2,7 @@
 #pragma once
 
 #include "engine/base/hash.h"
+#include "engine/base/map.h"
 #include "server/store/sql.h"
 
 /* What an append with an idempotency key was answered. */
@@ -14,6 +15,9 @@ bool karst_receipt_get(karst_sql *sql, uint64_t world, karst_hash key, karst_rec
                        karst_error *err);
 bool karst_receipt_put(karst_sql *sql, uint64_t world, karst_hash key, const karst_receipt *receipt,
                        karst_error *err);
+
+/* Removes from a map by karst_hash the keys that have receipts. Only of a shared store. */
+bool karst_receipts_exclude(karst_sql *sql, uint64_t world, karst_map *keys, karst_error *err);
 
 /* Putting an asset again mends a damaged copy. Getting one appends its checked bytes. */
 bool karst_stored_asset_put(karst_sql *sql, karst_hash id, const void *bytes, size_t size,
@@ -41,5 +45,10 @@ bool karst_stored_token_put(karst_sql *sql, const karst_token_record *record, ka
 bool karst_stored_token_remove(karst_sql *sql, const char *id, karst_error *err);
 
 /* Adds a copy of each to a map by digest. */
-struct karst_map;
-bool karst_stored_tokens_load(karst_sql *sql, struct karst_map *tokens, karst_error *err);
+bool karst_stored_tokens_load(karst_sql *sql, karst_map *tokens, karst_error *err);
+
+/* The same for a shared store, of only the tokens that were added or removed since
+ * karst_catalog_changes() gave `since`. A removed one has an empty grant. If the store no longer
+ * knows which those are, it adds them all and sets `is_whole`. */
+bool karst_stored_tokens_since(karst_sql *sql, uint64_t since, karst_map *tokens, bool *is_whole,
+                               karst_error *err);

@@ -26,3 +26,8 @@
     " data " BYTES " NOT NULL);"                                                                 \
     "CREATE TABLE tokens (id " BYTES " PRIMARY KEY, digest " BYTES " NOT NULL,"                  \
     " allows " BYTES " NOT NULL);"
+
+/* What only a store with many daemons needs. */
+#define KARST_SHARED_SCHEMA                                                     \
+    "CREATE TABLE token_changes (change BIGINT PRIMARY KEY, id BYTEA NOT NULL," \
+    " digest BYTEA NOT NULL);"

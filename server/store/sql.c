@@ -9,14 +9,8 @@ bool karst_sql_each(karst_sql *sql, karst_query query, karst_sql_row *row, void 
     return false;
 }
 
-static bool ignore_row(void *user, const karst_sql_value *columns) {
-    (void)user;
-    (void)columns;
-    return true;
-}
-
 bool karst_sql_run(karst_sql *sql, karst_query query, karst_error *err) {
-    return karst_sql_each(sql, query, ignore_row, NULL, err);
+    return karst_sql_each(sql, query, NULL, NULL, err);
 }
 
 static bool keep_first_row(void *user, const karst_sql_value *columns) {

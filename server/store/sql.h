@@ -59,6 +59,8 @@ typedef struct karst_sql_driver {
     /* One more, which only reads, and connects when it is first used. */
     karst_sql *(*open_reader)(const char *address);
     void (*close)(karst_sql *sql);
+
+    /* `row` may be NULL. */
     bool (*run)(karst_sql *sql, karst_query query, karst_sql_row *row, void *user,
                 karst_error *err);
 
@@ -68,9 +70,9 @@ typedef struct karst_sql_driver {
     bool (*back_up)(karst_sql *sql, const char *path, karst_error *err);
     bool (*verify)(karst_sql *sql, karst_error *err);
 
-    /* Only of a shared store. A topic, a world's name or nothing, reaches listeners at the commit,
-     * or is lost. Listening goes on until the file `stop` is readable. */
-    bool (*notify)(karst_sql *sql, const char *topic, karst_error *err);
+    /* Only of a shared store. A topic, a world's name or nothing, reaches listeners after the
+     * commit, or is lost. Listening goes on until the file `stop` is readable. */
+    void (*notify)(karst_sql *sql, const char *topic);
     void (*listen)(karst_sql *sql, int stop, void (*hear)(void *user, const char *topic),
                    void *user);
 } karst_sql_driver;
@@ -81,6 +83,9 @@ extern const karst_sql_driver karst_postgres; /* the address is a URL */
 /* Errors are KARST_DISK_FULL, KARST_DAMAGED, KARST_BUSY or KARST_FAILED. */
 bool karst_sql_each(karst_sql *sql, karst_query query, karst_sql_row *row, void *user,
                     karst_error *err);
+
+/* For a statement whose rows are not wanted. In a transaction its failure may show only later, as
+ * that of another statement or of the commit. */
 bool karst_sql_run(karst_sql *sql, karst_query query, karst_error *err);
 
 /* The first row of a query: its integers, and the bytes of its one column that has any. */

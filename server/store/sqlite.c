@@ -108,7 +108,7 @@ static bool run(karst_sql *sql, karst_query query, karst_sql_row *row, void *use
         return fail(self->database, err);
     errno = 0;
     int code = sqlite3_step(statement);
-    while (code == SQLITE_ROW && give_row(statement, row, user))
+    while (code == SQLITE_ROW && (!row || give_row(statement, row, user)))
         code = sqlite3_step(statement);
     bool ok = code == SQLITE_DONE || code == SQLITE_ROW || fail(self->database, err);
     sqlite3_reset(statement);

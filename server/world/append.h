@@ -20,6 +20,7 @@ typedef struct karst_pending_append {
     size_t size_bytes; /* reserved */
     size_t materials_before, materials_after;
 
+    bool is_key_sought, is_key_new; /* on a shared store, along with its transaction's others */
     karst_appended result;
     char texts[];
 } karst_pending_append;

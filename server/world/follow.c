@@ -39,8 +39,8 @@ typedef struct follow_round {
     uint64_t changes;
 
     bool is_unfinished; /* its waiters must wait for one more, which is full */
-    bool has_tokens;
-    karst_map tokens;
+    karst_map tokens;   /* those that have changed */
+    bool has_all_tokens;
     karst_world **added;
     size_t added_count, added_capacity;
 } follow_round;
@@ -48,8 +48,9 @@ typedef struct follow_round {
 struct karst_follower {
     karst_worlds *worlds;
     uint64_t changes; /* of the catalog, as of the last full round */
-    follow_round *next;
-    bool is_running;
+    follow_round *running, *next;
+    uint64_t started_ms; /* of the running round */
+    bool is_stalled;     /* it has taken more than store_timeout, and nobody waits for it */
 
     pthread_t listener;
     int stop;
@@ -67,7 +68,7 @@ static bool catch_up(followed *item, karst_sql *sql, uint64_t rev, follow_round 
     if (item->is_gone)
         karst_worlds_warn(world->owner, "the store has lost the end of the log of world \"%s\"",
                           world->name.text);
-    karst_cursor cursor = {sql, &world->lineage};
+    karst_cursor cursor = {sql, &world->lineage, .reads_on = true};
     bool ok = true;
     while (ok && world->passed_rev + item->entries.count < rev) {
         const karst_entry *entry =
@@ -150,8 +151,8 @@ static bool run_round(karst_write *write, karst_commit *commit, karst_error *err
         self->is_unfinished = self->changes != known;
         return self->is_unfinished || follow_some(self, commit->sql, err);
     }
-    self->has_tokens = self->changes != known;
-    return (!self->has_tokens || karst_stored_tokens_load(commit->sql, &self->tokens, err)) &&
+    return (self->changes == known || karst_stored_tokens_since(commit->sql, known, &self->tokens,
+                                                                &self->has_all_tokens, err)) &&
            follow_all(self, commit, err);
 }
 
@@ -182,16 +183,26 @@ static void follow(follow_round *self, karst_world *world) {
 
 static void start_round(karst_follower *follower) {
     follow_round *self = follower->next;
-    if (!self || follower->is_running)
+    if (!self || follower->running)
         return;
     follower->next = NULL;
-    follower->is_running = true;
+    follower->running = self;
+    follower->started_ms = uv_now(follower->worlds->loop);
     self->changes = follower->changes;
     size_t cursor = 0;
     for (karst_world *world;
          self->is_full && (world = karst_map_next(&follower->worlds->by_name, &cursor, NULL));)
         follow(self, world);
     karst_writer_submit(follower->worlds, &self->write);
+}
+
+static void apply_tokens(follow_round *self, karst_map *tokens) {
+    if (self->has_all_tokens)
+        karst_tokens_free(tokens);
+    size_t cursor = 0;
+    for (karst_token_record *token; (token = karst_map_next(&self->tokens, &cursor, NULL));)
+        free(token->grant[0] ? karst_map_put(tokens, token->digest, karst_token_record_copy(token))
+                             : karst_map_remove(tokens, token->digest));
 }
 
 /* Entries that were read are published even if the round then failed: the writer has passed them.
@@ -211,13 +222,10 @@ static void apply_round(follow_round *self, bool ok) {
         uint64_t serial = self->added[i]->serial;
         self->is_unfinished |= karst_worlds_adopt(worlds, self->added[i])->serial != serial;
     }
-    if (ok && self->has_tokens) {
-        karst_map old = worlds->tokens;
-        worlds->tokens = self->tokens;
-        self->tokens = old;
-    }
-    if (ok && self->is_full)
+    if (ok && self->is_full) {
+        apply_tokens(self, &worlds->tokens);
         self->follower->changes = self->changes;
+    }
     karst_tokens_free(&self->tokens);
     karst_map_free(&self->followed);
     free(self->added);
@@ -227,6 +235,16 @@ static void answer(void *user) {
     waiter *self = user;
     self->done(self->user, karst_error_or_null(&self->err));
     free(self);
+}
+
+static void answer_all(follow_round *self, const karst_error *err) {
+    waiter *waiting = self->first;
+    self->first = self->last = NULL;
+    for (waiter *next; waiting; waiting = next) {
+        next = waiting->next;
+        waiting->err = *err;
+        answer(waiting);
+    }
 }
 
 static void finish_round(karst_write *write) {
@@ -244,13 +262,10 @@ static void finish_round(karst_write *write) {
         }
         self->first = NULL;
     }
-    for (waiter *waiting = self->first, *next; waiting; waiting = next) {
-        next = waiting->next;
-        waiting->err = write->err;
-        answer(waiting);
-    }
+    follower->is_stalled = false;
+    answer_all(self, &write->err);
     free(self);
-    follower->is_running = false;
+    follower->running = NULL;
     start_round(follower);
 }
 
@@ -258,10 +273,17 @@ bool karst_worlds_is_shared(const karst_worlds *worlds) {
     return karst_store_driver(worlds->store)->is_shared;
 }
 
+static bool fail_stalled(const karst_worlds *worlds, karst_error *err) {
+    return karst_fail(err, KARST_BUSY,
+                      "the database has not answered within store_timeout, %g seconds; try again",
+                      worlds->options.store_timeout);
+}
+
 void karst_worlds_refresh(karst_worlds *worlds, const char *name, karst_done *done, void *user) {
     waiter *self = karst_alloc(sizeof *self);
     *self = (waiter){{.done = answer, .user = self}, done, user};
-    if (!karst_worlds_admit(worlds, NULL, &self->err) || !worlds->follower) {
+    if (!karst_worlds_admit(worlds, NULL, &self->err) || !worlds->follower ||
+        (worlds->follower->is_stalled && !fail_stalled(worlds, &self->err))) {
         karst_pool_post(worlds->pool, &self->task);
         return;
     }
@@ -280,6 +302,17 @@ void karst_worlds_refresh(karst_worlds *worlds, const char *name, karst_done *do
 void karst_follower_poll(karst_follower *follower) {
     next_round(follower)->is_full = true;
     start_round(follower);
+
+    /* A database that is frozen, or that waits for a lost standby, breaks no connection. */
+    karst_worlds *worlds = follower->worlds;
+    double waited_ms = (double)(uv_now(worlds->loop) - follower->started_ms);
+    if (follower->is_stalled || waited_ms <= worlds->options.store_timeout * 1000)
+        return;
+    follower->is_stalled = true;
+    fail_stalled(worlds, &worlds->store_error);
+    karst_worlds_warn(worlds, "%s", worlds->store_error.detail);
+    answer_all(follower->running, &worlds->store_error);
+    answer_all(follower->next, &worlds->store_error);
 }
 
 /* Only a watch needs to hear at once: every request has a round of its own. */

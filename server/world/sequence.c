@@ -13,7 +13,31 @@ static int64_t now_ms(void) {
     return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
 }
 
+/* Asks about the keys of this append and of those after it in one round trip. A key that comes
+ * twice is new only the first time. */
+static bool seek_keys(karst_pending_append *first, karst_commit *commit, karst_error *err) {
+    karst_map keys = KARST_MAP_OF(karst_hash);
+    for (karst_write *write = &first->write; write; write = write->next) {
+        karst_pending_append *append = (karst_pending_append *)write;
+        if (write->run != karst_append_sequence || !append->request.idempotency_key)
+            continue;
+        append->is_key_sought = true;
+        if (!karst_map_get(&keys, &append->key))
+            karst_map_put(&keys, &append->key, append);
+    }
+    bool ok = karst_receipts_exclude(commit->sql, commit->tip.world, &keys, err);
+    size_t cursor = 0;
+    for (karst_pending_append *append; (append = karst_map_next(&keys, &cursor, NULL));)
+        append->is_key_new = ok;
+    karst_map_free(&keys);
+    return ok;
+}
+
 static bool find_answer(karst_pending_append *append, karst_commit *commit, karst_error *err) {
+    if (commit->sql->driver->is_shared && !append->is_key_sought && !seek_keys(append, commit, err))
+        return false;
+    if (append->is_key_new)
+        return true;
     karst_receipt receipt;
     if (!karst_receipt_get(commit->sql, commit->tip.world, append->key, &receipt, err))
         return false;

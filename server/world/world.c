@@ -79,7 +79,8 @@ karst_world *karst_world_load(karst_worlds *worlds, karst_sql *sql, uint64_t num
     karst_stored_world stored;
     karst_tip tip;
     karst_world *world = NULL;
-    if (karst_catalog_get(sql, number, &stored, err) && karst_tip_read(sql, number, &tip, err))
+    if (karst_catalog_get(sql, number, &stored, err) && karst_tip_read(sql, number, &tip, err) &&
+        (tip.is_alive || karst_fail(err, KARST_NOT_FOUND, "the world has been deleted")))
         world = make_world(worlds, &stored.record, &tip);
     if (world && !(load_editions(world, &stored.record, sql, engine, err) &&
                    load_materials(world, sql, &tip, err))) {

@@ -16,6 +16,7 @@ enum {
 karst_worlds_options karst_worlds_options_default(void) {
     return (karst_worlds_options){
         .data = "karst-data",
+        .store_timeout = 15,
         .memory_bytes = (size_t)1 << 30,
         .op_limits = karst_op_limits_default(),
         .max_worlds = 10000,

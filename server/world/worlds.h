@@ -28,9 +28,10 @@ typedef void karst_done(void *user, const karst_error *err);
 
 /* Each limit is a daemon setting of the same name. */
 typedef struct karst_worlds_options {
-    const char *data;  /* the folder of the embedded store, made if it is missing */
-    const char *store; /* NULL, or the URL of another store */
-    int32_t threads;   /* 0 for one a core */
+    const char *data;     /* the folder of the embedded store, made if it is missing */
+    const char *store;    /* NULL, or the URL of another store */
+    double store_timeout; /* seconds */
+    int32_t threads;      /* 0 for one a core */
     size_t memory_bytes;
     karst_op_limits op_limits;
     int32_t max_worlds;

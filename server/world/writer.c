@@ -38,7 +38,7 @@ typedef struct transaction {
 
 /* The stored log is ahead after another daemon's appends, or a commit whose answer was lost. */
 static bool catch_up(karst_world *world, karst_commit *commit, karst_error *err) {
-    karst_cursor cursor = {commit->sql, &world->lineage};
+    karst_cursor cursor = {commit->sql, &world->lineage, .reads_on = true};
     const karst_entry *entry = NULL;
     uint64_t rev = world->passed_rev;
     while (rev < commit->tip.rev && (entry = karst_cursor_get(&cursor, ++rev, err)))
@@ -59,11 +59,11 @@ static bool open_share(share *part, karst_error *err) {
     return catch_up(part->world, commit, err);
 }
 
-static bool tell_others(const share *part, size_t known_count, karst_error *err) {
+static void tell_others(const share *part, size_t known_count) {
     karst_sql *sql = part->commit.sql;
     bool is_news = part->world ? part->commit.logged.count > known_count : !part->first->is_bare;
-    return !sql->driver->is_shared || !is_news ||
-           sql->driver->notify(sql, part->world ? part->world->name.text : "", err);
+    if (sql->driver->is_shared && is_news)
+        sql->driver->notify(sql, part->world ? part->world->name.text : "");
 }
 
 /* False if the store failed, and the transaction with it. */
@@ -77,8 +77,9 @@ static bool run_share(share *part, karst_error *err) {
         else
             write->err = *err;
     }
-    if (commit->sql->failed || !tell_others(part, known_count, err))
+    if (commit->sql->failed)
         return false;
+    tell_others(part, known_count);
     if (!part->world || !is_open)
         return true;
     if (commit->tip.rev - commit->tip.indexed_rev >= MAX_UNFILED_ENTRIES)

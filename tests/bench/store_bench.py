@@ -20,19 +20,22 @@ SAMPLES = 200
 DIGS_PER_CHUNK = 10
 GROUND = {"op": "heightmap", "expr": "16 + 6 * sin(x * 0.2) * cos(z * 0.15)"}
 
-# Digs scattered over a square of 2,048 voxels, made beforehand so that wrk has little to do.
+# Digs scattered over a square of 2,048 voxels, made beforehand so that wrk has little to do. Given
+# an argument, each has a key that starts with it.
 WRK_SCRIPT = """
-local requests, sent = {}, 0
-function init()
+local heads, tails, sent, key = {}, {}, 0, nil
+function init(arguments)
+  key = arguments[1] and "Idempotency-Key: " .. arguments[1] .. "-"
   for i = 1, 4096 do
-    requests[i] = wrk.format("POST", nil, nil, string.format(
+    heads[i], tails[i] = wrk.format("POST", nil, nil, string.format(
       '{"op":"sphere","center":[%d,16,%d],"radius":4,"material":"air"}',
-      math.random(2048), math.random(2048)))
+      math.random(2048), math.random(2048))):match("^(.-\\n)(.*)$")
   end
 end
 function request()
   sent = sent + 1
-  return requests[sent % 4096 + 1]
+  local i = sent % 4096 + 1
+  return heads[i] .. (key and key .. sent .. "\\r\\n" or "") .. tails[i]
 end
 """
 
@@ -47,14 +50,15 @@ def milliseconds(work, *arguments):
     return (time.perf_counter() - start) * 1000
 
 
-def edits_a_second(folder, daemons):
+def edits_a_second(folder, daemons, has_keys):
     """Shares 64 connections among the daemons, and checks the count against the log."""
     script = folder / "digs.lua"
     script.write_text(WRK_SCRIPT)
     world = daemons[0].create_world(generator=GROUND)
     loads = [subprocess.Popen(
         ["wrk", "-t1", f"-c{64 // len(daemons)}", f"-d{WRK_SECONDS}s", "-s", script,
-         daemon.url + world.prefix + "/ops"], stdout=subprocess.PIPE, text=True)
+         daemon.url + world.prefix + "/ops", *([str(daemon.port)] if has_keys else [])],
+        stdout=subprocess.PIPE, text=True)
         for daemon in daemons]
     report = "".join(load.communicate()[0] for load in loads)
     assert "Non-2xx" not in report and "Socket errors" not in report, report
@@ -143,8 +147,10 @@ def cluster(folder):
                     for index in range(count)]
                 where = "one daemon" if count == 1 else "three daemons"
                 note = "the database, the daemons and the load share this machine"
-                print_row(f"Durable edits on PostgreSQL, {where}", "a second",
-                          [edits_a_second(folder, daemons) for _ in range(RUNS)], note=note)
+                for has_keys, kind in ((False, ""), (True, ", each with a key")):
+                    print_row(f"Durable edits on PostgreSQL, {where}{kind}", "a second",
+                              [edits_a_second(folder, daemons, has_keys) for _ in range(RUNS)],
+                              note=note)
                 print_row(f"From an edit to a subscriber on PostgreSQL, {where}", "ms",
                           [subscriber_delay(daemons) for _ in range(RUNS)], note=note)
 

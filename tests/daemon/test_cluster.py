@@ -1,8 +1,12 @@
-"""Several daemons on one PostgreSQL store, which these tests start and stop themselves."""
+"""Several daemons on one PostgreSQL store, which these tests start and stop themselves.
+
+They end processes but never the machine, so the database need not sync its files.
+"""
 
 import concurrent.futures
 import contextlib
 import itertools
+import re
 import signal
 import subprocess
 import sys
@@ -13,6 +17,7 @@ import pytest
 from scripts.cluster import Postgres, free_port
 from tests.support.client import DEADLINE, Client, wait_until
 from tests.support.daemon import KARSTD, ROOT, clean_environment
+from tests.support.libkarst import Replica
 from tests.support.storage import Editors, build_sample, hashes, karst
 
 BALL = {"op": "sphere", "center": [0, 0, 0], "radius": 5}
@@ -21,7 +26,7 @@ schemas = itertools.count()
 
 @pytest.fixture(scope="module")
 def postgres():
-    with Postgres() as server:
+    with Postgres(syncs=False) as server:
         yield server
 
 
@@ -33,7 +38,11 @@ def start_cluster(postgres, start_daemon):
         postgres.sql(f"CREATE SCHEMA {schema}")
         store = store or f"{postgres.url()}?options=-csearch_path%3D{schema}"
         with concurrent.futures.ThreadPoolExecutor() as threads:
-            return list(threads.map(lambda _: start_daemon(store=store, **settings), range(count)))
+            daemons = list(threads.map(lambda _: start_daemon(store=store, **settings),
+                                       range(count)))
+        for daemon in daemons:
+            daemon.schema = schema
+        return daemons
 
     return start
 
@@ -45,7 +54,7 @@ def wait_for_all(daemons, status):
 
 def test_the_store_suite_passes(postgres):
     subprocess.run([ROOT / "build/unit-tests", "--jobs=2",
-                    "--filter=@(appending|economy|undoing|scheduling)/*"], check=True,
+                    "--filter=@(appending|coarse|economy|undoing|scheduling)/*"], check=True,
                    env=clean_environment(KARST_TEST_STORE=postgres.url()))
 
 
@@ -106,6 +115,74 @@ def test_tokens_reach_every_daemon(start_cluster):
     reader.get(expect=401)
 
 
+def test_a_daemon_that_missed_more_changes_than_are_kept_reads_every_token(postgres, start_cluster):
+    first, second = start_cluster(2, admin_token="an-admin-token-for-tests")
+    kept, revoked = (first.post("/v1/tokens", {"name": name, "role": "read"}).json
+                     for name in ("ann", "bob"))
+    second.as_token(revoked["token"]).get("/v1/worlds")
+    postgres.sql(f"SET search_path = {first.schema}; UPDATE karst SET changes = changes + 20000;"
+                 f"DELETE FROM tokens WHERE id = '{revoked['id']}'; DELETE FROM token_changes")
+    second.as_token(revoked["token"]).get("/v1/worlds", expect=401)
+    second.as_token(kept["token"]).get("/v1/worlds")
+
+
+def test_a_key_that_comes_many_times_at_once_is_logged_once(start_cluster):
+    daemons = start_cluster(2)
+    daemons[0].create_world("w")
+
+    def post(number):
+        key = {"Idempotency-Key": str(number // 16)}
+        return daemons[number % 2].world("w").apply(BALL, headers=key)["rev"]
+
+    with concurrent.futures.ThreadPoolExecutor(32) as threads:
+        revs = list(threads.map(post, range(320)))
+    assert sorted(revs[::16]) == list(range(1, 21))
+    assert revs == [rev for rev in revs[::16] for _ in range(16)]
+
+
+def test_a_statement_that_fails_takes_its_whole_commit_with_it(postgres, start_cluster):
+    (daemon,) = start_cluster(1)
+    world, key = daemon.create_world("w"), {"Idempotency-Key": "k"}
+    postgres.sql(f"ALTER TABLE {daemon.schema}.requests ADD CONSTRAINT fault CHECK (false)")
+    assert "fault" in world.post("/ops", [BALL] * 2000, headers=key, expect=500).json["detail"]
+    postgres.sql(f"ALTER TABLE {daemon.schema}.requests DROP CONSTRAINT fault")
+    assert world.apply([BALL] * 2000, headers=key) == {"first": 1, "rev": 2000}
+
+
+def test_a_commit_that_hangs_and_is_never_answered_is_applied_once(postgres, start_cluster):
+    """PostgreSQL commits, waits for a standby that does not exist, and is then cut off."""
+    def await_standby(name):
+        postgres.sql(f"ALTER SYSTEM SET synchronous_standby_names = '{name}'")
+        postgres.run("pg_ctl", "reload")
+        wait_until(lambda: postgres.sql("SHOW synchronous_standby_names") == name)
+        postgres.sql("CHECKPOINT")  # the process that does this also applies the setting
+
+    def is_cut_off():
+        """On a busy machine an attempt may time out before it has reached the database."""
+        reply = first.world("w").post("/ops", BALL, headers=key, expect=503)
+        return "store_timeout" not in reply.json["detail"]
+
+    first, second = start_cluster(2, store_timeout="0.5s")
+    wait_until(lambda: first.put("/v1/worlds/w", {}, expect=None).status != 503)
+    key, waiting = {"Idempotency-Key": "k"}, "FROM pg_stat_activity WHERE wait_event = 'SyncRep'"
+    with concurrent.futures.ThreadPoolExecutor() as threads:
+        await_standby("absent")
+        try:
+            edit = threads.submit(wait_until, is_cut_off)
+            wait_until(lambda: postgres.sql(f"SELECT pid {waiting}"))
+            assert "store_timeout" in first.world("w").get(expect=503).json["detail"]
+            first.get("/readyz", expect=503)
+            postgres.sql(f"SELECT pg_terminate_backend(pid) {waiting}")
+            edit.result()
+        finally:
+            await_standby("")
+    assert postgres.sql(f"SELECT rev FROM {first.schema}.tips") == "1"
+    for daemon in (second, first):
+        wait_until(lambda: daemon.world("w").post("/ops", BALL, headers=key, expect=None)
+                   .headers.get("Karst-Repeated"))
+    assert postgres.sql(f"SELECT rev FROM {first.schema}.tips") == "1"
+
+
 def test_a_dump_moves_a_world_between_the_stores(start_cluster, start_daemon, tmp_path):
     embedded, (shared,) = start_daemon(), start_cluster(1)
     original = build_sample(embedded, "w")
@@ -121,7 +198,7 @@ def test_a_dump_moves_a_world_between_the_stores(start_cluster, start_daemon, tm
 def test_a_newer_database_is_refused_and_no_password_is_printed(postgres, start_cluster):
     (daemon,) = start_cluster(1)
     daemon.stop()
-    postgres.sql(f"UPDATE cluster_{next(schemas) - 1}.karst SET version = 2")
+    postgres.sql(f"UPDATE {daemon.schema}.karst SET version = 2")
     with pytest.raises(AssertionError, match="format version 2"):
         daemon.start()
     for store in (postgres.url() + "/%zz", postgres.url() + "-missing"):
@@ -145,12 +222,29 @@ def test_edits_are_logged_once_through_a_kill_a_pause_and_a_restart(postgres, st
     daemons = start_cluster(3)
     daemons[0].create_world("w")
     worlds = [daemon.world("w") for daemon in daemons]
-    with Editors(worlds, threads=24, batch_size=1, total=5000) as editors:
-        wait_until(lambda: len(editors.answers) >= 1000)
+    with contextlib.ExitStack() as stack:
+        replicas = [stack.enter_context(Replica([0, 0, 0, 5000, 0, 0])).connect(world).settle()
+                    for world in worlds]
+        editors = stack.enter_context(
+            Editors(worlds, threads=24, batch_size=1, total=5000, held_from=0))
+
+        def run_to(count):
+            """Returns with edits under way, and with those that the next fault needs held back."""
+            editors.held_from = count + 500
+
+            def is_there():
+                for replica in replicas:
+                    replica.pump()
+                return len(editors.answers) >= count
+
+            wait_until(is_there)
+
+        run_to(1000)
         daemons[0].kill()
-        wait_until(lambda: len(editors.answers) >= 1500)
+        run_to(1600)
         daemons[0].start()
 
+        run_to(2200)
         daemons[1].process.send_signal(signal.SIGSTOP)
         try:
             key = {"Idempotency-Key": "4999"}
@@ -159,29 +253,32 @@ def test_edits_are_logged_once_through_a_kill_a_pause_and_a_restart(postgres, st
         finally:
             daemons[1].process.send_signal(signal.SIGCONT)
 
-        wait_until(lambda: len(editors.answers) >= 3000)
+        run_to(3500)
         postgres.crash()
         try:
             wait_for_all(daemons, 503)
             assert worlds[0].get(expect=503).headers["Retry-After"]
         finally:
             postgres.start()
-        wait_until(lambda: len(editors.answers) == 5000)
-    wait_for_all(daemons, 200)
+        run_to(5000)
+        wait_for_all(daemons, 200)
+        for replica, world in zip(replicas, worlds):
+            replica.assert_agrees(world)
     assert_agreement(daemons, editors, 5000)
 
 
 def test_a_promoted_synchronous_standby_has_all_that_was_acknowledged(start_daemon):
-    with Postgres() as primary, Postgres(primary) as standby:
+    with Postgres(syncs=False) as primary, Postgres(primary, syncs=False) as standby:
         primary.sql("ALTER SYSTEM SET synchronous_standby_names = '*'")
         primary.run("pg_ctl", "reload")
         wait_until(lambda: primary.sql("SELECT sync_state FROM pg_stat_replication") == "sync")
         daemons = [start_daemon(store=primary.url(standby)) for _ in range(2)]
         daemons[0].create_world("w")
         worlds = [daemon.world("w") for daemon in daemons]
-        with Editors(worlds, batch_size=1, total=600) as editors:
+        with Editors(worlds, batch_size=1, total=600, held_from=500) as editors:
             wait_until(lambda: len(editors.answers) >= 200)
             primary.crash()
+            editors.held_from = 600
             standby.run("pg_ctl", "promote")
             wait_until(lambda: len(editors.answers) == 600)
         assert_agreement(daemons, editors, 600)
@@ -190,21 +287,21 @@ def test_a_promoted_synchronous_standby_has_all_that_was_acknowledged(start_daem
 def test_the_scratch_cluster_serves_through_nginx():
     target = types.SimpleNamespace(port=free_port())
     front = Client(target)
-
-    def is_up():
-        with contextlib.suppress(OSError):
-            return front.get("/readyz")
-
     cluster = subprocess.Popen(
         [sys.executable, ROOT / "scripts/cluster.py", f"--port={target.port}",
-         f"--karstd={KARSTD}"], env=clean_environment(KARST_MESHER="cpu"))
+         f"--karstd={KARSTD}"], env=clean_environment(KARST_MESHER="cpu"), stdout=subprocess.PIPE,
+        text=True)
     try:
-        wait_until(lambda: cluster.poll() is not None or is_up())
+        _, *ports = map(int, re.findall(r":(\d+)", cluster.stdout.readline()))
         world = front.create_world("w")
         with world.events(after=0) as events:
             for rev in range(1, 10):
                 assert world.apply(BALL)["rev"] == world.rev == next(events)[0] == rev
         assert world.get("/chunks/0/0/0/mesh").body.startswith(b"glTF")
+        scrapes = [Client(types.SimpleNamespace(port=port)).get("/metrics").body for port in ports]
+        assert sorted(int(re.search(rb"^karst_ops_logged_total (\d+)", scrape, re.M)[1])
+                      for scrape in scrapes) == [0, 0, 9]
     finally:
         cluster.terminate()
+        cluster.stdout.close()
         assert cluster.wait(DEADLINE) == 0

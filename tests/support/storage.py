@@ -4,6 +4,7 @@ import contextlib
 import http.client
 import io
 import itertools
+import math
 import subprocess
 import threading
 
@@ -56,11 +57,12 @@ class Editors(contextlib.AbstractContextManager):
 
     Each batch goes to the next of `worlds`, and is sent again with its key until it is answered.
     Operation i of batch n is a sphere at x = n, z = i. `answers` maps n to its first revision.
+    Batches from `held_from` on wait until it is raised.
     """
 
-    def __init__(self, worlds, threads=8, batch_size=3, total=None):
+    def __init__(self, worlds, threads=8, batch_size=3, total=None, held_from=math.inf):
         self.worlds, self.batch_size, self.total = worlds, batch_size, total
-        self.numbers = itertools.count()
+        self.numbers, self.held_from = itertools.count(), held_from
         self.answers, self.errors = {}, []
         self.stopping = threading.Event()
         self.threads = [threading.Thread(target=self.edit) for _ in range(threads)]
@@ -84,7 +86,8 @@ class Editors(contextlib.AbstractContextManager):
             if self.stopping.is_set() or (self.total and number >= self.total):
                 return
             for attempt in itertools.count():
-                if self.post(number, attempt) or self.stopping.wait(0.02):
+                is_answered = number < self.held_from and self.post(number, attempt)
+                if is_answered or self.stopping.wait(0.02):
                     break
 
     def __exit__(self, *_):
