@@ -1,16 +1,12 @@
-/* Tokens, numbers, and positions in source text. */
+/* Tokens and positions in source text. */
 #include "engine/expr/lexer.h"
 
+#include "engine/base/decimal.h"
 #include "engine/base/text.h"
 
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
-
-enum {
-    EXACT_POWER = 22, /* the highest power of ten that a double holds */
-    MAX_EXPONENT = 100000,
-};
 
 typedef struct cursor {
     const char *text;
@@ -61,48 +57,6 @@ static bool skip_blanks(cursor *c) {
     return broke;
 }
 
-static int read_exponent(cursor *c) {
-    size_t digits_at = peek(c, 1) == '-' || peek(c, 1) == '+' ? 2 : 1;
-    if ((peek(c, 0) != 'e' && peek(c, 0) != 'E') || !is_digit(peek(c, digits_at)))
-        return 0;
-    int sign = peek(c, 1) == '-' ? -1 : 1, exponent = 0;
-    for (c->at += digits_at; is_digit(peek(c, 0)); c->at++)
-        exponent = KARST_MIN(exponent * 10 + (peek(c, 0) - '0'), MAX_EXPONENT);
-    return sign * exponent;
-}
-
-/* Not strtod, which follows the locale. Up to 15 digits and powers of ten up to 22 round once, as
- * it would; the rest come within a few last bits, the same on every machine. */
-static double read_number(cursor *c) {
-    uint64_t digits = 0;
-    int64_t exponent = 0;
-    for (bool past_point = false;; c->at++) {
-        char next = peek(c, 0);
-        if (next == '.' && !past_point && peek(c, 1) != '.') {
-            past_point = true;
-        } else if (!is_digit(next)) {
-            break;
-        } else if (digits < UINT64_MAX / 100) {
-            digits = digits * 10 + (uint64_t)(next - '0');
-            exponent -= past_point;
-        } else {
-            exponent += !past_point;
-        }
-    }
-    exponent += read_exponent(c);
-
-    double value = (double)digits;
-    for (int64_t left = exponent < 0 ? -exponent : exponent; left > 0; left -= EXACT_POWER) {
-        double power = 1;
-        for (int i = 0; i < KARST_MIN(left, EXACT_POWER); i++)
-            power *= 10;
-        value = exponent < 0 ? value / power : value * power;
-        if (value == 0 || value > __DBL_MAX__)
-            break;
-    }
-    return value;
-}
-
 static void skip_symbol(cursor *c) {
     static const char *const pairs[] = {"<=", ">=", "==", "!=", "&&", "||", "->", "**", "//"};
     for (size_t i = 0; i < KARST_COUNT(pairs); i++) {
@@ -123,7 +77,7 @@ karst_expr_token karst_expr_token_at(const char *text, size_t size, size_t offse
         token.kind = KARST_EXPR_END;
     } else if (is_digit(peek(&c, 0)) || (peek(&c, 0) == '.' && is_digit(peek(&c, 1)))) {
         token.kind = KARST_EXPR_NUMBER;
-        token.number = read_number(&c);
+        c.at += karst_decimal_read(text + c.at, size - c.at, &token.number);
     } else if (is_letter(peek(&c, 0))) {
         token.kind = KARST_EXPR_NAME;
         while (is_letter(peek(&c, 0)) || is_digit(peek(&c, 0)) ||

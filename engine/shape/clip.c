@@ -20,13 +20,6 @@ typedef struct intersection {
     size_t count;
 } intersection;
 
-karst_extent karst_clips_extent(const karst_clip *clips, karst_extent extent) {
-    for (; clips; clips = clips->next)
-        extent =
-            karst_extent_intersect(extent, karst_transform_extent(clips->transform, clips->box));
-    return extent;
-}
-
 karst_lattice karst_clips_window(const karst_clip *clips, karst_extent extent,
                                  const karst_lattice *lattice) {
     extent = karst_extent_pad(extent, EXTENT_SLACK);

@@ -64,9 +64,6 @@ void karst_combine(karst_block *block, const karst_block *operand, karst_combina
 karst_mask karst_clips_classify(const karst_clip *clips, const karst_lattice *lattice,
                                 karst_engine *engine);
 
-/* A world box around what the clips leave of `extent`. */
-karst_extent karst_clips_extent(const karst_clip *clips, karst_extent extent);
-
 /* The crossing of an edge, from a position along it and the solid's outward normal in the world. */
 static inline karst_crossing karst_edge_crossing(karst_edge edge, double position,
                                                  karst_vec3 outward) {

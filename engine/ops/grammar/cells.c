@@ -79,7 +79,7 @@ static const char *take_word(char **text) {
 static bool read_number(const char *word, double *number) {
     bool negative = *word == '-';
     word += negative || *word == '+';
-    size_t length = karst_decimal_read(word, number);
+    size_t length = karst_decimal_read(word, strlen(word), number);
     *number = negative ? -*number : *number;
     return length > 0 && !word[length] && fabs(*number) <= MAX_VALUE;
 }

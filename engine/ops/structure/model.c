@@ -3,7 +3,8 @@
 
 #include <stdlib.h>
 
-karst_extent karst_pieces_extent(const karst_pieces *pieces) {
+/* The box around the pieces that add. */
+static karst_extent pieces_extent(const karst_pieces *pieces) {
     karst_extent extent = karst_extent_none();
     for (size_t i = 0; i < pieces->count; i++) {
         if (pieces->items[i].mode == KARST_PIECE_ADDS)
@@ -18,7 +19,7 @@ static karst_vec3 floor_middle(karst_extent extent) {
 }
 
 void karst_pieces_fit(karst_pieces *pieces, karst_extent box) {
-    karst_extent extent = karst_pieces_extent(pieces);
+    karst_extent extent = pieces_extent(pieces);
     if (karst_extent_is_empty(extent))
         return;
     double scale = INFINITY;

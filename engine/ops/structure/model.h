@@ -16,9 +16,6 @@ typedef struct karst_model {
     karst_extent extent; /* of all that adds or digs */
 } karst_model;
 
-/* The box around the pieces that add. */
-karst_extent karst_pieces_extent(const karst_pieces *pieces);
-
 /* Scales the pieces in proportion to the largest size at which they fit the box, and stands them in
  * the middle of its floor. */
 void karst_pieces_fit(karst_pieces *pieces, karst_extent box);
