@@ -23,4 +23,4 @@ test-programs: $(BUILD)/unit-tests
 cluster: ## Start a scratch PostgreSQL, three daemons and nginx on loopback
 	@$(INSTALL_PACKAGES) $(RUN_PACKAGES) $(CLUSTER_PACKAGES)
 	@$(MAKE) -j$(JOBS) all $(RUN_TARGETS)
-	@exec $(PYTHON) scripts/cluster.py --karstd $(BUILD)/karstd $(ARGS)
+	@exec $(PYTHON) -m scripts.cluster --karstd $(BUILD)/karstd $(ARGS)

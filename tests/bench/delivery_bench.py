@@ -12,11 +12,11 @@ import time
 import types
 from pathlib import Path
 
+from scripts.nginx import run_nginx
 from tests.bench.report import print_row
 from tests.support.client import Client
 from tests.support.daemon import Daemon
 from tests.support.meshes import read_batch
-from tests.support.nginx import run_nginx
 
 RUNS = 5
 WRK_SECONDS = 3

@@ -10,7 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from scripts.cluster import Postgres
+from scripts.postgres import Postgres
 from tests.bench.report import print_row
 from tests.support.daemon import Daemon
 

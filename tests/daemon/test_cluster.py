@@ -14,7 +14,7 @@ import types
 
 import pytest
 
-from scripts.cluster import Postgres, free_port
+from scripts.postgres import Postgres
 from tests.support.client import DEADLINE, Client, wait_until
 from tests.support.daemon import KARSTD, ROOT, clean_environment
 from tests.support.libkarst import Replica
@@ -285,20 +285,18 @@ def test_a_promoted_synchronous_standby_has_all_that_was_acknowledged(start_daem
 
 
 def test_the_scratch_cluster_serves_through_nginx():
-    target = types.SimpleNamespace(port=free_port())
-    front = Client(target)
     cluster = subprocess.Popen(
-        [sys.executable, ROOT / "scripts/cluster.py", f"--port={target.port}",
-         f"--karstd={KARSTD}"], env=clean_environment(KARST_MESHER="cpu"), stdout=subprocess.PIPE,
-        text=True)
+        [sys.executable, "-m", "scripts.cluster", "--port=0", f"--karstd={KARSTD}"], cwd=ROOT,
+        env=clean_environment(KARST_MESHER="cpu"), stdout=subprocess.PIPE, text=True)
     try:
-        _, *ports = map(int, re.findall(r":(\d+)", cluster.stdout.readline()))
+        front, *daemons = (Client(types.SimpleNamespace(port=int(port)))
+                           for port in re.findall(r":(\d+)", cluster.stdout.readline()))
         world = front.create_world("w")
         with world.events(after=0) as events:
             for rev in range(1, 10):
                 assert world.apply(BALL)["rev"] == world.rev == next(events)[0] == rev
         assert world.get("/chunks/0/0/0/mesh").body.startswith(b"glTF")
-        scrapes = [Client(types.SimpleNamespace(port=port)).get("/metrics").body for port in ports]
+        scrapes = [daemon.get("/metrics").body for daemon in daemons]
         assert sorted(int(re.search(rb"^karst_ops_logged_total (\d+)", scrape, re.M)[1])
                       for scrape in scrapes) == [0, 0, 9]
     finally:

@@ -8,10 +8,10 @@ import subprocess
 
 import pytest
 
+from scripts.nginx import run_nginx
 from tests.support import wire
 from tests.support.client import DEADLINE, Reply, wait_until
 from tests.support.daemon import ROOT
-from tests.support.nginx import run_nginx
 from tests.support.ops import ball
 
 NAME = "karst.example"

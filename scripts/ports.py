@@ -1,0 +1,9 @@
+"""Finds a loopback port for a server that cannot choose its own."""
+
+import socket
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
