@@ -13,7 +13,8 @@
     X(log) \
     X(files) \
     X(verify) \
-    X(operators) \
+    X(history) \
+    X(storage) \
     X(tokens)
 /* clang-format on */
 

@@ -230,7 +230,7 @@ static channel *use_channel(const karst_request *request) {
         shared->watch = (karst_watch){appended, deleted, shared};
         karst_world_watch(shared->world, &shared->watch);
         karst_map_put(&feed->channels, &shared->world, shared);
-        uint64_t interval_ms = (uint64_t)(feed->keepalive_interval * 1000);
+        uint64_t interval_ms = (uint64_t)(feed->feed_heartbeat * 1000);
         uv_timer_init(request->daemon->loop, &shared->keepalive);
         shared->keepalive.data = shared;
         uv_timer_start(&shared->keepalive, keep_alive, interval_ms, interval_ms);

@@ -118,7 +118,7 @@ static void stop_feed(karst_daemon *daemon, void *state) {
 #define AT(field) offsetof(karst_feed, field)
 
 static const karst_setting settings[] = {
-    {"keepalive_interval", KARST_SETTING_SECONDS, AT(keepalive_interval), "15s", 0.01, 3600,
+    {"feed_heartbeat", KARST_SETTING_SECONDS, AT(feed_heartbeat), "15s", 0.01, 3600,
      .help = "How often an event stream is sent a comment, so that proxies keep it open."},
     {"max_page_ops", KARST_SETTING_INTEGER, AT(max_page_ops), "10000", 1, 1000000, .is_limit = true,
      .help = "Entries in one page of the log."},

@@ -69,7 +69,7 @@ def test_help_covers_every_command_within_80_columns_and_the_manual_lists_them(k
     (["verify", "w", "--box", "1,2,3"], "x0,y0,z0,x1,y1,z1"),
     (["verify", "w", "--box", "9,9,9,1,1,1"], "lower corner first"),
     (["verify", "w", "--box", "0,0,0,9999,9999,9999"], "at most 65536"),
-    (["follow", "w", "--count", "ten"], "whole number"),
+    (["follow", "w", "--limit", "ten"], "whole number"),
     (["list", "--json=yes"], "takes no value"),
     (["export", "w", "mesh.txt", "--box", BOX], "give --format"),
     (["--token", "a\nb", "list"], "line break"),
@@ -173,7 +173,7 @@ def test_follow_prints_the_log_and_filters_it(karst, ground):
 def test_follow_outlasts_a_restart(start_daemon):
     daemon = start_daemon()
     world = daemon.create_world()
-    command = [KARST, "--url", daemon.url, "follow", world.name, "--after=0", "--count=3"]
+    command = [KARST, "--url", daemon.url, "follow", world.name, "--after=0", "--limit=3"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as follower:
         try:
             world.apply(sphere([0, 0, 0], 3))

@@ -89,6 +89,11 @@ def test_helpers_build_what_the_daemon_logs(air):
                       {"op": "box", "min": [-1, -1, -1], "max": [1, 1, 1]}]}]
 
 
+def test_a_dry_run_describes_operations_and_logs_none(air):
+    described = air.dry_run([ops.sphere((0, 0, 0), 5), ops.smooth((0, 0, 0), 5)])
+    assert [op["kind"] for op in described] == ["pointwise", "regional"] and air.rev == 0
+
+
 def test_errors_carry_the_daemons_message(client, air):
     with pytest.raises(karst.Refused, match='the nearest is "dirt".*422.*/1/material'):
         air.apply([BALL, ops.sphere((0, 0, 0), 1, material="dirtt")])
@@ -132,7 +137,8 @@ def test_tokens_and_a_request_that_cannot_be_repeated(start_daemon):
     daemon = start_daemon(admin_token="a-long-enough-secret")
     admin = karst.Client(daemon.url, daemon.token)
     admin.create_world("plot")
-    token = admin.create_token("ann", "edit", box=AROUND_BALL)
+    token = admin.create_token("ann", "edit", box=AROUND_BALL, max_cost=1e9, rate=500)
+    assert [(made["max_cost"], made["rate"]) for made in admin.tokens()] == [(1e9, 500)]
     plot = karst.Client(daemon.url, token["token"]).world("plot")
     plot.apply(ops.sphere((0, 0, 0), 3))
     with pytest.raises(karst.Refused, match="403"):

@@ -118,7 +118,7 @@ def test_a_client_that_leaves_is_forgotten(daemon, world, gauge, query, headers)
 
 
 def test_a_quiet_stream_is_kept_alive(start_daemon):
-    world = start_daemon(keepalive_interval="10ms").create_world()
+    world = start_daemon(feed_heartbeat="10ms").create_world()
     with world.events() as events:
         assert events.response.read(9) == b":\n\n" * 3
 

@@ -53,8 +53,8 @@ static void tick(game *state) {
         if (event->kind == KARST_EVENT_EDIT_REFUSED)
             quit(event->problem);
         if (event->kind == KARST_EVENT_CHUNK_CHANGED) { /* a new collider for the physics engine */
-            const karst_surface *collider =
-                karst_replica_mesh(state->world, event->chunk, KARST_SURFACE_MC, 0, NULL);
+            const karst_chunk_mesh *collider =
+                karst_replica_mesh(state->world, event->chunk, KARST_CHUNK_MESH_MC, 0, NULL);
             state->triangles += collider->index_count / 3;
         }
     }

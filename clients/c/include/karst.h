@@ -30,7 +30,7 @@ extern "C" {
 #define KARST_API
 #endif
 
-/* The library's release, such as "1.0.0". */
+/* The library's release, as MAJOR.MINOR.PATCH. */
 KARST_API const char *karst_version(void);
 
 typedef struct karst_problem {
@@ -163,27 +163,27 @@ KARST_API const karst_hit *karst_replica_raycast(karst_replica *replica, const d
 
 /* One method, ORed with any flags. */
 enum {
-    KARST_SURFACE_DC = 0,
-    KARST_SURFACE_NETS = 1,
-    KARST_SURFACE_MC = 2,
-    KARST_SURFACE_FACE_MATERIALS = 1 << 8, /* all three vertices carry the triangle's material */
+    KARST_CHUNK_MESH_DC = 0,
+    KARST_CHUNK_MESH_NETS = 1,
+    KARST_CHUNK_MESH_MC = 2,
+    KARST_CHUNK_MESH_FACE_MATERIALS = 1 << 8, /* all three vertices carry the triangle's material */
 };
 
 /* Triangles run counter-clockwise seen from the air. */
-typedef struct karst_surface {
+typedef struct karst_chunk_mesh {
     int32_t origin[3]; /* positions count voxels from here */
     uint32_t vertex_count, index_count;
     const float *positions, *normals; /* three for each vertex */
     const uint8_t *materials;
     const uint32_t *indices;
-} karst_surface;
+} karst_chunk_mesh;
 
 /* Meshes a chunk exactly as the daemon would. Valid until the next mesh; NULL on failure.
  *
  * `seams` is 0, or the number that GET view gives for a chunk beside coarser ones. */
-KARST_API const karst_surface *karst_replica_mesh(karst_replica *replica, const int32_t chunk[3],
-                                                  uint32_t options, uint64_t seams,
-                                                  karst_problem *problem);
+KARST_API const karst_chunk_mesh *karst_replica_mesh(karst_replica *replica, const int32_t chunk[3],
+                                                     uint32_t options, uint64_t seams,
+                                                     karst_problem *problem);
 
 /* The chunks that those seams need and the replica cannot supply, as x, y, z and lod of each. Valid
  * until the next call on the replica; NULL on failure. */

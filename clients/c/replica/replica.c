@@ -62,8 +62,8 @@ void karst_replica_free(karst_replica *replica) {
         return;
     drop_events(replica);
     free(replica->events);
-    karst_surface_forget_lent(replica);
-    karst_arena_free(&replica->surface_arena);
+    karst_lent_forget(replica);
+    karst_arena_free(&replica->mesh_arena);
     karst_terrain_close(&replica->terrain);
     karst_edits_free(replica);
     karst_area_free(&replica->area);

@@ -62,8 +62,8 @@ struct karst_replica {
     karst_terrain terrain;
     karst_material_info material;
     karst_hit hit;
-    karst_surface surface;
-    karst_arena surface_arena;
+    karst_chunk_mesh mesh;
+    karst_arena mesh_arena;
     karst_map lent_chunks;
     karst_chunk_key seam_needs[KARST_SEAMS_MAX_INPUTS];
 };
@@ -122,5 +122,5 @@ void karst_check_heartbeat(karst_replica *replica);
 void karst_check_continue(karst_replica *replica);
 void karst_check_compare(karst_replica *replica, const karst_sync_message *message);
 
-/* surface.c */
-void karst_surface_forget_lent(karst_replica *replica);
+/* mesh.c */
+void karst_lent_forget(karst_replica *replica);

@@ -184,7 +184,7 @@ static bool follow(karst_cli *cli, karst_error *err) {
     int64_t after = waits ? -1 : 0, left = INT64_MAX;
     karst_call call = {.path = karst_cli_world_path(cli, cli->arguments[0], "")};
     if (!karst_cli_integer(cli, "after", 0, INT64_MAX, &after, err) ||
-        !karst_cli_integer(cli, "count", 1, INT64_MAX, &left, err) ||
+        !karst_cli_integer(cli, "limit", 1, INT64_MAX, &left, err) ||
         !karst_cli_call(cli, &call, err))
         return false;
     after = after < 0 ? (int64_t)call.rev : after;
@@ -223,7 +223,7 @@ const karst_command karst_commands_log[] = {
      {{"after", "REV", "Start after this revision; else at the latest, or with --no-wait at 0."},
       {"box", "BOX", "Only those that touch x0,y0,z0,x1,y1,z1."},
       {"author", "NAME", "Only those of this author."},
-      {"count", "N", "Stop after N operations."},
+      {"limit", "N", "Stop after N operations."},
       {"no-wait", NULL, "Stop at the end of the log."}}},
     {0},
 };

@@ -103,7 +103,7 @@ const karst_command karst_commands_tokens[] = {
      "  karst token create ada --role edit --worlds island --expires-in 30d",
      {{"role", "ROLE", "read, edit or admin.", .required = true},
       {"worlds", "NAMES", "The only worlds that it is for, separated by commas."},
-      {"box", "X0,Y0,Z0,X1,Y1,Z1", "The only place that it may change."},
+      {"box", "BOX", "The only place that it may change, as x0,y0,z0,x1,y1,z1."},
       {"expires-in", "TIME", "Such as 90s, 15m, 12h or 30d; else never."},
       {"max-cost", "N", "The cost of one operation, in estimated nanoseconds."},
       {"rate", "N", "Requests a second, in place of the daemon's token_rate."}}},

@@ -237,7 +237,7 @@ export class Replica {
       throw new KarstError({ status: 422, detail: `the methods are ${METHODS.join(", ")}` });
     const flags = method | (options.faceMaterials ? FACE_MATERIALS : 0);
     const seams = BigInt(options.seams ?? 0);
-    const surface = wasm.struct(
+    const mesh = wasm.struct(
       wasm.scope(() => {
         for (const { chunk: near, lod, volume } of options.neighbours ?? []) {
           const key = wasm.putIntegers([...near, lod]);
@@ -250,14 +250,14 @@ export class Replica {
         );
       }),
     );
-    const [origin, vertices, indices] = [surface.vector("i32"), surface.u32(), surface.u32()];
+    const [origin, vertices, indices] = [mesh.vector("i32"), mesh.u32(), mesh.u32()];
     const vectorBytes = 3 * vertices * Float32Array.BYTES_PER_ELEMENT;
     return {
       origin,
-      positions: new Float32Array(wasm.copy(surface.u32(), vectorBytes)),
-      normals: new Float32Array(wasm.copy(surface.u32(), vectorBytes)),
-      materials: new Uint8Array(wasm.copy(surface.u32(), vertices)),
-      indices: new Uint32Array(wasm.copy(surface.u32(), indices * Uint32Array.BYTES_PER_ELEMENT)),
+      positions: new Float32Array(wasm.copy(mesh.u32(), vectorBytes)),
+      normals: new Float32Array(wasm.copy(mesh.u32(), vectorBytes)),
+      materials: new Uint8Array(wasm.copy(mesh.u32(), vertices)),
+      indices: new Uint32Array(wasm.copy(mesh.u32(), indices * Uint32Array.BYTES_PER_ELEMENT)),
     };
   }
 

@@ -10,7 +10,7 @@ from .transport import Request, Transport
 from .values import Asset, Box, Json, Op, asset_id, corners, encode
 from .world import World
 
-DEFAULT_URL = "http://localhost:7340"
+DEFAULT_URL = "http://127.0.0.1:7340"
 HEADERLESS_SUFFIXES = (".hgt", ".r16", ".r32", ".raw")
 
 
@@ -100,10 +100,11 @@ class Client:
         return self._transport.send(Request("GET", path)).body
 
     def create_token(self, name: str, role: str, *, worlds: Optional[Iterable[str]] = None,
-                     box: Optional[Box] = None, expires_in: Optional[float] = None) -> Json:
+                     box: Optional[Box] = None, expires_in: Optional[float] = None,
+                     max_cost: Optional[float] = None, rate: Optional[float] = None) -> Json:
         """Returns {"id", "token"}. The role is "read", "edit" or "admin"."""
         body = _body(name=name, role=role, worlds=worlds, expires_in=expires_in,
-                     box=None if box is None else corners(box))
+                     box=None if box is None else corners(box), max_cost=max_cost, rate=rate)
         request = Request("POST", "/v1/tokens", body=body, repeatable=False)
         return cast(Json, self._transport.send(request).json())
 

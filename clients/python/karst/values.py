@@ -24,14 +24,18 @@ class Applied(_Revisions, total=False):
     added: dict[str, int]
 
 
-class Entry(TypedDict):
-    """One operation in a world's log."""
-
+class _EntryBasics(TypedDict):
     rev: int
     batch: int
     time: str
     author: Optional[str]
     op: Json
+
+
+class Entry(_EntryBasics, total=False):
+    """One operation in a world's log. An undo, a redo or a rollback names itself as `intent`."""
+
+    intent: str
 
 
 class Hit(TypedDict):

@@ -84,6 +84,11 @@ class World:
         """
         return self._edit("/ops", encode(ops), key, report=report or None, if_rev=if_rev)
 
+    def dry_run(self, ops: Union[Op, Iterable[Op]]) -> list[Json]:
+        """Makes every check and logs nothing. Gives each operation's kind, bounds and cost."""
+        reply = self.request("POST", "/ops", encode(ops), author=self.author, dry_run=True)
+        return cast(list[Json], reply.json()["ops"])
+
     def batch(self, size: int = 1000) -> Batch:
         """Collects operations, and sends them `size` at a time."""
         return Batch(lambda body, key: self._edit("/ops", body, key), size)

@@ -1,4 +1,4 @@
-/* Commands for history, and for looking after the data: backups, dumps and checks. */
+/* Commands that look after the data: dumps, backups and checks. */
 #include "clients/cli/call.h"
 #include "clients/cli/output.h"
 
@@ -17,28 +17,6 @@ enum {
 
 static long long member(const json_t *json, const char *name) {
     return json_integer_value(json_object_get(json, name));
-}
-
-/* The command's name is the route's. */
-static bool log_revert(karst_cli *cli, const char *of, const char *const *passed,
-                       karst_error *err) {
-    const char *route = karst_cli_format(cli, "/%s", cli->command->name);
-    const char *path =
-        karst_cli_query(cli, karst_cli_world_path(cli, cli->arguments[0], route), "of", of);
-    karst_call call = {"POST", karst_cli_pass_on(cli, path, passed), .is_keyed = true};
-    json_t *reply = karst_cli_call_json(cli, &call, err);
-    if (reply)
-        karst_cli_print(cli, reply, "logged as revision %lld", member(reply, "rev"));
-    json_decref(reply);
-    return reply != NULL;
-}
-
-static bool undo_or_redo(karst_cli *cli, karst_error *err) {
-    return log_revert(cli, NULL, (const char *[]){"author", NULL}, err);
-}
-
-static bool roll_back(karst_cli *cli, karst_error *err) {
-    return log_revert(cli, cli->arguments[1], (const char *[]){"since", "until", "box", NULL}, err);
 }
 
 static bool download(karst_cli *cli, const char *path, const char *file, karst_error *err) {
@@ -152,22 +130,7 @@ static bool restore(karst_cli *cli, karst_error *err) {
     return ok;
 }
 
-#define AUTHOR_OPTION                                                               \
-    {                                                                               \
-        { "author", "NAME", "The player behind a shared token, or with no token." } \
-    }
-
-const karst_command karst_commands_operators[] = {
-    {"undo", "WORLD", undo_or_redo, "Undo your latest request.", NULL, AUTHOR_OPTION},
-    {"redo", "WORLD", undo_or_redo, "Restore what you last undid.", NULL, AUTHOR_OPTION},
-    {"rollback",
-     "WORLD AUTHOR",
-     roll_back,
-     "Revert one author's edits.",
-     "  karst rollback island eve --since 2024-05-01T12:00:00Z",
-     {{"since", "TIME", "Only edits logged at or after this time."},
-      {"until", "TIME", "Only edits logged at or before this time."},
-      {"box", "BOX", "Only edits that reach into x0,y0,z0,x1,y1,z1."}}},
+const karst_command karst_commands_storage[] = {
     {"dump",
      "WORLD FILE",
      dump,

@@ -7,7 +7,7 @@ enum {
     METHOD_BITS = 0xff,
 };
 
-void karst_surface_forget_lent(karst_replica *replica) {
+void karst_lent_forget(karst_replica *replica) {
     size_t cursor = 0;
     for (const karst_chunk *chunk; (chunk = karst_map_next(&replica->lent_chunks, &cursor, NULL));)
         karst_chunk_release(chunk);
@@ -88,9 +88,9 @@ static bool stitch(karst_replica *replica, const karst_chunk *chunk, karst_seams
 
 static bool make_mesh(karst_replica *replica, karst_chunk_key key, uint32_t flags,
                       karst_seams seams, karst_mesh *mesh, karst_error *err) {
-    karst_mesh_options options = {flags & METHOD_BITS, flags & KARST_SURFACE_FACE_MATERIALS};
+    karst_mesh_options options = {flags & METHOD_BITS, flags & KARST_CHUNK_MESH_FACE_MATERIALS};
     if (options.method >= KARST_MESH_METHODS ||
-        flags & ~(uint32_t)(METHOD_BITS | KARST_SURFACE_FACE_MATERIALS))
+        flags & ~(uint32_t)(METHOD_BITS | KARST_CHUNK_MESH_FACE_MATERIALS))
         return karst_fail(err, KARST_INVALID, "0x%x holds an unknown method or flag", flags);
     const karst_chunk *chunk = find_chunk(replica, key);
     if (!chunk)
@@ -100,7 +100,7 @@ static bool make_mesh(karst_replica *replica, karst_chunk_key key, uint32_t flag
     return seams == 0 || stitch(replica, chunk, seams, options, mesh, err);
 }
 
-static karst_surface surface_of(const karst_mesh *mesh, karst_arena *arena) {
+static karst_chunk_mesh arrays_of(const karst_mesh *mesh, karst_arena *arena) {
     size_t count = mesh->vertex_count;
     float *positions = KARST_ARRAY(arena, float, 3 * count);
     float *normals = KARST_ARRAY(arena, float, 3 * count);
@@ -118,26 +118,27 @@ static karst_surface surface_of(const karst_mesh *mesh, karst_arena *arena) {
     if (mesh->index_count)
         memcpy(indices, mesh->indices, mesh->index_count * sizeof *indices);
     karst_ivec3 origin = karst_mesh_origin(mesh);
-    return (karst_surface){.origin = {origin.x, origin.y, origin.z},
-                           .vertex_count = mesh->vertex_count,
-                           .index_count = mesh->index_count,
-                           .positions = positions,
-                           .normals = normals,
-                           .materials = materials,
-                           .indices = indices};
+    return (karst_chunk_mesh){.origin = {origin.x, origin.y, origin.z},
+                              .vertex_count = mesh->vertex_count,
+                              .index_count = mesh->index_count,
+                              .positions = positions,
+                              .normals = normals,
+                              .materials = materials,
+                              .indices = indices};
 }
 
-const karst_surface *karst_replica_mesh(karst_replica *replica, const int32_t chunk[3],
-                                        uint32_t options, uint64_t seams, karst_problem *problem) {
+const karst_chunk_mesh *karst_replica_mesh(karst_replica *replica, const int32_t chunk[3],
+                                           uint32_t options, uint64_t seams,
+                                           karst_problem *problem) {
     karst_mesh mesh = {0};
     karst_error err;
     bool ok = make_mesh(replica, key_of(chunk, 0), options, seams, &mesh, &err);
-    karst_surface_forget_lent(replica);
-    karst_arena_rewind(&replica->surface_arena, (karst_arena_mark){0});
+    karst_lent_forget(replica);
+    karst_arena_rewind(&replica->mesh_arena, (karst_arena_mark){0});
     if (ok)
-        replica->surface = surface_of(&mesh, &replica->surface_arena);
+        replica->mesh = arrays_of(&mesh, &replica->mesh_arena);
     else
         karst_problem_from_error(problem, &err);
     karst_mesh_free(&mesh);
-    return ok ? &replica->surface : NULL;
+    return ok ? &replica->mesh : NULL;
 }
