@@ -1,9 +1,10 @@
-# The entry points. make/core.mk compiles C; each other file in make/ adds one part of the tree,
-# by appending to these lists:
+# The entry points. Each file in make/ adds one part of the tree, may use those included before it,
+# and appends to these lists:
 #
 #   PROGRAMS        built by plain `make`
 #   RUN_TARGETS     built by `make run` as well
-#   TEST_TARGETS, LINT_TARGETS, BENCH_TARGETS
+#   TEST_PROGRAMS   built by `make test`
+#   INSTALL_TARGETS, TEST_TARGETS, LINT_TARGETS, BENCH_TARGETS
 #   RUN_PACKAGES, TEST_PACKAGES, LINT_PACKAGES, BENCH_PACKAGES    Debian package names
 
 .DEFAULT_GOAL := all
@@ -13,14 +14,16 @@ MAKEFLAGS += --no-print-directory
 
 JOBS ?= $(shell nproc)
 PYTHON ?= /usr/bin/python3
+PREFIX ?= /usr/local
+RELEASE := $(shell sed -n 's/.*KARST_VERSION "\(.*\)"/\1/p' protocol/version.h)
 INSTALL_PACKAGES := scripts/install-packages.sh
 
-include make/core.mk
-include $(filter-out make/core.mk,$(sort $(wildcard make/*.mk)))
+include $(patsubst %,make/%.mk,core gpu clients js viewer server package docs)
+include $(patsubst %,make/%.mk,test golden fuzz bench lint)
 
 .PHONY: all run test lint bench clean help
 
-all: $(PROGRAMS) ## Build the daemon and the CLI; installs nothing
+all: $(PROGRAMS) ## Build the daemon, the CLI and libkarst; installs nothing
 
 run: ## Install missing packages, build, and start the daemon (flags go in ARGS)
 	@$(INSTALL_PACKAGES) $(RUN_PACKAGES)
@@ -44,5 +47,5 @@ clean: ## Remove everything that was built
 	rm -rf build
 
 help: ## List these targets
-	@grep -hE '^[a-z-]+:.* ## ' Makefile make/*.mk | \
-		awk -F ':.* ## ' '{ printf "  make %-14s %s\n", $$1, $$2 }'
+	@grep -hE '^[a-z-]+:.* ## ' $(filter-out %.d,$(MAKEFILE_LIST)) | \
+		awk -F ':.* ## ' '{ printf "  make %-22s %s\n", $$1, $$2 }'

@@ -2,7 +2,7 @@
 # its rows as JSON Lines. A peer, NAME_peer.c or .cpp, is built for this very processor.
 
 BENCH_PACKAGES += g++ python3 python3-numpy python3-pytest libopenvdb-dev libtbb-dev libboost-dev \
-	libstb-dev wrk nginx-light $(WASM_PACKAGES) $(NODE_PACKAGES)
+	libstb-dev wrk $(CLUSTER_PACKAGES) $(WASM_PACKAGES) $(NODE_PACKAGES)
 BENCH_TARGETS += bench-all
 
 BENCH_NAMES := $(patsubst tests/bench/%_bench.c,%,$(wildcard tests/bench/*_bench.c))
@@ -24,7 +24,7 @@ bench_libs_terrain := -lopenvdb -ltbb -lstdc++
 
 .SECONDEXPANSION:
 $(BENCH_NAMES:%=$(BUILD)/bench/%): $(BUILD)/bench/%: $(OBJ)/tests/bench/%_bench.o \
-		$$(call peer_object,$$*) $(OBJ)/tests/bench/bench.o $(CORE_OBJECTS) $$(UNIT_OBJECTS)
+		$$(call peer_object,$$*) $(OBJ)/tests/bench/bench.o $(CORE_OBJECTS) $(UNIT_OBJECTS)
 	$(call link,$(bench_libs_$*) $(UNIT_LIBS) $(CORE_LIBS))
 
 .PHONY: bench-all

@@ -1,8 +1,39 @@
-# The sources that every replica is built from. Make reads this before the files that use them.
+# The native clients: the command line, and libkarst, static and shared.
 
-# These need nothing but libc, so they also build for WebAssembly.
-PORTABLE_SOURCES := $(call sources,engine protocol/ops protocol/chunk protocol/sync) \
-	protocol/asset/codec.c protocol/status.c
+LIBDIR ?= $(PREFIX)/lib
+RUN_PACKAGES += binutils libcurl4-gnutls-dev libwslay-dev
+INCLUDES += -Iclients/c/include
+INSTALL_TARGETS += install-library
+
 REPLICA_SOURCES := $(call sources,clients/c/replica)
+SONAME := libkarst.so.1
+LIBRARY_LIBS := -lcurl -lwslay -ljansson -lm
+LIBRARY_OBJECTS := $(call objects,$(PORTABLE_SOURCES) $(REPLICA_SOURCES) protocol/text.c \
+	$(call sources,protocol/json clients/c/native) $(GENERATED)/presets.c)
+LIBRARIES := $(BUILD)/libkarst.a $(BUILD)/libkarst.so
+PROGRAMS += $(BUILD)/karst $(LIBRARIES)
 
-$(BUILD)/unit-tests: $(call objects,$(REPLICA_SOURCES) $(call sources,tests/clients/c))
+$(BUILD)/karst: $(call objects,$(call sources,clients/cli) clients/c/native/system.c) $(CORE_OBJECTS)
+	$(call link,-lcurl $(CORE_LIBS))
+
+# Each library shows the functions of karst.h and no other symbol.
+$(BUILD)/libkarst.a: $(LIBRARY_OBJECTS)
+	@echo "  ar $@"
+	@$(LD) -r $^ -o $(OBJ)/karst.o
+	@objcopy --localize-hidden $(OBJ)/karst.o
+	@$(AR) rcs $@ $(OBJ)/karst.o
+
+$(BUILD)/$(SONAME): $(LIBRARY_OBJECTS)
+	$(call link,-shared -Xlinker -soname=$(SONAME) $(LIBRARY_LIBS))
+
+$(BUILD)/libkarst.so: $(BUILD)/$(SONAME)
+	@ln -sf $(SONAME) $@
+
+.PHONY: install-library
+install-library: $(LIBRARIES) ## Install libkarst alone, under DESTDIR and PREFIX
+	install -D -m 644 clients/c/include/karst.h "$(DESTDIR)$(PREFIX)/include/karst.h"
+	install -d "$(DESTDIR)$(LIBDIR)/pkgconfig"
+	install -m 644 $(BUILD)/libkarst.a $(BUILD)/$(SONAME) "$(DESTDIR)$(LIBDIR)"
+	ln -sf $(SONAME) "$(DESTDIR)$(LIBDIR)/libkarst.so"
+	sed -e 's|@PREFIX@|$(PREFIX)|; s|@LIBDIR@|$(LIBDIR)|; s|@VERSION@|$(RELEASE)|' \
+		-e 's|@LIBS@|$(LIBRARY_LIBS)|' clients/c/karst.pc.in >"$(DESTDIR)$(LIBDIR)/pkgconfig/karst.pc"

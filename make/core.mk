@@ -1,6 +1,7 @@
 # How C is compiled, and the two libraries that everything else links: engine/ and protocol/.
 
-RUN_PACKAGES += gcc libc6-dev libxxhash-dev libjansson-dev libzstd-dev
+RUN_PACKAGES += gcc libc6-dev libxxhash-dev libjansson-dev libzstd-dev zlib1g-dev libpng-dev \
+	libtiff-dev libmeshoptimizer-dev libsodium-dev
 
 # VARIANT=asan or tsan builds the same targets, instrumented, under build/asan or build/tsan.
 VARIANT ?=
@@ -69,6 +70,10 @@ $(GENERATED)/presets.c: $(PRESET_FILES) $(wildcard configs/presets/*/.) scripts/
 
 ENGINE_OBJECTS := $(call objects,$(call sources,engine))
 CORE_OBJECTS := $(ENGINE_OBJECTS) $(call objects,$(call sources,protocol) $(GENERATED)/presets.c)
-CORE_LIBS = $(PROTOCOL_LIBS) -ljansson -lzstd -lm
+CORE_LIBS := -lpng -ltiff -lsodium -lmeshoptimizer -lz -ljansson -lzstd -lm
+
+# These need nothing but libc, so they also build for WebAssembly.
+PORTABLE_SOURCES := $(call sources,engine protocol/ops protocol/chunk protocol/sync) \
+	protocol/asset/codec.c protocol/status.c
 
 -include $(if $(wildcard $(OBJ)),$(shell find $(OBJ) -name '*.d'))

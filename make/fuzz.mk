@@ -23,8 +23,7 @@ $(OBJ)/tests/%.o: FUZZ_COVERAGE :=
 $(foreach folder,volume shape mesh math density query ops/brushes,$(OBJ)/engine/$(folder)/%.o) \
 	$(OBJ)/%_kernel.base.o: FUZZ_COVERAGE += -fno-sanitize-coverage=trace-cmp
 
-.SECONDEXPANSION:
-$(BUILD)/karst-fuzz: $$(filter-out $$(FUZZ_PLAIN),$$(FUZZ_OBJECTS)) $(FUZZ_PLAIN_OBJECTS)
+$(BUILD)/karst-fuzz: $(filter-out $(FUZZ_PLAIN),$(FUZZ_OBJECTS)) $(FUZZ_PLAIN_OBJECTS)
 	$(call link,-fsanitize=fuzzer -Xlinker --wrap=karst_op_prepare $(WORLD_LIBS) $(CORE_LIBS) -lz)
 endif
 
@@ -34,8 +33,7 @@ $(BUILD)/fuzz-seeds: $(call objects,tests/fuzz/seeds.c tests/protocol/asset/samp
 
 .PHONY: fuzz fuzz-programs test-fuzz
 
-.SECONDEXPANSION:
-fuzz-programs: $(BUILD)/fuzz-seeds $$(FUZZ_PLAIN)
+fuzz-programs: $(BUILD)/fuzz-seeds $(FUZZ_PLAIN)
 	@$(MAKE) VARIANT=fuzz BUILD=build/fuzz CC=clang FUZZ_PLAIN_OBJECTS='$(FUZZ_PLAIN)' \
 		build/fuzz/karst-fuzz
 	@rm -rf build/fuzz/seeds

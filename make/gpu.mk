@@ -20,10 +20,6 @@ $(GENERATED)/shaders.c: $(SHADERS) scripts/embed.sh
 
 GPU_OBJECTS := $(call objects,$(call sources,gpu) $(GENERATED)/shaders.c)
 GPU_LIBS := -lvulkan
-UNIT_OBJECTS += $(GPU_OBJECTS)
-UNIT_LIBS += $(GPU_LIBS)
-DAEMON_OBJECTS += $(GPU_OBJECTS)
-DAEMON_LIBS += $(GPU_LIBS)
 
 .PHONY: lint-cube-cases
 lint-cube-cases:

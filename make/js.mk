@@ -1,8 +1,14 @@
 # The WebAssembly build, and the npm package around it, which is laid out in build/js.
 
 WASM_PACKAGES := clang lld wasi-libc libclang-rt-dev-wasm32
-TEST_PACKAGES += $(WASM_PACKAGES)
+NODE_PACKAGES := $(if $(shell command -v npm),,nodejs npm)
+TEST_PACKAGES += $(WASM_PACKAGES) $(NODE_PACKAGES)
 LINT_TARGETS += lint-js-types
+
+# The npm packages that the client, the viewer, the tests and the linters share.
+node_modules/.installed: package.json package-lock.json
+	npm ci --no-audit --no-fund
+	@touch $@
 
 # A second run of make compiles for WebAssembly. Of the host's headers it sees only xxHash's.
 WASM_MAKE = $(MAKE) VARIANT= BUILD=build/wasm CC='clang --target=wasm32-wasi' LDFLAGS= \

@@ -9,17 +9,21 @@ files = $(filter $(1),$(FILES))
 
 .PHONY: format lint-format lint-tidy lint-python lint-shell lint-scripts
 
-format: ## Format the C sources
-	@clang-format -i $(call files,%.c %.h %.cpp)
+C_FILES = $(call files,%.c %.h %.cpp)
+WEB_FILES = $(call files,%.ts %.js %.mjs %.css)
+PRETTIER := node_modules/.bin/prettier --log-level warn
 
-lint-format:
-	@$(if $(call files,%.c %.h %.cpp),clang-format --dry-run --Werror $(call files,%.c %.h %.cpp))
+format: node_modules/.installed ## Format the C, TypeScript, JavaScript and CSS sources
+	@$(if $(C_FILES),clang-format -i $(C_FILES))
+	@$(if $(WEB_FILES),$(PRETTIER) --write $(WEB_FILES))
+
+lint-format: node_modules/.installed
+	@$(if $(C_FILES),clang-format --dry-run --Werror $(C_FILES))
+	@$(if $(WEB_FILES),$(PRETTIER) --check $(WEB_FILES))
 
 lint-tidy: $(patsubst %,tidy/%,$(call files,%.c))
 
-# Parts whose sources include generated headers add those to TIDY_INPUTS.
-.SECONDEXPANSION:
-tidy/%: $$(TIDY_INPUTS)
+tidy/%:
 	@out=$$(clang-tidy --quiet $* -- $(LANGUAGE_FLAGS) $(INCLUDES) $(WARNINGS) \
 		-DKARST_KERNEL_ISA=base -Xclang -analyzer-config -Xclang max-nodes=20000 2>&1) || \
 		{ echo "$$out"; exit 1; }

@@ -1,23 +1,19 @@
-# Installing, the man pages and the Debian package. Other parts add targets to INSTALL_TARGETS.
+# Installing, the man pages and the Debian package.
 
-PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
 SYSCONFDIR ?= $(if $(filter /usr,$(PREFIX)),,$(PREFIX))/etc
 DOCDIR ?= $(PREFIX)/share/doc/karst
 
 RUN_PACKAGES += help2man
-TEST_PACKAGES += dpkg-dev man-db systemd git
-KARST_RELEASE := $(shell sed -n 's/.*KARST_VERSION "\(.*\)"/\1/p' protocol/version.h)
 INSTALLED_PROGRAMS := karstd karst
 
-.PHONY: install deb test-clone
+.PHONY: install deb
 
 $(BUILD)/%.1: $(BUILD)/% configs/packaging/%.h2m
-	help2man --no-info --source 'Karst $(KARST_RELEASE)' --include $(word 2,$^) --output $@ $<
+	help2man --no-info --source 'Karst $(RELEASE)' --include $(word 2,$^) --output $@ $<
 
-.SECONDEXPANSION:
 install: $(foreach name,$(INSTALLED_PROGRAMS),$(BUILD)/$(name) $(BUILD)/$(name).1)
-install: $$(INSTALL_TARGETS) ## Install everything, under DESTDIR and PREFIX
+install: $(INSTALL_TARGETS) ## Install everything, under DESTDIR and PREFIX
 	install -D -t "$(DESTDIR)$(BINDIR)" $(INSTALLED_PROGRAMS:%=$(BUILD)/%)
 	install -D -m 644 -t "$(DESTDIR)$(PREFIX)/share/man/man1" $(INSTALLED_PROGRAMS:%=$(BUILD)/%.1)
 	install -D -m 644 -t "$(DESTDIR)$(DOCDIR)" LICENSE $(wildcard README.md)
@@ -34,7 +30,4 @@ deb: ## Install missing packages and make build/karst_VERSION_ARCH.deb
 	@$(INSTALL_PACKAGES) $(RUN_PACKAGES) dpkg-dev
 	@rm -rf $(BUILD)/deb
 	@umask 022 && $(MAKE) -j$(JOBS) install DESTDIR=$(BUILD)/deb PREFIX=/usr
-	@scripts/make-deb.sh $(BUILD)/deb $(KARST_RELEASE) $(BUILD)
-
-test-clone: ## Build and install from a fresh clone of the last commit, delete it, and run the result
-	KARST_TEST_CLONE=1 $(PYTHON) -m pytest -q tests/packaging/test_install.py -k clone
+	@scripts/make-deb.sh $(BUILD)/deb $(RELEASE) $(BUILD)

@@ -1,17 +1,20 @@
 # The test runners: Criterion for C, plain and under sanitizers, and pytest for whole programs.
 
-TEST_PACKAGES += libcriterion-dev python3-pytest python3-numpy python3-pil curl binutils
+TEST_PACKAGES += libcriterion-dev python3-pytest python3-numpy python3-pil python3-jsonschema \
+	python3-pip python3-setuptools python3-wheel assimp-utils curl dpkg-dev g++ git man-db openssl \
+	pkg-config systemd util-linux zstd $(CLUSTER_PACKAGES)
 TEST_PROGRAMS += $(BUILD)/unit-tests
-TEST_TARGETS += test-unit test-sanitized test-programs
+TEST_TARGETS += test-unit test-sanitized test-programs test-daemon-sanitized
 
-# Other parts add the objects and libraries that their unit tests need to UNIT_OBJECTS and UNIT_LIBS.
-UNIT_SOURCES := $(call sources,$(addprefix tests/,support engine protocol gpu server))
+UNIT_SOURCES := $(call sources,$(addprefix tests/,support engine protocol gpu server clients/c))
+UNIT_OBJECTS := $(GPU_OBJECTS) $(WORLD_OBJECTS) \
+	$(call objects,server/meshing/mesher.c server/daemon/log.c server/daemon/clock.c)
+UNIT_LIBS := $(GPU_LIBS) $(WORLD_LIBS)
 
-.SECONDEXPANSION:
-$(BUILD)/unit-tests: $(call objects,$(UNIT_SOURCES)) $(CORE_OBJECTS) $$(UNIT_OBJECTS)
+$(BUILD)/unit-tests: $(call objects,$(UNIT_SOURCES) $(REPLICA_SOURCES)) $(CORE_OBJECTS) $(UNIT_OBJECTS)
 	$(call link,$(UNIT_LIBS) $(CORE_LIBS) -lcriterion)
 
-.PHONY: test-unit test-sanitized test-programs
+.PHONY: test-unit test-sanitized test-programs test-daemon-sanitized test-clone soak
 
 # Without these settings Criterion exits 0 after a leak or undefined behaviour.
 test-unit: $(BUILD)/unit-tests ## Run the C tests, or those matching ONLY='suite/*'
@@ -21,5 +24,29 @@ test-unit: $(BUILD)/unit-tests ## Run the C tests, or those matching ONLY='suite
 test-sanitized: ## Run the C tests under ASan and UBSan
 	@$(MAKE) -j$(JOBS) VARIANT=asan test-unit
 
+# The cluster tests run the C tests of the store again, on PostgreSQL.
+test-programs: $(BUILD)/unit-tests
 test-programs: all node_modules/.installed ## Run the black-box tests, or the files in ONLY
 	$(PYTHON) -m pytest -q $(ONLY)
+
+# Installing Debian's prometheus package would start a server, so only the one program is taken.
+test-programs: $(if $(shell command -v promtool),,build/tools/promtool)
+build/tools/promtool:
+	@mkdir -p $(@D)
+	cd $(@D) && apt-get download -qq prometheus && dpkg-deb --fsys-tarfile prometheus_*.deb | \
+		tar -x --strip-components 3 ./usr/bin/promtool && rm prometheus_*.deb
+
+SANITIZED_DAEMON_TESTS := $(addprefix tests/daemon/test_,mixed_load.py http.py history.py)
+
+test-daemon-sanitized: ## Run the daemon under mixed load with ASan, and then with TSan
+	@set -e; for variant in asan tsan; do \
+		$(MAKE) -j$(JOBS) VARIANT=$$variant build/$$variant/karstd; \
+		KARSTD=build/$$variant/karstd KARST_TEST_MESHER=cpu \
+			$(PYTHON) -m pytest -q $(SANITIZED_DAEMON_TESTS); \
+	done
+
+soak: all ## Kill the daemon 200 times under load, then watch its memory for ten minutes
+	$(PYTHON) -m tests.soak.soak $(ARGS)
+
+test-clone: ## Build and install from a fresh clone of the last commit, delete it, and run the result
+	KARST_TEST_CLONE=1 $(PYTHON) -m pytest -q tests/packaging/test_install.py -k clone

@@ -5,9 +5,9 @@ RUN_TARGETS += viewer
 TEST_PACKAGES += chromium
 TEST_PROGRAMS += viewer
 LINT_TARGETS += lint-viewer-types
-DAEMON_OBJECTS += $(call objects,$(GENERATED)/home.c $(GENERATED)/viewer.c)
+VIEWER_OBJECTS := $(call objects,$(GENERATED)/home.c $(GENERATED)/viewer.c)
 
-.PHONY: viewer viewer-pictures lint-viewer-types viewer-notice
+.PHONY: viewer lint-viewer-types viewer-notice
 
 run: export KARST_DEMO ?= true
 
@@ -41,8 +41,3 @@ $(GENERATED)/home.c: $(wildcard server/viewer/files/*) scripts/embed.sh
 
 lint-viewer-types: node_modules/.installed
 	@node_modules/.bin/tsc --project clients/viewer
-
-viewer-pictures: ## Take the viewer's pictures in docs/images, or those named in ONLY
-	@$(INSTALL_PACKAGES) $(RUN_PACKAGES) chromium pngquant
-	@$(MAKE) -j$(JOBS) viewer
-	node scripts/viewer-pictures.mjs $(BUILD)/karstd docs/images $(ONLY)
