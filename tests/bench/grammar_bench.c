@@ -1,6 +1,6 @@
 /* Voxel grammars: one pass of `caves` beside a plain loop, and whole operations at the sizes of
  * Table 5 in Dey, Doig and Gatzidis (2018). */
-#include "engine/ops/grammar/derive.h"
+#include "engine/ops/voxel_grammar/derive.h"
 #include "tests/bench/bench.h"
 #include "tests/bench/grammar_peer.h"
 

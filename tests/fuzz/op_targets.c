@@ -1,7 +1,7 @@
 /* The targets for operations, definitions and the languages inside them. */
 #include "tests/fuzz/exercise.h"
 
-#include "engine/ops/fields/source.h"
+#include "engine/ops/formulas/source.h"
 #include "protocol/json/json.h"
 #include "protocol/ops/binary.h"
 

@@ -3,7 +3,7 @@
  * the same result whatever its size and whenever it is asked for. */
 #include "engine/expr/range.h"
 #include "engine/math/functions.h"
-#include "engine/ops/fields/source.h"
+#include "engine/ops/formulas/source.h"
 #include "engine/ops/generators/child.h"
 #include "engine/volume/chunk.h"
 

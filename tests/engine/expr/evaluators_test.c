@@ -3,7 +3,7 @@
 #include "engine/expr/builtins.h"
 #include "engine/expr/plan.h"
 #include "engine/expr/solid.h"
-#include "engine/ops/fields/source.h"
+#include "engine/ops/formulas/source.h"
 #include "tests/support/terrain.h"
 
 #include <criterion/criterion.h>

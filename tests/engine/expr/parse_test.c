@@ -1,7 +1,7 @@
 /* The language: what each form means, and what each mistake is told. */
 #include "engine/base/bytes.h"
 #include "engine/math/noise.h"
-#include "engine/ops/fields/source.h"
+#include "engine/ops/formulas/source.h"
 #include "tests/support/terrain.h"
 
 #include <criterion/criterion.h>
