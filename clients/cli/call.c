@@ -18,6 +18,8 @@ enum {
     MAX_RETRY_MS = 10000,
     CONNECT_TIMEOUT_MS = 10000,
     HTTP_ERRORS = 400,
+    HTTP_BAD_GATEWAY = 502,
+    HTTP_GATEWAY_TIMEOUT = 504,
     MAX_PROBLEM_BYTES = 1 << 16,
 };
 
@@ -170,6 +172,11 @@ static bool attempt(transfer *state, karst_error *err) {
     cli->exit_code = KARST_EXIT_OK;
     if (state->write_error)
         return karst_fail(err, KARST_FAILED, "cannot write: %s", strerror(state->write_error));
+    if (status == HTTP_BAD_GATEWAY || status == HTTP_GATEWAY_TIMEOUT) {
+        cli->exit_code = KARST_EXIT_UNREACHABLE;
+        cli->has_connected = true;
+        return karst_fail(err, KARST_BUSY, "the proxy at %s cannot reach the daemon", cli->url);
+    }
     if (status >= HTTP_ERRORS)
         return read_problem(state, err);
     if (code != CURLE_OK) {

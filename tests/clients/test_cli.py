@@ -16,6 +16,7 @@ import pytest
 from tests.support.client import DEADLINE
 from tests.support.daemon import ROOT, clean_environment
 from tests.support.digs import LAYERS, scattered_edits, sphere
+from tests.support.relay import Relay
 
 KARST = ROOT / "build/karst"
 BOX = "-32,-32,-32,31,31,31"
@@ -83,6 +84,13 @@ def test_an_unreachable_daemon_has_its_own_status(karst):
         unheard.bind(("127.0.0.1", 0))
         assert "start karstd" in karst("list", status=3,
                                        url=f"127.0.0.1:{unheard.getsockname()[1]}")
+
+
+def test_a_proxy_that_loses_the_daemon_is_asked_again_only_where_that_is_safe(karst, daemon, world):
+    with Relay(daemon, 502, None, 504) as relay:
+        karst("apply", world.name, "-", text=json.dumps(sphere([0, 0, 0], 5)), url=relay.url)
+        assert "proxy" in karst("token", "create", "ann", "--role=read", url=relay.url, status=3)
+    assert world.rev == 1
 
 
 def test_worlds_are_created_listed_shown_forked_and_deleted(karst, daemon):

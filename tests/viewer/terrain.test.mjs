@@ -14,6 +14,7 @@ const MODULES = [
   "daemon",
   "worker/terrain",
   "worker/far",
+  "edit/edits",
   "edit/features",
   "edit/drafts",
   "edit/locate",
@@ -186,4 +187,23 @@ test("an error is found in arrays, JSON Lines and lists of lines", async () => {
       .catch(viewer.problemOf);
     assert.equal(text.slice(...viewer.locateInJson(text, problem)), marked);
   }
+});
+
+test("an edit or an undo whose answer a proxy lost is done once when it is tried again", async (t) => {
+  await daemon.call("PUT", "worlds/lossy", {});
+  const edits = new viewer.Edits(new viewer.Daemon(daemon.url, ""), null, "lossy", "ada");
+  const ball = '{"op": "sphere", "center": [0, 0, 0], "radius": 1}';
+  await edits.post(ball);
+  const realFetch = fetch;
+  const losing = async (...request) => {
+    await (await realFetch(...request)).text();
+    return new Response("", { status: 502 });
+  };
+  for (const attempt of [() => edits.post(ball), () => edits.revert("undo")]) {
+    const lossy = t.mock.method(globalThis, "fetch", losing);
+    await assert.rejects(attempt(), { status: viewer.UNAVAILABLE });
+    lossy.mock.restore();
+    await attempt();
+  }
+  assert.equal((await daemon.call("GET", "worlds/lossy")).rev, 3);
 });

@@ -5,6 +5,7 @@ import { KarstError, type Operation, type Problem } from "karst";
 export const UNAUTHORIZED = 401;
 export const NOT_FOUND = 404;
 export const UNAVAILABLE = 503;
+const PROXY_FAILURES = [502, 504];
 
 export interface WorldSummary {
   name: string;
@@ -33,6 +34,8 @@ export interface Call {
   body?: BodyInit;
   json?: unknown;
   signal?: AbortSignal;
+  /** Makes it safe to send an edit again. */
+  key?: string;
 }
 
 /** Any failure as plain data, which can cross from the worker. */
@@ -65,14 +68,17 @@ export class Daemon {
 
   /** Throws a KarstError for any answer but success, and for none. */
   async send(method: string, path: string, call: Call = {}): Promise<Response> {
+    const headers = new Headers();
+    if (this.token) headers.set("Authorization", `Bearer ${this.token}`);
+    if (call.key) headers.set("Idempotency-Key", call.key);
     const reply = await fetch(this.url(path, call.query), {
       method,
-      headers: this.token ? { Authorization: `Bearer ${this.token}` } : {},
+      headers,
       body: call.json === undefined ? call.body : JSON.stringify(call.json),
       signal: call.signal,
-    }).catch(() => {
+    }).catch(() => null);
+    if (!reply || PROXY_FAILURES.includes(reply.status))
       throw new KarstError({ status: UNAVAILABLE, detail: "the daemon cannot be reached" });
-    });
     if (reply.ok) return reply;
     const problem = await reply.json().catch(() => ({}));
     const detail = `the daemon answered ${reply.status}`;

@@ -52,5 +52,6 @@ async function start(): Promise<void> {
 start().catch((error) => {
   const problem = problemOf(error);
   if (problem.status === UNAUTHORIZED) askForToken(problem);
+  else if (problem.status) showStop(`The viewer could not start: ${problem.detail}`);
   else showStop(`The viewer, which needs WebGL 2, could not start. ${problem.detail}`);
 });

@@ -1,7 +1,7 @@
 /** Sends this page's edits, and undoes them a whole stroke at a time. */
 
 import type { Operation } from "karst";
-import { type Daemon, problemOf, worldPath } from "../daemon.js";
+import { type Daemon, problemOf, UNAVAILABLE, worldPath } from "../daemon.js";
 import type { Link } from "../link.js";
 import { curlFor } from "./curl.js";
 
@@ -17,6 +17,7 @@ export class Edits {
   onAccepted: (curl: string) => void = () => {};
 
   private readonly strokes: Record<"undo" | "redo", Stroke[]> = { undo: [], redo: [] };
+  private unanswered?: { request: string; key: string };
   private pending: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -34,15 +35,7 @@ export class Edits {
 
   /** As it is written, so that the daemon's error points into the very text. */
   post(body: string): Promise<number> {
-    const reply = this.daemon.read<{ rev: number }>("POST", `${worldPath(this.world)}/ops`, {
-      query: { author: this.author },
-      body,
-    });
-    return this.track(
-      reply.then(({ rev }) => rev),
-      body,
-      { requests: 0 },
-    );
+    return this.track(this.send("ops", body), body, { requests: 0 });
   }
 
   /** Waits for the edits in hand. Resolves to false if there was nothing to take back. */
@@ -52,10 +45,27 @@ export class Edits {
     return result;
   }
 
+  /** A request whose answer was lost keeps its key, so that trying again does not do it twice. */
+  private async send(route: string, body?: string): Promise<number> {
+    const request = `${route} ${body}`;
+    const random = crypto.getRandomValues(new Uint32Array(4)).join("-");
+    const key = this.unanswered?.request === request ? this.unanswered.key : random;
+    this.unanswered = undefined;
+    try {
+      const path = `${worldPath(this.world)}/${route}`;
+      const call = { query: { author: this.author }, body, key };
+      return (await this.daemon.read<{ rev: number }>("POST", path, call)).rev;
+    } catch (error) {
+      if (problemOf(error).status === UNAVAILABLE) this.unanswered = { request, key };
+      throw error;
+    }
+  }
+
   private track(sent: Promise<number>, body: string, stroke: Stroke): Promise<number> {
     const noted = sent.then((rev) => {
       if (stroke.requests++ === 0) this.strokes.undo.push(stroke);
       this.strokes.redo = [];
+      this.unanswered = undefined;
       const url = this.daemon.url(`${worldPath(this.world)}/ops`);
       this.onAccepted(curlFor(url, body, this.daemon.token !== ""));
       return rev;
@@ -69,10 +79,8 @@ export class Edits {
     const stroke = this.strokes[direction].pop() ?? { requests: 1 };
     const reverted: Stroke = { requests: 0 };
     try {
-      for (; stroke.requests > 0; stroke.requests--, reverted.requests++) {
-        const query = { author: this.author };
-        await this.daemon.read("POST", `${worldPath(this.world)}/${direction}`, { query });
-      }
+      for (; stroke.requests > 0; stroke.requests--, reverted.requests++)
+        await this.send(direction);
     } catch (error) {
       if (problemOf(error).status !== CONFLICT) {
         this.strokes[direction].push(stroke);
