@@ -1,4 +1,6 @@
 /* How much work and disk things take, by the daemon's own counts. */
+#include "server/store/index.h"
+#include "server/store/store.h"
 #include "tests/support/worlds.h"
 
 #include <criterion/criterion.h>
@@ -133,6 +135,30 @@ Test(economy, a_damaged_entry_is_named_and_spoils_only_its_own_chunks) {
     cr_assert(entries.count == 1 && strstr(err.detail, "revision 2 "));
     karst_entries_free(&entries);
     rig_digest(host, rig_fork(host, "saved", world, 1), chunk_at(1, 0, 0, 0), KARST_HEAD);
+}
+
+Test(economy, rows_that_were_swept_under_a_reader_mean_a_deleted_world) {
+    dig(rig_create(host, "w", FLAT), 10, 0);
+    rig_close(host);
+    rig_sql(host, "UPDATE tips SET is_alive = 0");
+    rig_sql(host, "DELETE FROM postings");
+    rig_sql(host, "DELETE FROM log");
+
+    karst_error err;
+    karst_store *store = karst_store_open(host->options.data, host->options.store, &err);
+    karst_lineage lineage = {1, {{.world = 1}}};
+    karst_cursor cursor = {karst_store_writer(store), &lineage};
+    cr_assert(!karst_cursor_get(&cursor, 1, &err) && err.status == KARST_NOT_FOUND);
+
+    /* A daemon with a store of its own knows of a deletion before the sweep. */
+    karst_search search = {KARST_SEARCH_BOX, .through = 10,
+                           .box = karst_box_of(0, 0, 0, 31, 31, 31)};
+    karst_hits hits = {0};
+    if (host->options.store)
+        cr_assert(!karst_index_search(cursor.sql, &lineage, &search, &hits, &err) &&
+                  err.status == KARST_NOT_FOUND);
+    karst_cursor_free(&cursor);
+    karst_store_close(store);
 }
 
 Test(economy, a_revert_rebuilds_only_the_chunks_that_it_reaches) {
