@@ -69,7 +69,11 @@ def test_edits_events_and_websockets_pass_through_tls(start_daemon, proxy, tmp_p
     replica.close()
     log = tmp_path / "karst.log"
     wait_until(lambda: "/sync" in log.read_text())
-    assert ticket not in log.read_text()
+
+    daemon.stop()
+    assert send(connect(), "GET", f"{world.prefix}/ops?ticket={ticket}").status == 502
+    wait_until(lambda: " 502 " in log.read_text())
+    assert not any(ticket in each.read_text() for each in tmp_path.glob("*.log"))
 
 
 def test_a_daemon_with_no_token_is_not_exposed_by_accident(start_daemon, proxy):
