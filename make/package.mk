@@ -19,7 +19,10 @@ install: $(INSTALL_TARGETS) ## Install everything, under DESTDIR and PREFIX
 	install -D -m 644 -t "$(DESTDIR)$(DOCDIR)" LICENSE $(wildcard README.md)
 	cp -R --no-preserve=mode docs "$(DESTDIR)$(DOCDIR)"
 	install -D -m 644 -t "$(DESTDIR)$(DOCDIR)/configs" configs/karstd.conf
-	install -D -m 644 -t "$(DESTDIR)$(DOCDIR)/configs/packaging" configs/packaging/nginx*.conf
+	install -D -m 644 -t "$(DESTDIR)$(DOCDIR)/configs/packaging" configs/packaging/nginx*.conf \
+		configs/packaging/karstd.service
+	install -D -m 644 configs/packaging/sysusers.conf \
+		"$(DESTDIR)$(PREFIX)/lib/sysusers.d/karst.conf"
 	[ -e "$(DESTDIR)$(SYSCONFDIR)/karst/karstd.conf" ] || \
 		install -D -m 644 -t "$(DESTDIR)$(SYSCONFDIR)/karst" configs/karstd.conf
 	install -d "$(DESTDIR)$(PREFIX)/lib/systemd/system"

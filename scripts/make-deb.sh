@@ -22,10 +22,12 @@ depends=$(cd "$scratch" && dpkg-shlibdeps --warnings=0 -O "$stage"/usr/bin/*)
 
 mkdir "$stage/DEBIAN"
 install -m 644 $templates/conffiles $templates/triggers "$stage/DEBIAN"
-install $templates/postinst.sh "$stage/DEBIAN/postinst"
-install $templates/prerm.sh "$stage/DEBIAN/prerm"
+for script in postinst prerm postrm; do
+    install $templates/$script.sh "$stage/DEBIAN/$script"
+done
+echo "libkarst 1 karst (>= $version)" >"$stage/DEBIAN/shlibs"
 sed -e "s/@VERSION@/$version/; s/@ARCHITECTURE@/$architecture/" \
     -e "s/@MAINTAINER@/${DEBFULLNAME:-Local build} <${DEBEMAIL:-root@localhost}>/" \
     -e "s/@SIZE@/$(du -sk "$stage" | cut -f 1)/; s/@DEPENDS@/${depends#*=}/" \
     $templates/control >"$stage/DEBIAN/control"
-dpkg-deb --root-owner-group -Zzstd -z6 --build "$stage" "$folder/karst_${version}_$architecture.deb"
+dpkg-deb --root-owner-group -Zxz -z1 --build "$stage" "$folder/karst_${version}_$architecture.deb"

@@ -28,6 +28,14 @@ def package():
     return max(ROOT.glob("build/karst_*.deb"), key=os.path.getmtime)
 
 
+def dpkg(root, *arguments):
+    """Works on a root and a database of its own, in which no other package is installed."""
+    for folder in ("var/lib/dpkg", "etc"):
+        (root / folder).mkdir(parents=True, exist_ok=True)
+    run("dpkg", f"--root={root}", f"--log={root}/dpkg.log", "--force-script-chrootless",
+        "--force-bad-path", "--force-depends", "--force-unsafe-io", *arguments)
+
+
 @pytest.fixture(scope="module")
 def unpacked(package, tmp_path_factory):
     root = tmp_path_factory.mktemp("root")
@@ -44,12 +52,31 @@ def check_main_job(start_daemon, prefix, config):
     assert after.startswith(b"glTF") and after != before
     run(prefix / "bin/karst", "--url", daemon.url, "verify", "demo",
         "--box", "-20,-20,-20,20,20,20", cwd=daemon.folder)
-    for file in re.findall(r'src="\.?/?([^"]+)"', daemon.get("/").body.decode()):
+    files = re.findall(r'src="\.?/?([^"]+)"', daemon.get("/").body.decode())
+    assert "viewer/viewer.js" in files, "the viewer was left out"
+    for file in [*files, "viewer/worker.js", "viewer/karst.wasm"]:
         assert daemon.get(f"/{file}").body
 
 
 def test_the_package_does_the_main_job(unpacked, start_daemon):
     check_main_job(start_daemon, unpacked / "usr", unpacked / "etc/karst/karstd.conf")
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can make a group, even in a scratch root")
+def test_the_package_makes_the_units_groups_and_keeps_the_config_until_purged(package, tmp_path):
+    dpkg(tmp_path, "--install", package)
+    unit = (tmp_path / "usr/lib/systemd/system/karstd.service").read_text()
+    groups = re.findall(r"(?m)^\w+", (tmp_path / "etc/group").read_text())
+    assert re.search(r"(?m)^SupplementaryGroups=(.*)", unit)[1].split() == groups
+
+    config = tmp_path / "etc/karst/karstd.conf"
+    config.write_text("threads = 3\n")
+    config.with_name("environment").write_text("KARST_ADMIN_TOKEN=secret\n")
+    dpkg(tmp_path, "--install", package)
+    dpkg(tmp_path, "--remove", "karst")
+    assert config.read_text() == "threads = 3\n" and not (tmp_path / "usr").exists()
+    dpkg(tmp_path, "--purge", "karst")
+    assert not config.parent.exists()
 
 
 def test_the_package_names_its_version_and_its_libraries(package, unpacked):

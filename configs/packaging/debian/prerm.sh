@@ -1,6 +1,6 @@
 #!/bin/sh
-# The worlds in /var/lib/karst stay, even on a purge.
+# Stops the service before its program goes.
 set -e
-if [ "$1" = remove ] && [ -d /run/systemd/system ]; then
+if [ "$1" = remove ] && [ -z "${DPKG_ROOT:-}" ] && [ -d /run/systemd/system ]; then
     systemctl disable --now karstd.service || true
 fi
