@@ -55,6 +55,7 @@ void karst_exchange_completed(void *http, struct MHD_Connection *connection, voi
     if (!exchange)
         return;
     *context = NULL;
+    exchange->http->has_moved = true;
     if (!exchange->is_dispatched && code == MHD_REQUEST_TERMINATED_COMPLETED_OK &&
         exchange->must_close)
         karst_linger_start(http, exchange->peer->socket);
@@ -84,17 +85,28 @@ void karst_exchange_disown(karst_exchange *exchange) {
         free_exchange(exchange);
 }
 
+void karst_request_expect_reply(karst_request *request) {
+    karst_exchange_of(request)->hold_until_ms = uv_now(request->daemon->loop) + KARST_HOLD_MS;
+}
+
+void karst_exchange_wait(karst_exchange *exchange) {
+    if (uv_now(exchange->http->daemon->loop) < exchange->hold_until_ms)
+        exchange->http->is_holding = true;
+    else
+        karst_exchange_suspend(exchange);
+}
+
 void karst_exchange_suspend(karst_exchange *exchange) {
     exchange->is_suspended = true;
     MHD_suspend_connection(exchange->connection);
 }
 
 void karst_exchange_resume(karst_exchange *exchange) {
-    if (!exchange->is_suspended)
-        return;
+    if (exchange->is_suspended)
+        MHD_resume_connection(exchange->connection);
+    if (exchange->is_suspended || exchange->hold_until_ms)
+        karst_http_wake(exchange->http);
     exchange->is_suspended = false;
-    MHD_resume_connection(exchange->connection);
-    karst_http_wake(exchange->http);
 }
 
 void karst_exchange_hang_up(karst_exchange *exchange) {

@@ -14,6 +14,8 @@
 enum {
     /* A body up to this size is parsed on the loop, and is never refused for want of memory. */
     KARST_SMALL_BODY_BYTES = 16 << 10,
+
+    KARST_HOLD_MS = 5, /* see karst_exchange_wait() */
 };
 
 typedef struct karst_exchange karst_exchange;
@@ -73,6 +75,7 @@ struct karst_exchange {
     karst_peer *peer;                  /* the same */
     bool is_owned;                     /* by a handler */
     bool is_refreshed, is_examined, is_dispatched, is_suspended, is_upgraded, must_close;
+    uint64_t hold_until_ms; /* 0 unless a reply is expected soon */
     TAILQ_ENTRY(karst_exchange) open_link;
 
     karst_endpoint *endpoint;
@@ -131,8 +134,9 @@ struct karst_http {
     struct MHD_Daemon *library;
     uv_poll_t events;
     uv_idle_t again;
-    uv_timer_t sweeper;
+    uv_timer_t sweeper, hold_timer;
     bool wants_run;
+    bool is_holding, has_moved; /* in this run: some request is held; some other one advanced */
 
     TAILQ_HEAD(karst_peer_list, karst_peer) waiting_peers; /* longest silent first */
     LIST_HEAD(, karst_linger) lingering;
@@ -202,6 +206,11 @@ void karst_exchange_completed(void *http, struct MHD_Connection *connection, voi
 
 /* The handler has finished with it. It may be freed here. */
 void karst_exchange_disown(karst_exchange *exchange);
+
+/* For an exchange that has no reply yet. Suspending and resuming cost three system calls, a sixth
+ * of the loop's work for an edit. So one whose reply is expected soon is at first only held:
+ * libmicrohttpd asks again whenever it runs. */
+void karst_exchange_wait(karst_exchange *exchange);
 
 void karst_exchange_suspend(karst_exchange *exchange);
 void karst_exchange_resume(karst_exchange *exchange);

@@ -213,7 +213,9 @@ static void examine(karst_exchange *exchange, request_head *head) {
     karst_request *request = &exchange->request;
     karst_error err;
     karst_path path;
-    exchange->cors_origin = karst_access_cors_origin(http->access, head->credentials.origin);
+    const char *origin = karst_access_cors_origin(http->access, head->credentials.origin);
+    if (origin) /* copied, because the reply can outlast the connection */
+        exchange->cors_origin = karst_arena_copy(&request->arena, origin, strlen(origin));
     if (!check_framing(exchange, head, &err) || !check_room(exchange, &err) ||
         !karst_access_check_site(http->access, &head->credentials, &err) ||
         !karst_path_parse(exchange->path, &request->arena, &path, &err)) {
@@ -286,7 +288,7 @@ static enum MHD_Result take_end(karst_exchange *exchange) {
         return queue_reply(exchange);
     if (exchange->status)
         return MHD_NO;
-    karst_exchange_suspend(exchange);
+    karst_exchange_wait(exchange);
     return MHD_YES;
 }
 
@@ -300,6 +302,7 @@ enum MHD_Result karst_intake(void *http, struct MHD_Connection *connection, cons
         exchange->method = method;
         exchange->path = url;
     }
+    exchange->http->has_moved |= !exchange->is_dispatched || exchange->response;
     if (!exchange->is_examined)
         return take_headers(exchange);
     size_t size = *upload_size;

@@ -64,6 +64,10 @@ void karst_request_offload(karst_request *request, karst_handler *work, karst_ha
 void karst_request_on_cancel(karst_request *request, karst_handler *handler);
 bool karst_request_is_cancelled(const karst_request *request);
 
+/* Says that the reply is likely within milliseconds, which makes the wait for it cheaper. If the
+ * client leaves meanwhile its headers go with it, so read them first. */
+void karst_request_expect_reply(karst_request *request);
+
 /* Calls `cleanup(thing)` when the request is freed, however it ends. Last added runs first. */
 void karst_request_own(karst_request *request, void (*cleanup)(void *thing), void *thing);
 

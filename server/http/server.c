@@ -23,13 +23,27 @@ void karst_http_wake(karst_http *http) {
         uv_idle_start(&http->again, run_when_idle);
 }
 
+static void wake_on_time(uv_timer_t *timer) {
+    karst_http_wake(timer->data);
+}
+
+/* libmicrohttpd always counts a held request as work to do, and would spin. So while there is one,
+ * it runs only as long as something else moves, and again when the hold is over. */
+static void plan_next_run(karst_http *http) {
+    MHD_UNSIGNED_LONG_LONG timeout_ms;
+    if (MHD_get_timeout(http->library, &timeout_ms) != MHD_YES || timeout_ms > 0)
+        return;
+    if (http->has_moved || !http->is_holding)
+        karst_http_wake(http);
+    else
+        uv_timer_start(&http->hold_timer, wake_on_time, KARST_HOLD_MS, 0);
+}
+
 static void run(karst_http *http) {
-    http->wants_run = false;
+    http->wants_run = http->is_holding = http->has_moved = false;
     MHD_run(http->library);
     karst_exchanges_deliver(http);
-    MHD_UNSIGNED_LONG_LONG timeout_ms;
-    if (MHD_get_timeout(http->library, &timeout_ms) == MHD_YES && timeout_ms == 0)
-        karst_http_wake(http);
+    plan_next_run(http);
     if (!http->wants_run)
         uv_idle_stop(&http->again);
     if (http->drained && TAILQ_EMPTY(&http->open)) {
@@ -162,7 +176,8 @@ static bool start_http(karst_daemon *daemon, void *state, karst_error *err) {
     uv_poll_init(daemon->loop, &http->events, events);
     uv_idle_init(daemon->loop, &http->again);
     uv_timer_init(daemon->loop, &http->sweeper);
-    http->events.data = http->again.data = http->sweeper.data = http;
+    uv_timer_init(daemon->loop, &http->hold_timer);
+    http->events.data = http->again.data = http->sweeper.data = http->hold_timer.data = http;
     uv_poll_start(&http->events, UV_READABLE, run_on_events);
     uv_timer_start(&http->sweeper, sweep_on_time, SWEEP_INTERVAL_MS, SWEEP_INTERVAL_MS);
     karst_http_wake(http);
@@ -177,6 +192,7 @@ static void stop_http(karst_daemon *daemon, void *state) {
     uv_close((uv_handle_t *)&http->events, NULL);
     uv_close((uv_handle_t *)&http->again, NULL);
     uv_close((uv_handle_t *)&http->sweeper, NULL);
+    uv_close((uv_handle_t *)&http->hold_timer, NULL);
     MHD_stop_daemon(library); /* no request is open, so none is suspended */
     karst_linger_expire(http, UINT64_MAX);
     karst_map_free(&http->clients);

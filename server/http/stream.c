@@ -39,6 +39,7 @@ static ssize_t read_stream(void *user, uint64_t position, char *out, size_t capa
     (void)position;
     karst_exchange *exchange = user;
     karst_stream *stream = &exchange->stream;
+    exchange->http->has_moved = true;
     if (stream->is_aborted)
         return MHD_CONTENT_READER_END_WITH_ERROR;
     size_t taken = take_bytes(stream, out, capacity);

@@ -118,10 +118,12 @@ static void post_ops(karst_request *request) {
     append.single = request->is_single;
     if (append.idempotency_key)
         append.body_hash = karst_hash_bytes(request->body, request->body_size);
-    if (query->dry_run)
+    if (query->dry_run) {
         karst_edit_dry_run(request, &append);
-    else
-        karst_world_append(request->world, &append);
+        return;
+    }
+    karst_request_expect_reply(request);
+    karst_world_append(request->world, &append);
 }
 
 const karst_parameter karst_edit_headers[] = {

@@ -1,6 +1,9 @@
 """What holds for every route: paths, methods, parameters and framing."""
 
 import json
+import socket
+import struct
+import time
 
 import pytest
 
@@ -115,6 +118,22 @@ def test_a_cut_off_upload_logs_nothing_and_is_forgotten(start_daemon):
     with wire.connect(daemon) as sock:
         sock.sendall(wire.head("POST", f"{world.prefix}/ops", {"Content-Length": 999}) + BALL)
     assert world.apply(ball())["first"] == 1
+    wait_until(lambda: daemon.metrics()["karst_http_open_requests"] == 1)
+
+
+def test_an_edit_whose_client_vanishes_is_logged_once(start_daemon):
+    daemon = start_daemon(cors_origins="http://game.example", idle_timeout="1h")
+    world = daemon.create_world()
+    keys = [{"Idempotency-Key": f"dig-{number}"} for number in range(60)]
+    for key in keys:
+        with wire.connect(daemon) as sock:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            sock.sendall(wire.head("POST", f"{world.prefix}/ops", {
+                "Content-Length": len(BALL), "Origin": "http://game.example", **key}) + BALL)
+            time.sleep(0.0002)  # so that some resets come while the edit awaits its commit
+    for key in keys:
+        world.post("/ops", BALL, headers=key)
+    assert world.rev == len(keys)
     wait_until(lambda: daemon.metrics()["karst_http_open_requests"] == 1)
 
 
