@@ -117,10 +117,16 @@ KARST_INLINE karst_flags karst_is_nan(karst_doubles value) {
 }
 
 KARST_INLINE karst_doubles karst_floor(karst_doubles value) {
+#if KARST_VECTOR_BYTES == 64
+    return _mm512_floor_pd(value);
+#elif KARST_VECTOR_BYTES == 32
+    return _mm256_floor_pd(value);
+#else
     karst_doubles size = karst_magnitude(value);
     karst_words sign = (karst_words)value & KARST_SIGN_BIT;
     karst_doubles nearest = (karst_doubles)((karst_words)(size + 0x1p52 - 0x1p52) | sign);
     return karst_pick(size < 0x1p52, nearest - karst_keep(nearest > value, karst_splat(1)), value);
+#endif
 }
 
 KARST_INLINE karst_doubles karst_sqrt(karst_doubles value) {

@@ -24,7 +24,8 @@ static const karst_chunk *stamp(const karst_chunk *chunk, const karst_op *op,
     karst_frame outer = karst_op_frame(op, NULL);
     karst_frame frame = karst_node_frame(op->root, &outer, &clip);
     karst_convex_shape placed = karst_convex_place(karst_node_convex(op->root), &frame.transform);
-    return karst_stamp(chunk, &placed.shape, frame.paint.material, frame.paint.clips, engine);
+    return (*KARST_KERNEL_FOR(engine->isa, karst_stamp))(chunk, &placed.shape, frame.paint.material,
+                                                         frame.paint.clips, engine);
 }
 
 const karst_chunk *karst_replay_pointwise(const karst_chunk *chunk, const karst_op *const *ops,

@@ -1,6 +1,8 @@
 /* Where lattice lines enter and leave convex solids. */
 #include "engine/shape/convex.h"
 
+#include "engine/shape/ball.h"
+
 /* Solids are closed. Each is grown by this many voxels, so that a sample which lies on its surface
  * stays inside whichever way the placement rounds. */
 #define HAIR 0x1p-26
@@ -236,46 +238,13 @@ static inline void fill_row(const probe *solid, const karst_lattice *lattice, sp
     karst_row_set_span(bits, KARST_MAX(first, 0), KARST_MIN(last, lattice->size.x - 1));
 }
 
-/* An unturned sphere is most edits, so it has loops of its own. They leave out the products with 0
- * and 1, and so give the same bits. */
-typedef struct ball {
-    double *offsets[3]; /* from its center, of each sample along each axis */
-    double anchor[3];
-    double radius_squared;
-} ball;
-
 static bool is_plain_ball(const probe *solid, const karst_engine *engine) {
     return engine->prune && solid->solid->kind == KARST_SPHERE && solid->transform->only_moves;
 }
 
-static ball make_ball(const probe *solid, const karst_lattice *lattice, karst_arena *scratch) {
-    double radius = solid->solid->radius + solid->hair;
-    ball made = {.radius_squared = radius * radius};
-    for (int axis = 0; axis < 3; axis++) {
-        double origin = solid->transform->origin.v[axis];
-        made.anchor[axis] = solid->anchor.v[axis] - origin - solid->base.v[axis];
-        made.offsets[axis] = KARST_ARRAY(scratch, double, (size_t)lattice->size.v[axis]);
-        for (int i = 0; i < lattice->size.v[axis]; i++)
-            made.offsets[axis][i] =
-                (lattice->origin.v[axis] + i * lattice->step) - origin - solid->base.v[axis];
-    }
-    return made;
-}
-
-static void classify_ball(const probe *solid, const karst_lattice *lattice, karst_mask *inside,
-                          karst_arena *scratch) {
-    ball round = make_ball(solid, lattice, scratch);
-    for (int z = 0; z < lattice->size.z; z++) {
-        double z_squared = round.offsets[2][z] * round.offsets[2][z];
-        for (int y = 0; y < lattice->size.y; y++) {
-            double square =
-                round.radius_squared - (round.offsets[1][y] * round.offsets[1][y] + z_squared);
-            if (square >= 0)
-                fill_row(solid, lattice,
-                         (span){{-round.anchor[0] - sqrt(square), -round.anchor[0] + sqrt(square)}},
-                         karst_mask_row(inside, y, z));
-        }
-    }
+static karst_ball ball_of(const probe *solid) {
+    return (karst_ball){solid->transform->origin, solid->base, solid->anchor,
+                        solid->solid->radius + solid->hair};
 }
 
 /* The line only grazes the solid, at the sample that its row found inside. */
@@ -283,33 +252,12 @@ static karst_crossing grazing(karst_edge edge) {
     return karst_crossing_pack(karst_crossing_quantize(!edge.starts_inside), 0, 0);
 }
 
-static void cross_ball(const probe *solid, const karst_lattice *lattice, const karst_edge *edges,
-                       size_t count, karst_crossing *out, karst_arena *scratch) {
-    static const uint8_t next_axis[] = {1, 2, 0, 1};
-    static const double toward_outside[] = {-1, 1};
-    ball round = make_ball(solid, lattice, scratch);
-    double per_voxel = 1.0 / lattice->step;
-    for (size_t i = 0; i < count; i++) {
-        int axis = edges[i].axis;
-        const uint16_t at[3] = {edges[i].x, edges[i].y, edges[i].z};
-        double first = round.offsets[next_axis[axis]][at[next_axis[axis]]];
-        double second = round.offsets[next_axis[axis + 1]][at[next_axis[axis + 1]]];
-        double square = round.radius_squared - (first * first + second * second);
-        double sign = toward_outside[edges[i].starts_inside];
-        double end = sign * sqrt(square) - round.anchor[axis];
-        int32_t lower = lattice->origin.v[axis] + at[axis] * lattice->step - solid->anchor.v[axis];
-        karst_vec3 normal =
-            karst_vec3_scale(karst_vec3_of(round.anchor[axis] + end, first, second), sign);
-        out[i] = square < 0 ? grazing(edges[i])
-                            : karst_crossing_make(0, (end - lower) * per_voxel, normal);
-    }
-}
-
 static void classify(karst_shape *shape, const karst_lattice *lattice, karst_mask *inside,
                      karst_engine *engine) {
     probe solid = make_probe(shape);
     if (is_plain_ball(&solid, engine)) {
-        classify_ball(&solid, lattice, inside, &engine->scratch);
+        karst_ball ball = ball_of(&solid);
+        KARST_KERNEL_FOR(engine->isa, karst_ball_kernel)->classify(&ball, lattice, inside);
         return;
     }
     karst_box box = karst_extent_inner_box(karst_extent_pad(shape->extent, LONGEST_HAIR));
@@ -333,7 +281,8 @@ static void cross(karst_shape *shape, const karst_lattice *lattice, const karst_
                   size_t count, karst_crossing *out, karst_engine *engine) {
     probe solid = make_probe(shape);
     if (is_plain_ball(&solid, engine)) {
-        cross_ball(&solid, lattice, edges, count, out, &engine->scratch);
+        karst_ball ball = ball_of(&solid);
+        KARST_KERNEL_FOR(engine->isa, karst_ball_kernel)->cross(&ball, lattice, edges, count, out);
         return;
     }
     double per_voxel = 1.0 / lattice->step;

@@ -6,5 +6,7 @@
 
 /* The chunk that unpacking, karst_fill() with no `only`, and packing would give, as a new
  * reference: `chunk` itself if nothing changes. */
-const karst_chunk *karst_stamp(const karst_chunk *chunk, karst_shape *shape, uint8_t material,
-                               const karst_clip *clips, karst_engine *engine);
+typedef const karst_chunk *karst_stamper(const karst_chunk *chunk, karst_shape *shape,
+                                         uint8_t material, const karst_clip *clips,
+                                         karst_engine *engine);
+KARST_KERNEL_DECLARE(karst_stamper, karst_stamp);

@@ -7,13 +7,6 @@ enum {
     SIDE = KARST_CHUNK_SIDE
 };
 
-static uint8_t planes_in_use(const karst_chunk *chunk) {
-    unsigned plane_bits = chunk->uniform_material;
-    for (int z = 0; z < SIDE && !karst_chunk_is_uniform(chunk); z++)
-        plane_bits |= chunk->slices[z].plane_bits;
-    return (uint8_t)plane_bits;
-}
-
 static void read_planes(const karst_chunk *chunk, karst_chunk_rows *rows) {
     for (int z = 0; z < SIDE; z++) {
         karst_slice slice;
@@ -21,7 +14,7 @@ static void read_planes(const karst_chunk *chunk, karst_chunk_rows *rows) {
         karst_slice_widen(&slice, rows->plane_bits);
         for (uint64_t left = rows->plane_bits; left;) {
             int plane = karst_take_bit(&left);
-            memcpy(rows->planes[plane] + SIDE * z, slice.planes[plane], sizeof slice.planes[0]);
+            memcpy(rows->planes[plane] + SIDE * z, slice.planes[plane], SIDE * sizeof(uint64_t));
         }
     }
 }
@@ -54,7 +47,7 @@ find_edges(karst_chunk_rows *rows, const uint64_t *const *planes, int plane_coun
 }
 
 void karst_chunk_open(const karst_chunk *chunk, karst_chunk_rows *rows) {
-    rows->plane_bits = planes_in_use(chunk);
+    rows->plane_bits = karst_chunk_plane_bits(chunk);
     rows->crossings = karst_slice_crossings(chunk, 0);
     read_planes(chunk, rows);
     const uint64_t *planes[KARST_PLANES];

@@ -9,6 +9,13 @@ enum {
     SIDE = KARST_CHUNK_SIDE
 };
 
+uint8_t karst_chunk_plane_bits(const karst_chunk *chunk) {
+    unsigned plane_bits = chunk->uniform_material;
+    for (int z = 0; z < SIDE && !karst_chunk_is_uniform(chunk); z++)
+        plane_bits |= chunk->slices[z].plane_bits;
+    return (uint8_t)plane_bits;
+}
+
 void karst_slice_read(const karst_chunk *chunk, int z, karst_slice *slice) {
     if (karst_chunk_is_uniform(chunk)) {
         slice->plane_bits = chunk->uniform_material;
@@ -114,30 +121,34 @@ karst_packer *karst_packer_make(karst_arena *scratch) {
     return packer;
 }
 
+void karst_packer_add_rows(karst_packer *packer, const karst_slice *slice, uint64_t new_rows,
+                           unsigned plane_bits) {
+    packer->slices[packer->slice_count++] = (karst_slice_head){
+        new_rows, packer->crossing_count, (uint16_t)packer->word_count, (uint16_t)plane_bits};
+    int plane_count = __builtin_popcount(plane_bits);
+    uint64_t *first = packer->words + packer->word_count;
+    for (uint64_t left = plane_bits; left; first++) {
+        const uint64_t *plane = slice->planes[karst_take_bit(&left)];
+        int word = 0;
+        for (uint64_t rows = new_rows; rows; word += plane_count)
+            first[word] = plane[karst_take_bit(&rows)];
+    }
+    packer->word_count += (uint32_t)(plane_count * __builtin_popcountll(new_rows));
+}
+
 void karst_packer_add_slice(karst_packer *packer, const karst_slice *slice) {
-    karst_slice_head head = {1, packer->crossing_count, (uint16_t)packer->word_count, 0};
-    const uint64_t *planes[KARST_PLANES];
-    int plane_count = 0;
+    uint64_t new_rows = 1;
+    unsigned plane_bits = 0;
     for (uint64_t left = slice->plane_bits; left;) {
         int number = karst_take_bit(&left);
         const uint64_t *plane = slice->planes[number];
         uint64_t changes = 0;
         for (int y = SIDE - 1; y > 0; y--)
             changes = (changes | (plane[y] != plane[y - 1])) << 1;
-        if (changes || plane[0]) {
-            head.new_rows |= changes;
-            head.plane_bits |= 1u << number;
-            planes[plane_count++] = plane;
-        }
+        new_rows |= changes;
+        plane_bits |= (unsigned)(changes || plane[0]) << number;
     }
-    uint64_t *word = packer->words + packer->word_count;
-    for (uint64_t rows = head.new_rows; rows;) {
-        int y = karst_take_bit(&rows);
-        for (int i = 0; i < plane_count; i++)
-            *word++ = planes[i][y];
-    }
-    packer->word_count = (uint32_t)(word - packer->words);
-    packer->slices[packer->slice_count++] = head;
+    karst_packer_add_rows(packer, slice, new_rows, plane_bits);
 }
 
 void karst_packer_add_crossings(karst_packer *packer, const karst_crossing *crossings,

@@ -3,15 +3,22 @@
 
 #include "engine/volume/chunk.h"
 
+enum {
+    KARST_SLICE_ROWS = 48, /* those past a chunk's last mean nothing, but vectors may touch them */
+};
+
 typedef struct karst_slice {
     unsigned plane_bits; /* planes outside this set are unwritten, and count as zero */
-    uint64_t planes[KARST_PLANES][KARST_CHUNK_SIDE];
+    uint64_t planes[KARST_PLANES][KARST_SLICE_ROWS];
 } karst_slice;
 
 /* By axis and row: the edges that leave a slice's samples upward and have a crossing. */
 typedef struct karst_slice_edges {
     uint64_t rows[3][KARST_CHUNK_SIDE];
 } karst_slice_edges;
+
+/* The chunk's materials, ORed. */
+uint8_t karst_chunk_plane_bits(const karst_chunk *chunk);
 
 void karst_slice_read(const karst_chunk *chunk, int z, karst_slice *slice);
 
@@ -54,6 +61,10 @@ typedef struct karst_packer {
 
 karst_packer *karst_packer_make(karst_arena *scratch);
 void karst_packer_add_slice(karst_packer *packer, const karst_slice *slice);
+
+/* The same, for a caller that knows the `new_rows` and `plane_bits` of the slice's head. */
+void karst_packer_add_rows(karst_packer *packer, const karst_slice *slice, uint64_t new_rows,
+                           unsigned plane_bits);
 void karst_packer_add_crossings(karst_packer *packer, const karst_crossing *crossings,
                                 size_t count);
 
