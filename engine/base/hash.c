@@ -1,6 +1,8 @@
 /* The one place that compiles xxHash. */
 #include "engine/base/hash.h"
 
+#include <stdlib.h>
+
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
@@ -14,4 +16,22 @@ karst_hash karst_hash_bytes(const void *bytes, size_t size) {
 
 uint64_t karst_checksum(const void *bytes, size_t size) {
     return XXH3_64bits(size ? bytes : "", size);
+}
+
+karst_running_checksum *karst_checksum_begin(void) {
+    XXH3_state_t *state = XXH3_createState();
+    if (!state)
+        abort();
+    XXH3_64bits_reset(state);
+    return (karst_running_checksum *)state;
+}
+
+void karst_checksum_add(karst_running_checksum *running, const void *bytes, size_t size) {
+    XXH3_64bits_update((XXH3_state_t *)running, bytes, size);
+}
+
+uint64_t karst_checksum_end(karst_running_checksum *running) {
+    uint64_t checksum = XXH3_64bits_digest((XXH3_state_t *)running);
+    XXH3_freeState((XXH3_state_t *)running);
+    return checksum;
 }

@@ -18,6 +18,13 @@ enum {
 karst_hash karst_hash_bytes(const void *bytes, size_t size);
 uint64_t karst_checksum(const void *bytes, size_t size);
 
+/* The same checksum, of bytes that come in pieces. */
+typedef struct karst_running_checksum karst_running_checksum;
+
+karst_running_checksum *karst_checksum_begin(void);
+void karst_checksum_add(karst_running_checksum *running, const void *bytes, size_t size);
+uint64_t karst_checksum_end(karst_running_checksum *running); /* frees it */
+
 static inline bool karst_hash_equal(karst_hash a, karst_hash b) {
     return memcmp(a.bytes, b.bytes, sizeof a.bytes) == 0;
 }

@@ -12,12 +12,52 @@ enum {
     MAGIC_BYTES = sizeof KARST_ASSET_MAGIC - 1,
     HEADER_BYTES = MAGIC_BYTES + 2,
     CHECKSUM_BYTES = sizeof(uint64_t),
+
+    /* The most that a decoder reads between two calls of top_up(), other than a row of pixels. */
+    VARINT_BYTES = 10,
+    STRETCH_BYTES = 3 * VARINT_BYTES + KARST_BRICK_CELLS * (VARINT_BYTES + sizeof(float)),
+
+    /* What an asset takes at most while its indexes are built, roughly. */
+    VERTEX_BYTES = 16,
+    TRIANGLE_BYTES = 76,
+    BRICK_EXTRA_BYTES = 96,
 };
 
 enum {
     WHOLE_HEIGHTS,
     FLOAT_HEIGHTS,
 };
+
+typedef struct decoding {
+    karst_reader in;
+    karst_asset_source source;
+    karst_buffer window; /* what `in` reads, from the second piece on */
+    karst_error *err;
+    bool has_error; /* from one of the source's functions */
+} decoding;
+
+static size_t bytes_left(const decoding *self) {
+    return self->in.left + self->source.unread_bytes;
+}
+
+/* Has the reader hold so many bytes, or all that are left. */
+static void top_up(decoding *self, size_t bytes) {
+    karst_buffer *window = &self->window;
+    while (self->in.left < bytes && self->source.unread_bytes > 0 && !self->in.failed) {
+        window->size = 0;
+        memmove(karst_buffer_extend(window, self->in.left), self->in.next, self->in.left);
+        self->has_error = !self->source.read_more(self->source.user, window, self->err);
+        self->source.unread_bytes -= window->size - self->in.left;
+        self->in = (karst_reader){window->bytes, window->size, .failed = self->has_error};
+    }
+}
+
+static bool make_room(decoding *self, uint64_t bytes) {
+    const karst_asset_source *source = &self->source;
+    self->has_error |= !self->in.failed && source->make_room &&
+                       !source->make_room(source->user, (size_t)bytes, self->err);
+    return !self->has_error && !self->in.failed;
+}
 
 /* A step as its neighbours to the west, north and north-west would have it on a plane. */
 static int64_t predict_step(const uint16_t *step, int32_t column, int32_t row, int32_t width) {
@@ -43,40 +83,58 @@ static void encode_heightmap(const karst_asset *asset, karst_buffer *out) {
             karst_write_signed(out, *step - predict_step(step, column, row, map->width));
 }
 
-static karst_asset *decode_steps(karst_reader *in, int32_t width, int32_t depth) {
+static karst_asset *decode_steps(decoding *self, int32_t width, int32_t depth) {
+    karst_reader *in = &self->in;
     int64_t lowest = karst_read_signed(in);
-    if (lowest < -KARST_MAX_COORDINATE || lowest > KARST_MAX_COORDINATE)
+    size_t bytes = (size_t)width * (size_t)depth * sizeof(uint16_t);
+    if (lowest < -KARST_MAX_COORDINATE || lowest > KARST_MAX_COORDINATE || !make_room(self, bytes))
         return NULL;
-    uint16_t *steps = karst_alloc((size_t)width * (size_t)depth * sizeof *steps), *step = steps;
-    for (int32_t row = 0; row < depth; row++)
+    uint16_t *steps = karst_alloc(bytes), *step = steps;
+    for (int32_t row = 0; row < depth; row++) {
+        top_up(self, (size_t)width * VARINT_BYTES);
         for (int32_t column = 0; column < width; column++, step++) {
             uint64_t value =
                 (uint64_t)karst_read_signed(in) + (uint64_t)predict_step(step, column, row, width);
             in->failed |= value > UINT16_MAX;
             *step = (uint16_t)value;
         }
+    }
     return &karst_heightmap_from_steps(width, depth, (int32_t)lowest, steps)->asset;
 }
 
-static karst_asset *decode_heightmap(karst_reader *in) {
+static karst_asset *decode_floats(decoding *self, int32_t width, int32_t depth) {
+    size_t count = (size_t)width * (size_t)depth, row_bytes = (size_t)width * sizeof(float);
+    if (count > bytes_left(self) / sizeof(float) || !make_room(self, count * sizeof(float)))
+        return NULL;
+    float *heights = karst_alloc(count * sizeof *heights);
+    bool ok = true, is_whole = true;
+    for (float *row = heights; row < heights + count && ok; row += width) {
+        top_up(self, row_bytes);
+        const uint8_t *bytes = karst_read_bytes(&self->in, row_bytes);
+        ok = bytes;
+        for (int32_t column = 0; column < width && ok; column++) {
+            memcpy(&row[column], bytes + column * sizeof *row, sizeof *row);
+            ok = fabs(row[column]) <= KARST_MAX_COORDINATE;
+            is_whole = is_whole && ok && row[column] == (float)(int32_t)row[column];
+        }
+    }
+
+    /* Whole heights may be copied into steps. */
+    if (ok && (!is_whole || make_room(self, count * (sizeof(float) + sizeof(uint16_t)))))
+        return &karst_heightmap_make(width, depth, heights)->asset;
+    free(heights);
+    return NULL;
+}
+
+static karst_asset *decode_heightmap(decoding *self) {
+    karst_reader *in = &self->in;
     uint64_t width = karst_read_u32(in), depth = karst_read_u32(in), count = width * depth;
     uint8_t form = karst_read_u8(in);
     if (KARST_MIN(width, depth) < 2 || KARST_MAX(width, depth) > KARST_HEIGHTMAP_MAX_SIDE ||
-        count > KARST_HEIGHTMAP_MAX_PIXELS || count > in->left)
+        count > KARST_HEIGHTMAP_MAX_PIXELS || count > bytes_left(self) || form > FLOAT_HEIGHTS)
         return NULL;
-    if (form == WHOLE_HEIGHTS)
-        return decode_steps(in, (int32_t)width, (int32_t)depth);
-    if (form != FLOAT_HEIGHTS)
-        return NULL;
-    float *heights = karst_alloc((size_t)count * sizeof *heights);
-    for (size_t i = 0; i < count; i++) {
-        heights[i] = karst_read_f32(in);
-        if (!(fabs(heights[i]) <= KARST_MAX_COORDINATE)) {
-            free(heights);
-            return NULL;
-        }
-    }
-    return &karst_heightmap_make((int32_t)width, (int32_t)depth, heights)->asset;
+    return (form == WHOLE_HEIGHTS ? decode_steps : decode_floats)(self, (int32_t)width,
+                                                                  (int32_t)depth);
 }
 
 static void encode_mesh(const karst_asset *asset, karst_buffer *out) {
@@ -96,9 +154,11 @@ static void encode_mesh(const karst_asset *asset, karst_buffer *out) {
 }
 
 /* False for an index out of range, or if the triangles that should be closed are not. */
-static bool decode_triangles(karst_reader *in, karst_triangles *data) {
+static bool decode_triangles(decoding *self, karst_triangles *data) {
+    karst_reader *in = &self->in;
     uint64_t index = 0, open_edges = 0;
     for (uint32_t triangle = 0; triangle < karst_triangles_count(data); triangle++) {
+        top_up(self, STRETCH_BYTES);
         for (int corner = 0; corner < 3; corner++) {
             index += (uint64_t)karst_read_signed(in);
             if (index >= data->vertex_count)
@@ -108,26 +168,30 @@ static bool decode_triangles(karst_reader *in, karst_triangles *data) {
         if (karst_triangle_role_of(data, triangle) != KARST_TRIANGLE_LOOSE)
             open_edges += karst_triangle_edge_sum(data->triangles[triangle]);
     }
-    return open_edges == 0;
+    return open_edges == 0 && !in->failed;
 }
 
-static karst_asset *decode_mesh(karst_reader *in) {
+static karst_asset *decode_mesh(decoding *self) {
+    karst_reader *in = &self->in;
     karst_triangles data = {.vertex_count = karst_read_u32(in)};
     uint64_t count = 0;
     for (int role = 0; role < KARST_TRIANGLE_ROLES; role++)
         count += data.role_counts[role] = karst_read_u32(in);
     if (count == 0 || KARST_MAX(count, data.vertex_count) > KARST_MESH_ASSET_MAX_TRIANGLES ||
-        data.vertex_count * sizeof(karst_position) + 3 * count > in->left)
+        data.vertex_count * sizeof(karst_position) + 3 * count > bytes_left(self) ||
+        !make_room(self, (uint64_t)data.vertex_count * VERTEX_BYTES + count * TRIANGLE_BYTES))
         return NULL;
     data.vertices = karst_alloc(data.vertex_count * sizeof *data.vertices);
     data.triangles = karst_alloc((size_t)count * sizeof *data.triangles);
     bool finite = true;
-    for (uint32_t vertex = 0; vertex < data.vertex_count; vertex++)
+    for (uint32_t vertex = 0; vertex < data.vertex_count; vertex++) {
+        top_up(self, STRETCH_BYTES);
         for (int axis = 0; axis < 3; axis++) {
             data.vertices[vertex].v[axis] = karst_read_f32(in);
             finite &= fabs(data.vertices[vertex].v[axis]) <= KARST_MESH_ASSET_MAX_COORDINATE;
         }
-    if (finite && decode_triangles(in, &data))
+    }
+    if (finite && decode_triangles(self, &data))
         return &karst_mesh_asset_make(data)->asset;
     free(data.vertices);
     free(data.triangles);
@@ -221,7 +285,8 @@ static bool decode_brick(karst_reader *in, karst_voxels *voxels) {
     return true;
 }
 
-static karst_asset *decode_voxels(karst_reader *in) {
+static karst_asset *decode_voxels(decoding *self) {
+    karst_reader *in = &self->in;
     uint8_t content = karst_read_u8(in);
     karst_box box = {decode_point(in)};
     box.max = decode_point(in);
@@ -231,16 +296,20 @@ static karst_asset *decode_voxels(karst_reader *in) {
     for (int index = 1; content == KARST_VOXELS_COLORS && index < KARST_MATERIAL_IDS; index++)
         voxels->palette[index] = (int32_t)(karst_read_varint(in) & 0xffffff);
     uint64_t count = karst_read_varint(in);
-    in->failed |= count > KARST_VOXELS_MAX_BYTES / KARST_BRICK_CELLS;
-    for (; count > 0 && !in->failed; count--)
+    size_t brick_bytes = KARST_BRICK_CELLS * karst_voxels_cell_bytes(voxels);
+    in->failed |= count > KARST_VOXELS_MAX_BYTES / brick_bytes || count > bytes_left(self) ||
+                  !make_room(self, count * (brick_bytes + BRICK_EXTRA_BYTES));
+    for (; count > 0 && !in->failed; count--) {
+        top_up(self, STRETCH_BYTES);
         in->failed |= !decode_brick(in, voxels);
+    }
     return &voxels->asset;
 }
 
 /* A decoder that finds a fault gives NULL, or marks the reader as failed. */
 static const struct {
     void (*encode)(const karst_asset *asset, karst_buffer *out);
-    karst_asset *(*decode)(karst_reader *in);
+    karst_asset *(*decode)(decoding *self);
 } codecs[] = {
     [KARST_ASSET_HEIGHTMAP] = {encode_heightmap, decode_heightmap},
     [KARST_ASSET_MESH] = {encode_mesh, decode_mesh},
@@ -256,11 +325,17 @@ void karst_asset_encode(const karst_asset *asset, karst_buffer *out) {
     karst_write_u64(out, karst_checksum(out->bytes + start, out->size - start));
 }
 
-static bool check_envelope(const uint8_t *bytes, size_t size, karst_error *err) {
-    if (size < HEADER_BYTES + CHECKSUM_BYTES || memcmp(bytes, KARST_ASSET_MAGIC, MAGIC_BYTES) != 0)
-        return karst_fail(err, KARST_DAMAGED, "these bytes are not a Karst asset");
+static bool has_checksum(const uint8_t *bytes, size_t size) {
     karst_reader tail = karst_reader_of(bytes + size - CHECKSUM_BYTES, CHECKSUM_BYTES);
-    if (karst_read_u64(&tail) != karst_checksum(bytes, size - CHECKSUM_BYTES))
+    return karst_read_u64(&tail) == karst_checksum(bytes, size - CHECKSUM_BYTES);
+}
+
+static bool check_envelope(const karst_asset_source *source, karst_error *err) {
+    const uint8_t *bytes = source->bytes;
+    if (source->size < HEADER_BYTES + CHECKSUM_BYTES ||
+        memcmp(bytes, KARST_ASSET_MAGIC, MAGIC_BYTES) != 0)
+        return karst_fail(err, KARST_DAMAGED, "these bytes are not a Karst asset");
+    if (source->unread_bytes == 0 && !has_checksum(bytes, source->size))
         return karst_fail(err, KARST_DAMAGED,
                           "the asset fails its checksum: it is cut short or damaged");
     uint8_t version = bytes[MAGIC_BYTES], kind = bytes[MAGIC_BYTES + 1];
@@ -271,19 +346,27 @@ static bool check_envelope(const uint8_t *bytes, size_t size, karst_error *err) 
     return true;
 }
 
-const karst_asset *karst_asset_decode(const void *bytes, size_t size, karst_hash id,
-                                      karst_error *err) {
-    if (!check_envelope(bytes, size, err))
+const karst_asset *karst_asset_decode_from(const karst_asset_source *source, karst_hash id,
+                                           karst_error *err) {
+    if (!check_envelope(source, err))
         return NULL;
-    karst_reader in = karst_reader_of(bytes, size - CHECKSUM_BYTES);
-    karst_asset_kind kind = karst_read_bytes(&in, HEADER_BYTES)[MAGIC_BYTES + 1];
-    karst_asset *asset = codecs[kind].decode(&in);
-    if (!asset || in.failed || in.left > 0) {
-        karst_asset_release(asset);
+    decoding self = {karst_reader_of(source->bytes, source->size), *source, .err = err};
+    karst_asset_kind kind = karst_read_bytes(&self.in, HEADER_BYTES)[MAGIC_BYTES + 1];
+    top_up(&self, STRETCH_BYTES);
+    karst_asset *asset = codecs[kind].decode(&self);
+    karst_buffer_free(&self.window);
+    if (asset && !self.in.failed && bytes_left(&self) == CHECKSUM_BYTES) {
+        asset->id = id;
+        return asset;
+    }
+    karst_asset_release(asset);
+    if (!self.has_error)
         karst_error_set(err, KARST_DAMAGED, "the %s asset is malformed",
                         karst_asset_kind_name(kind));
-        return NULL;
-    }
-    asset->id = id;
-    return asset;
+    return NULL;
+}
+
+const karst_asset *karst_asset_decode(const void *bytes, size_t size, karst_hash id,
+                                      karst_error *err) {
+    return karst_asset_decode_from(&(karst_asset_source){bytes, size}, id, err);
 }

@@ -19,3 +19,22 @@ void karst_asset_encode(const karst_asset *asset, karst_buffer *out);
  * later version, KARST_UNSUPPORTED. */
 const karst_asset *karst_asset_decode(const void *bytes, size_t size, karst_hash id,
                                       karst_error *err);
+
+/* A canonical form that may come in pieces, and whose decoding may be refused memory. */
+typedef struct karst_asset_source {
+    const void *bytes; /* all of it; or else its first piece, of 16 bytes or more */
+    size_t size;
+
+    /* For one in pieces, which the caller has checked: the size of the rest, and what appends the
+     * next piece. */
+    size_t unread_bytes;
+    bool (*read_more)(void *user, karst_buffer *out, karst_error *err);
+
+    /* If set, it is told an estimate of the most memory needed, before that is taken. */
+    bool (*make_room)(void *user, size_t total_bytes, karst_error *err);
+    void *user;
+} karst_asset_source;
+
+/* Like karst_asset_decode(), and also fails as the source's functions do. */
+const karst_asset *karst_asset_decode_from(const karst_asset_source *source, karst_hash id,
+                                           karst_error *err);

@@ -1,7 +1,7 @@
 /* The operators' routes: backing up and checking the store, and moving one world in or out. */
 #include "server/world/archive.h"
 #include "engine/base/text.h"
-#include "server/daemon/log.h"
+#include "server/routes/download.h"
 #include "server/routes/history.h"
 
 #include <errno.h>
@@ -12,80 +12,20 @@ enum {
     BACKUP_PIECE_BYTES = 1 << 20
 };
 
-/* A reply that is made off the loop, a piece at a time, as the client takes it. */
-typedef struct download {
-    karst_handler *make_piece;
-    const char *content_type;
-    karst_dump *dump;
-    int file;
-
-    karst_buffer piece;
-    bool ok, is_last, is_open, is_working;
-    karst_error err;
-} download;
-
-static void free_download(void *thing) {
-    download *self = thing;
-    if (self->dump)
-        karst_dump_free(self->dump);
-    if (self->file >= 0)
-        close(self->file);
-    karst_buffer_free(&self->piece);
+static bool make_dump_piece(karst_request *request, void *dump, karst_buffer *out, bool *is_last,
+                            karst_error *err) {
+    (void)request;
+    return karst_dump_next(dump, out, is_last, err);
 }
 
-static void send_piece(karst_request *request);
-
-static void go_on(karst_request *request) {
-    download *self = request->user;
-    if (self->is_working)
-        return;
-    if (karst_request_is_cancelled(request)) {
-        (self->is_open ? karst_stream_abort : karst_request_end)(request);
-    } else if (!self->is_open || !karst_stream_is_full(request)) {
-        self->is_working = true;
-        karst_request_offload(request, self->make_piece, send_piece);
-    }
-}
-
-static void send_piece(karst_request *request) {
-    download *self = request->user;
-    self->is_working = false;
-    if (!self->ok) {
-        if (self->is_open)
-            karst_stream_abort(request);
-        else
-            karst_reply_error(request, &self->err);
-        return;
-    }
-    if (!self->is_open)
-        karst_stream_open(request, self->content_type, go_on);
-    self->is_open = true;
-    if (self->piece.size > 0)
-        karst_stream_write(request, karst_body_take(&self->piece));
-    if (self->is_last)
-        karst_request_end(request);
-    else
-        go_on(request);
-}
-
-static void start_download(karst_request *request, download wanted) {
-    request->user = karst_arena_copy(&request->arena, &wanted, sizeof wanted);
-    karst_request_own(request, free_download, request->user);
-    karst_request_on_cancel(request, go_on);
-    go_on(request);
-}
-
-static void make_dump_piece(karst_request *request) {
-    download *self = request->user;
-    self->ok = karst_dump_next(self->dump, &self->piece, &self->is_last, &self->err);
-    if (!self->ok && self->is_open)
-        karst_log_message(KARST_LOG_WARNING, "dump_failed", "world \"%s\": %s", request->name,
-                          self->err.detail);
+static void free_dump(void *dump) {
+    karst_dump_free(dump);
 }
 
 static void get_dump(karst_request *request) {
-    start_download(request, (download){make_dump_piece, "application/octet-stream",
-                                       karst_dump_new(request->world, request->rev), -1});
+    karst_dump *dump = karst_dump_new(request->world, request->rev);
+    karst_request_own(request, free_dump, dump);
+    karst_download_start(request, "application/octet-stream", make_dump_piece, dump);
 }
 
 /* These routes reach past any one world, box or cost. */
@@ -100,25 +40,30 @@ static bool is_unlimited(karst_request *request, bool needs_every_world) {
     return false;
 }
 
-static void make_backup_piece(karst_request *request) {
-    download *self = request->user;
-    if (self->file < 0)
-        self->file = karst_worlds_back_up(request->daemon->worlds, &self->err);
-    self->ok = self->file >= 0;
-    if (!self->ok)
-        return;
-    ssize_t size =
-        read(self->file, karst_buffer_extend(&self->piece, BACKUP_PIECE_BYTES), BACKUP_PIECE_BYTES);
-    self->ok = size >= 0 ||
-               karst_fail(&self->err, KARST_FAILED, "cannot read the backup: %s", strerror(errno));
-    self->piece.size = self->ok ? (size_t)size : 0;
-    self->is_last = size == 0;
+static bool make_backup_piece(karst_request *request, void *source, karst_buffer *out,
+                              bool *is_last, karst_error *err) {
+    int *file = source;
+    if (*file < 0 && (*file = karst_worlds_back_up(request->daemon->worlds, err)) < 0)
+        return false;
+    ssize_t size = read(*file, karst_buffer_extend(out, BACKUP_PIECE_BYTES), BACKUP_PIECE_BYTES);
+    if (size < 0)
+        return karst_fail(err, KARST_FAILED, "cannot read the backup: %s", strerror(errno));
+    out->size = (size_t)size;
+    *is_last = size == 0;
+    return true;
+}
+
+static void close_backup(void *file) {
+    if (*(int *)file >= 0)
+        close(*(int *)file);
 }
 
 static void get_backup(karst_request *request) {
-    if (is_unlimited(request, true))
-        start_download(request,
-                       (download){make_backup_piece, "application/vnd.sqlite3", .file = -1});
+    if (!is_unlimited(request, true))
+        return;
+    int *file = karst_arena_copy(&request->arena, &(int){-1}, sizeof *file);
+    karst_request_own(request, close_backup, file);
+    karst_download_start(request, "application/vnd.sqlite3", make_backup_piece, file);
 }
 
 static void loaded(void *user, karst_world *world, bool created, const karst_error *err) {

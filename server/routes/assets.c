@@ -3,6 +3,8 @@
 #include "engine/base/text.h"
 #include "protocol/asset/import/import.h"
 #include "server/daemon/service.h"
+#include "server/routes/download.h"
+#include "server/world/room.h"
 
 #include <stdio.h>
 
@@ -15,10 +17,6 @@ typedef struct assets_state {
 enum {
     Y_UP,
     Z_UP,
-};
-
-enum {
-    RESERVE_STEP_BYTES = 1 << 18,
 };
 
 typedef struct upload_query {
@@ -34,9 +32,7 @@ typedef struct asset_job {
     karst_import import;
     json_t *description;
     karst_buffer canonical;
-    karst_budget *budget;
-    size_t reserved_bytes;
-    size_t body_bytes; /* which the request holds beside those */
+    karst_room room;
     karst_error shortage;
     bool succeeded;
     karst_error err;
@@ -47,12 +43,12 @@ static void free_job(void *thing) {
     json_decref(job->description);
     karst_import_free(&job->import);
     karst_buffer_free(&job->canonical);
-    karst_budget_release(job->budget, job->reserved_bytes);
+    karst_room_shrink(&job->room, 0);
 }
 
 static asset_job *start_job(karst_request *request) {
     asset_job *job = request->user = KARST_ZEROED(&request->arena, asset_job, 1);
-    job->budget = karst_worlds_budget(request->daemon->worlds);
+    job->room = (karst_room){karst_worlds_budget(request->daemon->worlds), "this file"};
     karst_request_own(request, free_job, job);
     return job;
 }
@@ -68,23 +64,8 @@ static bool job_failed(karst_request *request) {
 
 static bool make_room(void *context, size_t total_bytes, karst_error *err) {
     asset_job *job = context;
-    if (total_bytes <= job->reserved_bytes)
+    if (karst_room_grow(&job->room, total_bytes, err))
         return true;
-    size_t more = total_bytes - job->reserved_bytes + RESERVE_STEP_BYTES;
-    size_t needed = job->body_bytes + job->reserved_bytes + more;
-    size_t most = karst_budget_read(job->budget).reservable_bytes;
-    if (needed <= most && karst_budget_reserve(job->budget, more)) {
-        job->reserved_bytes += more;
-        return true;
-    }
-    if (needed > most)
-        karst_error_set(err, KARST_INVALID,
-                        "this file needs at least %zu MiB to decode, and the setting memory leaves "
-                        "%zu MiB for that; raise --memory, or split the file",
-                        (needed >> 20) + 1, most >> 20);
-    else
-        karst_error_set(err, KARST_BUSY,
-                        "other work holds the memory that this file needs; try again");
     job->shortage = *err;
     return false;
 }
@@ -97,7 +78,7 @@ static void decode_upload(karst_request *request) {
         job->err = job->shortage;
 }
 
-/* The canonical form is held beside the asset, and then beside the store's copy of it. */
+/* The canonical form is held beside the asset, and is seldom larger. */
 static void encode_upload(karst_request *request) {
     asset_job *job = request->user;
     karst_import *import = &job->import;
@@ -108,9 +89,10 @@ static void encode_upload(karst_request *request) {
         job->description = karst_import_describe(import);
         job->canonical = import->canonical;
         import->canonical = (karst_buffer){0};
-        job->succeeded = make_room(job, 2 * job->canonical.size, &job->err);
+        job->succeeded = make_room(job, job->canonical.size, &job->err);
     }
     karst_import_free(import);
+    karst_room_shrink(&job->room, job->canonical.size);
 }
 
 static void upload_stored(void *user, bool created, const karst_error *err) {
@@ -138,14 +120,14 @@ static void upload_decoded(karst_request *request) {
     if (job_failed(request))
         return;
     karst_request_drop_body(request);
-    job->body_bytes = 0;
+    job->room.beside_bytes = 0;
     karst_request_offload(request, encode_upload, store_upload);
 }
 
 static void upload_asset(karst_request *request) {
     const upload_query *query = request->query;
     asset_job *job = start_job(request);
-    job->body_bytes = request->body_size;
+    job->room.beside_bytes = request->body_size;
     job->options = (karst_import_options){
         .format = query->format,
         .width = (int32_t)query->width,
@@ -158,13 +140,13 @@ static void upload_asset(karst_request *request) {
     karst_request_offload(request, decode_upload, upload_decoded);
 }
 
-static void offload_for_id(karst_request *request, karst_handler *work, karst_handler *done) {
-    asset_job *job = start_job(request);
-    if (karst_hex_read(request->id, job->id.bytes, sizeof job->id.bytes))
-        karst_request_offload(request, work, done);
-    else
-        karst_reply_fail(request, KARST_NOT_FOUND,
-                         "an asset is named by the 32-digit id that POST " ASSETS_PATH " gave");
+/* Replies if it gives false. */
+static bool read_id(karst_request *request, karst_hash *id) {
+    if (karst_hex_read(request->id, id->bytes, sizeof id->bytes))
+        return true;
+    karst_reply_fail(request, KARST_NOT_FOUND,
+                     "an asset is named by the 32-digit id that POST " ASSETS_PATH " gave");
+    return false;
 }
 
 static void load_description(karst_request *request) {
@@ -183,31 +165,40 @@ static void send_description(karst_request *request) {
 }
 
 static void get_asset(karst_request *request) {
-    offload_for_id(request, load_description, send_description);
+    if (read_id(request, &start_job(request)->id))
+        karst_request_offload(request, load_description, send_description);
 }
 
-static void load_data(karst_request *request) {
-    asset_job *job = request->user;
-    job->succeeded =
-        karst_assets_read(request->daemon->worlds, job->id, &job->canonical, &job->err);
+static bool make_data_piece(karst_request *request, void *source, karst_buffer *out, bool *is_last,
+                            karst_error *err) {
+    karst_asset_cursor *cursor = source;
+    bool ok = karst_assets_read(request->daemon->worlds, cursor, out, err);
+    *is_last = cursor->offset == cursor->size;
+    return ok;
+}
+
+static void find_data(karst_request *request) {
+    karst_asset_cursor *cursor = request->user;
+    cursor->size = karst_assets_size(request->daemon->worlds, cursor->id);
 }
 
 static void send_data(karst_request *request) {
-    asset_job *job = request->user;
-    if (job_failed(request))
-        return;
+    karst_asset_cursor *cursor = request->user;
     char etag[KARST_HASH_TEXT_SIZE + 2];
     snprintf(etag, sizeof etag, "\"%s\"", request->id);
     karst_reply_header(request, "ETag", etag);
     karst_reply_header(request, "Cache-Control", "private, max-age=31536000, immutable");
-    if (karst_request_matches(request, etag))
+    if (cursor->size > 0 && karst_request_matches(request, etag))
         karst_reply_empty(request, 304);
     else
-        karst_reply(request, 200, "application/octet-stream", karst_body_take(&job->canonical));
+        karst_download_start(request, "application/octet-stream", make_data_piece, cursor);
 }
 
 static void get_asset_data(karst_request *request) {
-    offload_for_id(request, load_data, send_data);
+    karst_asset_cursor *cursor = request->user =
+        KARST_ZEROED(&request->arena, karst_asset_cursor, 1);
+    if (read_id(request, &cursor->id))
+        karst_request_offload(request, find_data, send_data);
 }
 
 static const char *const up_choices[] = {"y", "z", NULL};

@@ -1,6 +1,7 @@
 /* The routes that list, create, fork, show and delete worlds. */
 #include "engine/base/text.h"
 #include "protocol/json/json.h"
+#include "protocol/ops/binary.h"
 #include "server/daemon/log.h"
 #include "server/daemon/service.h"
 #include "server/http/members.h"
@@ -38,7 +39,15 @@ static void write_world(karst_request *request) {
     showing *shown = request->user;
     json_t *world = summary_of(request->world, request->rev);
     const karst_definition *definition = karst_world_definition(request->world, request->rev);
-    json_object_update_new(world, karst_definition_to_json(definition));
+    karst_reader generator = karst_world_generator(request->world);
+    karst_error ignored; /* it was decoded when the world was loaded */
+    karst_definition whole = {.seed = definition->seed,
+                              .voxel_size = definition->voxel_size,
+                              .materials = definition->materials,
+                              .generator =
+                                  generator.left ? karst_op_decode(&generator, &ignored) : NULL};
+    json_object_update_new(world, karst_definition_to_json(&whole));
+    karst_op_release(whole.generator);
     karst_json_write(world, &shown->text);
     karst_write_u8(&shown->text, '\n');
     json_decref(world);

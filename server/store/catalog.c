@@ -3,13 +3,17 @@
 
 #include "server/store/store.h"
 
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/random.h>
+#include <time.h>
 
 #define SWEEP_ROWS "1000"
 
 enum {
-    MAX_WORLD_NUMBER = (1 << (63 - KARST_REV_BITS)) - 1
+    MAX_WORLD_NUMBER = (1 << (63 - KARST_REV_BITS)) - 1,
+    HIDDEN_NAME_SIZE = 2 * (1 + 16) + 1,
 };
 
 static karst_hash random_id(void) {
@@ -139,6 +143,65 @@ bool karst_catalog_add(karst_sql *sql, karst_world_record *record, uint64_t mate
     bool ok = karst_sql_run(sql, add_world, err) && karst_sql_run(sql, add_tip, err);
     karst_buffer_free(&bytes);
     return ok;
+}
+
+uint64_t karst_catalog_now_us(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000;
+}
+
+static karst_sql_value hidden_name(char name[HIDDEN_NAME_SIZE], uint64_t time_us, uint64_t world) {
+    snprintf(name, HIDDEN_NAME_SIZE, ".%016" PRIx64 ".%016" PRIx64, time_us, world);
+    return karst_sql_bytes(name, strlen(name));
+}
+
+static bool rename_world(karst_sql *sql, uint64_t world, karst_sql_value name, karst_error *err) {
+    karst_row renamed = {0};
+    karst_query query =
+        KARST_QUERY("UPDATE worlds SET name = $2 WHERE world = $1 AND name IS NOT NULL RETURNING 1",
+                    karst_sql_integer(world), name);
+    return karst_sql_first(sql, query, &renamed, err) &&
+           (renamed.found ||
+            karst_fail(err, KARST_BUSY, "this stood still too long, and was given up; try again"));
+}
+
+static bool renew(karst_sql *sql, uint64_t world, karst_error *err) {
+    char name[HIDDEN_NAME_SIZE];
+    return rename_world(sql, world, hidden_name(name, karst_catalog_now_us(), world), err);
+}
+
+bool karst_catalog_add_hidden(karst_sql *sql, karst_world_record *record, uint64_t materials,
+                              karst_tip *tip, karst_error *err) {
+    record->name = ".";
+    if (!karst_catalog_add(sql, record, materials, tip, err))
+        return false;
+    tip->is_alive = false;
+    return renew(sql, tip->world, err) && karst_tip_flush(sql, tip, err);
+}
+
+bool karst_catalog_resume(karst_sql *sql, uint64_t world, karst_tip *tip, karst_error *err) {
+    return renew(sql, world, err) && karst_tip_lock(sql, world, tip, err);
+}
+
+bool karst_catalog_reveal(karst_sql *sql, karst_tip *tip, const char *name, karst_error *err) {
+    tip->is_alive = true;
+    return rename_world(sql, tip->world, karst_sql_bytes(name, strlen(name)), err) &&
+           karst_tip_flush(sql, tip, err);
+}
+
+bool karst_catalog_abandon(karst_sql *sql, uint64_t world, karst_error *err) {
+    karst_query query = KARST_QUERY("UPDATE worlds SET name = NULL WHERE world IN"
+                                    " (SELECT world FROM tips WHERE world = $1 AND is_alive = 0)",
+                                    karst_sql_integer(world));
+    return karst_sql_run(sql, query, err);
+}
+
+bool karst_catalog_abandon_older(karst_sql *sql, uint64_t before_us, karst_error *err) {
+    char name[HIDDEN_NAME_SIZE];
+    karst_query query = KARST_QUERY("UPDATE worlds SET name = NULL WHERE name > $1 AND name < $2",
+                                    karst_sql_bytes(".", 1), hidden_name(name, before_us, 0));
+    return karst_sql_run(sql, query, err);
 }
 
 bool karst_catalog_remove(karst_sql *sql, karst_tip *tip, karst_error *err) {

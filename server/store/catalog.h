@@ -42,6 +42,24 @@ bool karst_catalog_get(karst_sql *sql, uint64_t world, karst_stored_world *out, 
 bool karst_catalog_add(karst_sql *sql, karst_world_record *record, uint64_t materials,
                        karst_tip *tip, karst_error *err);
 
+/* A hidden world is one that is written over many transactions. It is in no list, and its name is
+ * "." and the time of its last one, by which it is known to have been abandoned. */
+
+/* Like karst_catalog_add(), but the record's name is not used. */
+bool karst_catalog_add_hidden(karst_sql *sql, karst_world_record *record, uint64_t materials,
+                              karst_tip *tip, karst_error *err);
+
+/* Starts each later transaction, and gives the locked tip. KARST_BUSY if it was abandoned. */
+bool karst_catalog_resume(karst_sql *sql, uint64_t world, karst_tip *tip, karst_error *err);
+
+/* Gives it a name that is free, after karst_catalog_note_change(), and flushes the tip. */
+bool karst_catalog_reveal(karst_sql *sql, karst_tip *tip, const char *name, karst_error *err);
+
+/* These leave hidden worlds for the sweep: one, and all that were last written before a time. */
+bool karst_catalog_abandon(karst_sql *sql, uint64_t world, karst_error *err);
+bool karst_catalog_abandon_older(karst_sql *sql, uint64_t before_us, karst_error *err);
+uint64_t karst_catalog_now_us(void);
+
 /* Frees the name and marks the locked tip. What the world holds is left for the sweep. */
 bool karst_catalog_remove(karst_sql *sql, karst_tip *tip, karst_error *err);
 

@@ -65,37 +65,81 @@ bool karst_receipts_exclude(karst_sql *sql, uint64_t world, karst_map *keys, kar
     return ok;
 }
 
-bool karst_stored_asset_put(karst_sql *sql, karst_hash id, const void *bytes, size_t size,
-                            bool *created, karst_error *err) {
-    karst_sql_value values[] = {hash_value(&id), karst_sql_integer(karst_checksum(bytes, size)),
-                                karst_sql_bytes(bytes, size)};
-    karst_query add = {"INSERT INTO assets VALUES ($1, $2, $3) ON CONFLICT DO NOTHING RETURNING 1",
-                       values, 3};
-    karst_query mend = {"UPDATE assets SET checksum = $2, data = $3 WHERE id = $1"
-                        " AND (checksum <> $2 OR data <> $3)",
-                        values, 3};
+static uint64_t piece_checksum(const karst_asset_cursor *place, const void *bytes, size_t size) {
+    karst_reader id = karst_reader_of(place->id.bytes, sizeof place->id);
+    uint64_t seed = karst_mix(karst_read_u64(&id), place->offset / KARST_ASSET_PIECE_BYTES);
+    return karst_mix(karst_mix(seed, place->size), karst_checksum(bytes, size));
+}
+
+static size_t piece_size(const karst_asset_cursor *place) {
+    return KARST_MIN(place->size - place->offset, KARST_ASSET_PIECE_BYTES);
+}
+
+static bool put_piece(karst_sql *sql, const karst_asset_cursor *place, const uint8_t *bytes,
+                      bool *is_new, karst_error *err) {
+    size_t size = piece_size(place);
+    karst_sql_value values[] = {
+        hash_value(&place->id), karst_sql_integer(place->offset / KARST_ASSET_PIECE_BYTES),
+        karst_sql_integer(place->size), karst_sql_integer(piece_checksum(place, bytes, size)),
+        karst_sql_bytes(bytes, size)};
+    karst_query add = {
+        "INSERT INTO assets VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING RETURNING 1", values,
+        KARST_COUNT(values)};
+    karst_query mend = {"UPDATE assets SET size = $3, checksum = $4, data = $5 WHERE id = $1"
+                        " AND piece = $2 AND (size <> $3 OR checksum <> $4 OR data <> $5)",
+                        values, KARST_COUNT(values)};
     karst_row added = {0};
     bool ok = karst_sql_first(sql, add, &added, err);
-    *created = added.found;
+    *is_new = added.found;
     return ok && (added.found || karst_sql_run(sql, mend, err));
 }
 
-bool karst_stored_asset_get(karst_sql *sql, karst_hash id, karst_buffer *out, karst_error *err) {
+bool karst_stored_asset_put(karst_sql *sql, karst_hash id, const void *bytes, size_t size,
+                            bool *created, karst_error *err) {
+    *created = true;
+    for (karst_asset_cursor place = {id, 0, size}; place.offset < size;) {
+        bool is_new;
+        if (!put_piece(sql, &place, (const uint8_t *)bytes + place.offset, &is_new, err))
+            return false;
+        *created &= is_new;
+        place.offset += piece_size(&place);
+    }
+    return true;
+}
+
+bool karst_stored_asset_next(karst_sql *sql, karst_asset_cursor *cursor, karst_buffer *out,
+                             karst_error *err) {
     size_t start = out->size;
     karst_row row = {.bytes = out};
-    karst_query query =
-        KARST_QUERY("SELECT checksum, data FROM assets WHERE id = $1", hash_value(&id));
+    karst_query query = KARST_QUERY(
+        "SELECT size, checksum, data FROM assets WHERE id = $1 AND piece = $2",
+        hash_value(&cursor->id), karst_sql_integer(cursor->offset / KARST_ASSET_PIECE_BYTES));
     if (!karst_sql_first(sql, query, &row, err))
         return false;
     char name[KARST_HASH_TEXT_SIZE];
-    karst_hex_write(id.bytes, sizeof id.bytes, name);
-    if (!row.found)
+    karst_hex_write(cursor->id.bytes, sizeof cursor->id.bytes, name);
+    if (cursor->offset == 0 && !row.found)
         return karst_fail(err, KARST_NOT_FOUND,
                           "there is no asset %s; upload it with POST /v1/assets", name);
-    if (out->size == start ||
-        row.integers[0] != karst_checksum(out->bytes + start, out->size - start))
+    if (cursor->offset == 0)
+        cursor->size = row.integers[0];
+    size_t size = out->size - start;
+    if (size == 0 || size != piece_size(cursor) ||
+        row.integers[1] != piece_checksum(cursor, out->bytes + start, size)) {
+        out->size = start;
         return karst_fail(err, KARST_DAMAGED, "asset %s is damaged; upload its file again", name);
+    }
+    cursor->offset += size;
     return true;
+}
+
+bool karst_stored_asset_size(karst_sql *sql, karst_hash id, size_t *size, karst_error *err) {
+    karst_row row = {0};
+    karst_query query =
+        KARST_QUERY("SELECT size FROM assets WHERE id = $1 AND piece = 0", hash_value(&id));
+    bool ok = karst_sql_first(sql, query, &row, err);
+    *size = row.integers[0];
+    return ok;
 }
 
 static bool add_id(void *ids, const karst_sql_value *columns) {
@@ -105,7 +149,7 @@ static bool add_id(void *ids, const karst_sql_value *columns) {
 }
 
 bool karst_stored_assets_list(karst_sql *sql, karst_buffer *ids, karst_error *err) {
-    return karst_sql_each(sql, KARST_STATEMENT("SELECT id FROM assets"), add_id, ids, err);
+    return karst_sql_each(sql, KARST_STATEMENT("SELECT DISTINCT id FROM assets"), add_id, ids, err);
 }
 
 static karst_token_record *make_token(const void *grant, size_t grant_size) {

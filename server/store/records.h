@@ -19,10 +19,27 @@ bool karst_receipt_put(karst_sql *sql, uint64_t world, karst_hash key, const kar
 /* Removes from a map by karst_hash the keys that have receipts. Only of a shared store. */
 bool karst_receipts_exclude(karst_sql *sql, uint64_t world, karst_map *keys, karst_error *err);
 
-/* Putting an asset again mends a damaged copy. Getting one appends its checked bytes. */
+/* An asset is kept in pieces, so that nothing has to hold all of its bytes. */
+enum {
+    KARST_ASSET_PIECE_BYTES = 256 << 10
+};
+
+/* Putting an asset again mends a damaged copy. */
 bool karst_stored_asset_put(karst_sql *sql, karst_hash id, const void *bytes, size_t size,
                             bool *created, karst_error *err);
-bool karst_stored_asset_get(karst_sql *sql, karst_hash id, karst_buffer *out, karst_error *err);
+
+/* A place in an asset's canonical bytes. Set the id, and zero the rest. */
+typedef struct karst_asset_cursor {
+    karst_hash id;
+    size_t offset, size; /* the size is known from the first piece on; they are equal at the end */
+} karst_asset_cursor;
+
+/* Appends the next piece, checked. An unknown id is KARST_NOT_FOUND. */
+bool karst_stored_asset_next(karst_sql *sql, karst_asset_cursor *cursor, karst_buffer *out,
+                             karst_error *err);
+
+/* Gives 0 for an unknown id. */
+bool karst_stored_asset_size(karst_sql *sql, karst_hash id, size_t *size, karst_error *err);
 
 /* Appends every id, as an array of karst_hash. */
 bool karst_stored_assets_list(karst_sql *sql, karst_buffer *ids, karst_error *err);

@@ -22,8 +22,8 @@
     " PRIMARY KEY (world, key)) " CLUSTERED ";"                                                  \
     "CREATE TABLE snapshots (world BIGINT, chunk " BYTES ", rev BIGINT, era BIGINT,"             \
     " reason BIGINT NOT NULL, data " BYTES " NOT NULL, PRIMARY KEY (world, chunk, rev, era));"   \
-    "CREATE TABLE assets (id " BYTES " PRIMARY KEY, checksum BIGINT NOT NULL,"                   \
-    " data " BYTES " NOT NULL);"                                                                 \
+    "CREATE TABLE assets (id " BYTES ", piece BIGINT, size BIGINT NOT NULL,"                     \
+    " checksum BIGINT NOT NULL, data " BYTES " NOT NULL, PRIMARY KEY (id, piece));"              \
     "CREATE TABLE tokens (id " BYTES " PRIMARY KEY, digest " BYTES " NOT NULL,"                  \
     " allows " BYTES " NOT NULL);"
 

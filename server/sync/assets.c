@@ -13,8 +13,8 @@ enum {
 typedef struct karst_asset_transfer {
     karst_session *session;
     karst_task task;
-    karst_hash id;
-    karst_buffer bytes;
+    karst_asset_cursor cursor;
+    karst_buffer bytes; /* one of the store's pieces */
     size_t sent;
     bool is_found, is_ready;
     karst_error err;
@@ -36,8 +36,7 @@ void karst_transfer_request(karst_session *session, karst_hash id) {
 
 static void end_transfer(karst_session *session) {
     transfer *job = session->transfer;
-    if (job->is_ready)
-        karst_budget_release(karst_worlds_budget(worlds_of(session)), job->bytes.size);
+    karst_budget_release(karst_worlds_budget(worlds_of(session)), KARST_ASSET_PIECE_BYTES);
     karst_buffer_free(&job->bytes);
     free(job);
     session->transfer = NULL;
@@ -52,17 +51,14 @@ void karst_transfer_free(karst_session *session) {
 static void read_asset(void *user, karst_engine *engine) {
     (void)engine;
     transfer *job = user;
-    job->is_found = karst_assets_read(worlds_of(job->session), job->id, &job->bytes, &job->err);
+    job->is_found =
+        karst_assets_read(worlds_of(job->session), &job->cursor, &job->bytes, &job->err);
 }
 
 static void on_read(void *user) {
     transfer *job = user;
     karst_session *session = job->session;
-    karst_budget *budget = karst_worlds_budget(worlds_of(session));
-    job->is_ready = job->is_found && karst_budget_reserve(budget, job->bytes.size);
-    if (job->is_found && !job->is_ready)
-        karst_error_set(&job->err, KARST_BUSY, "no room for an asset of %zu bytes; raise memory",
-                        job->bytes.size);
+    job->is_ready = job->is_found;
     if (!job->is_ready) {
         karst_session_fail(session, &job->err);
         end_transfer(session);
@@ -70,14 +66,22 @@ static void on_read(void *user) {
     karst_session_resume(session);
 }
 
+static void read_next(transfer *job) {
+    job->is_ready = false;
+    job->bytes.size = job->sent = 0;
+    job->task = (karst_task){read_asset, on_read, job};
+    job->session->holds++;
+    karst_pool_submit(karst_session_pool(job->session), &job->task, KARST_PRIORITY_BULK);
+}
+
 static void start_transfer(karst_session *session) {
     transfer *job = session->transfer = karst_alloc_zeroed(1, sizeof *job);
     job->session = session;
-    job->task = (karst_task){read_asset, on_read, job};
-    session->asset_ids.size -= sizeof job->id;
-    memcpy(&job->id, session->asset_ids.bytes + session->asset_ids.size, sizeof job->id);
-    session->holds++;
-    karst_pool_submit(karst_session_pool(session), &job->task, KARST_PRIORITY_BULK);
+    session->asset_ids.size -= sizeof job->cursor.id;
+    memcpy(&job->cursor.id, session->asset_ids.bytes + session->asset_ids.size,
+           sizeof job->cursor.id);
+    karst_budget_charge(karst_worlds_budget(worlds_of(session)), KARST_ASSET_PIECE_BYTES);
+    read_next(job);
 }
 
 bool karst_transfer_continue(karst_session *session) {
@@ -89,11 +93,15 @@ bool karst_transfer_continue(karst_session *session) {
     size_t size = KARST_MIN(job->bytes.size - job->sent, PIECE_BYTES);
     karst_session_send(session,
                        &(karst_sync_message){.type = KARST_SYNC_ASSET,
-                                             .id = job->id,
-                                             .total = job->bytes.size,
+                                             .id = job->cursor.id,
+                                             .total = job->cursor.size,
                                              .data = {job->bytes.bytes + job->sent, size}});
     job->sent += size;
-    if (job->sent == job->bytes.size)
+    if (job->sent < job->bytes.size)
+        return true;
+    if (job->cursor.offset < job->cursor.size)
+        read_next(job);
+    else
         end_transfer(session);
     return true;
 }

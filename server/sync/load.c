@@ -232,9 +232,8 @@ static double weigh_assets(karst_worlds *worlds, const karst_entry *entry) {
     karst_op *op = karst_op_decode(&reader, &ignored);
     double bytes = op ? 0 : INFINITY;
     for (const karst_asset_ref *ref = op ? op->assets : NULL; ref; ref = ref->next) {
-        const karst_asset *asset = karst_assets_load(worlds, ref->id, &ignored);
-        bytes += asset ? (double)asset->size_bytes : INFINITY;
-        karst_asset_release(asset);
+        size_t size = karst_assets_size(worlds, ref->id);
+        bytes += size ? (double)size : INFINITY;
     }
     karst_op_release(op);
     return bytes;

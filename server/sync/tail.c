@@ -30,18 +30,13 @@ void karst_tail_definition(karst_session *session) {
     if (definition == session->definition)
         return;
     session->definition = definition;
-    karst_definition bare = {.seed = definition->seed,
-                             .voxel_size = definition->voxel_size,
-                             .materials = definition->materials};
-    karst_buffer data = {0}, generator = {0};
-    karst_definition_encode(&bare, &data);
-    if (definition->generator)
-        karst_op_encode(definition->generator, &generator);
+    karst_reader generator = karst_world_generator(session->world);
+    karst_buffer data = {0};
+    karst_definition_encode(definition, &data);
     karst_session_send(session, &(karst_sync_message){.type = KARST_SYNC_DEFINITION,
                                                       .data = karst_sync_bytes_of(&data),
-                                                      .op = karst_sync_bytes_of(&generator)});
+                                                      .op = {generator.next, generator.left}});
     karst_buffer_free(&data);
-    karst_buffer_free(&generator);
 }
 
 static karst_box touched_in_box(const karst_session *session, karst_box bounds) {

@@ -61,6 +61,7 @@ static bool read_op(turn *self, karst_pending_append *append, size_t index, kars
                                 karst_asset_find,
                                 &finder};
     karst_op *op = request->read(request->user, index, context.materials, err);
+    finder.op = op;
     const karst_definition *after = op && karst_op_prepare(op, &context, self->engine, err)
                                         ? karst_definition_after(self->definition, op, err)
                                         : NULL;

@@ -11,11 +11,11 @@ typedef struct karst_dump karst_dump;
 karst_dump *karst_dump_new(karst_world *world, uint64_t rev); /* any thread */
 void karst_dump_free(karst_dump *dump);
 
-/* Appends the next piece, of about a megabyte or one asset. */
+/* Appends the next piece, of about a megabyte at most. */
 bool karst_dump_next(karst_dump *dump, karst_buffer *out, bool *is_last, karst_error *err);
 
 /* Makes a world from a dump, all or none, under a name that is free. For the loop. The bytes are
- * borrowed until the callback. */
+ * borrowed until the callback, and the caller has counted them against the budget. */
 void karst_worlds_load(karst_worlds *worlds, const char *name, const void *bytes, size_t size,
                        karst_world_made *done, void *user);
 

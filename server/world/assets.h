@@ -2,7 +2,7 @@
 #pragma once
 
 #include "engine/asset/asset.h"
-#include "engine/base/bytes.h"
+#include "server/store/records.h"
 #include "server/world/worlds.h"
 
 /* Stores an asset's canonical bytes, durably. They are borrowed until the callback. */
@@ -10,7 +10,14 @@ typedef void karst_asset_stored(void *user, bool created, const karst_error *err
 void karst_assets_put(karst_worlds *worlds, karst_hash id, const void *bytes, size_t size,
                       karst_asset_stored *done, void *user);
 
-/* These two wait on disk, so call them from a task on the pool. An unknown id is KARST_NOT_FOUND.
- * The first appends the canonical bytes; the second gives a new reference, from a cache. */
-bool karst_assets_read(karst_worlds *worlds, karst_hash id, karst_buffer *out, karst_error *err);
+/* The rest wait on disk, so call them from a task. An unknown id is KARST_NOT_FOUND. */
+
+/* Appends the next piece of the canonical bytes, and moves the cursor. */
+bool karst_assets_read(karst_worlds *worlds, karst_asset_cursor *cursor, karst_buffer *out,
+                       karst_error *err);
+
+/* The size of the canonical bytes; 0 if they cannot be had. */
+size_t karst_assets_size(karst_worlds *worlds, karst_hash id);
+
+/* A new reference. Fails as karst_room_grow() does if the asset does not fit the budget. */
 const karst_asset *karst_assets_load(karst_worlds *worlds, karst_hash id, karst_error *err);

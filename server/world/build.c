@@ -180,13 +180,17 @@ static bool apply_steps(builder *self, const karst_chunk **chunk, karst_debt *de
     for (size_t step = self->from.next; step < steps->count && ok;) {
         const karst_op *ops[OPS_AT_ONCE];
         size_t count = 0;
-        for (; step < steps->count && count < OPS_AT_ONCE && ok; step++) {
+
+        /* Assets that fit the budget one at a time may not fit it together. */
+        for (bool is_full = false; step < steps->count && !is_full && ok; step++) {
             if (steps->items[step].kind != KARST_ENTRY_POINTWISE)
                 continue;
             ops[count] = karst_reading_op(self->reading, steps->items[step].rev, self->engine, err);
             ok = ops[count];
-            if (ok)
+            if (ok) {
+                is_full = ops[count]->assets || count + 1 == OPS_AT_ONCE;
                 debt->nanoseconds += ops[count++]->cost;
+            }
         }
         const karst_chunk *after = karst_replay_pointwise(*chunk, ops, count, self->engine);
         karst_chunk_release(*chunk);
@@ -199,21 +203,25 @@ static bool apply_steps(builder *self, const karst_chunk **chunk, karst_debt *de
     return ok;
 }
 
+static const karst_chunk *generate(builder *self, karst_debt *debt, karst_error *err) {
+    const karst_op *generator;
+    if (!karst_reading_generator(self->reading, self->engine, &generator, err))
+        return NULL;
+    const karst_chunk *chunk = karst_replay_generate(&(karst_definition){.generator = generator},
+                                                     self->build->key, self->engine);
+    debt->nanoseconds = generator ? generator->cost : 0;
+    karst_op_release(generator);
+    self->build->world->owner->counters.chunks_generated++;
+    return chunk;
+}
+
 static karst_version *replay(builder *self, karst_error *err) {
-    const karst_build *build = self->build;
     const start *from = &self->from;
     double began = karst_thread_nanoseconds();
     karst_debt debt = {0};
-    const karst_chunk *chunk;
-    if (from->version) {
-        chunk = karst_chunk_retain(from->version->chunk);
-    } else {
-        const karst_definition *definition = karst_world_definition(build->world, 0);
-        chunk = karst_replay_generate(definition, build->key, self->engine);
-        debt.nanoseconds = definition->generator ? definition->generator->cost : 0;
-        build->world->owner->counters.chunks_generated++;
-    }
-    if (!apply_steps(self, &chunk, &debt, err)) {
+    const karst_chunk *chunk =
+        from->version ? karst_chunk_retain(from->version->chunk) : generate(self, &debt, err);
+    if (!chunk || !apply_steps(self, &chunk, &debt, err)) {
         karst_chunk_release(chunk);
         return NULL;
     }

@@ -9,15 +9,18 @@ typedef struct op_source {
     karst_engine *engine;
     karst_error *err;
     uint64_t *revs;
-    const karst_op **ops; /* those asked for so far */
+    const karst_op **ops; /* those asked for so far, unless they hold assets */
 } op_source;
 
 static const karst_op *get_op(void *user, size_t index) {
     op_source *source = user;
-    if (!source->ops[index])
-        source->ops[index] =
-            karst_reading_op(source->reading, source->revs[index], source->engine, source->err);
-    return source->ops[index] ? karst_op_retain(source->ops[index]) : NULL;
+    if (source->ops[index])
+        return karst_op_retain(source->ops[index]);
+    const karst_op *op =
+        karst_reading_op(source->reading, source->revs[index], source->engine, source->err);
+    if (op && !op->assets)
+        source->ops[index] = karst_op_retain(op);
+    return op;
 }
 
 static karst_block unpack(const karst_chunk *chunk, karst_arena *scratch) {
@@ -30,13 +33,15 @@ static const karst_chunk *tint(const karst_version *plain, const karst_hits *ste
                                karst_reading *reading, karst_engine *engine, karst_error *err) {
     if (plain->is_empty)
         return karst_chunk_retain(plain->chunk);
+    const karst_op *generator;
+    if (!karst_reading_generator(reading, engine, &generator, err))
+        return NULL;
     karst_arena *scratch = &engine->scratch;
     karst_arena_mark mark = karst_arena_save(scratch);
     op_source ops = {reading, engine, err, KARST_ARRAY(scratch, uint64_t, steps->count),
                      KARST_ZEROED(scratch, const karst_op *, steps->count)};
     karst_box *bounds = KARST_ARRAY(scratch, karst_box, steps->count);
-    karst_tint_source source = {karst_world_definition(reading->world, 0)->generator, bounds, 0,
-                                get_op, &ops};
+    karst_tint_source source = {generator, bounds, 0, get_op, &ops};
     for (size_t i = 0; i < steps->count; i++) {
         if (steps->items[i].kind == KARST_ENTRY_POINTWISE) {
             ops.revs[source.count] = steps->items[i].rev;
@@ -49,6 +54,7 @@ static const karst_chunk *tint(const karst_version *plain, const karst_hits *ste
                                     : NULL;
     for (size_t i = 0; i < source.count; i++)
         karst_op_release(ops.ops[i]);
+    karst_op_release(generator);
     karst_arena_rewind(scratch, mark);
     return tinted;
 }

@@ -62,29 +62,36 @@ static bool note(checker *self, const char *world, bool is_sound) {
     return true;
 }
 
+static bool is_asset_sound(checker *self, karst_hash id) {
+    karst_asset_cursor cursor = {id};
+    karst_buffer piece = {0};
+    bool ok;
+    do {
+        piece.size = 0;
+        ok = karst_stored_asset_next(self->sql, &cursor, &piece, self->err);
+    } while (ok && cursor.offset < cursor.size);
+    karst_buffer_free(&piece);
+    return ok;
+}
+
 static bool check_assets(checker *self) {
-    karst_buffer ids = {0}, bytes = {0};
+    karst_buffer ids = {0};
     bool ok = note(self, NULL, karst_stored_assets_list(self->sql, &ids, self->err));
     for (size_t i = 0; i < ids.size / sizeof(karst_hash) && ok; i++) {
         karst_hash id = ((karst_hash *)ids.bytes)[i];
-        bytes.size = 0;
-        ok = note(self, NULL, karst_stored_asset_get(self->sql, id, &bytes, self->err));
+        ok = note(self, NULL, is_asset_sound(self, id));
         karst_map_put(&self->assets, &id, self);
         self->check->assets++;
     }
     karst_buffer_free(&ids);
-    karst_buffer_free(&bytes);
     return ok;
 }
 
 /* Looks again for those that were uploaded since the list was made. */
 static bool has_assets(checker *self, const karst_op *op) {
-    karst_buffer bytes = {0};
     bool ok = true;
     for (const karst_asset_ref *used = op ? op->assets : NULL; used && ok; used = used->next)
-        ok = karst_map_get(&self->assets, &used->id) ||
-             karst_stored_asset_get(self->sql, used->id, &bytes, self->err);
-    karst_buffer_free(&bytes);
+        ok = karst_map_get(&self->assets, &used->id) || is_asset_sound(self, used->id);
     return ok;
 }
 

@@ -29,16 +29,39 @@ bool karst_world_cached_digest(karst_world *world, karst_chunk_key key, uint64_t
     return true;
 }
 
-bool karst_world_is_air(karst_world *world, karst_box box, uint64_t rev) {
-    const karst_op *generator = karst_world_definition(world, 0)->generator;
-    if (generator &&
-        karst_box_overlaps(box, karst_extent_outer_box(generator->root->estimate.adds)))
+/* Remembered, so that the question does not bring the generator's assets back. */
+static bool find_generated_box(karst_reading *reading, karst_box *box, karst_error *err) {
+    karst_world *world = reading->world;
+    pthread_mutex_lock(&world->mutex);
+    bool is_known = world->has_generated_box;
+    *box = world->generated_box;
+    pthread_mutex_unlock(&world->mutex);
+    if (is_known)
+        return true;
+    karst_engine engine = karst_engine_make();
+    const karst_op *generator;
+    is_known = karst_reading_generator(reading, &engine, &generator, err);
+    karst_engine_free(&engine);
+    if (!is_known)
         return false;
+    *box = generator ? karst_extent_outer_box(generator->root->estimate.adds) : karst_box_none();
+    karst_op_release(generator);
+    pthread_mutex_lock(&world->mutex);
+    world->generated_box = *box;
+    world->has_generated_box = true;
+    pthread_mutex_unlock(&world->mutex);
+    return true;
+}
+
+bool karst_world_is_air(karst_world *world, karst_box box, uint64_t rev) {
     karst_reading reading = karst_reading_open(world, NULL);
     karst_search search = {KARST_SEARCH_BOX, .through = rev, .box = box};
     karst_hits hits = {0};
+    karst_box generated;
     karst_error ignored; /* whoever reads the chunks instead will meet it again */
-    bool is_air = karst_reading_search(&reading, &search, &hits, &ignored) && hits.count == 0;
+    bool is_air = find_generated_box(&reading, &generated, &ignored) &&
+                  !karst_box_overlaps(box, generated) &&
+                  karst_reading_search(&reading, &search, &hits, &ignored) && hits.count == 0;
     free(hits.items);
     karst_reading_close(&reading);
     return is_air;

@@ -17,6 +17,8 @@ struct karst_dump {
     karst_map assets;       /* the ids met so far */
     karst_buffer unwritten; /* ids, which the held frame needs */
     karst_buffer held;
+    karst_asset_cursor asset;
+    karst_running_checksum *checksum; /* of that asset's frame; NULL between assets */
 };
 
 karst_dump *karst_dump_new(karst_world *world, uint64_t rev) {
@@ -26,6 +28,8 @@ karst_dump *karst_dump_new(karst_world *world, uint64_t rev) {
 }
 
 void karst_dump_free(karst_dump *dump) {
+    if (dump->checksum)
+        karst_checksum_end(dump->checksum);
     karst_world_release(dump->world);
     karst_map_free(&dump->assets);
     karst_buffer_free(&dump->unwritten);
@@ -40,36 +44,41 @@ static size_t begin_frame(karst_buffer *out, karst_dump_frame kind) {
     return start;
 }
 
-static void end_frame(karst_buffer *out, size_t start) {
+static void set_frame_size(karst_buffer *out, size_t start, size_t size) {
     size_t end = out->size;
     out->size = start + 1;
-    karst_write_u32(out, (uint32_t)(end - out->size - sizeof(uint32_t)));
+    karst_write_u32(out, (uint32_t)size);
     out->size = end;
-    karst_write_u64(out, karst_checksum(out->bytes + start, end - start));
 }
 
-static void note_assets(karst_dump *dump, const karst_op *op) {
-    for (const karst_asset_ref *used = op ? op->assets : NULL; used; used = used->next)
+static void end_frame(karst_buffer *out, size_t start) {
+    set_frame_size(out, start, out->size - start - 1 - sizeof(uint32_t));
+    karst_write_u64(out, karst_checksum(out->bytes + start, out->size - start));
+}
+
+static bool note_assets(karst_dump *dump, karst_reader encoded, karst_error *err) {
+    karst_op *op = karst_op_decode(&encoded, err);
+    if (!op)
+        return false;
+    for (const karst_asset_ref *used = op->assets; used; used = used->next)
         if (!karst_map_put(&dump->assets, &used->id, dump))
             karst_write_bytes(&dump->unwritten, &used->id, sizeof used->id);
+    karst_op_release(op);
+    return true;
 }
 
-static void hold_definition(karst_dump *dump) {
-    const karst_definition *definition = karst_world_definition(dump->world, 0);
+static bool hold_definition(karst_dump *dump, karst_error *err) {
+    const karst_world *world = dump->world;
     size_t start = begin_frame(&dump->held, KARST_FRAME_DEFINITION);
-    karst_definition_encode(definition, &dump->held);
+    karst_write_bytes(&dump->held, world->encoded.bytes, world->encoded.size);
     end_frame(&dump->held, start);
-    note_assets(dump, definition->generator);
     dump->next_rev = 1;
+    return world->generator_size == 0 || note_assets(dump, karst_world_generator(world), err);
 }
 
 static bool hold_entry(karst_dump *dump, const karst_entry *entry, karst_error *err) {
-    karst_reader reader = karst_reader_of(entry->op, entry->op_size);
-    karst_op *op = karst_op_decode(&reader, err);
-    if (!op)
+    if (!note_assets(dump, karst_reader_of(entry->op, entry->op_size), err))
         return false;
-    note_assets(dump, op);
-    karst_op_release(op);
     karst_write_u8(&dump->held, entry->intent);
     karst_write_varint(&dump->held, entry->rev - entry->batch);
     karst_write_signed(&dump->held, entry->time_ms);
@@ -92,14 +101,26 @@ static bool hold_entries(karst_dump *dump, karst_error *err) {
     return ok;
 }
 
-static bool write_asset(karst_dump *dump, karst_buffer *out, karst_error *err) {
-    karst_hash id;
-    dump->unwritten.size -= sizeof id;
-    memcpy(&id, dump->unwritten.bytes + dump->unwritten.size, sizeof id);
-    size_t start = begin_frame(out, KARST_FRAME_ASSET);
-    if (!karst_assets_read(dump->world->owner, id, out, err))
+static bool write_asset_piece(karst_dump *dump, karst_buffer *out, karst_error *err) {
+    karst_asset_cursor *asset = &dump->asset;
+    size_t start = out->size;
+    bool is_first = !dump->checksum;
+    if (is_first) {
+        *asset = (karst_asset_cursor){0};
+        dump->unwritten.size -= sizeof asset->id;
+        memcpy(&asset->id, dump->unwritten.bytes + dump->unwritten.size, sizeof asset->id);
+        dump->checksum = karst_checksum_begin();
+        begin_frame(out, KARST_FRAME_ASSET);
+    }
+    if (!karst_assets_read(dump->world->owner, asset, out, err))
         return false;
-    end_frame(out, start);
+    if (is_first)
+        set_frame_size(out, start, asset->size);
+    karst_checksum_add(dump->checksum, out->bytes + start, out->size - start);
+    if (asset->offset == asset->size) {
+        karst_write_u64(out, karst_checksum_end(dump->checksum));
+        dump->checksum = NULL;
+    }
     return true;
 }
 
@@ -108,10 +129,11 @@ bool karst_dump_next(karst_dump *dump, karst_buffer *out, bool *is_last, karst_e
     if (dump->next_rev == 0) {
         karst_write_bytes(out, KARST_DUMP_MAGIC, KARST_DUMP_MAGIC_BYTES);
         karst_write_u32(out, KARST_DUMP_VERSION);
-        hold_definition(dump);
+        if (!hold_definition(dump, err))
+            return false;
     }
-    if (dump->unwritten.size > 0)
-        return write_asset(dump, out, err);
+    if (dump->checksum || dump->unwritten.size > 0)
+        return write_asset_piece(dump, out, err);
     if (dump->held.size > 0)
         karst_write_bytes(out, dump->held.bytes, dump->held.size);
     dump->held.size = 0;

@@ -95,8 +95,7 @@ static bool catch_up(followed *item, karst_sql *sql, uint64_t rev, follow_round 
 
 static bool load_added(follow_round *self, karst_commit *commit, uint64_t number,
                        karst_error *err) {
-    karst_world *world =
-        karst_world_load(self->follower->worlds, commit->sql, number, commit->engine, err);
+    karst_world *world = karst_world_load(self->follower->worlds, commit->sql, number, err);
     if (!world)
         return err->status == KARST_NOT_FOUND;
     self->added =

@@ -93,38 +93,64 @@ const karst_entry *karst_reading_entry(karst_reading *reading, uint64_t rev, kar
     return karst_cursor_get(&reading->cursor, rev, err);
 }
 
-static karst_op *prepare_entry(karst_reading *reading, const karst_entry *entry,
-                               karst_engine *engine, karst_error *err) {
-    const karst_definition *definition = karst_world_definition(reading->world, entry->rev);
-    karst_asset_finder finder = {reading->world->owner, reading->cursor.sql};
-    karst_op_context context = {definition->seed, &definition->materials,
-                                .find_asset = karst_asset_find, .user = &finder};
-    karst_reader reader = karst_reader_of(entry->op, entry->op_size);
+/* Revision 0 is the generator. */
+static karst_op *prepare(karst_reading *reading, uint64_t rev, karst_reader reader,
+                         karst_engine *engine, karst_error *err) {
+    const karst_definition *definition = karst_world_definition(reading->world, rev);
     karst_op *op = karst_op_decode(&reader, err);
+    karst_asset_finder finder = {reading->world->owner, reading->cursor.sql, op};
+    karst_op_context context = {definition->seed, &definition->materials, .is_generator = rev == 0,
+                                .find_asset = karst_asset_find, .user = &finder};
     if (op && karst_op_prepare(op, &context, engine, err))
         return op;
     karst_op_release(op);
-    karst_error_set(err, err->status == KARST_BUSY ? KARST_BUSY : KARST_DAMAGED,
-                    "revision %" PRIu64 " cannot be replayed: %s", entry->rev, err->detail);
+    karst_status status =
+        finder.lacks_room || err->status == KARST_BUSY ? err->status : KARST_DAMAGED;
+    if (rev == 0)
+        karst_error_set(err, status, "the generator cannot be run: %s", err->detail);
+    else
+        karst_error_set(err, status, "revision %" PRIu64 " cannot be replayed: %s", rev,
+                        err->detail);
     return NULL;
+}
+
+static const karst_op *cached_op(const karst_world *world, uint64_t rev) {
+    const karst_op *op = karst_cache_get(world->owner->ops, &(op_key){world->serial, rev});
+    if (op)
+        karst_shelf_touch(world->owner->shelf, op);
+    return op;
+}
+
+static void cache_op(const karst_world *world, uint64_t rev, const karst_op *op) {
+    (op->assets ? karst_cache_put_holder : karst_cache_put)(
+        world->owner->ops, &(op_key){world->serial, rev}, op, karst_op_size_bytes(op));
+    karst_shelf_touch(world->owner->shelf, op);
 }
 
 const karst_op *karst_reading_op(karst_reading *reading, uint64_t rev, karst_engine *engine,
                                  karst_error *err) {
-    karst_worlds *worlds = reading->world->owner;
-    op_key key = {reading->world->serial, rev};
-    const karst_op *op = karst_cache_get(worlds->ops, &key);
-    if (op) {
-        for (const karst_asset_ref *used = op->assets; used; used = used->next)
-            karst_asset_touch(worlds, used->asset);
+    const karst_op *op = cached_op(reading->world, rev);
+    if (op)
         return op;
-    }
     const karst_entry *entry = karst_reading_entry(reading, rev, err);
-    op = entry ? prepare_entry(reading, entry, engine, err) : NULL;
+    if (entry)
+        op = prepare(reading, rev, karst_reader_of(entry->op, entry->op_size), engine, err);
     karst_entry_release(entry);
     if (op && karst_op_size_bytes(op) > SMALL_OP_BYTES)
-        karst_cache_put(worlds->ops, &key, op, karst_op_size_bytes(op));
+        cache_op(reading->world, rev, op);
     return op;
+}
+
+bool karst_reading_generator(karst_reading *reading, karst_engine *engine,
+                             const karst_op **generator, karst_error *err) {
+    karst_reader encoded = karst_world_generator(reading->world);
+    *generator = encoded.left > 0 ? cached_op(reading->world, 0) : NULL;
+    if (*generator || encoded.left == 0)
+        return true;
+    *generator = prepare(reading, 0, encoded, engine, err);
+    if (*generator)
+        cache_op(reading->world, 0, *generator);
+    return *generator;
 }
 
 static void retain_op(const void *op) {

@@ -25,4 +25,8 @@ const karst_entry *karst_reading_entry(karst_reading *reading, uint64_t rev, kar
 const karst_op *karst_reading_op(karst_reading *reading, uint64_t rev, karst_engine *engine,
                                  karst_error *err);
 
+/* Gives a new reference to the prepared generator, or NULL in a world of air. */
+bool karst_reading_generator(karst_reading *reading, karst_engine *engine,
+                             const karst_op **generator, karst_error *err);
+
 karst_cache *karst_op_cache_new(karst_budget *budget);

@@ -144,7 +144,7 @@ static bool write_world(karst_write *write, karst_commit *commit, karst_error *e
             return false;
         number = tip.world;
     }
-    self->world = karst_world_load(self->worlds, commit->sql, number, commit->engine, err);
+    self->world = karst_world_load(self->worlds, commit->sql, number, err);
     if (!self->world)
         return false;
     if (!karst_hash_equal(self->world->origin, self->record.origin))
@@ -181,7 +181,7 @@ static creation *new_creation(karst_worlds *worlds, karst_world_made *done, void
 
 static void prepare_definition(void *user, karst_engine *engine) {
     creation *self = user;
-    karst_asset_finder finder = {self->worlds};
+    karst_asset_finder finder = {self->worlds, .op = self->definition->generator};
     karst_op_context context = {.limits = &self->worlds->options.op_limits,
                                 .find_asset = karst_asset_find,
                                 .user = &finder};
@@ -235,7 +235,7 @@ void karst_worlds_fork(karst_worlds *worlds, const char *name, karst_world *pare
         karst_write_refuse(worlds, &self->write);
         return;
     }
-    karst_definition_encode(karst_world_definition(parent, 0), &self->encoded);
+    karst_write_bytes(&self->encoded, parent->encoded.bytes, parent->encoded.size);
     self->materials = karst_world_definition(parent, at)->materials.count;
     karst_write_start(worlds, &self->write);
 }

@@ -19,6 +19,7 @@
     X(chunks_generated, "Chunks started from the generator.")                                 \
     X(pointwise_applied, "Pointwise operations applied, counted once for each chunk.")        \
     X(regional_runs, "Regional operations run.")                                              \
+    X(assets_decoded, "Assets read back from the store and decoded.")                         \
     X(jobs_shared, "Requests for a chunk that joined one under way.")                         \
     X(snapshots_written, "Snapshots stored.")                                                 \
     X(snapshots_loaded, "Chunks started from a snapshot.")                                    \
@@ -43,7 +44,7 @@ struct karst_worlds {
     karst_budget *budget;
     karst_store *store;
     struct karst_writer *writer;
-    karst_cache *versions, *ops, *assets;
+    karst_cache *versions, *ops;
     karst_shelf *shelf;
     karst_world_counters counters;
     _Atomic uint64_t last_serial;
@@ -51,15 +52,12 @@ struct karst_worlds {
     _Atomic size_t unwritten_bytes; /* of snapshots that wait for the writer */
     _Atomic size_t active;          /* pieces of work that closing must wait for */
 
-    /* For the writer. */
-    bool has_uncommitted_assets;
-
     /* For the loop. */
     karst_map by_name;               /* karst_name_key to karst_world */
     karst_map tokens;                /* digest to karst_token_record */
     struct karst_follower *follower; /* NULL unless the store is shared */
     karst_map chunk_jobs, region_jobs;
-    size_t queued_appends, queued_reads;
+    size_t queued_appends, queued_reads, loads;
     size_t tail_bytes;
     karst_error store_error; /* of the last transaction; KARST_OK if it was committed */
     uv_timer_t timer;
@@ -85,8 +83,8 @@ typedef struct karst_tail {
 } karst_tail;
 
 typedef struct karst_edition {
-    uint64_t rev; /* from which it holds */
-    const karst_definition *definition;
+    uint64_t rev;                       /* from which it holds */
+    const karst_definition *definition; /* without the generator */
 } karst_edition;
 
 struct karst_world {
@@ -97,7 +95,9 @@ struct karst_world {
     karst_name_key name;
     karst_hash id, origin;
     karst_lineage lineage;
-    karst_error damage; /* why it cannot be served; KARST_OK if it can */
+    karst_buffer encoded;  /* the definition as it was created, which ends with the generator */
+    size_t generator_size; /* 0 in a world of air */
+    karst_error damage;    /* why it cannot be served; KARST_OK if it can */
 
     _Atomic bool is_deleted;
 
@@ -107,6 +107,10 @@ struct karst_world {
     karst_tail tail;
     karst_edition *editions;
     size_t edition_count, edition_capacity;
+
+    /* Any thread, under the lock. */
+    karst_box generated_box; /* outside it the generator makes only air */
+    bool has_generated_box;
 
     /* For the writer: the last revision that it has passed to the loop. */
     uint64_t passed_rev;
@@ -178,7 +182,7 @@ bool karst_worlds_claim_name(karst_worlds *worlds, karst_sql *sql, const char *n
 /* Reads a world's definition and its added materials. Off the loop. A world that is damaged is
  * still given, and says so. */
 karst_world *karst_world_load(karst_worlds *worlds, karst_sql *sql, uint64_t number,
-                              karst_engine *engine, karst_error *err);
+                              karst_error *err);
 
 /* Makes committed entries, the next in order, known to readers and watches. */
 void karst_world_publish(karst_world *world, const karst_entries *entries);
@@ -210,22 +214,6 @@ void karst_upkeep_sweep(karst_worlds *worlds);
 
 /* Runs, in the background, the regional operations that have not been run. */
 void karst_world_settle(karst_world *world);
-
-/* assets.c */
-
-karst_cache *karst_asset_cache_new(karst_budget *budget);
-
-/* The `user` of karst_asset_find(), for a karst_op_context. `sql` may be NULL, to borrow a
- * connection. */
-typedef struct karst_asset_finder {
-    karst_worlds *worlds;
-    karst_sql *sql;
-} karst_asset_finder;
-
-const karst_asset *karst_asset_find(void *user, karst_hash id, karst_error *err);
-
-/* Counts an asset that an operation holds as just used. */
-void karst_asset_touch(karst_worlds *worlds, const karst_asset *asset);
 
 /* tokens.c */
 

@@ -8,6 +8,7 @@
 enum {
     TICK_MS = 1000,
     WORTH_FILING = 32, /* entries; a search reads fewer than this as fast from the log */
+    LOAD_PAUSE_US = 600 * 1000000, /* a load that has written nothing for so long has ended */
 };
 
 static bool write_filing(karst_write *write, karst_commit *commit, karst_error *err) {
@@ -37,13 +38,15 @@ void karst_upkeep_file(karst_worlds *worlds, uint64_t least) {
 typedef struct sweep {
     karst_write write;
     karst_worlds *worlds;
+    uint64_t abandoned_before_us;
     bool more;
 } sweep;
 
 static bool write_sweep(karst_write *write, karst_commit *commit, karst_error *err) {
     sweep *self = (sweep *)write;
     if (!write->is_bare)
-        return karst_catalog_sweep(commit->sql, &self->more, err);
+        return karst_catalog_abandon_older(commit->sql, self->abandoned_before_us, err) &&
+               karst_catalog_sweep(commit->sql, &self->more, err);
     self->more = commit->sql->driver->shrink && commit->sql->driver->shrink(commit->sql);
     commit->sql->failed = false; /* the space is then only used again, not given back */
     return true;
@@ -71,7 +74,9 @@ void karst_upkeep_sweep(karst_worlds *worlds) {
         return;
     worlds->is_sweeping = true;
     sweep *self = karst_alloc(sizeof *self);
-    *self = (sweep){{.run = write_sweep, .done = continue_sweep}, worlds};
+    *self = (sweep){{.run = write_sweep, .done = continue_sweep}, worlds, karst_catalog_now_us()};
+    if (worlds->loads > 0 || karst_worlds_is_shared(worlds))
+        self->abandoned_before_us -= LOAD_PAUSE_US;
     karst_writer_submit(worlds, &self->write);
 }
 
@@ -92,7 +97,6 @@ static void settle_all(karst_worlds *worlds) {
 
 static void tick(uv_timer_t *timer) {
     karst_worlds *worlds = timer->data;
-    karst_shelf_sweep(worlds->shelf);
 
     /* A daemon that is not ready gets no requests, so it has to find out by itself. */
     bool is_failing = worlds->store_error.status != KARST_OK;

@@ -25,18 +25,24 @@ static bool add_materials(karst_world *world, const karst_entry *entry, karst_er
     return longer;
 }
 
-static bool load_editions(karst_world *world, const karst_world_record *record, karst_sql *sql,
-                          karst_engine *engine, karst_error *err) {
+/* The generator is kept in its stored form, which is small and holds no asset. */
+static bool load_definition(karst_world *world, const karst_world_record *record,
+                            karst_error *err) {
     if (record->is_damaged)
         return karst_fail(err, KARST_DAMAGED, "its definition is damaged; restore a backup");
     karst_reader reader = karst_reader_of(record->definition, record->definition_size);
     karst_definition *definition = karst_definition_decode(&reader, err);
     if (!definition)
         return false;
+    karst_buffer bare = {0};
+    karst_definition_encode(definition, &world->encoded);
+    karst_op_release(definition->generator);
+    definition->generator = NULL;
+    karst_definition_encode(definition, &bare);
+    world->generator_size = world->encoded.size - bare.size;
+    karst_buffer_free(&bare);
     add_edition(world, 0, definition);
-    karst_asset_finder finder = {world->owner, sql};
-    karst_op_context context = {.find_asset = karst_asset_find, .user = &finder};
-    return karst_definition_prepare(definition, &context, engine, err);
+    return true;
 }
 
 static bool load_materials(karst_world *world, karst_sql *sql, const karst_tip *tip,
@@ -75,15 +81,15 @@ static karst_world *make_world(karst_worlds *worlds, const karst_world_record *r
 }
 
 karst_world *karst_world_load(karst_worlds *worlds, karst_sql *sql, uint64_t number,
-                              karst_engine *engine, karst_error *err) {
+                              karst_error *err) {
     karst_stored_world stored;
     karst_tip tip;
     karst_world *world = NULL;
     if (karst_catalog_get(sql, number, &stored, err) && karst_tip_read(sql, number, &tip, err) &&
         (tip.is_alive || karst_fail(err, KARST_NOT_FOUND, "the world has been deleted")))
         world = make_world(worlds, &stored.record, &tip);
-    if (world && !(load_editions(world, &stored.record, sql, engine, err) &&
-                   load_materials(world, sql, &tip, err))) {
+    if (world &&
+        !(load_definition(world, &stored.record, err) && load_materials(world, sql, &tip, err))) {
         karst_error_set(&world->damage, KARST_DAMAGED, "world \"%s\" cannot be served: %s",
                         world->name.text, err->detail);
         if (err->status == KARST_BUSY) {
@@ -109,6 +115,7 @@ void karst_world_release(karst_world *world) {
     for (size_t i = 0; i < world->edition_count; i++)
         karst_definition_release(world->editions[i].definition);
     free(world->editions);
+    karst_buffer_free(&world->encoded);
     pthread_mutex_destroy(&world->mutex);
     free(world);
 }
@@ -133,6 +140,11 @@ const karst_definition *karst_world_definition(karst_world *world, uint64_t rev)
     const karst_definition *definition = world->editions[edition].definition;
     pthread_mutex_unlock(&world->mutex);
     return definition;
+}
+
+karst_reader karst_world_generator(const karst_world *world) {
+    const uint8_t *end = world->encoded.bytes + world->encoded.size;
+    return karst_reader_of(end - world->generator_size, world->generator_size);
 }
 
 uint64_t karst_world_rev(const karst_world *world) {

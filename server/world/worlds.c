@@ -43,7 +43,6 @@ static void free_worlds(void *user) {
     karst_tokens_free(&worlds->tokens);
     karst_cache_free(worlds->versions);
     karst_cache_free(worlds->ops);
-    karst_cache_free(worlds->assets);
     karst_shelf_free(worlds->shelf);
     karst_follower_free(worlds->follower);
     karst_store_close(worlds->store);
@@ -59,19 +58,17 @@ static void free_worlds(void *user) {
 
 static bool load_worlds(karst_worlds *worlds, karst_error *err) {
     karst_sql *sql = karst_store_writer(worlds->store);
-    karst_engine engine = karst_engine_make();
     karst_buffer list = {0};
     bool ok = karst_catalog_adopt(sql, err) && karst_catalog_list(sql, &list, err) &&
               karst_stored_tokens_load(sql, &worlds->tokens, err);
     for (size_t i = 0; i < list.size / sizeof(karst_listed_world) && ok; i++) {
-        karst_world *world = karst_world_load(
-            worlds, sql, ((karst_listed_world *)list.bytes)[i].world, &engine, err);
+        karst_world *world =
+            karst_world_load(worlds, sql, ((karst_listed_world *)list.bytes)[i].world, err);
         if (world)
             karst_worlds_adopt(worlds, world);
         ok = world || err->status == KARST_NOT_FOUND;
     }
     karst_buffer_free(&list);
-    karst_engine_free(&engine);
     return ok;
 }
 
@@ -88,8 +85,7 @@ karst_worlds *karst_worlds_open(uv_loop_t *loop, const karst_worlds_options *opt
     worlds->budget = karst_budget_new(options->memory_bytes);
     worlds->versions = karst_version_cache_new(worlds->budget);
     worlds->ops = karst_op_cache_new(worlds->budget);
-    worlds->assets = karst_asset_cache_new(worlds->budget);
-    worlds->shelf = karst_shelf_new();
+    worlds->shelf = karst_shelf_new(worlds->budget);
     worlds->store = karst_store_open(options->data, options->store, err);
     if (!worlds->store || !load_worlds(worlds, err)) {
         free_worlds(worlds);
@@ -220,6 +216,7 @@ void karst_worlds_figures(karst_worlds *worlds,
         {"memory_reserved_bytes", "The part of it in buffers.", false,
          (double)memory.reserved_bytes},
         {"memory_cached_bytes", "The part of it in caches.", false, (double)memory.cached_bytes},
+        {"memory_asset_bytes", "The part of that in assets.", false, (double)memory.pinning_bytes},
         {"memory_evictions_total", "Cached values dropped for room.", true,
          (double)memory.evictions},
         {"memory_refusals_total", "Buffers refused for lack of room.", true,

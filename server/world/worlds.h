@@ -10,6 +10,7 @@
  *    or the memory budget full fails with KARST_BUSY. */
 #pragma once
 
+#include "engine/base/bytes.h"
 #include "engine/replay/definition.h"
 #include "server/world/budget.h"
 #include "server/world/pool.h"
@@ -111,8 +112,11 @@ karst_hash karst_world_id(const karst_world *world); /* random, and never used a
 karst_worlds *karst_world_owner(const karst_world *world);
 
 /* As it stood at a revision, or at KARST_HEAD; at 0, as it was created. Only the materials ever
- * differ. Borrowed for as long as the world is held. Any thread. */
+ * differ. It lacks the generator. Borrowed for as long as the world is held. Any thread. */
 const karst_definition *karst_world_definition(karst_world *world, uint64_t rev);
+
+/* For karst_op_decode(); empty in a world of air. Borrowed likewise. Any thread. */
+karst_reader karst_world_generator(const karst_world *world);
 
 /* The newest revision. Every acknowledged operation is at or before it. */
 uint64_t karst_world_rev(const karst_world *world);

@@ -166,7 +166,7 @@ def test_it_follows_regional_operations_undo_and_new_materials(ground, replica):
 
 
 def test_assets_are_fetched_by_id_for_generators_and_for_edits(daemon, relay):
-    heights = bytes(byte for i in range(300 * 300) for byte in (i * 7 % 300 // 20, 0))
+    heights = bytes(byte for i in range(600 * 600) for byte in (i * 7 % 300 // 20, 0))
     land = daemon.post("/v1/assets", heights, format="r16").json["id"]
     rock = daemon.post("/v1/assets", TETRAHEDRON, format="obj").json["id"]
     world = daemon.create_world(generator={"op": "heightmap", "asset": land})

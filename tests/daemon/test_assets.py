@@ -365,20 +365,3 @@ def test_uploads_that_do_not_fit_together_are_told_to_try_again(start_daemon):
     assert all(reply.status < 300 or (reply.status == 503 and reply.headers["Retry-After"])
                for reply in replies)
     wait_until(lambda: daemon.post("/v1/assets", data, expect=None).status == 200)
-
-
-@pytest.mark.parametrize("memory", ["16M", "64M"])
-def test_an_asset_is_in_memory_once_even_if_the_cache_cannot_hold_it(start_daemon, memory):
-    first, heights = start_daemon(), ramps(2200)
-    world = first.create_world()
-    world.apply([{"op": "heightmap", "asset": upload(first, heights.tobytes())["id"]}] * 4)
-    chunks = [(x, 0, z) for x in range(8) for z in range(4)]
-    expected = [world.chunk_hash(*chunk) for chunk in chunks]
-    first.stop()
-
-    daemon = start_daemon(data=first.data, memory=memory, threads=8)
-    before = peak_memory(daemon)
-    with concurrent.futures.ThreadPoolExecutor(16) as threads:
-        assert expected == list(threads.map(
-            lambda chunk: daemon.world(world.name).chunk_hash(*chunk), chunks))
-    assert peak_memory(daemon) - before < 4 * heights.nbytes

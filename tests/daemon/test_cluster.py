@@ -54,7 +54,8 @@ def wait_for_all(daemons, status):
 
 def test_the_store_suite_passes(postgres):
     subprocess.run([ROOT / "build/unit-tests", "--jobs=2",
-                    "--filter=@(appending|coarse|economy|undoing|scheduling)/*"], check=True,
+                    "--filter=@(appending|coarse|economy|loading|undoing|scheduling)/*"],
+                   check=True,
                    env=clean_environment(KARST_TEST_STORE=postgres.url()))
 
 

@@ -3,6 +3,7 @@
 
 #include "protocol/json/json.h"
 #include "server/store/store.h"
+#include "server/world/archive.h"
 #include "server/world/state.h"
 
 #include <criterion/criterion.h>
@@ -308,4 +309,32 @@ karst_status rig_read_log(rig *self, karst_world *world, karst_log_query query, 
             return err->status;
         query.after = reader.page.next;
     }
+}
+
+karst_buffer rig_dump_spheres(rig *self, int count) {
+    karst_world *world = rig_create(self, "spheres", "{}");
+    karst_buffer text = {0}, bytes = {0};
+    for (int i = 0; i < count; i++)
+        karst_write_format(&text, "{'op': 'sphere', 'center': [%d, 9, 9], 'radius': 2}\n", 8 * i);
+    rig_apply(self, world, "%s{'op': 'revert', 'revs': [1, 2]}", (char *)text.bytes);
+    karst_buffer_free(&text);
+    karst_dump *dump = karst_dump_new(world, karst_world_rev(world));
+    karst_error err;
+    for (bool is_last = false; !is_last;)
+        cr_assert(karst_dump_next(dump, &bytes, &is_last, &err), "%s", err.detail);
+    karst_dump_free(dump);
+    rig_delete(self, "spheres");
+    rig_settle(self);
+    return bytes;
+}
+
+static void note_loaded(void *user, karst_world *world, bool created, const karst_error *err) {
+    rig_load *load = user;
+    cr_assert(err || (world && created));
+    *load = (rig_load){true, err ? *err : (karst_error){0}};
+}
+
+void rig_load_start(rig *self, rig_load *load, const char *name, const karst_buffer *dump) {
+    *load = (rig_load){0};
+    karst_worlds_load(self->worlds, name, dump->bytes, dump->size, note_loaded, load);
 }

@@ -75,6 +75,18 @@ const karst_chunk *rig_try_chunk(rig *self, karst_world *world, karst_chunk_key 
                                  karst_error *err);
 karst_hash rig_digest(rig *self, karst_world *world, karst_chunk_key key, uint64_t rev);
 
+/* A dump of a world of so many spheres, and then a revert of the first two. The world is made and
+ * deleted here. */
+karst_buffer rig_dump_spheres(rig *self, int count);
+
+/* One load. The dump must last until it is done. */
+typedef struct rig_load {
+    bool is_done;
+    karst_error err;
+} rig_load;
+
+void rig_load_start(rig *self, rig_load *load, const char *name, const karst_buffer *dump);
+
 /* Reads page after page. */
 karst_status rig_read_log(rig *self, karst_world *world, karst_log_query query, karst_entries *out,
                           karst_error *err);

@@ -14,9 +14,13 @@ enum {
 };
 
 static karst_asset *read_canonical(karst_source *source) {
-    const karst_asset *asset =
-        karst_asset_decode(source->bytes, source->size, (karst_hash){0}, source->err);
-    if (!asset)
+    karst_asset_source whole = {source->bytes, source->size};
+    if (source->options) {
+        whole.make_room = source->options->make_room;
+        whole.user = source->options->context;
+    }
+    const karst_asset *asset = karst_asset_decode_from(&whole, (karst_hash){0}, source->err);
+    if (!asset && source->err->status != KARST_BUSY)
         source->err->status = KARST_INVALID;
     return (karst_asset *)asset;
 }

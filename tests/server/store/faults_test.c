@@ -146,6 +146,36 @@ Test(faults, the_disk_may_fill_at_any_write) {
     cr_assert_gt(fault_at, 30);
 }
 
+/* With the disk full a load cannot even take back what it has written, as after a crash. */
+Test(faults, a_load_that_meets_a_full_disk_leaves_nothing) {
+    rig *host = rig_open(rig_make());
+    karst_buffer dump = rig_dump_spheres(host, 9000);
+    stays_full = true;
+    int leftovers = 0;
+    for (int fault_at = 0;; fault_at += 70) {
+        rig_load load;
+        calls_left = fault_at;
+        rig_load_start(host, &load, "w", &dump);
+        rig_wait(host, &load.is_done);
+        rig_close(host);
+        calls_left = NEVER;
+        if (load.err.status == KARST_OK)
+            break;
+        cr_assert_eq(load.err.status, KARST_DISK_FULL);
+        leftovers += rig_sql(host, "SELECT count(*) FROM log") > 0;
+        rig_settle(rig_open(host));
+        rig_close(host);
+        cr_assert_eq(
+            rig_sql(host, "SELECT count(*) FROM (SELECT 1 FROM worlds UNION SELECT 1 FROM log)"),
+            0);
+        rig_open(host);
+    }
+    cr_assert_gt(leftovers, 0);
+    cr_assert_eq(karst_world_rev(rig_find(rig_open(host), "w")), 9001);
+    karst_buffer_free(&dump);
+    rig_free(host);
+}
+
 Test(faults, a_daemon_is_ready_again_once_there_is_room) {
     rig *host = rig_open(rig_make());
     rig_create(host, "w", "{}");
