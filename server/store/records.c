@@ -7,7 +7,8 @@
 #include <stdlib.h>
 
 enum {
-    KEPT_TOKEN_CHANGES = 10000
+    PIECES_AT_ONCE = 16,
+    KEPT_TOKEN_CHANGES = 10000,
 };
 
 static karst_sql_value hash_value(const karst_hash *hash) {
@@ -94,17 +95,37 @@ static bool put_piece(karst_sql *sql, const karst_asset_cursor *place, const uin
     return ok && (added.found || karst_sql_run(sql, mend, err));
 }
 
-bool karst_stored_asset_put(karst_sql *sql, karst_hash id, const void *bytes, size_t size,
-                            bool *created, karst_error *err) {
-    *created = true;
-    for (karst_asset_cursor place = {id, 0, size}; place.offset < size;) {
-        bool is_new;
-        if (!put_piece(sql, &place, (const uint8_t *)bytes + place.offset, &is_new, err))
+/* Also locks out a sweep until the commit. */
+static bool note_unfinished(karst_sql *sql, const karst_hash *id, karst_error *err) {
+    karst_query query = KARST_QUERY("INSERT INTO unfinished_assets VALUES ($1, $2)"
+                                    " ON CONFLICT (id) DO UPDATE SET written_us = $2",
+                                    hash_value(id), karst_sql_integer(karst_catalog_now_us()));
+    return karst_sql_run(sql, query, err);
+}
+
+static bool note_finished(karst_sql *sql, const karst_hash *id, size_t pieces, karst_error *err) {
+    karst_row stored = {0};
+    karst_query count = KARST_QUERY("SELECT count(*) FROM assets WHERE id = $1", hash_value(id));
+    karst_query done = KARST_QUERY("DELETE FROM unfinished_assets WHERE id = $1", hash_value(id));
+    return karst_sql_first(sql, count, &stored, err) && karst_sql_run(sql, done, err) &&
+           (stored.integers[0] >= pieces ||
+            karst_fail(err, KARST_BUSY, "this stood still too long, and was given up; try again"));
+}
+
+bool karst_stored_asset_put(karst_sql *sql, karst_asset_writing *asset, karst_error *err) {
+    size_t pieces = (asset->size + KARST_ASSET_PIECE_BYTES - 1) / KARST_ASSET_PIECE_BYTES;
+    bool takes_turns = pieces > PIECES_AT_ONCE;
+    if (takes_turns && !note_unfinished(sql, &asset->id, err))
+        return false;
+    for (int i = 0; i < PIECES_AT_ONCE && asset->pieces_written < pieces; i++) {
+        /* The first piece goes last, since readers know an asset by it. */
+        size_t offset = ++asset->pieces_written % pieces * KARST_ASSET_PIECE_BYTES;
+        karst_asset_cursor place = {asset->id, offset, asset->size};
+        if (!put_piece(sql, &place, asset->bytes + offset, &asset->created, err))
             return false;
-        *created &= is_new;
-        place.offset += piece_size(&place);
     }
-    return true;
+    asset->is_done = asset->pieces_written == pieces;
+    return !takes_turns || !asset->is_done || note_finished(sql, &asset->id, pieces, err);
 }
 
 bool karst_stored_asset_next(karst_sql *sql, karst_asset_cursor *cursor, karst_buffer *out,
@@ -148,8 +169,25 @@ static bool add_id(void *ids, const karst_sql_value *columns) {
     return true;
 }
 
+bool karst_stored_assets_sweep(karst_sql *sql, uint64_t before_us, karst_error *err) {
+    karst_buffer ids = {0};
+    karst_query stale =
+        KARST_QUERY("DELETE FROM unfinished_assets WHERE written_us < $1 RETURNING id",
+                    karst_sql_integer(before_us));
+    bool ok = karst_sql_each(sql, stale, add_id, &ids, err);
+    for (size_t i = 0; i < ids.size / sizeof(karst_hash) && ok; i++) {
+        karst_query pieces = KARST_QUERY("DELETE FROM assets WHERE id = $1 AND NOT EXISTS"
+                                         " (SELECT 1 FROM assets WHERE id = $1 AND piece = 0)",
+                                         hash_value((karst_hash *)ids.bytes + i));
+        ok = karst_sql_run(sql, pieces, err);
+    }
+    karst_buffer_free(&ids);
+    return ok;
+}
+
 bool karst_stored_assets_list(karst_sql *sql, karst_buffer *ids, karst_error *err) {
-    return karst_sql_each(sql, KARST_STATEMENT("SELECT DISTINCT id FROM assets"), add_id, ids, err);
+    return karst_sql_each(sql, KARST_STATEMENT("SELECT id FROM assets WHERE piece = 0"), add_id,
+                          ids, err);
 }
 
 static karst_token_record *make_token(const void *grant, size_t grant_size) {

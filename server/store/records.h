@@ -24,9 +24,23 @@ enum {
     KARST_ASSET_PIECE_BYTES = 256 << 10
 };
 
-/* Putting an asset again mends a damaged copy. */
-bool karst_stored_asset_put(karst_sql *sql, karst_hash id, const void *bytes, size_t size,
-                            bool *created, karst_error *err);
+/* An asset on its way into the store. Set the first three fields, and zero the rest. */
+typedef struct karst_asset_writing {
+    karst_hash id;
+    const uint8_t *bytes;
+    size_t size;
+
+    size_t pieces_written;
+    bool is_done, created;
+} karst_asset_writing;
+
+/* Writes a few megabytes: commit, and call it again until `is_done`. Only then does the asset
+ * exist. Putting one again mends a damaged copy. */
+bool karst_stored_asset_put(karst_sql *sql, karst_asset_writing *asset, karst_error *err);
+
+/* Deletes the pieces of unfinished assets that were last written before a time, which is as
+ * karst_catalog_now_us() gives it. */
+bool karst_stored_assets_sweep(karst_sql *sql, uint64_t before_us, karst_error *err);
 
 /* A place in an asset's canonical bytes. Set the id, and zero the rest. */
 typedef struct karst_asset_cursor {

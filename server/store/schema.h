@@ -24,6 +24,7 @@
     " reason BIGINT NOT NULL, data " BYTES " NOT NULL, PRIMARY KEY (world, chunk, rev, era));"   \
     "CREATE TABLE assets (id " BYTES ", piece BIGINT, size BIGINT NOT NULL,"                     \
     " checksum BIGINT NOT NULL, data " BYTES " NOT NULL, PRIMARY KEY (id, piece));"              \
+    "CREATE TABLE unfinished_assets (id " BYTES " PRIMARY KEY, written_us BIGINT NOT NULL);"     \
     "CREATE TABLE tokens (id " BYTES " PRIMARY KEY, digest " BYTES " NOT NULL,"                  \
     " allows " BYTES " NOT NULL);"
 

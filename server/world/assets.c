@@ -28,29 +28,40 @@ const karst_asset *karst_assets_load(karst_worlds *worlds, karst_hash id, karst_
 
 typedef struct upload {
     karst_write write;
-    karst_hash id;
-    const void *bytes;
-    size_t size;
+    karst_worlds *worlds;
+    karst_asset_writing asset;
     karst_asset_stored *done;
     void *user;
-    bool created;
 } upload;
 
 static bool write_upload(karst_write *write, karst_commit *commit, karst_error *err) {
     upload *self = (upload *)write;
-    return karst_stored_asset_put(commit->sql, self->id, self->bytes, self->size, &self->created,
-                                  err);
+    karst_asset_writing *asset = &self->asset;
+    size_t stored_size;
+    if (asset->pieces_written == 0 &&
+        !(karst_stored_asset_size(commit->sql, asset->id, &stored_size, err) &&
+          (stored_size > 0 || karst_upkeep_check_disk(self->worlds, asset->size, err))))
+        return false;
+    return karst_stored_asset_put(commit->sql, asset, err);
 }
 
-static void finish_upload(karst_write *write) {
+static void continue_upload(karst_write *write) {
     upload *self = (upload *)write;
-    self->done(self->user, self->created, karst_error_or_null(&write->err));
+    const karst_error *err = karst_error_or_null(&write->err);
+    if (!err && !self->asset.is_done) {
+        karst_writer_submit(self->worlds, write);
+        return;
+    }
+    karst_upkeep_end_long_write(self->worlds, err && self->asset.pieces_written > 0);
+    self->done(self->user, self->asset.created, err);
     free(self);
 }
 
 void karst_assets_put(karst_worlds *worlds, karst_hash id, const void *bytes, size_t size,
                       karst_asset_stored *done, void *user) {
     upload *self = karst_alloc(sizeof *self);
-    *self = (upload){{.run = write_upload, .done = finish_upload}, id, bytes, size, done, user};
+    *self = (upload){
+        {.run = write_upload, .done = continue_upload}, worlds, {id, bytes, size}, done, user};
+    karst_upkeep_begin_long_write(worlds);
     karst_write_start(worlds, &self->write);
 }

@@ -46,6 +46,7 @@ static bool read_asset(karst_dump_reader *self, karst_reader frame, karst_error 
     karst_dumped_asset *loaded = karst_alloc(sizeof *loaded);
     *loaded = (karst_dumped_asset){frame, asset};
     karst_map_put(&self->assets, &id, loaded);
+    self->asset_bytes += frame.left;
     self->decoded_bytes += asset->size_bytes;
     return make_room(self, 0, err);
 }

@@ -18,7 +18,8 @@ typedef struct karst_dump_reader {
     size_t first_materials, last_materials;
     karst_buffer entries; /* in their stored form, but with the reverts not yet worked out */
     uint64_t rev;
-    karst_map assets; /* id to karst_dumped_asset */
+    karst_map assets;   /* id to karst_dumped_asset */
+    size_t asset_bytes; /* of their canonical forms */
     bool is_read;
 
     const karst_op_limits *limits;

@@ -12,9 +12,12 @@ enum {
     UNFILED_BEFORE_REVERT = 64, /* planning one reads so many entries from the log at most */
 
     /* A slice ends after any of these. */
-    SLICE_NANOSECONDS = 20000000,
-    SLICE_ENTRIES = 4096,
+    SLICE_NANOSECONDS = 50000000,
     SLICE_ASSET_BYTES = 1 << 20,
+    FIRST_SLICE_ENTRIES = 4096,
+    MAX_SLICE_ENTRIES = 1 << 16,
+
+    STORED_LOG_FACTOR = 2, /* the log with its index, against the log alone */
 };
 
 typedef struct loading {
@@ -29,6 +32,7 @@ typedef struct loading {
 
     karst_reader unwritten; /* of the dump's entries */
     size_t asset_cursor, assets_written;
+    karst_asset_writing asset;
     karst_world *world;
     uint64_t number; /* of the hidden world, once that is committed */
     bool is_written;
@@ -68,7 +72,9 @@ static karst_entry *plan_revert(loading *self, karst_commit *commit, const karst
 }
 
 static bool write_entries(loading *self, karst_commit *commit, karst_error *err) {
-    uint64_t last = KARST_MIN(commit->tip.rev + SLICE_ENTRIES, self->dump.rev);
+    /* Filing may rewrite a page for each cell of the index, so slices grow as the index does. */
+    uint64_t most = KARST_CLAMP(commit->tip.rev / 2, FIRST_SLICE_ENTRIES, MAX_SLICE_ENTRIES);
+    uint64_t last = KARST_MIN(commit->tip.rev + most, self->dump.rev);
     for (uint64_t rev = commit->tip.rev + 1; rev <= last; rev++) {
         karst_entry *entry = karst_entry_decode(&self->unwritten, rev);
         if (entry->kind == KARST_ENTRY_REVERT) {
@@ -88,16 +94,19 @@ static bool write_entries(loading *self, karst_commit *commit, karst_error *err)
 
 /* They come last, since one that is stored stays even if the load fails. */
 static bool write_assets(loading *self, karst_sql *sql, karst_error *err) {
-    for (size_t bytes = 0;
-         self->assets_written < self->dump.assets.count && bytes < SLICE_ASSET_BYTES;
-         self->assets_written++) {
-        karst_hash id;
-        const karst_dumped_asset *loaded =
-            karst_map_next(&self->dump.assets, &self->asset_cursor, &id);
-        bool created;
-        if (!karst_stored_asset_put(sql, id, loaded->bytes.next, loaded->bytes.left, &created, err))
+    karst_asset_writing *asset = &self->asset;
+    size_t bytes = 0;
+    while (self->assets_written < self->dump.assets.count && bytes < SLICE_ASSET_BYTES) {
+        if (!asset->bytes || asset->is_done) {
+            karst_hash id;
+            const karst_dumped_asset *next =
+                karst_map_next(&self->dump.assets, &self->asset_cursor, &id);
+            *asset = (karst_asset_writing){id, next->bytes.next, next->bytes.left};
+        }
+        if (!karst_stored_asset_put(sql, asset, err))
             return false;
-        bytes += loaded->bytes.left;
+        bytes += asset->size;
+        self->assets_written += asset->is_done;
     }
     return true;
 }
@@ -125,7 +134,9 @@ static bool begin_world(loading *self, karst_commit *commit, karst_error *err) {
                                  .lineage.count = 1,
                                  .definition = definition.next,
                                  .definition_size = definition.left};
+    size_t bytes = self->dump.asset_bytes + STORED_LOG_FACTOR * self->dump.entries.size;
     return claim_name(self, commit->sql, err) &&
+           karst_upkeep_check_disk(self->worlds, bytes, err) &&
            karst_catalog_add_hidden(commit->sql, &record, self->dump.first_materials, &commit->tip,
                                     err) &&
            open_world(self, commit, err);
@@ -155,11 +166,9 @@ static void finish(karst_write *write) {
     karst_worlds *worlds = self->worlds;
     const karst_error *err = karst_error_or_null(&self->failure);
     karst_world *world = err ? NULL : karst_worlds_adopt(worlds, karst_world_retain(self->world));
-    worlds->loads--;
+    karst_upkeep_end_long_write(worlds, err && self->world);
     if (world)
         karst_world_settle(world);
-    else if (self->world)
-        karst_upkeep_sweep(worlds);
 
     karst_dump_reader_free(&self->dump);
     karst_world_release(self->world);
@@ -205,7 +214,7 @@ void karst_worlds_load(karst_worlds *worlds, const char *name, const void *bytes
                        karst_world_made *done, void *user) {
     loading *self = karst_alloc(sizeof *self);
     *self = (loading){.worlds = worlds, .done = done, .user = user};
-    worlds->loads++;
+    karst_upkeep_begin_long_write(worlds);
     karst_worlds_enter(worlds);
     if (karst_dump_reader_open(&self->dump, bytes, size, &worlds->options.op_limits, worlds->budget,
                                &self->failure))

@@ -57,11 +57,12 @@ struct karst_worlds {
     karst_map tokens;                /* digest to karst_token_record */
     struct karst_follower *follower; /* NULL unless the store is shared */
     karst_map chunk_jobs, region_jobs;
-    size_t queued_appends, queued_reads, loads;
+    size_t queued_appends, queued_reads;
     size_t tail_bytes;
     karst_error store_error; /* of the last transaction; KARST_OK if it was committed */
     uv_timer_t timer;
-    bool wants_sweep, is_sweeping;
+    size_t long_writes;
+    bool wants_sweep, is_sweeping, has_leftovers;
     enum {
         KARST_WORLDS_OPEN,
         KARST_WORLDS_DRAINING,
@@ -209,6 +210,13 @@ void karst_upkeep_start(karst_worlds *worlds);
 /* Has every log with at least this many entries outside the index filed. */
 void karst_upkeep_file(karst_worlds *worlds, uint64_t least);
 void karst_upkeep_sweep(karst_worlds *worlds);
+
+/* These bracket a write of many transactions. If it failed, what it leaves is swept away. */
+void karst_upkeep_begin_long_write(karst_worlds *worlds);
+void karst_upkeep_end_long_write(karst_worlds *worlds, bool leaves_rows);
+
+/* Refuses a long write that would fill the disk part-way, and so stop every other. Off the loop. */
+bool karst_upkeep_check_disk(karst_worlds *worlds, size_t bytes, karst_error *err);
 
 /* settle.c */
 

@@ -1,14 +1,17 @@
-/* Chores: filing logs in the index, sweeping deleted worlds away, and trying a store that failed.
- */
+/* Chores: filing logs in the index, sweeping away what was deleted or left unfinished, and trying a
+ * store that failed. */
+#include "server/store/records.h"
 #include "server/world/follow.h"
 #include "server/world/writer.h"
 
 #include <stdlib.h>
+#include <sys/statvfs.h>
 
 enum {
     TICK_MS = 1000,
     WORTH_FILING = 32, /* entries; a search reads fewer than this as fast from the log */
-    LOAD_PAUSE_US = 600 * 1000000, /* a load that has written nothing for so long has ended */
+    LONGEST_PAUSE_US = 600 * 1000000, /* a long write that stands still for longer has ended */
+    DISK_MARGIN_BYTES = 16 << 20,     /* for the write-ahead log */
 };
 
 static bool write_filing(karst_write *write, karst_commit *commit, karst_error *err) {
@@ -46,6 +49,7 @@ static bool write_sweep(karst_write *write, karst_commit *commit, karst_error *e
     sweep *self = (sweep *)write;
     if (!write->is_bare)
         return karst_catalog_abandon_older(commit->sql, self->abandoned_before_us, err) &&
+               karst_stored_assets_sweep(commit->sql, self->abandoned_before_us, err) &&
                karst_catalog_sweep(commit->sql, &self->more, err);
     self->more = commit->sql->driver->shrink && commit->sql->driver->shrink(commit->sql);
     commit->sql->failed = false; /* the space is then only used again, not given back */
@@ -75,9 +79,35 @@ void karst_upkeep_sweep(karst_worlds *worlds) {
     worlds->is_sweeping = true;
     sweep *self = karst_alloc(sizeof *self);
     *self = (sweep){{.run = write_sweep, .done = continue_sweep}, worlds, karst_catalog_now_us()};
-    if (worlds->loads > 0 || karst_worlds_is_shared(worlds))
-        self->abandoned_before_us -= LOAD_PAUSE_US;
+    if (worlds->long_writes > 0 || karst_worlds_is_shared(worlds))
+        self->abandoned_before_us -= LONGEST_PAUSE_US;
     karst_writer_submit(worlds, &self->write);
+}
+
+void karst_upkeep_begin_long_write(karst_worlds *worlds) {
+    worlds->long_writes++;
+}
+
+void karst_upkeep_end_long_write(karst_worlds *worlds, bool leaves_rows) {
+    worlds->has_leftovers |= leaves_rows;
+    if (--worlds->long_writes > 0 || !worlds->has_leftovers)
+        return;
+    worlds->has_leftovers = false;
+    karst_upkeep_sweep(worlds);
+}
+
+bool karst_upkeep_check_disk(karst_worlds *worlds, size_t bytes, karst_error *err) {
+    struct statvfs disk;
+    if (karst_worlds_is_shared(worlds) || statvfs(worlds->options.data, &disk) != 0 ||
+        disk.f_blocks == 0)
+        return true;
+    uint64_t free_bytes = (uint64_t)disk.f_bavail * disk.f_frsize;
+    uint64_t needed = bytes + KARST_MIN(bytes, DISK_MARGIN_BYTES);
+    return needed <= free_bytes ||
+           karst_fail(err, KARST_DISK_FULL,
+                      "this needs about %zu MiB, and the disk that holds the data folder has %zu "
+                      "MiB free; free some space",
+                      (size_t)(needed >> 20) + 1, (size_t)(free_bytes >> 20));
 }
 
 static bool write_probe(karst_write *write, karst_commit *commit, karst_error *err) {

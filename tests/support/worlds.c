@@ -4,6 +4,7 @@
 #include "protocol/json/json.h"
 #include "server/store/store.h"
 #include "server/world/archive.h"
+#include "server/world/assets.h"
 #include "server/world/state.h"
 
 #include <criterion/criterion.h>
@@ -309,6 +310,18 @@ karst_status rig_read_log(rig *self, karst_world *world, karst_log_query query, 
             return err->status;
         query.after = reader.page.next;
     }
+}
+
+static void note_stored(void *user, bool created, const karst_error *err) {
+    (void)created;
+    *(rig_load *)user = (rig_load){true, err ? *err : (karst_error){0}};
+}
+
+karst_status rig_put_asset(rig *self, const void *bytes, size_t size) {
+    rig_load outcome = {0};
+    karst_assets_put(self->worlds, (karst_hash){0}, bytes, size, note_stored, &outcome);
+    rig_wait(self, &outcome.is_done);
+    return outcome.err.status;
 }
 
 karst_buffer rig_dump_spheres(rig *self, int count) {

@@ -75,6 +75,9 @@ const karst_chunk *rig_try_chunk(rig *self, karst_world *world, karst_chunk_key 
                                  karst_error *err);
 karst_hash rig_digest(rig *self, karst_world *world, karst_chunk_key key, uint64_t rev);
 
+/* Stores bytes under an id of zeros, as the upload of an asset does. */
+karst_status rig_put_asset(rig *self, const void *bytes, size_t size);
+
 /* A dump of a world of so many spheres, and then a revert of the first two. The world is made and
  * deleted here. */
 karst_buffer rig_dump_spheres(rig *self, int count);

@@ -1,4 +1,5 @@
 /* A disk that fails: SQLite is given a file system that refuses the Nth write or sync. */
+#include "server/world/assets.h"
 #include "tests/support/worlds.h"
 
 #include <criterion/criterion.h>
@@ -173,6 +174,44 @@ Test(faults, a_load_that_meets_a_full_disk_leaves_nothing) {
     cr_assert_gt(leftovers, 0);
     cr_assert_eq(karst_world_rev(rig_find(rig_open(host), "w")), 9001);
     karst_buffer_free(&dump);
+    rig_free(host);
+}
+
+Test(faults, a_large_asset_is_stored_whole_or_swept_away) {
+    enum {
+        SIZE = 9 << 20, /* three transactions */
+        WRITES_PER_RUN = 2500,
+    };
+    rig *host = rig_open(rig_make());
+    uint8_t *bytes = karst_alloc_zeroed(SIZE, 1);
+    stays_full = true;
+    int leftovers = 0;
+    for (int fault_at = WRITES_PER_RUN;; fault_at += WRITES_PER_RUN) {
+        calls_left = fault_at;
+        karst_status status = rig_put_asset(host, bytes, SIZE);
+        cr_assert_eq(karst_assets_size(host->worlds, (karst_hash){0}),
+                     status == KARST_OK ? SIZE : 0);
+        rig_close(host);
+        calls_left = NEVER;
+        leftovers += status != KARST_OK && rig_sql(host, "SELECT count(*) FROM assets") > 0;
+        rig_settle(rig_open(host));
+        rig_close(host);
+        cr_assert_eq(rig_sql(host, "SELECT sum(length(data)) FROM assets"),
+                     status == KARST_OK ? SIZE : 0);
+        cr_assert_eq(rig_sql(host, "SELECT count(*) FROM unfinished_assets"), 0);
+        if (status == KARST_OK)
+            break;
+        rig_open(host);
+    }
+    cr_assert_gt(leftovers, 0);
+    free(bytes);
+    rig_free(host);
+}
+
+Test(faults, an_asset_larger_than_the_disk_is_refused_before_any_write) {
+    rig *host = rig_open(rig_make());
+    cr_assert_eq(rig_put_asset(host, "", SIZE_MAX / 4), KARST_DISK_FULL);
+    cr_assert_eq(rig_figure(host, "commit_failures_total"), 0);
     rig_free(host);
 }
 

@@ -1,4 +1,5 @@
-/* Loading a dump that takes several transactions. */
+/* Dumps and assets that take several transactions to store. */
+#include "server/world/assets.h"
 #include "tests/support/worlds.h"
 
 #include <criterion/criterion.h>
@@ -72,6 +73,22 @@ Test(loading, one_that_is_stopped_leaves_nothing) {
     cr_assert(load.is_done && load.err.status == KARST_BUSY);
     rig_settle(host);
     assert_rows_of_worlds(0);
+}
+
+Test(loading, an_asset_of_many_pieces_is_read_back_as_it_was_put) {
+    karst_buffer bytes = {0}, read = {0};
+    for (uint64_t i = 0; i < 600000; i++)
+        karst_write_u64(&bytes, i);
+    for (int again = 0; again < 2; again++)
+        cr_assert_eq(rig_put_asset(host, bytes.bytes, bytes.size), KARST_OK);
+    karst_asset_cursor cursor = {0};
+    karst_error err;
+    do
+        cr_assert(karst_assets_read(host->worlds, &cursor, &read, &err), "%s", err.detail);
+    while (cursor.offset < cursor.size);
+    cr_assert(read.size == bytes.size && memcmp(read.bytes, bytes.bytes, bytes.size) == 0);
+    karst_buffer_free(&bytes);
+    karst_buffer_free(&read);
 }
 
 Test(loading, the_daemons_limits_apply) {
