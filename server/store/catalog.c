@@ -176,7 +176,7 @@ bool karst_catalog_add_hidden(karst_sql *sql, karst_world_record *record, uint64
     record->name = ".";
     if (!karst_catalog_add(sql, record, materials, tip, err))
         return false;
-    tip->is_alive = false;
+    tip->is_hidden = true;
     return renew(sql, tip->world, err) && karst_tip_flush(sql, tip, err);
 }
 
@@ -185,14 +185,14 @@ bool karst_catalog_resume(karst_sql *sql, uint64_t world, karst_tip *tip, karst_
 }
 
 bool karst_catalog_reveal(karst_sql *sql, karst_tip *tip, const char *name, karst_error *err) {
-    tip->is_alive = true;
+    tip->is_hidden = false;
     return rename_world(sql, tip->world, karst_sql_bytes(name, strlen(name)), err) &&
            karst_tip_flush(sql, tip, err);
 }
 
 bool karst_catalog_abandon(karst_sql *sql, uint64_t world, karst_error *err) {
     karst_query query = KARST_QUERY("UPDATE worlds SET name = NULL WHERE world IN"
-                                    " (SELECT world FROM tips WHERE world = $1 AND is_alive = 0)",
+                                    " (SELECT world FROM tips WHERE world = $1 AND is_alive <> 1)",
                                     karst_sql_integer(world));
     return karst_sql_run(sql, query, err);
 }

@@ -8,6 +8,7 @@
 
 enum {
     FULL_ROW_BYTES = 1900, /* two fit a page of SQLite, and PostgreSQL keeps one in line */
+    HIDDEN = 2,            /* in the column is_alive */
     ROWS_AHEAD = 64,
     BYTES_AHEAD = 1 << 18,
 };
@@ -88,7 +89,8 @@ static bool load_tip(karst_sql *sql, const char *text, uint64_t world, karst_tip
                        .settled_rev = row.integers[2],
                        .lists = row.integers[3],
                        .materials = row.integers[4],
-                       .is_alive = row.integers[5]};
+                       .is_alive = row.integers[5],
+                       .is_hidden = row.integers[5] == HIDDEN};
     return ok;
 }
 
@@ -136,7 +138,7 @@ bool karst_tip_flush(karst_sql *sql, karst_tip *tip, karst_error *err) {
                     karst_sql_integer(tip->world), karst_sql_integer(tip->rev),
                     karst_sql_integer(tip->indexed_rev), karst_sql_integer(tip->settled_rev),
                     karst_sql_integer(tip->lists), karst_sql_integer(tip->materials),
-                    karst_sql_integer(tip->is_alive));
+                    karst_sql_integer(tip->is_hidden ? HIDDEN : tip->is_alive));
     return write_row(sql, tip, err) && karst_sql_run(sql, query, err);
 }
 

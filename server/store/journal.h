@@ -57,6 +57,7 @@ typedef struct karst_tip {
     uint64_t lists;       /* a bit for each kind of index list in use */
     uint64_t materials;   /* how many the world has at `rev` */
     bool is_alive;        /* not deleted */
+    bool is_hidden;       /* alive, but still being loaded: see catalog.h */
 
     karst_buffer pending; /* entries that are not yet in a row */
     uint64_t pending_count;
