@@ -163,6 +163,18 @@ bool karst_stored_asset_size(karst_sql *sql, karst_hash id, size_t *size, karst_
     return ok;
 }
 
+/* The inner query reads only the index, so that the pages of later pieces are left alone. */
+bool karst_stored_assets_total(karst_sql *sql, uint64_t *count, uint64_t *bytes, karst_error *err) {
+    karst_row row = {0};
+    karst_query query =
+        KARST_STATEMENT("SELECT count(*), CAST(coalesce(sum(size), 0) AS BIGINT) FROM assets"
+                        " WHERE piece = 0 AND id IN (SELECT id FROM assets WHERE piece = 0)");
+    bool ok = karst_sql_first(sql, query, &row, err);
+    *count = row.integers[0];
+    *bytes = row.integers[1];
+    return ok;
+}
+
 static bool add_id(void *ids, const karst_sql_value *columns) {
     if (columns[0].size == sizeof(karst_hash))
         karst_write_bytes(ids, columns[0].bytes, columns[0].size);

@@ -55,6 +55,9 @@ bool karst_stored_asset_next(karst_sql *sql, karst_asset_cursor *cursor, karst_b
 /* Gives 0 for an unknown id. */
 bool karst_stored_asset_size(karst_sql *sql, karst_hash id, size_t *size, karst_error *err);
 
+/* How many finished assets there are, and their sizes added up. */
+bool karst_stored_assets_total(karst_sql *sql, uint64_t *count, uint64_t *bytes, karst_error *err);
+
 /* Appends every id, as an array of karst_hash. */
 bool karst_stored_assets_list(karst_sql *sql, karst_buffer *ids, karst_error *err);
 

@@ -34,13 +34,30 @@ typedef struct upload {
     void *user;
 } upload;
 
+/* Any edit token may upload, and nothing deletes an asset. */
+static bool check_room(karst_worlds *worlds, karst_sql *sql, size_t size, karst_error *err) {
+    const karst_worlds_options *options = &worlds->options;
+    uint64_t count, bytes;
+    if (!karst_stored_assets_total(sql, &count, &bytes, err))
+        return false;
+    if (count >= (uint64_t)options->max_assets)
+        return karst_fail(err, KARST_INVALID, "the store holds max_assets, which is %d; raise it",
+                          options->max_assets);
+    if (bytes + size > (uint64_t)options->max_stored_asset_bytes)
+        return karst_fail(err, KARST_INVALID,
+                          "with this one, the assets would pass max_stored_asset_bytes, which is "
+                          "%lld; raise it",
+                          (long long)options->max_stored_asset_bytes);
+    return karst_upkeep_check_disk(worlds, size, err);
+}
+
 static bool write_upload(karst_write *write, karst_commit *commit, karst_error *err) {
     upload *self = (upload *)write;
     karst_asset_writing *asset = &self->asset;
     size_t stored_size;
     if (asset->pieces_written == 0 &&
         !(karst_stored_asset_size(commit->sql, asset->id, &stored_size, err) &&
-          (stored_size > 0 || karst_upkeep_check_disk(self->worlds, asset->size, err))))
+          (stored_size > 0 || check_room(self->worlds, commit->sql, asset->size, err))))
         return false;
     return karst_stored_asset_put(commit->sql, asset, err);
 }

@@ -20,6 +20,8 @@ karst_worlds_options karst_worlds_options_default(void) {
         .memory_bytes = (size_t)1 << 30,
         .op_limits = karst_op_limits_default(),
         .max_worlds = 10000,
+        .max_assets = 10000,
+        .max_stored_asset_bytes = (int64_t)16 << 30,
         .max_batch_ops = 100000,
         .max_batch_time = 20,
         .max_report_chunks = 512,

@@ -36,6 +36,8 @@ typedef struct karst_worlds_options {
     size_t memory_bytes;
     karst_op_limits op_limits;
     int32_t max_worlds;
+    int32_t max_assets;
+    int64_t max_stored_asset_bytes;
     int32_t max_batch_ops;
     double max_batch_time;     /* seconds of processor time to read and prepare one */
     int32_t max_report_chunks; /* that an append with a report may touch */

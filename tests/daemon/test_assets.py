@@ -68,6 +68,17 @@ def test_an_upload_is_named_by_its_content_and_outlives_a_restart(start_daemon):
     assert second.post("/v1/assets", data.body, expect=201).json["id"] == about["id"]
 
 
+@pytest.mark.parametrize("limit", ["max_assets", "max_stored_asset_bytes"])
+def test_a_store_at_its_limit_takes_only_the_assets_that_it_has(start_daemon, daemon, limit):
+    files = [npy(numpy.full((4, 4), height, "f4")) for height in (1, 2, 3)]
+    sizes = [len(daemon.get(f"/v1/assets/{upload(daemon, file)['id']}/data").body)
+             for file in files[:2]]
+    full = start_daemon(**{limit: 2 if limit == "max_assets" else sum(sizes)})
+    replies = [full.post("/v1/assets", file, expect=None) for file in [*files, files[0]]]
+    assert [reply.status for reply in replies] == [201, 201, 422, 200]
+    assert limit in replies[2].json["detail"]
+
+
 def test_refusals_name_the_cause(start_daemon):
     daemon = start_daemon(max_asset_bytes="1K", admin_token="a-long-enough-secret")
     assert "max_asset_bytes" in upload(daemon, bytes(1025), expect=413)["detail"]
