@@ -31,7 +31,18 @@ void main() {
     int number = low_bits(task.z, TASK_ITEM_BITS) + int(gl_LocalInvocationID.x);
     ivec4 nodes = ivec4(0), ranks = min(number + TASK_THREADS * ivec4(0, 1, 2, 3), task.w - 1);
     int end = min(number + TASK_ITEMS, task.w);
-    UNROLLED for (int level = PYRAMID_LEVELS - 1; level >= 0; level--) {
+
+    /* The root has two children, so all items share the reads of the top two levels. */
+    int top = chunk.at + PYRAMID_AT(KIND) + LEVEL_START(PYRAMID_LEVELS - 2);
+    ivec4 first = read_slot(top), second = read_slot(top + 1);
+    int before_second = read_word(top + 2, 0);
+    UNROLLED for (int i = 0; i < THREAD_ITEMS; i++) {
+        bool is_second = ranks[i] >= before_second;
+        nodes[i] = int(is_second);
+        ranks[i] -= is_second ? before_second : 0;
+        descend(is_second ? second : first, nodes[i], ranks[i]);
+    }
+    UNROLLED for (int level = PYRAMID_LEVELS - 3; level >= 0; level--) {
         int start = chunk.at + PYRAMID_AT(KIND) + LEVEL_START(level);
         ivec4 sums[THREAD_ITEMS];
         UNROLLED for (int i = 0; i < THREAD_ITEMS; i++) {
@@ -61,5 +72,9 @@ int row_note_at(item vertex) {
 /* A karst_vertex that lies `inside` grid steps from sample x of the row. */
 ivec3 pack_vertex(row_block block, int x, ivec3 inside, int normal, int material) {
     ivec3 position = (ivec3(x, block.place) - 1) * GRID + inside & 0xffff;
-    return ivec3(position.x | position.y << 16, position.z | material << 16, normal);
+    ivec3 vertex = ivec3(position.x | position.y << 16, position.z | material << 16, normal);
+
+    /* Always `vertex`. But without a choice at the end, lavapipe moves all this arithmetic into the
+     * loop that stores one lane at a time. */
+    return mix(ivec3(0), vertex, bvec3(block.place.x >= 0));
 }

@@ -114,6 +114,11 @@ STRUCT(descent) {
     lanes steps_left;
 };
 
+FUNCTION lanes within_cell(lanes offset, lanes centre) {
+    lanes low = shift_up(1 - centre, EXTRA_BITS);
+    return greater(lesser(offset, low + ((GRID - 2) << EXTRA_BITS)), low);
+}
+
 /* Moves nothing that has no steps left. */
 FUNCTION descent step_downhill(descent now, quadric error, triple centre) {
     descent next;
@@ -122,9 +127,7 @@ FUNCTION descent step_downhill(descent now, quadric error, triple centre) {
         lanes downhill = error.pull.v[axis] - dot_product(error.matrix[axis], now.at);
         lanes push = shift_rounded(downhill, MATRIX_BITS - 1);
         lanes momentum = (now.at.v[axis] - now.before.v[axis]) >> 2;
-        lanes low = shift_up(1 - centre.v[axis], EXTRA_BITS);
-        lanes high = low + ((GRID - 2) << EXTRA_BITS);
-        next.at.v[axis] = greater(lesser(now.at.v[axis] + momentum + push, high), low);
+        next.at.v[axis] = within_cell(now.at.v[axis] + momentum + push, centre.v[axis]);
         unrest |= (push + AT_REST) | (momentum + AT_REST);
     }
     lanes steps_left = choose((unrest & -2 * AT_REST) == 0, all_lanes(0), now.steps_left);
@@ -140,13 +143,14 @@ FUNCTION descent step_downhill(descent now, quadric error, triple centre) {
  * planes fix firmly converge by half each step, and those that they barely fix barely move, which
  * is what a truncated pseudo-inverse is for. */
 FUNCTION triple nearest_to_planes(quadric error, triple centre) {
+    /* Where the planes agree, as most do, this start is already the answer. */
     descent now;
-    now.at.v[0] = now.at.v[1] = now.at.v[2] = all_lanes(0);
+    UNROLLED for (int axis = 0; axis < 3; axis++) {
+        now.at.v[axis] =
+            within_cell(shift_rounded(error.pull.v[axis], MATRIX_BITS), centre.v[axis]);
+    }
     now.before = now.at;
     now.steps_left = all_lanes(DESCENT_STEPS);
-
-    /* Outside the loop, the first step's products with zero are compiled away. */
-    now = step_downhill(now, error, centre);
     do {
         now = step_downhill(now, error, centre);
     } while (any_lane(now.steps_left > 0));
