@@ -2,7 +2,7 @@
 #pragma once
 
 #include "engine/base/error.h"
-#include "server/world/log.h"
+#include "server/world/log/log.h"
 
 enum {
     KARST_MAX_AUTHOR_BYTES = 128,

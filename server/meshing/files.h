@@ -5,7 +5,7 @@
 #include "engine/mesh/seams.h"
 #include "server/meshing/recipe.h"
 #include "server/meshing/service.h"
-#include "server/world/chunks.h"
+#include "server/world/chunks/chunks.h"
 
 /* Immutable and shared. */
 typedef struct karst_mesh_file {

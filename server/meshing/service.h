@@ -4,7 +4,7 @@
 #include "engine/base/map.h"
 #include "server/daemon/service.h"
 #include "server/meshing/mesher.h"
-#include "server/world/budget.h"
+#include "server/world/memory/budget.h"
 
 typedef struct karst_meshing {
     int32_t mesher_choice;

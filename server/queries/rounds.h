@@ -7,7 +7,7 @@
 #include "engine/query/terrain.h"
 #include "server/http/request.h"
 #include "server/meshing/encoding.h"
-#include "server/world/chunks.h"
+#include "server/world/chunks/chunks.h"
 
 enum {
     KARST_ROUND_CHUNKS = 256,

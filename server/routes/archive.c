@@ -1,5 +1,5 @@
 /* The operators' routes: backing up and checking the store, and moving one world in or out. */
-#include "server/world/archive.h"
+#include "server/world/archive/archive.h"
 #include "engine/base/text.h"
 #include "server/routes/download.h"
 #include "server/routes/history.h"

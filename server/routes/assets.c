@@ -1,10 +1,10 @@
 /* Uploading assets and reading them back. Files are decoded and read off the loop. */
-#include "server/world/assets.h"
+#include "server/world/assets/assets.h"
 #include "engine/base/text.h"
 #include "protocol/asset/import/import.h"
 #include "server/daemon/service.h"
 #include "server/routes/download.h"
-#include "server/world/room.h"
+#include "server/world/memory/room.h"
 
 #include <stdio.h>
 

@@ -1,5 +1,5 @@
 /* The routes that give one chunk's hash and its Hermite data. */
-#include "server/world/chunks.h"
+#include "server/world/chunks/chunks.h"
 #include "engine/base/text.h"
 #include "protocol/chunk/codec.h"
 #include "server/routes/routes.h"

@@ -2,7 +2,7 @@
 #include "protocol/json/json.h"
 #include "server/meshing/recipe.h"
 #include "server/queries/service.h"
-#include "server/world/chunks.h"
+#include "server/world/chunks/chunks.h"
 
 #include <inttypes.h>
 

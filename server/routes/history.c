@@ -2,7 +2,7 @@
 #include "server/routes/history.h"
 
 #include "server/routes/edit.h"
-#include "server/world/history.h"
+#include "server/world/log/history.h"
 
 #include <ctype.h>
 #include <time.h>

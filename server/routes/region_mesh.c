@@ -1,7 +1,7 @@
 /* GET W/mesh: walks a box a window of chunks at a time, and has them fetched, meshed and welded.
  * Each step starts the next, so at most one is under way. */
 #include "server/meshing/export.h"
-#include "server/world/chunks.h"
+#include "server/world/chunks/chunks.h"
 
 enum {
     WINDOW_CHUNKS = 128,

@@ -2,7 +2,7 @@
 #include "engine/lod/view.h"
 #include "server/meshing/recipe.h"
 #include "server/meshing/service.h"
-#include "server/world/chunks.h"
+#include "server/world/chunks/chunks.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

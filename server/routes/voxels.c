@@ -3,7 +3,7 @@
 #include "protocol/grid/npy.h"
 #include "server/daemon/service.h"
 #include "server/routes/routes.h"
-#include "server/world/chunks.h"
+#include "server/world/chunks/chunks.h"
 
 enum {
     FIELD_MATERIAL,

@@ -1,7 +1,7 @@
 /* Sends the assets that a replica asks for, one at a time and piece by piece. */
 #include "server/sync/session.h"
 
-#include "server/world/assets.h"
+#include "server/world/assets/assets.h"
 
 #include <stdlib.h>
 

@@ -7,7 +7,7 @@
 
 #include "protocol/ops/binary.h"
 #include "protocol/sync/snapshot.h"
-#include "server/world/assets.h"
+#include "server/world/assets/assets.h"
 
 #include <stdlib.h>
 

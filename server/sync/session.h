@@ -6,8 +6,8 @@
 
 #include "server/daemon/service.h"
 #include "server/sync/socket.h"
-#include "server/world/chunks.h"
-#include "server/world/log.h"
+#include "server/world/chunks/chunks.h"
+#include "server/world/log/log.h"
 
 typedef struct karst_session karst_session;
 

@@ -1,7 +1,7 @@
 /* Worlds by name: finding, creating, forking and deleting them. */
 #include "engine/base/text.h"
 #include "protocol/ops/binary.h"
-#include "server/world/writer.h"
+#include "server/world/log/writer.h"
 
 #include <stdlib.h>
 

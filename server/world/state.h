@@ -1,12 +1,12 @@
-/* What karst_worlds and karst_world hold. Private to this folder. */
+/* What karst_worlds and karst_world hold. Private to server/world. */
 #pragma once
 
 #include "engine/base/map.h"
 #include "server/store/catalog.h"
 #include "server/store/index.h"
 #include "server/store/store.h"
-#include "server/world/log.h"
-#include "server/world/shelf.h"
+#include "server/world/assets/shelf.h"
+#include "server/world/log/log.h"
 
 #include <pthread.h>
 #include <time.h>

@@ -1,7 +1,7 @@
 /* Writing tokens to the store, and keeping the copy in memory in step. */
 #include "server/world/tokens.h"
 
-#include "server/world/writer.h"
+#include "server/world/log/writer.h"
 
 #include <stdlib.h>
 

@@ -1,8 +1,8 @@
 /* Chores: filing logs in the index, sweeping away what was deleted or left unfinished, and trying a
  * store that failed. */
 #include "server/store/records.h"
-#include "server/world/follow.h"
-#include "server/world/writer.h"
+#include "server/world/log/follow.h"
+#include "server/world/log/writer.h"
 
 #include <stdlib.h>
 #include <sys/statvfs.h>

@@ -1,6 +1,6 @@
 /* One world: its definition over time, its newest revision, and those who watch it. */
 #include "protocol/ops/binary.h"
-#include "server/world/reading.h"
+#include "server/world/log/reading.h"
 
 #include <inttypes.h>
 #include <stdio.h>

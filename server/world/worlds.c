@@ -1,9 +1,9 @@
 /* Opening, closing, and admitting work. */
 #include "server/store/records.h"
-#include "server/world/follow.h"
-#include "server/world/job.h"
-#include "server/world/reading.h"
-#include "server/world/writer.h"
+#include "server/world/chunks/job.h"
+#include "server/world/log/follow.h"
+#include "server/world/log/reading.h"
+#include "server/world/log/writer.h"
 
 #include <stdarg.h>
 #include <stdio.h>

@@ -12,7 +12,7 @@
 
 #include "engine/base/bytes.h"
 #include "engine/replay/definition.h"
-#include "server/world/budget.h"
+#include "server/world/memory/budget.h"
 #include "server/world/pool.h"
 
 typedef struct karst_worlds karst_worlds;

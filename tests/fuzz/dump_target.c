@@ -1,8 +1,8 @@
 /* The target for dump files. They are loaded into a real store, in the folder that TMPDIR names. */
 #include "tests/fuzz/exercise.h"
 
-#include "server/world/archive.h"
-#include "server/world/dump_format.h"
+#include "server/world/archive/archive.h"
+#include "server/world/archive/dump_format.h"
 
 #include <stdio.h>
 #include <stdlib.h>

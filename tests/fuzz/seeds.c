@@ -3,7 +3,7 @@
 #include "protocol/json/json.h"
 #include "protocol/ops/binary.h"
 #include "protocol/sync/snapshot.h"
-#include "server/world/dump_format.h"
+#include "server/world/archive/dump_format.h"
 #include "tests/protocol/asset/samples.h"
 
 #include <glob.h>

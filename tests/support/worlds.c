@@ -3,8 +3,8 @@
 
 #include "protocol/json/json.h"
 #include "server/store/store.h"
-#include "server/world/archive.h"
-#include "server/world/assets.h"
+#include "server/world/archive/archive.h"
+#include "server/world/assets/assets.h"
 #include "server/world/state.h"
 
 #include <criterion/criterion.h>

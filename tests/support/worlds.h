@@ -3,8 +3,8 @@
 #pragma once
 
 #include "server/store/sql.h"
-#include "server/world/chunks.h"
-#include "server/world/history.h"
+#include "server/world/chunks/chunks.h"
+#include "server/world/log/history.h"
 #include "tests/support/terrain.h"
 
 #include <jansson.h>

@@ -1,5 +1,5 @@
 /* A disk that fails: SQLite is given a file system that refuses the Nth write or sync. */
-#include "server/world/assets.h"
+#include "server/world/assets/assets.h"
 #include "tests/support/worlds.h"
 
 #include <criterion/criterion.h>

@@ -1,5 +1,5 @@
 /* Dumps and assets that take several transactions to store. */
-#include "server/world/assets.h"
+#include "server/world/assets/assets.h"
 #include "tests/support/worlds.h"
 
 #include <criterion/criterion.h>

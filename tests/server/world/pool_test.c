@@ -1,5 +1,5 @@
 /* The worker pool and the memory budget. */
-#include "server/world/budget.h"
+#include "server/world/memory/budget.h"
 #include "server/world/pool.h"
 
 #include <criterion/criterion.h>

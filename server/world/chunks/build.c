@@ -1,0 +1,290 @@
+/* Choosing where a replay starts, running it, and deciding whether the result is worth storing. */
+#include "server/world/chunks/build.h"
+
+#include "engine/replay/replay.h"
+
+#include <stdlib.h>
+
+enum {
+    OPS_AT_ONCE = 64,
+
+    /* A snapshot is stored, and looked for, when the alternative is at least this much. Loading one
+     * is quicker than a few operations; the margin pays for writing it and for its disk. */
+    SNAPSHOT_OPS = 16,
+    SNAPSHOT_NANOSECONDS = 20000000,
+};
+
+/* A state to start from, and the queue from there. */
+typedef struct start {
+    karst_version *version; /* NULL for the generator */
+    karst_moment moment;
+    karst_queue queue;
+    size_t next; /* the first step that `version` lacks */
+    bool is_chosen;
+} start;
+
+typedef struct builder {
+    karst_build *build;
+    karst_reading *reading;
+    karst_engine *engine;
+    start from;
+} builder;
+
+static void free_start(start *from) {
+    karst_version_release(from->version);
+    karst_queue_free(&from->queue);
+}
+
+/* Moves past the last regional step whose output is in memory. */
+static void skip_cached_runs(const karst_build *build, start *from) {
+    const karst_hits *steps = &from->queue.steps;
+    for (size_t i = steps->count; build->key.lod == 0 && i-- > 0;) {
+        if (steps->items[i].kind != KARST_ENTRY_REGIONAL)
+            continue;
+        karst_moment run = karst_queue_run(&from->queue, steps->items[i].rev);
+        karst_version *output = karst_version_get(build->world, build->key, run);
+        if (output) {
+            karst_version_release(from->version);
+            from->version = output;
+            from->next = i + 1;
+            from->moment = run;
+            return;
+        }
+    }
+}
+
+static void choose(builder *self, start from) {
+    free_start(&self->from);
+    self->from = from;
+    self->from.is_chosen = true;
+    skip_cached_runs(self->build, &self->from);
+}
+
+/* Takes the reference, which may be NULL. */
+static bool consider(builder *self, karst_version *version, karst_error *err) {
+    start from = {version};
+    const karst_build *build = self->build;
+    bool is_better = version && karst_version_reaches(version, build->target, &from.moment) &&
+                     (!self->from.is_chosen || from.moment.rev > self->from.moment.rev);
+    bool ok = !is_better || karst_queue_find(self->reading, build->key, from.moment, build->target,
+                                             &from.queue, err);
+    if (ok && is_better && !from.queue.obstacle.rev)
+        choose(self, from);
+    else
+        free_start(&from);
+    return ok;
+}
+
+static bool is_barrier(const builder *self, size_t step) {
+    return self->build->key.lod == 0 &&
+           self->from.queue.steps.items[step].kind == KARST_ENTRY_REGIONAL;
+}
+
+static size_t count_barriers(const builder *self) {
+    size_t count = 0;
+    for (size_t step = self->from.next; step < self->from.queue.steps.count; step++)
+        count += is_barrier(self, step);
+    return count;
+}
+
+static bool is_short(const builder *self) {
+    return self->from.is_chosen && self->from.queue.steps.count - self->from.next < SNAPSHOT_OPS &&
+           count_barriers(self) == 0;
+}
+
+/* Chooses the snapshot if it loads. One that does not is no error. */
+static bool load_snapshot(builder *self, const karst_snapshot_label *label, start *from) {
+    karst_world *world = self->build->world;
+    karst_error err;
+    karst_arena *scratch = &self->engine->scratch;
+    const karst_chunk *chunk =
+        karst_snapshot_load(karst_reading_sql(self->reading), label, scratch, &err);
+    if (!chunk && err.status == KARST_DAMAGED)
+        karst_snapshot_condemn(world, label, &err);
+    if (!chunk)
+        return false;
+    world->owner->counters.snapshots_loaded++;
+    from->version = karst_version_new(chunk, from->moment, (karst_debt){0}, scratch);
+    choose(self, *from);
+    return true;
+}
+
+static bool consider_snapshots(builder *self, karst_error *err) {
+    const karst_build *build = self->build;
+    karst_moment target = build->target;
+    pthread_mutex_lock(&build->world->mutex);
+    uint64_t newest_era = build->world->rev;
+    pthread_mutex_unlock(&build->world->mutex);
+
+    karst_snapshot_label label = {.key = build->key, .rev = target.rev, .era = KARST_MAX_REV};
+    uint64_t oldest = self->from.is_chosen ? self->from.moment.rev + 1 : 0;
+    karst_upset obstacle = {.oldest = UINT64_MAX};
+    for (bool found;;) {
+        if (!karst_snapshot_previous(karst_reading_sql(self->reading), &build->world->lineage,
+                                     oldest, newest_era, &label, &found, err))
+            return false;
+        if (!found)
+            return true;
+        if (label.rev >= obstacle.oldest &&
+            (obstacle.rev <= label.era) != (obstacle.rev <= target.era))
+            continue;
+        start from = {.moment = {label.rev, label.era}};
+        bool ok =
+            karst_queue_find(self->reading, build->key, from.moment, target, &from.queue, err);
+        if (ok && from.queue.obstacle.rev)
+            obstacle = from.queue.obstacle;
+        else if (ok && load_snapshot(self, &label, &from))
+            return true;
+        free_start(&from);
+        if (!ok)
+            return false;
+    }
+}
+
+static bool choose_start(builder *self, karst_moment slot, karst_error *err) {
+    karst_build *build = self->build;
+    karst_version *given = build->given;
+    build->given = NULL;
+    if (!consider(self, given, err) ||
+        !consider(self, karst_version_get(build->world, build->key, slot), err))
+        return false;
+    if (!is_short(self) && build->key.lod == 0 &&
+        !consider(self, karst_version_get(build->world, build->key, KARST_SLOT_PAST), err))
+        return false;
+    if (!is_short(self) && !consider_snapshots(self, err))
+        return false;
+    if (self->from.is_chosen)
+        return true;
+    start from = {0};
+    bool ok =
+        karst_queue_find(self->reading, build->key, from.moment, build->target, &from.queue, err);
+    choose(self, from);
+    return ok;
+}
+
+static void list_runs(builder *self, size_t count) {
+    karst_build *build = self->build;
+    const karst_queue *queue = &self->from.queue;
+    build->runs = karst_realloc(build->runs, count * sizeof *build->runs);
+    build->run_count = 0;
+    for (size_t step = self->from.next; step < queue->steps.count; step++)
+        if (is_barrier(self, step))
+            build->runs[build->run_count++] = karst_queue_run(queue, queue->steps.items[step].rev);
+}
+
+/* Applies the steps that are left. Adds their number and their estimated cost to `debt`. */
+static bool apply_steps(builder *self, const karst_chunk **chunk, karst_debt *debt,
+                        karst_error *err) {
+    const karst_hits *steps = &self->from.queue.steps;
+    bool ok = true;
+    for (size_t step = self->from.next; step < steps->count && ok;) {
+        const karst_op *ops[OPS_AT_ONCE];
+        size_t count = 0;
+
+        /* Assets that fit the budget one at a time may not fit it together. */
+        for (bool is_full = false; step < steps->count && !is_full && ok; step++) {
+            if (steps->items[step].kind != KARST_ENTRY_POINTWISE)
+                continue;
+            ops[count] = karst_reading_op(self->reading, steps->items[step].rev, self->engine, err);
+            ok = ops[count];
+            if (ok) {
+                is_full = ops[count]->assets || count + 1 == OPS_AT_ONCE;
+                debt->nanoseconds += ops[count++]->cost;
+            }
+        }
+        const karst_chunk *after = karst_replay_pointwise(*chunk, ops, count, self->engine);
+        karst_chunk_release(*chunk);
+        *chunk = after;
+        debt->ops += count;
+        while (count > 0)
+            karst_op_release(ops[--count]);
+    }
+    self->build->world->owner->counters.pointwise_applied += debt->ops;
+    return ok;
+}
+
+static const karst_chunk *generate(builder *self, karst_debt *debt, karst_error *err) {
+    const karst_op *generator;
+    if (!karst_reading_generator(self->reading, self->engine, &generator, err))
+        return NULL;
+    const karst_chunk *chunk = karst_replay_generate(&(karst_definition){.generator = generator},
+                                                     self->build->key, self->engine);
+    debt->nanoseconds = generator ? generator->cost : 0;
+    karst_op_release(generator);
+    self->build->world->owner->counters.chunks_generated++;
+    return chunk;
+}
+
+static karst_version *replay(builder *self, karst_error *err) {
+    const start *from = &self->from;
+    double began = karst_thread_nanoseconds();
+    karst_debt debt = {0};
+    const karst_chunk *chunk =
+        from->version ? karst_chunk_retain(from->version->chunk) : generate(self, &debt, err);
+    if (!chunk || !apply_steps(self, &chunk, &debt, err)) {
+        karst_chunk_release(chunk);
+        return NULL;
+    }
+
+    /* The estimate is the worst case, and the clock is wrong on a slow day: both must agree. */
+    debt.nanoseconds = fmin(debt.nanoseconds, karst_thread_nanoseconds() - began);
+    if (from->version) {
+        debt.ops += from->version->debt.ops;
+        debt.nanoseconds += from->version->debt.nanoseconds;
+    }
+    return karst_version_new(chunk, from->queue.result, debt, &self->engine->scratch);
+}
+
+static karst_version *finish(builder *self, karst_moment slot, karst_error *err) {
+    const karst_build *build = self->build;
+    const start *from = &self->from;
+    karst_moment result = from->queue.result;
+    bool is_unchanged = from->version && result.rev == from->moment.rev &&
+                        karst_moment_is_seen(result) && karst_moment_is_seen(from->version->moment);
+    karst_version *version = is_unchanged ? karst_version_retain(from->version) : replay(self, err);
+    if (!version || !karst_moment_is_seen(result))
+        return version;
+
+    karst_version_extend(version, build->target.rev);
+    if (version->debt.ops >= SNAPSHOT_OPS || version->debt.nanoseconds >= SNAPSHOT_NANOSECONDS) {
+        karst_version_save(build->world, version, KARST_SNAPSHOT_QUEUE);
+        version->debt = (karst_debt){0};
+    }
+
+    /* A plain coarse chunk serves only to take further edits. */
+    bool is_wanted = build->key.lod == 0 || result.rev > 0;
+    if (is_wanted && !karst_version_advance(build->world, version, slot) && build->key.lod == 0)
+        karst_version_put(build->world, version, KARST_SLOT_PAST);
+    return version;
+}
+
+bool karst_build_replay(karst_build *build, karst_reading *reading, karst_moment slot,
+                        karst_engine *engine, karst_version **out, karst_error *err) {
+    builder self = {build, reading, engine};
+    bool ok = choose_start(&self, slot, err);
+    size_t barriers = count_barriers(&self);
+    if (ok && barriers > 0) {
+        list_runs(&self, barriers);
+    } else if (ok) {
+        *out = finish(&self, slot, err);
+        ok = *out;
+    }
+    free_start(&self.from);
+    return ok;
+}
+
+bool karst_build_fine(karst_build *build, karst_engine *engine, karst_error *err) {
+    karst_reading reading = karst_reading_open(build->world, NULL);
+    bool ok = karst_build_replay(build, &reading, KARST_SLOT_LATEST, engine, &build->result, err);
+    karst_reading_close(&reading);
+    return ok;
+}
+
+void karst_build_free(karst_build *build) {
+    karst_version_release(build->result);
+    karst_version_release(build->given);
+    karst_chunk_release(build->tinted);
+    karst_patch_free(build->patch);
+    free(build->runs);
+    free(build->inputs);
+}

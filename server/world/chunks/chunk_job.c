@@ -1,0 +1,177 @@
+/* Drives one build, between its turns on a worker and the jobs that it has to wait for. */
+#include "server/world/chunks/build.h"
+#include "server/world/chunks/job.h"
+
+#include <stdlib.h>
+
+enum {
+    FINE_CHUNKS_AT_ONCE = 64
+};
+
+typedef struct chunk_job {
+    karst_job job;
+    karst_build build;
+    size_t next_run;
+    karst_gathering fine;
+    struct chunk_job *sibling; /* for the same chunk at another moment */
+} chunk_job;
+
+static karst_version *peek_slot(karst_world *world, karst_chunk_key key, uint64_t rev,
+                                karst_moment slot) {
+    karst_version *version = karst_version_get(world, key, slot);
+    if (version && version->moment.rev <= rev &&
+        karst_tail_is_quiet(world, key, version->until, rev)) {
+        karst_version_extend(version, rev);
+        return version;
+    }
+    karst_version_release(version);
+    return NULL;
+}
+
+karst_version *karst_chunk_peek(karst_world *world, karst_chunk_key key, uint64_t rev) {
+    karst_version *version = peek_slot(world, key, rev, KARST_SLOT_LATEST);
+    return version || rev == world->rev ? version : peek_slot(world, key, rev, KARST_SLOT_PAST);
+}
+
+static karst_version_key place_of(const karst_world *world, karst_chunk_key key) {
+    return (karst_version_key){world->serial, key};
+}
+
+static void unlist(chunk_job *self) {
+    karst_map *jobs = &self->job.world->owner->chunk_jobs;
+    karst_version_key place = place_of(self->job.world, self->build.key);
+    chunk_job *first = karst_map_remove(jobs, &place), **link = &first;
+    while (*link != self)
+        link = &(*link)->sibling;
+    *link = self->sibling;
+    if (first)
+        karst_map_put(jobs, &place, first);
+}
+
+static void end(chunk_job *self) {
+    unlist(self);
+    karst_gathering_free(&self->fine);
+    karst_job_end(&self->job);
+    karst_build_free(&self->build);
+    free(self);
+}
+
+static bool is_over(const chunk_job *self) {
+    return self->build.result || self->job.err.status != KARST_OK || !self->job.waiters ||
+           self->job.world->is_deleted;
+}
+
+static void run(void *user, karst_engine *engine) {
+    chunk_job *self = user;
+    karst_error err;
+    if (!(self->build.key.lod ? karst_build_coarse : karst_build_fine)(&self->build, engine, &err))
+        self->job.err = err;
+}
+
+/* Going through the runs in order keeps the chain of waiting jobs short: the inputs of each are
+ * mostly the outputs of those before it. */
+static void await_next_run(chunk_job *self) {
+    karst_build *build = &self->build;
+    while (self->next_run < build->run_count) {
+        karst_moment wanted = build->runs[self->next_run++];
+        karst_version_release(build->given);
+        build->given = karst_version_get(build->world, build->key, wanted);
+        if (!build->given) {
+            karst_region_await(build->world, wanted, self->job.priority, &self->job.awaiting);
+            return;
+        }
+    }
+    karst_job_submit(&self->job);
+}
+
+static void take_output(void *user, karst_waiter *waiter, const karst_job *region) {
+    (void)waiter;
+    chunk_job *self = user;
+    self->job.err = region->err;
+    if (is_over(self)) {
+        /* Ending here would wake a whole chain of jobs on one stack. */
+        karst_pool_post(self->job.world->owner->pool, &self->job.task);
+        return;
+    }
+    self->build.given = karst_version_retain(karst_region_job_output(region, self->build.key));
+    await_next_run(self);
+}
+
+static void take_fine_chunks(void *user) {
+    chunk_job *self = user;
+    self->job.gathering = NULL;
+    self->job.err = self->fine.err;
+    self->build.fine = self->fine.versions;
+    self->build.fine_count = self->fine.count;
+    if (is_over(self))
+        end(self);
+    else
+        karst_job_submit(&self->job);
+}
+
+static void gather_fine_chunks(chunk_job *self) {
+    const karst_build *build = &self->build;
+    karst_gathering_free(&self->fine);
+    self->fine = (karst_gathering){
+        .world = build->world,
+        .keys = build->inputs + build->absorbed,
+        .count = KARST_MIN(build->input_count - build->absorbed, FINE_CHUNKS_AT_ONCE),
+        .target = build->target,
+        .priority = self->job.priority,
+        .done = take_fine_chunks,
+        .user = self};
+    self->job.gathering = &self->fine;
+    karst_gathering_start(&self->fine);
+}
+
+static void after_turn(void *user) {
+    chunk_job *self = user;
+    if (is_over(self)) {
+        end(self);
+    } else if (self->build.key.lod > 0) {
+        gather_fine_chunks(self);
+    } else {
+        self->next_run = 0;
+        await_next_run(self);
+    }
+}
+
+static bool serves(const chunk_job *job, karst_moment wanted) {
+    karst_moment made = job->build.target;
+    if (!karst_moment_is_seen(made) || !karst_moment_is_seen(wanted))
+        return made.rev == wanted.rev && made.era == wanted.era;
+    return karst_tail_is_quiet(job->job.world, job->build.key, KARST_MIN(made.rev, wanted.rev),
+                               KARST_MAX(made.rev, wanted.rev));
+}
+
+void karst_chunk_await(karst_world *world, karst_chunk_key key, karst_moment target,
+                       karst_priority priority, karst_waiter *waiter) {
+    karst_worlds *worlds = world->owner;
+    karst_version_key place = place_of(world, key);
+    chunk_job *first = karst_map_get(&worlds->chunk_jobs, &place), *self = first;
+    while (self && !serves(self, target))
+        self = self->sibling;
+    if (self) {
+        worlds->counters.jobs_shared++;
+    } else {
+        self = karst_alloc(sizeof *self);
+        *self = (chunk_job){.job = {.task = {run, after_turn}, .awaiting = {take_output}},
+                            .build = {world, key, target},
+                            .sibling = first};
+        karst_map_put(&worlds->chunk_jobs, &place, self);
+        karst_job_begin(&self->job, world, priority);
+        karst_job_submit(&self->job);
+    }
+    karst_job_join(&self->job, waiter, priority);
+}
+
+void karst_chunk_withdraw(karst_waiter *waiter) {
+    karst_job *job = waiter->job;
+    karst_job_leave(waiter);
+    if (!job->waiters && karst_pool_cancel(job->world->owner->pool, &job->task))
+        end((chunk_job *)job);
+}
+
+karst_version *karst_chunk_job_result(const karst_job *job) {
+    return ((const chunk_job *)job)->build.result;
+}

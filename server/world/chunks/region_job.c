@@ -1,0 +1,183 @@
+/* Runs one regional operation: gathers its chunks as they stood before it, applies it once, and
+ * caches and saves every chunk that it touches. */
+#include "engine/replay/replay.h"
+#include "server/world/chunks/job.h"
+#include "server/world/log/reading.h"
+
+#include <assert.h>
+#include <stdlib.h>
+
+enum {
+    DEAR_CHUNKS = 64,     /* an operation that touches more is not run again to save disk */
+    BYTES_PER_SAMPLE = 8, /* of a gathered block and an operation's own arrays, roughly */
+};
+
+#define DEAR_NANOSECONDS 200e6
+
+typedef struct region_job {
+    karst_job job;
+    karst_moment run;
+    const karst_op *op;
+    karst_box touched; /* indices of chunks */
+    size_t touched_count;
+
+    /* The touched chunks, x fastest, and then those that are only read. */
+    karst_chunk_key *keys;
+    size_t key_count;
+    karst_gathering inputs;
+    karst_version **outputs;
+    size_t output_count;
+} region_job;
+
+static void list_keys(region_job *self, karst_arena *scratch) {
+    karst_arena_mark mark = karst_arena_save(scratch);
+    size_t read_count;
+    const karst_chunk_key *read = karst_replay_inputs(self->op, &read_count, scratch);
+    karst_box touched = self->touched = karst_chunks_touching(self->op->bounds, 0);
+    self->touched_count = (size_t)karst_box_volume(touched);
+    self->keys = karst_alloc((self->touched_count + read_count) * sizeof *self->keys);
+    for (int32_t z = touched.min.z; z <= touched.max.z; z++)
+        for (int32_t y = touched.min.y; y <= touched.max.y; y++)
+            for (int32_t x = touched.min.x; x <= touched.max.x; x++)
+                self->keys[self->key_count++] = (karst_chunk_key){karst_ivec3_of(x, y, z), 0};
+    for (size_t i = 0; i < read_count; i++)
+        if (!karst_box_has(touched, read[i].index))
+            self->keys[self->key_count++] = read[i];
+    karst_arena_rewind(scratch, mark);
+}
+
+static void drop_outputs(region_job *self) {
+    while (self->output_count > 0)
+        karst_version_release(self->outputs[--self->output_count]);
+}
+
+/* A reader may have had the operation run already. */
+static void find_outputs(region_job *self) {
+    self->outputs = karst_alloc(self->touched_count * sizeof *self->outputs);
+    for (size_t i = 0; i < self->touched_count; i++) {
+        self->outputs[i] = karst_version_get(self->job.world, self->keys[i], self->run);
+        if (!self->outputs[i]) {
+            drop_outputs(self);
+            return;
+        }
+        self->output_count++;
+    }
+}
+
+static void prepare(void *user, karst_engine *engine) {
+    region_job *self = user;
+    karst_reading reading = karst_reading_open(self->job.world, NULL);
+    karst_error err;
+    self->op = karst_reading_op(&reading, self->run.rev, engine, &err);
+    karst_reading_close(&reading);
+    if (!self->op) {
+        self->job.err = err;
+        return;
+    }
+    list_keys(self, &engine->scratch);
+    find_outputs(self);
+}
+
+static void scatter(region_job *self, const karst_block *block, karst_arena *scratch) {
+    karst_world *world = self->job.world;
+    bool is_dear = self->touched_count > DEAR_CHUNKS || self->op->cost > DEAR_NANOSECONDS;
+    for (size_t i = 0; i < self->touched_count; i++) {
+        const karst_chunk *chunk =
+            karst_chunk_overlay(self->inputs.versions[i]->chunk, block, scratch);
+        karst_version *output = karst_version_new(chunk, self->run, (karst_debt){0}, scratch);
+        self->outputs[self->output_count++] = output;
+        karst_version_put(world, output, self->run);
+        if (karst_moment_is_seen(self->run))
+            karst_version_advance(world, output, KARST_SLOT_LATEST);
+        karst_version_save(world, output, is_dear ? KARST_SNAPSHOT_DEAR : KARST_SNAPSHOT_STROKE);
+    }
+}
+
+static void apply(void *user, karst_engine *engine) {
+    region_job *self = user;
+    karst_worlds *worlds = self->job.world->owner;
+    size_t bytes = BYTES_PER_SAMPLE *
+                   (size_t)(karst_box_volume(self->op->reads) + karst_box_volume(self->op->source));
+    karst_budget_charge(worlds->budget, bytes);
+    karst_arena *scratch = &engine->scratch;
+    karst_arena_mark mark = karst_arena_save(scratch);
+    const karst_chunk **chunks = KARST_ARRAY(scratch, const karst_chunk *, self->key_count);
+    for (size_t i = 0; i < self->key_count; i++)
+        chunks[i] = self->inputs.versions[i]->chunk;
+    karst_block block = karst_replay_regional(self->op, chunks, self->key_count, scratch, engine);
+    scatter(self, &block, scratch);
+    karst_arena_rewind(scratch, mark);
+    karst_budget_release(worlds->budget, bytes);
+    worlds->counters.regional_runs++;
+}
+
+static karst_version_key place_of(const karst_world *world, karst_moment run) {
+    return (karst_version_key){world->serial, .slot = run};
+}
+
+static void end(void *user) {
+    region_job *self = user;
+    karst_version_key place = place_of(self->job.world, self->run);
+    karst_map_remove(&self->job.world->owner->region_jobs, &place);
+    karst_gathering_free(&self->inputs);
+    karst_job_end(&self->job);
+    drop_outputs(self);
+    karst_op_release(self->op);
+    free(self->outputs);
+    free(self->keys);
+    free(self);
+}
+
+static void take_inputs(void *user) {
+    region_job *self = user;
+    self->job.gathering = NULL;
+    self->job.err = self->inputs.err;
+    if (self->job.err.status != KARST_OK) {
+        end(self);
+        return;
+    }
+    self->job.task = (karst_task){apply, end, self};
+    karst_job_submit(&self->job);
+}
+
+static void gather_inputs(void *user) {
+    region_job *self = user;
+    if (self->job.err.status != KARST_OK || self->output_count == self->touched_count) {
+        end(self);
+        return;
+    }
+    uint64_t before = self->run.rev - 1;
+    self->inputs = (karst_gathering){
+        .world = self->job.world,
+        .keys = self->keys,
+        .count = self->key_count,
+        .target = {before, karst_moment_is_seen(self->run) ? before : self->run.era},
+        .priority = self->job.priority,
+        .done = take_inputs,
+        .user = self};
+    self->job.gathering = &self->inputs;
+    karst_gathering_start(&self->inputs);
+}
+
+void karst_region_await(karst_world *world, karst_moment run, karst_priority priority,
+                        karst_waiter *waiter) {
+    karst_version_key place = place_of(world, run);
+    region_job *self = karst_map_get(&world->owner->region_jobs, &place);
+    if (!self) {
+        self = karst_alloc(sizeof *self);
+        *self = (region_job){.job.task = {prepare, gather_inputs}, .run = run};
+        karst_map_put(&world->owner->region_jobs, &place, self);
+        karst_job_begin(&self->job, world, priority);
+        karst_job_submit(&self->job);
+    }
+    karst_job_join(&self->job, waiter, priority);
+}
+
+karst_version *karst_region_job_output(const karst_job *job, karst_chunk_key key) {
+    const region_job *self = (const region_job *)job;
+    assert(karst_box_has(self->touched, key.index));
+    karst_lattice indices = karst_lattice_of(self->touched, 1);
+    return self->outputs[karst_lattice_index(&indices, key.index.x - indices.origin.x,
+                                             key.index.y - indices.origin.y,
+                                             key.index.z - indices.origin.z)];
+}
