@@ -61,7 +61,8 @@ static void find_spans(karst_dab *dab, const karst_brush *brush, const karst_tra
 karst_dab karst_dab_begin(const karst_node *node, const karst_frame *frame,
                           const karst_block *block, int32_t layers, karst_engine *engine) {
     const karst_brush *brush = node->params;
-    karst_dab dab = {.mark = karst_arena_save(&engine->scratch)};
+    static const karst_brush_span none[1];
+    karst_dab dab = {.spans = none, .mark = karst_arena_save(&engine->scratch)};
     karst_lattice part = karst_lattice_clip(&block->lattice, world_box(brush, frame), REACH);
     if (karst_lattice_count(&part) == 0)
         return dab;

@@ -209,7 +209,9 @@ Test(faults, a_large_asset_is_stored_whole_or_swept_away) {
 }
 
 Test(faults, an_asset_larger_than_the_disk_is_refused_before_any_write) {
-    rig *host = rig_open(rig_make());
+    rig *host = rig_make();
+    host->options.max_stored_asset_bytes = INT64_MAX;
+    rig_open(host);
     cr_assert_eq(rig_put_asset(host, "", SIZE_MAX / 4), KARST_DISK_FULL);
     cr_assert_eq(rig_figure(host, "commit_failures_total"), 0);
     rig_free(host);
