@@ -52,8 +52,7 @@ def seeds_from(example):
 
 
 def text_seeds():
-    patterns = ("README.md", "docs/*.md", "configs/presets/*/*.json", "tests/golden/log/*",
-                "tests/fuzz/findings.jsonl")
+    patterns = ("README.md", "docs/*.md", "configs/presets/*/*.json", "tests/golden/log/*")
     paths = [path for pattern in patterns for path in sorted(ROOT.glob(pattern))]
     for example in [*preset_examples(), *(each for path in paths for each in objects_in(path))]:
         yield from seeds_from(example)
@@ -68,6 +67,8 @@ def seeds():
         yield path.suffix[1:], path.read_bytes()
     for path in ROOT.glob("tests/daemon/samples/dump-*"):
         yield "dump", path.read_bytes()
+    for path in ROOT.glob("tests/fuzz/findings/*/*"):
+        yield path.parent.name, path.read_bytes()
 
 
 def main(folder):

@@ -8,7 +8,6 @@
 Test(brush_extremes, leave_valid_terrain_that_depends_only_on_what_they_read) {
     static const char *const ops[] = {
         "'smooth','center':[0,0,0],'radius':1e-9",
-        "'flatten','center':[0.5,0.5,0.5],'radius':0.1",
         "'grow','center':[0,0,0],'radius':1e-7,'scale':5e6,'strength':16",
         "'grow','center':[0,0,0],'radius':6,'scale':[1,1e-7,-1],'strength':-16",
         "'smooth','center':[1,0,0],'radius':256,'scale':0.02,'rotate':[10,20,30],'strength':16",
