@@ -4,7 +4,7 @@
 #include "engine/replay/replay.h"
 
 enum {
-    BENCH_MAX_RUNS = 64
+    BENCH_MAX_RUNS = 128
 };
 
 typedef struct bench_runs {

@@ -11,6 +11,7 @@ enum {
     ACROSS = SIDE / KARST_CHUNK_SIZE,
     CHUNKS = ACROSS * ACROSS * ACROSS,
     RUNS = 21,
+    THREADED_RUNS = 101, /* a tenth of a second is too short for threads to settle on the cores */
     SPHERES = 200,
     RADIUS = 8
 };
@@ -155,13 +156,13 @@ static void bench_meshing(const terrain *land, const peer_terrain *peer, karst_g
         size_t quads = 0;
 
         /* Not in turns: each side's idle threads spin for a while, and would slow the other. */
-        for (int run = 0; run < 2 * RUNS; run++) {
+        for (int run = 0, runs = gpu ? THREADED_RUNS : RUNS; run < 2 * runs; run++) {
             double start = bench_now_ms();
-            if (run < RUNS)
+            if (run < runs)
                 triangles = mesh_all(land, method, gpu, engine);
             else
                 quads = peer_mesh(peer);
-            bench_add(run < RUNS ? &row.karst : &row.peer, bench_now_ms() - start);
+            bench_add(run < runs ? &row.karst : &row.peer, bench_now_ms() - start);
         }
         bench_check(fabs((double)triangles / (2.0 * (double)quads) - 1) < 0.001,
                     "%zu triangles beside %zu quads", triangles, quads);
