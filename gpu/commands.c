@@ -70,7 +70,7 @@ static void dispatch(const recording *batch, karst_stage stage) {
     if (stage == KARST_STAGE_CLASSIFY) {
         vkCmdDispatch(batch->commands, (PYRAMID_LEAVES + TASK_THREADS - 1) / TASK_THREADS, chunks,
                       1);
-    } else if (stage == KARST_STAGE_PYRAMID || stage == KARST_STAGE_CREASES) {
+    } else if (stage == KARST_STAGE_PYRAMID) {
         vkCmdDispatch(batch->commands, chunks, 1, 1);
     } else {
         size_t slot = DISPATCH_AT(stage == KARST_STAGE_FACES ? FACES : VERTICES);
@@ -96,8 +96,6 @@ bool karst_record_batch(VkCommandBuffer commands, const karst_manifest *manifest
                             &buffer->views, 0, NULL);
     for (karst_stage stage = 0; stage < KARST_STAGES; stage++) {
         VkPipeline pipeline = pipelines->stages[manifest->options.method][stage];
-        if (!pipeline)
-            continue;
         if (stage > 0)
             barrier(&batch, shader_writes, dispatching);
         vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);

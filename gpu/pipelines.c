@@ -9,9 +9,9 @@
 extern const karst_embedded_file karst_shader_files[];
 
 static const char *const shader_names[KARST_MESH_METHODS][KARST_STAGES] = {
-    [KARST_MESH_DC] = {"classify", "pyramid", "dual_vertices", "creases", "dual_faces"},
-    [KARST_MESH_NETS] = {"classify", "pyramid", "dual_vertices", NULL, "dual_faces"},
-    [KARST_MESH_MC] = {"classify", "pyramid", "cube_vertices", NULL, "cube_faces"},
+    [KARST_MESH_DC] = {"classify", "pyramid", "dual_vertices", "dual_faces"},
+    [KARST_MESH_NETS] = {"classify", "pyramid", "dual_vertices", "dual_faces"},
+    [KARST_MESH_MC] = {"classify", "pyramid", "cube_vertices", "cube_faces"},
 };
 
 /* The specialization constants of shaders/batch.glsl. */
@@ -86,8 +86,8 @@ bool karst_pipelines_open(karst_pipelines *pipelines, VkDevice device, bool texe
         constants values = {method == KARST_MESH_MC, method == KARST_MESH_DC, texel_reads};
         for (karst_stage stage = 0; stage < KARST_STAGES; stage++) {
             const char *name = shader_names[method][stage];
-            if (name && !build(device, pipelines->layout, name, values,
-                               &pipelines->stages[method][stage], err))
+            if (!build(device, pipelines->layout, name, values, &pipelines->stages[method][stage],
+                       err))
                 return false;
         }
     }

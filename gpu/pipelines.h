@@ -8,7 +8,6 @@ typedef enum karst_stage {
     KARST_STAGE_CLASSIFY,
     KARST_STAGE_PYRAMID,
     KARST_STAGE_VERTICES,
-    KARST_STAGE_CREASES,
     KARST_STAGE_FACES,
     KARST_STAGES,
 } karst_stage;
@@ -28,7 +27,7 @@ static inline VkDescriptorType karst_view_type(uint32_t binding) {
 typedef struct karst_pipelines {
     VkDescriptorSetLayout views;
     VkPipelineLayout layout;
-    VkPipeline stages[KARST_MESH_METHODS][KARST_STAGES]; /* null where a method skips a stage */
+    VkPipeline stages[KARST_MESH_METHODS][KARST_STAGES];
 } karst_pipelines;
 
 /* With `texel_reads` the shaders read through texel views, which must then span the buffer. Closing

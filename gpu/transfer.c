@@ -87,14 +87,78 @@ static void copy_triples(void *to, const karst_slot *slots, uint32_t count) {
     memcpy(next, slots, count * TRIPLE_BYTES);
 }
 
-static void cut_quads(const karst_slot *quads, uint32_t count, uint32_t *indices) {
-    for (uint32_t quad = 0; quad < count; quad++, indices += 6) {
-        karst_slot corners = quads[quad];
-        indices[0] = indices[3] = corners.words[0];
-        indices[1] = corners.words[1];
-        indices[2] = indices[4] = corners.words[2];
-        indices[5] = corners.words[3];
+/* A creased cell has a vertex for each group of normals. The further ones follow all the cells. */
+typedef struct creases {
+    uint32_t cell_count, extra_count;
+    uint32_t *cells, count; /* those that are creased */
+    uint32_t *first_extras; /* by cell, for those */
+} creases;
+
+static uint32_t count_extras(const karst_slot *crease) {
+    return crease->words[0] % MAX_GROUPS;
+}
+
+static creases find_creases(const karst_slot *cells, const karst_slot *normals, uint32_t cell_count,
+                            karst_arena *scratch) {
+    creases found = {cell_count, .cells = KARST_ARRAY(scratch, uint32_t, cell_count),
+                     .first_extras = KARST_ARRAY(scratch, uint32_t, cell_count)};
+    for (uint32_t cell = 0; cell < cell_count; cell++) {
+        if (cells[cell].words[3] == 0)
+            continue;
+        found.cells[found.count++] = cell;
+        found.first_extras[cell] = cell_count + found.extra_count;
+        found.extra_count += count_extras(&normals[cell]);
     }
+    return found;
+}
+
+static void append_extras(const creases *found, const karst_slot *normals, karst_vertex *vertices) {
+    karst_vertex *next = vertices + found->cell_count;
+    for (uint32_t i = 0; i < found->count; i++) {
+        const karst_slot *crease = &normals[found->cells[i]];
+        for (uint32_t group = 1; group <= count_extras(crease); group++, next++) {
+            *next = vertices[found->cells[i]];
+            memcpy(next->normal, &crease->words[group], sizeof next->normal);
+        }
+    }
+}
+
+static uint32_t vertex_at(const creases *found, uint32_t corner) {
+    uint32_t group = corner >> INDEX_BITS, cell = corner - (group << INDEX_BITS);
+    return group && cell < found->cell_count ? found->first_extras[cell] + group - 1 : cell;
+}
+
+static void cut_quads(const karst_slot *quads, uint32_t count, const creases *found,
+                      uint32_t *indices) {
+    for (uint32_t quad = 0; quad < count; quad++, indices += 6) {
+        const uint32_t *corners = quads[quad].words;
+        uint32_t a = corners[0], b = corners[1], c = corners[2], d = corners[3];
+        if ((a | b | c | d) >> INDEX_BITS) {
+            a = vertex_at(found, a);
+            b = vertex_at(found, b);
+            c = vertex_at(found, c);
+            d = vertex_at(found, d);
+        }
+        indices[0] = indices[3] = a;
+        indices[1] = b;
+        indices[2] = indices[4] = c;
+        indices[5] = d;
+    }
+}
+
+static karst_mesh read_dual(const karst_region *region, const karst_slot *slots,
+                            const uint32_t *counts, karst_arena *scratch) {
+    const karst_slot *cells = slots + VERTICES_AT(region->units, false);
+    const karst_slot *normals = slots + CREASES_AT(region->units);
+    karst_arena_mark mark = karst_arena_save(scratch);
+    creases found = find_creases(cells, normals, counts[VERTICES], scratch);
+    karst_mesh mesh =
+        karst_mesh_make(region->key, found.cell_count + found.extra_count, 6 * counts[FACES]);
+    copy_triples(mesh.vertices, cells, found.cell_count);
+    append_extras(&found, normals, mesh.vertices);
+    cut_quads(slots + FACES_AT(region->units), counts[FACES], &found, mesh.indices);
+    karst_arena_rewind(scratch, mark);
+    return mesh;
 }
 
 static uint64_t packed_triangle(const karst_slot *pair, int which) {
@@ -126,20 +190,23 @@ static void unpack_pairs(const karst_slot *pairs, uint32_t count, uint32_t *indi
     }
 }
 
+static karst_mesh read_cubes(const karst_region *region, const karst_slot *slots,
+                             const uint32_t *counts) {
+    const karst_slot *pairs = slots + FACES_AT(region->units);
+    karst_mesh mesh =
+        karst_mesh_make(region->key, counts[VERTICES], 3 * count_triangles(pairs, counts[FACES]));
+    copy_triples(mesh.vertices, slots + VERTICES_AT(region->units, true), mesh.vertex_count);
+    unpack_pairs(pairs, counts[FACES], mesh.indices);
+    return mesh;
+}
+
 static karst_mesh read_mesh(const karst_region *region, const karst_slot *slots,
                             karst_mesh_options options, karst_arena *scratch) {
-    bool cubes = options.method == KARST_MESH_MC;
     const uint32_t *counts = slots[COUNTS_AT(region->units)].words;
     if (counts[FACES] == 0)
         return karst_mesh_make(region->key, 0, 0);
-    const karst_slot *faces = slots + FACES_AT(region->units);
-    uint32_t triangles = cubes ? count_triangles(faces, counts[FACES]) : 2 * counts[FACES];
-    karst_mesh mesh = karst_mesh_make(region->key, counts[VERTICES], 3 * triangles);
-    copy_triples(mesh.vertices, slots + VERTICES_AT(region->units, cubes), mesh.vertex_count);
-    if (cubes)
-        unpack_pairs(faces, counts[FACES], mesh.indices);
-    else
-        cut_quads(faces, counts[FACES], mesh.indices);
+    karst_mesh mesh = options.method == KARST_MESH_MC ? read_cubes(region, slots, counts)
+                                                      : read_dual(region, slots, counts, scratch);
     if (region->split_materials)
         karst_mesh_split_materials(&mesh, region->face_materials, scratch);
     return mesh;

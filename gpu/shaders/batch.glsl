@@ -39,8 +39,3 @@ region read_region(int chunk) {
 int low_bits(int value, int count) {
     return value & ((1 << count) - 1);
 }
-
-/* The number of the lowest set bit. */
-int first_bit(uint bits) {
-    return bitCount(~bits & (bits - 1));
-}

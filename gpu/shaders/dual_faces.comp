@@ -13,21 +13,6 @@ int cell_around(item face, row_edge edge, int corner) {
     return cells.y - 1 + count_to(cells.x, edge.x - back.x);
 }
 
-/* From the cells' first vertices to those of the edge's groups. Most faces need no such step. */
-ivec4 follow_creases(region chunk, ivec4 cells, ivec4 groups) {
-    while (groups != ivec4(0)) {
-        bvec4 split = notEqual(groups, ivec4(0));
-        bvec4 first = bvec4(split.x, split.y && !split.x, split.z && !any(split.xy),
-                            split.w && !any(split.xyz));
-        ivec4 chosen = mix(ivec4(0), cells, first);
-        int number = chosen.x | chosen.y | chosen.z | chosen.w;
-        int first_extra = read_word(chunk.at + CREASES_AT(chunk.units) + number, 3);
-        cells = mix(cells, first_extra + groups - 1, first);
-        groups = mix(groups, ivec4(0), first);
-    }
-    return cells;
-}
-
 void make(item face) {
     region chunk = face.chunk;
     row_block block = read_rows(chunk, face.row);
@@ -44,7 +29,7 @@ void make(item face) {
         shape.corners[corner] = edge_frame(position, edge.axis);
     }
     if (SHARP)
-        indices = follow_creases(chunk, indices, groups);
+        indices |= groups << INDEX_BITS;
     indices = quad_diagonal(shape) == 0 ? indices : indices.yzwx;
     slots[chunk.at + FACES_AT(chunk.units) + face.number] =
         edge.lower_is_solid ? indices : indices.xwzy;

@@ -35,10 +35,7 @@ void make(item vertex) {
     slots[chunk.at + VERTICES_AT(chunk.units, false) + vertex.number] =
         ivec4(pack_vertex(block, x, inside, shades.normals[0], material), shades.groups);
     if (SHARP && shades.count > 1) {
-        short_slots[chunk.at + CREASES_AT(chunk.units) + vertex.number] =
-            ivec3(shades.normals[1] | (shades.count - 1) << CREASE_COUNT_SHIFT, shades.normals[2],
-                  shades.normals[3]);
-        atomicOr(words[(chunk.at + CREASED_AT(chunk.units)) * SLOT_WORDS + (vertex.number >> 5)],
-                 1 << (vertex.number & 31));
+        slots[chunk.at + CREASES_AT(chunk.units) + vertex.number] =
+            ivec4(shades.count - 1, shades.normals[1], shades.normals[2], shades.normals[3]);
     }
 }

@@ -73,27 +73,22 @@
 #define MATERIALS_AT(units) (PLANES_AT + (units) * (UNIT_PLANES / SLOT_WORDS))
 #define MATERIAL_BIT_SLOTS (2 * ROWS / SLOT_WORDS)
 
-/* Working, for each cell of a dual mesh: a bit if it is creased. Then, for those that are, the
- * normals of its further vertices, with their number above the first, and that vertex's index. */
-#define CREASE_COUNT_SHIFT 24
-#define CREASED_AT(units) (MATERIALS_AT(units) + 8 * MATERIAL_BIT_SLOTS)
-#define CREASES_AT(units) (CREASED_AT(units) + (units))
+/* Read back: the numbers of vertices and faces. A cell of a dual mesh counts as one vertex. */
+#define COUNTS_AT(units) (MATERIALS_AT(units) + 8 * MATERIAL_BIT_SLOTS)
 
-/* Read back: the numbers of vertices and faces, then of vertices before any were split. */
-#define COUNTS_AT(units) (CREASES_AT(units) + (units)*UNIT_CELLS)
-#define COUNT_OF_CELLS 2
-
-/* Read back. A quad is four indices, with the diagonal from the first. A marching cubes face is a
- * pair of triangles, each with its indices packed in two words; a missing second one is zero. A
- * cell has fewer triangles than planes. */
+/* Read back. A quad is four cells, with the diagonal from the first; above each one's index is the
+ * group of its normal. A marching cubes face is a pair of triangles, each with its indices packed
+ * in two words; a missing second one is zero. A cell has fewer triangles than planes. */
 #define INDEX_BITS 21
 #define FACES_AT(units) (COUNTS_AT(units) + 1)
 #define MAX_FACES(units, cubes) ((units) * ((cubes) ? 4 * UNIT_PLANES : UNIT_PLANES))
 
-/* Read back. Each is a karst_vertex, and for a cell of a dual mesh its groups follow. Every vertex
- * of a dual mesh is some quad's corner. */
+/* Read back. Each is a karst_vertex, and for a cell of a dual mesh its groups follow. */
 #define VERTICES_AT(units, cubes) (FACES_AT(units) + MAX_FACES(units, cubes))
-#define MAX_VERTICES(units, cubes) ((units) * ((cubes) ? UNIT_PLANES : 4 * UNIT_PLANES))
+#define MAX_VERTICES(units, cubes) ((units) * ((cubes) ? UNIT_PLANES : UNIT_CELLS))
+
+/* Read back, for each cell whose groups are not 0: its number of further normals, and those. */
+#define CREASES_AT(units) (VERTICES_AT(units, false) + MAX_VERTICES(units, false))
 
 #define REGION_SLOTS(units) (FACES_AT(units) + (units)*5 * UNIT_PLANES)
 

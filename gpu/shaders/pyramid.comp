@@ -38,7 +38,7 @@ void build_node(int level, int node, int child_count) {
 void order_tasks(ivec2 counts) {
     ivec2 task_counts = ivec2((uvec2(counts) + TASK_ITEMS - 1) / TASK_ITEMS);
     if (thread == 0) {
-        slots[chunk.at + COUNTS_AT(chunk.units)] = ivec4(counts, counts[VERTICES], 0);
+        slots[chunk.at + COUNTS_AT(chunk.units)] = ivec4(counts, 0, 0);
         first_tasks = ivec2(atomicAdd(words[DISPATCH_AT(VERTICES) * SLOT_WORDS], task_counts.x),
                             atomicAdd(words[DISPATCH_AT(FACES) * SLOT_WORDS], task_counts.y));
     }
@@ -63,6 +63,4 @@ void main() {
         barrier();
     }
     order_tasks(totals[totals.length() - 1]);
-    for (int slot = thread; SHARP && slot < chunk.units; slot += THREADS)
-        slots[chunk.at + CREASED_AT(chunk.units) + slot] = ivec4(0);
 }
