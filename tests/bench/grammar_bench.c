@@ -39,7 +39,7 @@ static void one_pass(karst_engine *engine) {
     karst_op_apply(world->generator, &block, NULL, engine);
     size_t count = karst_lattice_count(&block.lattice);
 
-    bench_row row = {"The caves ruleset, one pass over a 128^3 density view", "ms",
+    bench_row row = {"The caves ruleset, one pass over a 128³ density view", "ms",
                      .peer_name = "a plain sliding-window loop", .reach = PASS_REACH};
     for (int run = 0; run < RUNS; run++) {
         karst_arena_mark mark = karst_arena_save(&arena),
@@ -90,7 +90,7 @@ static void whole_operation(const char *preset, int side, double paper_ms, karst
         chunks[i] = karst_replay_generate(world, keys[i], engine);
 
     char name[128], note[128];
-    snprintf(name, sizeof name, "The %s ruleset on %d^3, gather and scatter included", preset,
+    snprintf(name, sizeof name, "The %s ruleset on %d³, gather and scatter included", preset,
              side);
     snprintf(note, sizeof note, "the 2018 paper gives %g ms, on other hardware and terrain",
              paper_ms);
