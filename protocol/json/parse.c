@@ -60,6 +60,13 @@ static json_t *parse_all(const karst_buffer *text, karst_error *err) {
     size_t at = skip_space(text, 0);
     do {
         json_t *value = parse_next(text, &at, err);
+
+        /* jansson would read 1-2 as two numbers, where karst_json_count() sees one word. */
+        if (value && at < text->size && !strchr("]}\" \t\r\n", text->bytes[at - 1])) {
+            fail_at_byte(text, at + 1, "more follows the end of the value", err);
+            json_decref(value);
+            value = NULL;
+        }
         if (!value) {
             json_decref(values);
             return NULL;

@@ -102,3 +102,18 @@ Test(json, a_census_agrees_with_the_parser_and_survives_every_truncation) {
         }
     }
 }
+
+Test(json, bare_words_of_a_batch_cannot_run_together) {
+    static const char *const joined[] = {"14-0", "1true", "null-1", "{}\n2{}"};
+    karst_error err;
+    bool is_single;
+    for (size_t i = 0; i < KARST_COUNT(joined); i++) {
+        cr_assert_null(karst_json_parse_batch(joined[i], strlen(joined[i]), &is_single, &err));
+        cr_assert_eq(err.status, KARST_UNREADABLE, "%s", joined[i]);
+    }
+    static const char apart[] = "14 -0\n{}{}[]\"a\"7";
+    json_t *batch = karst_json_parse_batch(apart, strlen(apart), &is_single, &err);
+    cr_assert_eq(json_array_size(batch), 7);
+    cr_assert_eq(karst_json_count(apart, strlen(apart), true).items, 7);
+    json_decref(batch);
+}
