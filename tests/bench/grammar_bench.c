@@ -90,8 +90,7 @@ static void whole_operation(const char *preset, int side, double paper_ms, karst
         chunks[i] = karst_replay_generate(world, keys[i], engine);
 
     char name[128], note[128];
-    snprintf(name, sizeof name, "The %s ruleset on %d³, gather and scatter included", preset,
-             side);
+    snprintf(name, sizeof name, "The %s ruleset on %d³, gather and scatter included", preset, side);
     snprintf(note, sizeof note, "the 2018 paper gives %g ms, on other hardware and terrain",
              paper_ms);
     bench_row row = {name, "ms", .note = note};
