@@ -3,8 +3,8 @@
 
 .PHONY: ops-reference python-ops settings-reference pictures viewer-pictures
 
-ops-reference: $(BUILD)/karstd ## Rewrite docs/reference.md after a change to an operation
-	$(PYTHON) -m scripts.ops_reference $< docs/reference.md
+ops-reference: $(BUILD)/karstd ## Rewrite the reference of fields after a change to an operation
+	$(PYTHON) -m scripts.ops_reference $< docs/reference/operation-fields.md
 
 python-ops: $(BUILD)/karstd ## Rewrite the Python client's helpers after a change to an operation
 	$(PYTHON) scripts/python_ops.py $< clients/python/karst/ops.py

@@ -11,7 +11,7 @@ from scripts.python_ops import Schema, fetch_openapi
 
 HEADER = """# Operation reference
 
-Every field of every operation. [Operations](operations.md) explains how they combine.
+Every field of every operation. [Operations](../scripting/operations.md) explains how they combine.
 `make ops-reference` writes this page from the operations' field tables.
 
 A `point` is `[x, y, z]`, a `size` is a point or one number for all three, and a `box` is

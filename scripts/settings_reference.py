@@ -1,4 +1,4 @@
-"""Rewrites configs/karstd.conf, and the tables in docs/configuration.md, from the daemon itself."""
+"""Rewrites configs/karstd.conf, and the manual's tables of settings, from the daemon itself."""
 
 import json
 import re
@@ -31,7 +31,7 @@ def generated_files(karstd: str) -> dict[Path, str]:
     settings = json.loads(ask(karstd, "--list-settings"))
     tables = iter(table([each for each in settings if each["is_limit"] == wanted])
                   for wanted in (False, True))
-    page = ROOT / "docs/configuration.md"
+    page = ROOT / "docs/operating/configuration.md"
     text = re.sub(r"(?m)^\| Setting \|.*\n(\|.*\n)*", lambda _: next(tables), page.read_text())
     return {page: text, ROOT / "configs/karstd.conf": ask(karstd, "--print-config")}
 

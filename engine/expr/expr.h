@@ -1,5 +1,5 @@
-/* The expression language: compiling source text, and evaluating one value. docs/expressions.md
- * describes the language; solid.h fills blocks from it. */
+/* The expression language: compiling source text, and evaluating one value.
+ * docs/reference/expressions.md describes the language; solid.h fills blocks from it. */
 #pragma once
 
 #include "engine/base/error.h"

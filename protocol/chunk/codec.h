@@ -1,5 +1,5 @@
-/* A chunk as bytes, for snapshots, the wire and GET volume: see docs/formats.md. The bytes hold the
- * apron but not the key, and compress well. Needs no library. */
+/* A chunk as bytes, for snapshots, the wire and GET volume: see docs/reference/formats.md. The
+ * bytes hold the apron but not the key, and compress well. Needs no library. */
 #pragma once
 
 #include "engine/base/bytes.h"

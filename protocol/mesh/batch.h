@@ -1,4 +1,4 @@
-/* The stream of many meshes that POST W/meshes answers with. docs/meshes.md has the table. */
+/* The stream of many meshes that POST W/meshes answers with. docs/games/meshes.md has the table. */
 #pragma once
 
 #include "engine/base/bytes.h"

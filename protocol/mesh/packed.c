@@ -1,5 +1,5 @@
-/* The packed format: a header, a vertex buffer and an index buffer. docs/meshes.md has the table.
- */
+/* The packed format: a header, a vertex buffer and an index buffer. docs/games/meshes.md has the
+ * table. */
 #include "protocol/mesh/formats.h"
 
 enum {

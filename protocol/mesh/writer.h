@@ -1,4 +1,5 @@
-/* Mesh files: GLB, OBJ, PLY, STL and Karst's own packed format, which docs/meshes.md lays out.
+/* Mesh files: GLB, OBJ, PLY, STL and Karst's own packed format, which docs/games/meshes.md lays
+ * out.
  *
  * A file is a head followed by sections, such as all positions and then all indices. A writer takes
  * a region a chunk at a time and adds to every section. The caller may empty the sections whenever

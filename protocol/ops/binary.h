@@ -1,5 +1,5 @@
-/* Operations and definitions in the binary encoding of the log and the wire: see docs/formats.md.
- * Equal operations have equal bytes. Needs no library. */
+/* Operations and definitions in the binary encoding of the log and the wire: see
+ * docs/reference/formats.md. Equal operations have equal bytes. Needs no library. */
 #pragma once
 
 #include "engine/base/bytes.h"

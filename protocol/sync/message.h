@@ -1,4 +1,4 @@
-/* The messages between a replica and the daemon: see docs/sync.md. Needs no library. */
+/* The messages between a replica and the daemon: see docs/reference/sync.md. Needs no library. */
 #pragma once
 
 #include "engine/base/bytes.h"

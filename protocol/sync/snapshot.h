@@ -1,4 +1,4 @@
-/* A chunk as the sync protocol sends it, and as it checks it: see docs/sync.md.
+/* A chunk as the sync protocol sends it, and as it checks it: see docs/reference/sync.md.
  *
  * Replicas have no zstd, and zstd finds little to repeat in crossings. This coder predicts each one
  * from the surface beside it instead. Needs no library. Any thread. */

@@ -18,7 +18,7 @@ void picture_fail(const char *format, ...) {
 
 int main(int argc, char **argv) {
     if (argc != 3)
-        picture_fail("usage: picture SCENE.json OUT.png; see docs/pictures.md");
+        picture_fail("usage: picture SCENE.json OUT.png; see docs/internals/pictures.md");
     karst_engine engine = karst_engine_make();
     scene view = scene_read(argv[1], &engine);
     mesh_list meshes = scene_mesh(&view, &engine);

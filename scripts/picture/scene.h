@@ -1,5 +1,5 @@
-/* A scene: a world, operations on it, and how to look at the result. docs/pictures.md lists the
- * fields of its file. */
+/* A scene: a world, operations on it, and how to look at the result. docs/internals/pictures.md
+ * lists the fields of its file. */
 #pragma once
 
 #include "engine/mesh/mesh.h"

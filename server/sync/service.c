@@ -58,8 +58,8 @@ static void open_sync(karst_request *request) {
 
 static const karst_route routes[] = {
     {"GET", KARST_WORLD_PATH "/sync", open_sync, "openSync", "Open a replica's WebSocket",
-     "The messages are binary, and are specified in docs/sync.md. Edits on the socket need the "
-     "edit role.",
+     "The messages are binary, and are specified in docs/reference/sync.md. Edits on the socket "
+     "need the edit role.",
      KARST_ROLE_READ, KARST_WORLD_HEAD, .takes_ticket = true,
      .replies = {{101, .help = "The connection is now a WebSocket."}}},
     {0},

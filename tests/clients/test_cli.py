@@ -51,7 +51,7 @@ def test_help_covers_every_command_within_80_columns_and_the_manual_lists_them(k
     listed = overview.split("Commands:")[1].split("\nOptions:")[0]
     names = re.findall(r"^  ([a-z]+(?: [a-z]+)?)\b", listed, re.MULTILINE)
     assert {"create", "list", "apply", "follow", "export", "upload", "verify"} <= set(names)
-    manual = (ROOT / "docs/cli.md").read_text()
+    manual = (ROOT / "docs/reference/cli.md").read_text()
     for name in names:
         text = karst(*name.split(), "--help")
         assert text.startswith(f"Usage: karst {name}") and text == karst("help", *name.split())

@@ -57,7 +57,8 @@ def test_the_description_passes_a_linter(document, tmp_path):
 
 def test_it_has_the_routes_that_the_manual_lists_and_no_others(document):
     listed = set()
-    for cell in re.findall(r"(?m)^\| (`[A-Z]+ .*?) \|", (ROOT / "docs/api.md").read_text()):
+    page = (ROOT / "docs/reference/api.md").read_text()
+    for cell in re.findall(r"(?m)^\| (`[A-Z]+ .*?) \|", page):
         for method, path in re.findall(r"`([A-Z]+) (\S+)`", cell):
             path = re.sub("^C", "W/chunks/{x}/{y}/{z}", path)
             listed.add((method, re.sub("^W", "/v1/worlds/{name}", path)))

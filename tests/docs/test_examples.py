@@ -1,4 +1,4 @@
-"""Runs the examples in README.md and docs/*.md, each page in order against a fresh daemon.
+"""Runs the examples in README.md and docs/**/*.md, each page in order against a fresh daemon.
 
     ```sh       runs in bash, which stops at any failure; an HTTP error fails curl. Variables and
                 the folder carry over. Lines that match NOT_RUN, which build, install or start a
@@ -24,7 +24,7 @@ from tests.support.client import DEADLINE
 from tests.support.daemon import KARSTD, ROOT, clean_environment
 from tests.support.ops import ball
 
-PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 NOT_RUN = re.compile(r"^(\w+=\S* )*(make|sudo|git clone|cd karst|(pip|npm) install|\.ci/run|"
                      r"(\S*/)?karstd)\b(?![./-])(.*\\\n)*.*$", re.MULTILINE)
@@ -42,10 +42,14 @@ for request in requests:
 """
 
 
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
 def blocks(page):
     text = page.read_text()
     for found in BLOCK.finditer(text):
-        place = f"{page.name}, line {text.count(chr(10), 0, found.start()) + 1}"
+        place = f"{name_of(page)}, line {text.count(chr(10), 0, found.start()) + 1}"
         yield found[2], re.sub(f"(?m)^{found[1]}", "", found[3]), place
 
 
@@ -120,7 +124,7 @@ class Reader:
             self.python.communicate(timeout=DEADLINE)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_examples_of_a_page_run(page, start_daemon, tmp_path):
     wanted = re.search(r"<!-- karstd: (.*?) -->", page.read_text())
     flags = shlex.split(wanted[1]) if wanted else []
@@ -136,7 +140,7 @@ def test_the_examples_of_a_page_run(page, start_daemon, tmp_path):
         reader.close()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_links_of_a_page_lead_somewhere(page):
     prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", page.read_text()))
     targets = re.findall(r"\]\((?!\w+:)([^)#]+)[^)]*\)", prose)

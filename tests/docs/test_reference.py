@@ -3,5 +3,5 @@ from tests.support.daemon import ROOT
 
 
 def test_the_reference_matches_the_field_tables(daemon):
-    written = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    written = (ROOT / "docs/reference/operation-fields.md").read_text(encoding="utf-8")
     assert written == page(daemon.get("/v1/openapi.json").json), "run `make ops-reference`"

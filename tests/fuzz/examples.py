@@ -52,7 +52,7 @@ def seeds_from(example):
 
 
 def text_seeds():
-    patterns = ("README.md", "docs/*.md", "configs/presets/*/*.json", "tests/golden/log/*")
+    patterns = ("README.md", "docs/**/*.md", "configs/presets/*/*.json", "tests/golden/log/*")
     paths = [path for pattern in patterns for path in sorted(ROOT.glob(pattern))]
     for example in [*preset_examples(), *(each for path in paths for each in objects_in(path))]:
         yield from seeds_from(example)

@@ -1,4 +1,4 @@
-"""A decoder of sync snapshots, written from docs/sync.md, to show that the page suffices."""
+"""A decoder of sync snapshots, written from docs/reference/sync.md to show that it suffices."""
 
 import collections
 import itertools

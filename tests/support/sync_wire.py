@@ -1,4 +1,4 @@
-"""A sync client with no engine, written from docs/sync.md: a WebSocket, and its messages."""
+"""A WebSocket sync client with no engine, written from docs/reference/sync.md."""
 
 import base64
 import io

@@ -1,4 +1,4 @@
-/* A shape grammar, parsed. docs/shape-grammars.md describes the language. */
+/* A shape grammar, parsed. docs/scripting/shape-grammars.md describes the language. */
 #pragma once
 
 #include "engine/expr/expr.h"

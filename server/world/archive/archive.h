@@ -1,5 +1,5 @@
-/* Copies of worlds, and checks on them: see docs/storage.md. Except where said, these block, so
- * call them from a task. */
+/* Copies of worlds, and checks on them: see docs/operating/storage.md. Except where said, these
+ * block, so call them from a task. */
 #pragma once
 
 #include "engine/base/bytes.h"

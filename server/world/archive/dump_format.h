@@ -1,4 +1,4 @@
-/* What the writer and the reader of dumps share. docs/storage.md has the byte table. */
+/* What the writer and the reader of dumps share. docs/operating/storage.md has the byte table. */
 #pragma once
 
 #define KARST_DUMP_MAGIC "KARSTDMP"

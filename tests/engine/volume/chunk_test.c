@@ -80,7 +80,7 @@ Test(chunk, an_overlay_has_the_bytes_of_packing_afresh) {
     }
 }
 
-/* The bytes that docs/formats.md says are hashed. */
+/* The bytes that docs/reference/formats.md says are hashed. */
 static karst_hash plain_hash(const karst_block *block) {
     karst_buffer bytes = {0};
     for (int row = 0; row < 32 * 32; row++) {

@@ -28,7 +28,7 @@ static karst_sync_chunk chunks[] = {
     {{.v = {1, -1, 3}}, .snapshot = BYTES("\x07"), .checksum = UINT64_MAX},
 };
 
-/* The bytes are worked out from the tables in docs/sync.md. */
+/* The bytes are worked out from the tables in docs/reference/sync.md. */
 static const struct {
     karst_sync_message message;
     const char *hex;

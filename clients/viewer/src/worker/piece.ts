@@ -12,7 +12,7 @@ export function keyOf(chunk: Vector, lod = 0): string {
   return `${chunk.join()}@${lod}`;
 }
 
-/** Reads the `packed` format of docs/meshes.md. `bytes` must start at a multiple of 4. */
+/** Reads the `packed` format of docs/games/meshes.md. `bytes` must start at a multiple of 4. */
 export function unpack(bytes: Uint8Array): Mesh {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   const [stride, indexSize] = [bytes[6], bytes[7]];
