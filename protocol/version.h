@@ -1,4 +1,4 @@
 /* The release, as the programs and packages report it. */
 #pragma once
 
-#define KARST_VERSION "0.1.0"
+#define KARST_VERSION "0.2.0"
