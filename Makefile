@@ -4,8 +4,9 @@
 #   PROGRAMS        built by plain `make`
 #   RUN_TARGETS     built by `make run` as well
 #   TEST_PROGRAMS   built by `make test`
-#   INSTALL_TARGETS, TEST_TARGETS, LINT_TARGETS, BENCH_TARGETS
-#   RUN_PACKAGES, TEST_PACKAGES, LINT_PACKAGES, BENCH_PACKAGES    Debian package names
+#   SLOW_PROGRAMS   built by `make test-slow` as well
+#   INSTALL_TARGETS, TEST_TARGETS, SLOW_TARGETS, LINT_TARGETS, BENCH_TARGETS
+#   RUN_PACKAGES, TEST_PACKAGES, SLOW_PACKAGES, LINT_PACKAGES, BENCH_PACKAGES    Debian's names
 
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
@@ -21,7 +22,7 @@ INSTALL_PACKAGES := scripts/install-packages.sh
 include $(patsubst %,make/%.mk,core gpu clients js viewer server package docs)
 include $(patsubst %,make/%.mk,test golden fuzz bench lint)
 
-.PHONY: all run test lint bench clean help
+.PHONY: all run test test-slow test-all lint bench clean help
 
 all: $(PROGRAMS) ## Build the daemon, the CLI and libkarst; installs nothing
 
@@ -30,10 +31,18 @@ run: ## Install missing packages, build, and start the daemon (flags go in ARGS)
 	@$(MAKE) -j$(JOBS) all $(RUN_TARGETS)
 	@exec $(BUILD)/karstd $(ARGS)
 
-test: ## Install missing packages and run every test
+test: ## Install missing packages and run the quick tests
 	@$(INSTALL_PACKAGES) $(RUN_PACKAGES) $(TEST_PACKAGES)
 	@$(MAKE) -j$(JOBS) all $(TEST_PROGRAMS)
 	@$(MAKE) -j1 $(TEST_TARGETS)
+
+test-slow: ## Install missing packages and run the rest: sanitizers, fuzz seeds and slow suites
+	@$(INSTALL_PACKAGES) $(RUN_PACKAGES) $(TEST_PACKAGES) $(SLOW_PACKAGES)
+	@$(MAKE) -j$(JOBS) all $(TEST_PROGRAMS) $(SLOW_PROGRAMS)
+	@$(MAKE) -j1 $(SLOW_TARGETS)
+
+test-all: ## Install missing packages and run every test, quick and slow
+	@$(MAKE) -j1 test test-slow
 
 lint: ## Install missing packages and run every linter
 	@$(INSTALL_PACKAGES) $(RUN_PACKAGES) $(TEST_PACKAGES) $(LINT_PACKAGES)

@@ -1,9 +1,9 @@
 # The libFuzzer targets in tests/fuzz/: one program, built by clang under ASan and UBSan.
 
 FUZZ_PACKAGES := clang libclang-rt-dev llvm libcriterion-dev zlib1g-dev python3
-TEST_PACKAGES += $(FUZZ_PACKAGES)
-TEST_PROGRAMS += fuzz-programs
-TEST_TARGETS += test-fuzz
+SLOW_PACKAGES += $(FUZZ_PACKAGES)
+SLOW_PROGRAMS += fuzz-programs
+SLOW_TARGETS += test-fuzz
 
 FUZZ_SOURCES = $(filter-out %/seeds.c,$(call sources,tests/fuzz)) $(REPLICA_SOURCES)
 FUZZ_OBJECTS = $(call objects,$(FUZZ_SOURCES)) $(CORE_OBJECTS) $(WORLD_OBJECTS)

@@ -1,8 +1,9 @@
 # The golden log, replayed by the engine as each compiler builds it: see tests/golden/.
 
-TEST_PACKAGES += gcc clang
+SLOW_PACKAGES += gcc clang
 TEST_PROGRAMS += golden-programs
 GOLDEN_BUILDS := gcc-O0 gcc-O2 clang-O0 clang-O2
+SLOW_PROGRAMS += $(GOLDEN_BUILDS:%=golden-%)
 GOLDEN_OBJECTS := $(call objects,$(PORTABLE_SOURCES) clients/cli/replayer.c tests/golden/replay.c)
 
 $(BUILD)/golden-pack: $(call objects,tests/golden/pack.c) $(CORE_OBJECTS)
@@ -24,7 +25,7 @@ $(GOLDEN_BUILDS:%=golden-%): golden-%: $(BUILD)/golden-replay
 		$(MAKE) --silent VARIANT= BUILD=build/golden/$* CC=$(firstword $(subst -, ,$*)) \
 		CFLAGS=-$(lastword $(subst -, ,$*)) build/golden/$*/golden-replay)
 
-golden-programs: $(BUILD)/golden-pack $(GOLDEN_BUILDS:%=golden-%) build/wasm/karst.wasm
+golden-programs: $(BUILD)/golden-pack $(BUILD)/golden-replay build/wasm/karst.wasm
 	+@$(WASM_MAKE) --silent build/wasm/golden-replay.wasm
 
 golden: $(BUILD)/golden-pack $(BUILD)/golden-replay ## Hash new golden parts, or those in ONLY

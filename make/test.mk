@@ -4,7 +4,8 @@ TEST_PACKAGES += libcriterion-dev python3-pytest python3-numpy python3-pil pytho
 	python3-pip python3-setuptools python3-wheel assimp-utils curl dpkg-dev g++ git man-db openssl \
 	pkg-config systemd util-linux zstd $(CLUSTER_PACKAGES)
 TEST_PROGRAMS += $(BUILD)/unit-tests
-TEST_TARGETS += test-unit test-sanitized test-programs test-daemon-sanitized
+TEST_TARGETS += test-unit test-programs
+SLOW_TARGETS += test-programs-slow test-sanitized test-daemon-sanitized
 
 UNIT_SOURCES := $(call sources,$(addprefix tests/,support engine protocol gpu server clients/c))
 UNIT_OBJECTS := $(GPU_OBJECTS) $(WORLD_OBJECTS) \
@@ -14,7 +15,8 @@ UNIT_LIBS := $(GPU_LIBS) $(WORLD_LIBS)
 $(BUILD)/unit-tests: $(call objects,$(UNIT_SOURCES) $(REPLICA_SOURCES)) $(CORE_OBJECTS) $(UNIT_OBJECTS)
 	$(call link,$(UNIT_LIBS) $(CORE_LIBS) -lcriterion)
 
-.PHONY: test-unit test-sanitized test-programs test-daemon-sanitized test-clone soak
+.PHONY: test-unit test-sanitized test-programs test-programs-slow test-daemon-sanitized
+.PHONY: test-clone soak
 
 # Without these settings Criterion exits 0 after a leak or undefined behaviour.
 test-unit: $(BUILD)/unit-tests ## Run the C tests, or those matching ONLY='suite/*'
@@ -25,12 +27,16 @@ test-sanitized: ## Run the C tests under ASan and UBSan
 	@$(MAKE) -j$(JOBS) VARIANT=asan test-unit
 
 # The cluster tests run the C tests of the store again, on PostgreSQL.
-test-programs: $(BUILD)/unit-tests
-test-programs: all node_modules/.installed ## Run the black-box tests, or the files in ONLY
-	$(PYTHON) -m pytest -q $(ONLY)
+test-programs test-programs-slow: all node_modules/.installed $(BUILD)/unit-tests
+
+test-programs: ## Run the black-box tests that are not marked slow, or all of the files in ONLY
+	$(PYTHON) -m pytest -q $(or $(ONLY),-m 'not slow')
+
+test-programs-slow: ## Run the black-box tests that are marked slow
+	$(PYTHON) -m pytest -q -m slow $(ONLY)
 
 # Installing Debian's prometheus package would start a server, so only the one program is taken.
-test-programs: $(if $(shell command -v promtool),,build/tools/promtool)
+test-programs test-programs-slow: $(if $(shell command -v promtool),,build/tools/promtool)
 build/tools/promtool:
 	@mkdir -p $(@D)
 	cd $(@D) && apt-get download -qq prometheus && dpkg-deb --fsys-tarfile prometheus_*.deb | \

@@ -10,6 +10,7 @@ from tests.golden.record import BUILD, HERE, PARTS, hashes_path, pack, pinned_te
 
 BUILDS = {name: [BUILD / "golden" / name / "golden-replay"]
           for name in ["gcc-O2", "gcc-O0", "clang-O2", "clang-O0"]}
+OTHER_BUILDS = [pytest.param(name, marks=pytest.mark.slow) for name in BUILDS]
 BUILDS["wasm"] = ["node", "--no-warnings", HERE / "wasi.mjs", BUILD / "wasm/golden-replay.wasm"]
 
 # Nothing that reads a clock, does I/O, or rounds as its library sees fit.
@@ -48,7 +49,7 @@ def test_every_instruction_set_gives_the_pinned_hashes(ordinary):
     assert_pinned(ordinary)
 
 
-@pytest.mark.parametrize("build", BUILDS)
+@pytest.mark.parametrize("build", [*OTHER_BUILDS, "wasm"])
 def test_every_build_gives_the_same_terrain_meshes_and_snapshots(build, script, ordinary):
     results = replay(BUILDS[build], script)
     assert set(results) == ({"base"} if build == "wasm" else set(ordinary))
@@ -78,7 +79,7 @@ def test_every_step_changes_the_terrain_and_so_pins_something(part):
     assert len(set(hashes)) == len(hashes)
 
 
-@pytest.mark.parametrize("build", [name for name in BUILDS if name != "wasm"])
+@pytest.mark.parametrize("build", OTHER_BUILDS)
 def test_the_engine_needs_only_the_allowed_symbols_and_has_no_variables(build):
     objects = sorted((BUILD / "golden" / build).glob("obj/engine/**/*.o"))
     objects = objects or sorted(BUILD.glob("obj/engine/**/*.o"))
