@@ -55,8 +55,9 @@ size_t karst_entry_size_bytes(const karst_entry *entry);
 /* Whether it can change anything in a box. An add_materials entry touches every box. */
 bool karst_entry_touches(const karst_entry *entry, karst_box box);
 
-/* The stored form, which starts with its length and a checksum: see docs/operating/storage.md. The
- * revision is not written, but the checksum covers it. Decoding gives NULL for damaged bytes. */
+/* The stored form, which starts with its length and a checksum: docs/reference/store-formats.md has
+ * the table. The revision is not written, but the checksum covers it. Decoding gives NULL for
+ * damaged bytes. */
 void karst_entry_encode(const karst_entry *entry, karst_buffer *out);
 karst_entry *karst_entry_decode(karst_reader *reader, uint64_t rev);
 void karst_entry_skip(karst_reader *reader);

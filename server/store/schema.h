@@ -1,5 +1,5 @@
-/* The store's tables, for each driver to fill in its types. docs/operating/storage.md explains
- * them. */
+/* The store's tables, for each driver to fill in its types. docs/reference/store-formats.md
+ * explains them. */
 #pragma once
 
 /* SERIAL_KEY is an integer primary key, and CLUSTERED ends a table of small rows. */

@@ -1,4 +1,5 @@
-/* What the writer and the reader of dumps share. docs/operating/storage.md has the byte table. */
+/* What the writer and the reader of dumps share. docs/reference/store-formats.md has the byte
+ * table. */
 #pragma once
 
 #define KARST_DUMP_MAGIC "KARSTDMP"
