@@ -35,9 +35,9 @@ static json_t *describe_runs(const bench_runs *runs) {
 }
 
 void bench_print(const bench_row *row) {
-    json_t *json = json_pack("{sssssoss*sosfss*}", "name", row->name, "unit", row->unit, "karst",
+    json_t *json = json_pack("{sssssoss*soss*}", "name", row->name, "unit", row->unit, "karst",
                              describe_runs(&row->karst), "peer_name", row->peer_name, "peer",
-                             describe_runs(&row->peer), "reach", row->reach, "note", row->note);
+                             describe_runs(&row->peer), "note", row->note);
     json_dumpf(json, stdout, JSON_COMPACT);
     puts("");
     fflush(stdout);

@@ -20,7 +20,6 @@ typedef struct bench_row {
     bench_runs karst;
     const char *peer_name;
     bench_runs peer;
-    double reach; /* the ratio that Karst means to reach */
     const char *note;
 } bench_row;
 

@@ -52,15 +52,16 @@ def requests_a_second(url):
     return float(re.search(r"Requests/sec:\s*([\d.]+)", report)[1])
 
 
-def cached_mesh(daemon):
+def cached_mesh(daemon, where=""):
     world = daemon.create_world(generator=SLOPE)
     data = world.get(MESH).body
     with nginx_serving(data) as peer_url:
         rates = [(requests_a_second(daemon.url + world.prefix + MESH), requests_a_second(peer_url))
                  for _ in range(RUNS)]
     ours, theirs = zip(*rates)
-    print_row("A cached chunk mesh, wrk with 64 connections", "a second", ours, "nginx, one worker",
-              theirs, reach=0.7, note=f"a GLB of {len(data):,} bytes", more_is_better=True)
+    print_row(f"A cached chunk mesh{where}, wrk with 64 connections", "a second", ours,
+              "nginx, one worker", theirs, note=f"a GLB of {len(data):,} bytes",
+              more_is_better=True)
 
 
 def edit_times(daemon):
@@ -116,11 +117,11 @@ def edit_to_mesh(daemon):
         horizon.join()
     print_row("From an edit to its new mesh, idle", "ms", idle,
               note=f"{tail(idle)}; {device(daemon)}")
-    print_row("The same while a cold horizon is generated", "ms", loaded, "idle", idle, reach=1 / 5,
+    print_row("The same while a cold horizon is generated", "ms", loaded, "idle", idle,
               note=tail(loaded))
 
 
-def cold_view(daemon):
+def cold_view(daemon, where=""):
     times = []
     for _ in range(RUNS):
         world = daemon.create_world(preset="hills")
@@ -129,8 +130,12 @@ def cold_view(daemon):
         times.append(1000 * (time.perf_counter() - start))
     records = read_batch(stream)[1]
     assert len(records) == len(chunks)
-    print_row("A view of radius 4,096 on `hills` from cold, meshes included", "ms", times,
+    print_row(f"A view of radius 4,096 on `hills` from cold{where}, meshes included", "ms", times,
               note=f"{len(chunks):,} chunks; {device(daemon)}")
+
+
+def view_sizes(daemon):
+    world = daemon.create_world(preset="hills")
     zstd = {"Accept-Encoding": "zstd"}
     for name, headers, options in [("packed", None, {"format": "packed"}),
                                    ("packed, zstd", zstd, {"format": "packed"}),
@@ -140,7 +145,7 @@ def cold_view(daemon):
 
 
 def main():
-    for mesher, benchmarks in [("auto", [cached_mesh, edit_to_mesh, cold_view]),
+    for mesher, benchmarks in [("auto", [cached_mesh, edit_to_mesh, cold_view, view_sizes]),
                                ("cpu", [edit_to_mesh])]:
         with tempfile.TemporaryDirectory() as folder, Daemon(folder, mesher=mesher) as daemon:
             for benchmark in benchmarks:

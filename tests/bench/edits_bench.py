@@ -72,7 +72,7 @@ def durable_edits(daemon, folder):
             for run in range(RUNS)]
     karst, peer = zip(*runs)
     print_row(f"Durable edits, one a request, {CONNECTIONS} connections", "a second", karst,
-              "SQLite committing each alone", peer, reach=4, more_is_better=True,
+              "SQLite committing each alone", peer, more_is_better=True,
               note="wrk shares the cores; each run ends in kill -9 and a count")
 
 
@@ -109,7 +109,7 @@ def receive_all(sockets, count):
     return pieces.values()
 
 
-def many_subscribers(daemon):
+def many_subscribers(daemon, where=""):
     world = daemon.create_world()
     count = EDITS_A_SECOND * FEED_SECONDS
     request = wire.head("GET", f"{world.prefix}/ops?limit={count}",
@@ -129,16 +129,20 @@ def many_subscribers(daemon):
         assert [rev for rev, _ in arrivals] == list(range(1, count + 1)), "events were lost"
         delays_ms += [(at - sent[rev - 1]) * 1000 for rev, at in arrivals]
     rate = (count - 1) / (max(sent) - min(sent))
-    print_row(f"From an edit to each of {SUBSCRIBERS:,} subscribers", "ms",
+    print_row(f"From an edit to each of {SUBSCRIBERS:,} subscribers{where}", "ms",
               [statistics.median(delays_ms)],
               note=f"{rate:.0f} edits a second, none lost; 99th percentile "
                    f"{statistics.quantiles(delays_ms, n=100)[-1]:.0f} ms; one Python process reads "
                    "every stream")
 
 
-def main():
+def allow_many_sockets():
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 4 * SUBSCRIBERS), most_files))
+
+
+def main():
+    allow_many_sockets()
     # Not under /tmp, which may be held in memory, where a commit costs nothing.
     with tempfile.TemporaryDirectory(dir=ROOT / "build") as folder, Daemon(folder) as daemon:
         durable_edits(daemon, Path(folder))

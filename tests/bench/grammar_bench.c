@@ -9,7 +9,6 @@
 enum {
     SIDE = 128,
     RUNS = 15,
-    PASS_REACH = 10,
 };
 
 /* Terrain A; or its surface lowered to the middle of a smaller cube, and cut to that. */
@@ -40,7 +39,7 @@ static void one_pass(karst_engine *engine) {
     size_t count = karst_lattice_count(&block.lattice);
 
     bench_row row = {"The caves ruleset, one pass over a 128³ density view", "ms",
-                     .peer_name = "a plain sliding-window loop", .reach = PASS_REACH};
+                     .peer_name = "a plain sliding-window loop"};
     for (int run = 0; run < RUNS; run++) {
         karst_arena_mark mark = karst_arena_save(&arena),
                          scratch = karst_arena_save(&engine->scratch);

@@ -16,7 +16,6 @@ enum {
     SAMPLES = SIDE * SIDE * SIDE,
     MAX_THREADS = 16,
     RUNS = 15,
-    REACH = 8,
 };
 
 typedef struct terrain {
@@ -101,7 +100,7 @@ int main(void) {
              karst_gpu_is_software(gpu) ? ", a software device" : "");
     const char *peer = "stb_perlin filling the grid, one thread";
     bench_row whole = {"Generate B and mesh it through Vulkan, all cores", "ms", .peer_name = peer,
-                       .reach = REACH, .note = note};
+                       .note = note};
     bench_row alone = {"Generate B, crossings and normals included, one thread", "ms",
                        .peer_name = peer, .note = karst_isa_name(karst_isa_best())};
     bench_row pair = {"Generate B, two threads", "ms", .peer_name = "one thread"};

@@ -12,10 +12,10 @@ import sys
 from pathlib import Path
 
 
-def print_row(name, unit, karst, peer_name=None, peer=(), reach=0, note=None, more_is_better=False):
+def print_row(name, unit, karst, peer_name=None, peer=(), note=None, more_is_better=False):
     """`karst` and `peer` hold a value for each run. A ratio above 1 favours Karst."""
     row = {"name": name, "unit": unit, "karst": list(karst), "peer_name": peer_name,
-           "peer": list(peer), "reach": reach, "note": note, "more_is_better": more_is_better}
+           "peer": list(peer), "note": note, "more_is_better": more_is_better}
     print(json.dumps(row), flush=True)
 
 
@@ -45,9 +45,6 @@ def table_line(row):
     if row["peer"]:
         peer = f"{row['peer_name']}: {spread(row['peer'], row['unit'])}"
         ratio = f"{figure(row['ratio'])}×"
-    if row["reach"]:
-        verdict = "meets" if row["ratio"] >= row["reach"] else "short of"
-        ratio += f" ({verdict} {figure(row['reach'])}×)"
     cells = [row["name"], spread(row["karst"], row["unit"]), peer, ratio, row.get("note") or ""]
     return "| " + " | ".join(cells) + " |"
 

@@ -98,7 +98,7 @@ def growth(folder):
                 for _ in range(RUNS)]
     for index, name in enumerate(("Start-up", "An edit", "A cold chunk read")):
         print_row(f"{name}, with 1,000,000 operations", "ms", [run[1][index] for run in runs],
-                  "with 100,000", [run[0][index] for run in runs], reach=1 / 1.5,
+                  "with 100,000", [run[0][index] for run in runs],
                   note=f"{DIGS_PER_CHUNK} digs to a chunk in both")
     print_row("Disk for one dig", "bytes", [size / counts[1]], note="the log and its index")
 
@@ -119,7 +119,7 @@ def dug_often(folder):
                          for world in worlds])
     rarely, often = zip(*runs)
     print_row("Load a chunk dug 10,000 times", "ms", often, "one dug 10 times", rarely,
-              reach=1 / 3, note="after a restart; each had been read before it")
+              note="after a restart; each had been read before it")
 
 
 def subscriber_delay(daemons):

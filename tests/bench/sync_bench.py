@@ -29,7 +29,7 @@ def measure_digs(daemon, name, place):
                                             for index in replica.seen(CHANGED)))
         as_operations = socket.received - joined
         replica.assert_agrees(world)
-    print_row(name, "bytes", [as_operations], "the changed chunks, zstd 3", [as_chunks], reach=50)
+    print_row(name, "bytes", [as_operations], "the changed chunks, zstd 3", [as_chunks])
 
 
 def measure_join(daemon):

@@ -93,8 +93,7 @@ static void bench_spheres(const karst_definition *world, const peer_terrain *pee
             world, NULL, "{'op':'sphere','center':[%.17g,%.17g,%.17g],'radius':%d,'material':'%s'}",
             center[0], center[1], center[2], RADIUS, i % 2 ? "air" : "stone");
     }
-    bench_row row = {"Apply a radius-8 sphere to A, one thread", "µs", .peer_name = "OpenVDB",
-                     .reach = 10};
+    bench_row row = {"Apply a radius-8 sphere to A, one thread", "µs", .peer_name = "OpenVDB"};
     peer_set_threads(1);
     for (int run = 0; run < RUNS; run++) {
         terrain land = generate(world, engine);
@@ -151,7 +150,7 @@ static void bench_meshing(const terrain *land, const peer_terrain *peer, karst_g
         snprintf(name, sizeof name, "Mesh A by `%s` %s", karst_mesh_method_names[method],
                  gpu ? "through Vulkan" : "on the CPU, one thread");
         bench_row row = {name, "ms", .peer_name = gpu ? "OpenVDB, all cores" : "OpenVDB",
-                         .reach = gpu ? 3 : 5, .note = gpu ? device_note(gpu) : NULL};
+                         .note = gpu ? device_note(gpu) : NULL};
         size_t triangles = 0;
         size_t quads = 0;
 
@@ -171,7 +170,7 @@ static void bench_meshing(const terrain *land, const peer_terrain *peer, karst_g
 }
 
 static void bench_memory(const terrain *land, const peer_terrain *peer) {
-    bench_row row = {"Memory holding A", "KB", .peer_name = "OpenVDB", .reach = 3};
+    bench_row row = {"Memory holding A", "KB", .peer_name = "OpenVDB"};
     size_t bytes = 0;
     for (int i = 0; i < CHUNKS; i++)
         bytes += karst_chunk_size_bytes(land->chunks[i]);

@@ -10,7 +10,6 @@ enum {
 };
 
 #define RING_RATIO 3.2
-#define MOST_SLOWDOWN 3.0
 
 static karst_position ring_point(double along, double around) {
     double tube = 26 + 3 * sin(9 * along) * cos(4 * around), out = 70 + tube * cos(around);
@@ -70,8 +69,7 @@ int main(void) {
     const karst_definition *world = bench_world("{}");
     bench_row indexing = {"Index a mesh of a million triangles", "ms"};
     bench_row row = {"Voxelize a mesh of a million triangles, one thread", "ms",
-                     .peer_name = "Karst, the same shape in 100,000 triangles",
-                     .reach = 1 / MOST_SLOWDOWN};
+                     .peer_name = "Karst, the same shape in 100,000 triangles"};
     const karst_op *fine = ring_op(world, FINE_RINGS, &indexing.karst);
     const karst_op *coarse = ring_op(world, COARSE_RINGS, &(bench_runs){0});
     for (int run = 0; run < RUNS; run++) {
