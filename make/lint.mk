@@ -1,13 +1,13 @@
 # The linters. FILES='a.c b.py' narrows them to those files.
 
 LINT_PACKAGES += clang-format clang-tidy flake8 mypy shellcheck
-LINT_TARGETS += lint-format lint-tidy lint-python lint-shell lint-scripts
+LINT_TARGETS += lint-folders lint-format lint-tidy lint-python lint-shell lint-scripts
 
 FILES ?= $(shell find .ci engine protocol gpu server clients tests scripts configs -type f \
 	-not -path '*/node_modules/*' 2>/dev/null)
 files = $(filter $(1),$(FILES))
 
-.PHONY: format lint-format lint-tidy lint-python lint-shell lint-scripts
+.PHONY: format lint-folders lint-format lint-tidy lint-python lint-shell lint-scripts
 
 C_FILES = $(call files,%.c %.h %.cpp)
 WEB_FILES = $(call files,%.ts %.js %.mjs %.css)
@@ -20,6 +20,9 @@ format: node_modules/.installed ## Format the C, TypeScript, JavaScript and CSS 
 lint-format: node_modules/.installed
 	@$(if $(C_FILES),clang-format --dry-run --Werror $(C_FILES))
 	@$(if $(WEB_FILES),$(PRETTIER) --check $(WEB_FILES))
+
+lint-folders:
+	@$(PYTHON) scripts/check_folders.py docs/internals/architecture.md
 
 lint-tidy: $(patsubst %,tidy/%,$(call files,%.c))
 

@@ -7,7 +7,7 @@ INCLUDES += -isystem /usr/include/postgresql
 PROGRAMS += $(BUILD)/karstd
 
 # The part that needs no HTTP, which unit tests, fuzzers and benchmarks link too.
-WORLD_OBJECTS := $(call objects,$(call sources,server/store server/world))
+WORLD_OBJECTS := $(call objects,$(call sources,server/base server/work server/store server/world))
 WORLD_LIBS := -lsqlite3 -lpq -luv
 DAEMON_LIBS := -lmicrohttpd -linih -lgnutls -lwslay $(WORLD_LIBS) $(GPU_LIBS)
 

@@ -9,7 +9,7 @@ SLOW_TARGETS += test-programs-slow test-sanitized test-daemon-sanitized
 
 UNIT_SOURCES := $(call sources,$(addprefix tests/,support engine protocol gpu server clients/c))
 UNIT_OBJECTS := $(GPU_OBJECTS) $(WORLD_OBJECTS) \
-	$(call objects,server/meshing/mesher.c server/daemon/log.c server/daemon/clock.c)
+	$(call objects,server/services/meshing/mesher.c)
 UNIT_LIBS := $(GPU_LIBS) $(WORLD_LIBS)
 
 $(BUILD)/unit-tests: $(call objects,$(UNIT_SOURCES) $(REPLICA_SOURCES)) $(CORE_OBJECTS) $(UNIT_OBJECTS)

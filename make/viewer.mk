@@ -36,8 +36,8 @@ $(GENERATED)/viewer.c: $(if $(filter $(VIEWER_GOALS),$(MAKECMDGOALS)),build/view
 	@mkdir -p $(@D)
 	@scripts/embed.sh karst_viewer_files build/viewer build/viewer/* >$@
 
-$(GENERATED)/home.c: $(wildcard server/viewer/files/*) scripts/embed.sh
-	$(call embed,karst_home_files,server/viewer/files)
+$(GENERATED)/home.c: $(wildcard server/services/viewer/files/*) scripts/embed.sh
+	$(call embed,karst_home_files,server/services/viewer/files)
 
 lint-viewer-types: node_modules/.installed
 	@node_modules/.bin/tsc --project clients/viewer

@@ -1,12 +1,9 @@
 /* Works out who a request is from, and whether a web page may have sent it. The loop's thread. */
 #pragma once
 
-#include "server/daemon/service.h"
+#include "server/access/guard.h"
 
 typedef struct karst_access karst_access;
-
-/* Its state is a karst_access. */
-extern const karst_service karst_service_access;
 
 /* What a request says of itself. Each is NULL where it says nothing. */
 typedef struct karst_credentials {

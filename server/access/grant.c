@@ -5,8 +5,8 @@
  * A grant with a member that this version does not know is refused, since that may be a limit. */
 
 #include "server/access/token.h"
-#include "server/daemon/clock.h"
-#include "server/http/members.h"
+#include "server/base/clock.h"
+#include "server/base/members.h"
 
 enum {
     MAX_GRANT_WORLDS = 1024,

@@ -22,7 +22,7 @@ static void append_box(karst_error *err, karst_box box) {
                        box.max.y, box.max.z);
 }
 
-static bool check_box(const karst_principal *principal, const karst_action *action,
+static bool check_box(const karst_principal *principal, const karst_access_request *action,
                       karst_error *err) {
     if (action->changes_definition)
         return karst_fail(err, KARST_FORBIDDEN,
@@ -36,7 +36,8 @@ static bool check_box(const karst_principal *principal, const karst_action *acti
     return false;
 }
 
-bool karst_guard(const karst_principal *principal, const karst_action *action, karst_error *err) {
+bool karst_guard(const karst_principal *principal, const karst_access_request *action,
+                 karst_error *err) {
     if (!principal)
         return true;
     if (principal->role < action->role)
@@ -70,10 +71,10 @@ bool karst_guard_claim(const karst_principal *principal, const karst_claim *clai
         if (target->kind != KARST_ENTRY_REVERT)
             writes = karst_box_union(writes, target->bounds);
     }
-    karst_action action = {.role = KARST_ROLE_EDIT,
-                           .writes = &writes,
-                           .changes_definition = claim->kind == KARST_ENTRY_MATERIALS,
-                           .cost = claim->cost};
+    karst_access_request action = {.role = KARST_ROLE_EDIT,
+                                   .writes = &writes,
+                                   .changes_definition = claim->kind == KARST_ENTRY_MATERIALS,
+                                   .cost = claim->cost};
     return karst_guard(principal, &action, err);
 }
 

@@ -34,16 +34,17 @@ const karst_principal *karst_principal_retain(const karst_principal *principal);
 void karst_principal_release(const karst_principal *principal); /* takes NULL */
 
 /* Something that a principal wants to do. Whatever is left at zero is not checked. */
-typedef struct karst_action {
+typedef struct karst_access_request {
     karst_role role;
     const char *world;
     const karst_box *writes; /* an operation's bounds; all that a revert reaches */
     bool changes_definition; /* add_materials, which no box can hold */
     double cost;
-} karst_action;
+} karst_access_request;
 
 /* Fails with KARST_FORBIDDEN. A NULL principal is the daemon itself. Any thread. */
-bool karst_guard(const karst_principal *principal, const karst_action *action, karst_error *err);
+bool karst_guard(const karst_principal *principal, const karst_access_request *action,
+                 karst_error *err);
 
 /* The same for one operation of an append: all that an authorize() hook has to call. */
 bool karst_guard_claim(const karst_principal *principal, const karst_claim *claim,

@@ -3,7 +3,7 @@
  * The key comes from the admin token, so nothing is stored, and daemons that share that token take
  * each other's tickets. */
 #include "server/access/token.h"
-#include "server/daemon/clock.h"
+#include "server/base/clock.h"
 
 #include <sodium.h>
 

@@ -1,8 +1,8 @@
 /* Tokens in memory: finding them by their secrets' digests, their rates, and their ends. */
 #include "server/access/token.h"
 
-#include "server/daemon/clock.h"
-#include "server/daemon/log.h"
+#include "server/base/clock.h"
+#include "server/base/log.h"
 
 #include <sodium.h>
 #include <stdlib.h>
@@ -41,7 +41,7 @@ const karst_error *karst_principal_ending(const karst_principal *principal) {
     const karst_token *token = karst_token_of(principal);
     if (!token || !token->access)
         return NULL;
-    if (!karst_tokens_find(token->access->daemon->worlds, token->digest.bytes))
+    if (!karst_tokens_find(token->access->worlds, token->digest.bytes))
         return &revoked;
     return token->expiry_ms && karst_clock_ms() >= token->expiry_ms ? &expired : NULL;
 }
@@ -60,7 +60,7 @@ bool karst_principal_charge(const karst_principal *principal, karst_error *err) 
     double rate = token->rate > 0 ? token->rate : access->token_rate;
     if (rate == 0)
         return true;
-    uint64_t now_ms = uv_now(access->daemon->loop);
+    uint64_t now_ms = uv_now(access->loop);
     token->spent = fmax(0, token->spent - rate * (double)(now_ms - token->refilled_ms) / 1000);
     token->refilled_ms = now_ms;
     if (token->spent + 1 <= fmax(1, rate * access->token_burst)) {
@@ -89,7 +89,7 @@ static karst_token *read_token(karst_access *access, const karst_token_record *r
 karst_token *karst_token_find(karst_access *access, const karst_digest *digest) {
     if (sodium_memcmp(digest->bytes, access->owner.digest.bytes, sizeof digest->bytes) == 0)
         return &access->owner;
-    const karst_token_record *record = karst_tokens_find(access->daemon->worlds, digest->bytes);
+    const karst_token_record *record = karst_tokens_find(access->worlds, digest->bytes);
     if (!record || sodium_memcmp(digest->bytes, record->digest, sizeof digest->bytes) != 0)
         return NULL;
     karst_token *token = karst_map_get(&access->tokens, digest);
@@ -103,7 +103,7 @@ static void ignore_outcome(void *user, const karst_error *err) {
 }
 
 void karst_tokens_prune(karst_access *access) {
-    karst_worlds *worlds = access->daemon->worlds;
+    karst_worlds *worlds = access->worlds;
     karst_map kept = KARST_MAP_OF(karst_digest);
     int64_t horizon_ms = karst_clock_ms() - KEEP_EXPIRED_MS;
     size_t cursor = 0, removals = 0;

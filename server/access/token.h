@@ -3,7 +3,10 @@
 
 #include "engine/base/map.h"
 #include "server/access/access.h"
-#include "server/world/tokens.h"
+#include "server/base/metrics.h"
+#include "server/world/registry/tokens.h"
+
+#include <jansson.h>
 
 enum {
     KARST_TICKET_KEY_BYTES = 32
@@ -34,7 +37,8 @@ struct karst_access {
     double ticket_lifetime, token_rate, token_burst;
     int64_t max_tokens;
 
-    karst_daemon *daemon;
+    uv_loop_t *loop;
+    karst_worlds *worlds;
     karst_token nobody; /* on public routes */
     karst_token owner;  /* the admin token's holder; or anyone, where there is no such token */
     karst_map tokens;   /* by digest: those of the store that have been read so far */
@@ -86,7 +90,3 @@ const char *karst_ticket_issue(const karst_access *access, const karst_token *to
                                karst_arena *arena);
 bool karst_ticket_open(const karst_access *access, const char *ticket, karst_digest *digest,
                        karst_error *err);
-
-/* server/routes/tokens.c */
-
-extern const karst_route karst_token_routes[];

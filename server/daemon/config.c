@@ -2,10 +2,9 @@
 #include "server/daemon/config.h"
 
 #include "engine/base/map.h"
-#include "protocol/text.h"
-#include "server/daemon/log.h"
+#include "server/base/log.h"
+#include "server/base/text_file.h"
 
-#include <errno.h>
 #include <ini.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -14,42 +13,8 @@
 #define BLANKS " \t"
 
 enum {
-    MAX_FILE_BYTES = 1 << 20,
     MAX_LINE_BYTES = 8192,
 };
-
-/* Text copied from a web page has them, and one before a path would name another folder unseen. */
-static void replace_no_break_spaces(karst_buffer *text) {
-    size_t kept = 0;
-    for (size_t i = 0; i < text->size; i++) {
-        bool is_no_break = text->bytes[i] == 0xc2 && text->bytes[i + 1] == 0xa0;
-        text->bytes[kept++] = is_no_break ? ' ' : text->bytes[i];
-        i += is_no_break;
-    }
-    if (kept < text->size)
-        text->bytes[kept] = 0;
-    text->size = kept;
-}
-
-bool karst_config_read_text(const char *path, karst_buffer *out, karst_error *err) {
-    FILE *file = fopen(path, "rb");
-    if (!file)
-        return karst_fail(err, KARST_FAILED, "cannot read %s: %s", path, strerror(errno));
-    uint8_t *bytes = karst_alloc(MAX_FILE_BYTES + 1);
-    size_t size = fread(bytes, 1, MAX_FILE_BYTES + 1, file);
-    bool is_read = false;
-    if (ferror(file))
-        karst_error_set(err, KARST_FAILED, "cannot read %s: %s", path, strerror(errno));
-    else if (size > MAX_FILE_BYTES)
-        karst_error_set(err, KARST_TOO_LARGE, "%s is over 1 MiB; is it the right file?", path);
-    else if (!(is_read = karst_text_decode(bytes, size, out, err)))
-        karst_error_set(err, err->status, "%s: %s", path, err->detail);
-    if (is_read)
-        replace_no_break_spaces(out);
-    free(bytes);
-    fclose(file);
-    return is_read;
-}
 
 typedef struct file_reader {
     karst_daemon *daemon;
@@ -96,16 +61,16 @@ static const char *bare_value(const char *value, karst_arena *arena) {
 }
 
 static bool apply_line(file_reader *reader, const char *name, const char *value) {
-    karst_arena *arena = karst_daemon_arena(reader->daemon);
-    karst_slot slot;
+    karst_arena *arena = &reader->daemon->arena;
+    karst_setting_ref ref;
     /* What stands before the first = or : of a line that lacks one of its own may be a secret. */
     if (strpbrk(name, BLANKS))
         return karst_fail(reader->err, KARST_INVALID, "expected name = value");
-    if (!karst_slot_find(reader->daemon, name, &slot, reader->err))
+    if (!karst_setting_find(reader->daemon, name, &ref, reader->err))
         return false;
-    if (karst_map_put(&reader->seen, &slot.setting, slot.setting))
-        return karst_fail(reader->err, KARST_INVALID, "%s is set twice", slot.setting->name);
-    return karst_slot_read(&slot, bare_value(value, arena), arena, reader->err);
+    if (karst_map_put(&reader->seen, &ref.setting, ref.setting))
+        return karst_fail(reader->err, KARST_INVALID, "%s is set twice", ref.setting->name);
+    return karst_setting_ref_read(&ref, bare_value(value, arena), arena, reader->err);
 }
 
 static int take_line(void *user, const char *section, const char *name, const char *value) {
@@ -118,7 +83,7 @@ static int take_line(void *user, const char *section, const char *name, const ch
 
 static bool apply_file(karst_daemon *daemon, const char *path, karst_error *err) {
     karst_buffer text = {0};
-    if (!karst_config_read_text(path, &text, err)) {
+    if (!karst_text_file_read(path, &text, err)) {
         karst_buffer_free(&text);
         return false;
     }
@@ -158,40 +123,40 @@ static bool next_variable(char ***cursor, karst_arena *arena, const char **name,
 }
 
 static bool apply_environment(karst_daemon *daemon, karst_error *err) {
-    karst_arena *arena = karst_daemon_arena(daemon);
+    karst_arena *arena = &daemon->arena;
     const char *name, *value;
-    karst_slot slot;
+    karst_setting_ref ref;
     for (char **cursor = environ; next_variable(&cursor, arena, &name, &value);)
-        if (karst_slot_find(daemon, name, &slot, err) && !karst_slot_read(&slot, value, arena, err))
+        if (karst_setting_find(daemon, name, &ref, err) &&
+            !karst_setting_ref_read(&ref, value, arena, err))
             return karst_fail(err, KARST_INVALID, VARIABLE_PREFIX "%s: %s", name, err->detail);
     return true;
 }
 
 void karst_config_warn(karst_daemon *daemon) {
     const char *name, *value;
-    karst_slot slot;
+    karst_setting_ref ref;
     karst_error err;
-    for (char **cursor = environ;
-         next_variable(&cursor, karst_daemon_arena(daemon), &name, &value);)
-        if (!karst_slot_find(daemon, name, &slot, &err))
+    for (char **cursor = environ; next_variable(&cursor, &daemon->arena, &name, &value);)
+        if (!karst_setting_find(daemon, name, &ref, &err))
             karst_log_message(KARST_LOG_WARNING, "unknown_variable", VARIABLE_PREFIX "%s: %s", name,
                               err.detail);
 }
 
 typedef struct command_line {
-    karst_command command;
+    karst_daemon_command command;
     const char *config;
     struct flag {
-        karst_slot slot;
+        karst_setting_ref ref;
         const char *value;
     } * flags;
     size_t count;
 } command_line;
 
-static bool read_command(const char *argument, karst_command *command) {
+static bool read_command(const char *argument, karst_daemon_command *command) {
     static const struct {
         const char *flag;
-        karst_command command;
+        karst_daemon_command command;
     } commands[] = {
         {"-h", KARST_COMMAND_HELP},
         {"--help", KARST_COMMAND_HELP},
@@ -215,12 +180,12 @@ static bool is_flag(const char *argument) {
 
 /* Reads the flag at `*cursor`, and leaves that at the last argument that it took. */
 static bool read_flag(karst_daemon *daemon, char ***cursor, command_line *line, karst_error *err) {
-    karst_arena *arena = karst_daemon_arena(daemon);
+    karst_arena *arena = &daemon->arena;
     char *start = **cursor + 2, *equals = strchrnul(start, '='), *next = (*cursor)[1];
     const char *name = karst_arena_copy(arena, start, (size_t)(equals - start));
     bool is_config = strcmp(name, "config") == 0;
     struct flag flag = {.value = "true"};
-    if (!is_config && !karst_slot_find(daemon, name, &flag.slot, err))
+    if (!is_config && !karst_setting_find(daemon, name, &flag.ref, err))
         return karst_fail(err, KARST_INVALID, "--%.80s: %s", name, err->detail);
 
     char *value = *equals ? equals + 1 : NULL;
@@ -232,7 +197,7 @@ static bool read_flag(karst_daemon *daemon, char ***cursor, command_line *line, 
         line->config = flag.value;
         return value || karst_fail(err, KARST_INVALID, "--config needs a file");
     }
-    const karst_setting *setting = flag.slot.setting;
+    const karst_setting *setting = flag.ref.setting;
     if (!value && setting->kind != KARST_SETTING_BOOLEAN)
         return karst_fail(err, KARST_INVALID, "--%s needs a value", name);
     /* An unset shell variable must not quietly switch tokens off. */
@@ -259,9 +224,9 @@ static bool read_command_line(karst_daemon *daemon, char **arguments, command_li
     return true;
 }
 
-bool karst_config_load(karst_daemon *daemon, int count, char **arguments, karst_command *command,
-                       karst_error *err) {
-    karst_arena *arena = karst_daemon_arena(daemon);
+bool karst_config_load(karst_daemon *daemon, int count, char **arguments,
+                       karst_daemon_command *command, karst_error *err) {
+    karst_arena *arena = &daemon->arena;
     command_line line = {.config = getenv(VARIABLE_PREFIX "CONFIG"),
                          .flags = KARST_ARRAY(arena, struct flag, (size_t)count)};
     if (!read_command_line(daemon, arguments, &line, err))
@@ -275,7 +240,7 @@ bool karst_config_load(karst_daemon *daemon, int count, char **arguments, karst_
     if (!apply_environment(daemon, err))
         return false;
     for (size_t i = 0; i < line.count; i++)
-        if (!karst_slot_read(&line.flags[i].slot, line.flags[i].value, arena, err))
+        if (!karst_setting_ref_read(&line.flags[i].ref, line.flags[i].value, arena, err))
             return false;
     return true;
 }

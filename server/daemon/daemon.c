@@ -2,9 +2,8 @@
 #include "server/daemon/daemon.h"
 
 #include "protocol/version.h"
-#include "server/access/access.h"
+#include "server/base/log.h"
 #include "server/daemon/config.h"
-#include "server/daemon/log.h"
 #include "server/http/server.h"
 
 #include <stdio.h>
@@ -23,7 +22,6 @@ typedef struct process {
     karst_daemon daemon; /* first, so that a pointer to one is a pointer to the other */
     karst_part parts[KARST_COUNT(services) + 1];
     size_t started;
-    karst_arena arena;
     uv_loop_t loop;
     uv_signal_t signals[KARST_COUNT(stop_signals)];
 } process;
@@ -34,12 +32,15 @@ static process *process_of(const karst_daemon *daemon) {
 
 karst_daemon *karst_daemon_new(void) {
     process *self = karst_alloc_zeroed(1, sizeof *self);
-    karst_part *part = self->parts;
+    self->daemon.parts = self->parts;
     for (size_t i = 0; i < KARST_COUNT(services); i++) {
-        if (!services[i])
-            continue;
+        karst_part *part = &self->parts[i];
         *part = (karst_part){services[i], karst_alloc_zeroed(1, services[i]->state_size)};
-        karst_part_set_defaults(part++, &self->arena);
+        karst_part_set_defaults(part, &self->daemon.arena);
+        if (part->service == &karst_service_access)
+            self->daemon.access = part->state;
+        if (part->service == &karst_service_http)
+            self->daemon.http = part->state;
     }
     return &self->daemon;
 }
@@ -48,27 +49,12 @@ void karst_daemon_free(karst_daemon *daemon) {
     process *self = process_of(daemon);
     for (karst_part *part = self->parts; part->service; part++)
         free(part->state);
-    karst_arena_free(&self->arena);
+    karst_arena_free(&self->daemon.arena);
     free(self);
 }
 
-const karst_part *karst_daemon_parts(const karst_daemon *daemon) {
-    return process_of(daemon)->parts;
-}
-
-karst_arena *karst_daemon_arena(karst_daemon *daemon) {
-    return &process_of(daemon)->arena;
-}
-
-void *karst_daemon_state(const karst_daemon *daemon, const karst_service *service) {
-    const karst_part *part = karst_daemon_parts(daemon);
-    while (part->service && part->service != service)
-        part++;
-    return part->state;
-}
-
 bool karst_daemon_check(karst_daemon *daemon, karst_error *err) {
-    for (const karst_part *part = karst_daemon_parts(daemon); part->service; part++)
+    for (const karst_part *part = daemon->parts; part->service; part++)
         if (part->service->check && !part->service->check(daemon, part->state, err))
             return false;
     return true;
@@ -103,7 +89,7 @@ static void stop_on_signal(uv_signal_t *handle, int number) {
     karst_log_message(KARST_LOG_INFO, "stopping", "on %s; a second signal stops at once",
                       number == SIGINT ? "SIGINT" : "SIGTERM");
     daemon->is_stopping = true;
-    karst_http_drain(karst_daemon_state(daemon, &karst_service_http), stop_services);
+    karst_http_drain(daemon->http, stop_services);
 }
 
 /* The handlers do not keep the loop alive, so they can stay until everything else has ended. */
@@ -119,7 +105,7 @@ static void watch_signals(process *self) {
 }
 
 static void announce(const karst_daemon *daemon) {
-    const char *url = karst_http_url(karst_daemon_state(daemon, &karst_service_http));
+    const char *url = karst_http_url(daemon->http);
     karst_log_fields(KARST_LOG_INFO, "listening",
                      (const char *[]){"url", url, "version", KARST_VERSION, NULL});
     printf("Karst is listening on %s\n", url);

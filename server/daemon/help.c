@@ -63,29 +63,29 @@ static void write_flag(const karst_setting *setting, karst_buffer *out) {
         write_choices(setting, out);
 }
 
-static bool opens_section(const karst_slot *slot) {
-    return slot->setting == slot->part->service->settings;
+static bool opens_section(const karst_setting_cursor *at) {
+    return at->ref.setting == at->part->service->settings;
 }
 
 /* In `text`, which it replaces. */
-static const char *value_text(const karst_slot *slot, karst_buffer *text) {
+static const char *value_text(const karst_setting_ref *ref, karst_buffer *text) {
     text->size = 0;
-    karst_slot_write(slot, text);
+    karst_setting_ref_write(ref, text);
     return (const char *)text->bytes;
 }
 
 void karst_config_print_help(const karst_daemon *daemon, FILE *out) {
     karst_buffer text = {0}, value = {0};
     fputs(usage, out);
-    for (karst_slot slot = {0}; karst_slot_next(daemon, &slot);) {
-        if (opens_section(&slot))
-            fprintf(out, "\n%s:\n", slot.part->service->name);
+    for (karst_setting_cursor at = {0}; karst_setting_next(daemon, &at);) {
+        if (opens_section(&at))
+            fprintf(out, "\n%s:\n", at.part->service->name);
         text.size = 0;
-        write_flag(slot.setting, &text);
+        write_flag(at.ref.setting, &text);
         fprintf(out, "  %s\n", text.bytes);
         text.size = 0;
-        karst_write_format(&text, "%s", slot.setting->help);
-        if (value_text(&slot, &value)[0] && slot.setting->kind != KARST_SETTING_BOOLEAN)
+        karst_write_format(&text, "%s", at.ref.setting->help);
+        if (value_text(&at.ref, &value)[0] && at.ref.setting->kind != KARST_SETTING_BOOLEAN)
             karst_write_format(&text, " Default: %s.", value.bytes);
         print_wrapped((const char *)text.bytes, "                    ", out);
     }
@@ -93,8 +93,8 @@ void karst_config_print_help(const karst_daemon *daemon, FILE *out) {
     karst_buffer_free(&value);
 }
 
-static void print_setting(const karst_slot *slot, const char *fallback, FILE *out) {
-    const karst_setting *setting = slot->setting;
+static void print_setting(const karst_setting_ref *ref, const char *fallback, FILE *out) {
+    const karst_setting *setting = ref->setting;
     karst_buffer text = {0};
     karst_write_format(&text, "%s", setting->help);
     if (setting->kind == KARST_SETTING_CHOICE) {
@@ -104,7 +104,7 @@ static void print_setting(const karst_slot *slot, const char *fallback, FILE *ou
     }
     fputc('\n', out);
     print_wrapped((const char *)text.bytes, "# ", out);
-    const char *value = value_text(slot, &text);
+    const char *value = value_text(ref, &text);
     if (strcmp(value, fallback) == 0)
         fprintf(out, "#%s =%s%s\n", setting->name, value[0] ? " " : "", value);
     else if (setting->is_secret)
@@ -118,11 +118,11 @@ void karst_config_print_file(const karst_daemon *daemon, FILE *out) {
     karst_daemon *fresh = karst_daemon_new();
     karst_buffer fallback = {0};
     fputs(file_preface, out);
-    for (karst_slot slot = {0}, untouched = {0};
-         karst_slot_next(daemon, &slot) && karst_slot_next(fresh, &untouched);) {
-        if (opens_section(&slot))
-            fprintf(out, "\n[%s]\n", slot.part->service->name);
-        print_setting(&slot, value_text(&untouched, &fallback), out);
+    for (karst_setting_cursor at = {0}, untouched = {0};
+         karst_setting_next(daemon, &at) && karst_setting_next(fresh, &untouched);) {
+        if (opens_section(&at))
+            fprintf(out, "\n[%s]\n", at.part->service->name);
+        print_setting(&at.ref, value_text(&untouched.ref, &fallback), out);
     }
     karst_buffer_free(&fallback);
     karst_daemon_free(fresh);
@@ -131,13 +131,13 @@ void karst_config_print_file(const karst_daemon *daemon, FILE *out) {
 void karst_config_print_list(const karst_daemon *daemon, FILE *out) {
     json_t *list = json_array();
     karst_buffer flag = {0}, text = {0};
-    for (karst_slot slot = {0}; karst_slot_next(daemon, &slot);) {
-        const karst_setting *setting = slot.setting;
+    for (karst_setting_cursor at = {0}; karst_setting_next(daemon, &at);) {
+        const karst_setting *setting = at.ref.setting;
         flag.size = 0;
         write_flag(setting, &flag);
         json_array_append_new(list, json_pack("{ss ss ss ss sb ss}", "name", setting->name, "flag",
-                                              flag.bytes, "section", slot.part->service->name,
-                                              "default", value_text(&slot, &text), "is_limit",
+                                              flag.bytes, "section", at.part->service->name,
+                                              "default", value_text(&at.ref, &text), "is_limit",
                                               setting->is_limit, "help", setting->help));
     }
     json_dumpf(list, out, JSON_INDENT(2));

@@ -1,6 +1,6 @@
 /* The logging service: the settings of the daemon's own log. */
+#include "server/base/log.h"
 #include "server/daemon/config.h"
-#include "server/daemon/log.h"
 
 static const char *const format_names[] = {"text", "json", NULL};
 

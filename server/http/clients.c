@@ -23,8 +23,8 @@ static karst_client *find_client(karst_exchange *exchange) {
         key.address = exchange->peer->address;
     karst_client *client = karst_map_get(clients, &key);
     if (!client) {
-        size_t lanes = exchange->http->router.count;
-        client = karst_alloc_zeroed(1, sizeof *client + lanes * sizeof *client->lanes);
+        size_t reads = exchange->http->router.count;
+        client = karst_alloc_zeroed(1, sizeof *client + reads * sizeof *client->reads);
         client->key = key;
         TAILQ_INIT(&client->jobs);
         karst_map_put(clients, &key, client);
@@ -33,7 +33,7 @@ static karst_client *find_client(karst_exchange *exchange) {
 }
 
 static bool check_client_room(const karst_exchange *exchange, int64_t bytes, karst_error *err) {
-    int64_t limit = exchange->http->max_client_bytes;
+    int64_t limit = exchange->http->limits.max_client_bytes;
     if (exchange->client->held_bytes + bytes <= limit)
         return true;
     return karst_fail(err, KARST_RATE_LIMITED,
@@ -48,10 +48,10 @@ bool karst_client_admit(karst_exchange *exchange, karst_error *err) {
     exchange->client->requests++;
     if (exchange->request.route->role == KARST_ROLE_PUBLIC)
         return true;
-    if (exchange->client->requests > http->max_client_requests)
+    if (exchange->client->requests > http->limits.max_client_requests)
         return karst_fail(err, KARST_RATE_LIMITED,
                           "this client has too many requests open; max_client_requests is %lld",
-                          (long long)http->max_client_requests);
+                          (long long)http->limits.max_client_requests);
     return check_client_room(exchange, 0, err);
 }
 
@@ -98,18 +98,18 @@ static bool take_from_budget(karst_exchange *exchange, size_t bytes, karst_error
 bool karst_request_reserve(karst_request *request, size_t bytes, karst_error *err) {
     karst_exchange *exchange = karst_exchange_of(request);
     karst_http *http = exchange->http;
-    if (bytes > (uint64_t)http->max_client_bytes ||
-        exchange->held_bytes + (int64_t)bytes > http->max_client_bytes)
+    if (bytes > (uint64_t)http->limits.max_client_bytes ||
+        exchange->held_bytes + (int64_t)bytes > http->limits.max_client_bytes)
         return karst_fail(err, KARST_TOO_LARGE,
                           "this request needs more memory than max_client_bytes, which is %lld; "
                           "split it",
-                          (long long)http->max_client_bytes);
+                          (long long)http->limits.max_client_bytes);
     if (!check_client_room(exchange, (int64_t)bytes, err))
         return false;
-    if (http->held_bytes + (int64_t)bytes > http->max_request_memory)
+    if (http->held_bytes + (int64_t)bytes > http->limits.max_request_memory)
         return karst_fail(err, KARST_BUSY,
                           "open requests hold all of max_request_memory, which is %lld; try again",
-                          (long long)http->max_request_memory);
+                          (long long)http->limits.max_request_memory);
     if (!take_from_budget(exchange, bytes, err))
         return false;
     karst_client_hold(exchange, (int64_t)bytes);
@@ -130,33 +130,34 @@ void karst_request_drop_body(karst_request *request) {
 
 void karst_client_take_turn(karst_exchange *exchange, karst_handler *start) {
     karst_http *http = exchange->http;
-    karst_lane *lane = &exchange->client->lanes[exchange->endpoint - http->router.endpoints];
-    exchange->lane = lane;
-    if (lane->running == 0)
-        TAILQ_INIT(&lane->waiting);
-    if (lane->running < http->max_client_reads) {
-        lane->running++;
+    karst_route_reads *reads =
+        &exchange->client->reads[exchange->endpoint - http->router.endpoints];
+    exchange->reads = reads;
+    if (reads->running == 0)
+        TAILQ_INIT(&reads->waiting);
+    if (reads->running < http->limits.max_client_reads) {
+        reads->running++;
         exchange->has_turn = true;
         start(&exchange->request);
         return;
     }
     exchange->on_turn = start;
-    TAILQ_INSERT_TAIL(&lane->waiting, exchange, lane_link);
+    TAILQ_INSERT_TAIL(&reads->waiting, exchange, reads_link);
     http->waiting_reads++;
     karst_request_on_cancel(&exchange->request, karst_request_end);
 }
 
 void karst_client_end_turn(karst_exchange *exchange) {
-    karst_lane *lane = exchange->lane;
-    if (!lane)
+    karst_route_reads *reads = exchange->reads;
+    if (!reads)
         return;
-    exchange->lane = NULL;
-    karst_exchange *leaving = exchange->has_turn ? TAILQ_FIRST(&lane->waiting) : exchange;
+    exchange->reads = NULL;
+    karst_exchange *leaving = exchange->has_turn ? TAILQ_FIRST(&reads->waiting) : exchange;
     if (!leaving) {
-        lane->running--;
+        reads->running--;
         return;
     }
-    TAILQ_REMOVE(&lane->waiting, leaving, lane_link);
+    TAILQ_REMOVE(&reads->waiting, leaving, reads_link);
     exchange->http->waiting_reads--;
     if (leaving != exchange) {
         leaving->has_turn = true;

@@ -54,7 +54,7 @@ static karst_peer *open_peer(karst_http *http, struct MHD_Connection *connection
         peer->address = ((const struct sockaddr_in6 *)address)->sin6_addr;
     else
         peer->address.s6_addr32[3] = ((const struct sockaddr_in *)address)->sin_addr.s_addr;
-    if (++http->connections > http->max_connections)
+    if (++http->connections > http->limits.max_connections)
         peer->is_surplus = !evict_one(http);
     karst_peer_set_waiting(http, peer, true);
     return peer;
@@ -82,7 +82,7 @@ static void cancel_disconnected(karst_http *http) {
     karst_exchange **owners = karst_alloc(capacity * sizeof *owners);
     for (karst_exchange *each = TAILQ_FIRST(&http->open); each;
          each = TAILQ_NEXT(each, open_link)) {
-        if (!each->is_suspended || each->cancellation)
+        if (each->flow != KARST_FLOW_SUSPENDED || each->cancellation)
             continue;
         sockets[count] = (struct pollfd){each->peer->socket, POLLRDHUP};
         owners[count++] = each;

@@ -83,7 +83,7 @@ static bool fail_in_item(const karst_json_census *census, size_t item, karst_err
  * one meets the limits on operations when they are read. */
 static bool check_counts(karst_request *request, karst_error *err) {
     const karst_worlds_options *options = karst_worlds_settings(request->daemon->worlds);
-    size_t max_values = (size_t)karst_exchange_of(request)->http->max_json_values;
+    size_t max_values = (size_t)karst_exchange_of(request)->http->limits.max_json_values;
     if (request->body_size <= KARST_MIN(max_values, QUICKLY_PARSED_BYTES))
         return true;
     bool is_batch = request->route->is_batch;

@@ -32,7 +32,7 @@ static void free_exchange(karst_exchange *exchange) {
     karst_http *http = exchange->http;
     TAILQ_REMOVE(&http->open, exchange, open_link);
     http->requests--;
-    http->streams -= exchange->stream.is_open + exchange->is_upgraded;
+    http->streams -= exchange->stream.is_open + (exchange->stage >= KARST_STAGE_SOCKET);
     if (http->drained)
         karst_http_wake(http);
     if (exchange->response)
@@ -56,13 +56,12 @@ void karst_exchange_completed(void *http, struct MHD_Connection *connection, voi
         return;
     *context = NULL;
     exchange->http->has_moved = true;
-    if (!exchange->is_dispatched && code == MHD_REQUEST_TERMINATED_COMPLETED_OK &&
-        exchange->must_close)
+    if (exchange->stage == KARST_STAGE_REFUSED && code == MHD_REQUEST_TERMINATED_COMPLETED_OK)
         karst_linger_start(http, exchange->peer->socket);
     karst_peer_set_waiting(http, exchange->peer, true);
     exchange->connection = NULL;
     exchange->peer = NULL;
-    if (exchange->is_owned)
+    if (karst_exchange_is_owned(exchange))
         karst_exchange_cancel(exchange, &karst_client_gone);
     else
         free_exchange(exchange);
@@ -76,7 +75,10 @@ static void clear_due(karst_exchange *exchange) {
 
 void karst_exchange_disown(karst_exchange *exchange) {
     assert(!exchange->work);
-    exchange->is_owned = false;
+    if (exchange->stage == KARST_STAGE_HANDLING)
+        exchange->stage = KARST_STAGE_ANSWERED;
+    if (exchange->stage == KARST_STAGE_SOCKET)
+        exchange->stage = KARST_STAGE_SOCKET_CLOSED;
     exchange->on_cancel = NULL;
     clear_due(exchange);
     if (exchange->connection)
@@ -90,23 +92,26 @@ void karst_request_expect_reply(karst_request *request) {
 }
 
 void karst_exchange_wait(karst_exchange *exchange) {
-    if (uv_now(exchange->http->daemon->loop) < exchange->hold_until_ms)
-        exchange->http->is_holding = true;
-    else
+    if (uv_now(exchange->http->daemon->loop) >= exchange->hold_until_ms) {
         karst_exchange_suspend(exchange);
+        return;
+    }
+    exchange->flow = KARST_FLOW_HELD;
+    exchange->http->is_holding = true;
 }
 
 void karst_exchange_suspend(karst_exchange *exchange) {
-    exchange->is_suspended = true;
+    assert(exchange->flow != KARST_FLOW_SUSPENDED);
+    exchange->flow = KARST_FLOW_SUSPENDED;
     MHD_suspend_connection(exchange->connection);
 }
 
 void karst_exchange_resume(karst_exchange *exchange) {
-    if (exchange->is_suspended)
+    if (exchange->flow == KARST_FLOW_SUSPENDED)
         MHD_resume_connection(exchange->connection);
-    if (exchange->is_suspended || exchange->hold_until_ms)
+    if (exchange->flow != KARST_FLOW_RUNNING)
         karst_http_wake(exchange->http);
-    exchange->is_suspended = false;
+    exchange->flow = KARST_FLOW_RUNNING;
 }
 
 void karst_exchange_hang_up(karst_exchange *exchange) {
@@ -115,7 +120,7 @@ void karst_exchange_hang_up(karst_exchange *exchange) {
 }
 
 void karst_exchange_make_due(karst_exchange *exchange) {
-    if (exchange->is_due || !exchange->is_owned)
+    if (exchange->is_due || !karst_exchange_is_owned(exchange))
         return;
     exchange->is_due = true;
     TAILQ_INSERT_TAIL(&exchange->http->due, exchange, due_link);
@@ -195,7 +200,7 @@ const char *karst_request_header(karst_request *request, const char *name) {
 }
 
 bool karst_request_has(const karst_request *request, const char *parameter) {
-    return karst_query_has(&karst_exchange_of(request)->query, request->route, parameter);
+    return karst_url_query_has(&karst_exchange_of(request)->query, request->route, parameter);
 }
 
 bool karst_request_matches(karst_request *request, const char *etag) {
@@ -205,7 +210,7 @@ bool karst_request_matches(karst_request *request, const char *etag) {
 }
 
 bool karst_request_check_box(const karst_request *request, karst_box box, karst_error *err) {
-    int64_t limit = karst_exchange_of(request)->http->max_query_samples;
+    int64_t limit = karst_exchange_of(request)->http->limits.max_query_samples;
     if (karst_box_volume(box) <= (double)limit)
         return true;
     return karst_fail(err, KARST_INVALID,

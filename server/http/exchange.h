@@ -33,10 +33,10 @@ typedef struct karst_peer {
 } karst_peer;
 
 /* One client's reads on one route. */
-typedef struct karst_lane {
+typedef struct karst_route_reads {
     int64_t running;
     karst_exchange_list waiting;
-} karst_lane;
+} karst_route_reads;
 
 /* Whom the server is fair to: a token, or else an address. It lives while it has requests. */
 typedef struct karst_client {
@@ -49,7 +49,7 @@ typedef struct karst_client {
     int running_jobs;
     karst_exchange_list jobs;
     TAILQ_ENTRY(karst_client) turn_link; /* while `jobs` is not empty */
-    karst_lane lanes[]; /* by endpoint; each is set up when its first read starts */
+    karst_route_reads reads[]; /* by endpoint; each is set up when its first read starts */
 } karst_client;
 
 typedef struct karst_stream {
@@ -66,6 +66,25 @@ typedef struct karst_header {
     struct karst_header *next;
 } karst_header;
 
+/* An exchange only ever moves down this list, and skips the stages that do not apply to it. */
+typedef enum karst_exchange_stage {
+    KARST_STAGE_HEADERS,   /* they have yet to be checked */
+    KARST_STAGE_REFRESHED, /* the same, after catching up with other daemons */
+    KARST_STAGE_REFUSED,   /* answered with its body unread, so the connection must close */
+    KARST_STAGE_BODY,      /* which is collected, or skipped if there is a reply already */
+    KARST_STAGE_HANDLING,  /* a handler owns it */
+    KARST_STAGE_ANSWERED,  /* libmicrohttpd sends what is left */
+    KARST_STAGE_SOCKET,    /* a handler owns it again, as a WebSocket */
+    KARST_STAGE_SOCKET_CLOSED,
+} karst_exchange_stage;
+
+/* What libmicrohttpd is doing with the connection: see karst_exchange_wait(). */
+typedef enum karst_connection_flow {
+    KARST_FLOW_RUNNING,
+    KARST_FLOW_HELD,      /* asking for a reply whenever it runs */
+    KARST_FLOW_SUSPENDED, /* nothing, until it is resumed */
+} karst_connection_flow;
+
 /* A request from its first header to its end. It is freed when both its handler and libmicrohttpd
  * have finished with it, in either order. */
 struct karst_exchange {
@@ -73,8 +92,8 @@ struct karst_exchange {
     karst_http *http;
     struct MHD_Connection *connection; /* NULL once libmicrohttpd has finished */
     karst_peer *peer;                  /* the same */
-    bool is_owned;                     /* by a handler */
-    bool is_refreshed, is_examined, is_dispatched, is_suspended, is_upgraded, must_close;
+    karst_exchange_stage stage;
+    karst_connection_flow flow;
     uint64_t hold_until_ms; /* 0 unless a reply is expected soon */
     TAILQ_ENTRY(karst_exchange) open_link;
 
@@ -82,7 +101,7 @@ struct karst_exchange {
     karst_client *client;
     const char *method, *path;
     const char *cors_origin;
-    karst_query query;
+    karst_url_query query;
     uint64_t arrival_ns;
 
     karst_buffer body;
@@ -104,10 +123,10 @@ struct karst_exchange {
     bool is_due; /* for a call of on_cancel, on_turn or on_room */
     TAILQ_ENTRY(karst_exchange) due_link;
 
-    karst_lane *lane;       /* that it runs in or waits for */
-    karst_handler *on_turn; /* while it waits, and until its turn has been delivered */
+    karst_route_reads *reads; /* that it runs in or waits for */
+    karst_handler *on_turn;   /* while it waits, and until its turn has been delivered */
     bool has_turn;
-    TAILQ_ENTRY(karst_exchange) lane_link;
+    TAILQ_ENTRY(karst_exchange) reads_link;
 
     karst_handler *work, *work_done;
     TAILQ_ENTRY(karst_exchange) job_link;
@@ -121,10 +140,7 @@ struct karst_exchange {
 struct karst_http {
     /* Settings. */
     const char *listen;
-    int64_t max_connections, max_client_requests, max_client_reads;
-    int64_t max_body_bytes, max_client_bytes, max_request_memory, max_json_values;
-    int64_t max_query_samples, stream_buffer_bytes;
-    double idle_timeout, drain_timeout;
+    karst_http_limits limits;
 
     karst_daemon *daemon;
     karst_access *access;
@@ -157,6 +173,11 @@ struct karst_http {
 
 static inline karst_exchange *karst_exchange_of(const karst_request *request) {
     return (karst_exchange *)request;
+}
+
+/* Whether a handler has yet to end it. */
+static inline bool karst_exchange_is_owned(const karst_exchange *exchange) {
+    return exchange->stage == KARST_STAGE_HANDLING || exchange->stage == KARST_STAGE_SOCKET;
 }
 
 /* server.c */

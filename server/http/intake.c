@@ -62,7 +62,7 @@ static bool check_framing(karst_exchange *exchange, const request_head *head, ka
     bool is_chunked = head->encoding && strcasecmp(head->encoding, "chunked") == 0;
     if (!head->has_repeat && (!head->encoding || (is_chunked && !head->length)))
         return true;
-    exchange->must_close = true;
+    exchange->stage = KARST_STAGE_REFUSED;
     if (head->has_repeat)
         return karst_fail(err, KARST_UNREADABLE, "a header that may come once is repeated");
     return karst_fail(err, KARST_UNREADABLE,
@@ -73,22 +73,22 @@ static bool check_room(karst_exchange *exchange, karst_error *err) {
     karst_http *http = exchange->http;
     if (!http->daemon->is_stopping && !exchange->peer->is_surplus)
         return true;
-    exchange->must_close = true;
+    exchange->stage = KARST_STAGE_REFUSED;
     if (http->daemon->is_stopping)
         return karst_fail(err, KARST_BUSY, "%s", karst_daemon_stopping.detail);
     return karst_fail(err, KARST_BUSY, "every connection is in use; max_connections is %lld",
-                      (long long)http->max_connections);
+                      (long long)http->limits.max_connections);
 }
 
 static bool check_body_size(const karst_exchange *exchange, uint64_t size, karst_error *err) {
     const karst_route *route = exchange->request.route;
-    const int64_t *limit = exchange->endpoint->body_limit;
-    if (!limit)
+    karst_size_limit limit = exchange->endpoint->body_limit;
+    if (!limit.setting)
         return size == 0 ||
                karst_fail(err, KARST_TOO_LARGE, "%s %s takes no body", route->method, route->path);
-    return size <= (uint64_t)*limit ||
+    return size <= (uint64_t)limit.bytes ||
            karst_fail(err, KARST_TOO_LARGE, "the body is too large: %s is %lld bytes",
-                      route->body_limit, (long long)*limit);
+                      limit.setting, (long long)limit.bytes);
 }
 
 typedef struct query_reader {
@@ -107,8 +107,8 @@ static enum MHD_Result note_parameter(void *user, enum MHD_ValueKind kind, const
     char *plain_name = karst_arena_copy(&request->arena, name, strlen(name));
     char *plain_value = karst_arena_copy(&request->arena, value, value ? strlen(value) : 0);
     if (karst_url_decode(plain_name) && karst_url_decode(plain_value)) {
-        if (karst_query_add(&reader->exchange->query, request->route, plain_name, plain_value,
-                            reader->err))
+        if (karst_url_query_add(&reader->exchange->query, request->route, plain_name, plain_value,
+                                reader->err))
             return MHD_YES;
     } else {
         karst_error_set(reader->err, KARST_UNREADABLE,
@@ -120,14 +120,14 @@ static enum MHD_Result note_parameter(void *user, enum MHD_ValueKind kind, const
 
 static bool read_query(karst_exchange *exchange, karst_error *err) {
     karst_request *request = &exchange->request;
-    exchange->query = karst_query_start(request->route, &request->arena);
+    exchange->query = karst_url_query_start(request->route, &request->arena);
     request->query = exchange->query.values;
     /* Links to pages and probes of health pick up parameters that are not meant for the daemon. */
     if (request->route->role == KARST_ROLE_PUBLIC && !request->route->parameters)
         return true;
     query_reader reader = {exchange, err};
     MHD_get_connection_values(exchange->connection, MHD_GET_ARGUMENT_KIND, note_parameter, &reader);
-    return !reader.failed && karst_query_finish(&exchange->query, request->route, err);
+    return !reader.failed && karst_url_query_finish(&exchange->query, request->route, err);
 }
 
 /* Who is asking comes first, so that a stranger learns nothing from the other checks. */
@@ -143,7 +143,7 @@ static bool admit(karst_exchange *exchange, const karst_path *path, request_head
     if (!request->principal || !karst_principal_charge(request->principal, err) ||
         !karst_endpoint_bind(exchange->endpoint, path, request, err))
         return false;
-    karst_action action = {.role = route->role, .world = request->name};
+    karst_access_request action = {.role = route->role, .world = request->name};
     if (!karst_guard(request->principal, &action, err) || !karst_client_admit(exchange, err))
         return false;
     if (head->content_encoding && strcasecmp(head->content_encoding, "identity") != 0)
@@ -186,7 +186,7 @@ static void refreshed(void *user, const karst_error *err) {
     karst_exchange *exchange = user;
     if (err)
         exchange->failure = karst_arena_copy(&exchange->request.arena, err, sizeof *err);
-    exchange->is_refreshed = true;
+    exchange->stage = KARST_STAGE_REFRESHED;
     karst_exchange_resume(exchange);
 }
 
@@ -196,7 +196,7 @@ static bool await_refresh(karst_exchange *exchange, const karst_path *path) {
     karst_request *request = &exchange->request;
     const karst_route *route = request->route;
     karst_worlds *worlds = request->daemon->worlds;
-    if (exchange->is_refreshed || !karst_worlds_is_shared(worlds) ||
+    if (exchange->stage == KARST_STAGE_REFRESHED || !karst_worlds_is_shared(worlds) ||
         route->role == KARST_ROLE_PUBLIC || route->refresh == KARST_REFRESH_NONE)
         return false;
     karst_error ignored; /* admit() finds it again */
@@ -238,7 +238,7 @@ static void examine(karst_exchange *exchange, request_head *head) {
 static enum MHD_Result queue_reply(karst_exchange *exchange) {
     struct MHD_Response *response = exchange->response;
     exchange->response = NULL;
-    if (exchange->must_close)
+    if (exchange->stage == KARST_STAGE_REFUSED)
         MHD_add_response_header(response, "Connection", "close");
     enum MHD_Result result =
         MHD_queue_response(exchange->connection, (unsigned)exchange->status, response);
@@ -250,12 +250,15 @@ static enum MHD_Result take_headers(karst_exchange *exchange) {
     request_head head = {0};
     MHD_get_connection_values_n(exchange->connection, MHD_HEADER_KIND, note_header, &head);
     examine(exchange, &head);
-    exchange->is_examined = !exchange->is_suspended;
-    if (!exchange->response)
+    if (exchange->flow == KARST_FLOW_SUSPENDED)
         return MHD_YES;
-    exchange->must_close |=
-        head.expect || head.encoding || declared_length(&head) > MAX_SKIPPED_BYTES;
-    return exchange->must_close ? queue_reply(exchange) : MHD_YES;
+    if (exchange->response &&
+        (head.expect || head.encoding || declared_length(&head) > MAX_SKIPPED_BYTES))
+        exchange->stage = KARST_STAGE_REFUSED;
+    if (exchange->stage == KARST_STAGE_REFUSED)
+        return queue_reply(exchange);
+    exchange->stage = KARST_STAGE_BODY;
+    return MHD_YES;
 }
 
 static enum MHD_Result take_piece(karst_exchange *exchange, const char *bytes, size_t size) {
@@ -276,13 +279,11 @@ static enum MHD_Result take_piece(karst_exchange *exchange, const char *bytes, s
 }
 
 static enum MHD_Result take_end(karst_exchange *exchange) {
-    if (!exchange->is_dispatched) {
-        exchange->is_dispatched = true;
+    if (exchange->stage == KARST_STAGE_BODY) {
+        exchange->stage = exchange->response ? KARST_STAGE_ANSWERED : KARST_STAGE_HANDLING;
         karst_peer_set_waiting(exchange->http, exchange->peer, false);
-        if (!exchange->response) {
-            exchange->is_owned = true;
+        if (exchange->stage == KARST_STAGE_HANDLING)
             karst_dispatch(exchange);
-        }
     }
     if (exchange->response)
         return queue_reply(exchange);
@@ -302,8 +303,8 @@ enum MHD_Result karst_intake(void *http, struct MHD_Connection *connection, cons
         exchange->method = method;
         exchange->path = url;
     }
-    exchange->http->has_moved |= !exchange->is_dispatched || exchange->response;
-    if (!exchange->is_examined)
+    exchange->http->has_moved |= exchange->stage <= KARST_STAGE_BODY || exchange->response;
+    if (exchange->stage <= KARST_STAGE_REFRESHED)
         return take_headers(exchange);
     size_t size = *upload_size;
     *upload_size = 0;

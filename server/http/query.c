@@ -33,7 +33,7 @@ void karst_parameter_range(const karst_parameter *parameter, double *min, double
         *max = parameter->kind == KARST_PARAMETER_TEXT ? DEFAULT_MAX_TEXT_BYTES : 0x1p53;
 }
 
-static void *place_of(karst_query *query, const karst_parameter *parameter) {
+static void *place_of(karst_url_query *query, const karst_parameter *parameter) {
     bool is_common = parameter == &karst_at_parameter || parameter == &karst_ticket_parameter;
     return (char *)(is_common ? &query->common : query->values) + parameter->offset;
 }
@@ -51,8 +51,9 @@ static void set_default(const karst_parameter *parameter, void *place) {
         *(karst_box *)place = karst_box_none();
 }
 
-karst_query karst_query_start(const karst_route *route, karst_arena *arena) {
-    karst_query query = {.values = karst_arena_zeroed(arena, route->query_size), .common.at = -1};
+karst_url_query karst_url_query_start(const karst_route *route, karst_arena *arena) {
+    karst_url_query query = {.values = karst_arena_zeroed(arena, route->query_size),
+                             .common.at = -1};
     for (const karst_parameter *own = route->parameters; own && own->name; own++)
         set_default(own, place_of(&query, own));
     return query;
@@ -176,8 +177,8 @@ static bool read_value(const karst_parameter *parameter, const char *text, void 
     abort();
 }
 
-bool karst_query_add(karst_query *query, const karst_route *route, const char *name,
-                     const char *value, karst_error *err) {
+bool karst_url_query_add(karst_url_query *query, const karst_route *route, const char *name,
+                         const char *value, karst_error *err) {
     const karst_parameter *parameter;
     for (size_t i = 0; (parameter = karst_route_parameter(route, i)); i++) {
         if (strcmp(parameter->name, name) != 0)
@@ -196,7 +197,8 @@ bool karst_query_add(karst_query *query, const karst_route *route, const char *n
     return false;
 }
 
-bool karst_query_finish(const karst_query *query, const karst_route *route, karst_error *err) {
+bool karst_url_query_finish(const karst_url_query *query, const karst_route *route,
+                            karst_error *err) {
     for (size_t i = 0; route->parameters && route->parameters[i].name; i++) {
         const karst_parameter *own = &route->parameters[i];
         if (own->required && !(query->given >> i & 1))
@@ -207,7 +209,7 @@ bool karst_query_finish(const karst_query *query, const karst_route *route, kars
     return true;
 }
 
-bool karst_query_has(const karst_query *query, const karst_route *route, const char *name) {
+bool karst_url_query_has(const karst_url_query *query, const karst_route *route, const char *name) {
     const karst_parameter *parameter;
     for (size_t i = 0; (parameter = karst_route_parameter(route, i)); i++)
         if (strcmp(parameter->name, name) == 0)

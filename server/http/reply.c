@@ -1,6 +1,6 @@
 /* Whole replies: their headers, their bodies, and the record that is kept of each. */
 #include "protocol/json/json.h"
-#include "server/daemon/log.h"
+#include "server/base/log.h"
 #include "server/http/exchange.h"
 
 #include <assert.h>

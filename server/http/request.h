@@ -10,6 +10,7 @@
 #include "engine/volume/chunk.h"
 #include "protocol/status.h"
 #include "server/access/guard.h"
+#include "server/world/registry/worlds.h"
 
 #include <jansson.h>
 

@@ -58,6 +58,15 @@ typedef enum karst_refresh {
     KARST_REFRESH_NONE,  /* so that it answers with the store away; a public route never waits */
 } karst_refresh;
 
+/* A size setting, with the name by which an error tells of it. */
+typedef struct karst_size_limit {
+    const char *setting;
+    int64_t bytes;
+} karst_size_limit;
+
+/* The `body_limit` of most routes: max_body_bytes. */
+karst_size_limit karst_json_body_limit(const karst_daemon *daemon, const void *service);
+
 struct karst_route {
     const char *method;
     const char *path; /* a last segment of {anything...} takes the rest of the path, as `id` */
@@ -74,8 +83,8 @@ struct karst_route {
     const karst_parameter *parameters;
     size_t query_size; /* of the struct that their offsets refer to */
 
-    /* The name of the size setting that caps the body, such as "max_body_bytes". NULL: no body. */
-    const char *body_limit;
+    /* Gives the cap on the body, from the daemon or the service's state. NULL: it takes none. */
+    karst_size_limit (*body_limit)(const karst_daemon *daemon, const void *service);
     bool parse_json; /* into request->json; off the loop if the body is large */
     bool is_batch;   /* the JSON is one value, an array or JSON Lines, and reads as an array */
 

@@ -2,8 +2,8 @@
 #include "server/http/router.h"
 
 #include "engine/base/text.h"
-#include "server/daemon/daemon.h"
 #include "server/http/query.h"
+#include "server/http/service.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -60,14 +60,14 @@ static void add_route(karst_router *router, const karst_daemon *daemon, const ka
         abort();
     endpoint.takes_rest = strstr(route->path, "...}") != NULL;
     if (route->body_limit)
-        endpoint.body_limit = karst_daemon_setting(daemon, route->body_limit);
+        endpoint.body_limit = route->body_limit(daemon, state);
     router->endpoints =
         karst_grow(router->endpoints, &router->capacity, router->count + 1, sizeof endpoint);
     router->endpoints[router->count++] = endpoint;
 }
 
 void karst_router_build(karst_router *router, const karst_daemon *daemon) {
-    for (const karst_part *part = karst_daemon_parts(daemon); part->service; part++)
+    for (const karst_part *part = daemon->parts; part->service; part++)
         for (size_t table = 0; table < KARST_MAX_ROUTE_TABLES; table++)
             for (const karst_route *route = part->service->routes[table]; route && route->path;
                  route++)

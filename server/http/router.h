@@ -1,7 +1,7 @@
 /* Finds the route for a method and a path. */
 #pragma once
 
-#include "server/daemon/service.h"
+#include "server/http/service.h"
 
 enum {
     KARST_MAX_SEGMENTS = 12,
@@ -20,7 +20,7 @@ typedef struct karst_endpoint {
     void *state;
     karst_path pattern;
     bool takes_rest;
-    const int64_t *body_limit;
+    karst_size_limit body_limit; /* zero if it takes no body */
     uint64_t replies[KARST_STATUS_CLASSES];
     karst_histogram latency;
 } karst_endpoint;

@@ -1,5 +1,5 @@
 /* Drives libmicrohttpd from the libuv loop, from start to drain. */
-#include "server/daemon/log.h"
+#include "server/base/log.h"
 #include "server/http/exchange.h"
 #include "server/http/listener.h"
 
@@ -91,8 +91,18 @@ void karst_http_drain(karst_http *http, void (*done)(karst_daemon *daemon)) {
     if (listener != MHD_INVALID_SOCKET)
         close(listener);
     http->drained = done;
-    http->drain_deadline_ms = uv_now(http->daemon->loop) + (uint64_t)(http->drain_timeout * 1000);
+    http->drain_deadline_ms =
+        uv_now(http->daemon->loop) + (uint64_t)(http->limits.drain_timeout * 1000);
     karst_http_sweep(http);
+}
+
+const karst_http_limits *karst_http_limits_of(const karst_http *http) {
+    return &http->limits;
+}
+
+karst_size_limit karst_json_body_limit(const karst_daemon *daemon, const void *service) {
+    (void)service;
+    return (karst_size_limit){"max_body_bytes", daemon->http->limits.max_body_bytes};
 }
 
 const char *karst_http_url(const karst_http *http) {
@@ -104,28 +114,28 @@ static bool check_http(karst_daemon *daemon, void *state, karst_error *err) {
     karst_address address;
     if (!karst_address_parse(http->listen, &address, err))
         return false;
-    if (http->max_client_bytes > http->max_request_memory)
+    if (http->limits.max_client_bytes > http->limits.max_request_memory)
         return karst_fail(err, KARST_INVALID,
                           "max_client_bytes is above max_request_memory; raise that too");
-    http->access = karst_daemon_state(daemon, &karst_service_access);
+    http->access = daemon->access;
     return karst_address_is_loopback(&address) ||
            karst_access_check_exposure(http->access, http->listen, err);
 }
 
 static void fit_file_limit(karst_http *http) {
     struct rlimit files;
-    rlim_t wanted = (rlim_t)http->max_connections + SPARE_FILES;
+    rlim_t wanted = (rlim_t)http->limits.max_connections + SPARE_FILES;
     if (getrlimit(RLIMIT_NOFILE, &files) != 0 || files.rlim_cur >= wanted)
         return;
     files.rlim_cur = KARST_MIN(wanted, files.rlim_max);
     if (setrlimit(RLIMIT_NOFILE, &files) == 0 && files.rlim_cur == wanted)
         return;
-    http->max_connections = KARST_MAX((int64_t)files.rlim_cur - SPARE_FILES, 1);
+    http->limits.max_connections = KARST_MAX((int64_t)files.rlim_cur - SPARE_FILES, 1);
     karst_log_message(
         KARST_LOG_WARNING, "few_files",
         "max_connections is lowered to %lld to fit the limit on open files; raise that with "
         "ulimit -n or LimitNOFILE",
-        (long long)http->max_connections);
+        (long long)http->limits.max_connections);
 }
 
 /* The library's own decoding would turn %2F into a slash, and cut a path short at %00. */
@@ -140,9 +150,9 @@ static struct MHD_Daemon *start_library(karst_http *http, int listener) {
         MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME | MHD_ALLOW_UPGRADE, 0, NULL, NULL,
         karst_intake, http,
         MHD_OPTION_LISTEN_SOCKET, listener,
-        MHD_OPTION_CONNECTION_LIMIT, (unsigned)http->max_connections + SURPLUS_CONNECTIONS,
+        MHD_OPTION_CONNECTION_LIMIT, (unsigned)http->limits.max_connections + SURPLUS_CONNECTIONS,
         MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)CONNECTION_BYTES,
-        MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)ceil(http->idle_timeout),
+        MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)ceil(http->limits.idle_timeout),
         MHD_OPTION_NOTIFY_CONNECTION, karst_peer_notify, http,
         MHD_OPTION_NOTIFY_COMPLETED, karst_exchange_completed, http,
         MHD_OPTION_UNESCAPE_CALLBACK, keep_escapes, NULL,
@@ -204,37 +214,38 @@ static void stop_http(karst_daemon *daemon, void *state) {
 static const karst_setting settings[] = {
     {"listen", KARST_SETTING_TEXT, AT(listen), "127.0.0.1:7340",
      .help = "The IP address and port to serve. Port 0 takes a free one."},
-    {"drain_timeout", KARST_SETTING_SECONDS, AT(drain_timeout), "10s", 0, 3600,
+    {"drain_timeout", KARST_SETTING_SECONDS, AT(limits.drain_timeout), "10s", 0, 3600,
      .help = "How long requests may take to finish once the daemon is told to stop."},
-    {"max_body_bytes", KARST_SETTING_BYTES, AT(max_body_bytes), "16M", 1024, 1 << 30,
+    {"max_body_bytes", KARST_SETTING_BYTES, AT(limits.max_body_bytes), "16M", 1024, 1 << 30,
      .is_limit = true, .help = "The size of a request's body, assets aside."},
-    {"max_json_values", KARST_SETTING_INTEGER, AT(max_json_values), "1048576", 1 << 16, 1 << 30,
-     .is_limit = true,
+    {"max_json_values", KARST_SETTING_INTEGER, AT(limits.max_json_values), "1048576", 1 << 16,
+     1 << 30, .is_limit = true,
      .help = "Values and keys in one operation of a batch, or in any other JSON body."},
-    {"max_query_samples", KARST_SETTING_INTEGER, AT(max_query_samples), "33554432", 1, 1 << 30,
-     .is_limit = true, .help = "The samples in the box of one query."},
-    {"max_connections", KARST_SETTING_INTEGER, AT(max_connections), "8192", 1, 1000000,
+    {"max_query_samples", KARST_SETTING_INTEGER, AT(limits.max_query_samples), "33554432", 1,
+     1 << 30, .is_limit = true, .help = "The samples in the box of one query."},
+    {"max_connections", KARST_SETTING_INTEGER, AT(limits.max_connections), "8192", 1, 1000000,
      .is_limit = true,
      .help = "Open connections, streams included. At the limit, the one that has been silent "
              "longest makes way for a new one."},
-    {"idle_timeout", KARST_SETTING_SECONDS, AT(idle_timeout), "60s", 1, 86400, .is_limit = true,
-     .help = "How long a client may send nothing, or leave a reply unread, before it is dropped."},
-    {"max_client_requests", KARST_SETTING_INTEGER, AT(max_client_requests), "4096", 1, 1000000,
+    {"idle_timeout", KARST_SETTING_SECONDS, AT(limits.idle_timeout), "60s", 1, 86400,
      .is_limit = true,
+     .help = "How long a client may send nothing, or leave a reply unread, before it is dropped."},
+    {"max_client_requests", KARST_SETTING_INTEGER, AT(limits.max_client_requests), "4096", 1,
+     1000000, .is_limit = true,
      .help = "Requests and streams that one token, or one address without a token, has open."},
-    {"max_client_reads", KARST_SETTING_INTEGER, AT(max_client_reads), "32", 1, 1000000,
+    {"max_client_reads", KARST_SETTING_INTEGER, AT(limits.max_client_reads), "32", 1, 1000000,
      .is_limit = true,
      .help = "Reads that are worked on at once for one client on one route. Its others wait, and "
              "other clients go ahead of them."},
-    {"max_client_bytes", KARST_SETTING_BYTES, AT(max_client_bytes), "512M", 1 << 20, 0x1p40,
+    {"max_client_bytes", KARST_SETTING_BYTES, AT(limits.max_client_bytes), "512M", 1 << 20, 0x1p40,
      .is_limit = true,
      .help = "Memory for one client's open requests: bodies, parsed JSON and unread replies."},
-    {"max_request_memory", KARST_SETTING_BYTES, AT(max_request_memory), "1G", 1 << 20, 0x1p40,
-     .is_limit = true,
+    {"max_request_memory", KARST_SETTING_BYTES, AT(limits.max_request_memory), "1G", 1 << 20,
+     0x1p40, .is_limit = true,
      .help = "Memory for the open requests of all clients together. It comes out of the setting "
              "memory, which bounds it too."},
-    {"stream_buffer_bytes", KARST_SETTING_BYTES, AT(stream_buffer_bytes), "256K", 1024, 1 << 30,
-     .is_limit = true,
+    {"stream_buffer_bytes", KARST_SETTING_BYTES, AT(limits.stream_buffer_bytes), "256K", 1024,
+     1 << 30, .is_limit = true,
      .help = "What may wait for one reader of a stream. A slower one catches up from the log."},
     {0},
 };

@@ -1,9 +1,17 @@
 /* The HTTP server as the rest of the daemon sees it. The loop's thread. */
 #pragma once
 
-#include "server/daemon/service.h"
+#include "server/http/service.h"
 
-typedef struct karst_http karst_http;
+/* Each is the setting of the same name. */
+typedef struct karst_http_limits {
+    int64_t max_connections, max_client_requests, max_client_reads;
+    int64_t max_body_bytes, max_client_bytes, max_request_memory, max_json_values;
+    int64_t max_query_samples, stream_buffer_bytes;
+    double idle_timeout, drain_timeout; /* seconds */
+} karst_http_limits;
+
+const karst_http_limits *karst_http_limits_of(const karst_http *http);
 
 /* Its state is a karst_http. It starts last, since it serves every other service's routes. */
 extern const karst_service karst_service_http;

@@ -44,13 +44,13 @@ static ssize_t read_stream(void *user, uint64_t position, char *out, size_t capa
         return MHD_CONTENT_READER_END_WITH_ERROR;
     size_t taken = take_bytes(stream, out, capacity);
     if (stream->wants_room &&
-        stream->waiting_bytes <= (size_t)exchange->http->stream_buffer_bytes / 2) {
+        stream->waiting_bytes <= (size_t)exchange->http->limits.stream_buffer_bytes / 2) {
         stream->wants_room = false;
         karst_exchange_make_due(exchange);
     }
     if (taken)
         return (ssize_t)taken;
-    if (!exchange->is_owned)
+    if (!karst_exchange_is_owned(exchange))
         return MHD_CONTENT_READER_END_OF_STREAM;
     karst_exchange_suspend(exchange); /* or libmicrohttpd asks again at once, for ever */
     return 0;
@@ -94,7 +94,7 @@ void karst_stream_write(karst_request *request, karst_body body) {
 bool karst_stream_is_full(const karst_request *request) {
     const karst_exchange *exchange = karst_exchange_of(request);
     return exchange->cancellation ||
-           exchange->stream.waiting_bytes >= (size_t)exchange->http->stream_buffer_bytes;
+           exchange->stream.waiting_bytes >= (size_t)exchange->http->limits.stream_buffer_bytes;
 }
 
 void karst_stream_abort(karst_request *request) {

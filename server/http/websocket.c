@@ -40,7 +40,7 @@ static void hand_over(void *user, struct MHD_Connection *connection, void *conte
     (void)connection, (void)context;
     karst_exchange *exchange = user;
     exchange->upgrade = upgrade;
-    exchange->is_upgraded = exchange->is_owned = true;
+    exchange->stage = KARST_STAGE_SOCKET;
     exchange->http->streams++;
     if (exchange->cancellation) {
         karst_request_end(&exchange->request);

@@ -57,26 +57,27 @@ static uint64_t place_list(karst_box box) {
     return cell_list(grid, cell_of(grid, box.min.x), cell_of(grid, box.min.z));
 }
 
-static karst_hit regional_hit(const karst_entry *entry) {
-    karst_hit hit = karst_hit_of(entry);
+static karst_index_hit regional_hit(const karst_entry *entry) {
+    karst_index_hit hit = karst_index_hit_of(entry);
     hit.box = karst_box_union(entry->reads, entry->source);
     return hit;
 }
 
-void karst_hits_add(karst_hits *hits, karst_hit hit) {
+void karst_index_hits_add(karst_index_hits *hits, karst_index_hit hit) {
     hits->items = karst_grow(hits->items, &hits->capacity, hits->count + 1, sizeof hit);
     hits->items[hits->count++] = hit;
 }
 
-void karst_search_offer(const karst_search *search, const karst_entry *entry, karst_hits *hits) {
+void karst_search_offer(const karst_search *search, const karst_entry *entry,
+                        karst_index_hits *hits) {
     karst_search_kind kind = search->kind;
     if (kind == KARST_SEARCH_REGIONAL && entry->kind == KARST_ENTRY_REGIONAL)
-        karst_hits_add(hits, regional_hit(entry));
+        karst_index_hits_add(hits, regional_hit(entry));
     else if ((kind == KARST_SEARCH_BOX && karst_search_meets(search, entry->bounds)) ||
              (kind == KARST_SEARCH_AUTHOR && strcmp(entry->author, search->author) == 0) ||
              (kind == KARST_SEARCH_REVERTS && entry->kind == KARST_ENTRY_REVERT) ||
              (kind == KARST_SEARCH_MATERIALS && entry->kind == KARST_ENTRY_MATERIALS))
-        karst_hits_add(hits, karst_hit_of(entry));
+        karst_index_hits_add(hits, karst_index_hit_of(entry));
 }
 
 /* Searching. */
@@ -85,7 +86,7 @@ typedef struct lookup {
     karst_sql *sql;
     uint64_t world;
     karst_search search; /* cut to the span, and to what is indexed */
-    karst_hits *hits;
+    karst_index_hits *hits;
     bool damaged;
 } lookup;
 
@@ -96,7 +97,7 @@ static bool read_postings(void *user, const karst_sql_value *columns) {
     uint32_t checksum = karst_read_u32(&reader);
     self->damaged |=
         reader.failed || checksum != (uint32_t)karst_checksum(reader.next, reader.left);
-    for (karst_hit hit = {0}; reader.left > 0 && !reader.failed && !self->damaged;) {
+    for (karst_index_hit hit = {0}; reader.left > 0 && !reader.failed && !self->damaged;) {
         uint64_t packed = karst_read_varint(&reader);
         hit.rev += packed >> 2;
         hit.kind = packed & 3;
@@ -104,7 +105,7 @@ static bool read_postings(void *user, const karst_sql_value *columns) {
         hit.box = karst_read_lattice_box(&reader);
         if (hit.rev > search->after && hit.rev <= search->through &&
             (search->kind != KARST_SEARCH_BOX || karst_search_meets(search, hit.box)))
-            karst_hits_add(self->hits, hit);
+            karst_index_hits_add(self->hits, hit);
     }
     return !self->damaged;
 }
@@ -162,18 +163,18 @@ static bool read_indexed(lookup *self, uint64_t families, karst_error *err) {
 }
 
 static int compare_hits(const void *a, const void *b) {
-    uint64_t first = ((const karst_hit *)a)->rev, second = ((const karst_hit *)b)->rev;
+    uint64_t first = ((const karst_index_hit *)a)->rev, second = ((const karst_index_hit *)b)->rev;
     return (first > second) - (first < second);
 }
 
-karst_hit *karst_hits_find(const karst_hits *hits, uint64_t rev) {
-    karst_hit wanted = {rev};
+karst_index_hit *karst_index_hits_find(const karst_index_hits *hits, uint64_t rev) {
+    karst_index_hit wanted = {rev};
     return hits->count ? bsearch(&wanted, hits->items, hits->count, sizeof wanted, compare_hits)
                        : NULL;
 }
 
 static bool search_span(karst_cursor *cursor, uint64_t world, const karst_search *search,
-                        karst_hits *hits, karst_error *err) {
+                        karst_index_hits *hits, karst_error *err) {
     karst_tip tip;
     if (!karst_tip_read(cursor->sql, world, &tip, err))
         return false;
@@ -197,7 +198,7 @@ static bool search_span(karst_cursor *cursor, uint64_t world, const karst_search
 }
 
 bool karst_index_search(karst_sql *sql, const karst_lineage *lineage, const karst_search *search,
-                        karst_hits *hits, karst_error *err) {
+                        karst_index_hits *hits, karst_error *err) {
     if (search->kind == KARST_SEARCH_BOX && karst_box_is_empty(search->box))
         return true;
     karst_cursor cursor = {sql, lineage, .reads_on = true};
@@ -226,7 +227,7 @@ bool karst_index_verify(karst_sql *sql, uint64_t world, karst_error *err) {
 
 typedef struct posting {
     uint64_t list;
-    karst_hit hit;
+    karst_index_hit hit;
 } posting;
 
 enum {
@@ -235,7 +236,7 @@ enum {
 
 static size_t postings_of(const karst_entry *entry, posting *out) {
     size_t count = 0;
-    karst_hit hit = karst_hit_of(entry);
+    karst_index_hit hit = karst_index_hit_of(entry);
     out[count++] = (posting){author_list(entry->author), hit};
     if (!karst_box_is_empty(entry->bounds))
         out[count++] = (posting){place_list(entry->bounds), hit};
@@ -262,7 +263,7 @@ static size_t encode_row(const posting *postings, size_t count, karst_buffer *ro
     size_t taken = 0;
     uint64_t previous = 0;
     while (taken < count && postings[taken].list == postings->list && row->size < FULL_ROW_BYTES) {
-        const karst_hit *hit = &postings[taken++].hit;
+        const karst_index_hit *hit = &postings[taken++].hit;
         karst_write_varint(row, (hit->rev - previous) << 2 | hit->kind);
         karst_write_varint(row, hit->op_size);
         karst_write_lattice_box(row, hit->box);

@@ -9,17 +9,17 @@
 #include "server/store/journal.h"
 
 /* What the index knows of an entry. */
-typedef struct karst_hit {
+typedef struct karst_index_hit {
     uint64_t rev;
     karst_box box; /* its bounds */
     uint32_t op_size;
     karst_entry_kind kind;
-} karst_hit;
+} karst_index_hit;
 
-typedef struct karst_hits {
-    karst_hit *items; /* to free() */
+typedef struct karst_index_hits {
+    karst_index_hit *items; /* to free() */
     size_t count, capacity;
-} karst_hits;
+} karst_index_hits;
 
 typedef enum karst_search_kind {
     KARST_SEARCH_BOX,      /* entries whose bounds overlap `box` */
@@ -37,13 +37,13 @@ typedef struct karst_search {
     const char *author;
 } karst_search;
 
-void karst_hits_add(karst_hits *hits, karst_hit hit);
+void karst_index_hits_add(karst_index_hits *hits, karst_index_hit hit);
 
 /* The hit of a revision, among hits that rise; or NULL. */
-karst_hit *karst_hits_find(const karst_hits *hits, uint64_t rev);
+karst_index_hit *karst_index_hits_find(const karst_index_hits *hits, uint64_t rev);
 
-static inline karst_hit karst_hit_of(const karst_entry *entry) {
-    return (karst_hit){entry->rev, entry->bounds, (uint32_t)entry->op_size, entry->kind};
+static inline karst_index_hit karst_index_hit_of(const karst_entry *entry) {
+    return (karst_index_hit){entry->rev, entry->bounds, (uint32_t)entry->op_size, entry->kind};
 }
 
 /* Whether a search by box finds an entry with these bounds. */
@@ -52,11 +52,12 @@ static inline bool karst_search_meets(const karst_search *search, karst_box boun
 }
 
 /* Adds the entry if the search, whatever its range of revisions, finds it. */
-void karst_search_offer(const karst_search *search, const karst_entry *entry, karst_hits *hits);
+void karst_search_offer(const karst_search *search, const karst_entry *entry,
+                        karst_index_hits *hits);
 
 /* Adds hits by rising revision. */
 bool karst_index_search(karst_sql *sql, const karst_lineage *lineage, const karst_search *search,
-                        karst_hits *hits, karst_error *err);
+                        karst_index_hits *hits, karst_error *err);
 
 /* Files all that the tip has and the index lacks, and flushes the tip. It stops short of a damaged
  * entry, which every search that reaches it will then name. */

@@ -32,7 +32,7 @@ static void one_pass(karst_engine *engine) {
     karst_arena arena = {0};
     const karst_definition *world = terrain(SIDE);
     const karst_op *op = grammar(world, "caves", SIDE);
-    karst_derivation pass = karst_voxel_grammar_derivation(
+    karst_voxel_derivation pass = karst_voxel_grammar_derivation(
         op->root, &(karst_frame){.transform = karst_transform_identity()});
     karst_block block = karst_block_make(karst_lattice_of(pass.region, 1), &arena);
     karst_op_apply(world->generator, &block, NULL, engine);

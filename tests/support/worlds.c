@@ -5,7 +5,7 @@
 #include "server/store/store.h"
 #include "server/world/archive/archive.h"
 #include "server/world/assets/assets.h"
-#include "server/world/state.h"
+#include "server/world/registry/registry.h"
 
 #include <criterion/criterion.h>
 #include <ftw.h>

@@ -15,26 +15,26 @@
 
 /* A column that is solid at the top of the region stands just above it, and an empty one just
  * below. Neither is free. */
-static karst_column read_column(const karst_block *block, karst_box box, int x, int z) {
+static karst_ground_column read_column(const karst_block *block, karst_box box, int x, int z) {
     int y = box.max.y;
     while (y >= box.min.y && karst_block_material(block, x, y, z) == KARST_AIR)
         y--;
     float level = (float)(y - box.min.y);
     if (y == box.max.y || y < box.min.y)
-        return (karst_column){level + 0.5f, level + 0.5f, level + 0.5f};
+        return (karst_ground_column){level + 0.5f, level + 0.5f, level + 0.5f};
     karst_crossing top = block->crossings[1][karst_lattice_index(&block->lattice, x, y, z)];
     float height = level + (float)karst_crossing_position(top);
     while (y > box.min.y && karst_block_material(block, x, y - 1, z) != KARST_AIR)
         y--;
     float floor = (float)(y - box.min.y + (y > box.min.y)) + CLEARANCE;
     float ceiling = (float)(box.max.y - box.min.y) - CLEARANCE;
-    return (karst_column){height, KARST_MIN(floor, height), KARST_MAX(ceiling, height), 1};
+    return (karst_ground_column){height, KARST_MIN(floor, height), KARST_MAX(ceiling, height), 1};
 }
 
 /* Slowing the flow near the border would not do alone: given time, the full change would arrive and
  * end in a wall. The outermost columns never move, so that no edge that leaves the region has to.
  */
-static void restrain(karst_column *column, int32_t inward, double fade) {
+static void restrain(karst_ground_column *column, int32_t inward, double fade) {
     double share = inward >= fade ? inward > 0 : inward / fade;
     column->freedom *= (float)(share * share * (3 - 2 * share));
     if (inward > 0 && fade == 0)
@@ -49,10 +49,10 @@ karst_ground karst_ground_read(const karst_block *block, karst_box region, doubl
     karst_box box = karst_box_within(region, &block->lattice);
     karst_ground ground = {region, box.max.x - box.min.x + 1, box.max.z - box.min.z + 1};
     ground.columns =
-        KARST_ARRAY(arena, karst_column, (size_t)ground.size_x * (size_t)ground.size_z);
+        KARST_ARRAY(arena, karst_ground_column, (size_t)ground.size_x * (size_t)ground.size_z);
     for (int32_t z = 0; z < ground.size_z; z++) {
         for (int32_t x = 0; x < ground.size_x; x++) {
-            karst_column *column = karst_ground_at(&ground, x, z);
+            karst_ground_column *column = karst_ground_at(&ground, x, z);
             *column = read_column(block, box, box.min.x + x, box.min.z + z);
             column->start = column->height;
             int32_t across = KARST_MIN(x, ground.size_x - 1 - x),
@@ -86,7 +86,7 @@ static void fill_view(karst_density *view, const karst_ground *ground) {
     for (int z = 0; z < lattice->size.z; z++) {
         for (int y = 0; y < lattice->size.y; y++) {
             for (int x = 0; x < lattice->size.x; x++, index++) {
-                const karst_column *column =
+                const karst_ground_column *column =
                     karst_ground_at(ground, KARST_CLAMP(x - box.min.x, 0, ground->size_x - 1),
                                     KARST_CLAMP(z - box.min.z, 0, ground->size_z - 1));
                 float value = KARST_SOLID_DENSITY + (column->height - (float)(y - box.min.y));

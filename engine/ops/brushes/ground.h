@@ -3,7 +3,7 @@
 
 #include "engine/volume/block.h"
 
-typedef struct karst_column {
+typedef struct karst_ground_column {
     float height; /* above the bottom of the region */
 
     /* The height stays between these: inside the region, over any cave, and ever nearer to where it
@@ -15,12 +15,12 @@ typedef struct karst_column {
     float freedom;
 
     float start; /* the height as it was read */
-} karst_column;
+} karst_ground_column;
 
 typedef struct karst_ground {
     karst_box region; /* in the world */
     int32_t size_x, size_z;
-    karst_column *columns; /* x runs fastest */
+    karst_ground_column *columns; /* x runs fastest */
 } karst_ground;
 
 /* The block holds the region and KARST_DENSITY_REACH more. Freedom rises over `fade` columns. */
@@ -39,12 +39,14 @@ void karst_erode_hydraulic(karst_ground *ground, int32_t iterations, float stren
 #define KARST_THERMAL_COST 80.0
 #define KARST_HYDRAULIC_COST 500.0
 
-static inline karst_column *karst_ground_at(const karst_ground *ground, int32_t x, int32_t z) {
+static inline karst_ground_column *karst_ground_at(const karst_ground *ground, int32_t x,
+                                                   int32_t z) {
     return &ground->columns[(size_t)x + (size_t)ground->size_x * (size_t)z];
 }
 
 /* Moves height from one column to another, as far as both allow. */
-static inline void karst_ground_move(karst_column *from, karst_column *to, float amount) {
+static inline void karst_ground_move(karst_ground_column *from, karst_ground_column *to,
+                                     float amount) {
     amount *= KARST_MIN(from->freedom, to->freedom);
     amount = KARST_MIN(amount, KARST_MIN(from->height - from->floor, to->ceiling - to->height));
     if (amount <= 0)

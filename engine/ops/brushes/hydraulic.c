@@ -25,7 +25,7 @@ typedef struct drop {
 /* The columns around a point, with the weights of a cubic B-spline and of its derivatives. Ground
  * that is read and written through them has no creases along the lattice for drops to follow. */
 typedef struct patch {
-    karst_column *corner;
+    karst_ground_column *corner;
     float across[PATCH], along[PATCH];
     float height, slope_x, slope_z;
 } patch;
@@ -54,7 +54,7 @@ static bool patch_under(const karst_ground *ground, const drop *water, patch *ou
     out->corner = karst_ground_at(ground, x - 1, z - 1);
     out->height = out->slope_x = out->slope_z = 0;
     for (int k = 0; k < PATCH; k++) {
-        const karst_column *row = out->corner + k * ground->size_x;
+        const karst_ground_column *row = out->corner + k * ground->size_x;
         float height = 0, slope = 0;
         for (int i = 0; i < PATCH; i++) {
             height += out->across[i] * row[i].height;
@@ -71,7 +71,7 @@ static bool patch_under(const karst_ground *ground, const drop *water, patch *ou
 static float shift(karst_ground *ground, const patch *under, float amount) {
     float total = 0;
     for (int k = 0; k < PATCH; k++) {
-        karst_column *row = under->corner + k * ground->size_x;
+        karst_ground_column *row = under->corner + k * ground->size_x;
         for (int i = 0; i < PATCH; i++) {
             float was = row[i].height;
             float is = was + amount * under->along[k] * under->across[i] * row[i].freedom;
@@ -115,18 +115,18 @@ static float run_drop(karst_ground *ground, drop water, float strength) {
 /* What would have washed out of the region falls back on it as an even film. */
 static void spread_silt(karst_ground *ground, double silt) {
     size_t count = (size_t)ground->size_x * (size_t)ground->size_z;
-    karst_column *first = ground->columns, *end = first + count;
+    karst_ground_column *first = ground->columns, *end = first + count;
     double room = 0;
-    for (const karst_column *column = first; column < end; column++)
+    for (const karst_ground_column *column = first; column < end; column++)
         room += column->freedom * KARST_CLAMP(column->ceiling - column->height, 0, 1);
     float depth = room > 0 ? (float)KARST_CLAMP(silt / room, 0, 1) : 0;
-    for (karst_column *column = first; column < end; column++)
+    for (karst_ground_column *column = first; column < end; column++)
         column->height +=
             depth * column->freedom * KARST_CLAMP(column->ceiling - column->height, 0, 1);
 }
 
 /* Evens out between two columns a little of what the rain has done, and nothing that was there. */
-static void creep_between(karst_column *a, karst_column *b) {
+static void creep_between(karst_ground_column *a, karst_ground_column *b) {
     float lead = (a->height - a->start) - (b->height - b->start);
     karst_ground_move(lead > 0 ? a : b, lead > 0 ? b : a, fabsf(lead) * CREEP_RATE);
 }

@@ -11,7 +11,7 @@ static const struct {
  * the grain of the sweep in the result. */
 #define SLIDE_RATE 0.3f
 
-static void slide(karst_column *a, karst_column *b, float allowed, float rate) {
+static void slide(karst_ground_column *a, karst_ground_column *b, float allowed, float rate) {
     float lead = a->height - b->height;
     if (fabsf(lead) > allowed)
         karst_ground_move(lead > 0 ? a : b, lead > 0 ? b : a, (fabsf(lead) - allowed) * rate);

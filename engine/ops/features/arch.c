@@ -86,11 +86,11 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
                   given_or(self->last.exponent, self->first.exponent),
                   given_or(self->last.length, self->first.length)};
     size_t stretches = count_stretches(control, &frame->transform);
-    karst_ball *balls = KARST_ARRAY(preparation->arena, karst_ball, stretches + 1);
+    karst_tube_ball *balls = KARST_ARRAY(preparation->arena, karst_tube_ball, stretches + 1);
     for (size_t i = 0; i <= stretches; i++) {
         double t = (double)i / (double)stretches;
         double thickness = 1 + swelling(self->first, t) + swelling(last, 1 - t);
-        balls[i] = (karst_ball){curve_at(control, t), self->radius * karst_max(thickness, 0)};
+        balls[i] = (karst_tube_ball){curve_at(control, t), self->radius * karst_max(thickness, 0)};
     }
     self->tube = (karst_tube){balls, stretches + 1};
     node->estimate.changes = karst_tube_extent(self->tube);

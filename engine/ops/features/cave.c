@@ -69,8 +69,8 @@ static karst_tube march(const cave *self, const karst_frame *frame, karst_extent
     enum {
         STEPS_A_CHECK = 8
     };
-    karst_ball *balls = KARST_ARRAY(arena, karst_ball, (size_t)self->steps + 1);
-    balls[0] = (karst_ball){self->start, self->radius};
+    karst_tube_ball *balls = KARST_ARRAY(arena, karst_tube_ball, (size_t)self->steps + 1);
+    balls[0] = (karst_tube_ball){self->start, self->radius};
     int taken = 0;
     for (; taken < self->steps && balls[taken].radius > 0; taken++) {
         if (taken % STEPS_A_CHECK == 0) {
@@ -80,8 +80,8 @@ static karst_tube march(const cave *self, const karst_frame *frame, karst_extent
                 break;
         }
         double radius = self->radius - (taken + 1) * self->decay;
-        balls[taken + 1] =
-            (karst_ball){next_place(self, frame->seed, balls[taken].center), KARST_MAX(radius, 0)};
+        balls[taken + 1] = (karst_tube_ball){next_place(self, frame->seed, balls[taken].center),
+                                             KARST_MAX(radius, 0)};
     }
     return (karst_tube){balls, (size_t)taken + 1};
 }

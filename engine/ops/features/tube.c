@@ -33,12 +33,12 @@ static size_t stretch_count(karst_tube tube) {
     return KARST_MAX(tube.count - 1, 1);
 }
 
-static const karst_ball *far_end(karst_tube tube, size_t index) {
+static const karst_tube_ball *far_end(karst_tube tube, size_t index) {
     return &tube.balls[KARST_MIN(index + 1, tube.count - 1)];
 }
 
 static karst_extent stretch_extent(karst_tube tube, size_t index) {
-    const karst_ball *from = &tube.balls[index], *to = far_end(tube, index);
+    const karst_tube_ball *from = &tube.balls[index], *to = far_end(tube, index);
     return karst_extent_union(karst_extent_around(from->center, from->radius),
                               karst_extent_around(to->center, to->radius));
 }
@@ -122,7 +122,7 @@ static karst_vec3 outward_at(const stretch *part, karst_vec3 point) {
 }
 
 static stretch stretch_of(karst_tube tube, size_t index, karst_extent world) {
-    const karst_ball *from = &tube.balls[index], *to = far_end(tube, index);
+    const karst_tube_ball *from = &tube.balls[index], *to = far_end(tube, index);
     stretch part = {from->center, karst_vec3_sub(to->center, from->center), from->radius,
                     to->radius - from->radius, .world = world};
     double lean = karst_vec3_dot(part.way, part.way) - part.growth * part.growth;

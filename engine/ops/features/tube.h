@@ -4,13 +4,13 @@
 
 #include "engine/ops/node.h"
 
-typedef struct karst_ball {
+typedef struct karst_tube_ball {
     karst_vec3 center;
     double radius; /* at least 0 */
-} karst_ball;
+} karst_tube_ball;
 
 typedef struct karst_tube {
-    const karst_ball *balls;
+    const karst_tube_ball *balls;
     size_t count; /* at least 1 */
 } karst_tube;
 

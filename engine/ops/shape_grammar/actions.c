@@ -17,7 +17,7 @@ static int32_t whole_within(karst_derivation *derivation, double value, int32_t 
     return min;
 }
 
-static void make_solid(karst_derivation *derivation, const karst_action *action,
+static void make_solid(karst_derivation *derivation, const karst_shape_action *action,
                        const double *values, const karst_pen *pen) {
     int sides = action->kind == KARST_DO_PYRAMID ? 4 : 0;
     if (action->argument_count)
@@ -28,7 +28,7 @@ static void make_solid(karst_derivation *derivation, const karst_action *action,
         karst_unit_solid(&derivation->solids, action->kind, sides, derivation->lasting));
 }
 
-static void add_symmetry(karst_derivation *derivation, const karst_action *action,
+static void add_symmetry(karst_derivation *derivation, const karst_shape_action *action,
                          const double *values, karst_pen *pen) {
     bool mirrors = action->kind == KARST_DO_MIRROR;
     karst_symmetry symmetry = {
@@ -51,7 +51,7 @@ static karst_vec3 not_negative(karst_vec3 size) {
     return karst_vec3_of(KARST_MAX(size.x, 0), KARST_MAX(size.y, 0), KARST_MAX(size.z, 0));
 }
 
-static void change_pen(karst_derivation *derivation, const karst_action *action,
+static void change_pen(karst_derivation *derivation, const karst_shape_action *action,
                        const double *values, karst_pen *pen) {
     karst_scope *scope = &pen->piece.scope;
     int step = action->argument_count == 3;
@@ -100,7 +100,7 @@ static void change_pen(karst_derivation *derivation, const karst_action *action,
     }
 }
 
-static void run_in(karst_derivation *derivation, const karst_action *body, karst_pen pen,
+static void run_in(karst_derivation *derivation, const karst_shape_action *body, karst_pen pen,
                    karst_scope scope) {
     pen.piece.scope = scope;
     karst_run_actions(derivation, body, &pen);
@@ -118,7 +118,8 @@ static double amount_of(karst_derivation *derivation, const karst_branch *branch
     return KARST_MAX(amount, 0);
 }
 
-static void split(karst_derivation *derivation, const karst_action *action, const karst_pen *pen) {
+static void split(karst_derivation *derivation, const karst_shape_action *action,
+                  const karst_pen *pen) {
     double length = pen->piece.scope.size.v[action->value];
     double totals[2] = {0, 0}; /* fixed, relative */
     uint64_t draws[2] = {derivation->draws, derivation->draws};
@@ -137,7 +138,7 @@ static void split(karst_derivation *derivation, const karst_action *action, cons
     }
 }
 
-static void choose(karst_derivation *derivation, const karst_action *action, karst_pen *pen) {
+static void choose(karst_derivation *derivation, const karst_shape_action *action, karst_pen *pen) {
     double total = 0;
     uint64_t draws[2] = {derivation->draws, derivation->draws};
     for (const karst_branch *option = action->branches; option; option = option->next)
@@ -152,7 +153,7 @@ static void choose(karst_derivation *derivation, const karst_action *action, kar
     }
 }
 
-static void repeat(karst_derivation *derivation, const karst_action *action, double amount,
+static void repeat(karst_derivation *derivation, const karst_shape_action *action, double amount,
                    karst_pen pen) {
     karst_scope whole = pen.piece.scope;
     double length = whole.size.v[action->value];
@@ -172,8 +173,8 @@ static void repeat(karst_derivation *derivation, const karst_action *action, dou
     }
 }
 
-static void split_faces(karst_derivation *derivation, const karst_action *action, double thickness,
-                        const karst_pen *pen) {
+static void split_faces(karst_derivation *derivation, const karst_shape_action *action,
+                        double thickness, const karst_pen *pen) {
     unsigned left = (1u << KARST_FACES) - 1;
     for (const karst_branch *branch = action->branches; branch && left; branch = branch->next) {
         for (uint64_t faces = branch->faces & left; faces;)
@@ -185,7 +186,8 @@ static void split_faces(karst_derivation *derivation, const karst_action *action
     }
 }
 
-static void run_action(karst_derivation *derivation, const karst_action *action, karst_pen *pen) {
+static void run_action(karst_derivation *derivation, const karst_shape_action *action,
+                       karst_pen *pen) {
     double values[KARST_GRAMMAR_MAX_ARGUMENTS] = {0};
     for (int i = 0; i < action->argument_count; i++)
         values[i] = karst_derivation_evaluate(derivation, action->arguments[i], pen);
@@ -223,7 +225,8 @@ static void run_action(karst_derivation *derivation, const karst_action *action,
     }
 }
 
-void karst_run_actions(karst_derivation *derivation, const karst_action *action, karst_pen *pen) {
+void karst_run_actions(karst_derivation *derivation, const karst_shape_action *action,
+                       karst_pen *pen) {
     for (; action; action = action->next) {
         derivation->action = action;
         if (!karst_derivation_spend(derivation, ACTION_WORK))

@@ -39,7 +39,7 @@ typedef struct karst_ancestor {
 typedef struct karst_item {
     karst_pen pen;
     const karst_ancestor *waiting; /* NULL once finished */
-    const karst_action *call;
+    const karst_shape_action *call;
     uint64_t seed;
     double *arguments;
     struct karst_item *next;
@@ -71,7 +71,7 @@ typedef struct karst_derivation {
     karst_item **tail; /* where its next item goes */
     const karst_ancestor *ancestor;
     const karst_pen *pen;
-    const karst_action *action;
+    const karst_shape_action *action;
     uint64_t seed, noise_seed;
     uint64_t draws, children;
     double *variables;
@@ -97,7 +97,8 @@ void karst_derivation_add_shape(karst_derivation *derivation, const karst_pen *p
                                 const double *arguments);
 
 /* Runs a list of actions, which change the pen. */
-void karst_run_actions(karst_derivation *derivation, const karst_action *action, karst_pen *pen);
+void karst_run_actions(karst_derivation *derivation, const karst_shape_action *action,
+                       karst_pen *pen);
 
 typedef KARST_LIST_OF(karst_piece) karst_pieces;
 

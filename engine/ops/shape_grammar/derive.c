@@ -108,7 +108,7 @@ void karst_derivation_add_piece(karst_derivation *derivation, const karst_pen *p
 
 void karst_derivation_add_shape(karst_derivation *derivation, const karst_pen *pen,
                                 const double *arguments) {
-    const karst_action *call = derivation->action;
+    const karst_shape_action *call = derivation->action;
     if (++derivation->shape_count > KARST_GRAMMAR_MAX_SHAPES)
         karst_derivation_fail(derivation,
                               "the grammar passes its limit of %d shapes at the rule %s; end its "
@@ -250,7 +250,7 @@ static void set_variables(karst_derivation *derivation, const karst_list *params
     for (int i = KARST_VAR_RULES; i < first_param; i++)
         variables[i] = i;
     for (int i = 0; i < program->param_count; i++) {
-        karst_action place = {.offset = program->params[i].offset};
+        karst_shape_action place = {.offset = program->params[i].offset};
         derivation->action = &place;
         if (program->params[i].value)
             variables[first_param + i] =

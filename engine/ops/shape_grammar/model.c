@@ -63,9 +63,10 @@ static int compare_leaves(const void *a, const void *b) {
     return (first > second) - (first < second);
 }
 
-static void build_node(karst_model *model, uint32_t index, const leaf *leaves, uint32_t count) {
-    karst_model_node *node = &model->nodes[index];
-    *node = (karst_model_node){.next = index + 2 * count - 1, .piece = leaves[0].piece};
+static void build_node(karst_shape_model *model, uint32_t index, const leaf *leaves,
+                       uint32_t count) {
+    karst_shape_model_node *node = &model->nodes[index];
+    *node = (karst_shape_model_node){.next = index + 2 * count - 1, .piece = leaves[0].piece};
     if (count == 1) {
         node->extent = karst_piece_extent(&model->pieces.items[node->piece]);
         return;
@@ -76,9 +77,10 @@ static void build_node(karst_model *model, uint32_t index, const leaf *leaves, u
     node->extent = karst_extent_union(node[1].extent, node[2 * half].extent);
 }
 
-karst_model karst_model_build(karst_pieces pieces, karst_arena *arena, karst_arena *scratch) {
-    karst_model model = {pieces, KARST_ARRAY(arena, karst_model_node, 2 * pieces.count),
-                         karst_extent_none()};
+karst_shape_model karst_shape_model_build(karst_pieces pieces, karst_arena *arena,
+                                          karst_arena *scratch) {
+    karst_shape_model model = {pieces, KARST_ARRAY(arena, karst_shape_model_node, 2 * pieces.count),
+                               karst_extent_none()};
     for (size_t i = 0; i < pieces.count; i++) {
         if (pieces.items[i].mode != KARST_PIECE_CARVES)
             model.extent = karst_extent_union(model.extent, karst_piece_extent(&pieces.items[i]));
@@ -102,12 +104,12 @@ static int compare_pieces(const void *a, const void *b) {
     return (first > second) - (first < second);
 }
 
-const karst_piece **karst_model_find(const karst_model *model, karst_extent extent, size_t *count,
-                                     karst_arena *arena) {
+const karst_piece **karst_shape_model_find(const karst_shape_model *model, karst_extent extent,
+                                           size_t *count, karst_arena *arena) {
     const karst_piece **found = KARST_ARRAY(arena, const karst_piece *, model->pieces.count);
     *count = 0;
     for (uint32_t index = 0; index + 1 < 2 * model->pieces.count;) {
-        const karst_model_node *node = &model->nodes[index];
+        const karst_shape_model_node *node = &model->nodes[index];
         bool touches = !karst_extent_is_empty(karst_extent_intersect(node->extent, extent));
         if (touches && node->next == index + 1)
             found[(*count)++] = &model->pieces.items[node->piece];

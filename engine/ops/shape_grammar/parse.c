@@ -170,7 +170,7 @@ static bool parse_rule(karst_parser *parser) {
 }
 
 static bool parse_iterations(karst_parser *parser) {
-    karst_action *limit = KARST_ZEROED(parser->arena, karst_action, 1);
+    karst_shape_action *limit = KARST_ZEROED(parser->arena, karst_shape_action, 1);
     limit->offset = parser->token.start;
     limit->arguments[limit->argument_count++] = karst_parser_expression(parser);
     parser->program->iterations = limit;
@@ -213,8 +213,8 @@ static bool default_axiom(karst_parser *parser) {
         return karst_parser_fail(
             parser, 0, "the first rule takes arguments, so give an axiom, as in \"axiom %s(...)\"",
             program->rules[0].name);
-    program->axiom =
-        karst_arena_copy(parser->arena, &(karst_action){KARST_DO_RULE}, sizeof(karst_action));
+    program->axiom = karst_arena_copy(parser->arena, &(karst_shape_action){KARST_DO_RULE},
+                                      sizeof(karst_shape_action));
     return true;
 }
 

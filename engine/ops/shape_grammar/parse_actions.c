@@ -81,9 +81,9 @@ bool karst_is_action_name(const char *name) {
     return find_syntax(name) >= 0 || strcmp(name, "let") == 0 || strcmp(name, "else") == 0;
 }
 
-static bool parse_action(karst_parser *parser, karst_action **out);
+static bool parse_action(karst_parser *parser, karst_shape_action **out);
 
-static bool parse_material(karst_parser *parser, karst_action *action) {
+static bool parse_material(karst_parser *parser, karst_shape_action *action) {
     size_t offset = parser->token.start;
     const char *name = karst_parser_name(parser, "a material", true);
     uint8_t id;
@@ -96,7 +96,7 @@ static bool parse_material(karst_parser *parser, karst_action *action) {
     return true;
 }
 
-static bool parse_lead(karst_parser *parser, lead kind, karst_action *action) {
+static bool parse_lead(karst_parser *parser, lead kind, karst_shape_action *action) {
     static const char *const axes[] = {"x", "y", "z", NULL};
     if (kind == MATERIAL)
         return parse_material(parser, action);
@@ -109,7 +109,7 @@ static bool parse_lead(karst_parser *parser, lead kind, karst_action *action) {
     return action->value >= 0;
 }
 
-static bool parse_arguments(karst_parser *parser, lead kind, karst_action *action) {
+static bool parse_arguments(karst_parser *parser, lead kind, karst_shape_action *action) {
     action->value = kind == LATE_AXIS ? 1 : action->value;
     if (!karst_parser_take(parser, "("))
         return kind == NO_LEAD || kind == LATE_AXIS || karst_parser_expect(parser, "(");
@@ -132,7 +132,8 @@ static bool parse_arguments(karst_parser *parser, lead kind, karst_action *actio
     return karst_parser_take(parser, ")") || karst_parser_expected(parser, "\",\" or \")\"");
 }
 
-static bool parse_label(karst_parser *parser, const karst_action *action, karst_branch *branch) {
+static bool parse_label(karst_parser *parser, const karst_shape_action *action,
+                        karst_branch *branch) {
     static const char *const names[] = {"front",  "back",  "right", "left", "top",
                                         "bottom", "sides", "all",   NULL};
     if (action->kind != KARST_DO_FACES) {
@@ -151,7 +152,7 @@ static bool parse_label(karst_parser *parser, const karst_action *action, karst_
     return true;
 }
 
-static bool parse_branches(karst_parser *parser, karst_action *action) {
+static bool parse_branches(karst_parser *parser, karst_shape_action *action) {
     const karst_branch **link = &action->branches;
     if (!karst_parser_expect(parser, "{"))
         return false;
@@ -166,9 +167,9 @@ static bool parse_branches(karst_parser *parser, karst_action *action) {
     return karst_parser_take(parser, "}") || karst_parser_expected(parser, "\"|\" or \"}\"");
 }
 
-static bool parse_body(karst_parser *parser, const karst_action **out) {
+static bool parse_body(karst_parser *parser, const karst_shape_action **out) {
     int locals = parser->local_count;
-    karst_action *body = NULL;
+    karst_shape_action *body = NULL;
     bool parsed = karst_parser_sees_statement(parser) ? karst_parser_expected(parser, "an action")
                                                       : parse_action(parser, &body);
     karst_parser_forget(parser, locals);
@@ -176,7 +177,7 @@ static bool parse_body(karst_parser *parser, const karst_action **out) {
     return parsed;
 }
 
-static bool parse_built_in(karst_parser *parser, karst_action *action) {
+static bool parse_built_in(karst_parser *parser, karst_shape_action *action) {
     const syntax *form = &syntaxes[action->kind];
     if (!parse_arguments(parser, form->lead, action))
         return false;
@@ -190,7 +191,7 @@ static bool parse_built_in(karst_parser *parser, karst_action *action) {
            parse_body(parser, &action->otherwise);
 }
 
-static bool parse_call(karst_parser *parser, const char *name, karst_action *action) {
+static bool parse_call(karst_parser *parser, const char *name, karst_shape_action *action) {
     const karst_program *program = parser->program;
     action->kind = KARST_DO_RULE;
     action->value = karst_program_rule(program, name);
@@ -214,7 +215,7 @@ static bool parse_call(karst_parser *parser, const char *name, karst_action *act
 }
 
 /* The name is hidden from its own value. */
-static bool parse_let(karst_parser *parser, karst_action *action) {
+static bool parse_let(karst_parser *parser, karst_shape_action *action) {
     action->kind = KARST_DO_LET;
     action->value = karst_parser_declare(parser);
     if (action->value < 0 || !karst_parser_expect(parser, "="))
@@ -227,7 +228,7 @@ static bool parse_let(karst_parser *parser, karst_action *action) {
     return action->arguments[0] != NULL;
 }
 
-static bool parse_nested(karst_parser *parser, karst_action *action) {
+static bool parse_nested(karst_parser *parser, karst_shape_action *action) {
     if (karst_parser_take(parser, "[")) {
         action->kind = KARST_DO_GROUP;
         return karst_parse_actions(parser, &action->body) && karst_parser_expect(parser, "]");
@@ -240,12 +241,12 @@ static bool parse_nested(karst_parser *parser, karst_action *action) {
     int kind = find_syntax(name);
     if (kind < 0)
         return parse_call(parser, name, action);
-    action->kind = (karst_action_kind)kind;
+    action->kind = (karst_shape_action_kind)kind;
     return parse_built_in(parser, action);
 }
 
-static bool parse_action(karst_parser *parser, karst_action **out) {
-    *out = KARST_ZEROED(parser->arena, karst_action, 1);
+static bool parse_action(karst_parser *parser, karst_shape_action **out) {
+    *out = KARST_ZEROED(parser->arena, karst_shape_action, 1);
     (*out)->offset = parser->token.start;
     if (parser->nesting == KARST_GRAMMAR_MAX_NESTING)
         return karst_parser_fail(parser, parser->token.start,
@@ -256,11 +257,11 @@ static bool parse_action(karst_parser *parser, karst_action **out) {
     return parsed;
 }
 
-bool karst_parse_actions(karst_parser *parser, const karst_action **first) {
+bool karst_parse_actions(karst_parser *parser, const karst_shape_action **first) {
     int locals = parser->local_count;
     while (!karst_parser_sees_statement(parser) && !karst_parser_sees(parser, "]") &&
            !karst_parser_sees(parser, "|") && !karst_parser_sees(parser, "}")) {
-        karst_action *action;
+        karst_shape_action *action;
         if (!parse_action(parser, &action))
             return false;
         *first = action;

@@ -53,7 +53,7 @@ int karst_program_rule(const karst_program *program, const char *name);
 int karst_program_tag(const karst_program *program, const char *name);
 
 /* Parses actions up to the end of their group, branch or statement. There may be none. */
-bool karst_parse_actions(karst_parser *parser, const karst_action **first);
+bool karst_parse_actions(karst_parser *parser, const karst_shape_action **first);
 
 /* Whether a name belongs to an action, and so cannot be a rule's. */
 bool karst_is_action_name(const char *name);

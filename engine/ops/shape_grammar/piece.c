@@ -27,7 +27,7 @@ static void add_side(plane_list *list, double degrees, bool leans) {
               karst_vec3_of(outward.x, leans ? 0.5 : 0, outward.z));
 }
 
-static karst_convex polyhedron(karst_action_kind kind, int sides, karst_arena *arena) {
+static karst_convex polyhedron(karst_shape_action_kind kind, int sides, karst_arena *arena) {
     plane_list list = {.count = 0};
     karst_extent extent = {karst_vec3_of(-0.5, 0, -0.5), karst_vec3_of(0.5, 1, 0.5)};
     add_plane(&list, karst_vec3_of(0, 0, 0), karst_vec3_of(0, -1, 0));
@@ -52,8 +52,8 @@ static karst_convex polyhedron(karst_action_kind kind, int sides, karst_arena *a
         .plane_count = list.count};
 }
 
-const karst_convex *karst_unit_solid(karst_unit_solids *solids, karst_action_kind kind, int sides,
-                                     karst_arena *arena) {
+const karst_convex *karst_unit_solid(karst_unit_solids *solids, karst_shape_action_kind kind,
+                                     int sides, karst_arena *arena) {
     static const karst_convex plain[] = {
         [KARST_DO_BOX] = {KARST_BOX, {.v = {-0.5, 0, -0.5}}, {.v = {0.5, 1, 0.5}}},
         [KARST_DO_CYLINDER] = {KARST_CYLINDER, .b.y = 1, .radius = 0.5},

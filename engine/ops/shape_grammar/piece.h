@@ -32,8 +32,8 @@ typedef struct karst_unit_solids {
 } karst_unit_solids;
 
 /* `sides` is that of a prism or pyramid, and otherwise 0. */
-const karst_convex *karst_unit_solid(karst_unit_solids *solids, karst_action_kind kind, int sides,
-                                     karst_arena *arena);
+const karst_convex *karst_unit_solid(karst_unit_solids *solids, karst_shape_action_kind kind,
+                                     int sides, karst_arena *arena);
 
 karst_extent karst_piece_extent(const karst_piece *piece);
 

@@ -12,7 +12,7 @@ enum {
     KARST_GRAMMAR_MAX_ARGUMENTS = 8,
 };
 
-typedef enum karst_action_kind {
+typedef enum karst_shape_action_kind {
     /* These make a solid. */
     KARST_DO_BOX,
     KARST_DO_CYLINDER,
@@ -53,33 +53,33 @@ typedef enum karst_action_kind {
     KARST_DO_GROUP,
     KARST_DO_LET,
     KARST_DO_RULE,
-} karst_action_kind;
+} karst_shape_action_kind;
 
-typedef struct karst_action karst_action;
+typedef struct karst_shape_action karst_shape_action;
 
 /* One part of a split, a face, or a choice. */
 typedef struct karst_branch {
     const karst_expr *amount; /* its size or weight */
     bool relative;            /* a share of what the fixed sizes leave */
     unsigned faces;           /* a bit for each */
-    const karst_action *body;
+    const karst_shape_action *body;
     const struct karst_branch *next;
 } karst_branch;
 
-struct karst_action {
-    karst_action_kind kind;
+struct karst_shape_action {
+    karst_shape_action_kind kind;
     size_t offset; /* in the source */
     int32_t value; /* an axis, a material, a tag, a rule, or a local */
     int argument_count;
     const karst_expr *arguments[KARST_GRAMMAR_MAX_ARGUMENTS];
-    const karst_action *body, *otherwise;
+    const karst_shape_action *body, *otherwise;
     const karst_branch *branches;
-    const karst_action *next;
+    const karst_shape_action *next;
 };
 
 typedef struct karst_production {
     const karst_expr *condition; /* NULL for always */
-    const karst_action *body;
+    const karst_shape_action *body;
     struct karst_production *next;
 } karst_production;
 
@@ -112,9 +112,9 @@ typedef struct karst_program {
     karst_grammar_param params[KARST_GRAMMAR_MAX_RULES];
     const char *tags[KARST_GRAMMAR_MAX_TAGS];
     int rule_count, param_count, tag_count;
-    const karst_action *axiom;
+    const karst_shape_action *axiom;
     bool parallel;
-    const karst_action *iterations; /* its one argument is the limit; NULL if there is none */
+    const karst_shape_action *iterations; /* its one argument is the limit; NULL if there is none */
 } karst_program;
 
 static inline int karst_program_first_tag(const karst_program *program) {

@@ -18,7 +18,7 @@ typedef struct shape_grammar {
     karst_list params;
     karst_extent fit;
     karst_detail detail;
-    karst_model model;
+    karst_shape_model model;
     double derivation_cost; /* paid again by a chunk that finds the operation out of memory */
 } shape_grammar;
 
@@ -49,7 +49,7 @@ static double piece_cost(const karst_piece *piece, const karst_frame *frame) {
 /* The most that one chunk pays, on a coarse grid of where a chunk's middle may be. Each piece marks
  * the corners of its box with alternating signs, and running sums along each axis fill the box in.
  */
-static double crowded_chunk_cost(const karst_model *model, const karst_frame *frame,
+static double crowded_chunk_cost(const karst_shape_model *model, const karst_frame *frame,
                                  double chunk_side, karst_arena *scratch) {
     karst_lattice grid = {.size = karst_ivec3_of(COST_CELLS + 1, COST_CELLS + 1, COST_CELLS + 1)};
     double *costs = KARST_ZEROED(scratch, double, karst_lattice_count(&grid));
@@ -99,7 +99,7 @@ static bool derive(shape_grammar *self, const karst_frame *frame, karst_preparat
         return false;
     if (karst_extent_is_finite(self->fit))
         karst_pieces_fit(&pieces, self->fit);
-    self->model = karst_model_build(pieces, preparation->arena, scratch);
+    self->model = karst_shape_model_build(pieces, preparation->arena, scratch);
     return karst_detail_prepare(&self->detail, program->tags, program->tag_count, preparation,
                                 err) ||
            karst_fail_within(err, "/detail");
@@ -193,7 +193,7 @@ static void build(const shape_grammar *self, const karst_frame *frame, karst_lat
     karst_extent nearby =
         karst_transform_extent(&to_model, karst_extent_pad(karst_extent_from(box), 1));
     size_t count;
-    const karst_piece **pieces = karst_model_find(
+    const karst_piece **pieces = karst_shape_model_find(
         &self->model, engine->prune ? nearby : karst_extent_endless(), &count, &engine->scratch);
     if (count == 0)
         return;

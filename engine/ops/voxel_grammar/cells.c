@@ -166,13 +166,13 @@ static bool make_symbol(const term *given, const karst_materials *materials, kar
     return true;
 }
 
-static bool make_action(const term *given, const karst_materials *materials, karst_action *action,
-                        karst_error *err) {
-    static const karst_action_kind kinds[] = {[MAT] = KARST_ACTION_MATERIAL,
-                                              [SET] = KARST_ACTION_SET,
-                                              [ADD] = KARST_ACTION_ADD,
-                                              [DIG] = KARST_ACTION_DIG,
-                                              [FILL] = KARST_ACTION_FILL};
+static bool make_action(const term *given, const karst_materials *materials,
+                        karst_voxel_action *action, karst_error *err) {
+    static const karst_voxel_action_kind kinds[] = {[MAT] = KARST_ACTION_MATERIAL,
+                                                    [SET] = KARST_ACTION_SET,
+                                                    [ADD] = KARST_ACTION_ADD,
+                                                    [DIG] = KARST_ACTION_DIG,
+                                                    [FILL] = KARST_ACTION_FILL};
     action->kind = kinds[given->id];
     action->value = (float)given->numbers[0];
     action->spread = (float)(given->numbers[1] - given->numbers[0]);
@@ -201,7 +201,7 @@ static bool add_term(const reader *from, const term *given, bool in_symbol, kars
             rule->symbols.items[rule->symbols.count] = symbol;
         rule->symbols.count++;
     } else {
-        karst_action action = {cell};
+        karst_voxel_action action = {cell};
         if (!make_action(given, from->materials, &action, err))
             return false;
         if (from->stores)
@@ -279,6 +279,6 @@ bool karst_rule_parse(karst_rule *rule, const karst_materials *materials, karst_
     if (!read_rule(&(reader){rule, materials, false}, err))
         return false;
     rule->symbols.items = KARST_ARRAY(arena, karst_symbol, rule->symbols.count);
-    rule->actions.items = KARST_ARRAY(arena, karst_action, rule->actions.count);
+    rule->actions.items = KARST_ARRAY(arena, karst_voxel_action, rule->actions.count);
     return read_rule(&(reader){rule, materials, true}, err);
 }

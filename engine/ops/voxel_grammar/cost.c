@@ -30,8 +30,8 @@ static double match_cost(const karst_rule *rule) {
 static double write_cost(const karst_grammar *grammar, const karst_rule *rule, double delta) {
     double write = WRITE_COST + PLANE_WRITE_COST * grammar->plane_count, cost = 0;
     for (size_t i = 0; i < rule->actions.count; i++) {
-        const karst_action *action = &rule->actions.items[i];
-        if (!karst_action_is_ball(action)) {
+        const karst_voxel_action *action = &rule->actions.items[i];
+        if (!karst_voxel_action_is_ball(action)) {
             cost += write;
             continue;
         }

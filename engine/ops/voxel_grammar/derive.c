@@ -131,7 +131,7 @@ static uint64_t match_word(const scan *run, const uint64_t *word, uint64_t among
 /* Has the scan visit the windows of this slice, from row `y` on, that cover a changed bit. */
 static void revisit_flipped(scan *run, int y) {
     karst_grid *grid = &run->grid;
-    karst_patch patch = grid->flipped;
+    karst_grid_patch patch = grid->flipped;
     karst_ivec3 size = run->stage.group->items[0]->size;
     int first_word = KARST_MAX(patch.x0 - size.x + 1, 0) >> 6;
     for (y = KARST_MAX(y, patch.y0 - size.y + 1); y <= patch.y1; y++)
@@ -224,7 +224,7 @@ static int32_t safe_lag(const karst_grammar *grammar, int32_t slices) {
         const karst_rule *rule = &grammar->rules.items[i];
         bool far = rule->calls.count || rule->limit;
         for (size_t k = 0; k < rule->actions.count; k++)
-            far = far || karst_action_is_ball(&rule->actions.items[k]);
+            far = far || karst_voxel_action_is_ball(&rule->actions.items[k]);
         lag = KARST_MAX(lag, far ? slices : rule->size.z + 1);
     }
     return lag;
@@ -250,7 +250,7 @@ static void sweep(scan *run, const stage *stages, int32_t lag, bool classifies) 
     }
 }
 
-karst_mask karst_grammar_derive(const karst_derivation *derivation, karst_density *view,
+karst_mask karst_grammar_derive(const karst_voxel_derivation *derivation, karst_density *view,
                                 karst_engine *engine) {
     const karst_grammar *grammar = derivation->grammar;
     karst_arena *scratch = &engine->scratch;

@@ -157,9 +157,9 @@ __attribute__((always_inline)) static inline uint64_t store(karst_grid *grid, in
 }
 
 static inline void note_flipped(karst_grid *grid, int x0, int y0, int x1, int y1) {
-    karst_patch *patch = &grid->flipped;
-    *patch = (karst_patch){KARST_MIN(patch->x0, x0), KARST_MIN(patch->y0, y0),
-                           KARST_MAX(patch->x1, x1), KARST_MAX(patch->y1, y1)};
+    karst_grid_patch *patch = &grid->flipped;
+    *patch = (karst_grid_patch){KARST_MIN(patch->x0, x0), KARST_MIN(patch->y0, y0),
+                                KARST_MAX(patch->x1, x1), KARST_MAX(patch->y1, y1)};
 }
 
 static inline float clamped(float value) {
@@ -192,11 +192,11 @@ void karst_grid_transform(karst_grid *grid, const karst_rule *rule, int left, in
                           float delta, uint64_t random) {
     uint64_t flips = 0;
     for (size_t i = 0; i < rule->actions.count; i++) {
-        const karst_action *action = &rule->actions.items[i];
+        const karst_voxel_action *action = &rule->actions.items[i];
         int x = left + action->cell.x, y = bottom + action->cell.y, z = front + action->cell.z;
         ptrdiff_t index = karst_indexer_at(&grid->samples, karst_ivec3_of(x, y, z));
         float before = grid->view->values[index], value = action->value + delta;
-        if (karst_action_is_ball(action)) {
+        if (karst_voxel_action_is_ball(action)) {
             value += action->spread * (float)karst_unit_random(karst_mix(random, i));
             if (value > 0)
                 stamp_ball(grid, karst_ivec3_of(x, y, z),

@@ -20,11 +20,11 @@ typedef struct karst_indexer {
 } karst_indexer;
 
 /* A rectangle of places, ends included, in no slice in particular. */
-typedef struct karst_patch {
+typedef struct karst_grid_patch {
     int32_t x0, y0, x1, y1;
-} karst_patch;
+} karst_grid_patch;
 
-#define KARST_NO_PATCH ((karst_patch){INT32_MAX, INT32_MAX, -1, -1})
+#define KARST_NO_PATCH ((karst_grid_patch){INT32_MAX, INT32_MAX, -1, -1})
 
 typedef struct karst_grid {
     karst_density *view;
@@ -43,7 +43,8 @@ typedef struct karst_grid {
 
     karst_mask touched; /* goes with the view */
     karst_indexer touched_bits;
-    karst_patch flipped; /* holds the places whose bits changed since the scan last emptied it */
+    karst_grid_patch
+        flipped; /* holds the places whose bits changed since the scan last emptied it */
 } karst_grid;
 
 /* The size of a world box as the rules see it. */

@@ -45,24 +45,24 @@ typedef struct karst_symbol {
     int32_t plane; /* the bit rows that hold the predicate, or KARST_NO_PLANE */
 } karst_symbol;
 
-typedef enum karst_action_kind {
+typedef enum karst_voxel_action_kind {
     KARST_ACTION_SET,
     KARST_ACTION_ADD,
     KARST_ACTION_MATERIAL,
     KARST_ACTION_DIG,
     KARST_ACTION_FILL,
-} karst_action_kind;
+} karst_voxel_action_kind;
 
 /* One transform of one cell. NOP makes none. */
-typedef struct karst_action {
+typedef struct karst_voxel_action {
     karst_ivec3 cell;
-    karst_action_kind kind;
+    karst_voxel_action_kind kind;
     float value;
     float spread; /* a ball's radius is drawn from value to value + spread */
     uint8_t material;
-} karst_action;
+} karst_voxel_action;
 
-static inline bool karst_action_is_ball(const karst_action *action) {
+static inline bool karst_voxel_action_is_ball(const karst_voxel_action *action) {
     return action->kind == KARST_ACTION_DIG || action->kind == KARST_ACTION_FILL;
 }
 
@@ -88,7 +88,7 @@ typedef struct karst_rule {
     karst_ivec3 size;
     KARST_LIST_OF(karst_symbol) symbols;
     size_t plane_symbols;
-    KARST_LIST_OF(karst_action) actions;
+    KARST_LIST_OF(karst_voxel_action) actions;
 } karst_rule;
 
 typedef KARST_LIST_OF(karst_rule) karst_rule_list;

@@ -95,9 +95,10 @@ static const karst_field fields[] = {
     {0},
 };
 
-karst_derivation karst_voxel_grammar_derivation(const karst_node *node, const karst_frame *frame) {
+karst_voxel_derivation karst_voxel_grammar_derivation(const karst_node *node,
+                                                      const karst_frame *frame) {
     const voxel_grammar *self = node->params;
-    return (karst_derivation){
+    return (karst_voxel_derivation){
         .grammar = &self->grammar,
         .region = karst_node_samples(node, frame),
         .facing = (karst_facing)self->facing,
@@ -115,7 +116,7 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
         return karst_fail_at(err, "/stride", "a stride is in whole samples");
     if (!karst_grammar_compile(&self->grammar, preparation->materials, preparation->arena, err))
         return karst_fail_within(err, "/rules");
-    karst_derivation run = karst_voxel_grammar_derivation(node, frame);
+    karst_voxel_derivation run = karst_voxel_grammar_derivation(node, frame);
     node->estimate.reach = KARST_DENSITY_REACH;
     if (!karst_box_is_empty(run.region))
         node->estimate.region_cost =
@@ -127,7 +128,7 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
 
 static void apply(const karst_node *node, const karst_frame *frame, karst_block *block,
                   karst_engine *engine) {
-    karst_derivation run = karst_voxel_grammar_derivation(node, frame);
+    karst_voxel_derivation run = karst_voxel_grammar_derivation(node, frame);
     run.region = karst_box_intersect(run.region, karst_lattice_box(&block->lattice));
     if (karst_box_is_empty(run.region))
         return;

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "engine/base/bytes.h"
-#include "server/world/worlds.h"
+#include "server/world/registry/worlds.h"
 
 /* Writes one world up to a revision, with its assets, as a portable file, a piece at a time. */
 typedef struct karst_dump karst_dump;

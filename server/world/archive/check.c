@@ -3,7 +3,7 @@
 #include "server/store/records.h"
 #include "server/store/snapshots.h"
 #include "server/world/archive/archive.h"
-#include "server/world/state.h"
+#include "server/world/registry/registry.h"
 
 #include <errno.h>
 #include <fcntl.h>

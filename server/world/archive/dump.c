@@ -3,7 +3,7 @@
 #include "server/world/archive/archive.h"
 #include "server/world/archive/dump_format.h"
 #include "server/world/assets/assets.h"
-#include "server/world/log/reading.h"
+#include "server/world/core/reading.h"
 
 #include <stdlib.h>
 

@@ -5,7 +5,7 @@
 #include "engine/base/bytes.h"
 #include "engine/base/map.h"
 #include "engine/replay/definition.h"
-#include "server/world/memory/room.h"
+#include "server/work/room.h"
 
 typedef struct karst_dumped_asset {
     karst_reader bytes;

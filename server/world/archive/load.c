@@ -3,8 +3,9 @@
 #include "server/store/records.h"
 #include "server/world/archive/archive.h"
 #include "server/world/archive/dump_reader.h"
+#include "server/world/chunks/job.h"
 #include "server/world/log/revert.h"
-#include "server/world/log/writer.h"
+#include "server/world/registry/registry.h"
 
 #include <stdlib.h>
 

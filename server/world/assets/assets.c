@@ -1,16 +1,13 @@
 /* Storing assets, and reading them back. */
 #include "server/world/assets/assets.h"
 
-#include "server/world/log/writer.h"
+#include "server/world/registry/registry.h"
 
 #include <stdlib.h>
 
 bool karst_assets_read(karst_worlds *worlds, karst_asset_cursor *cursor, karst_buffer *out,
                        karst_error *err) {
-    karst_sql *sql = karst_store_borrow(worlds->store);
-    bool ok = karst_stored_asset_next(sql, cursor, out, err);
-    karst_store_give_back(worlds->store, sql);
-    return ok;
+    return karst_asset_read_piece(worlds, cursor, out, err);
 }
 
 size_t karst_assets_size(karst_worlds *worlds, karst_hash id) {

@@ -1,9 +1,9 @@
-/* Stored assets, which all worlds share. See worlds.h for the rules. */
+/* Stored assets, which all worlds share. See server/world/core/world.h for the rules. */
 #pragma once
 
 #include "engine/asset/asset.h"
 #include "server/store/records.h"
-#include "server/world/worlds.h"
+#include "server/world/registry/worlds.h"
 
 /* Stores an asset's canonical bytes, durably. They are borrowed until the callback. */
 typedef void karst_asset_stored(void *user, bool created, const karst_error *err);

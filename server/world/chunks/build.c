@@ -16,10 +16,10 @@ enum {
 
 /* A state to start from, and the queue from there. */
 typedef struct start {
-    karst_version *version; /* NULL for the generator */
-    karst_moment moment;
+    karst_chunk_state *state; /* NULL for the generator */
+    karst_log_point point;
     karst_queue queue;
-    size_t next; /* the first step that `version` lacks */
+    size_t next; /* the first step that `state` lacks */
     bool is_chosen;
 } start;
 
@@ -31,23 +31,23 @@ typedef struct builder {
 } builder;
 
 static void free_start(start *from) {
-    karst_version_release(from->version);
+    karst_chunk_state_release(from->state);
     karst_queue_free(&from->queue);
 }
 
 /* Moves past the last regional step whose output is in memory. */
 static void skip_cached_runs(const karst_build *build, start *from) {
-    const karst_hits *steps = &from->queue.steps;
+    const karst_index_hits *steps = &from->queue.steps;
     for (size_t i = steps->count; build->key.lod == 0 && i-- > 0;) {
         if (steps->items[i].kind != KARST_ENTRY_REGIONAL)
             continue;
-        karst_moment run = karst_queue_run(&from->queue, steps->items[i].rev);
-        karst_version *output = karst_version_get(build->world, build->key, run);
+        karst_log_point run = karst_queue_run(&from->queue, steps->items[i].rev);
+        karst_chunk_state *output = karst_chunk_state_get(build->world, build->key, run);
         if (output) {
-            karst_version_release(from->version);
-            from->version = output;
+            karst_chunk_state_release(from->state);
+            from->state = output;
             from->next = i + 1;
-            from->moment = run;
+            from->point = run;
             return;
         }
     }
@@ -61,14 +61,14 @@ static void choose(builder *self, start from) {
 }
 
 /* Takes the reference, which may be NULL. */
-static bool consider(builder *self, karst_version *version, karst_error *err) {
-    start from = {version};
+static bool consider(builder *self, karst_chunk_state *state, karst_error *err) {
+    start from = {state};
     const karst_build *build = self->build;
-    bool is_better = version && karst_version_reaches(version, build->target, &from.moment) &&
-                     (!self->from.is_chosen || from.moment.rev > self->from.moment.rev);
-    bool ok = !is_better || karst_queue_find(self->reading, build->key, from.moment, build->target,
+    bool is_better = state && karst_chunk_state_reaches(state, build->target, &from.point) &&
+                     (!self->from.is_chosen || from.point.rev > self->from.point.rev);
+    bool ok = !is_better || karst_queue_find(self->reading, build->key, from.point, build->target,
                                              &from.queue, err);
-    if (ok && is_better && !from.queue.obstacle.rev)
+    if (ok && is_better && !from.queue.blocking_revert.rev)
         choose(self, from);
     else
         free_start(&from);
@@ -100,39 +100,38 @@ static bool load_snapshot(builder *self, const karst_snapshot_label *label, star
     const karst_chunk *chunk =
         karst_snapshot_load(karst_reading_sql(self->reading), label, scratch, &err);
     if (!chunk && err.status == KARST_DAMAGED)
-        karst_snapshot_condemn(world, label, &err);
+        karst_snapshot_discard(world, label, &err);
     if (!chunk)
         return false;
     world->owner->counters.snapshots_loaded++;
-    from->version = karst_version_new(chunk, from->moment, (karst_debt){0}, scratch);
+    from->state = karst_chunk_state_new(chunk, from->point, (karst_replay_cost){0}, scratch);
     choose(self, *from);
     return true;
 }
 
 static bool consider_snapshots(builder *self, karst_error *err) {
     const karst_build *build = self->build;
-    karst_moment target = build->target;
+    karst_log_point target = build->target;
     pthread_mutex_lock(&build->world->mutex);
     uint64_t newest_era = build->world->rev;
     pthread_mutex_unlock(&build->world->mutex);
 
     karst_snapshot_label label = {.key = build->key, .rev = target.rev, .era = KARST_MAX_REV};
-    uint64_t oldest = self->from.is_chosen ? self->from.moment.rev + 1 : 0;
-    karst_upset obstacle = {.oldest = UINT64_MAX};
+    uint64_t oldest = self->from.is_chosen ? self->from.point.rev + 1 : 0;
+    karst_revert_reach blocking_revert = {.oldest = UINT64_MAX};
     for (bool found;;) {
         if (!karst_snapshot_previous(karst_reading_sql(self->reading), &build->world->lineage,
                                      oldest, newest_era, &label, &found, err))
             return false;
         if (!found)
             return true;
-        if (label.rev >= obstacle.oldest &&
-            (obstacle.rev <= label.era) != (obstacle.rev <= target.era))
+        if (label.rev >= blocking_revert.oldest &&
+            (blocking_revert.rev <= label.era) != (blocking_revert.rev <= target.era))
             continue;
-        start from = {.moment = {label.rev, label.era}};
-        bool ok =
-            karst_queue_find(self->reading, build->key, from.moment, target, &from.queue, err);
-        if (ok && from.queue.obstacle.rev)
-            obstacle = from.queue.obstacle;
+        start from = {.point = {label.rev, label.era}};
+        bool ok = karst_queue_find(self->reading, build->key, from.point, target, &from.queue, err);
+        if (ok && from.queue.blocking_revert.rev)
+            blocking_revert = from.queue.blocking_revert;
         else if (ok && load_snapshot(self, &label, &from))
             return true;
         free_start(&from);
@@ -141,15 +140,15 @@ static bool consider_snapshots(builder *self, karst_error *err) {
     }
 }
 
-static bool choose_start(builder *self, karst_moment slot, karst_error *err) {
+static bool choose_start(builder *self, karst_log_point slot, karst_error *err) {
     karst_build *build = self->build;
-    karst_version *given = build->given;
+    karst_chunk_state *given = build->given;
     build->given = NULL;
     if (!consider(self, given, err) ||
-        !consider(self, karst_version_get(build->world, build->key, slot), err))
+        !consider(self, karst_chunk_state_get(build->world, build->key, slot), err))
         return false;
     if (!is_short(self) && build->key.lod == 0 &&
-        !consider(self, karst_version_get(build->world, build->key, KARST_SLOT_PAST), err))
+        !consider(self, karst_chunk_state_get(build->world, build->key, KARST_SLOT_PAST), err))
         return false;
     if (!is_short(self) && !consider_snapshots(self, err))
         return false;
@@ -157,7 +156,7 @@ static bool choose_start(builder *self, karst_moment slot, karst_error *err) {
         return true;
     start from = {0};
     bool ok =
-        karst_queue_find(self->reading, build->key, from.moment, build->target, &from.queue, err);
+        karst_queue_find(self->reading, build->key, from.point, build->target, &from.queue, err);
     choose(self, from);
     return ok;
 }
@@ -172,10 +171,10 @@ static void list_runs(builder *self, size_t count) {
             build->runs[build->run_count++] = karst_queue_run(queue, queue->steps.items[step].rev);
 }
 
-/* Applies the steps that are left. Adds their number and their estimated cost to `debt`. */
-static bool apply_steps(builder *self, const karst_chunk **chunk, karst_debt *debt,
+/* Applies the steps that are left. Adds their number and their estimated cost to `cost`. */
+static bool apply_steps(builder *self, const karst_chunk **chunk, karst_replay_cost *cost,
                         karst_error *err) {
-    const karst_hits *steps = &self->from.queue.steps;
+    const karst_index_hits *steps = &self->from.queue.steps;
     bool ok = true;
     for (size_t step = self->from.next; step < steps->count && ok;) {
         const karst_op *ops[OPS_AT_ONCE];
@@ -189,77 +188,79 @@ static bool apply_steps(builder *self, const karst_chunk **chunk, karst_debt *de
             ok = ops[count];
             if (ok) {
                 is_full = ops[count]->assets || count + 1 == OPS_AT_ONCE;
-                debt->nanoseconds += ops[count++]->cost;
+                cost->nanoseconds += ops[count++]->cost;
             }
         }
         const karst_chunk *after = karst_replay_pointwise(*chunk, ops, count, self->engine);
         karst_chunk_release(*chunk);
         *chunk = after;
-        debt->ops += count;
+        cost->ops += count;
         while (count > 0)
             karst_op_release(ops[--count]);
     }
-    self->build->world->owner->counters.pointwise_applied += debt->ops;
+    self->build->world->owner->counters.pointwise_applied += cost->ops;
     return ok;
 }
 
-static const karst_chunk *generate(builder *self, karst_debt *debt, karst_error *err) {
+static const karst_chunk *generate(builder *self, karst_replay_cost *cost, karst_error *err) {
     const karst_op *generator;
     if (!karst_reading_generator(self->reading, self->engine, &generator, err))
         return NULL;
     const karst_chunk *chunk = karst_replay_generate(&(karst_definition){.generator = generator},
                                                      self->build->key, self->engine);
-    debt->nanoseconds = generator ? generator->cost : 0;
+    cost->nanoseconds = generator ? generator->cost : 0;
     karst_op_release(generator);
     self->build->world->owner->counters.chunks_generated++;
     return chunk;
 }
 
-static karst_version *replay(builder *self, karst_error *err) {
+static karst_chunk_state *replay(builder *self, karst_error *err) {
     const start *from = &self->from;
     double began = karst_thread_nanoseconds();
-    karst_debt debt = {0};
+    karst_replay_cost cost = {0};
     const karst_chunk *chunk =
-        from->version ? karst_chunk_retain(from->version->chunk) : generate(self, &debt, err);
-    if (!chunk || !apply_steps(self, &chunk, &debt, err)) {
+        from->state ? karst_chunk_retain(from->state->chunk) : generate(self, &cost, err);
+    if (!chunk || !apply_steps(self, &chunk, &cost, err)) {
         karst_chunk_release(chunk);
         return NULL;
     }
 
     /* The estimate is the worst case, and the clock is wrong on a slow day: both must agree. */
-    debt.nanoseconds = fmin(debt.nanoseconds, karst_thread_nanoseconds() - began);
-    if (from->version) {
-        debt.ops += from->version->debt.ops;
-        debt.nanoseconds += from->version->debt.nanoseconds;
+    cost.nanoseconds = fmin(cost.nanoseconds, karst_thread_nanoseconds() - began);
+    if (from->state) {
+        cost.ops += from->state->cost.ops;
+        cost.nanoseconds += from->state->cost.nanoseconds;
     }
-    return karst_version_new(chunk, from->queue.result, debt, &self->engine->scratch);
+    return karst_chunk_state_new(chunk, from->queue.result, cost, &self->engine->scratch);
 }
 
-static karst_version *finish(builder *self, karst_moment slot, karst_error *err) {
+static karst_chunk_state *finish(builder *self, karst_log_point slot, karst_error *err) {
     const karst_build *build = self->build;
     const start *from = &self->from;
-    karst_moment result = from->queue.result;
-    bool is_unchanged = from->version && result.rev == from->moment.rev &&
-                        karst_moment_is_seen(result) && karst_moment_is_seen(from->version->moment);
-    karst_version *version = is_unchanged ? karst_version_retain(from->version) : replay(self, err);
-    if (!version || !karst_moment_is_seen(result))
-        return version;
+    karst_log_point result = from->queue.result;
+    bool is_unchanged = from->state && result.rev == from->point.rev &&
+                        karst_log_point_is_readable(result) &&
+                        karst_log_point_is_readable(from->state->point);
+    karst_chunk_state *state =
+        is_unchanged ? karst_chunk_state_retain(from->state) : replay(self, err);
+    if (!state || !karst_log_point_is_readable(result))
+        return state;
 
-    karst_version_extend(version, build->target.rev);
-    if (version->debt.ops >= SNAPSHOT_OPS || version->debt.nanoseconds >= SNAPSHOT_NANOSECONDS) {
-        karst_version_save(build->world, version, KARST_SNAPSHOT_QUEUE);
-        version->debt = (karst_debt){0};
+    karst_chunk_state_extend(state, build->target.rev);
+    if (state->cost.ops >= SNAPSHOT_OPS || state->cost.nanoseconds >= SNAPSHOT_NANOSECONDS) {
+        karst_chunk_state_save(build->world, state, KARST_SNAPSHOT_QUEUE);
+        state->cost = (karst_replay_cost){0};
     }
 
     /* A plain coarse chunk serves only to take further edits. */
     bool is_wanted = build->key.lod == 0 || result.rev > 0;
-    if (is_wanted && !karst_version_advance(build->world, version, slot) && build->key.lod == 0)
-        karst_version_put(build->world, version, KARST_SLOT_PAST);
-    return version;
+    if (is_wanted && !karst_chunk_state_advance(build->world, state, slot) && build->key.lod == 0)
+        karst_chunk_state_put(build->world, state, KARST_SLOT_PAST);
+    return state;
 }
 
-bool karst_build_replay(karst_build *build, karst_reading *reading, karst_moment slot,
-                        karst_engine *engine, karst_version **out, karst_error *err) {
+bool karst_build_replay(karst_build *build, karst_reading *reading, karst_log_point slot,
+                        karst_engine *engine, karst_chunk_state **out, karst_error *err) {
     builder self = {build, reading, engine};
     bool ok = choose_start(&self, slot, err);
     size_t barriers = count_barriers(&self);
@@ -281,8 +282,8 @@ bool karst_build_fine(karst_build *build, karst_engine *engine, karst_error *err
 }
 
 void karst_build_free(karst_build *build) {
-    karst_version_release(build->result);
-    karst_version_release(build->given);
+    karst_chunk_state_release(build->result);
+    karst_chunk_state_release(build->given);
     karst_chunk_release(build->tinted);
     karst_patch_free(build->patch);
     free(build->runs);

@@ -9,26 +9,26 @@
 typedef struct karst_build {
     karst_world *world;
     karst_chunk_key key;
-    karst_moment target;
+    karst_log_point target;
 
-    karst_version *result; /* once it is finished */
+    karst_chunk_state *result; /* once it is finished */
 
     /* A fine chunk may need these regional operations run, in order. Put the chunk's state after
      * the last in `given`. */
-    karst_moment *runs;
+    karst_log_point *runs;
     size_t run_count;
-    karst_version *given;
+    karst_chunk_state *given;
 
     /* A coarse chunk may need these fine chunks at the target. Lend them in `fine`, some at a time
      * and in order. */
     karst_chunk_key *inputs;
     size_t input_count, absorbed;
-    karst_version *const *fine;
+    karst_chunk_state *const *fine;
     size_t fine_count;
 
     karst_patch *patch;
     const karst_chunk *tinted;
-    karst_moment moment; /* of the coarse result */
+    karst_log_point point; /* of the coarse result */
 } karst_build;
 
 bool karst_build_fine(karst_build *build, karst_engine *engine, karst_error *err);
@@ -37,5 +37,5 @@ void karst_build_free(karst_build *build);
 
 /* Replays the chunk's queue from the best state at hand, and caches the outcome in `slot`. At a
  * coarse level it skips regional operations. At level 0 it may set `runs` instead of `out`. */
-bool karst_build_replay(karst_build *build, karst_reading *reading, karst_moment slot,
-                        karst_engine *engine, karst_version **out, karst_error *err);
+bool karst_build_replay(karst_build *build, karst_reading *reading, karst_log_point slot,
+                        karst_engine *engine, karst_chunk_state **out, karst_error *err);

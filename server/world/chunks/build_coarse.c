@@ -29,7 +29,7 @@ static karst_block unpack(const karst_chunk *chunk, karst_arena *scratch) {
     return block;
 }
 
-static const karst_chunk *tint(const karst_version *plain, const karst_hits *steps,
+static const karst_chunk *tint(const karst_chunk_state *plain, const karst_index_hits *steps,
                                karst_reading *reading, karst_engine *engine, karst_error *err) {
     if (plain->is_empty)
         return karst_chunk_retain(plain->chunk);
@@ -59,7 +59,7 @@ static const karst_chunk *tint(const karst_version *plain, const karst_hits *ste
     return tinted;
 }
 
-static void mark_patches(karst_build *build, const karst_hits *steps) {
+static void mark_patches(karst_build *build, const karst_index_hits *steps) {
     for (size_t i = 0; i < steps->count; i++) {
         if (steps->items[i].kind != KARST_ENTRY_REGIONAL)
             continue;
@@ -73,32 +73,32 @@ static void mark_patches(karst_build *build, const karst_hits *steps) {
 
 /* Sets the result if the cached chunk has not been outdated. */
 static bool reuse(karst_build *build, karst_reading *reading, karst_error *err) {
-    karst_version *latest = karst_version_get(build->world, build->key, KARST_SLOT_LATEST);
+    karst_chunk_state *latest = karst_chunk_state_get(build->world, build->key, KARST_SLOT_LATEST);
     karst_queue queue = {0};
-    karst_moment base;
-    bool reaches = latest && karst_version_reaches(latest, build->target, &base);
+    karst_log_point base;
+    bool reaches = latest && karst_chunk_state_reaches(latest, build->target, &base);
     bool ok = !reaches || karst_queue_find(reading, build->key, base, build->target, &queue, err);
-    if (ok && reaches && !queue.obstacle.rev && queue.result.rev == base.rev) {
-        karst_version_extend(latest, build->target.rev);
-        build->result = karst_version_retain(latest);
+    if (ok && reaches && !queue.blocking_revert.rev && queue.result.rev == base.rev) {
+        karst_chunk_state_extend(latest, build->target.rev);
+        build->result = karst_chunk_state_retain(latest);
     }
     karst_queue_free(&queue);
-    karst_version_release(latest);
+    karst_chunk_state_release(latest);
     return ok;
 }
 
 static bool begin(karst_build *build, karst_reading *reading, karst_engine *engine,
                   karst_error *err) {
-    karst_version *plain = NULL;
+    karst_chunk_state *plain = NULL;
     karst_queue queue = {0};
     if (karst_build_replay(build, reading, KARST_SLOT_PLAIN, engine, &plain, err) &&
-        karst_queue_find(reading, build->key, (karst_moment){0}, build->target, &queue, err)) {
-        build->moment = queue.result;
+        karst_queue_find(reading, build->key, (karst_log_point){0}, build->target, &queue, err)) {
+        build->point = queue.result;
         build->tinted = tint(plain, &queue.steps, reading, engine, err);
         mark_patches(build, &queue.steps);
     }
     karst_queue_free(&queue);
-    karst_version_release(plain);
+    karst_chunk_state_release(plain);
     return build->tinted;
 }
 
@@ -113,10 +113,10 @@ static void finish(karst_build *build, karst_arena *scratch) {
     } else {
         chunk = karst_chunk_retain(build->tinted);
     }
-    build->result = karst_version_new(chunk, build->moment, (karst_debt){0}, scratch);
-    karst_version_extend(build->result, build->target.rev);
-    if (!karst_version_advance(build->world, build->result, KARST_SLOT_LATEST))
-        karst_version_put(build->world, build->result, KARST_SLOT_PAST);
+    build->result = karst_chunk_state_new(chunk, build->point, (karst_replay_cost){0}, scratch);
+    karst_chunk_state_extend(build->result, build->target.rev);
+    if (!karst_chunk_state_advance(build->world, build->result, KARST_SLOT_LATEST))
+        karst_chunk_state_put(build->world, build->result, KARST_SLOT_PAST);
 }
 
 bool karst_build_coarse(karst_build *build, karst_engine *engine, karst_error *err) {

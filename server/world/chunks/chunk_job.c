@@ -13,33 +13,32 @@ typedef struct chunk_job {
     karst_build build;
     size_t next_run;
     karst_gathering fine;
-    struct chunk_job *sibling; /* for the same chunk at another moment */
+    struct chunk_job *sibling; /* for the same chunk at another point */
 } chunk_job;
 
-static karst_version *peek_slot(karst_world *world, karst_chunk_key key, uint64_t rev,
-                                karst_moment slot) {
-    karst_version *version = karst_version_get(world, key, slot);
-    if (version && version->moment.rev <= rev &&
-        karst_tail_is_quiet(world, key, version->until, rev)) {
-        karst_version_extend(version, rev);
-        return version;
+static karst_chunk_state *peek_slot(karst_world *world, karst_chunk_key key, uint64_t rev,
+                                    karst_log_point slot) {
+    karst_chunk_state *state = karst_chunk_state_get(world, key, slot);
+    if (state && state->point.rev <= rev && karst_tail_is_quiet(world, key, state->until, rev)) {
+        karst_chunk_state_extend(state, rev);
+        return state;
     }
-    karst_version_release(version);
+    karst_chunk_state_release(state);
     return NULL;
 }
 
-karst_version *karst_chunk_peek(karst_world *world, karst_chunk_key key, uint64_t rev) {
-    karst_version *version = peek_slot(world, key, rev, KARST_SLOT_LATEST);
-    return version || rev == world->rev ? version : peek_slot(world, key, rev, KARST_SLOT_PAST);
+karst_chunk_state *karst_chunk_peek(karst_world *world, karst_chunk_key key, uint64_t rev) {
+    karst_chunk_state *state = peek_slot(world, key, rev, KARST_SLOT_LATEST);
+    return state || rev == world->rev ? state : peek_slot(world, key, rev, KARST_SLOT_PAST);
 }
 
-static karst_version_key place_of(const karst_world *world, karst_chunk_key key) {
-    return (karst_version_key){world->serial, key};
+static karst_chunk_state_key place_of(const karst_world *world, karst_chunk_key key) {
+    return (karst_chunk_state_key){world->serial, key};
 }
 
 static void unlist(chunk_job *self) {
     karst_map *jobs = &self->job.world->owner->chunk_jobs;
-    karst_version_key place = place_of(self->job.world, self->build.key);
+    karst_chunk_state_key place = place_of(self->job.world, self->build.key);
     chunk_job *first = karst_map_remove(jobs, &place), **link = &first;
     while (*link != self)
         link = &(*link)->sibling;
@@ -73,9 +72,9 @@ static void run(void *user, karst_engine *engine) {
 static void await_next_run(chunk_job *self) {
     karst_build *build = &self->build;
     while (self->next_run < build->run_count) {
-        karst_moment wanted = build->runs[self->next_run++];
-        karst_version_release(build->given);
-        build->given = karst_version_get(build->world, build->key, wanted);
+        karst_log_point wanted = build->runs[self->next_run++];
+        karst_chunk_state_release(build->given);
+        build->given = karst_chunk_state_get(build->world, build->key, wanted);
         if (!build->given) {
             karst_region_await(build->world, wanted, self->job.priority, &self->job.awaiting);
             return;
@@ -93,7 +92,7 @@ static void take_output(void *user, karst_waiter *waiter, const karst_job *regio
         karst_pool_post(self->job.world->owner->pool, &self->job.task);
         return;
     }
-    self->build.given = karst_version_retain(karst_region_job_output(region, self->build.key));
+    self->build.given = karst_chunk_state_retain(karst_region_job_output(region, self->build.key));
     await_next_run(self);
 }
 
@@ -101,7 +100,7 @@ static void take_fine_chunks(void *user) {
     chunk_job *self = user;
     self->job.gathering = NULL;
     self->job.err = self->fine.err;
-    self->build.fine = self->fine.versions;
+    self->build.fine = self->fine.states;
     self->build.fine_count = self->fine.count;
     if (is_over(self))
         end(self);
@@ -136,18 +135,18 @@ static void after_turn(void *user) {
     }
 }
 
-static bool serves(const chunk_job *job, karst_moment wanted) {
-    karst_moment made = job->build.target;
-    if (!karst_moment_is_seen(made) || !karst_moment_is_seen(wanted))
+static bool serves(const chunk_job *job, karst_log_point wanted) {
+    karst_log_point made = job->build.target;
+    if (!karst_log_point_is_readable(made) || !karst_log_point_is_readable(wanted))
         return made.rev == wanted.rev && made.era == wanted.era;
     return karst_tail_is_quiet(job->job.world, job->build.key, KARST_MIN(made.rev, wanted.rev),
                                KARST_MAX(made.rev, wanted.rev));
 }
 
-void karst_chunk_await(karst_world *world, karst_chunk_key key, karst_moment target,
+void karst_chunk_await(karst_world *world, karst_chunk_key key, karst_log_point target,
                        karst_priority priority, karst_waiter *waiter) {
     karst_worlds *worlds = world->owner;
-    karst_version_key place = place_of(world, key);
+    karst_chunk_state_key place = place_of(world, key);
     chunk_job *first = karst_map_get(&worlds->chunk_jobs, &place), *self = first;
     while (self && !serves(self, target))
         self = self->sibling;
@@ -172,6 +171,6 @@ void karst_chunk_withdraw(karst_waiter *waiter) {
         end((chunk_job *)job);
 }
 
-karst_version *karst_chunk_job_result(const karst_job *job) {
+karst_chunk_state *karst_chunk_job_result(const karst_job *job) {
     return ((const chunk_job *)job)->build.result;
 }

@@ -1,31 +1,31 @@
 /* The public ways to get chunks. */
 #include "server/world/chunks/job.h"
-#include "server/world/log/reading.h"
+#include "server/world/core/reading.h"
 
 #include <stdlib.h>
 
-static karst_version *peek(karst_world *world, karst_chunk_key key, uint64_t rev) {
+static karst_chunk_state *peek(karst_world *world, karst_chunk_key key, uint64_t rev) {
     rev = rev == KARST_HEAD ? world->rev : rev;
     return rev <= world->rev && !world->is_deleted ? karst_chunk_peek(world, key, rev) : NULL;
 }
 
 const karst_chunk *karst_world_cached_chunk(karst_world *world, karst_chunk_key key, uint64_t rev) {
-    karst_version *version = peek(world, key, rev);
-    const karst_chunk *chunk = version ? karst_chunk_retain(version->chunk) : NULL;
-    karst_version_release(version);
+    karst_chunk_state *state = peek(world, key, rev);
+    const karst_chunk *chunk = state ? karst_chunk_retain(state->chunk) : NULL;
+    karst_chunk_state_release(state);
     return chunk;
 }
 
 bool karst_world_cached_digest(karst_world *world, karst_chunk_key key, uint64_t rev,
                                karst_hash *digest) {
-    karst_version *version = peek(world, key, rev);
-    if (!version)
+    karst_chunk_state *state = peek(world, key, rev);
+    if (!state)
         return false;
-    if (!version->has_digest)
-        version->digest = karst_chunk_digest(version->chunk);
-    version->has_digest = true;
-    *digest = version->digest;
-    karst_version_release(version);
+    if (!state->has_digest)
+        state->digest = karst_chunk_digest(state->chunk);
+    state->has_digest = true;
+    *digest = state->digest;
+    karst_chunk_state_release(state);
     return true;
 }
 
@@ -56,7 +56,7 @@ static bool find_generated_box(karst_reading *reading, karst_box *box, karst_err
 bool karst_world_is_air(karst_world *world, karst_box box, uint64_t rev) {
     karst_reading reading = karst_reading_open(world, NULL);
     karst_search search = {KARST_SEARCH_BOX, .through = rev, .box = box};
-    karst_hits hits = {0};
+    karst_index_hits hits = {0};
     karst_box generated;
     karst_error ignored; /* whoever reads the chunks instead will meet it again */
     bool is_air = find_generated_box(&reading, &generated, &ignored) &&
@@ -96,7 +96,7 @@ static void finish_fetch(void *user) {
     if (fetch->give_chunks) {
         const karst_chunk **chunks = karst_alloc(count * sizeof *chunks);
         for (size_t i = 0; i < count; i++)
-            chunks[i] = got->versions[i]->chunk;
+            chunks[i] = got->states[i]->chunk;
         fetch->give_chunks(fetch->user, chunks, count, got->target.rev, err);
         free(chunks);
     }
@@ -116,7 +116,7 @@ static karst_fetch *start_fetch(karst_world *world, const karst_chunk_query *que
     gathering->world = karst_world_retain(world);
     gathering->keys = fetch->keys;
     gathering->count = query->count;
-    gathering->target = (karst_moment){rev, rev};
+    gathering->target = (karst_log_point){rev, rev};
     gathering->priority = KARST_MAX(query->priority, KARST_PRIORITY_NEAR);
     gathering->may_refuse = true;
     gathering->empty = give_survey ? karst_alloc_zeroed(query->count, sizeof(bool)) : NULL;

@@ -1,8 +1,9 @@
-/* A world's chunks, at any level of detail and any revision. See worlds.h for the rules. */
+/* A world's chunks, at any level of detail and any revision. See server/world/core/world.h for the
+ * rules. */
 #pragma once
 
 #include "engine/volume/chunk.h"
-#include "server/world/worlds.h"
+#include "server/world/core/world.h"
 
 /* The fast path: a new reference if the chunk is in memory and known to be right for `rev`, which
  * may be KARST_HEAD. Otherwise NULL. */

@@ -1,4 +1,4 @@
-/* Many chunks at one moment, from the cache where it has them and from chunk jobs otherwise. */
+/* Many chunks at one point, from the cache where it has them and from chunk jobs otherwise. */
 #include "server/world/chunks/job.h"
 
 #include <stdlib.h>
@@ -7,19 +7,19 @@ enum {
     JOBS_PER_THREAD = 4
 };
 
-static void keep(karst_gathering *gathering, size_t index, karst_version *version) {
+static void keep(karst_gathering *gathering, size_t index, karst_chunk_state *state) {
     if (gathering->empty) {
-        gathering->empty[index] = version->is_empty;
+        gathering->empty[index] = state->is_empty;
         return;
     }
     karst_worlds *worlds = gathering->world->owner;
-    size_t bytes = karst_chunk_size_bytes(version->chunk);
+    size_t bytes = karst_chunk_size_bytes(state->chunk);
     if (!gathering->may_refuse)
         karst_budget_charge(worlds->budget, bytes);
     else if (!karst_worlds_reserve(worlds, bytes, &gathering->err))
         return;
     gathering->size_bytes += bytes;
-    gathering->versions[index] = karst_version_retain(version);
+    gathering->states[index] = karst_chunk_state_retain(state);
 }
 
 void karst_gathering_abandon(karst_gathering *gathering) {
@@ -33,19 +33,19 @@ void karst_gathering_abandon(karst_gathering *gathering) {
 static void advance(karst_gathering *gathering, struct karst_gathering_slot *slot) {
     while (gathering->next < gathering->count && gathering->err.status == KARST_OK) {
         size_t index = gathering->next++;
-        karst_version *version =
-            karst_moment_is_seen(gathering->target)
+        karst_chunk_state *state =
+            karst_log_point_is_readable(gathering->target)
                 ? karst_chunk_peek(gathering->world, gathering->keys[index], gathering->target.rev)
                 : NULL;
-        if (!version) {
+        if (!state) {
             slot->index = index;
             gathering->waiting++;
             karst_chunk_await(gathering->world, gathering->keys[index], gathering->target,
                               gathering->priority, &slot->waiter);
             return;
         }
-        keep(gathering, index, version);
-        karst_version_release(version);
+        keep(gathering, index, state);
+        karst_chunk_state_release(state);
     }
 }
 
@@ -82,7 +82,7 @@ void karst_gathering_start(karst_gathering *gathering) {
     gathering->slot_count = KARST_MIN(gathering->count, most);
     gathering->slots = karst_alloc_zeroed(gathering->slot_count, sizeof *gathering->slots);
     if (!gathering->empty)
-        gathering->versions = karst_alloc_zeroed(gathering->count, sizeof *gathering->versions);
+        gathering->states = karst_alloc_zeroed(gathering->count, sizeof *gathering->states);
     for (size_t i = 0; i < gathering->slot_count; i++) {
         gathering->slots[i].waiter = (karst_waiter){take_chunk, gathering};
         advance(gathering, &gathering->slots[i]);
@@ -91,11 +91,11 @@ void karst_gathering_start(karst_gathering *gathering) {
 }
 
 void karst_gathering_free(karst_gathering *gathering) {
-    for (size_t i = 0; gathering->versions && i < gathering->count; i++)
-        karst_version_release(gathering->versions[i]);
+    for (size_t i = 0; gathering->states && i < gathering->count; i++)
+        karst_chunk_state_release(gathering->states[i]);
     if (gathering->size_bytes)
         karst_budget_release(gathering->world->owner->budget, gathering->size_bytes);
-    free(gathering->versions);
+    free(gathering->states);
     free(gathering->slots);
     *gathering = (karst_gathering){0};
 }

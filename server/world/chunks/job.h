@@ -7,7 +7,7 @@
 #pragma once
 
 #include "server/world/chunks/chunks.h"
-#include "server/world/chunks/version.h"
+#include "server/world/chunks/state.h"
 
 typedef struct karst_job karst_job;
 typedef struct karst_gathering karst_gathering;
@@ -40,14 +40,14 @@ struct karst_gathering {
     karst_world *world;
     const karst_chunk_key *keys;
     size_t count;
-    karst_moment target;
+    karst_log_point target;
     karst_priority priority;
     bool may_refuse;          /* fails if the chunks do not fit the budget */
     bool *empty;              /* if not NULL, this is filled and no chunk is kept */
     void (*done)(void *user); /* never before karst_gathering_start() returns */
     void *user;
 
-    karst_version **versions;
+    karst_chunk_state **states;
     karst_error err;
 
     size_t next, waiting, size_bytes;
@@ -75,18 +75,19 @@ void karst_job_end(karst_job *job);
 /* chunk_job.c */
 
 /* A new reference to a cached state that is known to hold at `rev`, or NULL. */
-karst_version *karst_chunk_peek(karst_world *world, karst_chunk_key key, uint64_t rev);
+karst_chunk_state *karst_chunk_peek(karst_world *world, karst_chunk_key key, uint64_t rev);
 
-void karst_chunk_await(karst_world *world, karst_chunk_key key, karst_moment target,
+void karst_chunk_await(karst_world *world, karst_chunk_key key, karst_log_point target,
                        karst_priority priority, karst_waiter *waiter);
 void karst_chunk_withdraw(karst_waiter *waiter);
-karst_version *karst_chunk_job_result(const karst_job *job); /* borrowed */
+karst_chunk_state *karst_chunk_job_result(const karst_job *job); /* borrowed */
 
 /* region_job.c. A region job always runs to its end, since its outputs are saved. */
 
-void karst_region_await(karst_world *world, karst_moment run, karst_priority priority,
+void karst_region_await(karst_world *world, karst_log_point run, karst_priority priority,
                         karst_waiter *waiter);
-karst_version *karst_region_job_output(const karst_job *job, karst_chunk_key key); /* borrowed */
+karst_chunk_state *karst_region_job_output(const karst_job *job,
+                                           karst_chunk_key key); /* borrowed */
 
 /* gathering.c */
 
@@ -97,3 +98,8 @@ void karst_gathering_abandon(karst_gathering *gathering);
 
 /* Releases the chunks, and leaves it ready to be set up again. */
 void karst_gathering_free(karst_gathering *gathering);
+
+/* settle.c */
+
+/* Runs, in the background, the regional operations that have not been run. */
+void karst_world_settle(karst_world *world);

@@ -2,21 +2,21 @@
  * caches and saves every chunk that it touches. */
 #include "engine/replay/replay.h"
 #include "server/world/chunks/job.h"
-#include "server/world/log/reading.h"
+#include "server/world/core/reading.h"
 
 #include <assert.h>
 #include <stdlib.h>
 
 enum {
-    DEAR_CHUNKS = 64,     /* an operation that touches more is not run again to save disk */
+    COSTLY_CHUNKS = 64,   /* an operation that touches more is not run again to save disk */
     BYTES_PER_SAMPLE = 8, /* of a gathered block and an operation's own arrays, roughly */
 };
 
-#define DEAR_NANOSECONDS 200e6
+#define COSTLY_NANOSECONDS 200e6
 
 typedef struct region_job {
     karst_job job;
-    karst_moment run;
+    karst_log_point run;
     const karst_op *op;
     karst_box touched; /* indices of chunks */
     size_t touched_count;
@@ -25,7 +25,7 @@ typedef struct region_job {
     karst_chunk_key *keys;
     size_t key_count;
     karst_gathering inputs;
-    karst_version **outputs;
+    karst_chunk_state **outputs;
     size_t output_count;
 } region_job;
 
@@ -48,14 +48,14 @@ static void list_keys(region_job *self, karst_arena *scratch) {
 
 static void drop_outputs(region_job *self) {
     while (self->output_count > 0)
-        karst_version_release(self->outputs[--self->output_count]);
+        karst_chunk_state_release(self->outputs[--self->output_count]);
 }
 
 /* A reader may have had the operation run already. */
 static void find_outputs(region_job *self) {
     self->outputs = karst_alloc(self->touched_count * sizeof *self->outputs);
     for (size_t i = 0; i < self->touched_count; i++) {
-        self->outputs[i] = karst_version_get(self->job.world, self->keys[i], self->run);
+        self->outputs[i] = karst_chunk_state_get(self->job.world, self->keys[i], self->run);
         if (!self->outputs[i]) {
             drop_outputs(self);
             return;
@@ -80,16 +80,18 @@ static void prepare(void *user, karst_engine *engine) {
 
 static void scatter(region_job *self, const karst_block *block, karst_arena *scratch) {
     karst_world *world = self->job.world;
-    bool is_dear = self->touched_count > DEAR_CHUNKS || self->op->cost > DEAR_NANOSECONDS;
+    bool is_costly = self->touched_count > COSTLY_CHUNKS || self->op->cost > COSTLY_NANOSECONDS;
     for (size_t i = 0; i < self->touched_count; i++) {
         const karst_chunk *chunk =
-            karst_chunk_overlay(self->inputs.versions[i]->chunk, block, scratch);
-        karst_version *output = karst_version_new(chunk, self->run, (karst_debt){0}, scratch);
+            karst_chunk_overlay(self->inputs.states[i]->chunk, block, scratch);
+        karst_chunk_state *output =
+            karst_chunk_state_new(chunk, self->run, (karst_replay_cost){0}, scratch);
         self->outputs[self->output_count++] = output;
-        karst_version_put(world, output, self->run);
-        if (karst_moment_is_seen(self->run))
-            karst_version_advance(world, output, KARST_SLOT_LATEST);
-        karst_version_save(world, output, is_dear ? KARST_SNAPSHOT_DEAR : KARST_SNAPSHOT_STROKE);
+        karst_chunk_state_put(world, output, self->run);
+        if (karst_log_point_is_readable(self->run))
+            karst_chunk_state_advance(world, output, KARST_SLOT_LATEST);
+        karst_chunk_state_save(world, output,
+                               is_costly ? KARST_SNAPSHOT_DEAR : KARST_SNAPSHOT_STROKE);
     }
 }
 
@@ -103,7 +105,7 @@ static void apply(void *user, karst_engine *engine) {
     karst_arena_mark mark = karst_arena_save(scratch);
     const karst_chunk **chunks = KARST_ARRAY(scratch, const karst_chunk *, self->key_count);
     for (size_t i = 0; i < self->key_count; i++)
-        chunks[i] = self->inputs.versions[i]->chunk;
+        chunks[i] = self->inputs.states[i]->chunk;
     karst_block block = karst_replay_regional(self->op, chunks, self->key_count, scratch, engine);
     scatter(self, &block, scratch);
     karst_arena_rewind(scratch, mark);
@@ -111,13 +113,13 @@ static void apply(void *user, karst_engine *engine) {
     worlds->counters.regional_runs++;
 }
 
-static karst_version_key place_of(const karst_world *world, karst_moment run) {
-    return (karst_version_key){world->serial, .slot = run};
+static karst_chunk_state_key place_of(const karst_world *world, karst_log_point run) {
+    return (karst_chunk_state_key){world->serial, .slot = run};
 }
 
 static void end(void *user) {
     region_job *self = user;
-    karst_version_key place = place_of(self->job.world, self->run);
+    karst_chunk_state_key place = place_of(self->job.world, self->run);
     karst_map_remove(&self->job.world->owner->region_jobs, &place);
     karst_gathering_free(&self->inputs);
     karst_job_end(&self->job);
@@ -151,7 +153,7 @@ static void gather_inputs(void *user) {
         .world = self->job.world,
         .keys = self->keys,
         .count = self->key_count,
-        .target = {before, karst_moment_is_seen(self->run) ? before : self->run.era},
+        .target = {before, karst_log_point_is_readable(self->run) ? before : self->run.era},
         .priority = self->job.priority,
         .done = take_inputs,
         .user = self};
@@ -159,9 +161,9 @@ static void gather_inputs(void *user) {
     karst_gathering_start(&self->inputs);
 }
 
-void karst_region_await(karst_world *world, karst_moment run, karst_priority priority,
+void karst_region_await(karst_world *world, karst_log_point run, karst_priority priority,
                         karst_waiter *waiter) {
-    karst_version_key place = place_of(world, run);
+    karst_chunk_state_key place = place_of(world, run);
     region_job *self = karst_map_get(&world->owner->region_jobs, &place);
     if (!self) {
         self = karst_alloc(sizeof *self);
@@ -173,7 +175,7 @@ void karst_region_await(karst_world *world, karst_moment run, karst_priority pri
     karst_job_join(&self->job, waiter, priority);
 }
 
-karst_version *karst_region_job_output(const karst_job *job, karst_chunk_key key) {
+karst_chunk_state *karst_region_job_output(const karst_job *job, karst_chunk_key key) {
     const region_job *self = (const region_job *)job;
     assert(karst_box_has(self->touched, key.index));
     karst_lattice indices = karst_lattice_of(self->touched, 1);

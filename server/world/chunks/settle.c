@@ -2,8 +2,8 @@
  * chunks, so that a long stroke is a set of snapshots and not a chain to replay. How far this has
  * got is stored, and a daemon that starts goes on from there. */
 #include "server/world/chunks/job.h"
-#include "server/world/log/reading.h"
-#include "server/world/log/writer.h"
+#include "server/world/core/reading.h"
+#include "server/world/core/writer.h"
 
 #include <stdlib.h>
 
@@ -16,7 +16,7 @@ typedef struct settler {
     karst_write write; /* of the progress */
     karst_world *world;
     karst_search search;
-    karst_hits hits;
+    karst_index_hits hits;
     size_t next, running;
     karst_waiter waiters[RUNS_AT_ONCE];
 } settler;
@@ -64,7 +64,7 @@ static void start_next(settler *self, karst_waiter *waiter) {
         return;
     uint64_t rev = self->hits.items[self->next++].rev;
     self->running++;
-    karst_region_await(self->world, (karst_moment){rev, rev}, KARST_PRIORITY_BULK, waiter);
+    karst_region_await(self->world, (karst_log_point){rev, rev}, KARST_PRIORITY_BULK, waiter);
 }
 
 /* A run that fails is left for whoever reads its chunks, who then gets the error. */
@@ -93,7 +93,7 @@ static void start_runs(void *user) {
 static void find_runs(void *user, karst_engine *engine) {
     (void)engine;
     settler *self = user;
-    karst_hits *hits = &self->hits;
+    karst_index_hits *hits = &self->hits;
     karst_reading reading = karst_reading_open(self->world, NULL);
     karst_error err;
     if (!karst_reading_search(&reading, &self->search, hits, &err) && !self->world->is_deleted)

@@ -1,5 +1,6 @@
-/* The way to the writer. Each world has a lane, in which one task at a time reads and prepares all
- * the appends that have gathered. That keeps their order, and costs one wake-up for many. */
+/* The way to the writer. Each world has a append_queue, in which one task at a time reads and
+ * prepares all the appends that have gathered. That keeps their order, and costs one wake-up for
+ * many. */
 #include "server/world/log/append.h"
 
 #include "engine/ops/history/revert.h"
@@ -34,7 +35,7 @@ karst_entry *karst_entry_draft(const karst_op *op, const char *author, karst_buf
         .op_size = scratch->size});
 }
 
-/* One turn of a lane. */
+/* One turn of a append_queue. */
 typedef struct turn {
     karst_task task;
     karst_world *world;
@@ -148,7 +149,7 @@ static void read_appends(void *user, karst_engine *engine) {
         self->first = append->next;
         read_append(self, append);
         fenced = is_fence(append);
-        self->world->lane.fences += fenced;
+        self->world->append_queue.fences += fenced;
 
         /* A retry may no longer be readable, as when it adds materials: its key decides. */
         if (append->write.err.status == KARST_OK || append->request.idempotency_key) {
@@ -169,13 +170,13 @@ static void end_turn(void *user) {
     turn *self = user;
     karst_world *world = self->world;
     karst_worlds *worlds = world->owner;
-    struct karst_lane *lane = &world->lane;
+    struct karst_append_queue *append_queue = &world->append_queue;
     if (self->first) {
-        self->last->next = lane->first;
-        lane->first = self->first;
-        lane->last = lane->last ? lane->last : self->last;
+        self->last->next = append_queue->first;
+        append_queue->first = self->first;
+        append_queue->last = append_queue->last ? append_queue->last : self->last;
     }
-    lane->is_reading = false;
+    append_queue->is_reading = false;
     start_turn(world);
     karst_world_release(world);
     free(self);
@@ -183,18 +184,20 @@ static void end_turn(void *user) {
 }
 
 static void start_turn(karst_world *world) {
-    struct karst_lane *lane = &world->lane;
-    if (lane->is_reading || lane->fences > 0 || !lane->first)
+    struct karst_append_queue *append_queue = &world->append_queue;
+    if (append_queue->is_reading || append_queue->fences > 0 || !append_queue->first)
         return;
     turn *self = karst_alloc(sizeof *self);
-    *self =
-        (turn){{read_appends, end_turn, self}, karst_world_retain(world), lane->first, lane->first};
+    *self = (turn){{read_appends, end_turn, self},
+                   karst_world_retain(world),
+                   append_queue->first,
+                   append_queue->first};
     for (int count = 1; count < APPENDS_AT_ONCE && self->last->next; count++)
         self->last = self->last->next;
-    lane->first = self->last->next;
-    lane->last = lane->first ? lane->last : NULL;
+    append_queue->first = self->last->next;
+    append_queue->last = append_queue->first ? append_queue->last : NULL;
     self->last->next = NULL;
-    lane->is_reading = true;
+    append_queue->is_reading = true;
     karst_worlds_enter(world->owner);
     karst_pool_submit(world->owner->pool, &self->task, KARST_PRIORITY_URGENT);
 }
@@ -223,7 +226,7 @@ static void finish_append(karst_write *write) {
     if (append->size_bytes)
         karst_budget_release(world->owner->budget, append->size_bytes);
     if (is_fence(append)) {
-        world->lane.fences--;
+        world->append_queue.fences--;
         start_turn(world);
     }
     if (ok && append->request.report)
@@ -282,9 +285,9 @@ void karst_world_act(karst_world *world, const karst_append *request,
         karst_write_refuse(world->owner, &append->write);
         return;
     }
-    struct karst_lane *lane = &world->lane;
-    *(lane->last ? &lane->last->next : &lane->first) = append;
-    lane->last = append;
+    struct karst_append_queue *append_queue = &world->append_queue;
+    *(append_queue->last ? &append_queue->last->next : &append_queue->first) = append;
+    append_queue->last = append;
     start_turn(world);
 }
 

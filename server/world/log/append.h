@@ -2,15 +2,15 @@
  * reported on (report.c). Private to server/world. */
 #pragma once
 
+#include "server/world/core/writer.h"
 #include "server/world/log/history.h"
-#include "server/world/log/writer.h"
 
 /* An entry that has no revision yet, made from a prepared operation, or from any revert. */
 karst_entry *karst_entry_draft(const karst_op *op, const char *author, karst_buffer *scratch);
 
 typedef struct karst_pending_append {
     karst_write write;
-    struct karst_pending_append *next; /* in its world's lane */
+    struct karst_pending_append *next; /* in its world's append_queue */
     karst_append request;              /* its texts point into `texts` */
     karst_history_action action;       /* unless its intent is KARST_INTENT_EDIT */
     karst_hash key;                    /* of the author and the idempotency key */

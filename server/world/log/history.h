@@ -1,5 +1,5 @@
 /* Undo, redo and rollback. Each logs one ordinary revert, whose revisions are chosen at the moment
- * it is logged. See worlds.h for the rules. */
+ * it is logged. See server/world/core/world.h for the rules. */
 #pragma once
 
 #include "server/world/log/log.h"

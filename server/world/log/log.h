@@ -1,9 +1,9 @@
-/* A world's log: appending to it, reading it and following it. See worlds.h for the rules. */
+/* A world's log: appending to it, reading it and following it. See server/world/core/world.h for
+ * the rules. */
 #pragma once
 
 #include "engine/volume/chunk.h"
-#include "server/store/entry.h"
-#include "server/world/worlds.h"
+#include "server/world/core/world.h"
 
 typedef struct karst_appended {
     uint64_t first, rev;
@@ -69,22 +69,3 @@ typedef struct karst_log_page {
 typedef void karst_log_done(void *user, const karst_log_page *page, const karst_error *err);
 void karst_world_read_log(karst_world *world, const karst_log_query *query, karst_log_done *done,
                           void *user);
-
-/* One of the newest few thousand entries, borrowed until control returns to the loop; else NULL. */
-const karst_entry *karst_world_recent_entry(karst_world *world, uint64_t rev);
-
-/* The caller owns it, and keeps it and the world until karst_world_unwatch(). Either callback may
- * stop any watch. */
-typedef struct karst_watch karst_watch;
-struct karst_watch {
-    /* Every entry past the revision at which the watch began, in order, in whole batches.
-     * karst_world_rev() is then that of the last one given. */
-    void (*appended)(void *user, const karst_entry *const *entries, size_t count);
-    void (*deleted)(void *user);
-    void *user;
-
-    karst_watch *previous, *next; /* the world's own */
-};
-
-void karst_world_watch(karst_world *world, karst_watch *watch);
-void karst_world_unwatch(karst_world *world, karst_watch *watch);

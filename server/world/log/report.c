@@ -1,7 +1,7 @@
 /* What an append removed and added: the chunks that it touches, compared before and after. */
 #include "server/world/chunks/job.h"
+#include "server/world/core/reading.h"
 #include "server/world/log/append.h"
-#include "server/world/log/reading.h"
 
 #include <stdlib.h>
 
@@ -89,7 +89,7 @@ static void compare(void *user, karst_engine *engine) {
     report *self = user;
     self->failed = self->before.err.status != KARST_OK || self->after.err.status != KARST_OK;
     for (size_t i = 0; i < self->set.count && !self->failed; i++)
-        karst_chunk_tally(self->before.versions[i]->chunk, self->after.versions[i]->chunk,
+        karst_chunk_tally(self->before.states[i]->chunk, self->after.states[i]->chunk,
                           &self->tally);
 }
 

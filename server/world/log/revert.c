@@ -39,7 +39,7 @@ static void mark_undone(const karst_reverts *reverts, karst_map *undone) {
 bool karst_reverts_load(karst_reading *reading, uint64_t after, uint64_t head,
                         karst_reverts *reverts, karst_error *err) {
     *reverts = (karst_reverts){.undone = KARST_MAP_OF(uint64_t)};
-    karst_hits hits = {0};
+    karst_index_hits hits = {0};
     bool ok = karst_reading_search(reading, &(karst_search){KARST_SEARCH_REVERTS, after, head},
                                    &hits, err);
     reverts->items = karst_alloc(hits.count * sizeof *reverts->items);
@@ -197,12 +197,12 @@ static bool check_limits(const planner *self, karst_error *err) {
 }
 
 static bool add_cascade(planner *self, karst_error *err) {
-    karst_hits hits = {0};
+    karst_index_hits hits = {0};
     karst_search later = {KARST_SEARCH_REGIONAL, self->oldest, self->head};
     bool ok = check_limits(self, err) && karst_reading_search(self->reading, &later, &hits, err);
     karst_box around = box_around_parts(self);
     for (size_t i = 0; ok && i < hits.count; i++) {
-        const karst_hit *hit = &hits.items[i];
+        const karst_index_hit *hit = &hits.items[i];
         if (!karst_box_overlaps(hit->box, around) || is_toggled(self, hit->rev) ||
             karst_reverts_undoing(&self->before, hit->rev))
             continue;

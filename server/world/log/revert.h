@@ -1,8 +1,8 @@
 /* Working out a revert before it is logged. For the writer, and private to server/world. */
 #pragma once
 
+#include "server/world/core/reading.h"
 #include "server/world/log/history.h"
-#include "server/world/log/reading.h"
 
 /* The reverts past some revision, and what they leave undone. Zero is an empty one. */
 typedef struct karst_reverts {

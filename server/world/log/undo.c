@@ -69,7 +69,7 @@ static const struct rule {
 static bool walk_back(chooser *self, uint64_t after, uint64_t through, uint64_t head,
                       karst_error *err) {
     karst_search search = {KARST_SEARCH_AUTHOR, after, through, .author = self->author};
-    karst_hits hits = {0};
+    karst_index_hits hits = {0};
     karst_reverts_free(&self->reverts);
     bool ok = karst_reading_search(self->reading, &search, &hits, err) &&
               (hits.count == 0 ||

@@ -153,7 +153,7 @@ Test(economy, rows_that_were_swept_under_a_reader_mean_a_deleted_world) {
     /* A daemon with a store of its own knows of a deletion before the sweep. */
     karst_search search = {KARST_SEARCH_BOX, .through = 10,
                            .box = karst_box_of(0, 0, 0, 31, 31, 31)};
-    karst_hits hits = {0};
+    karst_index_hits hits = {0};
     if (host->options.store)
         cr_assert(!karst_index_search(cursor.sql, &lineage, &search, &hits, &err) &&
                   err.status == KARST_NOT_FOUND);

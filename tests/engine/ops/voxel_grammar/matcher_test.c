@@ -264,7 +264,7 @@ Test(grammar_matcher, agrees_with_a_plain_sliding_window) {
         const karst_op *op = trial_op(&run);
         karst_frame frame = {
             karst_transform_identity(), {GRASS}, .has_material = true, .seed = seed};
-        karst_derivation derivation = karst_voxel_grammar_derivation(op->root, &frame);
+        karst_voxel_derivation derivation = karst_voxel_grammar_derivation(op->root, &frame);
         past_the_planes += derivation.grammar->plane_count == KARST_GRAMMAR_MAX_PLANES;
         for (int isa = KARST_ISA_BASE; isa <= (int)karst_isa_best(); isa++) {
             karst_engine engine = {.isa = (karst_isa)isa};

@@ -1,0 +1,125 @@
+/* Welds, spools and accounts for one region's mesh. */
+#include "server/services/meshing/export.h"
+
+enum {
+    SPILL_BYTES = 2 << 20,
+    BASE_BYTES = 4 * SPILL_BYTES, /* the sections as they grow, and the models in flight */
+    WHOLE_BYTES_PER_VERTEX = 256, /* at the peak, which is while smoothing */
+};
+
+static bool is_whole(const karst_export *region) {
+    return region->smooth_rounds > 0 || region->recipe->compress;
+}
+
+static bool reserve(karst_export *region, karst_error *err) {
+    size_t needed = BASE_BYTES + region->whole.vertex_count * WHOLE_BYTES_PER_VERTEX +
+                    karst_welder_size_bytes(&region->writer.vertices) +
+                    karst_welder_size_bytes(&region->writer.places);
+    if (needed <= region->reserved_bytes)
+        return true;
+    if (needed > karst_budget_read(region->budget).reservable_bytes)
+        return karst_fail(err, KARST_INVALID,
+                          "this mesh needs more memory than the setting memory leaves for it; ask "
+                          "for a smaller box%s",
+                          is_whole(region) ? ", or leave out smooth and compress" : "");
+    if (!karst_budget_reserve(region->budget, needed - region->reserved_bytes))
+        return karst_fail(err, KARST_BUSY, "other work holds the memory that this mesh needs");
+    region->reserved_bytes = needed;
+    return true;
+}
+
+bool karst_export_start(karst_export *region, karst_error *err) {
+    return reserve(region, err);
+}
+
+void karst_export_prepare(const karst_export *region, karst_model *model) {
+    if (!is_whole(region))
+        karst_recipe_refine(region->recipe, region->writer.style.lod, model);
+}
+
+static size_t buffered_bytes(const karst_export *region) {
+    size_t size = 0;
+    for (int i = 0; i < KARST_MESH_SECTIONS; i++)
+        size += region->writer.sections[i].size;
+    return size;
+}
+
+static bool spill(karst_export *region, karst_error *err) {
+    karst_meshing *meshing = region->meshing;
+    size_t size = buffered_bytes(region);
+    region->counted_disk_bytes += size;
+    meshing->spooled_bytes += (int64_t)size;
+    if (region->counted_disk_bytes > (size_t)meshing->max_export_bytes)
+        return karst_fail(err, KARST_INVALID,
+                          "this mesh is larger than max_export_bytes, which is %lld; ask for a "
+                          "smaller box, a higher lod or simplify",
+                          (long long)meshing->max_export_bytes);
+    if (meshing->spooled_bytes > meshing->max_export_bytes)
+        return karst_fail(err, KARST_BUSY, "other large meshes hold all of max_export_bytes");
+    return karst_spool_write(&region->spool, region->folder, region->writer.sections, err);
+}
+
+static bool add_to_whole(karst_export *region, const karst_model *model, karst_error *err) {
+    int64_t limit = region->meshing->max_whole_mesh_vertices;
+    if (region->whole.vertex_count + model->vertex_count > (size_t)limit)
+        return karst_fail(err, KARST_INVALID,
+                          "smooth and compress take a mesh of at most max_whole_mesh_vertices, "
+                          "which is %lld; leave them out, or ask for a smaller box or a higher lod",
+                          (long long)limit);
+    karst_model_append(&region->whole, model);
+    return reserve(region, err);
+}
+
+bool karst_export_add(karst_export *region, const karst_model *model, bool starts_layer,
+                      karst_error *err) {
+    if (is_whole(region))
+        return add_to_whole(region, model, err);
+    if (starts_layer)
+        karst_mesh_writer_next_layer(&region->writer);
+    karst_mesh_writer_add(&region->writer, model);
+    return reserve(region, err) && (buffered_bytes(region) < SPILL_BYTES || spill(region, err));
+}
+
+static void write_whole(karst_export *region, karst_buffer *out) {
+    karst_model_weld(&region->whole);
+    karst_model_smooth(&region->whole, region->smooth_rounds);
+    karst_recipe_refine(region->recipe, region->writer.style.lod, &region->whole);
+    if (region->whole.index_count > 0)
+        karst_mesh_write(&region->writer.style, &region->whole, out);
+    karst_model_free(&region->whole);
+}
+
+bool karst_export_finish(karst_export *region, karst_buffer *part, karst_error *err) {
+    karst_mesh_writer *writer = &region->writer;
+    if (is_whole(region))
+        write_whole(region, part);
+    else if (writer->index_count > 0)
+        karst_mesh_writer_finish(writer, part);
+    if (region->spool.is_open && !spill(region, err))
+        return false;
+    for (int i = 0; i < KARST_MESH_SECTIONS; i++)
+        karst_write_bytes(part, writer->sections[i].bytes, writer->sections[i].size);
+    if (part->size > 0)
+        karst_compressor_apply(&region->compressor, part, !karst_export_has_more(region));
+    return true;
+}
+
+bool karst_export_has_more(const karst_export *region) {
+    return !karst_spool_is_read(&region->spool);
+}
+
+bool karst_export_read(karst_export *region, karst_buffer *part, karst_error *err) {
+    if (!karst_spool_read(&region->spool, part, err))
+        return false;
+    karst_compressor_apply(&region->compressor, part, !karst_export_has_more(region));
+    return true;
+}
+
+void karst_export_free(karst_export *region) {
+    karst_budget_release(region->budget, region->reserved_bytes);
+    region->meshing->spooled_bytes -= (int64_t)region->counted_disk_bytes;
+    karst_mesh_writer_free(&region->writer);
+    karst_compressor_free(&region->compressor);
+    karst_model_free(&region->whole);
+    karst_spool_free(&region->spool);
+}

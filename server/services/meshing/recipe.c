@@ -1,0 +1,134 @@
+/* Mesh options, and the tags and headers that go with a mesh. */
+#include "server/services/meshing/recipe.h"
+
+#include "engine/base/text.h"
+#include "server/services/meshing/mesher.h"
+#include "server/world/registry/worlds.h"
+
+/* Part of every tag. Raise it with any change to a mesher or a writer that alters a byte, or
+ * clients will keep old meshes that may not meet the new ones. */
+enum {
+    MESH_EDITION = 1,
+};
+
+const char *const karst_material_mode_names[] = {"vertex", "face", NULL};
+const char *const karst_compression_names[] = {"none", "meshopt", NULL};
+
+bool karst_recipe_check(const karst_mesh_recipe *recipe, karst_error *err) {
+    if (recipe->compress && recipe->format != KARST_FORMAT_GLB)
+        return karst_fail(err, KARST_INVALID,
+                          "compress=meshopt is for format=glb; to compress %s, send "
+                          "Accept-Encoding: zstd or gzip",
+                          karst_mesh_format_names[recipe->format]);
+    return true;
+}
+
+void karst_recipe_write_query(const karst_mesh_recipe *recipe, const karst_request *request,
+                              karst_buffer *out) {
+    static const karst_parameter parameters[] = {KARST_RECIPE_PARAMETERS};
+    for (size_t i = 0; i < KARST_COUNT(parameters); i++) {
+        const karst_parameter *parameter = &parameters[i];
+        const void *value = (const char *)recipe + parameter->offset;
+        if (!karst_request_has(request, parameter->name))
+            continue;
+        karst_write_format(out, "&%s=", parameter->name);
+        if (parameter->kind == KARST_PARAMETER_CHOICE)
+            karst_write_format(out, "%s", parameter->choices[*(const int32_t *)value]);
+        else if (parameter->kind == KARST_PARAMETER_BOOLEAN)
+            karst_write_format(out, "%s", *(const bool *)value ? "true" : "false");
+        else
+            karst_write_format(out, "%.15g", *(const double *)value);
+    }
+}
+
+karst_mesh_options karst_recipe_options(const karst_mesh_recipe *recipe) {
+    return (karst_mesh_options){(karst_mesh_method)recipe->method, recipe->per_face};
+}
+
+karst_mesh_style karst_recipe_style(const karst_mesh_recipe *recipe,
+                                    const karst_definition *definition, karst_box chunks, int lod) {
+    return (karst_mesh_style){
+        .format = (karst_mesh_format)recipe->format,
+        .compress = recipe->compress,
+        .face_materials = recipe->per_face,
+        .voxel_size = definition->voxel_size,
+        .materials = &definition->materials,
+        .chunks = chunks,
+        .lod = lod,
+    };
+}
+
+void karst_recipe_refine(const karst_mesh_recipe *recipe, int lod, karst_model *model) {
+    if (recipe->simplify > 0)
+        karst_model_simplify(model, recipe->simplify * KARST_MESH_GRID / (1 << lod));
+    if (recipe->optimize)
+        karst_model_optimize(model, recipe->compress);
+}
+
+/* The world's id stands for its voxel size and colours. Those never change, whereas a hash of the
+ * list of materials would when more are added. */
+karst_hash karst_tag_start(const karst_world *world, const karst_mesh_recipe *recipe,
+                           karst_chunk_key key, uint64_t variant) {
+    struct {
+        karst_hash world;
+        karst_chunk_key key;
+        uint64_t variant;
+        double simplify;
+        int32_t choices[6];
+    } parts = {karst_world_id(world),
+               key,
+               variant,
+               recipe->simplify,
+               {MESH_EDITION, recipe->format, recipe->method, recipe->per_face, recipe->compress,
+                recipe->optimize}};
+    return karst_hash_bytes(&parts, sizeof parts);
+}
+
+karst_hash karst_tag_add(karst_hash tag, karst_hash more) {
+    karst_hash both[2] = {tag, more};
+    return karst_hash_bytes(both, sizeof both);
+}
+
+karst_etag karst_etag_of(karst_hash tag, karst_encoding encoding) {
+    karst_etag etag = {"\""};
+    karst_hex_write(tag.bytes, sizeof tag.bytes, etag.text + 1);
+    char *end = etag.text + KARST_HASH_TEXT_SIZE;
+    if (encoding != KARST_ENCODING_NONE)
+        end = stpcpy(stpcpy(end, "-"), karst_encoding_name(encoding));
+    *end = '"';
+    return etag;
+}
+
+bool karst_etag_read(const char *text, karst_hash *tag) {
+    text += strspn(text, "W/\"");
+    char digits[KARST_HASH_TEXT_SIZE] = {0};
+    if (strcspn(text, "-\"") != sizeof digits - 1)
+        return false;
+    memcpy(digits, text, sizeof digits - 1);
+    return karst_hex_read(digits, tag->bytes, sizeof tag->bytes);
+}
+
+static void add_headers(karst_request *request, const karst_mesh_reply *reply, const char *etag,
+                        bool has_body) {
+    karst_reply_header(request, "ETag", etag);
+    karst_reply_header(request, "Cache-Control", "no-cache");
+    karst_reply_header(request, "Karst-Mesher", karst_mesher_name(reply->on_gpu));
+    karst_reply_encoding(request, has_body ? reply->encoding : KARST_ENCODING_NONE);
+}
+
+void karst_reply_mesh_headers(karst_request *request, const karst_mesh_reply *reply) {
+    add_headers(request, reply, karst_etag_of(reply->tag, reply->encoding).text, true);
+}
+
+void karst_reply_mesh(karst_request *request, const karst_mesh_reply *reply, karst_body body) {
+    karst_etag etag = karst_etag_of(reply->tag, reply->encoding);
+    int status = karst_request_matches(request, etag.text) ? 304 : body.size == 0 ? 204 : 200;
+    add_headers(request, reply, etag.text, status == 200);
+    if (status == 200) {
+        karst_reply(request, status, karst_mesh_media_type(reply->format), body);
+        return;
+    }
+    if (body.release)
+        body.release(body.owner);
+    karst_reply_empty(request, status);
+}

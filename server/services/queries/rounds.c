@@ -1,0 +1,132 @@
+/* The daemon's karst_terrain, and the loop of rounds around it. */
+#include "server/services/queries/rounds.h"
+
+#include "protocol/json/json.h"
+#include "server/services/queries/service.h"
+
+enum {
+    MAX_AIR_BOXES = 1 << 14,
+};
+
+/* Stands in `held` for a chunk that is already on the list to fetch. */
+static const karst_chunk MISSING;
+
+static const karst_chunk *find_chunk(void *user, karst_chunk_key key) {
+    karst_rounds *rounds = user;
+    const karst_chunk *chunk = karst_map_get(&rounds->held, &key);
+    if (!chunk && !karst_rounds_are_full(rounds)) {
+        rounds->missing[rounds->missing_count++] = key;
+        karst_map_put(&rounds->held, &key, &MISSING);
+    }
+    return chunk == &MISSING ? NULL : chunk;
+}
+
+static bool is_air(void *user, karst_box box) {
+    static const bool answers[] = {false, true};
+    karst_rounds *rounds = user;
+    const bool *answer = karst_map_get(&rounds->air_boxes, &box);
+    if (!answer) {
+        if (rounds->air_boxes.count == MAX_AIR_BOXES)
+            karst_map_free(&rounds->air_boxes);
+        answer = &answers[karst_world_is_air(rounds->request->world, box, rounds->request->rev)];
+        karst_map_put(&rounds->air_boxes, &box, answer);
+    }
+    return *answer;
+}
+
+static void drop_chunks(karst_rounds *rounds) {
+    size_t cursor = 0;
+    for (const karst_chunk *chunk; (chunk = karst_map_next(&rounds->held, &cursor, NULL));)
+        if (chunk != &MISSING)
+            karst_chunk_release(chunk);
+    karst_map_free(&rounds->held);
+}
+
+static void run_round(karst_request *request) {
+    karst_rounds *rounds = request->user;
+    rounds->missing_count = 0;
+    rounds->result = rounds->step(rounds);
+    drop_chunks(rounds);
+    if (rounds->result == KARST_ROUND_DONE)
+        karst_compress(rounds->encoding, &rounds->body);
+}
+
+static void end_round(karst_request *request);
+
+static void take_chunks(void *user, const karst_chunk *const *chunks, size_t count, uint64_t rev,
+                        const karst_error *err) {
+    (void)rev;
+    karst_rounds *rounds = user;
+    rounds->fetch = NULL;
+    if (err) {
+        karst_reply_error(rounds->request, err);
+        return;
+    }
+    for (size_t i = 0; i < count; i++)
+        karst_map_put(&rounds->held, &rounds->missing[i], karst_chunk_retain(chunks[i]));
+    karst_request_offload(rounds->request, run_round, end_round);
+}
+
+static void end_round(karst_request *request) {
+    karst_queries *queries = request->service;
+    karst_rounds *rounds = request->user;
+    rounds->read_count += rounds->missing_count;
+    if (rounds->result == KARST_ROUND_FAILED) {
+        karst_reply_error(request, &rounds->err);
+    } else if (rounds->result == KARST_ROUND_DONE) {
+        karst_reply_encoding(request, rounds->encoding);
+        karst_reply(request, 200, rounds->content_type, karst_body_take(&rounds->body));
+    } else if (karst_request_is_cancelled(request)) {
+        karst_request_end(request);
+    } else if (rounds->read_count > (size_t)queries->max_query_chunks) {
+        karst_reply_fail(request, KARST_INVALID,
+                         "the query reads more than max_query_chunks, which is %lld; %s",
+                         (long long)queries->max_query_chunks, rounds->advice);
+    } else {
+        queries->chunks_read += rounds->missing_count;
+        karst_chunk_query query = {rounds->missing, rounds->missing_count, request->rev,
+                                   rounds->priority};
+        rounds->fetch = karst_world_fetch(request->world, &query, take_chunks, rounds);
+    }
+}
+
+static void give_up(karst_request *request) {
+    karst_rounds *rounds = request->user;
+    if (!rounds->fetch)
+        return;
+    karst_fetch_cancel(rounds->fetch);
+    karst_request_end(request);
+}
+
+static void free_rounds(void *thing) {
+    karst_rounds *rounds = thing;
+    karst_terrain_close(&rounds->terrain);
+    karst_map_free(&rounds->air_boxes);
+    karst_buffer_free(&rounds->body);
+}
+
+void karst_rounds_start(karst_rounds *rounds, karst_request *request, size_t bytes) {
+    if (!karst_request_reserve(request, bytes, &rounds->err)) {
+        if (rounds->err.status == KARST_TOO_LARGE) /* 413 would blame the body */
+            rounds->err.status = KARST_INVALID;
+        karst_reply_error(request, &rounds->err);
+        return;
+    }
+    request->user = rounds;
+    rounds->request = request;
+    rounds->terrain = (karst_terrain){find_chunk, is_air, rounds};
+    rounds->held = KARST_MAP_OF(karst_chunk_key);
+    rounds->air_boxes = KARST_MAP_OF(karst_box);
+    rounds->encoding = karst_encoding_choose(request);
+    karst_request_own(request, free_rounds, rounds);
+    karst_request_on_cancel(request, give_up);
+    karst_request_offload(request, run_round, end_round);
+}
+
+karst_round_result karst_rounds_answer(karst_rounds *rounds, json_t *json) {
+    karst_json_write(json, &rounds->body);
+    karst_write_u8(&rounds->body, '\n');
+    json_decref(json);
+    rounds->content_type = "application/json";
+    return KARST_ROUND_DONE;
+}

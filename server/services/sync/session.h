@@ -1,0 +1,132 @@
+/* One replica's link to the daemon, shared by the files of this folder. The loop's thread.
+ *
+ * Everything sent to a replica is true of one revision, its session's cursor. So the stream of
+ * entries pauses while chunks are read for it, and both ends always agree on the box. */
+#pragma once
+
+#include "server/http/service.h"
+#include "server/services/sync/socket.h"
+#include "server/world/chunks/chunks.h"
+#include "server/world/log/log.h"
+
+typedef struct karst_session karst_session;
+
+typedef struct karst_sync_state {
+    int64_t max_sync_chunks;
+    double sync_heartbeat;
+
+    karst_gauge session_count;
+    karst_counter bytes_sent, entries_sent, edits, drops;
+    karst_counter chunks_generated, chunks_replayed, chunks_snapshot;
+
+    karst_daemon *daemon;
+    karst_session *sessions;
+    uv_timer_t timer;
+    karst_cache *snapshots; /* by karst_chunk_digest() */
+    uint64_t dialect, idle_ms;
+    size_t buffer_bytes;
+} karst_sync_state;
+
+/* What a replica awaits of one chunk in its box. */
+typedef enum karst_want {
+    KARST_WANT_NOTHING,
+    KARST_WANT_CHEAPEST,
+    KARST_WANT_SNAPSHOT, /* and soon: the replica is showing an outdated one */
+} karst_want;
+
+struct karst_session {
+    karst_sync_state *service;
+    karst_session *previous, *next;
+    karst_request *request;
+    karst_world *world;
+    karst_watch watch;
+    karst_sync_socket socket;
+    int holds; /* callbacks still to come; the session is freed after the last */
+    size_t charged_bytes;
+    size_t reserved_bytes; /* of its input, held by the request */
+    bool is_greeted, is_streaming, is_closed;
+    uint64_t opened_ms, heartbeat_ms;
+    uint64_t finish_ms;          /* when a finishing socket closes; else 0 */
+    bool reads_rest, edits_rest; /* until the next tick, because the daemon was busy */
+
+    karst_hash replica_id;
+    char author[KARST_AUTHOR_SIZE];
+    bool shares_dialect;
+
+    const karst_definition *definition; /* as last sent */
+    uint64_t cursor;                    /* every entry up to here has been sent or passed over */
+    uint64_t told;                      /* the revision that the replica knows of */
+    uint64_t backlog;                   /* entries sent since it last had them all */
+    bool is_reading;                    /* the log or chunks, at the cursor */
+    bool load_is_next;                  /* chunks have the next turn, though entries wait */
+
+    karst_box box;  /* of chunk indices */
+    uint8_t *wants; /* a karst_want for each, with x fastest */
+    size_t want_count;
+    karst_ivec3 checks[KARST_SYNC_MAX_LISTED_CHUNKS];
+    size_t check_count;
+    bool has_check, checks_are_next;
+
+    uint64_t next_edit;
+    uint64_t must_tell; /* a revision that the replica waits to hear of, to retire a prediction */
+    bool is_appending;
+    uint64_t held_at; /* the stream stops here until the edit in hand is answered; or KARST_HEAD */
+
+    karst_buffer asset_ids; /* asked for and not yet begun */
+    struct karst_asset_transfer *transfer;
+};
+
+/* session.c */
+void karst_session_open(karst_request *request, int socket, const uint8_t *early,
+                        size_t early_size);
+void karst_session_tick(karst_session *session);
+
+/* Does whatever can be done now. */
+void karst_session_advance(karst_session *session);
+
+/* Ends a hold, and then advances. The session may be gone afterwards. */
+void karst_session_resume(karst_session *session);
+
+/* Whether anything is still to be sent. */
+bool karst_session_is_live(const karst_session *session);
+void karst_session_send(karst_session *session, const karst_sync_message *message);
+
+/* Tells the replica why its link ends. */
+void karst_session_fail(karst_session *session, const karst_error *err);
+
+/* The same, unless the daemon is only busy: then it sets `rests`, and the result is true. */
+bool karst_session_retry(karst_session *session, bool *rests, const karst_error *err);
+
+/* tail.c. The first sends entries, or starts to read them; false if there are none to send. */
+bool karst_tail_entries(karst_session *session);
+void karst_tail_definition(karst_session *session);
+
+/* Sends a message that has a step, with the one that brings the replica to the cursor. */
+void karst_tail_step(karst_session *session, karst_sync_message message);
+void karst_tail_tell_cursor(karst_session *session);
+
+/* wants.c. Moving keeps what both boxes share; `fill` is for the rest. */
+void karst_wants_move(karst_session *session, karst_box box, karst_want fill);
+void karst_wants_raise(karst_session *session, karst_box indices, karst_want want);
+
+/* Takes some of the most pressing, which all have the same want. There must be one. */
+size_t karst_wants_take(karst_session *session, karst_chunk_key keys[KARST_SYNC_MAX_LISTED_CHUNKS],
+                        karst_want *want);
+
+/* load.c and check.c. Each starts to read, at the cursor. */
+void karst_load_start(karst_session *session);
+karst_cache *karst_load_cache_new(karst_budget *budget);
+void karst_check_start(karst_session *session);
+
+/* edit.c. Starts on the edit that is first in the inbox, and pops it once it is answered. */
+void karst_edit_start(karst_session *session);
+
+/* assets.c. The second sends a piece, or starts to read one; false if there is nothing to do now.
+ */
+void karst_transfer_request(karst_session *session, karst_hash id);
+bool karst_transfer_continue(karst_session *session);
+void karst_transfer_free(karst_session *session);
+
+static inline karst_pool *karst_session_pool(const karst_session *session) {
+    return karst_worlds_pool(session->service->daemon->worlds);
+}

@@ -1,0 +1,74 @@
+/* States of chunks, and their cache. Private to server/world. Any thread.
+ *
+ * A state has two revisions: it is what the operations up to `rev` make of a chunk, leaving out
+ * those that the reverts up to `era` have undone. Readers see states whose era is their revision.
+ * The others arise while a revert's consequences are replayed. */
+#pragma once
+
+#include "server/store/snapshots.h"
+#include "server/world/core/internal.h"
+
+typedef struct karst_log_point {
+    uint64_t rev, era;
+} karst_log_point;
+
+/* What it would take to make a state again, from its last snapshot or the generator. */
+typedef struct karst_replay_cost {
+    uint64_t ops;
+    double nanoseconds;
+} karst_replay_cost;
+
+typedef struct karst_chunk_state {
+    karst_refs refs;
+    const karst_chunk *chunk;
+    karst_log_point point;  /* the earliest that gives this state */
+    _Atomic uint64_t until; /* if readers see it: it is known to hold up to here */
+    karst_replay_cost cost;
+    bool is_empty; /* has no surface between solid and air */
+
+    bool has_digest; /* these two are for the loop */
+    karst_hash digest;
+} karst_chunk_state;
+
+/* Where a state is cached: under the point of the regional operation that wrote it, or in one of
+ * these slots of its chunk. */
+#define KARST_SLOT_LATEST ((karst_log_point){0, 0})
+#define KARST_SLOT_PAST ((karst_log_point){0, 1})  /* the last one read that was not the latest */
+#define KARST_SLOT_PLAIN ((karst_log_point){0, 2}) /* a coarse chunk before tint and patch */
+
+typedef struct karst_chunk_state_key {
+    uint64_t serial;
+    karst_chunk_key chunk;
+    karst_log_point slot;
+} karst_chunk_state_key;
+
+static inline bool karst_log_point_is_readable(karst_log_point point) {
+    return point.era == point.rev;
+}
+
+/* Takes the chunk's reference. */
+karst_chunk_state *karst_chunk_state_new(const karst_chunk *chunk, karst_log_point point,
+                                         karst_replay_cost cost, karst_arena *scratch);
+karst_chunk_state *karst_chunk_state_retain(karst_chunk_state *state);
+void karst_chunk_state_release(karst_chunk_state *state); /* takes NULL */
+
+/* Records that a state that readers see still holds at `rev`. */
+void karst_chunk_state_extend(karst_chunk_state *state, uint64_t rev);
+
+karst_cache *karst_chunk_state_cache_new(karst_budget *budget);
+karst_chunk_state *karst_chunk_state_get(const karst_world *world, karst_chunk_key key,
+                                         karst_log_point slot);
+void karst_chunk_state_put(const karst_world *world, karst_chunk_state *state,
+                           karst_log_point slot);
+
+/* Caches a state that readers see in `slot`, unless a later one is there: then gives false. */
+bool karst_chunk_state_advance(const karst_world *world, karst_chunk_state *state,
+                               karst_log_point slot);
+
+/* Has a snapshot written in the background, unless too many are waiting. */
+void karst_chunk_state_save(karst_world *world, const karst_chunk_state *state,
+                            karst_snapshot_reason reason);
+
+/* Reports a damaged snapshot, and has it deleted. */
+void karst_snapshot_discard(karst_world *world, const karst_snapshot_label *label,
+                            const karst_error *damage);

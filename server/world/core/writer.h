@@ -1,0 +1,51 @@
+/* The one thread that writes the store. Whatever has gathered while it waited for the disk goes
+ * into its next transaction, so one sync serves many appends. Private to server/world. */
+#pragma once
+
+#include "server/world/core/internal.h"
+
+/* What a write works with. */
+typedef struct karst_commit {
+    karst_sql *sql;
+    karst_engine *engine;
+    karst_tip tip;        /* of the write's world, locked; flushed by the writer */
+    karst_entries logged; /* past what the loop knows, up to the tip; published once committed */
+} karst_commit;
+
+/* The first member of a struct that the submitter owns until done() is called. */
+typedef struct karst_write karst_write;
+struct karst_write {
+    /* Held by the submitter. Writes to worlds share a transaction, so one that refuses must have
+     * changed nothing. A write with no world has a transaction of its own. */
+    karst_world *world;
+    bool (*run)(karst_write *write, karst_commit *commit, karst_error *err); /* on the writer */
+    void (*done)(karst_write *write); /* on the loop, after the commit; see `err` */
+    bool can_wait;                    /* nobody waits for it, so it may wait for company */
+    bool is_bare;                     /* has no world, and runs outside any transaction */
+    bool is_probe; /* has no world, yet its success shows that the store takes writes */
+
+    karst_error err; /* KARST_OK once it is durable */
+    karst_write *next;
+    karst_task task;
+    karst_worlds *owner;
+};
+
+typedef struct karst_writer karst_writer;
+
+karst_writer *karst_writer_start(karst_worlds *worlds);
+void karst_writer_stop(karst_writer *writer); /* once nothing is left to write */
+
+/* Takes a list, linked by `next`. Writes to one world keep their order. Any thread. */
+void karst_writer_submit(karst_worlds *worlds, karst_write *writes);
+
+/* Has done() called soon, with the error already in `err`. */
+void karst_write_refuse(karst_worlds *worlds, karst_write *write);
+
+/* Submits a write if karst_worlds_admit() allows, and else refuses it. */
+void karst_write_start(karst_worlds *worlds, karst_write *write);
+
+/* The same, after `prepare` has run on a worker with the write as its first argument. It may refuse
+ * the write by setting its `err`. */
+void karst_write_prepare(karst_worlds *worlds, karst_write *write,
+                         void (*prepare)(void *write, karst_engine *engine),
+                         karst_priority priority);
