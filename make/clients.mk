@@ -1,7 +1,7 @@
 # The native clients: the command line, and libkarst, static and shared.
 
 LIBDIR ?= $(PREFIX)/lib
-RUN_PACKAGES += binutils libcurl4-gnutls-dev libwslay-dev
+RUN_PACKAGES += binutils curl libcurl4-gnutls-dev libwslay-dev
 INCLUDES += -Iclients/c/include
 INSTALL_TARGETS += install-library
 

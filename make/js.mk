@@ -1,7 +1,7 @@
 # The WebAssembly build, and the npm package around it, which is laid out in build/js.
 
 WASM_PACKAGES := clang lld wasi-libc libclang-rt-dev-wasm32
-NODE_PACKAGES := $(if $(shell command -v npm),,nodejs npm)
+NODE_PACKAGES := nodejs npm
 TEST_PACKAGES += $(WASM_PACKAGES) $(NODE_PACKAGES)
 LINT_TARGETS += lint-js-types
 

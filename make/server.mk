@@ -2,7 +2,7 @@
 
 RUN_PACKAGES += libmicrohttpd-dev libuv1-dev libinih-dev libsodium-dev libgnutls28-dev \
 	libwslay-dev libsqlite3-dev libpq-dev
-CLUSTER_PACKAGES := postgresql nginx-light python3
+CLUSTER_PACKAGES := postgresql nginx python3
 INCLUDES += -isystem /usr/include/postgresql
 PROGRAMS += $(BUILD)/karstd
 

@@ -2,7 +2,7 @@
 
 RUN_PACKAGES += $(NODE_PACKAGES) $(WASM_PACKAGES)
 RUN_TARGETS += viewer
-TEST_PACKAGES += chromium
+SLOW_PACKAGES += chromium
 TEST_PROGRAMS += viewer
 LINT_TARGETS += lint-viewer-types
 VIEWER_OBJECTS := $(call objects,$(GENERATED)/home.c $(GENERATED)/viewer.c)
