@@ -19,7 +19,7 @@ LINT_PACKAGES += libembree-dev
 SCENES = $(if $(ONLY),$(ONLY:%=docs/images/%.json),$(wildcard docs/images/*.json))
 
 $(BUILD)/picture: $(call objects,$(call sources,scripts/picture)) $(CORE_OBJECTS)
-	$(call link,$(CORE_LIBS) -lembree3)
+	$(call link,$(CORE_LIBS) -lembree$(if $(wildcard /usr/include/embree4),4,3))
 
 pictures: ## Render the pictures in docs/images, or those named in ONLY
 	@$(INSTALL_PACKAGES) $(RUN_PACKAGES) $(PICTURE_PACKAGES)

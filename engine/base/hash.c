@@ -3,6 +3,9 @@
 
 #include <stdlib.h>
 
+/* Given this, xxHash 0.8.2 and later want an arm_neon.h that only Emscripten has. */
+#undef __wasm_simd128__
+
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 

@@ -3,8 +3,34 @@
 #include "engine/math/noise.h"
 #include "scripts/picture/scene.h"
 
-#include <embree3/rtcore.h>
 #include <stdlib.h>
+
+/* Embree 3 takes a context with each ray, and Embree 4 optional arguments after it. */
+#if __has_include(<embree4/rtcore.h>)
+#include <embree4/rtcore.h>
+
+static void trace_any(RTCScene triangles, struct RTCRay *ray) {
+    rtcOccluded1(triangles, ray, NULL);
+}
+
+static void trace_nearest(RTCScene triangles, struct RTCRayHit *query) {
+    rtcIntersect1(triangles, query, NULL);
+}
+#else
+#include <embree3/rtcore.h>
+
+static void trace_any(RTCScene triangles, struct RTCRay *ray) {
+    struct RTCIntersectContext context;
+    rtcInitIntersectContext(&context);
+    rtcOccluded1(triangles, &context, ray);
+}
+
+static void trace_nearest(RTCScene triangles, struct RTCRayHit *query) {
+    struct RTCIntersectContext context;
+    rtcInitIntersectContext(&context);
+    rtcIntersect1(triangles, &context, query);
+}
+#endif
 
 enum {
     RAYS_A_PIXEL = 4,
@@ -65,10 +91,8 @@ static struct RTCRay ray_of(karst_vec3 from, karst_vec3 direction, double length
 }
 
 static bool is_clear(const renderer *r, karst_vec3 from, karst_vec3 direction, double length) {
-    struct RTCIntersectContext context;
-    rtcInitIntersectContext(&context);
     struct RTCRay ray = ray_of(from, direction, length);
-    rtcOccluded1(r->triangles, &context, &ray);
+    trace_any(r->triangles, &ray);
     return ray.tfar >= 0;
 }
 
@@ -96,11 +120,9 @@ static double vertex_openness(const renderer *r, unsigned index, uint32_t vertex
 }
 
 static bool find_surface(const renderer *r, karst_vec3 direction, surface *found) {
-    struct RTCIntersectContext context;
-    rtcInitIntersectContext(&context);
     struct RTCRayHit query = {ray_of(karst_vec3_of(0, 0, 0), direction, INFINITY),
                               {.geomID = RTC_INVALID_GEOMETRY_ID}};
-    rtcIntersect1(r->triangles, &context, &query);
+    trace_nearest(r->triangles, &query);
     if (query.hit.geomID == RTC_INVALID_GEOMETRY_ID)
         return false;
 
