@@ -1,11 +1,14 @@
 # The test runners: Criterion for C, plain and under sanitizers, and pytest for whole programs.
 
-TEST_PACKAGES += libcriterion-dev python3-pytest python3-numpy python3-pil python3-jsonschema \
-	python3-pip python3-setuptools python3-wheel assimp-utils curl dpkg-dev g++ git man-db openssl \
-	pkg-config systemd util-linux zstd $(CLUSTER_PACKAGES)
+TEST_PACKAGES += libcriterion-dev python3-pytest python3-pytest-xdist python3-numpy python3-pil \
+	python3-jsonschema python3-pip python3-setuptools python3-wheel assimp-utils dpkg-dev g++ git \
+	man-db openssl pkg-config systemd util-linux zstd $(CLUSTER_PACKAGES)
 TEST_PROGRAMS += $(BUILD)/unit-tests
 TEST_TARGETS += test-unit test-programs
 SLOW_TARGETS += test-programs-slow test-sanitized test-daemon-sanitized
+
+# Each file's tests run in order in one process, and several files run at once.
+PYTEST = $(PYTHON) -m pytest -q --numprocesses $(JOBS) --dist loadfile
 
 UNIT_SOURCES := $(call sources,$(addprefix tests/,support engine protocol gpu server clients/c))
 UNIT_OBJECTS := $(GPU_OBJECTS) $(WORLD_OBJECTS) \
@@ -30,17 +33,19 @@ test-sanitized: ## Run the C tests under ASan and UBSan
 test-programs test-programs-slow: all node_modules/.installed $(BUILD)/unit-tests
 
 test-programs: ## Run the black-box tests that are not marked slow, or all of the files in ONLY
-	$(PYTHON) -m pytest -q $(or $(ONLY),-m 'not slow')
+	$(PYTEST) $(or $(ONLY),-m 'not slow')
 
 test-programs-slow: ## Run the black-box tests that are marked slow
-	$(PYTHON) -m pytest -q -m slow $(ONLY)
+	$(PYTEST) -m slow $(ONLY)
 
-# Installing Debian's prometheus package would start a server, so only the one program is taken.
+# Installing Debian 12's prometheus package would start a server, so only the one program is taken.
+# Later systems have it in a package of its own.
 test-programs test-programs-slow: $(if $(shell command -v promtool),,build/tools/promtool)
 build/tools/promtool:
 	@mkdir -p $(@D)
-	cd $(@D) && apt-get download -qq prometheus && dpkg-deb --fsys-tarfile prometheus_*.deb | \
-		tar -x --strip-components 3 ./usr/bin/promtool && rm prometheus_*.deb
+	cd $(@D) && { apt-get download -qq promtool 2>/dev/null || apt-get download -qq prometheus; }
+	dpkg-deb --fsys-tarfile $(@D)/prom*.deb | tar -xm -C $(@D) --strip-components 3 ./usr/bin/promtool
+	@rm $(@D)/prom*.deb
 
 SANITIZED_DAEMON_TESTS := $(addprefix tests/daemon/test_,mixed_load.py http.py history.py)
 
@@ -48,7 +53,7 @@ test-daemon-sanitized: ## Run the daemon under mixed load with ASan, and then wi
 	@set -e; for variant in asan tsan; do \
 		$(MAKE) -j$(JOBS) VARIANT=$$variant build/$$variant/karstd; \
 		KARSTD=build/$$variant/karstd KARST_TEST_MESHER=cpu \
-			$(PYTHON) -m pytest -q $(SANITIZED_DAEMON_TESTS); \
+			$(PYTEST) $(SANITIZED_DAEMON_TESTS); \
 	done
 
 soak: all ## Kill the daemon 200 times under load, then watch its memory for ten minutes
