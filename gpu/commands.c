@@ -51,15 +51,16 @@ static void copy_in(const recording *batch) {
                     spans);
 }
 
-/* The counts are not known yet, so this takes all the room that each mesh might fill. */
-static void copy_out(const recording *batch) {
+/* Copies either the meshes or their receipts. The counts are not known yet, so the former takes all
+ * the room that each mesh might fill. */
+static void copy_out(const recording *batch, bool receipts) {
     VkBufferCopy spans[KARST_GPU_BATCH_CHUNKS];
     uint32_t count = 0;
     for (size_t i = 0; i < batch->manifest->chunk_count; i++) {
-        const karst_region *region = &batch->manifest->chunks[i];
-        if (region->units)
-            spans[count++] = span(region->at + COUNTS_AT(region->units),
-                                  region->at + REGION_SLOTS(region->units));
+        uint32_t at = batch->manifest->chunks[i].at, units = batch->manifest->chunks[i].units;
+        if (units)
+            spans[count++] = receipts ? span(at + RECEIPT_AT(units), at + FACES_AT(units))
+                                      : span(at + FACES_AT(units), at + REGION_SLOTS(units));
     }
     vkCmdCopyBuffer(batch->commands, batch->buffer->on_device, batch->buffer->staging, count,
                     spans);
@@ -103,7 +104,9 @@ bool karst_record_batch(VkCommandBuffer commands, const karst_manifest *manifest
     }
     if (buffer->staging) {
         barrier(&batch, shader_writes, copying);
-        copy_out(&batch);
+        copy_out(&batch, false);
+        barrier(&batch, copy_writes, copying); /* a receipt must not arrive before its mesh */
+        copy_out(&batch, true);
     }
     barrier(&batch, buffer->staging ? copy_writes : shader_writes, host_reads);
     return KARST_VULKAN(vkEndCommandBuffer(commands), err);

@@ -1,7 +1,7 @@
 /* The commands of one batch: copies in, the stages of its method, copies out, and the barriers. */
 #pragma once
 
-#include "gpu/transfer.h"
+#include "gpu/upload.h"
 
 /* Records them from the start of `commands`. The manifest has at least one region. */
 bool karst_record_batch(VkCommandBuffer commands, const karst_manifest *manifest,

@@ -5,8 +5,6 @@
 
 static const char *result_text(VkResult result) {
     switch (result) {
-    case VK_TIMEOUT:
-        return "the device stopped answering";
     case VK_ERROR_DEVICE_LOST:
         return "the device was lost";
     case VK_ERROR_OUT_OF_HOST_MEMORY:

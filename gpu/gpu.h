@@ -20,6 +20,9 @@ typedef struct karst_gpu_options {
     bool force_staging; /* copy through staging buffers even where the host can map device memory */
     bool no_texel_reads; /* read storage buffers, as on a device whose texel buffers are small */
 
+    /* How long the driver may take to load, to open a device, or to take or finish a batch. */
+    uint32_t timeout_ms;
+
     /* If set, Vulkan's validation layer is loaded with its synchronization checks, and each of its
      * warnings and errors comes here. Opening fails if the layer is not installed. */
     void (*on_validation)(void *context, const char *message);
@@ -31,12 +34,12 @@ typedef struct karst_gpu_options {
     bool omit_barriers;     /* which validation must notice */
 } karst_gpu_options;
 
-/* Opens the best device (discrete, integrated, virtual, then software) that meshes a test chunk by
+/* Opens the best device (discrete, integrated, virtual, then software) that meshes test chunks by
  * every method just as the CPU does. Else NULL, with KARST_NOT_FOUND if there is no device at all
  * and KARST_FAILED if none works. `options` may be NULL. */
 karst_gpu *karst_gpu_open(const karst_gpu_options *options, karst_error *err);
 
-/* Waits for the batches in flight and drops them. Takes NULL. */
+/* Waits for the batches in flight and drops them, or gives up after some seconds. Takes NULL. */
 void karst_gpu_close(karst_gpu *gpu);
 
 /* These two are for any thread. */
@@ -54,8 +57,9 @@ size_t karst_gpu_submit(karst_gpu *gpu, const karst_chunk *const *chunks, size_t
 
 /* Waits for the oldest pending batch, and gives the caller a mesh for each chunk that it took.
  *
- * False, with no meshes, if the device is lost, which any Vulkan failure or a hang counts as. Every
- * later call then fails too: mesh the pending chunks on the CPU, and close the device. */
+ * False, with no meshes, if the device is lost. Any Vulkan failure counts as that, and so do a
+ * timeout, a batch that did not run and an impossible mesh. Every later call then fails too: mesh
+ * the pending chunks on the CPU, and close the device. */
 bool karst_gpu_collect(karst_gpu *gpu, karst_mesh *meshes, karst_error *err);
 
 /* Submits and collects any number of chunks, with nothing else pending. All meshes or none. */

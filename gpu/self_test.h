@@ -3,5 +3,6 @@
 
 #include "gpu/gpu.h"
 
-/* Meshes a chunk of noise by every method, on the device and on the CPU, and compares. */
+/* Meshes chunks of noise by every method, on the device and on the CPU, and compares. A failure may
+ * leave batches pending. */
 bool karst_gpu_self_test(karst_gpu *gpu, karst_engine *engine, karst_error *err);

@@ -2,6 +2,7 @@
 
 RUN_PACKAGES += libvulkan-dev glslc mesa-vulkan-drivers
 TEST_PACKAGES += vulkan-validationlayers
+SLOW_PACKAGES += chromium # for its SwiftShader, a second driver
 LINT_TARGETS += lint-cube-cases
 
 GLSLC ?= glslc

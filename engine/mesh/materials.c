@@ -3,6 +3,7 @@
 
 #include "engine/mesh/cubes.h"
 
+#include <assert.h>
 #include <string.h>
 
 static uint8_t *write_dual_row(const karst_chunk_rows *rows, int row, uint8_t *next) {
@@ -32,8 +33,8 @@ static uint8_t *write_cubes_row(const karst_chunk_rows *rows, int row, uint8_t *
     return next;
 }
 
-const uint8_t *karst_face_materials(const karst_surface *surface, karst_mesh_method method,
-                                    karst_arena *arena) {
+karst_triangle_materials karst_face_materials(const karst_surface *surface,
+                                              karst_mesh_method method, karst_arena *arena) {
     size_t room = (size_t)KARST_CUBE_TRIANGLES_PER_PLANE * surface->plane_count;
     uint8_t *materials = KARST_ARRAY(arena, uint8_t, room), *next = materials;
     for (int z = 1; z <= KARST_CHUNK_SIZE; z++) {
@@ -41,10 +42,12 @@ const uint8_t *karst_face_materials(const karst_surface *surface, karst_mesh_met
             next = method == KARST_MESH_MC ? write_cubes_row(&surface->rows, row, next)
                                            : write_dual_row(&surface->rows, row, next);
     }
-    return materials;
+    return (karst_triangle_materials){materials, (uint32_t)(next - materials)};
 }
 
-void karst_mesh_split_materials(karst_mesh *mesh, const uint8_t *materials, karst_arena *scratch) {
+void karst_mesh_split_materials(karst_mesh *mesh, karst_triangle_materials materials,
+                                karst_arena *scratch) {
+    assert(mesh->index_count == 3 * materials.count);
     if (mesh->index_count == 0)
         return;
     karst_arena_mark mark = karst_arena_save(scratch);
@@ -58,7 +61,7 @@ void karst_mesh_split_materials(karst_mesh *mesh, const uint8_t *materials, kars
         vertices[vertex].material = KARST_AIR;
     }
     for (uint32_t corner = 0; corner < mesh->index_count; corner++) {
-        uint8_t material = materials[corner / 3];
+        uint8_t material = materials.items[corner / 3];
         uint32_t vertex = mesh->indices[corner];
         while (vertices[vertex].material != material && next_copy[vertex])
             vertex = next_copy[vertex];

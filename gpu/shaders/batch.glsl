@@ -7,11 +7,11 @@ layout(constant_id = 0) const bool CUBES = false;
 layout(constant_id = 1) const bool SHARP = false;
 layout(constant_id = 2) const bool TEXEL_READS = false;
 
-/* Views of the one buffer. */
+/* Views of the one buffer. Compilers take them to be apart, so no shader reaches one address through
+ * two of them. */
 layout(binding = 0, std430) buffer word_view { int words[]; };
 layout(binding = 1, std430) buffer slot_view { ivec4 slots[]; };
 layout(binding = 1, std430) buffer three_word_view { ivec3 short_slots[]; };
-layout(binding = 1, std430) buffer two_word_view { ivec2 two_words[]; };
 layout(binding = 2) uniform isamplerBuffer word_texels;
 layout(binding = 3) uniform isamplerBuffer slot_texels;
 

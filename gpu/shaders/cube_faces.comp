@@ -7,11 +7,11 @@
 /* The vertex on each of cell x's edges, where it is crossed. */
 int[CELL_EDGES] number_edges(item face, row_block block, int x) {
     ivec4 firsts[4];
-    UNROLLED for (int side = 0; side < 4; side++) {
+    for (int side = 0; side < 4; side++) {
         firsts[side] = read_slot(face.chunk.at + ROW_VERTICES_AT + face.row + corner_row(2 * side));
     }
     int vertices[CELL_EDGES];
-    UNROLLED for (int edge = 0; edge < CELL_EDGES; edge++) {
+    for (int edge = 0; edge < CELL_EDGES; edge++) {
         int axis = EDGE_AXIS(edge), lower = EDGE_LOWER_CORNER(edge), side = lower >> 1;
         uint crossed = crossed_edges(block, side, axis);
         vertices[edge] = firsts[side][axis] + count_to(crossed, x - 1);
@@ -24,7 +24,7 @@ int[CELL_EDGES] number_edges(item face, row_block block, int x) {
 ivec2 make_triangle(int vertices[CELL_EDGES], int digits) {
     ivec3 edges = ivec3(digits) >> CASE_DIGIT_BITS * ivec3(0, 1, 2) & CASE_DIGIT_MASK;
     ivec3 indices = ivec3(vertices[0]);
-    UNROLLED for (int edge = 1; edge < CELL_EDGES; edge++) {
+    for (int edge = 1; edge < CELL_EDGES; edge++) {
         indices = mix(indices, ivec3(vertices[edge]), equal(edges, ivec3(edge)));
     }
     return ivec2(indices.x | indices.y << INDEX_BITS,

@@ -18,11 +18,11 @@ void make(item face) {
     row_block block = read_rows(chunk, face.row);
     row_edge edge = find_edge(block, find_item_edges(block), face.rank);
     ivec4 indices, groups;
-    UNROLLED for (int corner = 0; corner < 4; corner++) {
+    for (int corner = 0; corner < 4; corner++) {
         indices[corner] = cell_around(face, edge, corner);
     }
     quad shape;
-    UNROLLED for (int corner = 0; corner < 4; corner++) {
+    for (int corner = 0; corner < 4; corner++) {
         ivec4 vertex = read_slot(chunk.at + VERTICES_AT(chunk.units, false) + indices[corner]);
         groups[corner] = EDGE_GROUP(vertex.w, 4 * edge.axis + QUAD_EDGE(corner));
         triple position = triple(int[](vertex.x << 16 >> 16, vertex.x >> 16, vertex.y << 16 >> 16));

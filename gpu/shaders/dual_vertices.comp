@@ -8,7 +8,7 @@
 cell read_cell(region chunk, row_block block, int x) {
     cell here;
     here.corners = cell_corners(block, x);
-    UNROLLED for (int edge = 0; edge < CELL_EDGES; edge++) {
+    for (int edge = 0; edge < CELL_EDGES; edge++) {
         int axis = EDGE_AXIS(edge), lower = EDGE_LOWER_CORNER(edge), side = lower >> 1;
         int past_x = block.sides[side].first_plane[axis];
         past_x += count_to(crossed_edges(block, side, axis), x);
@@ -23,7 +23,7 @@ void make(item vertex) {
     region chunk = vertex.chunk;
     row_block block = read_rows(chunk, vertex.row);
     dual_cells cells = find_dual_cells(block);
-    two_words[2 * row_note_at(vertex)] = ivec2(cells.mask, vertex.number + cells.in_apron);
+    slots[row_note_at(vertex)] = ivec4(cells.mask, vertex.number + cells.in_apron, 0, 0);
     int x = vertex.rank < cells.in_apron ? 0 : find_bit(cells.mask, vertex.rank - cells.in_apron);
     cell here = read_cell(chunk, block, x);
     int material = corner_material(chunk, vertex.row, x, material_corner(here.corners));

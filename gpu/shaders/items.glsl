@@ -17,7 +17,7 @@ void make(item made);
 void descend(ivec4 sums, inout int node, inout int rank) {
     int before = 0;
     node *= PYRAMID_FAN;
-    UNROLLED for (int child = 0; child < PYRAMID_FAN - 1; child++) {
+    for (int child = 0; child < PYRAMID_FAN - 1; child++) {
         node += int(sums[child] <= rank);
         before = sums[child] <= rank ? sums[child] : before;
     }
@@ -36,19 +36,19 @@ void main() {
     int top = chunk.at + PYRAMID_AT(KIND) + LEVEL_START(PYRAMID_LEVELS - 2);
     ivec4 first = read_slot(top), second = read_slot(top + 1);
     int before_second = read_word(top + 2, 0);
-    UNROLLED for (int i = 0; i < THREAD_ITEMS; i++) {
+    for (int i = 0; i < THREAD_ITEMS; i++) {
         bool is_second = ranks[i] >= before_second;
         nodes[i] = int(is_second);
         ranks[i] -= is_second ? before_second : 0;
         descend(is_second ? second : first, nodes[i], ranks[i]);
     }
-    UNROLLED for (int level = PYRAMID_LEVELS - 3; level >= 0; level--) {
+    for (int level = PYRAMID_LEVELS - 3; level >= 0; level--) {
         int start = chunk.at + PYRAMID_AT(KIND) + LEVEL_START(level);
         ivec4 sums[THREAD_ITEMS];
-        UNROLLED for (int i = 0; i < THREAD_ITEMS; i++) {
+        for (int i = 0; i < THREAD_ITEMS; i++) {
             sums[i] = read_slot(start + nodes[i]);
         }
-        UNROLLED for (int i = 0; i < THREAD_ITEMS; i++) {
+        for (int i = 0; i < THREAD_ITEMS; i++) {
             descend(sums[i], nodes[i], ranks[i]);
         }
     }
@@ -60,10 +60,13 @@ void main() {
         ranks = ranks.yzwx;
         number += TASK_THREADS;
     } while (number < end);
+    if (gl_LocalInvocationID.x == 0)
+        atomicAdd(words[(chunk.at + RECEIPT_AT(chunk.units)) * SLOT_WORDS + RECEIPT_TASKS], 1);
 }
 
 /* Where a vertex notes how faces find those of its row. Only the row's first need do so. The others
- * write to their own slot, ahead of its real contents: that is quicker than to diverge. */
+ * write to their own slot, ahead of its real contents: that is quicker than to diverge. Both stores
+ * must go through one view of the buffer, or the compiler may swap them. */
 int row_note_at(item vertex) {
     int own = VERTICES_AT(vertex.chunk.units, CUBES) + vertex.number;
     return vertex.chunk.at + (vertex.rank == 0 ? ROW_VERTICES_AT + vertex.row : own);

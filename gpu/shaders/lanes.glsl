@@ -4,7 +4,7 @@
 #define lanes int
 #define FUNCTION
 #define STRUCT(name) struct name
-#define UNROLLED [[unroll]]
+#define UNROLLED /* drivers do so unasked, and SwiftShader never finishes if it is asked */
 
 #define all_lanes(value) (value)
 #define any_lane(mask) (mask)

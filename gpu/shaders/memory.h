@@ -35,7 +35,7 @@
 /* For each kind of item, the size of its indirect dispatch. */
 #define DISPATCH_AT(kind) (kind)
 
-/* For each chunk: its region, its units, its materials' bits ORed, and 0. */
+/* For each chunk: its region, its units, its materials' bits ORed, and the batch's stamp. */
 #define CHUNKS_AT 2
 
 /* For each marching cubes case, its two words. */
@@ -73,14 +73,18 @@
 #define MATERIALS_AT(units) (PLANES_AT + (units) * (UNIT_PLANES / SLOT_WORDS))
 #define MATERIAL_BIT_SLOTS (2 * ROWS / SLOT_WORDS)
 
-/* Read back: the numbers of vertices and faces. A cell of a dual mesh counts as one vertex. */
-#define COUNTS_AT(units) (MATERIALS_AT(units) + 8 * MATERIAL_BIT_SLOTS)
+/* Read back: the numbers of vertices and faces, the batch's stamp, and how many of the chunk's
+ * tasks have run. A cell of a dual mesh counts as one vertex. A lost device may signal its fence
+ * without running the batch, and then the last two words are wrong. */
+#define RECEIPT_AT(units) (MATERIALS_AT(units) + 8 * MATERIAL_BIT_SLOTS)
+#define RECEIPT_STAMP 2
+#define RECEIPT_TASKS 3
 
 /* Read back. A quad is four cells, with the diagonal from the first; above each one's index is the
  * group of its normal. A marching cubes face is a pair of triangles, each with its indices packed
  * in two words; a missing second one is zero. A cell has fewer triangles than planes. */
 #define INDEX_BITS 21
-#define FACES_AT(units) (COUNTS_AT(units) + 1)
+#define FACES_AT(units) (RECEIPT_AT(units) + 1)
 #define MAX_FACES(units, cubes) ((units) * ((cubes) ? 4 * UNIT_PLANES : UNIT_PLANES))
 
 /* Read back. Each is a karst_vertex, and for a cell of a dual mesh its groups follow. */

@@ -38,12 +38,13 @@ void build_node(int level, int node, int child_count) {
 void order_tasks(ivec2 counts) {
     ivec2 task_counts = ivec2((uvec2(counts) + TASK_ITEMS - 1) / TASK_ITEMS);
     if (thread == 0) {
-        slots[chunk.at + COUNTS_AT(chunk.units)] = ivec4(counts, 0, 0);
+        int stamp = read_slot(CHUNKS_AT + int(gl_WorkGroupID.x)).w;
+        slots[chunk.at + RECEIPT_AT(chunk.units)] = ivec4(counts, stamp, 0);
         first_tasks = ivec2(atomicAdd(words[DISPATCH_AT(VERTICES) * SLOT_WORDS], task_counts.x),
                             atomicAdd(words[DISPATCH_AT(FACES) * SLOT_WORDS], task_counts.y));
     }
     barrier();
-    UNROLLED for (int kind = 0; kind < 2; kind++) {
+    for (int kind = 0; kind < 2; kind++) {
         for (int task = thread; task < task_counts[kind]; task += THREADS) {
             int first_and_bits = task * TASK_ITEMS | chunk.material_bits << TASK_ITEM_BITS;
             slots[TASKS_AT(kind) + first_tasks[kind] + task] =
@@ -55,7 +56,7 @@ void order_tasks(ivec2 counts) {
 void main() {
     chunk = read_region(int(gl_WorkGroupID.x));
     int child_count = PYRAMID_LEAVES;
-    UNROLLED for (int level = 1; level < PYRAMID_LEVELS; level++) {
+    for (int level = 1; level < PYRAMID_LEVELS; level++) {
         int node_count = (child_count + PYRAMID_FAN - 1) / PYRAMID_FAN;
         for (int node = thread; node < node_count; node += THREADS)
             build_node(level, node, child_count);

@@ -42,7 +42,7 @@ uint[5] count_runs(uint mask) {
 int find_in_tally(tally items, inout int rank) {
     uint ones[5] = count_runs(items.ones), twos[5] = count_runs(items.twos);
     int bit = 0;
-    UNROLLED for (int power = 4; power >= 0; power--) {
+    for (int power = 4; power >= 0; power--) {
         int lower = low_bits(int(ones[power] >> bit), power + 1) +
                     2 * low_bits(int(twos[power] >> bit), power + 1);
         bit += rank >= lower ? 1 << power : 0;
@@ -81,7 +81,7 @@ struct row_block {
 
 row_block read_rows(region chunk, int row) {
     row_block block;
-    UNROLLED for (int side = 0; side < 4; side++) {
+    for (int side = 0; side < 4; side++) {
         block.sides[side] = read_row(chunk, row + corner_row(2 * side));
     }
     block.place = row_place(row);
@@ -96,7 +96,7 @@ uint crossed_edges(row_block block, int side, int axis) {
 
 int cell_corners(row_block block, int x) {
     int corners = 0;
-    UNROLLED for (int side = 0; side < 4; side++) {
+    for (int side = 0; side < 4; side++) {
         corners |= sample_pair(block.sides[side], x) << 2 * side;
     }
     return corners;
@@ -128,7 +128,7 @@ dual_cells find_dual_cells(row_block block) {
 tally count_pairs(row_block block) {
     uint solid[8], even = ~0u, full = ~0u;
     tally pairs = tally(0, 0);
-    UNROLLED for (int corner = 0; corner < 8; corner++) {
+    for (int corner = 0; corner < 8; corner++) {
         bit_row samples = block.sides[corner >> 1];
         solid[corner] = (corner & 1) == 0 ? samples.from_1 : samples.from_2;
         uint begun = even & solid[corner];
@@ -136,7 +136,7 @@ tally count_pairs(row_block block) {
         even ^= solid[corner];
         full &= solid[corner];
     }
-    UNROLLED for (int side = 0; side < 6; side++) {
+    for (int side = 0; side < 6; side++) {
         int axis = side >> 1, first = (side & 1) << axis;
         int next = 1 << NEXT_AXIS(axis), last = 1 << LAST_AXIS(axis);
         uint whole =
@@ -157,7 +157,7 @@ struct row_edges {
 row_edges find_item_edges(row_block block) {
     row_edges edges;
     bool in_reach = uint(block.place.x - 1) <= LAST_CELL && uint(block.place.y - 1) <= LAST_CELL;
-    UNROLLED for (int axis = 0; axis < 3; axis++) {
+    for (int axis = 0; axis < 3; axis++) {
         bool of_owned_cell = in_reach && is_owned(ivec3(1, block.place)[axis]);
         uint last = (block.sides[0].from_2 ^ block.sides[axis].from_2) >> 31;
         edges.masks[axis] = !CUBES          ? face_edges(block, 0, axis)
@@ -178,7 +178,7 @@ row_edge find_edge(row_block block, row_edges edges, int rank) {
     row_edge edge = row_edge(0, 0, rank, false);
     uint mask = edges.masks[0];
     int before = 0;
-    UNROLLED for (int axis = 1; axis < 3; axis++) {
+    for (int axis = 1; axis < 3; axis++) {
         before += edges.counts[axis - 1];
         edge.axis = rank >= before ? axis : edge.axis;
         edge.rank = rank >= before ? rank - before : edge.rank;

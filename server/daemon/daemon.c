@@ -92,10 +92,22 @@ static void stop_on_signal(uv_signal_t *handle, int number) {
     karst_http_drain(daemon->http, stop_services);
 }
 
-/* The handlers do not keep the loop alive, so they can stay until everything else has ended. */
-static void watch_signals(process *self) {
+static void stop_before_serving(int number) {
+    (void)number;
+    _exit(EXIT_SUCCESS);
+}
+
+/* A service may be slow to start, and the loop is not yet running. Nothing has been acknowledged.
+ */
+static void watch_signals_at_start(void) {
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN); /* a file at its size limit is then a full disk, not a crash */
+    for (size_t i = 0; i < KARST_COUNT(stop_signals); i++)
+        signal(stop_signals[i], stop_before_serving);
+}
+
+/* The handlers do not keep the loop alive, so they can stay until everything else has ended. */
+static void watch_signals(process *self) {
     for (size_t i = 0; i < KARST_COUNT(stop_signals); i++) {
         uv_signal_init(&self->loop, &self->signals[i]);
         self->signals[i].data = &self->daemon;
@@ -118,9 +130,10 @@ bool karst_daemon_run(karst_daemon *daemon, karst_error *err) {
     if (code != 0)
         return karst_fail(err, KARST_FAILED, "cannot make an event loop: %s", uv_strerror(code));
     daemon->loop = &self->loop;
-    watch_signals(self);
 
+    watch_signals_at_start();
     bool has_started = start_services(self, err);
+    watch_signals(self);
     if (has_started)
         announce(daemon);
     else

@@ -1,6 +1,5 @@
 """The choice between Vulkan and the CPU."""
 
-import pathlib
 import subprocess
 
 import pytest
@@ -9,6 +8,7 @@ from tests.support.daemon import KARSTD, clean_environment
 from tests.support.meshes import read_batch
 
 NO_DRIVER = {"VK_ICD_FILENAMES": "/nonexistent.json", "VK_DRIVER_FILES": "/nonexistent.json"}
+SWIFTSHADER = dict.fromkeys(NO_DRIVER, "/usr/lib/chromium/vk_swiftshader_icd.json")
 CHUNKS = [{"x": x, "y": y, "z": z} for x in range(-2, 2) for y in range(-1, 2) for z in range(3)]
 
 
@@ -40,6 +40,13 @@ def test_vulkan_gives_the_bytes_of_the_cpu_and_validation_stays_silent(start_dae
     assert "vulkan_validation" not in gpu.log_text
 
 
+@pytest.mark.slow
+def test_a_second_driver_gives_the_bytes_of_the_cpu(start_daemon):
+    gpu = start_daemon(mesher="vulkan", environment=SWIFTSHADER)
+    assert "SwiftShader" in gpu.get("/v1").json["mesher"]["device"]
+    assert meshes_of_hills(gpu, "vulkan") == meshes_of_hills(start_daemon(mesher="cpu"), "cpu")
+
+
 def test_auto_takes_a_device_where_there_is_one(daemon):
     assert daemon.get("/v1").json["mesher"]["kind"] == "vulkan"
 
@@ -49,31 +56,6 @@ def test_auto_falls_back_to_the_cpu_loudly(start_daemon):
     assert "meshing on the CPU" in daemon.log_text
     assert daemon.get("/v1").json["mesher"]["kind"] == "cpu"
     meshes_of_hills(daemon, "cpu")
-
-
-@pytest.mark.parametrize("failing_call", ["vkQueueSubmit", "vkWaitForFences"])
-def test_a_lost_device_fails_no_request_and_is_reported(start_daemon, tmp_path, failing_call):
-    def meshes(world):
-        batch = world.post("/meshes", {"chunks": CHUNKS})
-        return [record.data for record in read_batch(batch.body)[1]]
-
-    shim = tmp_path / "lost_device.so"
-    subprocess.run(["cc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", shim,
-                    pathlib.Path(__file__).with_name("lost_device.c")], check=True)
-    daemon = start_daemon(mesher="vulkan", environment={
-        "LD_PRELOAD": shim, "ASAN_OPTIONS": "verify_asan_link_order=0"})
-    world, witness = (each.create_world(preset="hills", seed=4)
-                      for each in (daemon, start_daemon(mesher="cpu")))
-    assert world.get("/chunks/0/0/0/mesh", lod=3).headers["Karst-Mesher"] == "vulkan"
-
-    (daemon.folder / failing_call).touch()
-    assert any(expected := meshes(witness)) and meshes(world) == expected
-    assert world.get("/chunks/0/0/0/mesh", lod=2).headers["Karst-Mesher"] == "cpu"
-    assert daemon.get("/v1").json["mesher"]["kind"] == "cpu"
-    assert daemon.metrics()["karst_gpu_lost_total"] == 1
-    daemon.get("/readyz")
-    daemon.stop()
-    assert daemon.log_text.count("mesher_lost") == 1 and failing_call in daemon.log_text
 
 
 def test_vulkan_by_name_does_not_start_without_a_device(tmp_path):

@@ -21,6 +21,11 @@ static const karst_setting settings[] = {
              "and the CPU where none works; vulkan refuses to start without one."},
     {"mesher_device", KARST_SETTING_TEXT, offsetof(karst_meshing, mesher_device),
      .help = "Consider only Vulkan devices whose name contains this."},
+    {"mesher_timeout", KARST_SETTING_SECONDS, offsetof(karst_meshing, mesher_timeout), "60s",
+     .min = 0.1, .max = 3600,
+     .help =
+         "How long a Vulkan driver may take to load, to compile its shaders or to mesh a batch. "
+         "After that it counts as broken."},
     {"vulkan_validation", KARST_SETTING_BOOLEAN, offsetof(karst_meshing, vulkan_validation),
      .help = "Load Vulkan's validation layer, with synchronization checks, and log what it finds. "
              "For reporting a fault with a driver; it is slow."},
@@ -76,6 +81,7 @@ static void log_validation(void *context, const char *message) {
 static bool open_device(const karst_meshing *meshing, karst_gpu **gpu, karst_error *err) {
     karst_gpu_options options = {
         .device = meshing->mesher_device,
+        .timeout_ms = (uint32_t)(meshing->mesher_timeout * 1000),
         .on_validation = meshing->vulkan_validation ? log_validation : NULL,
     };
     *gpu = karst_gpu_open(&options, err);

@@ -9,6 +9,7 @@
 typedef struct karst_meshing {
     int32_t mesher_choice;
     const char *mesher_device;
+    double mesher_timeout;
     bool vulkan_validation;
     int64_t max_batch_meshes, max_view_chunks;
     int64_t max_export_chunks, max_export_bytes, max_whole_mesh_vertices;
