@@ -9,7 +9,7 @@ import sys
 
 from scripts.python_ops import Schema, fetch_openapi
 
-HEADER = """# Operation reference
+HEADER = """# Fields of operations
 
 Every field of every operation. [Operations](../scripting/operations.md) explains how they combine.
 `make ops-reference` writes this page from the operations' field tables.
@@ -28,13 +28,18 @@ def plain(field: Schema) -> Schema:
     return first
 
 
+def number(value: float) -> str:
+    """A whole number has every digit, and no exponent."""
+    return f"{int(value):,}" if value == int(value) else repr(value)
+
+
 def describe_range(field: Schema) -> str:
-    low, high = field.get("minimum"), field.get("maximum")
+    low, high = field.get("minimum", -WORLD_LIMIT), field.get("maximum", WORLD_LIMIT)
     if "exclusiveMinimum" in field:
-        return ", above 0" + ("" if high == WORLD_LIMIT else f" and up to {high:g}")
-    if low is None or (low, high) == (-WORLD_LIMIT, WORLD_LIMIT):
+        return ", above 0" + ("" if high == WORLD_LIMIT else f" and up to {number(high)}")
+    if (low, high) == (-WORLD_LIMIT, WORLD_LIMIT):
         return ""
-    return f", from {low:g}" + ("" if high == WORLD_LIMIT else f" to {high:g}")
+    return f", from {number(low)}" + ("" if high == WORLD_LIMIT else f" to {number(high)}")
 
 
 def describe_type(field: Schema) -> str:
@@ -44,8 +49,8 @@ def describe_type(field: Schema) -> str:
         return ", ".join(f"`{name}`" for name in field["enum"])
     if kind != "list":
         return kind + describe_range(form.get("items", form))
-    low, high = form["minItems"], form["maxItems"]
-    count = f"{low}" if low == high else f"{low} to {high}" if low else f"up to {high}"
+    low, high = number(form["minItems"]), number(form["maxItems"])
+    count = low if low == high else f"{low} to {high}" if form["minItems"] else f"up to {high}"
     return f"list of {count}: {describe_type(form['items'])}"
 
 
