@@ -1,5 +1,5 @@
-/* The canonical form of an asset: what the store keeps and replicas fetch. docs/scripting/assets.md
- * has the byte table. Needs no library. Any thread. */
+/* The canonical form of an asset: what the store keeps and replicas fetch. The byte table is in
+ * docs/reference/formats.md. Needs no library. Any thread. */
 #pragma once
 
 #include "engine/asset/asset.h"

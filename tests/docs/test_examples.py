@@ -1,10 +1,12 @@
 """Runs the examples in README.md and docs/**/*.md, each page in order against a fresh daemon.
 
     ```sh       runs in bash, which stops at any failure; an HTTP error fails curl. Variables and
-                the folder carry over. Lines that match NOT_RUN, which build, install or start a
-                daemon, are left out.
+                the folder carry over. Lines that match NOT_RUN, which build, install on the
+                system or start a daemon, are left out.
     ```python   runs in one interpreter for the whole page.
     ```json     is posted if it holds operations, and is made a world if it has a generator.
+    ```js       is saved as a file if its first line is a comment with a name: // player.mjs
+    ```output   holds the lines that the last sh block printed, in any order.
     ```text     and any other block is not run.
 
 Pages write the daemon's address as localhost:7340. A page that needs settings has a line such as
@@ -15,18 +17,19 @@ import json
 import os
 import re
 import shlex
+import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+from tests.docs.pages import BLOCK, PAGES, name_of
 from tests.support.client import DEADLINE
 from tests.support.daemon import KARSTD, ROOT, clean_environment
 from tests.support.ops import ball
 
-PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/**/*.md"))]
-BLOCK = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
-NOT_RUN = re.compile(r"^(\w+=\S* )*(make|sudo|git clone|cd karst|(pip|npm) install|\.ci/run|"
+NOT_RUN = re.compile(r"^(\w+=\S* )*(make|sudo|git clone|cd karst|pip install|\.ci/run|"
                      r"(\S*/)?karstd)\b(?![./-])(.*\\\n)*.*$", re.MULTILINE)
 
 INTERPRETER = """
@@ -40,10 +43,6 @@ for request in requests:
     exec(source, names)
     print("done", file=answers, flush=True)
 """
-
-
-def name_of(page):
-    return str(page.relative_to(ROOT))
 
 
 def blocks(page):
@@ -72,7 +71,7 @@ class Reader:
 
     def __init__(self, daemon, folder):
         self.daemon = daemon
-        self.world = self.python = None
+        self.world = self.python = self.printed = None
         self.saved = folder / "environment"
         work = folder / "work"
         work.mkdir()
@@ -82,17 +81,33 @@ class Reader:
         self.environment = clean_environment(
             PWD=work, CURL_HOME=folder, KARST_URL=daemon.url, PYTHONPATH=ROOT / "clients/python",
             PATH=f"{KARSTD.parent}:{os.path.dirname(sys.executable)}:{os.environ['PATH']}",
-            no_proxy="localhost,127.0.0.1")
+            no_proxy="localhost,127.0.0.1",
+            # npm links to a package in a folder, and so needs no network.
+            npm_config_install_links="false", npm_config_offline="true",
+            npm_config_cache=folder / "npm-cache")
 
     def run_sh(self, source, place):
         source = source.replace("--fail-with-body", "--fail")  # curl refuses to have both
         script = f"{NOT_RUN.sub(':', source)}\nenv -0 >{shlex.quote(str(self.saved))}"
-        done = subprocess.run(["bash", "-aeu", "-o", "pipefail", "-c", script],
-                              cwd=self.environment["PWD"], env=self.environment, timeout=DEADLINE,
-                              stdin=subprocess.DEVNULL, capture_output=True)
-        assert done.returncode == 0, (place, done.stdout[-2000:], done.stderr[-2000:])
+        with subprocess.Popen(["bash", "-aeu", "-o", "pipefail", "-c", script],
+                              cwd=self.environment["PWD"], env=self.environment,
+                              stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
+                              stderr=subprocess.PIPE, start_new_session=True) as shell:
+            try:
+                self.printed, errors = shell.communicate(timeout=DEADLINE)
+            except subprocess.TimeoutExpired:
+                os.killpg(shell.pid, signal.SIGKILL)  # with what it left in the background
+                raise
+        assert shell.returncode == 0, (place, self.printed[-2000:], errors[-2000:])
         self.environment = dict(pair.split("=", 1)
                                 for pair in self.saved.read_text().split("\0") if pair)
+
+    def run_js(self, source, place):
+        if named := re.match(r"// (\w+\.mjs)\n", source):
+            Path(self.environment["PWD"], named[1]).write_text(source)
+
+    def run_output(self, source, place):
+        assert sorted(self.printed.decode().splitlines()) == sorted(source.splitlines()), place
 
     def run_python(self, source, place):
         self.python = self.python or subprocess.Popen(
@@ -133,15 +148,8 @@ def test_the_examples_of_a_page_run(page, start_daemon, tmp_path):
     reader = Reader(daemon, tmp_path)
     try:
         for language, source, place in blocks(page):
-            if language in ("sh", "python", "json"):
+            if language in ("sh", "python", "json", "js", "output"):
                 source = re.sub(r"(localhost|127\.0\.0\.1):7340", rf"\1:{daemon.port}", source)
                 getattr(reader, f"run_{language}")(source, place)
     finally:
         reader.close()
-
-
-@pytest.mark.parametrize("page", PAGES, ids=name_of)
-def test_the_links_of_a_page_lead_somewhere(page):
-    prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", page.read_text()))
-    targets = re.findall(r"\]\((?!\w+:)([^)#]+)[^)]*\)", prose)
-    assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -5,7 +5,7 @@
 
 #include <criterion/criterion.h>
 
-/* Each is the header, the body and the checksum, as docs/scripting/assets.md lays them out. */
+/* Each is the header, the body and the checksum, as docs/reference/formats.md lays them out. */
 static const char *const frozen[] = {
     "4b4153540101"
     "030000000200000000"
