@@ -4,7 +4,7 @@ SLOW_PACKAGES += gcc clang
 TEST_PROGRAMS += golden-programs
 GOLDEN_BUILDS := gcc-O0 gcc-O2 clang-O0 clang-O2
 SLOW_PROGRAMS += $(GOLDEN_BUILDS:%=golden-%)
-GOLDEN_OBJECTS := $(call objects,$(PORTABLE_SOURCES) clients/cli/replayer.c tests/golden/replay.c)
+GOLDEN_OBJECTS := $(call objects,$(PORTABLE_SOURCES) tests/golden/replay.c)
 
 $(BUILD)/golden-pack: $(call objects,tests/golden/pack.c) $(CORE_OBJECTS)
 	$(call link,$(CORE_LIBS))

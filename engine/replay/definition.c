@@ -121,9 +121,7 @@ bool karst_definition_prepare(karst_definition *definition, const karst_op_conte
                               karst_engine *engine, karst_error *err) {
     if (!definition->generator)
         return true;
-    karst_op_context own = *context;
-    own.seed = definition->seed;
-    own.materials = &definition->materials;
+    karst_op_context own = karst_definition_context(definition, *context);
     own.is_generator = true;
     return karst_op_prepare((karst_op *)definition->generator, &own, engine, err) ||
            karst_fail_within(err, "/generator");

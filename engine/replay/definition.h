@@ -29,6 +29,15 @@ bool karst_definition_append(karst_definition *definition, const karst_material 
 bool karst_definition_prepare(karst_definition *definition, const karst_op_context *context,
                               karst_engine *engine, karst_error *err);
 
+/* `context` with the seed and materials of a definition, which it borrows: for preparing one of
+ * that world's operations. */
+static inline karst_op_context karst_definition_context(const karst_definition *definition,
+                                                        karst_op_context context) {
+    context.seed = definition->seed;
+    context.materials = &definition->materials;
+    return context;
+}
+
 /* The definition after an operation: a longer one after add_materials, else this one again. Gives
  * a new reference, or NULL if the materials cannot be added. */
 const karst_definition *karst_definition_after(const karst_definition *definition,

@@ -1,9 +1,9 @@
-/* The steps that replay a log chunk by chunk. The daemon and the replicas schedule them in their
- * own ways, and both get the bits of applying the log in order to one huge block.
+/* The steps that replay a log chunk by chunk, to the same bits as applying it in order to one huge
+ * block. Any thread; each chunk returned is a new reference.
  *
- * A chunk starts as karst_replay_generate(). Each operation that touches it follows in log order: a
- * pointwise one through karst_replay_pointwise(), a regional one by karst_chunk_overlay() of the
- * block from karst_replay_regional(). Any thread; each chunk returned is a new reference. */
+ * A chunk starts as karst_replay_generate(), and each operation that touches it and is not undone
+ * follows in log order. The daemon, the replicas and replayer.h each schedule that in their own
+ * way, through effect.h, lazy_chunk.h and undone.h. */
 #pragma once
 
 #include "engine/replay/definition.h"

@@ -1,6 +1,7 @@
 /* Replays a scene's operations over the chunks that it shows, and meshes them. */
 #include "engine/base/map.h"
 #include "engine/lod/view.h"
+#include "engine/replay/effect.h"
 #include "scripts/picture/scene.h"
 
 #include <stdlib.h>
@@ -9,22 +10,14 @@ typedef struct replay {
     const scene *view;
     karst_engine *engine;
     karst_map chunks;
-    karst_block *results; /* of each regional operation so far */
-    size_t applied;       /* how many operations the chunks in the map have had */
+    karst_effect *effects; /* of each operation so far */
+    size_t applied;        /* how many operations the chunks in the map have had */
     karst_arena arena;
 } replay;
 
 /* Takes over `chunk`. Coarse chunks go without regional operations. */
 static const karst_chunk *apply(replay *log, size_t index, const karst_chunk *chunk) {
-    const karst_op *op = log->view->ops[index];
-    const karst_chunk *next;
-    if (op->kind == KARST_OP_POINTWISE && karst_op_touches(op, chunk->key))
-        next = karst_replay_pointwise(chunk, &op, 1, log->engine);
-    else if (op->kind == KARST_OP_REGIONAL && chunk->key.lod == 0 &&
-             karst_op_touches(op, chunk->key))
-        next = karst_chunk_overlay(chunk, &log->results[index], &log->engine->scratch);
-    else
-        return chunk;
+    const karst_chunk *next = karst_effect_apply(&log->effects[index], chunk, log->engine);
     karst_chunk_release(chunk);
     return next;
 }
@@ -41,17 +34,13 @@ static const karst_chunk *chunk_at(replay *log, karst_chunk_key key) {
     return chunk;
 }
 
+static const karst_chunk *find_input(void *log, karst_ivec3 index) {
+    return chunk_at(log, (karst_chunk_key){index});
+}
+
 static void apply_next(replay *log) {
-    const karst_op *op = log->view->ops[log->applied];
-    if (op->kind == KARST_OP_REGIONAL) {
-        size_t count;
-        const karst_chunk_key *keys = karst_replay_inputs(op, &count, &log->arena);
-        const karst_chunk **inputs = KARST_ARRAY(&log->arena, const karst_chunk *, count);
-        for (size_t i = 0; i < count; i++)
-            inputs[i] = chunk_at(log, keys[i]);
-        log->results[log->applied] =
-            karst_replay_regional(op, inputs, count, &log->arena, log->engine);
-    }
+    log->effects[log->applied] =
+        karst_effect_make(log->view->ops[log->applied], find_input, log, &log->arena, log->engine);
     karst_map next = KARST_MAP_OF(karst_chunk_key);
     karst_chunk_key key;
     size_t cursor = 0;
@@ -121,7 +110,7 @@ static void mesh_view(replay *log, mesh_list *meshes) {
 
 mesh_list scene_mesh(const scene *view, karst_engine *engine) {
     replay log = {.view = view, .engine = engine, .chunks = KARST_MAP_OF(karst_chunk_key)};
-    log.results = KARST_ZEROED(&log.arena, karst_block, view->op_count);
+    log.effects = KARST_ZEROED(&log.arena, karst_effect, view->op_count);
     while (log.applied < view->op_count)
         apply_next(&log);
     mesh_list meshes = {0};

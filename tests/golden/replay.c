@@ -5,10 +5,11 @@
  * snapshots. */
 #include "tests/golden/script.h"
 
-#include "clients/cli/replayer.h"
+#include "engine/base/map.h"
 #include "engine/base/text.h"
 #include "engine/base/walk.h"
 #include "engine/mesh/mesh.h"
+#include "engine/replay/replayer.h"
 #include "protocol/asset/codec.h"
 #include "protocol/ops/binary.h"
 #include "protocol/sync/snapshot.h"
@@ -42,11 +43,11 @@ static void add_asset(karst_reader record) {
     karst_asset_release(karst_map_put(&assets, &id, asset));
 }
 
-static karst_replayer start_part(karst_reader record) {
+static karst_memory_log start_part(karst_reader record) {
     karst_op_context context = {.find_asset = find_asset};
     karst_definition *definition = karst_definition_decode(&record, &err);
     require(definition && karst_definition_prepare(definition, &context, &engine, &err));
-    return (karst_replayer){definition, context, &engine};
+    return (karst_memory_log){definition, context, karst_op_decode};
 }
 
 static void write_hash(const karst_chunk *chunk, karst_buffer *out) {
@@ -65,13 +66,14 @@ static void write_derived(const karst_chunk *chunk, karst_buffer *out) {
     }
 }
 
-static void print_hash(karst_replayer *replayer, karst_reader name, const char *label,
+static void print_hash(karst_replayer *replayer, karst_box box, karst_reader name,
+                       const char *label,
                        void (*write)(const karst_chunk *chunk, karst_buffer *out)) {
     karst_buffer all = {0};
-    karst_ivec3 index = replayer->box.min;
+    karst_ivec3 index = box.min;
     do
         write(karst_replayer_chunk(replayer, index), &all);
-    while (karst_box_step(replayer->box, &index));
+    while (karst_box_step(box, &index));
     char text[KARST_HASH_TEXT_SIZE];
     karst_hash hash = karst_hash_bytes(all.bytes, all.size);
     karst_hex_write(hash.bytes, sizeof hash.bytes, text);
@@ -79,21 +81,24 @@ static void print_hash(karst_replayer *replayer, karst_reader name, const char *
     karst_buffer_free(&all);
 }
 
-static void run_part(karst_replayer *replayer, karst_reader record) {
-    memcpy(&replayer->box, karst_read_bytes(&record, sizeof(karst_box)), sizeof(karst_box));
-    print_hash(replayer, record, "start", write_hash);
+static void run_part(karst_memory_log *log, karst_reader record) {
+    karst_box box;
+    memcpy(&box, karst_read_bytes(&record, sizeof box), sizeof box);
+    karst_replayer *replayer = karst_replayer_new(log, log->rev, box, &engine);
+    print_hash(replayer, box, record, "start", write_hash);
     for (uint64_t rev; (rev = karst_replayer_step(replayer));) {
         char label[24];
         snprintf(label, sizeof label, "%llu", (unsigned long long)rev);
-        print_hash(replayer, record, label, write_hash);
+        print_hash(replayer, box, record, label, write_hash);
     }
     if (record.left >= 2 && memcmp(record.next, "00", 2) == 0)
-        print_hash(replayer, record, "derived", write_derived);
+        print_hash(replayer, box, record, "derived", write_derived);
     karst_replayer_free(replayer);
+    karst_memory_log_free(log);
 }
 
 static void run_script(karst_reader script) {
-    karst_replayer replayer = {0};
+    karst_memory_log log = {0};
     while (script.left) {
         golden_record kind = karst_read_u8(&script);
         size_t size = (size_t)karst_read_varint(&script);
@@ -102,11 +107,11 @@ static void run_script(karst_reader script) {
         if (kind == GOLDEN_ASSET)
             add_asset(record);
         else if (kind == GOLDEN_DEFINITION)
-            replayer = start_part(record);
+            log = start_part(record);
         else if (kind == GOLDEN_OP)
-            require(karst_replayer_add(&replayer, record.next, record.left, &err));
+            require(karst_memory_log_append(&log, record.next, record.left, &engine, &err));
         else
-            run_part(&replayer, record);
+            run_part(&log, record);
     }
 }
 

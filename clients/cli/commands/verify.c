@@ -1,9 +1,10 @@
 /* `karst verify`: replays a world's log here, and compares the chunks with the daemon's. */
 #include "clients/cli/call.h"
 #include "clients/cli/output.h"
-#include "clients/cli/replayer.h"
+#include "engine/base/map.h"
 #include "engine/base/text.h"
 #include "engine/base/walk.h"
+#include "engine/replay/replayer.h"
 #include "protocol/asset/codec.h"
 #include "protocol/json/json.h"
 #include "protocol/ops/binary.h"
@@ -19,7 +20,9 @@ typedef struct verification {
     int64_t rev;
     karst_engine engine;
     karst_map assets;
-    karst_replayer replayer;
+    karst_memory_log log;
+    karst_box box; /* of chunk indices */
+    karst_replayer *replayer;
     json_t *mismatches;
 } verification;
 
@@ -61,22 +64,21 @@ static bool read_definition(verification *job, karst_error *err) {
     karst_definition *definition = karst_definition_from_json(own, err);
     json_decref(own);
     json_decref(world);
-    job->replayer.definition = definition;
-    return definition &&
-           karst_definition_prepare(definition, &job->replayer.context, &job->engine, err);
+    job->log.definition = definition;
+    return definition && karst_definition_prepare(definition, &job->log.context, &job->engine, err);
 }
 
 static bool add_entry(verification *job, const json_t *entry, karst_error *err) {
-    karst_replayer *replayer = &job->replayer;
-    size_t rev = replayer->count + 1;
+    karst_memory_log *log = &job->log;
+    size_t rev = log->rev + 1;
     if (json_integer_value(json_object_get(entry, "rev")) != (json_int_t)rev)
         return karst_fail(err, KARST_DAMAGED, "the daemon's log lacks revision %zu", rev);
     karst_op *op =
-        karst_op_from_json(json_object_get(entry, "op"), &replayer->definition->materials, err);
+        karst_op_from_json(json_object_get(entry, "op"), &log->definition->materials, err);
     karst_buffer encoded = {0};
     if (op)
         karst_op_encode(op, &encoded);
-    bool ok = op && karst_replayer_add(replayer, encoded.bytes, encoded.size, err);
+    bool ok = op && karst_memory_log_append(log, encoded.bytes, encoded.size, &job->engine, err);
     if (!ok)
         karst_error_append(err, " (in revision %zu; is this karst older than the daemon?)", rev);
     karst_buffer_free(&encoded);
@@ -87,8 +89,8 @@ static bool add_entry(verification *job, const json_t *entry, karst_error *err) 
 /* All of it, so that a fault in the daemon's index of bounds cannot hide an operation. */
 static bool read_log(verification *job, karst_error *err) {
     bool ok = true;
-    while (ok && (int64_t)job->replayer.count < job->rev) {
-        size_t after = job->replayer.count;
+    while (ok && (int64_t)job->log.rev < job->rev) {
+        size_t after = job->log.rev;
         size_t limit = KARST_MIN((size_t)job->rev - after, PAGE_ENTRIES);
         json_t *page =
             get(job, karst_cli_format(job->cli, "/ops?after=%zu&limit=%zu", after, limit), err);
@@ -103,7 +105,7 @@ static bool read_log(verification *job, karst_error *err) {
 }
 
 static bool compare_chunk(verification *job, karst_ivec3 index, karst_error *err) {
-    karst_hash hash = karst_chunk_hash(karst_replayer_chunk(&job->replayer, index));
+    karst_hash hash = karst_chunk_hash(karst_replayer_chunk(job->replayer, index));
     char ours[KARST_HASH_TEXT_SIZE];
     karst_hex_write(hash.bytes, sizeof hash.bytes, ours);
     json_t *chunk = get(job,
@@ -124,9 +126,10 @@ static bool compare_chunk(verification *job, karst_ivec3 index, karst_error *err
 
 static bool compare(verification *job, karst_error *err) {
     karst_cli *cli = job->cli;
-    for (uint64_t rev; (rev = karst_replayer_step(&job->replayer));)
+    job->replayer = karst_replayer_new(&job->log, job->log.rev, job->box, &job->engine);
+    for (uint64_t rev; (rev = karst_replayer_step(job->replayer));)
         karst_cli_progress(cli, "replaying", (double)rev, (double)job->rev, "operations");
-    karst_box box = job->replayer.box;
+    karst_box box = job->box;
     karst_ivec3 index = box.min;
     size_t count = (size_t)karst_box_volume(box);
     for (size_t i = 0; i < count; i++, karst_box_step(box, &index)) {
@@ -162,12 +165,14 @@ static bool verify(karst_cli *cli, karst_error *err) {
     verification job = {.cli = cli,
                         .engine = karst_engine_make(),
                         .assets = KARST_MAP_OF(karst_hash),
+                        .box = box,
                         .mismatches = json_array()};
-    job.replayer = (karst_replayer){
-        .context = {.find_asset = find_asset, .user = &job}, .engine = &job.engine, .box = box};
+    job.log = (karst_memory_log){.context = {.find_asset = find_asset, .user = &job},
+                                 .decode = karst_op_decode};
     bool ok = choose_revision(&job, err) && read_definition(&job, err) && read_log(&job, err) &&
               compare(&job, err);
-    karst_replayer_free(&job.replayer);
+    karst_replayer_free(job.replayer);
+    karst_memory_log_free(&job.log);
     size_t cursor = 0;
     for (const karst_asset *asset; (asset = karst_map_next(&job.assets, &cursor, NULL));)
         karst_asset_release(asset);

@@ -1,7 +1,7 @@
 /* Choosing where a replay starts, running it, and deciding whether the result is worth storing. */
 #include "server/world/chunks/build.h"
 
-#include "engine/replay/replay.h"
+#include "engine/replay/lazy_chunk.h"
 
 #include <stdlib.h>
 
@@ -175,29 +175,27 @@ static void list_runs(builder *self, size_t count) {
 static bool apply_steps(builder *self, const karst_chunk **chunk, karst_replay_cost *cost,
                         karst_error *err) {
     const karst_index_hits *steps = &self->from.queue.steps;
+    karst_lazy_chunk lazy = {self->build->key, *chunk};
     bool ok = true;
-    for (size_t step = self->from.next; step < steps->count && ok;) {
-        const karst_op *ops[OPS_AT_ONCE];
-        size_t count = 0;
+    for (size_t step = self->from.next; step < steps->count && ok; step++) {
+        if (steps->items[step].kind != KARST_ENTRY_POINTWISE)
+            continue;
+        const karst_op *op =
+            karst_reading_op(self->reading, steps->items[step].rev, self->engine, err);
+        ok = op;
+        if (ok) {
+            karst_lazy_chunk_queue(&lazy, op);
+            cost->nanoseconds += op->cost;
+            cost->ops++;
 
-        /* Assets that fit the budget one at a time may not fit it together. */
-        for (bool is_full = false; step < steps->count && !is_full && ok; step++) {
-            if (steps->items[step].kind != KARST_ENTRY_POINTWISE)
-                continue;
-            ops[count] = karst_reading_op(self->reading, steps->items[step].rev, self->engine, err);
-            ok = ops[count];
-            if (ok) {
-                is_full = ops[count]->assets || count + 1 == OPS_AT_ONCE;
-                cost->nanoseconds += ops[count++]->cost;
-            }
+            /* Assets that fit the budget one at a time may not fit it together. */
+            if (op->assets || lazy.queue_count == OPS_AT_ONCE)
+                karst_lazy_chunk_compute(&lazy, NULL, self->engine);
         }
-        const karst_chunk *after = karst_replay_pointwise(*chunk, ops, count, self->engine);
-        karst_chunk_release(*chunk);
-        *chunk = after;
-        cost->ops += count;
-        while (count > 0)
-            karst_op_release(ops[--count]);
+        karst_op_release(op);
     }
+    *chunk = karst_chunk_retain(karst_lazy_chunk_compute(&lazy, NULL, self->engine));
+    karst_lazy_chunk_reset(&lazy, NULL);
     self->build->world->owner->counters.pointwise_applied += cost->ops;
     return ok;
 }

@@ -1,6 +1,6 @@
 /* Runs one regional operation: gathers its chunks as they stood before it, applies it once, and
  * caches and saves every chunk that it touches. */
-#include "engine/replay/replay.h"
+#include "engine/replay/effect.h"
 #include "server/world/chunks/job.h"
 #include "server/world/core/reading.h"
 
@@ -78,14 +78,14 @@ static void prepare(void *user, karst_engine *engine) {
     find_outputs(self);
 }
 
-static void scatter(region_job *self, const karst_block *block, karst_arena *scratch) {
+static void scatter(region_job *self, const karst_effect *effect, karst_engine *engine) {
     karst_world *world = self->job.world;
     bool is_costly = self->touched_count > COSTLY_CHUNKS || self->op->cost > COSTLY_NANOSECONDS;
     for (size_t i = 0; i < self->touched_count; i++) {
         const karst_chunk *chunk =
-            karst_chunk_overlay(self->inputs.states[i]->chunk, block, scratch);
+            karst_effect_apply(effect, self->inputs.states[i]->chunk, engine);
         karst_chunk_state *output =
-            karst_chunk_state_new(chunk, self->run, (karst_replay_cost){0}, scratch);
+            karst_chunk_state_new(chunk, self->run, (karst_replay_cost){0}, &engine->scratch);
         self->outputs[self->output_count++] = output;
         karst_chunk_state_put(world, output, self->run);
         if (karst_log_point_is_readable(self->run))
@@ -106,8 +106,9 @@ static void apply(void *user, karst_engine *engine) {
     const karst_chunk **chunks = KARST_ARRAY(scratch, const karst_chunk *, self->key_count);
     for (size_t i = 0; i < self->key_count; i++)
         chunks[i] = self->inputs.states[i]->chunk;
-    karst_block block = karst_replay_regional(self->op, chunks, self->key_count, scratch, engine);
-    scatter(self, &block, scratch);
+    karst_effect effect =
+        karst_effect_of_inputs(self->op, chunks, self->key_count, scratch, engine);
+    scatter(self, &effect, engine);
     karst_arena_rewind(scratch, mark);
     karst_budget_release(worlds->budget, bytes);
     worlds->counters.regional_runs++;

@@ -3,7 +3,7 @@
  * reads what they touch. */
 #include "server/world/log/revert.h"
 
-#include "engine/ops/history/revert.h"
+#include "engine/replay/undone.h"
 #include "protocol/ops/binary.h"
 
 #include <inttypes.h>
@@ -23,16 +23,10 @@ static karst_op *decode_revert(const karst_entry *entry, karst_error *err) {
     return NULL;
 }
 
-/* From the newest back, since only a later revert can undo one. */
 static void mark_undone(const karst_reverts *reverts, karst_map *undone) {
     for (size_t i = reverts->count; i-- > 0;) {
         const struct karst_logged_revert *revert = &reverts->items[i];
-        if (karst_map_get(undone, &revert->rev))
-            continue;
-        const karst_revert *named = karst_revert_of(revert->op);
-        for (size_t j = 0; j < named->revs.count; j++)
-            if (!karst_map_get(undone, &named->revs.items[j]))
-                karst_map_put(undone, &named->revs.items[j], revert);
+        karst_undone_add(undone, revert->rev, karst_revert_of(revert->op), revert);
     }
 }
 
