@@ -1,7 +1,7 @@
 /* The target for a daemon's whole stream: messages, each after its size, played to a replica. */
 #include "tests/fuzz/exercise.h"
 
-#include "clients/c/replica/replica.h"
+#include "clients/c/replica/api/replica.h"
 #include "protocol/json/json.h"
 
 #include <stdlib.h>
@@ -15,8 +15,8 @@ static void submit_edit(karst_replica *replica) {
     json_t *json = json_pack("{sss[iii]si}", "op", "sphere", "center", 30, 9, 16, "radius", 2);
     karst_arena arena = {0};
     karst_error err = {0};
-    fuzz_accepted(karst_edits_submit(replica, karst_value_from_json(json, &arena),
-                                     (karst_preset_source){0}, &err),
+    fuzz_accepted(karst_replica_submit(replica, karst_value_from_json(json, &arena),
+                                       (karst_preset_source){0}, &err),
                   &err);
     karst_arena_free(&arena);
     json_decref(json);
@@ -34,8 +34,11 @@ static void check_replica(karst_replica *replica) {
         karst_arena_free(&arena);
     }
     uint32_t due = 0;
-    for (size_t i = 0; i < replica->area.count; i++)
-        due += replica->area.slots[i].is_awaited || !replica->area.slots[i].shown;
+    const karst_area *area = &replica->held.area;
+    KARST_EACH_SLOT(slot, area, area->box) {
+        due += slot->is_awaited ||
+               !karst_shown_find(&replica->prediction.shown, karst_slot_index(slot));
+    }
     FUZZ_CHECK(karst_replica_progress(replica)->chunks_due == due, "%u chunks are due, not %u", due,
                replica->progress.chunks_due);
 }
@@ -45,7 +48,7 @@ void fuzz_replica(const fuzz_input *input) {
     karst_replica_set_box(replica, (int32_t[]){0, 0, 0}, (int32_t[]){63, 31, 31}, NULL);
     karst_replica_link_opened(replica);
     karst_reader stream = karst_reader_of(input->bytes, input->size);
-    for (int count = 1; count <= MAX_MESSAGES && karst_link_is_open(replica); count++) {
+    for (int count = 1; count <= MAX_MESSAGES && karst_replica_is_linked(replica); count++) {
         uint64_t size = karst_read_varint(&stream);
         const uint8_t *bytes = karst_read_bytes(&stream, size);
         if (stream.failed)

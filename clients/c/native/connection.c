@@ -1,6 +1,6 @@
 /* Joins a replica to a socket, and opens another whenever that one ends. */
 #include "clients/c/native/system.h"
-#include "clients/c/replica/replica.h"
+#include "clients/c/replica/api/replica.h"
 
 #include <stdlib.h>
 
@@ -65,7 +65,7 @@ void karst_connection_close(karst_connection *connection) {
 }
 
 static bool has_room(const karst_replica *replica) {
-    return replica->is_stalled || karst_sync_queue_size_bytes(&replica->inbox) < BACKLOG_BYTES;
+    return karst_replica_backlog_bytes(replica) < BACKLOG_BYTES;
 }
 
 static void exchange(karst_connection *connection, int32_t timeout_ms) {
@@ -93,9 +93,9 @@ bool karst_connection_pump(karst_connection *connection, int32_t timeout_ms) {
         else
             open_socket(connection, NULL);
     }
-    if (connection->socket && karst_link_is_open(replica))
+    if (connection->socket && karst_replica_is_linked(replica))
         exchange(connection, timeout_ms);
-    if (connection->socket && !karst_link_is_open(replica))
+    if (connection->socket && !karst_replica_is_linked(replica))
         close_socket(connection);
-    return progress->link != KARST_LINK_REFUSED;
+    return karst_replica_progress(replica)->link != KARST_LINK_REFUSED;
 }

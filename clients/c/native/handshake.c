@@ -2,7 +2,7 @@
 #include "clients/c/native/handshake.h"
 
 #include "clients/c/native/system.h"
-#include "clients/c/replica/replica.h"
+#include "clients/c/replica/base/problem.h"
 
 #include <jansson.h>
 #include <stdlib.h>

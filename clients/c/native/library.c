@@ -1,6 +1,6 @@
 /* What a replica needs from the system and from a JSON parser. JavaScript supplies its own. */
 #include "clients/c/native/system.h"
-#include "clients/c/replica/replica.h"
+#include "clients/c/replica/api/replica.h"
 #include "protocol/json/json.h"
 #include "protocol/json/presets.h"
 #include "protocol/version.h"
@@ -24,7 +24,7 @@ uint64_t karst_replica_edit(karst_replica *replica, const char *json, karst_prob
         karst_arena arena = {0};
         const karst_value *value =
             karst_value_from_json(is_single ? json_array_get(batch, 0) : batch, &arena);
-        number = karst_edits_submit(replica, value, karst_builtin_presets(), &err);
+        number = karst_replica_submit(replica, value, karst_builtin_presets(), &err);
         karst_arena_free(&arena);
         json_decref(batch);
     }

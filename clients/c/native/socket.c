@@ -2,7 +2,8 @@
  */
 #include "clients/c/native/handshake.h"
 #include "clients/c/native/system.h"
-#include "clients/c/replica/replica.h"
+#include "clients/c/replica/base/problem.h"
+#include "protocol/sync/queue.h"
 
 #include <poll.h>
 #include <stdlib.h>

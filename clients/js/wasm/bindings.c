@@ -1,7 +1,7 @@
 /* What JavaScript needs beside karst.h: memory for arguments, and a way to build parsed JSON.
  *
  * Each replica has an instance of the module to itself, so this state is that replica's alone. */
-#include "clients/c/replica/replica.h"
+#include "clients/c/replica/api/replica.h"
 
 #include "engine/base/text.h"
 #include "protocol/version.h"
@@ -71,7 +71,8 @@ static const karst_value *find_preset(void *user, const char *kind, const char *
 EXPORT(uint64_t karst_wasm_edit(karst_replica *replica, const karst_value *value,
                                 karst_problem *problem)) {
     karst_error err;
-    uint64_t number = karst_edits_submit(replica, value, (karst_preset_source){find_preset}, &err);
+    uint64_t number =
+        karst_replica_submit(replica, value, (karst_preset_source){find_preset}, &err);
     if (!number)
         karst_problem_from_error(problem, &err);
     return number;

@@ -1,6 +1,6 @@
 /* The replica against a scripted daemon, where the sanitizers can watch it: a sound stream, and
  * then that stream damaged and shuffled. */
-#include "clients/c/replica/replica.h"
+#include "clients/c/replica/api/replica.h"
 
 #include "protocol/json/json.h"
 #include "protocol/ops/binary.h"
@@ -92,8 +92,8 @@ static void edit(karst_replica *replica, const char *quoted) {
         *quote = '"';
     json_t *json = json_loads(text, 0, NULL);
     karst_error ignored;
-    karst_edits_submit(replica, karst_value_from_json(json, test_arena()), (karst_preset_source){0},
-                       &ignored);
+    karst_replica_submit(replica, karst_value_from_json(json, test_arena()),
+                         (karst_preset_source){0}, &ignored);
     json_decref(json);
 }
 
@@ -120,8 +120,8 @@ Test(replica, follows_a_stream_to_the_chunks_of_a_plain_replay) {
     cr_assert(progress->chunks_checked == 1 && progress->mismatches == 0);
     for (int x = 0; x < 2; x++) {
         const karst_chunk *expected = truth(x, (const char *[]){DIG, MOUND, BALL, NULL});
-        cr_assert(karst_chunk_equal(karst_area_find(&replica->area, expected->key.index)->shown,
-                                    expected));
+        cr_assert(karst_chunk_equal(
+            karst_shown_find(&replica->prediction.shown, expected->key.index), expected));
         cr_assert_gt(karst_replica_mesh(replica, expected->key.index.v, 0, 0, NULL)->index_count,
                      0);
         karst_chunk_release(expected);
@@ -131,8 +131,11 @@ Test(replica, follows_a_stream_to_the_chunks_of_a_plain_replay) {
 
 static void assert_counts_add_up(karst_replica *replica) {
     uint32_t due = 0;
-    for (size_t i = 0; i < replica->area.count; i++)
-        due += replica->area.slots[i].is_awaited || !replica->area.slots[i].shown;
+    const karst_area *area = &replica->held.area;
+    KARST_EACH_SLOT(slot, area, area->box) {
+        due += slot->is_awaited ||
+               !karst_shown_find(&replica->prediction.shown, karst_slot_index(slot));
+    }
     cr_assert_eq(karst_replica_progress(replica)->chunks_due, due);
 }
 
@@ -153,7 +156,7 @@ Test(replica, survives_any_damage_and_any_order) {
         }
         karst_replica *replica = play(messages);
         assert_counts_add_up(replica);
-        broken += !karst_link_is_open(replica);
+        broken += !karst_replica_is_linked(replica);
         karst_replica_free(replica);
     }
     cr_assert(broken > 50 && broken < 280, "%d", broken);

@@ -1,5 +1,5 @@
 /* Meshes a replica's chunks, into arrays that any renderer or physics engine takes. */
-#include "clients/c/replica/replica.h"
+#include "clients/c/replica/reads/reads.h"
 
 #include "protocol/chunk/codec.h"
 
@@ -7,16 +7,9 @@ enum {
     METHOD_BITS = 0xff,
 };
 
-void karst_lent_forget(karst_replica *replica) {
-    size_t cursor = 0;
-    for (const karst_chunk *chunk; (chunk = karst_map_next(&replica->lent_chunks, &cursor, NULL));)
-        karst_chunk_release(chunk);
-    karst_map_free(&replica->lent_chunks);
-}
-
-static const karst_chunk *find_chunk(karst_replica *replica, karst_chunk_key key) {
-    const karst_chunk *held = replica->terrain.find_chunk(replica->terrain.user, key);
-    return held ? held : karst_map_get(&replica->lent_chunks, &key);
+static const karst_chunk *find_chunk(karst_reads *reads, karst_chunk_key key) {
+    const karst_chunk *held = reads->terrain.find_chunk(reads->terrain.user, key);
+    return held ? held : karst_map_get(&reads->lent_chunks, &key);
 }
 
 static bool check_key(karst_chunk_key key, karst_error *err) {
@@ -32,39 +25,32 @@ static karst_chunk_key key_of(const int32_t index[3], int32_t lod) {
     return (karst_chunk_key){karst_ivec3_of(index[0], index[1], index[2]), lod};
 }
 
-bool karst_replica_lend(karst_replica *replica, const int32_t chunk_and_lod[4], const void *volume,
-                        size_t size, karst_problem *problem) {
+bool karst_reads_lend(karst_reads *reads, const int32_t chunk_and_lod[4], const void *volume,
+                      size_t size, karst_error *err) {
     karst_chunk_key key = key_of(chunk_and_lod, chunk_and_lod[3]);
     karst_reader reader = karst_reader_of(volume, size);
-    karst_error err;
     const karst_chunk *chunk =
-        check_key(key, &err) ? karst_chunk_decode(&reader, key, &replica->engine.scratch, &err)
-                             : NULL;
+        check_key(key, err) ? karst_chunk_decode(&reader, key, &reads->engine->scratch, err) : NULL;
     if (chunk)
-        karst_chunk_release(karst_map_put(&replica->lent_chunks, &key, chunk));
-    else
-        karst_problem_from_error(problem, &err);
+        karst_chunk_release(karst_map_put(&reads->lent_chunks, &key, chunk));
     return chunk != NULL;
 }
 
-const int32_t *karst_replica_seam_needs(karst_replica *replica, const int32_t chunk[3],
-                                        uint64_t seams, size_t *count, karst_problem *problem) {
-    karst_chunk_key key = key_of(chunk, 0), *needs = replica->seam_needs;
-    karst_error err;
+const int32_t *karst_reads_seam_needs(karst_reads *reads, const int32_t chunk[3], uint64_t seams,
+                                      size_t *count, karst_error *err) {
+    karst_chunk_key key = key_of(chunk, 0), *needs = reads->seam_needs;
     *count = 0;
-    if (!check_key(key, &err) || !karst_seams_check(key, seams, &err)) {
-        karst_problem_from_error(problem, &err);
+    if (!check_key(key, err) || !karst_seams_check(key, seams, err))
         return NULL;
-    }
     size_t inputs = karst_seams_inputs(key, seams, needs);
     for (size_t i = 0; i < inputs; i++) {
-        if (!find_chunk(replica, needs[i]))
+        if (!find_chunk(reads, needs[i]))
             needs[(*count)++] = needs[i];
     }
     return (const int32_t *)needs;
 }
 
-static bool stitch(karst_replica *replica, const karst_chunk *chunk, karst_seams seams,
+static bool stitch(karst_reads *reads, const karst_chunk *chunk, karst_seams seams,
                    karst_mesh_options options, karst_mesh *mesh, karst_error *err) {
     if (options.method == KARST_MESH_MC)
         return karst_fail(err, KARST_INVALID, "marching cubes takes no seams; use dc or nets");
@@ -74,30 +60,30 @@ static bool stitch(karst_replica *replica, const karst_chunk *chunk, karst_seams
     const karst_chunk *inputs[KARST_SEAMS_MAX_INPUTS];
     size_t count = karst_seams_inputs(chunk->key, seams, keys);
     for (size_t i = 0; i < count; i++) {
-        inputs[i] = find_chunk(replica, keys[i]);
+        inputs[i] = find_chunk(reads, keys[i]);
         if (!inputs[i])
             return karst_fail(err, KARST_NOT_FOUND,
                               "the seams need chunk %d,%d,%d at lod %d; lend its volume first",
                               keys[i].index.x, keys[i].index.y, keys[i].index.z, keys[i].lod);
     }
     karst_mesh plain = *mesh;
-    *mesh = karst_seams_stitch(&plain, chunk, seams, inputs, options, &replica->engine);
+    *mesh = karst_seams_stitch(&plain, chunk, seams, inputs, options, reads->engine);
     karst_mesh_free(&plain);
     return true;
 }
 
-static bool make_mesh(karst_replica *replica, karst_chunk_key key, uint32_t flags,
-                      karst_seams seams, karst_mesh *mesh, karst_error *err) {
+static bool make_mesh(karst_reads *reads, karst_chunk_key key, uint32_t flags, karst_seams seams,
+                      karst_mesh *mesh, karst_error *err) {
     karst_mesh_options options = {flags & METHOD_BITS, flags & KARST_CHUNK_MESH_FACE_MATERIALS};
     if (options.method >= KARST_MESH_METHODS ||
         flags & ~(uint32_t)(METHOD_BITS | KARST_CHUNK_MESH_FACE_MATERIALS))
         return karst_fail(err, KARST_INVALID, "0x%x holds an unknown method or flag", flags);
-    const karst_chunk *chunk = find_chunk(replica, key);
+    const karst_chunk *chunk = find_chunk(reads, key);
     if (!chunk)
         return karst_fail(err, KARST_NOT_FOUND, "the replica does not hold chunk %d,%d,%d",
                           key.index.x, key.index.y, key.index.z);
-    *mesh = karst_mesh_chunk(chunk, options, &replica->engine);
-    return seams == 0 || stitch(replica, chunk, seams, options, mesh, err);
+    *mesh = karst_mesh_chunk(chunk, options, reads->engine);
+    return seams == 0 || stitch(reads, chunk, seams, options, mesh, err);
 }
 
 static karst_chunk_mesh arrays_of(const karst_mesh *mesh, karst_arena *arena) {
@@ -127,18 +113,14 @@ static karst_chunk_mesh arrays_of(const karst_mesh *mesh, karst_arena *arena) {
                               .indices = indices};
 }
 
-const karst_chunk_mesh *karst_replica_mesh(karst_replica *replica, const int32_t chunk[3],
-                                           uint32_t options, uint64_t seams,
-                                           karst_problem *problem) {
+const karst_chunk_mesh *karst_reads_mesh(karst_reads *reads, const int32_t chunk[3],
+                                         uint32_t options, uint64_t seams, karst_error *err) {
     karst_mesh mesh = {0};
-    karst_error err;
-    bool ok = make_mesh(replica, key_of(chunk, 0), options, seams, &mesh, &err);
-    karst_lent_forget(replica);
-    karst_arena_rewind(&replica->mesh_arena, (karst_arena_mark){0});
+    bool ok = make_mesh(reads, key_of(chunk, 0), options, seams, &mesh, err);
+    karst_reads_forget_lent(reads);
+    karst_arena_rewind(&reads->mesh_arena, (karst_arena_mark){0});
     if (ok)
-        replica->mesh = arrays_of(&mesh, &replica->mesh_arena);
-    else
-        karst_problem_from_error(problem, &err);
+        reads->mesh = arrays_of(&mesh, &reads->mesh_arena);
     karst_mesh_free(&mesh);
-    return ok ? &replica->mesh : NULL;
+    return ok ? &reads->mesh : NULL;
 }

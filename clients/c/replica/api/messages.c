@@ -1,0 +1,134 @@
+/* The conversation with the daemon: the greeting on each new connection, and the poll that hands
+ * each message to its layer. */
+#include "clients/c/replica/api/replica.h"
+
+void karst_replica_link_opened(karst_replica *replica) {
+    karst_link_open(&replica->link);
+    karst_replica_log_reconnect(&replica->log);
+    karst_checks_reconnect(&replica->checks);
+    karst_sync_message hello = {
+        .type = KARST_SYNC_HELLO,
+        .version = KARST_SYNC_VERSION,
+        .dialect = karst_sync_dialect(),
+        .id = replica->id,
+        .number = karst_prediction_first_unanswered(&replica->prediction),
+        .author = replica->author,
+        .world = replica->log.world,
+        .rev = replica->log.rev,
+        .box = replica->held.area.box,
+    };
+    karst_link_send(&replica->link, &hello);
+
+    /* The daemon streams no entry before the first VIEW. Sending the edits first makes sure that
+     * each is answered before its entry arrives. */
+    karst_prediction_reconnect(&replica->prediction);
+    karst_held_reconnect(&replica->held);
+}
+
+void karst_replica_link_closed(karst_replica *replica, const karst_problem *why) {
+    karst_link_close(&replica->link, why);
+}
+
+const uint8_t *karst_replica_outgoing(karst_replica *replica, size_t *size) {
+    karst_sync_bytes message = karst_link_take_outgoing(&replica->link);
+    *size = message.size;
+    return message.bytes;
+}
+
+static bool take_urgent(karst_replica *replica, const karst_sync_message *message,
+                        karst_error *err) {
+    if (message->type == KARST_SYNC_ASSET)
+        return karst_replica_log_take_asset(&replica->log, message, err);
+    if (!karst_replica_log_take_welcome(&replica->log, message, err))
+        return false;
+    karst_held_take_welcome(&replica->held, message);
+    karst_link_set_up(&replica->link);
+    return true;
+}
+
+bool karst_replica_receive(karst_replica *replica, const void *message, size_t size) {
+    karst_link *link = &replica->link;
+    if (!karst_link_is_open(link))
+        return false;
+    karst_arena *scratch = &replica->engine.scratch;
+    karst_arena_mark mark = karst_arena_save(scratch);
+    karst_sync_message urgent;
+    karst_error err;
+    if (karst_link_receive(link, (karst_sync_bytes){message, size}, &urgent, scratch) &&
+        !take_urgent(replica, &urgent, &err))
+        karst_link_fail(link, &err);
+    karst_arena_rewind(scratch, mark);
+    return karst_link_is_open(link);
+}
+
+static bool take_queued(karst_replica *replica, const karst_sync_message *message,
+                        karst_error *err) {
+    if (!replica->log.definition && message->type != KARST_SYNC_DEFINITION)
+        return karst_fail(err, KARST_UNREADABLE, "the daemon must send the definition first");
+    switch (message->type) {
+    case KARST_SYNC_DEFINITION:
+        return karst_replica_log_take_definition(&replica->log, message, err);
+    case KARST_SYNC_VIEWING:
+        if (!karst_held_take_viewing(&replica->held, message, err))
+            return false;
+        karst_shown_drop_departed(&replica->prediction.shown);
+        return true;
+    case KARST_SYNC_ENTRY:
+    case KARST_SYNC_BOXED_ENTRY:
+        karst_held_take_entry(&replica->held, message);
+        return true;
+    case KARST_SYNC_STALE:
+        karst_held_take_stale(&replica->held, message);
+        return true;
+    case KARST_SYNC_CHUNKS:
+        return karst_held_take_chunks(&replica->held, message, err);
+    case KARST_SYNC_HEARTBEAT:
+        karst_checks_take_heartbeat(&replica->checks);
+        return true;
+    case KARST_SYNC_CHECKSUMS:
+        karst_checks_take_checksums(&replica->checks, message);
+        return true;
+    case KARST_SYNC_ACCEPTED:
+    case KARST_SYNC_REFUSED:
+        return karst_prediction_take_answer(&replica->prediction, message, err);
+    default:
+        return true;
+    }
+}
+
+/* Acts on the inbox's first message. One that needs an asset stays there, to be tried again. */
+static void take_next(karst_replica *replica) {
+    karst_sync_queue *inbox = &replica->link.inbox;
+    karst_arena *scratch = &replica->engine.scratch;
+    karst_arena_mark mark = karst_arena_save(scratch);
+    karst_sync_message message;
+    karst_error err;
+    if (!karst_sync_decode(karst_sync_queue_peek(inbox), KARST_SYNC_SERVER, &message, scratch,
+                           &err) ||
+        !take_queued(replica, &message, &err)) {
+        karst_link_fail(&replica->link, &err);
+        karst_sync_queue_free(inbox);
+    } else if (!replica->log.awaits_asset) {
+        karst_replica_log_advance(&replica->log, message.step);
+        karst_sync_queue_pop(inbox);
+    }
+    karst_arena_rewind(scratch, mark);
+}
+
+size_t karst_replica_poll(karst_replica *replica, uint32_t budget) {
+    const karst_area *area = &replica->held.area;
+    uint64_t end = budget ? area->work + budget : UINT64_MAX;
+    karst_event_list_clear(&replica->events);
+    while (karst_replica_backlog_bytes(replica) && area->work < end)
+        take_next(replica);
+
+    /* One new chunk is made even past the budget. Otherwise a busy stream could use up every poll,
+     * and the box would never fill. */
+    while (karst_held_reveal_next(&replica->held) && area->work < end)
+        continue;
+    karst_prediction_update(&replica->prediction);
+    karst_checks_send(&replica->checks);
+    if (karst_sync_queue_size_bytes(&replica->link.inbox) == 0)
+        karst_fetched_assets_trim(&replica->log.assets);
+    return replica->events.count;
+}

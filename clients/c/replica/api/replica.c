@@ -1,0 +1,96 @@
+/* Putting the layers together, and the game's calls that steer them or ask how they stand. */
+#include "clients/c/replica/api/replica.h"
+
+#include <stdlib.h>
+
+karst_replica *karst_replica_make(const char *author, karst_hash id) {
+    karst_replica *replica = karst_alloc(sizeof *replica);
+    *replica = (karst_replica){.id = id, .engine = karst_engine_make()};
+    karst_copy_text(replica->author, sizeof replica->author, author);
+    replica->log = karst_replica_log_make(&replica->link, &replica->events, &replica->engine);
+    replica->held = karst_held_make(&replica->link, &replica->log, &replica->engine);
+    replica->checks = karst_checks_make(&replica->held, &replica->events);
+    replica->prediction = karst_prediction_make(&replica->held, &replica->events);
+    replica->reads = karst_reads_make(&replica->log, &replica->prediction.shown, &replica->engine);
+    return replica;
+}
+
+void karst_replica_free(karst_replica *replica) {
+    if (!replica)
+        return;
+    karst_reads_free(&replica->reads);
+    karst_prediction_free(&replica->prediction);
+    karst_held_free(&replica->held);
+    karst_replica_log_free(&replica->log);
+    karst_link_free(&replica->link);
+    karst_event_list_free(&replica->events);
+    karst_engine_free(&replica->engine);
+    free(replica);
+}
+
+bool karst_replica_set_box(karst_replica *replica, const int32_t min[3], const int32_t max[3],
+                           karst_problem *problem) {
+    karst_box box = karst_box_of(min[0], min[1], min[2], max[0], max[1], max[2]);
+    karst_error err;
+    bool ok = karst_held_set_box(&replica->held, box, &err);
+    if (!ok)
+        karst_problem_from_error(problem, &err);
+    return ok;
+}
+
+uint64_t karst_replica_submit(karst_replica *replica, const karst_value *value,
+                              karst_preset_source presets, karst_error *err) {
+    return karst_prediction_submit(&replica->prediction, value, presets, err);
+}
+
+void karst_replica_set_checks(karst_replica *replica, uint32_t chunks_per_heartbeat) {
+    karst_checks_set_rate(&replica->checks, chunks_per_heartbeat);
+}
+
+void karst_replica_check(karst_replica *replica) {
+    karst_checks_start_all(&replica->checks);
+}
+
+const karst_event *karst_replica_event(const karst_replica *replica, size_t index) {
+    return index < replica->events.count ? &replica->events.items[index] : NULL;
+}
+
+bool karst_replica_is_linked(const karst_replica *replica) {
+    return karst_link_is_open(&replica->link);
+}
+
+size_t karst_replica_backlog_bytes(const karst_replica *replica) {
+    return replica->log.awaits_asset ? 0 : karst_sync_queue_size_bytes(&replica->link.inbox);
+}
+
+static bool awaits_daemon(const karst_replica *replica) {
+    return replica->held.awaits_viewing || replica->checks.awaits_checksums ||
+           replica->checks.wants_all || replica->log.awaits_asset;
+}
+
+const karst_progress *karst_replica_progress(karst_replica *replica) {
+    const karst_link *link = &replica->link;
+    const karst_area *area = &replica->held.area;
+    const karst_checks *checks = &replica->checks;
+    bool is_up = link->state == KARST_LINK_UP;
+    karst_progress *progress = &replica->progress;
+    *progress = (karst_progress){
+        .rev = replica->log.rev,
+        .bytes_received = link->bytes_received,
+        .bytes_sent = link->bytes_sent,
+        .chunks_checked = checks->checked_count,
+        .mismatches = checks->mismatch_count,
+        .link = link->state,
+        .chunks = (uint32_t)area->count,
+        .chunks_due = area->awaited_count + area->arrival_count,
+        .checks_due = checks->wants_all ? (uint32_t)area->count : area->due_check_count,
+        .edits_due = (uint32_t)replica->prediction.edit_count,
+        .has_work = karst_replica_backlog_bytes(replica) || area->arrival_count ||
+                    !karst_index_queue_is_empty(&replica->prediction.shown.unreported),
+        .world = replica->log.world,
+        .problem = !is_up && link->problem.status ? &link->problem : NULL,
+    };
+    progress->is_settled = is_up && !awaits_daemon(replica) && !progress->has_work &&
+                           !progress->chunks_due && !progress->checks_due && !progress->edits_due;
+    return progress;
+}

@@ -1,0 +1,164 @@
+/* Asking the daemon for a box and its chunks, and what its messages do to them. */
+#include "clients/c/replica/held/held.h"
+
+#include "engine/base/walk.h"
+#include "protocol/sync/snapshot.h"
+
+karst_held karst_held_make(karst_link *link, karst_replica_log *log, karst_engine *engine) {
+    return (karst_held){link,
+                        log,
+                        engine,
+                        .wanted_box = karst_box_none(),
+                        .max_chunks = KARST_SYNC_MAX_BOX_CHUNKS,
+                        .area = karst_area_make()};
+}
+
+void karst_held_free(karst_held *held) {
+    karst_area_free(&held->area);
+}
+
+static void send_view(karst_held *held) {
+    held->asked_box = held->wanted_box;
+    held->awaits_viewing = true;
+    karst_link_send(held->link,
+                    &(karst_sync_message){.type = KARST_SYNC_VIEW, .box = held->asked_box});
+}
+
+static bool check_box(karst_box box, uint64_t max_chunks, karst_error *err) {
+    karst_box world = karst_box_pad((karst_box){0}, KARST_MAX_COORDINATE);
+    if (karst_box_is_empty(box))
+        return karst_fail(err, KARST_INVALID, "the box's min is above its max; swap them");
+    if (!karst_box_contains(world, box))
+        return karst_fail(err, KARST_INVALID, "the box must lie within %d voxels of the origin",
+                          KARST_MAX_COORDINATE);
+    double chunks = karst_box_volume(karst_chunks_owning(box, 0));
+    if (chunks > (double)max_chunks)
+        return karst_fail(err, KARST_INVALID,
+                          "the box has %.0f chunks; max_sync_chunks allows at most %llu", chunks,
+                          (unsigned long long)max_chunks);
+    return true;
+}
+
+bool karst_held_set_box(karst_held *held, karst_box voxels, karst_error *err) {
+    if (!check_box(voxels, held->max_chunks, err))
+        return false;
+    held->wanted_box = karst_chunks_owning(voxels, 0);
+    if (!held->awaits_viewing && !karst_box_is_same(held->wanted_box, held->area.box))
+        send_view(held);
+    return true;
+}
+
+/* Asks for the chunks of a box whose `is_awaited` is as given, and leaves them all awaited. */
+static void fetch(karst_held *held, karst_box indices, bool is_awaited, bool snapshots_only) {
+    karst_sync_chunk chunks[KARST_SYNC_MAX_LISTED_CHUNKS];
+    karst_sync_message message = {
+        .type = KARST_SYNC_FETCH, .snapshots_only = snapshots_only, .chunks = chunks};
+    KARST_EACH_SLOT(slot, &held->area, indices) {
+        if (slot->is_awaited != is_awaited)
+            continue;
+        karst_area_await(&held->area, slot);
+        chunks[message.chunk_count++].index = karst_slot_index(slot);
+        if (message.chunk_count == KARST_COUNT(chunks)) {
+            karst_link_send(held->link, &message);
+            message.chunk_count = 0;
+        }
+    }
+    if (message.chunk_count)
+        karst_link_send(held->link, &message);
+}
+
+void karst_held_refetch(karst_held *held, karst_box indices) {
+    fetch(held, indices, false, true);
+}
+
+void karst_held_reconnect(karst_held *held) {
+    send_view(held);
+    fetch(held, held->area.box, true, held->log->lacks_generator);
+}
+
+void karst_held_take_welcome(karst_held *held, const karst_sync_message *message) {
+    held->max_chunks = KARST_MIN(message->max_chunks, KARST_SYNC_MAX_BOX_CHUNKS);
+}
+
+bool karst_held_take_viewing(karst_held *held, const karst_sync_message *message,
+                             karst_error *err) {
+    if (!held->awaits_viewing || !karst_box_is_same(message->box, held->asked_box))
+        return karst_fail(err, KARST_UNREADABLE, "the daemon named a box that was not asked for");
+    karst_area_move(&held->area, message->box);
+    held->awaits_viewing = false;
+    if (!karst_box_is_same(held->wanted_box, held->asked_box))
+        send_view(held);
+    return true;
+}
+
+void karst_held_take_entry(karst_held *held, const karst_sync_message *message) {
+    const karst_op *op = karst_replica_log_load_op(held->log, message->op);
+    if (held->log->awaits_asset)
+        return;
+    if (!op)
+        karst_held_refetch(held,
+                           message->type == KARST_SYNC_BOXED_ENTRY ? message->box : held->area.box);
+    else if (!karst_area_apply(&held->area, op, held->log->definition, held->engine))
+        karst_held_refetch(held, karst_chunks_touching(op->bounds, 0));
+    karst_op_release(op);
+}
+
+void karst_held_take_stale(karst_held *held, const karst_sync_message *message) {
+    KARST_EACH_SLOT(slot, &held->area, message->box) {
+        karst_area_await(&held->area, slot);
+    }
+}
+
+static bool can_replay(const karst_held *held, const karst_sync_chunk *chunk,
+                       const karst_op *const *ops) {
+    for (size_t i = 0; i < chunk->op_count; i++) {
+        if (!ops[chunk->ops[i]] || ops[chunk->ops[i]]->kind != KARST_OP_POINTWISE)
+            return false;
+    }
+    return !held->log->lacks_generator;
+}
+
+/* A chunk that came as operations which this build cannot run is asked for again, as a snapshot. */
+static bool load_chunks(karst_held *held, const karst_sync_message *message,
+                        const karst_op *const *ops, karst_error *err) {
+    karst_area *area = &held->area;
+    karst_sync_chunk unusable[KARST_SYNC_MAX_LISTED_CHUNKS];
+    karst_sync_message again = {
+        .type = KARST_SYNC_FETCH, .snapshots_only = true, .chunks = unusable};
+    for (size_t i = 0; i < message->chunk_count; i++) {
+        const karst_sync_chunk *sent = &message->chunks[i];
+        karst_slot *slot = karst_area_find(area, sent->index);
+        if (!slot)
+            return karst_fail(err, KARST_UNREADABLE, "the daemon sent a chunk outside the box");
+        if (sent->snapshot.size) {
+            const karst_chunk *chunk = karst_sync_snapshot_decode(
+                sent->snapshot, slot->confirmed.key, &held->engine->scratch, err);
+            if (!chunk)
+                return false;
+            karst_area_load(area, slot, chunk);
+        } else if (can_replay(held, sent, ops)) {
+            karst_area_load(area, slot, NULL);
+            for (size_t k = 0; k < sent->op_count; k++)
+                karst_area_queue(area, slot, ops[sent->ops[k]]);
+        } else {
+            karst_area_await(area, slot);
+            unusable[again.chunk_count++].index = sent->index;
+        }
+    }
+    if (again.chunk_count)
+        karst_link_send(held->link, &again);
+    return true;
+}
+
+bool karst_held_take_chunks(karst_held *held, const karst_sync_message *message, karst_error *err) {
+    karst_arena *scratch = &held->engine->scratch;
+    karst_arena_mark mark = karst_arena_save(scratch);
+    const karst_op **ops = KARST_ARRAY(scratch, const karst_op *, message->op_count);
+    for (size_t i = 0; i < message->op_count; i++)
+        ops[i] = karst_replica_log_load_op(held->log, message->ops[i]);
+    bool ok = held->log->awaits_asset || load_chunks(held, message, ops, err);
+    for (size_t i = 0; i < message->op_count; i++)
+        karst_op_release(ops[i]);
+    karst_arena_rewind(scratch, mark);
+    return ok;
+}

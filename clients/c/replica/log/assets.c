@@ -1,0 +1,100 @@
+/* Asking the daemon for assets, putting their pieces together, and bounding their memory. */
+#include "clients/c/replica/log/assets.h"
+
+#include "protocol/asset/codec.h"
+
+#include <stdlib.h>
+
+enum {
+    KEPT_BYTES = 128 << 20, /* past this, those that no operation holds are dropped */
+};
+
+typedef struct fetched_asset {
+    const karst_asset *asset; /* NULL until it is whole */
+    karst_buffer bytes;       /* the pieces so far */
+    bool is_requested;        /* on this connection */
+} fetched_asset;
+
+karst_fetched_assets karst_fetched_assets_make(void) {
+    return (karst_fetched_assets){KARST_MAP_OF(karst_hash)};
+}
+
+const karst_asset *karst_fetched_assets_find(void *user, karst_hash id, karst_error *err) {
+    const karst_fetched_assets *assets = user;
+    const fetched_asset *entry = karst_map_get(&assets->by_id, &id);
+    if (entry && entry->asset)
+        return karst_asset_retain(entry->asset);
+    karst_error_set(err, KARST_NOT_FOUND, "the replica has not fetched this asset");
+    return NULL;
+}
+
+bool karst_fetched_assets_suffice(const karst_fetched_assets *assets, const karst_op *op) {
+    for (const karst_asset_ref *ref = op->assets; ref; ref = ref->next) {
+        const fetched_asset *entry = karst_map_get(&assets->by_id, &ref->id);
+        if (!entry || !entry->asset)
+            return false;
+    }
+    return true;
+}
+
+void karst_fetched_assets_request(karst_fetched_assets *assets, const karst_op *op,
+                                  karst_link *link) {
+    for (const karst_asset_ref *ref = op->assets; ref; ref = ref->next) {
+        fetched_asset *entry = karst_map_get(&assets->by_id, &ref->id);
+        if (!entry) {
+            entry = karst_alloc_zeroed(1, sizeof *entry);
+            karst_map_put(&assets->by_id, &ref->id, entry);
+        }
+        if (entry->asset || entry->is_requested)
+            continue;
+        entry->is_requested = true;
+        karst_link_send(link, &(karst_sync_message){.type = KARST_SYNC_GET_ASSET, .id = ref->id});
+    }
+}
+
+bool karst_fetched_assets_receive(karst_fetched_assets *assets, const karst_sync_message *message,
+                                  bool *is_last, karst_error *err) {
+    fetched_asset *entry = karst_map_get(&assets->by_id, &message->id);
+    if (!entry || !entry->is_requested || message->total > KARST_SYNC_MAX_ASSET_BYTES ||
+        entry->bytes.size + message->data.size > message->total)
+        return karst_fail(err, KARST_UNREADABLE, "the daemon sent asset bytes that were not due");
+    karst_write_bytes(&entry->bytes, message->data.bytes, message->data.size);
+    *is_last = entry->bytes.size == message->total;
+    if (!*is_last)
+        return true;
+    entry->asset = karst_asset_decode(entry->bytes.bytes, entry->bytes.size, message->id, err);
+    entry->is_requested = false;
+    karst_buffer_free(&entry->bytes);
+    return entry->asset != NULL;
+}
+
+void karst_fetched_assets_trim(karst_fetched_assets *assets) {
+    size_t cursor = 0, kept = 0;
+    for (fetched_asset *entry; (entry = karst_map_next(&assets->by_id, &cursor, NULL));) {
+        if (!entry->asset || entry->asset->refs > 1)
+            continue;
+        kept += entry->asset->size_bytes;
+        if (kept > KEPT_BYTES) {
+            karst_asset_release(entry->asset);
+            entry->asset = NULL;
+        }
+    }
+}
+
+void karst_fetched_assets_forget_requests(karst_fetched_assets *assets) {
+    size_t cursor = 0;
+    for (fetched_asset *entry; (entry = karst_map_next(&assets->by_id, &cursor, NULL));) {
+        entry->is_requested = false;
+        karst_buffer_free(&entry->bytes);
+    }
+}
+
+void karst_fetched_assets_free(karst_fetched_assets *assets) {
+    size_t cursor = 0;
+    for (fetched_asset *entry; (entry = karst_map_next(&assets->by_id, &cursor, NULL));) {
+        karst_asset_release(entry->asset);
+        karst_buffer_free(&entry->bytes);
+        free(entry);
+    }
+    karst_map_free(&assets->by_id);
+}

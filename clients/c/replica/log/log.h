@@ -1,0 +1,53 @@
+/* The log layer: which world the replica follows, how far along its log it is, and all that it
+ * takes to turn an entry into a prepared operation. Entries are not kept once they are applied. */
+#pragma once
+
+#include "clients/c/replica/base/events.h"
+#include "clients/c/replica/log/assets.h"
+#include "engine/replay/definition.h"
+
+typedef struct karst_replica_log {
+    karst_link *link;
+    karst_event_list *events;
+    karst_engine *engine;
+
+    char world[KARST_SYNC_TEXT_SIZE];   /* its id; empty until the first welcome */
+    uint64_t rev;                       /* the held chunks include every operation up to this one */
+    const karst_definition *definition; /* NULL until it arrives */
+    bool lacks_generator; /* it is from a newer Karst, so every chunk must come as a snapshot */
+    karst_fetched_assets assets;
+
+    /* The inbox's first message needs an asset that has been asked for. The message has changed
+     * nothing yet, and is handled again when that has arrived. */
+    bool awaits_asset;
+} karst_replica_log;
+
+/* Borrows the three arguments. */
+karst_replica_log karst_replica_log_make(karst_link *link, karst_event_list *events,
+                                         karst_engine *engine);
+void karst_replica_log_free(karst_replica_log *log);
+
+/* For a new connection: forgets what was asked of the last. */
+void karst_replica_log_reconnect(karst_replica_log *log);
+
+/* Each takes the message that it is named after. That of the definition may set `awaits_asset`. */
+bool karst_replica_log_take_welcome(karst_replica_log *log, const karst_sync_message *message,
+                                    karst_error *err);
+bool karst_replica_log_take_definition(karst_replica_log *log, const karst_sync_message *message,
+                                       karst_error *err);
+bool karst_replica_log_take_asset(karst_replica_log *log, const karst_sync_message *message,
+                                  karst_error *err);
+
+/* Moves the revision on by a message's step, once the message has been applied. */
+static inline void karst_replica_log_advance(karst_replica_log *log, uint64_t step) {
+    log->rev += step;
+}
+
+/* Decodes and prepares an operation from the daemon. NULL if it needs an asset, which sets
+ * `awaits_asset`, or if the replica cannot apply it: it is a history operation, or from a newer
+ * Karst. */
+const karst_op *karst_replica_log_load_op(karst_replica_log *log, karst_sync_bytes bytes);
+
+/* For preparing an operation for `definition` with the assets that are here. */
+karst_op_context karst_replica_log_context(karst_replica_log *log,
+                                           const karst_definition *definition);

@@ -1,0 +1,98 @@
+/* Reads an edit, encodes it for the daemon, and decides which of its operations to predict. */
+#include "clients/c/replica/prediction/own_edit.h"
+
+#include "protocol/ops/binary.h"
+
+#include <stdlib.h>
+
+void karst_own_edit_free(karst_own_edit *edit) {
+    for (size_t i = 0; i < edit->op_count; i++)
+        karst_op_release(edit->ops[i]);
+    free(edit->ops);
+    karst_buffer_free(&edit->message);
+}
+
+/* The daemon may allow more than the default limits, and has assets that the replica lacks. So what
+ * fails here only for those reasons is sent all the same, but not predicted. */
+static bool prepare_prediction(karst_replica_log *log, karst_op *op,
+                               const karst_definition *definition, bool *is_predicted,
+                               karst_error *err) {
+    karst_op_context context = karst_replica_log_context(log, definition);
+    *is_predicted = false;
+    if (!karst_fetched_assets_suffice(&log->assets, op))
+        return true;
+    if (!karst_op_prepare(op, &context, log->engine, err))
+        return false;
+    karst_op_limits usual = karst_op_limits_default();
+    if (op->kind == KARST_OP_HISTORY || karst_box_is_empty(op->bounds))
+        return true;
+    *is_predicted = op->kind == KARST_OP_POINTWISE
+                        ? op->cost <= usual.max_chunk_cost
+                        : op->cost <= usual.max_region_cost &&
+                              karst_box_volume(op->reads) <= usual.max_region_samples;
+    return true;
+}
+
+/* Reads the next operation of an edit, which may add to the materials of `*definition`. */
+static bool read_op(karst_replica_log *log, const karst_value *value, karst_preset_source presets,
+                    const karst_definition **definition, karst_own_edit *edit,
+                    karst_buffer *encoded, karst_error *err) {
+    karst_op *op = karst_op_read(value, &(*definition)->materials, presets, err);
+    if (!op)
+        return false;
+    karst_op_encode(op, encoded);
+    bool is_predicted;
+    const karst_definition *after = NULL;
+    if (prepare_prediction(log, op, *definition, &is_predicted, err))
+        after = karst_definition_after(*definition, op, err);
+    if (after) {
+        karst_definition_release(*definition);
+        *definition = after;
+        edit->ops[edit->op_count++] = is_predicted ? karst_op_retain(op) : NULL;
+    }
+    karst_op_release(op);
+    return after != NULL;
+}
+
+static bool read_ops(karst_replica_log *log, const karst_value *value, karst_preset_source presets,
+                     karst_own_edit *edit, karst_arena *arena, karst_error *err) {
+    bool is_batch = value->kind == KARST_VALUE_ARRAY;
+    size_t count = is_batch ? value->count : 1;
+    if (count == 0 || count > KARST_SYNC_MAX_LISTED_OPS)
+        return karst_fail(err, KARST_INVALID, "an edit holds 1 to %d operations, not %zu",
+                          KARST_SYNC_MAX_LISTED_OPS, count);
+    karst_sync_message message = {.type = is_batch ? KARST_SYNC_BATCH : KARST_SYNC_EDIT,
+                                  .ops = KARST_ZEROED(arena, karst_sync_bytes, count),
+                                  .op_count = count};
+    edit->ops = karst_alloc_zeroed(count, sizeof *edit->ops);
+    const karst_definition *definition = karst_definition_retain(log->definition);
+    karst_buffer encoded = {0};
+    for (size_t i = 0; i < count; i++) {
+        encoded.size = 0;
+        if (!read_op(log, is_batch ? &value->items[i] : value, presets, &definition, edit, &encoded,
+                     err))
+            break;
+        message.ops[i] =
+            (karst_sync_bytes){karst_arena_copy(arena, encoded.bytes, encoded.size), encoded.size};
+    }
+    karst_buffer_free(&encoded);
+    karst_definition_release(definition);
+    if (edit->op_count < count)
+        return is_batch && karst_fail_within(err, "/%zu", edit->op_count);
+
+    message.op = message.ops[0];
+    karst_sync_encode(&message, &edit->message);
+    if (edit->message.size > KARST_SYNC_MAX_CLIENT_BYTES)
+        return karst_fail(err, KARST_TOO_LARGE,
+                          "the edit takes %zu bytes, and a socket carries %d; split it or POST it",
+                          edit->message.size, KARST_SYNC_MAX_CLIENT_BYTES);
+    return true;
+}
+
+bool karst_own_edit_read(karst_own_edit *edit, const karst_value *value,
+                         karst_preset_source presets, karst_replica_log *log, karst_error *err) {
+    karst_arena arena = {0};
+    bool ok = read_ops(log, value, presets, edit, &arena, err);
+    karst_arena_free(&arena);
+    return ok;
+}

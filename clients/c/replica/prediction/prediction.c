@@ -1,0 +1,141 @@
+/* The edits that are under way: sending them, taking the daemon's answers, and ending them. */
+#include "clients/c/replica/prediction/prediction.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    MAX_WAITING_EDITS = 4096,
+};
+
+karst_prediction karst_prediction_make(karst_held *held, karst_event_list *events) {
+    return (karst_prediction){held->link, held->log, events, .next_number = 1,
+                              .shown = karst_shown_make(held, events, held->engine)};
+}
+
+void karst_prediction_free(karst_prediction *prediction) {
+    for (size_t i = 0; i < prediction->edit_count; i++)
+        karst_own_edit_free(&prediction->edits[i]);
+    free(prediction->edits);
+    karst_shown_free(&prediction->shown);
+}
+
+uint64_t karst_prediction_submit(karst_prediction *prediction, const karst_value *value,
+                                 karst_preset_source presets, karst_error *err) {
+    if (!prediction->log->definition)
+        return karst_fail(err, KARST_BUSY, "the world is not joined yet; wait for its materials");
+    if (prediction->edit_count >= MAX_WAITING_EDITS)
+        return karst_fail(err, KARST_BUSY,
+                          "%d edits are waiting for the daemon; let it answer first",
+                          MAX_WAITING_EDITS);
+    karst_own_edit edit = {.number = prediction->next_number};
+    if (!karst_own_edit_read(&edit, value, presets, prediction->log, err)) {
+        karst_own_edit_free(&edit);
+        return 0;
+    }
+    prediction->edits = karst_grow(prediction->edits, &prediction->edit_capacity,
+                                   prediction->edit_count + 1, sizeof edit);
+    prediction->edits[prediction->edit_count++] = edit;
+    karst_link_send_encoded(prediction->link, karst_sync_bytes_of(&edit.message));
+    for (size_t i = 0; i < edit.op_count; i++) {
+        if (edit.ops[i])
+            karst_shown_predict(&prediction->shown, edit.ops[i]);
+    }
+    return prediction->next_number++;
+}
+
+static size_t count_accepted(const karst_prediction *prediction) {
+    size_t count = 0;
+    while (count < prediction->edit_count && prediction->edits[count].rev)
+        count++;
+    return count;
+}
+
+uint64_t karst_prediction_first_unanswered(const karst_prediction *prediction) {
+    return prediction->next_number - (prediction->edit_count - count_accepted(prediction));
+}
+
+void karst_prediction_reconnect(karst_prediction *prediction) {
+    for (size_t i = count_accepted(prediction); i < prediction->edit_count; i++)
+        karst_link_send_encoded(prediction->link,
+                                karst_sync_bytes_of(&prediction->edits[i].message));
+}
+
+static void withdraw(karst_prediction *prediction, const karst_op **op) {
+    if (!*op)
+        return;
+    karst_shown_withdraw(&prediction->shown, *op);
+    karst_op_release(*op);
+    *op = NULL;
+}
+
+static void remove_edits(karst_prediction *prediction, size_t first, size_t count) {
+    karst_own_edit *removed = &prediction->edits[first];
+    for (size_t i = 0; i < count; i++)
+        karst_own_edit_free(&removed[i]);
+    prediction->edit_count -= count;
+    memmove(removed, removed + count, (prediction->edit_count - first) * sizeof *removed);
+}
+
+bool karst_prediction_take_answer(karst_prediction *prediction, const karst_sync_message *message,
+                                  karst_error *err) {
+    size_t at = count_accepted(prediction);
+    bool is_accepted = message->type == KARST_SYNC_ACCEPTED;
+    if (at == prediction->edit_count || prediction->edits[at].number != message->number ||
+        (is_accepted && message->rev < prediction->edits[at].op_count))
+        return karst_fail(err, KARST_UNREADABLE, "the daemon answered edit %llu out of turn",
+                          (unsigned long long)message->number);
+    karst_own_edit *edit = &prediction->edits[at];
+    karst_event event = {.kind = KARST_EVENT_EDIT_ACCEPTED, .edit = edit->number};
+    if (is_accepted) {
+        event.rev = edit->rev = message->rev;
+    } else {
+        karst_problem *problem = karst_alloc(sizeof *problem);
+        karst_problem_from_sync(problem, &message->problem);
+        event.kind = KARST_EVENT_EDIT_REFUSED;
+        event.problem = problem;
+        for (size_t i = 0; i < edit->op_count; i++)
+            withdraw(prediction, &edit->ops[i]);
+        remove_edits(prediction, at, 1);
+    }
+    karst_event_list_add(prediction->events, event);
+    return true;
+}
+
+/* The log's revision may stop in the middle of an edit, so this goes by operation. */
+static void withdraw_confirmed(karst_prediction *prediction) {
+    uint64_t rev = prediction->log->rev;
+    size_t done = 0;
+    for (; done < prediction->edit_count && prediction->edits[done].rev; done++) {
+        karst_own_edit *edit = &prediction->edits[done];
+        uint64_t first = edit->rev + 1 - edit->op_count;
+        for (size_t i = 0; i < edit->op_count && first + i <= rev; i++)
+            withdraw(prediction, &edit->ops[i]);
+        if (edit->rev > rev)
+            break;
+    }
+    if (done)
+        remove_edits(prediction, 0, done);
+}
+
+static void rebuild_shown(karst_prediction *prediction) {
+    const karst_op **ops = NULL;
+    size_t count = 0, capacity = 0;
+    for (size_t i = 0; i < prediction->edit_count; i++) {
+        const karst_own_edit *edit = &prediction->edits[i];
+        ops = karst_grow(ops, &capacity, count + edit->op_count, sizeof *ops);
+        for (size_t k = 0; k < edit->op_count; k++) {
+            if (edit->ops[k])
+                ops[count++] = edit->ops[k];
+        }
+    }
+    karst_shown_rebuild(&prediction->shown, ops, count);
+    free(ops);
+}
+
+void karst_prediction_update(karst_prediction *prediction) {
+    withdraw_confirmed(prediction);
+    if (karst_shown_find_outdated(&prediction->shown))
+        rebuild_shown(prediction);
+    karst_shown_report(&prediction->shown);
+}

@@ -1,0 +1,57 @@
+/* Reading a replica's terrain: materials, hashes, samples and rays. */
+#include "clients/c/replica/reads/reads.h"
+
+#include "engine/base/text.h"
+#include "engine/query/raycast.h"
+#include "engine/query/sample.h"
+
+const karst_material_info *karst_reads_material(karst_reads *reads, uint32_t id) {
+    if (!reads->log->definition || id >= reads->log->definition->materials.count)
+        return NULL;
+    const karst_material *material = &reads->log->definition->materials.items[id];
+    reads->material = (karst_material_info){material->name, (uint32_t)material->color,
+                                            (uint32_t)material->tags.count, material->tags.items};
+    return &reads->material;
+}
+
+bool karst_reads_hash(karst_reads *reads, const int32_t chunk[3], char hash[33]) {
+    const karst_chunk *found =
+        karst_shown_find(reads->shown, karst_ivec3_of(chunk[0], chunk[1], chunk[2]));
+    if (!found)
+        return false;
+    karst_hash bits = karst_chunk_hash(found);
+    karst_hex_write(bits.bytes, sizeof bits.bytes, hash);
+    return true;
+}
+
+static karst_vec3 vector_of(const double parts[3]) {
+    return karst_vec3_of(parts[0], parts[1], parts[2]);
+}
+
+int32_t karst_reads_sample(karst_reads *reads, const double position[3]) {
+    uint8_t material;
+    bool is_finite = isfinite(position[0]) && isfinite(position[1]) && isfinite(position[2]);
+    return is_finite && karst_sample(&reads->terrain, vector_of(position), &material) ? material
+                                                                                      : -1;
+}
+
+const karst_hit *karst_reads_raycast(karst_reads *reads, const double origin[3],
+                                     const double direction[3], double max_distance,
+                                     karst_error *err) {
+    static const karst_hit_kind kinds[] = {
+        [KARST_RAY_PENDING] = KARST_HIT_UNKNOWN,
+        [KARST_RAY_MISS] = KARST_HIT_NONE,
+        [KARST_RAY_HIT] = KARST_HIT_SURFACE,
+        [KARST_RAY_INSIDE] = KARST_HIT_INSIDE,
+    };
+    karst_ray ray;
+    if (!karst_ray_start(&ray, vector_of(origin), vector_of(direction), max_distance, err))
+        return NULL;
+    karst_ray_cast(&ray, &reads->terrain, 0);
+    karst_hit *hit = &reads->hit;
+    *hit =
+        (karst_hit){.kind = kinds[ray.state], .material = ray.material, .distance = ray.distance};
+    memcpy(hit->position, ray.position.v, sizeof hit->position);
+    memcpy(hit->normal, ray.normal.v, sizeof hit->normal);
+    return hit;
+}

@@ -1,0 +1,26 @@
+/* The state that queries and meshes share. */
+#include "clients/c/replica/reads/reads.h"
+
+static const karst_chunk *find_chunk(void *shown, karst_chunk_key key) {
+    return key.lod == 0 ? karst_shown_find(shown, key.index) : NULL;
+}
+
+karst_reads karst_reads_make(const karst_replica_log *log, const karst_shown *shown,
+                             karst_engine *engine) {
+    return (karst_reads){log, shown, engine,
+                         .terrain = {.find_chunk = find_chunk, .user = (void *)shown},
+                         .lent_chunks = KARST_MAP_OF(karst_chunk_key)};
+}
+
+void karst_reads_forget_lent(karst_reads *reads) {
+    size_t cursor = 0;
+    for (const karst_chunk *chunk; (chunk = karst_map_next(&reads->lent_chunks, &cursor, NULL));)
+        karst_chunk_release(chunk);
+    karst_map_free(&reads->lent_chunks);
+}
+
+void karst_reads_free(karst_reads *reads) {
+    karst_reads_forget_lent(reads);
+    karst_arena_free(&reads->mesh_arena);
+    karst_terrain_close(&reads->terrain);
+}

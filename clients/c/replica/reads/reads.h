@@ -1,0 +1,44 @@
+/* The layer of reads: materials, samples, rays and meshes of the shown chunks. It changes nothing
+ * below it, and owns the results that it lends to the game. */
+#pragma once
+
+#include "clients/c/replica/prediction/shown.h"
+#include "engine/mesh/seams.h"
+#include "engine/query/terrain.h"
+
+typedef struct karst_reads {
+    const karst_replica_log *log;
+    const karst_shown *shown;
+    karst_engine *engine;
+
+    karst_terrain terrain; /* the shown chunks, as the engine's queries take them */
+    karst_map lent_chunks; /* from the game, for the seams of the next mesh */
+
+    /* The latest results. */
+    karst_material_info material;
+    karst_hit hit;
+    karst_chunk_mesh mesh;
+    karst_arena mesh_arena;
+    karst_chunk_key seam_needs[KARST_SEAMS_MAX_INPUTS];
+} karst_reads;
+
+/* Borrows the three arguments. */
+karst_reads karst_reads_make(const karst_replica_log *log, const karst_shown *shown,
+                             karst_engine *engine);
+void karst_reads_free(karst_reads *reads);
+
+void karst_reads_forget_lent(karst_reads *reads);
+
+/* Each is as the karst_replica_ function of the same name in karst.h. */
+const karst_material_info *karst_reads_material(karst_reads *reads, uint32_t id);
+bool karst_reads_hash(karst_reads *reads, const int32_t chunk[3], char hash[33]);
+int32_t karst_reads_sample(karst_reads *reads, const double position[3]);
+const karst_hit *karst_reads_raycast(karst_reads *reads, const double origin[3],
+                                     const double direction[3], double max_distance,
+                                     karst_error *err);
+const karst_chunk_mesh *karst_reads_mesh(karst_reads *reads, const int32_t chunk[3],
+                                         uint32_t options, uint64_t seams, karst_error *err);
+const int32_t *karst_reads_seam_needs(karst_reads *reads, const int32_t chunk[3], uint64_t seams,
+                                      size_t *count, karst_error *err);
+bool karst_reads_lend(karst_reads *reads, const int32_t chunk_and_lod[4], const void *volume,
+                      size_t size, karst_error *err);
