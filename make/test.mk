@@ -2,7 +2,7 @@
 
 TEST_PACKAGES += libcriterion-dev python3-pytest python3-pytest-xdist python3-numpy python3-pil \
 	python3-jsonschema python3-pip python3-setuptools python3-wheel assimp-utils dpkg-dev g++ git \
-	man-db openssl pkg-config systemd util-linux zstd $(CLUSTER_PACKAGES)
+	man-db openssl pgbouncer pkg-config systemd util-linux zstd $(CLUSTER_PACKAGES)
 TEST_PROGRAMS += $(BUILD)/unit-tests
 TEST_TARGETS += test-unit test-programs
 SLOW_TARGETS += test-programs-slow test-sanitized test-daemon-sanitized

@@ -1,6 +1,7 @@
 /* Rows of worlds: making, finding and sweeping away. */
 #include "server/store/catalog.h"
 
+#include "server/store/schema.h"
 #include "server/store/store.h"
 
 #include <inttypes.h>
@@ -25,13 +26,18 @@ static karst_hash random_id(void) {
 
 bool karst_catalog_changes(karst_sql *sql, uint64_t *changes, karst_error *err) {
     karst_row row = {0};
-    bool ok = karst_sql_first(sql, KARST_STATEMENT("SELECT changes FROM karst"), &row, err);
+    karst_query query = KARST_STATEMENT("SELECT catalog_changes, version FROM karst");
+    bool ok = karst_sql_first(sql, query, &row, err);
     *changes = row.integers[0];
-    return ok;
+    if (!ok || row.integers[1] <= KARST_STORE_VERSION)
+        return ok;
+    sql->failed = true;
+    return karst_fail(err, KARST_BUSY, "a newer Karst has upgraded the store; replace this daemon");
 }
 
 bool karst_catalog_note_change(karst_sql *sql, karst_error *err) {
-    return karst_sql_run(sql, KARST_STATEMENT("UPDATE karst SET changes = changes + 1"), err);
+    return karst_sql_run(
+        sql, KARST_STATEMENT("UPDATE karst SET catalog_changes = catalog_changes + 1"), err);
 }
 
 static bool add_listed(void *list, const karst_sql_value *columns) {
@@ -41,7 +47,7 @@ static bool add_listed(void *list, const karst_sql_value *columns) {
 }
 
 bool karst_catalog_list(karst_sql *sql, karst_buffer *list, karst_error *err) {
-    return karst_sql_each(sql, KARST_STATEMENT("SELECT world, rev FROM tips WHERE is_alive = 1"),
+    return karst_sql_each(sql, KARST_STATEMENT("SELECT world, rev FROM tips WHERE state = 1"),
                           add_listed, list, err);
 }
 
@@ -192,7 +198,7 @@ bool karst_catalog_reveal(karst_sql *sql, karst_tip *tip, const char *name, kars
 
 bool karst_catalog_abandon(karst_sql *sql, uint64_t world, karst_error *err) {
     karst_query query = KARST_QUERY("UPDATE worlds SET name = NULL WHERE world IN"
-                                    " (SELECT world FROM tips WHERE world = $1 AND is_alive <> 1)",
+                                    " (SELECT world FROM tips WHERE world = $1 AND state <> 1)",
                                     karst_sql_integer(world));
     return karst_sql_run(sql, query, err);
 }

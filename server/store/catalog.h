@@ -20,7 +20,8 @@ typedef struct karst_stored_world {
     karst_arena arena;
 } karst_stored_world;
 
-/* A number that grows whenever a world or a token is added or removed. */
+/* A number that grows whenever a world or a token is added or removed. It fails once another
+ * daemon has upgraded the store past this one's version. */
 bool karst_catalog_changes(karst_sql *sql, uint64_t *changes, karst_error *err);
 bool karst_catalog_note_change(karst_sql *sql, karst_error *err);
 

@@ -4,11 +4,11 @@
 #include <assert.h>
 #include <inttypes.h>
 
-#define TIP_COLUMNS "rev, indexed_rev, settled_rev, lists, materials, is_alive"
+#define TIP_COLUMNS "rev, indexed_rev, settled_rev, lists, materials, state"
 
 enum {
     FULL_ROW_BYTES = 1900, /* two fit a page of SQLite, and PostgreSQL keeps one in line */
-    HIDDEN = 2,            /* in the column is_alive */
+    HIDDEN = 2,            /* in the column `state` */
     ROWS_AHEAD = 64,
     BYTES_AHEAD = 1 << 18,
 };
@@ -134,7 +134,7 @@ bool karst_tip_append(karst_sql *sql, karst_tip *tip, const karst_entry *entry, 
 bool karst_tip_flush(karst_sql *sql, karst_tip *tip, karst_error *err) {
     karst_query query =
         KARST_QUERY("UPDATE tips SET rev = $2, indexed_rev = $3, settled_rev = $4, lists = $5,"
-                    " materials = $6, is_alive = $7 WHERE world = $1",
+                    " materials = $6, state = $7 WHERE world = $1",
                     karst_sql_integer(tip->world), karst_sql_integer(tip->rev),
                     karst_sql_integer(tip->indexed_rev), karst_sql_integer(tip->settled_rev),
                     karst_sql_integer(tip->lists), karst_sql_integer(tip->materials),

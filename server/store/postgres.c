@@ -5,17 +5,17 @@
  * with the commit. Any failure ends the connection, which leaves nothing half done on either side.
  * It is made again at the next statement, but never inside a transaction. */
 #include "engine/base/map.h"
+#include "server/store/postgres_link.h"
 #include "server/store/schema.h"
-#include "server/store/sql.h"
 
 #include <endian.h>
-#include <libpq-fe.h>
 #include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <time.h>
 
 #define CHANNEL "karst"
-#define TABLES KARST_SCHEMA("BIGINT PRIMARY KEY", "BYTEA", "") KARST_SHARED_SCHEMA
+#define READ_ONLY_STATE "25006"
 
 enum {
     BYTEA_OID = 17,
@@ -24,6 +24,7 @@ enum {
     BINARY = 1,
     STATEMENT_NAME_SIZE = 24,
     RELISTEN_MS = 1000,
+    READ_ONLY_LIFE_MS = 2000, /* then a connection is made again, in case some host takes writes */
 
     /* libpq sends by itself at 8 KB. PostgreSQL would not time out a daemon that stalled then, in
      * the middle of a segment of the pipeline, so segments are ended sooner. */
@@ -33,26 +34,24 @@ enum {
 
 static const char begin[] = "BEGIN ISOLATION LEVEL READ COMMITTED";
 
-/* The first line frees a world that a stalled daemon has locked, and the second the notices that it
- * does not take. The third keeps the plans that were made for empty tables good for full ones. */
-static const char session_settings[] =
-    "SET idle_in_transaction_session_timeout = '10s'; SET lock_timeout = '30s';"
-    "SET tcp_user_timeout = '15s';"
-    "SET enable_seqscan = off; SET enable_bitmapscan = off; SET jit = off;"
-    "SET plan_cache_mode = force_generic_plan; SET client_min_messages = error;"
-    "SELECT set_config('synchronous_commit', 'on', false)"
-    " WHERE current_setting('synchronous_commit') = 'off'";
-
 typedef struct connection {
     karst_sql base;
     char *url;
     PGconn *link;       /* NULL while there is none */
     karst_map prepared; /* by the address of a statement's text */
-    bool in_transaction;
+    uint64_t expires_ms;
+    bool is_writer, was_away, in_transaction;
+    bool is_unconfirmed;  /* the last commit may not have reached the synchronous standby */
     size_t unanswered;    /* statements and ends of segments in the pipeline */
     size_t segment_bytes; /* of the segment that has not been ended */
     karst_buffer topics;  /* for after the commit, each with its zero */
 } connection;
+
+static uint64_t now_ms(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+}
 
 static void disconnect(connection *self) {
     PQfinish(self->link);
@@ -76,50 +75,72 @@ static karst_status status_of(const char *state) {
     return state ? KARST_FAILED : KARST_BUSY;
 }
 
-/* Clients see this text, so it names no host; the first connection's error, at start-up, does. */
+/* Clients see this text, so it names no host. The log has the reason. */
 static bool fail_away(karst_error *err) {
     return karst_fail(err, KARST_BUSY,
                       "the database cannot be reached; try again, and send edits with an "
                       "Idempotency-Key so that none is applied twice");
 }
 
-static bool fail(const PGresult *result, karst_error *err) {
+static bool fail_read_only(karst_error *err) {
+    return karst_fail(err, KARST_BUSY,
+                      "the database is read-only, so nothing can be changed; try again later");
+}
+
+static void note_read_only(connection *self, bool is_read_only) {
+    if (self->is_writer && is_read_only != self->base.is_read_only)
+        karst_sql_warn(&self->base, is_read_only ? "the database is read-only: writes are refused"
+                                                 : "the database is no longer read-only");
+    self->base.is_read_only = is_read_only;
+}
+
+static bool fail_lost(connection *self, karst_error *err) {
+    if (self->link) {
+        karst_pg_fail(self->link, "lost the connection to --store", err);
+        karst_sql_warn(&self->base, "%s", err->detail);
+    }
+    return fail_away(err);
+}
+
+static bool fail(connection *self, const PGresult *result, karst_error *err) {
     const char *state = result ? PQresultErrorField(result, PG_DIAG_SQLSTATE) : NULL;
     if (!state)
-        return fail_away(err);
+        return fail_lost(self, err);
+    if (strcmp(state, READ_ONLY_STATE) == 0) {
+        note_read_only(self, true);
+        return fail_read_only(err);
+    }
     return karst_fail(err, status_of(state), "PostgreSQL: %s",
                       PQresultErrorField(result, PG_DIAG_MESSAGE_PRIMARY));
 }
 
-static bool accept_result(PGresult *result, karst_error *err) {
+static bool accept_result(connection *self, PGresult *result, karst_error *err) {
     ExecStatusType status = PQresultStatus(result);
     bool ok = status == PGRES_COMMAND_OK || status == PGRES_TUPLES_OK ||
-              status == PGRES_SINGLE_TUPLE || fail(result, err);
+              status == PGRES_SINGLE_TUPLE || fail(self, result, err);
     PQclear(result);
     return ok;
 }
 
-static void ignore_notice(void *user, const char *message) {
-    (void)user;
-    (void)message;
+/* A commit whose wait for the standby was cancelled succeeds, with only a warning. That has no code
+ * of its own, and its text may be in any language, so it is known by where it comes from. */
+static void take_notice(void *user, const PGresult *notice) {
+    connection *self = user;
+    const char *file = PQresultErrorField(notice, PG_DIAG_SOURCE_FILE);
+    self->is_unconfirmed |= file && strcmp(file, "syncrep.c") == 0;
+    karst_sql_warn(&self->base, "PostgreSQL: %s",
+                   PQresultErrorField(notice, PG_DIAG_MESSAGE_PRIMARY));
 }
 
 static bool connect_link(connection *self, karst_error *err) {
-    /* The URL comes last, so that it may override any of these. */
-    static const char *const keys[] = {
-        "fallback_application_name", "target_session_attrs", "connect_timeout", "tcp_user_timeout",
-        "keepalives_idle",           "keepalives_interval",  "dbname",          NULL};
-    const char *values[] = {"karstd", "read-write", "5", "15000", "5", "5", self->url, NULL};
-    self->link = PQconnectdbParams(keys, values, true);
-    PQsetNoticeProcessor(self->link, ignore_notice, NULL);
-    const char *message = PQerrorMessage(self->link);
-    if (PQstatus(self->link) != CONNECTION_OK)
-        karst_error_set(err, KARST_BUSY, "cannot connect to --store: %.*s",
-                        (int)strcspn(message, "\n"), message);
-    else if (accept_result(PQexec(self->link, session_settings), err))
-        return true;
-    disconnect(self);
-    return false;
+    karst_pg_link link;
+    if (!karst_pg_open(&link, self->url, self->is_writer, err))
+        return false;
+    self->link = link.server;
+    self->expires_ms = link.is_read_only ? now_ms() + READ_ONLY_LIFE_MS : UINT64_MAX;
+    PQsetNoticeReceiver(self->link, take_notice, self);
+    note_read_only(self, link.is_read_only);
+    return true;
 }
 
 /* Sends all that is queued. */
@@ -202,7 +223,7 @@ static bool take_answer(connection *self, receiver *to, karst_error *err) {
     }
     do {
         give_rows(result, to);
-        if (!accept_result(result, err))
+        if (!accept_result(self, result, err))
             return false;
     } while ((result = PQgetResult(self->link)));
     return true;
@@ -222,7 +243,8 @@ static void send_notices(connection *self) {
 
 /* Runs a statement after all that is queued, and waits for it. */
 static bool attempt(connection *self, karst_query query, receiver *to, karst_error *err) {
-    bool ok = (enqueue(self, query) && end_segment(self)) || fail_away(err);
+    bool ok = (enqueue(self, query) && end_segment(self)) || fail_lost(self, err);
+    self->is_unconfirmed = false;
     size_t awaited = self->unanswered;
     if (ok && strcmp(query.text, "COMMIT") == 0)
         send_notices(self);
@@ -232,11 +254,26 @@ static bool attempt(connection *self, karst_query query, receiver *to, karst_err
         ok = take_answer(self, awaited == 2 ? to : &(receiver){0}, err);
     if (!ok)
         disconnect(self);
+    if (self->is_unconfirmed)
+        return karst_fail(err, KARST_BUSY,
+                          "the database has stored this, but its standby has not confirmed it, so "
+                          "a failover may lose it; send it again, an edit with the same "
+                          "Idempotency-Key");
     return ok;
 }
 
 static bool reconnect(connection *self, karst_error *err) {
-    return self->link || connect_link(self, err) || fail_away(err);
+    if (self->link)
+        return true;
+    if (connect_link(self, err)) {
+        if (self->was_away)
+            karst_sql_warn(&self->base, "connected to --store again");
+        self->was_away = false;
+        return true;
+    }
+    self->was_away = true;
+    karst_sql_warn(&self->base, "%s", err->detail);
+    return fail_away(err);
 }
 
 static bool run_in_transaction(connection *self, karst_query query, receiver *to,
@@ -256,9 +293,12 @@ static bool run(karst_sql *sql, karst_query query, karst_sql_row *row, void *use
     receiver to = {row, user};
     if (self->in_transaction)
         return run_in_transaction(self, query, &to, err);
+    if (self->expires_ms != UINT64_MAX && now_ms() >= self->expires_ms)
+        disconnect(self);
     if (query.text == begin) {
         self->topics.size = 0;
-        return reconnect(self, err) && run_in_transaction(self, query, &to, err);
+        return reconnect(self, err) && (!sql->is_read_only || fail_read_only(err)) &&
+               run_in_transaction(self, query, &to, err);
     }
     if (strcmp(query.text, "ROLLBACK") == 0)
         return true; /* of a transaction that never began, or whose commit failed */
@@ -269,9 +309,9 @@ static bool run(karst_sql *sql, karst_query query, karst_sql_row *row, void *use
     return !to.has_rows && reconnect(self, err) && attempt(self, query, &to, err);
 }
 
-static karst_sql *open_reader(const char *url) {
+static karst_sql *open_reader(const char *url, karst_sql_log *log) {
     connection *self = karst_alloc(sizeof *self);
-    *self = (connection){.base.driver = &karst_postgres,
+    *self = (connection){.base = {&karst_postgres, .log = log},
                          .url = karst_strdup(url),
                          .prepared = KARST_MAP_OF(const char *)};
     return &self->base;
@@ -285,38 +325,11 @@ static void close_connection(karst_sql *sql) {
     free(self);
 }
 
-/* The lock lets one of several daemons that start together make the tables. */
-static bool set_up(connection *self, karst_error *err) {
-    static const char script[] =
-        "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(x'4b525354'::int);"
-        "DO $$ BEGIN IF NOT EXISTS (SELECT FROM pg_tables WHERE schemaname = current_schema()"
-        " AND tablename = 'karst') THEN " TABLES " END IF; END $$; COMMIT";
-    karst_row version = {0};
-    if (!accept_result(PQexec(self->link, script), err) ||
-        !karst_sql_first(&self->base, KARST_STATEMENT("SELECT version FROM karst"), &version, err))
-        return false;
-    return version.integers[0] <= KARST_STORE_VERSION ||
-           karst_fail(err, KARST_UNSUPPORTED,
-                      "the database has format version %llu, and this karstd reads up to %d; run "
-                      "a newer Karst. The database was not changed",
-                      (unsigned long long)version.integers[0], KARST_STORE_VERSION);
-}
-
-/* libpq's own complaint about a malformed URL quotes it, password and all. So does a failure to
- * connect, where a bare / or @ in the password has made part of it the port, host or database. */
-static bool check_url(const char *url, karst_error *err) {
-    PQconninfoOption *options = PQconninfoParse(url, NULL);
-    const char *start = strstr(url, "//") + 2, *mark = memrchr(start, '@', strcspn(start, "?"));
-    bool ok = options && (!mark || mark == strpbrk(start, "/@"));
-    PQconninfoFree(options);
-    return ok || karst_fail(err, KARST_INVALID,
-                            "--store is malformed; write postgres://user:password@host:port/name, "
-                            "with special characters percent-encoded");
-}
-
-static karst_sql *open_writer(const char *url, karst_error *err) {
-    connection *self = (connection *)open_reader(url);
-    if (check_url(url, err) && connect_link(self, err) && set_up(self, err))
+static karst_sql *open_writer(const char *url, karst_sql_log *log, karst_error *err) {
+    connection *self = (connection *)open_reader(url, log);
+    self->is_writer = true;
+    if (karst_pg_check_url(url, err) && connect_link(self, err) &&
+        karst_schema_update(&self->base, err))
         return &self->base;
     close_connection(&self->base);
     return NULL;
@@ -332,9 +345,10 @@ static void listen_until(karst_sql *sql, int stop, void (*hear)(void *user, cons
     struct pollfd watched[] = {{stop, POLLIN}, {-1, POLLIN}};
     while (!watched[0].revents) {
         karst_error ignored;
-        bool ok = self->link ? PQconsumeInput(self->link)
-                             : connect_link(self, &ignored) &&
-                                   accept_result(PQexec(self->link, "LISTEN " CHANNEL), &ignored);
+        bool ok = self->link
+                      ? PQconsumeInput(self->link)
+                      : reconnect(self, &ignored) &&
+                            accept_result(self, PQexec(self->link, "LISTEN " CHANNEL), &ignored);
         for (PGnotify *notice; ok && (notice = PQnotifies(self->link)); PQfreemem(notice))
             hear(user, notice->extra);
         if (!ok)

@@ -95,7 +95,8 @@ static bool put_piece(karst_sql *sql, const karst_asset_cursor *place, const uin
     return ok && (added.found || karst_sql_run(sql, mend, err));
 }
 
-/* Also locks out a sweep until the commit. */
+/* Also locks out a sweep until the commit. And since it writes even if the asset is there already,
+ * that commit waits for a standby to have the asset. */
 static bool note_unfinished(karst_sql *sql, const karst_hash *id, karst_error *err) {
     karst_query query = KARST_QUERY("INSERT INTO unfinished_assets VALUES ($1, $2)"
                                     " ON CONFLICT (id) DO UPDATE SET written_us = $2",
@@ -114,8 +115,7 @@ static bool note_finished(karst_sql *sql, const karst_hash *id, size_t pieces, k
 
 bool karst_stored_asset_put(karst_sql *sql, karst_asset_writing *asset, karst_error *err) {
     size_t pieces = (asset->size + KARST_ASSET_PIECE_BYTES - 1) / KARST_ASSET_PIECE_BYTES;
-    bool takes_turns = pieces > PIECES_AT_ONCE;
-    if (takes_turns && !note_unfinished(sql, &asset->id, err))
+    if (!note_unfinished(sql, &asset->id, err))
         return false;
     for (int i = 0; i < PIECES_AT_ONCE && asset->pieces_written < pieces; i++) {
         /* The first piece goes last, since readers know an asset by it. */
@@ -125,7 +125,7 @@ bool karst_stored_asset_put(karst_sql *sql, karst_asset_writing *asset, karst_er
             return false;
     }
     asset->is_done = asset->pieces_written == pieces;
-    return !takes_turns || !asset->is_done || note_finished(sql, &asset->id, pieces, err);
+    return !asset->is_done || note_finished(sql, &asset->id, pieces, err);
 }
 
 bool karst_stored_asset_next(karst_sql *sql, karst_asset_cursor *cursor, karst_buffer *out,
@@ -219,13 +219,13 @@ karst_token_record *karst_token_record_copy(const karst_token_record *record) {
 
 /* Spares other daemons reading every token again. It follows karst_catalog_note_change(). */
 static bool note_token(karst_sql *sql, const char *id, karst_error *err) {
-    karst_query add = KARST_QUERY(
-        "INSERT INTO token_changes SELECT (SELECT changes FROM karst), id, digest FROM tokens"
-        " WHERE id = $1",
-        text_value(id));
-    karst_query trim =
-        KARST_QUERY("DELETE FROM token_changes WHERE change <= (SELECT changes FROM karst) - $1",
-                    karst_sql_integer(KEPT_TOKEN_CHANGES));
+    karst_query add = KARST_QUERY("INSERT INTO token_changes SELECT (SELECT catalog_changes FROM "
+                                  "karst), id, digest FROM tokens"
+                                  " WHERE id = $1",
+                                  text_value(id));
+    karst_query trim = KARST_QUERY(
+        "DELETE FROM token_changes WHERE change <= (SELECT catalog_changes FROM karst) - $1",
+        karst_sql_integer(KEPT_TOKEN_CHANGES));
     return !sql->driver->is_shared ||
            (karst_sql_run(sql, add, err) && karst_sql_run(sql, trim, err));
 }

@@ -6,15 +6,15 @@
 
 /* Why a snapshot was taken, which decides what it replaces. The numbers are stored. */
 typedef enum karst_snapshot_reason {
-    /* A long queue of pointwise operations, or a dear generator. A chunk keeps its newest two. */
+    /* A long queue of pointwise operations, or a costly generator. A chunk keeps its newest two. */
     KARST_SNAPSHOT_QUEUE = 0,
 
     /* A cheap regional operation wrote it. A chunk keeps the last of each epoch. All chunks share
      * the epochs, so no replay ever has to reach back past the start of one. */
     KARST_SNAPSHOT_STROKE = 1,
 
-    /* A dear regional operation wrote it. It stays. */
-    KARST_SNAPSHOT_DEAR = 2,
+    /* A costly regional operation wrote it. It stays. */
+    KARST_SNAPSHOT_COSTLY = 2,
 } karst_snapshot_reason;
 
 enum {

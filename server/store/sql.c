@@ -1,6 +1,22 @@
 /* Running statements on any driver. */
 #include "server/store/sql.h"
 
+#include "engine/base/hash.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+void karst_sql_warn(karst_sql *sql, const char *format, ...) {
+    char message[2 * sizeof((karst_error){0}.detail)];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    uint64_t checksum = karst_checksum(message, strlen(message));
+    if (atomic_exchange(&sql->log->last, checksum) != checksum && sql->log->warn)
+        sql->log->warn(sql->log->user, message);
+}
+
 bool karst_sql_each(karst_sql *sql, karst_query query, karst_sql_row *row, void *user,
                     karst_error *err) {
     if (sql->driver->run(sql, query, row, user, err))

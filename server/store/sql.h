@@ -5,10 +5,10 @@
 #include "engine/base/bytes.h"
 #include "engine/base/memory.h"
 
+#include <stdatomic.h>
 #include <string.h>
 
 enum {
-    KARST_STORE_VERSION = 1,
     KARST_SQL_MAX_VALUES = 10, /* parameters of a statement, or columns of a row */
 };
 
@@ -41,11 +41,20 @@ typedef struct karst_query {
                    sizeof((karst_sql_value[]){__VA_ARGS__}) / sizeof(karst_sql_value)})
 #define KARST_STATEMENT(text) ((karst_query){text, NULL, 0})
 
+/* Where a store's connections report what no request is told. Any thread. */
+typedef struct karst_sql_log {
+    void (*warn)(void *user, const char *message); /* may be NULL */
+    void *user;
+    _Atomic uint64_t last; /* the checksum of the last message, which is not repeated */
+} karst_sql_log;
+
 /* One connection, for one thread at a time. It is the first member of each driver's own struct. */
 typedef struct karst_sql karst_sql;
 struct karst_sql {
     const struct karst_sql_driver *driver;
     bool failed; /* a statement has failed since this was cleared, so the transaction is lost */
+    bool is_read_only; /* the database was last seen to take no writes, though it serves reads */
+    karst_sql_log *log;
     karst_sql *next_idle;
 };
 
@@ -53,11 +62,11 @@ typedef struct karst_sql_driver {
     bool is_shared; /* other daemons may write too */
     const char *begin;
 
-    /* The connection that writes, having made or checked the schema. */
-    karst_sql *(*open)(const char *address, karst_error *err);
+    /* The connection that writes, having brought the schema up to date. */
+    karst_sql *(*open)(const char *address, karst_sql_log *log, karst_error *err);
 
     /* One more, which only reads, and connects when it is first used. */
-    karst_sql *(*open_reader)(const char *address);
+    karst_sql *(*open_reader)(const char *address, karst_sql_log *log);
     void (*close)(karst_sql *sql);
 
     /* `row` may be NULL. */
@@ -79,6 +88,8 @@ typedef struct karst_sql_driver {
 
 extern const karst_sql_driver karst_sqlite;   /* the address is a folder */
 extern const karst_sql_driver karst_postgres; /* the address is a URL */
+
+KARST_PRINTF(2) void karst_sql_warn(karst_sql *sql, const char *format, ...);
 
 /* Errors are KARST_DISK_FULL, KARST_DAMAGED, KARST_BUSY or KARST_FAILED. */
 bool karst_sql_each(karst_sql *sql, karst_query query, karst_sql_row *row, void *user,

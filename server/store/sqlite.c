@@ -1,24 +1,17 @@
 /* The embedded driver: one SQLite file in WAL mode, in a folder that one daemon locks. */
 #include "engine/base/map.h"
+#include "server/store/folder.h"
 #include "server/store/schema.h"
-#include "server/store/sql.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <sqlite3.h>
+#include <stdio.h>
 #include <stdlib.h>
-#include <sys/file.h>
-#include <sys/stat.h>
 #include <unistd.h>
-
-#define FILE_NAME "karst.db"
-#define APPLICATION_ID "KRST"
 
 enum {
     BUSY_TIMEOUT_MS = 5000,
-    HEADER_BYTES = 72, /* of SQLite's file header, up to the end of the application id */
-    USER_VERSION_AT = 60,
-    APPLICATION_ID_AT = 68,
 };
 
 typedef struct connection {
@@ -38,9 +31,9 @@ static bool fail(sqlite3 *database, karst_error *err) {
                           "the disk that holds the data folder is full; free some space, and "
                           "writes will resume");
     if (code == SQLITE_CORRUPT || code == SQLITE_NOTADB)
-        return karst_fail(err, KARST_DAMAGED, FILE_NAME " is damaged (%s); restore a backup",
+        return karst_fail(err, KARST_DAMAGED, KARST_STORE_FILE " is damaged (%s); restore a backup",
                           message);
-    return karst_fail(err, code == SQLITE_BUSY ? KARST_BUSY : KARST_FAILED, FILE_NAME ": %s",
+    return karst_fail(err, code == SQLITE_BUSY ? KARST_BUSY : KARST_FAILED, KARST_STORE_FILE ": %s",
                       message);
 }
 
@@ -128,88 +121,67 @@ static void close_connection(karst_sql *sql) {
     free(self);
 }
 
-static karst_sql *open_reader(const char *folder) {
-    /* The prefix keeps a relative folder from being read as a "file:" URI. */
-    karst_buffer path = {0};
-    karst_write_format(&path, "%s%s/" FILE_NAME, folder[0] == '/' ? "" : "./", folder);
+static connection *new_connection(const char *folder, const char *name, karst_sql_log *log) {
     connection *self = karst_alloc(sizeof *self);
-    *self = (connection){.base.driver = &karst_sqlite,
-                         .path = (char *)path.bytes,
+    *self = (connection){.base = {&karst_sqlite, .log = log},
+                         .path = karst_folder_path(folder, name),
                          .statements = KARST_MAP_OF(const char *),
                          .folder = -1};
-    return &self->base;
+    return self;
 }
 
-static bool lock_folder(connection *self, const char *folder, karst_error *err) {
-    int mkdir_error = 0;
-    for (char *slash = self->path; (slash = strchr(slash + 1, '/'));) {
-        *slash = 0;
-        mkdir_error = mkdir(self->path, 0700) == 0 || errno == EEXIST ? 0 : errno;
-        *slash = '/';
-    }
-    self->folder = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (self->folder < 0)
-        return karst_fail(err, KARST_FAILED,
-                          "cannot open the data folder %s: %s; choose another with --data", folder,
-                          strerror(mkdir_error ? mkdir_error : errno));
-    if (flock(self->folder, LOCK_EX | LOCK_NB) != 0)
-        return karst_fail(err, KARST_CONFLICT,
-                          "the data folder %s is in use by another karstd; stop that one, or "
-                          "choose another folder with --data",
-                          folder);
-    return true;
+static karst_sql *open_reader(const char *folder, karst_sql_log *log) {
+    return &new_connection(folder, KARST_STORE_FILE, log)->base;
 }
 
-static bool check_version(const connection *self, uint64_t version, karst_error *err) {
-    return version <= KARST_STORE_VERSION ||
-           karst_fail(err, KARST_UNSUPPORTED,
-                      "%s has format version %llu, and this karstd reads up to %d; run a newer "
-                      "Karst. The file was not changed",
-                      self->path, (unsigned long long)version, KARST_STORE_VERSION);
+/* Makes a store with no worlds, in place of any file at the connection's path. */
+static bool make_empty(connection *self, karst_error *err) {
+    unlink(self->path);
+    return connect_file(self, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE,
+                        "PRAGMA journal_mode = MEMORY; PRAGMA auto_vacuum = INCREMENTAL", err) &&
+           karst_schema_update(&self->base, err);
 }
 
-/* Opening a database may write to it, so one that is not ours to open is told by its header. */
-static bool check_header(const connection *self, karst_error *err) {
-    uint8_t header[HEADER_BYTES] = {0};
-    int file = open(self->path, O_RDONLY | O_CLOEXEC);
-    if (file < 0)
-        return true;
-    ssize_t size = read(file, header, sizeof header);
-    close(file);
-    if (size > 0 && memcmp(header + APPLICATION_ID_AT, APPLICATION_ID, 4) != 0)
-        return karst_fail(err, KARST_DAMAGED,
-                          "%s is not a Karst store; move it away, or restore a backup", self->path);
-    karst_reader reader = karst_reader_of(header + USER_VERSION_AT, 4);
-    return check_version(self, __builtin_bswap32(karst_read_u32(&reader)), err);
+/* The file gets its name once it is whole, so a short one is never a first start that was killed.
+ */
+static bool create(connection *self, const char *folder, karst_error *err) {
+    connection *draft = new_connection(folder, KARST_STORE_FILE ".new", self->base.log);
+    unlinkat(self->folder, KARST_STORE_FILE, 0);
+    unlinkat(self->folder, KARST_STORE_FILE "-journal", 0);
+    bool ok = make_empty(draft, err);
+    close_connection(&draft->base);
+    if (ok &&
+        (renameat(self->folder, KARST_STORE_FILE ".new", self->folder, KARST_STORE_FILE) != 0 ||
+         (fsync(self->folder) != 0 && errno != EINVAL)))
+        return karst_fail(err, KARST_FAILED, "cannot make %s: %s", self->path, strerror(errno));
+    return ok;
 }
 
-static bool set_up(connection *self, karst_error *err) {
-    karst_row version = {0};
-    if (!karst_sql_first(&self->base, KARST_STATEMENT("PRAGMA user_version"), &version, err))
+static bool verify(karst_sql *sql, karst_error *err);
+
+/* Until the store is known to be whole and ours, closing must not copy the log into it. */
+static bool set_up(connection *self, karst_folder_state state, karst_error *err) {
+    if (!connect_file(self, SQLITE_OPEN_READWRITE, "", err))
         return false;
-    if (!check_version(self, version.integers[0], err)) {
-        sqlite3_db_config(self->database, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
+    bool has_log = faccessat(self->folder, KARST_STORE_FILE "-wal", F_OK, 0) == 0;
+    sqlite3_db_config(self->database, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, has_log, NULL);
+    if (!execute(self->database, "PRAGMA synchronous = FULL", err) ||
+        (state == KARST_FOLDER_DOUBTFUL && !verify(&self->base, err)) ||
+        !karst_schema_update(&self->base, err))
         return false;
-    }
-
-    /* The schema comes before WAL mode, so that the header in the main file names it. */
-    static const char create[] =
-        "PRAGMA auto_vacuum = INCREMENTAL; BEGIN;"
-        "PRAGMA application_id = 0x4b525354; PRAGMA user_version = 1;" KARST_SCHEMA(
-            "INTEGER PRIMARY KEY", "BLOB", "WITHOUT ROWID") "COMMIT";
-    if (version.integers[0] == 0 && !execute(self->database, create, err))
-        return false;
+    sqlite3_db_config(self->database, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 0, NULL);
     return execute(self->database,
                    "PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 16777216;"
                    "PRAGMA cache_size = -4096; PRAGMA secure_delete = OFF",
                    err);
 }
 
-static karst_sql *open_writer(const char *folder, karst_error *err) {
-    connection *self = (connection *)open_reader(folder);
-    if (lock_folder(self, folder, err) && check_header(self, err) &&
-        connect_file(self, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE, "", err) &&
-        execute(self->database, "PRAGMA synchronous = FULL", err) && set_up(self, err))
+static karst_sql *open_writer(const char *folder, karst_sql_log *log, karst_error *err) {
+    connection *self = new_connection(folder, KARST_STORE_FILE, log);
+    karst_folder_state state;
+    self->folder = karst_folder_lock(folder, err);
+    if (self->folder >= 0 && karst_folder_inspect(folder, &state, err) &&
+        (state != KARST_FOLDER_NEW || create(self, folder, err)) && set_up(self, state, err))
         return &self->base;
     close_connection(&self->base);
     return NULL;
@@ -254,7 +226,7 @@ static bool verify(karst_sql *sql, karst_error *err) {
     bool ok = karst_sql_first(sql, KARST_STATEMENT("PRAGMA integrity_check(1)"), &row, err);
     karst_write_u8(&verdict, 0);
     if (ok && strcmp((char *)verdict.bytes, "ok") != 0)
-        ok = karst_fail(err, KARST_DAMAGED, FILE_NAME " is damaged (%s); restore a backup",
+        ok = karst_fail(err, KARST_DAMAGED, KARST_STORE_FILE " is damaged (%s); restore a backup",
                         verdict.bytes);
     karst_buffer_free(&verdict);
     return ok;

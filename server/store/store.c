@@ -6,6 +6,7 @@
 
 struct karst_store {
     char *address;
+    karst_sql_log log;
     karst_sql *writer;
     pthread_mutex_t mutex;
     karst_sql *idle;
@@ -15,18 +16,22 @@ static bool has_prefix(const char *text, const char *prefix) {
     return strncmp(text, prefix, strlen(prefix)) == 0;
 }
 
-karst_store *karst_store_open(const char *folder, const char *url, karst_error *err) {
+karst_store *karst_store_open(const char *folder, const char *url,
+                              void (*warn)(void *user, const char *message), void *user,
+                              karst_error *err) {
     if (url && !has_prefix(url, "postgres://") && !has_prefix(url, "postgresql://")) {
         karst_error_set(err, KARST_INVALID,
                         "--store must start with postgres://; leave it out to use the data folder");
         return NULL;
     }
-    const char *address = url ? url : folder;
-    karst_sql *writer = (url ? &karst_postgres : &karst_sqlite)->open(address, err);
-    if (!writer)
-        return NULL;
     karst_store *store = karst_alloc(sizeof *store);
-    *store = (karst_store){.address = karst_strdup(address), .writer = writer};
+    *store = (karst_store){karst_strdup(url ? url : folder), {warn, user}};
+    store->writer = (url ? &karst_postgres : &karst_sqlite)->open(store->address, &store->log, err);
+    if (!store->writer) {
+        free(store->address);
+        free(store);
+        return NULL;
+    }
     pthread_mutex_init(&store->mutex, NULL);
     return store;
 }
@@ -70,8 +75,15 @@ bool karst_store_end(karst_sql *sql, bool ok, karst_error *err) {
     return false;
 }
 
-karst_sql *karst_store_connect(const karst_store *store) {
-    return store->writer->driver->open_reader(store->address);
+/* A commit waits for the standby only if it has written, as taking a lock on a row does. */
+bool karst_store_confirm(karst_sql *sql, karst_error *err) {
+    karst_query lock = KARST_STATEMENT("SELECT 1 FROM karst FOR KEY SHARE");
+    return !sql->driver->is_shared ||
+           karst_store_end(sql, karst_store_begin(sql, err) && karst_sql_run(sql, lock, err), err);
+}
+
+karst_sql *karst_store_connect(karst_store *store) {
+    return store->writer->driver->open_reader(store->address, &store->log);
 }
 
 karst_sql *karst_store_borrow(karst_store *store) {

@@ -18,6 +18,7 @@ from scripts.postgres import Postgres
 from tests.support.client import DEADLINE, Client, wait_until
 from tests.support.daemon import KARSTD, ROOT, clean_environment
 from tests.support.libkarst import Replica
+from tests.support.postgres import configure
 from tests.support.storage import Editors, build_sample, hashes, karst
 
 BALL = {"op": "sphere", "center": [0, 0, 0], "radius": 5}
@@ -121,7 +122,8 @@ def test_a_daemon_that_missed_more_changes_than_are_kept_reads_every_token(postg
     kept, revoked = (first.post("/v1/tokens", {"name": name, "role": "read"}).json
                      for name in ("ann", "bob"))
     second.as_token(revoked["token"]).get("/v1/worlds")
-    postgres.sql(f"SET search_path = {first.schema}; UPDATE karst SET changes = changes + 20000;"
+    postgres.sql(f"SET search_path = {first.schema}; UPDATE karst "
+                 "SET catalog_changes = catalog_changes + 20000;"
                  f"DELETE FROM tokens WHERE id = '{revoked['id']}'; DELETE FROM token_changes")
     second.as_token(revoked["token"]).get("/v1/worlds", expect=401)
     second.as_token(kept["token"]).get("/v1/worlds")
@@ -152,12 +154,6 @@ def test_a_statement_that_fails_takes_its_whole_commit_with_it(postgres, start_c
 
 def test_a_commit_that_hangs_and_is_never_answered_is_applied_once(postgres, start_cluster):
     """PostgreSQL commits, waits for a standby that does not exist, and is then cut off."""
-    def await_standby(name):
-        postgres.sql(f"ALTER SYSTEM SET synchronous_standby_names = '{name}'")
-        postgres.run("pg_ctl", "reload")
-        wait_until(lambda: postgres.sql("SHOW synchronous_standby_names") == name)
-        postgres.sql("CHECKPOINT")  # the process that does this also applies the setting
-
     def is_cut_off():
         """On a busy machine an attempt may time out before it has reached the database."""
         reply = first.world("w").post("/ops", BALL, headers=key, expect=503)
@@ -167,7 +163,7 @@ def test_a_commit_that_hangs_and_is_never_answered_is_applied_once(postgres, sta
     wait_until(lambda: first.put("/v1/worlds/w", {}, expect=None).status != 503)
     key, waiting = {"Idempotency-Key": "k"}, "FROM pg_stat_activity WHERE wait_event = 'SyncRep'"
     with concurrent.futures.ThreadPoolExecutor() as threads:
-        await_standby("absent")
+        configure(postgres, synchronous_standby_names="absent")
         try:
             edit = threads.submit(wait_until, is_cut_off)
             wait_until(lambda: postgres.sql(f"SELECT pid {waiting}"))
@@ -176,7 +172,7 @@ def test_a_commit_that_hangs_and_is_never_answered_is_applied_once(postgres, sta
             postgres.sql(f"SELECT pg_terminate_backend(pid) {waiting}")
             edit.result()
         finally:
-            await_standby("")
+            configure(postgres, synchronous_standby_names="")
     assert postgres.sql(f"SELECT rev FROM {first.schema}.tips") == "1"
     for daemon in (second, first):
         wait_until(lambda: daemon.world("w").post("/ops", BALL, headers=key, expect=None)
@@ -199,8 +195,8 @@ def test_a_dump_moves_a_world_between_the_stores(start_cluster, start_daemon, tm
 def test_a_newer_database_is_refused_and_no_password_is_printed(postgres, start_cluster):
     (daemon,) = start_cluster(1)
     daemon.stop()
-    postgres.sql(f"UPDATE {daemon.schema}.karst SET version = 2")
-    with pytest.raises(AssertionError, match="format version 2"):
+    postgres.sql(f"UPDATE {daemon.schema}.karst SET version = 3")
+    with pytest.raises(AssertionError, match="format version 3"):
         daemon.start()
     for store in (postgres.url() + "/%zz", postgres.url() + "-missing"):
         with pytest.raises(AssertionError, match="--store") as refusal:

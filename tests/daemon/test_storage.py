@@ -67,6 +67,8 @@ def test_a_backup_under_load_restores_to_one_revision(start_daemon, tmp_path):
     assert "already holds" in karst(daemon, "restore", tmp_path / "backup", daemon.data, status=1)
     (tmp_path / "short").write_bytes((tmp_path / "backup").read_bytes()[:-4096])
     assert "cut short" in karst(daemon, "restore", tmp_path / "short", tmp_path / "no", status=1)
+    (tmp_path / "short").write_bytes(b"")
+    assert "is empty" in karst(daemon, "restore", tmp_path / "short", tmp_path / "no", status=1)
     assert not (tmp_path / "no").exists() and not (daemon.data / "backup.partial").exists()
 
 
@@ -148,13 +150,77 @@ def test_a_second_daemon_and_newer_data_are_refused_untouched(start_daemon):
     with pytest.raises(AssertionError, match="in use by another karstd"):
         start_daemon(data=daemon.data)
     assert world.apply({"op": "sphere", "center": [0, 0, 0], "radius": 1})["rev"] == 1
-    for change, complaint in (("user_version = 2", "format version 2"),
+    for change, complaint in (("user_version = 3", "format version 3"),
                               ("application_id = 5", "not a Karst store")):
         edit_store(daemon, f"PRAGMA {change}")
         before = contents(daemon.data)
         with pytest.raises(AssertionError, match=complaint):
             daemon.start()
         assert contents(daemon.data) == before
+
+
+def assert_refused(daemon, complaint):
+    """SQLite makes the log's index anew whenever it opens a store, so that file may change."""
+    before = contents(daemon.data)
+    with pytest.raises(AssertionError, match=complaint):
+        daemon.start()
+    assert {**contents(daemon.data), "karst.db-shm": 0} == {**before, "karst.db-shm": 0}
+    daemon.log_path.unlink()
+
+
+def test_a_store_that_is_cut_short_or_partly_missing_is_refused_untouched(start_daemon):
+    daemon = start_daemon()
+    world, file = daemon.create_world(), daemon.data / "karst.db"
+    world.apply([{"op": "sphere", "center": [x, 0.1, 0], "radius": 2.1} for x in range(3000)])
+    daemon.stop()
+    whole = file.read_bytes()
+    for size in (0, 1, 71, 100, 4096, len(whole) - 4096, len(whole) - 1):
+        file.write_bytes(whole[:size])
+        assert_refused(daemon, f"cut short, to {size} bytes")
+    file.write_bytes(whole)
+
+    daemon.start().world(world.name).apply({"op": "sphere", "center": [0, 0, 0], "radius": 1})
+    daemon.kill()
+    for size in (0, len(whole) // 2 // 4096 * 4096):
+        file.write_bytes(whole[:size])
+        assert_refused(daemon, "restore a backup")
+    file.unlink()
+    assert_refused(daemon, "karst.db is missing .* karst.db-wal")
+    file.symlink_to("on-a-disk-that-is-not-mounted")
+    with pytest.raises(AssertionError, match="cannot read"):
+        daemon.start()
+    file.unlink()
+    file.write_bytes(whole)
+    log = (daemon.data / "karst.db-wal").rename(daemon.folder / "log")
+    assert_refused(daemon, "karst.db-wal, which holds the newest edits, is missing")
+    log.rename(daemon.data / "karst.db-wal")
+    assert daemon.start().world(world.name).rev == 3001
+
+
+def test_a_checkpoint_that_was_killed_is_not_taken_for_a_cut(start_daemon):
+    daemon = start_daemon()
+    world, file = daemon.create_world(), daemon.data / "karst.db"
+    world.apply([{"op": "sphere", "center": [x, 0.1, 0], "radius": 2.1} for x in range(3000)])
+    daemon.kill()
+    killed = contents(daemon.data)
+    daemon.start().stop()
+    killed["karst.db"] = file.read_bytes()[:4096] + killed["karst.db"][4096:]
+    for name, content in killed.items():
+        (daemon.data / name).write_bytes(content)
+    assert daemon.start().world(world.name).rev == 3000
+
+
+@pytest.mark.parametrize("left", [{"karst.db.new": b""}, {"karst.db.new": b"SQLite" * 999},
+                                  {"karst.db": b"", "karst.db-journal": bytes(512)}])
+def test_a_first_start_that_was_killed_starts(start_daemon, tmp_path, left):
+    (tmp_path / "data").mkdir()
+    for name, content in left.items():
+        (tmp_path / "data" / name).write_bytes(content)
+    daemon = start_daemon(data=tmp_path / "data")
+    daemon.create_world("w")
+    daemon.restart().world("w").get()
+    daemon.stop()
+    assert list(contents(daemon.data)) == ["karst.db"]
 
 
 def test_a_full_disk_gives_507_until_there_is_room(start_daemon):

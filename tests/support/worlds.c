@@ -108,7 +108,8 @@ double rig_figure(rig *self, const char *name) {
 uint64_t rig_sql(rig *self, const char *statement) {
     karst_error err;
     karst_row row = {0};
-    karst_store *store = karst_store_open(self->options.data, self->options.store, &err);
+    karst_store *store =
+        karst_store_open(self->options.data, self->options.store, NULL, NULL, &err);
     cr_assert(
         store && karst_sql_first(karst_store_writer(store), KARST_STATEMENT(statement), &row, &err),
         "%s", err.detail);

@@ -87,6 +87,8 @@ static bool check(karst_cli *cli, karst_error *err) {
 static bool check_backup(FILE *backup, const char *name, karst_error *err) {
     uint8_t header[HEADER_BYTES];
     struct stat status;
+    if (fstat(fileno(backup), &status) == 0 && status.st_size == 0)
+        return karst_fail(err, KARST_INVALID, "%s is empty; copy it again", name);
     if (fread(header, sizeof header, 1, backup) != 1 || fstat(fileno(backup), &status) != 0 ||
         memcmp(header + APPLICATION_ID_AT, "KRST", 4) != 0)
         return karst_fail(err, KARST_INVALID,
@@ -100,7 +102,9 @@ static bool check_backup(FILE *backup, const char *name, karst_error *err) {
 
 static bool copy_backup(karst_cli *cli, FILE *backup, const char *folder, karst_error *err) {
     const char *path = karst_cli_format(cli, "%s/karst.db", folder);
-    if (access(path, F_OK) == 0 || access(karst_cli_format(cli, "%s-wal", path), F_OK) == 0)
+    if (access(path, F_OK) == 0 || access(karst_cli_format(cli, "%s-wal", path), F_OK) == 0 ||
+        access(karst_cli_format(cli, "%s-shm", path), F_OK) == 0 ||
+        access(karst_cli_format(cli, "%s-journal", path), F_OK) == 0)
         return karst_fail(err, KARST_CONFLICT, "%s already holds a store; name a new folder",
                           folder);
     if (mkdir(folder, 0700) != 0 && errno != EEXIST)

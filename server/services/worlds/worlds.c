@@ -157,7 +157,11 @@ static void put_world(karst_request *request) {
 static void world_deleted(void *user, const karst_error *err) {
     karst_request *request = user;
     if (err) {
-        karst_reply_error(request, err);
+        /* The usual error names the nearest world, which this token may not be meant to know of. */
+        karst_error told = *err;
+        if (err->status == KARST_NOT_FOUND)
+            karst_error_set(&told, KARST_NOT_FOUND, "there is no world \"%.64s\"", request->name);
+        karst_reply_error(request, request->principal->worlds ? &told : err);
         return;
     }
     log_change(request, "world_deleted");
@@ -166,10 +170,7 @@ static void world_deleted(void *user, const karst_error *err) {
 
 static void delete_world(karst_request *request) {
     karst_error err;
-    /* One that cannot be served can still be deleted. */
-    bool exists =
-        karst_request_find_world(request, request->name, &err) || err.status != KARST_NOT_FOUND;
-    if (exists && may_replace_world(request, &err))
+    if (may_replace_world(request, &err))
         karst_worlds_delete(request->daemon->worlds, request->name, world_deleted, request);
     else
         karst_reply_error(request, &err);

@@ -91,7 +91,7 @@ static void scatter(region_job *self, const karst_effect *effect, karst_engine *
         if (karst_log_point_is_readable(self->run))
             karst_chunk_state_advance(world, output, KARST_SLOT_LATEST);
         karst_chunk_state_save(world, output,
-                               is_costly ? KARST_SNAPSHOT_DEAR : KARST_SNAPSHOT_STROKE);
+                               is_costly ? KARST_SNAPSHOT_COSTLY : KARST_SNAPSHOT_STROKE);
     }
 }
 

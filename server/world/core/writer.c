@@ -33,7 +33,8 @@ typedef struct transaction {
     karst_worlds *worlds;
     world_writes *parts;
     size_t count, capacity;
-    karst_error err; /* of the store */
+    karst_error err;   /* of the store */
+    bool is_read_only; /* that is why it failed, and the daemon is still of use to readers */
 } transaction;
 
 /* The stored log is ahead after another daemon's appends, or a commit whose answer was lost. */
@@ -99,7 +100,7 @@ static void finish_transaction(void *user) {
     transaction *self = user;
     karst_worlds *worlds = self->worlds;
     bool committed = self->err.status == KARST_OK;
-    if (self->parts->world || !committed || self->parts->first->is_probe)
+    if (!self->is_read_only && (self->parts->world || !committed || self->parts->first->is_probe))
         note_health(worlds, &self->err);
     for (world_writes *part = self->parts; part < self->parts + self->count; part++) {
         if (part->world && committed) {
@@ -147,7 +148,12 @@ static void run_transaction(karst_writer *writer, transaction *self) {
         (first->is_bare || karst_store_begin(sql, &self->err)) && run_worlds(writer, self, sql);
     if (!first->is_bare) {
         bool is_refused = ok && !first->world && first->err.status != KARST_OK;
-        ok = karst_store_end(sql, ok && !is_refused, &self->err) || is_refused;
+        ok = karst_store_end(sql, ok && !is_refused, &self->err);
+
+        /* A retry is refused for what its first attempt did, and that may not be durable yet. */
+        if (is_refused)
+            ok = karst_store_confirm(sql, &self->err);
+        self->is_read_only = !ok && sql->is_read_only;
         ++*(ok ? &worlds->counters.commits : &worlds->counters.commit_failures);
     }
     for (world_writes *part = self->parts; part < self->parts + self->count && ok; part++)

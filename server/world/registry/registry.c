@@ -250,6 +250,10 @@ typedef struct deletion {
 
 static bool write_deletion(karst_write *write, karst_commit *commit, karst_error *err) {
     karst_world *world = ((deletion *)write)->world;
+    if (!world) {
+        *err = write->err;
+        return false;
+    }
     if (!karst_catalog_note_change(commit->sql, err) ||
         !karst_tip_lock(commit->sql, karst_lineage_world(&world->lineage), &commit->tip, err))
         return false;
@@ -263,6 +267,8 @@ static void finish_deletion(karst_write *write) {
         if (!self->world->is_deleted)
             karst_worlds_drop(self->worlds, self->world);
         karst_upkeep_sweep(self->worlds);
+    } else if (self->world) {
+        self->worlds->wants_sweep = true; /* the commit may have happened all the same */
     }
     self->done(self->user, karst_error_or_null(&write->err));
     karst_world_release(self->world);
@@ -276,11 +282,11 @@ void karst_worlds_delete(karst_worlds *worlds, const char *name, karst_done *don
                        karst_worlds_named(worlds, name),
                        done,
                        user};
-    if (self->world) {
+
+    /* This may be a retry, so even "there is none" goes through the writer, which confirms it. */
+    if (self->world)
         karst_world_retain(self->world);
-        karst_write_start(worlds, &self->write);
-    } else {
+    else
         fail_unknown(worlds, name, &self->write.err);
-        karst_write_refuse(worlds, &self->write);
-    }
+    karst_write_start(worlds, &self->write);
 }

@@ -87,7 +87,8 @@ karst_worlds *karst_worlds_open(uv_loop_t *loop, const karst_worlds_options *opt
     worlds->states = karst_chunk_state_cache_new(worlds->budget);
     worlds->ops = karst_op_cache_new(worlds->budget);
     worlds->asset_cache = karst_asset_cache_new(worlds->budget);
-    worlds->store = karst_store_open(options->data, options->store, err);
+    worlds->store =
+        karst_store_open(options->data, options->store, options->warn, options->warn_user, err);
     if (!worlds->store || !load_worlds(worlds, err)) {
         free_worlds(worlds);
         return NULL;

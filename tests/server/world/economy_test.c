@@ -140,12 +140,13 @@ Test(economy, a_damaged_entry_is_named_and_spoils_only_its_own_chunks) {
 Test(economy, rows_that_were_swept_under_a_reader_mean_a_deleted_world) {
     dig(rig_create(host, "w", FLAT), 10, 0);
     rig_close(host);
-    rig_sql(host, "UPDATE tips SET is_alive = 0");
+    rig_sql(host, "UPDATE tips SET state = 0");
     rig_sql(host, "DELETE FROM postings");
     rig_sql(host, "DELETE FROM log");
 
     karst_error err;
-    karst_store *store = karst_store_open(host->options.data, host->options.store, &err);
+    karst_store *store =
+        karst_store_open(host->options.data, host->options.store, NULL, NULL, &err);
     karst_lineage lineage = {1, {{.world = 1}}};
     karst_cursor cursor = {karst_store_writer(store), &lineage};
     cr_assert(!karst_cursor_get(&cursor, 1, &err) && err.status == KARST_NOT_FOUND);
