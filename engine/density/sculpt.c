@@ -23,12 +23,12 @@ static karst_mask find_flips(const karst_sculpt *sculpt, karst_arena *arena) {
 }
 
 static karst_crossing carried(const karst_sculpt *sculpt, karst_edge edge, karst_crossing old,
-                              double grip) {
+                              double influence) {
     karst_density before = {sculpt->view.lattice, (float *)sculpt->before};
     karst_vec3 was, is;
     double from = karst_density_locate(&before, karst_edge_start(edge), edge.axis, &was);
     double to = karst_density_locate(&sculpt->view, karst_edge_start(edge), edge.axis, &is);
-    double kept = 1 - KARST_MIN(grip, 1), start = karst_crossing_position(old);
+    double kept = 1 - KARST_MIN(influence, 1), start = karst_crossing_position(old);
     double position = to + kept * (start - from);
     if ((position - start) * (edge.starts_inside ? sculpt->trend : -sculpt->trend) < 0)
         position = start;
@@ -46,8 +46,8 @@ static void write_surface(const karst_sculpt *sculpt, karst_block *block, const 
     for (size_t i = 0; i < count; i++) {
         int axis = edges[i].axis;
         karst_ivec3 start = karst_edge_start(edges[i]), end = karst_ivec3_step(start, axis, 1);
-        float lower = sculpt->grip[karst_index_at(lattice, start)];
-        float upper = sculpt->grip[karst_index_at(lattice, end)];
+        float lower = sculpt->influence[karst_index_at(lattice, start)];
+        float upper = sculpt->influence[karst_index_at(lattice, end)];
         karst_crossing *crossing =
             &block
                  ->crossings[axis][karst_index_at(&block->lattice, karst_ivec3_add(start, offset))];

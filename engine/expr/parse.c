@@ -68,7 +68,7 @@ static const struct infix {
 /* What people bring from other languages. */
 static const struct {
     const char *symbol, *mend;
-} strangers[] = {
+} foreign_symbols[] = {
     {"^", "write pow(a, b)"},
     {"**", "write pow(a, b)"},
     {"//", "comments start with #"},
@@ -123,9 +123,9 @@ static bool fail_expecting(parser *p, const char *expected) {
         return FAIL_AT(p, p->consumed, "expected %s, but the expression ends here", expected);
     karst_fail_in_source(p->err, p->text, p->token.start, "expected %s, but found \"%.*s\"",
                          expected, QUOTED(found));
-    for (size_t i = 0; i < KARST_COUNT(strangers); i++) {
-        if (word_is(found, strangers[i].symbol))
-            karst_error_append(p->err, "; %s", strangers[i].mend);
+    for (size_t i = 0; i < KARST_COUNT(foreign_symbols); i++) {
+        if (word_is(found, foreign_symbols[i].symbol))
+            karst_error_append(p->err, "; %s", foreign_symbols[i].mend);
     }
     return false;
 }

@@ -14,9 +14,9 @@ typedef struct dual {
         karst_doubles result __attribute__((unused)), dual a __attribute__((unused)), \
         dual b __attribute__((unused)), dual c __attribute__((unused)))
 
-/* Where a function stands upright, as the root does at 0, it is taken to be level. Otherwise an
+/* An infinite slope, such as the square root has at 0, is taken to be 0. Otherwise an
  * operand that does not move at all would give NaN. */
-KARST_INLINE karst_doubles tame(karst_doubles rate) {
+KARST_INLINE karst_doubles finite_or_zero(karst_doubles rate) {
     return karst_keep(karst_magnitude(rate) < INFINITY, rate);
 }
 
@@ -24,16 +24,16 @@ KARST_INLINE karst_doubles tame(karst_doubles rate) {
 SLOPE(add)      { return a.slope + b.slope; }
 SLOPE(subtract) { return a.slope - b.slope; }
 SLOPE(multiply) { return a.slope * b.value + a.value * b.slope; }
-SLOPE(divide)   { return (a.slope - result * b.slope) * tame(1 / b.value); }
+SLOPE(divide)   { return (a.slope - result * b.slope) * finite_or_zero(1 / b.value); }
 SLOPE(mod)      { return a.slope - b.slope * karst_floor(a.value / b.value); }
 SLOPE(negate)   { return -a.slope; }
 SLOPE(abs)      { return karst_pick(a.value < 0, -a.slope, a.slope); }
 SLOPE(square)   { return (a.value + a.value) * a.slope; }
-SLOPE(sqrt)     { return tame(0.5 / result) * a.slope; }
+SLOPE(sqrt)     { return finite_or_zero(0.5 / result) * a.slope; }
 SLOPE(floor)    { return karst_splat(0); }
 SLOPE(fract)    { return a.slope; }
 SLOPE(exp)      { return result * a.slope; }
-SLOPE(log)      { return tame(1 / a.value) * a.slope; }
+SLOPE(log)      { return finite_or_zero(1 / a.value) * a.slope; }
 SLOPE(sin)      { return karst_vector_cos(a.value) * a.slope; }
 SLOPE(cos)      { return -karst_vector_sin(a.value) * a.slope; }
 SLOPE(less)     { return karst_splat(0); }
@@ -45,16 +45,17 @@ SLOPE(select)   { return karst_pick(karst_holds(c.value), a.slope, b.slope); }
 /* clang-format on */
 
 SLOPE(pow) {
-    karst_doubles by_base = karst_pick(b.value == 1, b.value, tame(b.value * result / a.value));
+    karst_doubles by_base =
+        karst_pick(b.value == 1, b.value, finite_or_zero(b.value * result / a.value));
     karst_doubles slope = by_base * a.slope;
     if (!karst_flag_bits(b.slope != 0))
         return slope;
-    return slope + tame(result * karst_vector_log(a.value)) * b.slope;
+    return slope + finite_or_zero(result * karst_vector_log(a.value)) * b.slope;
 }
 
 SLOPE(atan2) {
     return (b.value * a.slope - a.value * b.slope) *
-           tame(1 / (a.value * a.value + b.value * b.value));
+           finite_or_zero(1 / (a.value * a.value + b.value * b.value));
 }
 
 SLOPE(ease) {

@@ -21,7 +21,7 @@ enum {
     MAX_OP_MEGABYTES = 128
 };
 
-/* In voxels: more than the hair by which closed solids are grown. */
+/* In voxels: more than the tolerance by which closed solids are grown. */
 #define TOUCHING_GAP 1e-6
 
 const karst_field karst_common_fields[] = {

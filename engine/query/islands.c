@@ -158,8 +158,8 @@ void karst_island_erase(const karst_islands *islands, const karst_island *island
 
 /* Six times the volume between one cell's share of the island's surface and the mask's corner.
  * Solids that only touch the island diagonally count as air. */
-static double cell_moment(const karst_block *block, const karst_mask *own, karst_ivec3 offset,
-                          karst_ivec3 at) {
+static double cell_six_volumes(const karst_block *block, const karst_mask *own, karst_ivec3 offset,
+                               karst_ivec3 at) {
     karst_cell cell = karst_cell_from_block(
         block, karst_ivec3_of(offset.x + at.x, offset.y + at.y, offset.z + at.z));
     for (int corner = 0; corner < KARST_CELL_CORNERS; corner++)
@@ -167,14 +167,14 @@ static double cell_moment(const karst_block *block, const karst_mask *own, karst
                             at.z + (corner >> 2)))
             cell.materials[corner] = KARST_AIR;
     karst_facet facets[KARST_CELL_MAX_FACETS];
-    double moment = 0;
+    double six_volumes = 0;
     for (int i = karst_cell_surface(&cell, facets) - 1; i >= 0; i--) {
         const karst_vec3 *points = facets[i].points;
         karst_vec3 area = karst_vec3_cross(karst_vec3_sub(points[1], points[0]),
                                            karst_vec3_sub(points[2], points[0]));
-        moment += karst_vec3_dot(karst_vec3_add(points[0], karst_vec3_from(at)), area);
+        six_volumes += karst_vec3_dot(karst_vec3_add(points[0], karst_vec3_from(at)), area);
     }
-    return moment;
+    return six_volumes;
 }
 
 /* The cells of one word of a row that have corners both in and out of the mask. */
@@ -206,13 +206,14 @@ double karst_island_measure(const karst_islands *islands, const karst_island *is
     }
 
     karst_ivec3 offset = karst_lattice_offset(&block->lattice, &around);
-    double moment = 0;
+    double six_volumes = 0;
     for (int z = 0; z < own.size.z - 1; z++)
         for (int y = 0; y < own.size.y - 1; y++)
             for (int word = 0; word < own.row_words; word++)
                 for (uint64_t cells = surface_cells(&own, word, y, z); cells;)
-                    moment += cell_moment(block, &own, offset,
-                                          karst_ivec3_of(64 * word + karst_take_bit(&cells), y, z));
+                    six_volumes +=
+                        cell_six_volumes(block, &own, offset,
+                                         karst_ivec3_of(64 * word + karst_take_bit(&cells), y, z));
     karst_arena_rewind(scratch, mark);
-    return moment / 6;
+    return six_volumes / 6;
 }

@@ -152,13 +152,13 @@ static void cross_chunk(karst_ray *ray, const karst_chunk_rows *rows) {
     } while (ray->state == KARST_RAY_PENDING && is_in_chunk(ray, key));
 }
 
-static void ask_ahead(karst_ray scout, karst_terrain *terrain, int count) {
-    leave_cube(&scout, KARST_CHUNK_SIZE);
-    while (count > 0 && scout.state == KARST_RAY_PENDING) {
-        if (skip_air(&scout, terrain))
+static void ask_ahead(karst_ray lookahead, karst_terrain *terrain, int count) {
+    leave_cube(&lookahead, KARST_CHUNK_SIZE);
+    while (count > 0 && lookahead.state == KARST_RAY_PENDING) {
+        if (skip_air(&lookahead, terrain))
             continue;
-        terrain->find_chunk(terrain->user, karst_cell_chunk(scout.cell));
-        leave_cube(&scout, KARST_CHUNK_SIZE);
+        terrain->find_chunk(terrain->user, karst_cell_chunk(lookahead.cell));
+        leave_cube(&lookahead, KARST_CHUNK_SIZE);
         count--;
     }
 }

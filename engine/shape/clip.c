@@ -5,7 +5,7 @@
 
 #include <string.h>
 
-/* Covers the rounding of an extent, and the hair by which closed solids are grown. */
+/* Covers the rounding of an extent, and the tolerance by which closed solids are grown. */
 #define EXTENT_SLACK 1e-3
 
 typedef struct member {

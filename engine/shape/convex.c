@@ -5,10 +5,10 @@
 
 /* Solids are closed. Each is grown by this many voxels, so that a sample which lies on its surface
  * stays inside whichever way the placement rounds. */
-#define HAIR 0x1p-26
+#define TOLERANCE 0x1p-26
 
-/* The flattest cones and the most uneven scales stretch the hair, so it is cut off at this. */
-#define LONGEST_HAIR 0x1p-11
+/* The flattest cones and the most uneven scales stretch the tolerance, so it is cut off at this. */
+#define MAX_TOLERANCE 0x1p-11
 
 /* The faces of round solids. Those of a box are 2 * axis + (upper), and a polyhedron's are its
  * planes. */
@@ -39,7 +39,7 @@ typedef struct probe {
     karst_ivec3 anchor; /* lines have s = 0 here, so that a span does not depend on the lattice */
     karst_vec3 base;    /* the point that lines are measured from */
     karst_vec3 axis;    /* unit, from a to b */
-    double length, hair;
+    double length, tolerance;
 } probe;
 
 static probe make_probe(const karst_shape *shape) {
@@ -55,7 +55,8 @@ static probe make_probe(const karst_shape *shape) {
     karst_vec3 anchor = karst_transform_point(made.transform, made.base);
     for (int axis = 0; axis < 3; axis++)
         made.anchor.v[axis] = karst_floor_coordinate(anchor.v[axis]);
-    made.hair = made.transform->only_moves ? HAIR : HAIR * karst_transform_shrink(made.transform);
+    made.tolerance =
+        made.transform->only_moves ? TOLERANCE : TOLERANCE * karst_transform_shrink(made.transform);
     return made;
 }
 
@@ -77,8 +78,8 @@ static void cut(span *inside, double height, double slope, int face) {
 static void cut_at_ends(span *inside, const probe *solid, line ray) {
     double height = karst_vec3_dot(ray.start, solid->axis);
     double slope = karst_vec3_dot(ray.direction, solid->axis);
-    cut(inside, -height - solid->hair, -slope, FACE_AT_A);
-    cut(inside, height - solid->length - solid->hair, slope, FACE_AT_B);
+    cut(inside, -height - solid->tolerance, -slope, FACE_AT_A);
+    cut(inside, height - solid->length - solid->tolerance, slope, FACE_AT_B);
 }
 
 /* Where a line is within `radius` of the origin. */
@@ -100,13 +101,13 @@ static karst_vec3 off_axis(const probe *solid, karst_vec3 vector) {
 
 static span through_cylinder(const probe *solid, line ray) {
     line flat = {off_axis(solid, ray.start), off_axis(solid, ray.direction)};
-    span inside = near_origin(flat, solid->solid->radius + solid->hair);
+    span inside = near_origin(flat, solid->solid->radius + solid->tolerance);
     cut_at_ends(&inside, solid, ray);
     return inside;
 }
 
 static span through_capsule(const probe *solid, line ray) {
-    double radius = solid->solid->radius + solid->hair;
+    double radius = solid->solid->radius + solid->tolerance;
     line from_b = {karst_vec3_along(ray.start, solid->axis, -solid->length), ray.direction};
     span parts[] = {near_origin(ray, radius), near_origin(from_b, radius),
                     solid->length > 0 ? through_cylinder(solid, ray) : no_span};
@@ -123,7 +124,7 @@ static span through_capsule(const probe *solid, line ray) {
 /* Inside the double cone a s^2 + 2 b s + c <= 0, and the ends then cut its other half away. */
 static span through_cone(const probe *solid, line ray) {
     double taper = solid->solid->radius / solid->length;
-    double radius = solid->solid->radius + solid->hair * (1 + 2 * taper) -
+    double radius = solid->solid->radius + solid->tolerance * (1 + 2 * taper) -
                     taper * karst_vec3_dot(ray.start, solid->axis);
     double widening = -taper * karst_vec3_dot(ray.direction, solid->axis);
     karst_vec3 start = off_axis(solid, ray.start);
@@ -160,8 +161,9 @@ static span through_box(const probe *solid, line ray) {
     span inside = whole_line;
     for (int axis = 0; axis < 3; axis++) {
         double size = solid->solid->b.v[axis] - solid->solid->a.v[axis];
-        cut(&inside, -ray.start.v[axis] - solid->hair, -ray.direction.v[axis], 2 * axis);
-        cut(&inside, ray.start.v[axis] - size - solid->hair, ray.direction.v[axis], 2 * axis + 1);
+        cut(&inside, -ray.start.v[axis] - solid->tolerance, -ray.direction.v[axis], 2 * axis);
+        cut(&inside, ray.start.v[axis] - size - solid->tolerance, ray.direction.v[axis],
+            2 * axis + 1);
     }
     return inside;
 }
@@ -171,8 +173,8 @@ static span through_polyhedron(const probe *solid, line ray) {
     for (size_t i = 0; i < solid->solid->plane_count; i++) {
         karst_plane plane = solid->solid->planes[i];
         karst_vec3 offset = karst_vec3_sub(ray.start, karst_vec3_sub(plane.point, solid->base));
-        double hair = solid->hair * karst_vec3_length(plane.normal);
-        cut(&inside, karst_vec3_dot(offset, plane.normal) - hair,
+        double tolerance = solid->tolerance * karst_vec3_length(plane.normal);
+        cut(&inside, karst_vec3_dot(offset, plane.normal) - tolerance,
             karst_vec3_dot(ray.direction, plane.normal), (int)i);
     }
     return inside;
@@ -181,7 +183,7 @@ static span through_polyhedron(const probe *solid, line ray) {
 static inline span through(const probe *solid, line ray) {
     switch (solid->solid->kind) {
     case KARST_SPHERE:
-        return near_origin(ray, solid->solid->radius + solid->hair);
+        return near_origin(ray, solid->solid->radius + solid->tolerance);
     case KARST_BOX:
         return through_box(solid, ray);
     case KARST_CAPSULE:
@@ -244,7 +246,7 @@ static bool is_plain_ball(const probe *solid, const karst_engine *engine) {
 
 static karst_ball ball_of(const probe *solid) {
     return (karst_ball){solid->transform->origin, solid->base, solid->anchor,
-                        solid->solid->radius + solid->hair};
+                        solid->solid->radius + solid->tolerance};
 }
 
 /* The line only grazes the solid, at the sample that its row found inside. */
@@ -260,7 +262,7 @@ static void classify(karst_shape *shape, const karst_lattice *lattice, karst_mas
         KARST_KERNEL_FOR(engine->isa, karst_ball_kernel)->classify(&ball, lattice, inside);
         return;
     }
-    karst_box box = karst_extent_inner_box(karst_extent_pad(shape->extent, LONGEST_HAIR));
+    karst_box box = karst_extent_inner_box(karst_extent_pad(shape->extent, MAX_TOLERANCE));
     karst_lattice part = karst_lattice_clip(lattice, box, 0);
     if (part.size.x == 0)
         return;

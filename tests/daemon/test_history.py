@@ -40,13 +40,13 @@ def test_a_rollback_takes_times_as_the_log_gives_them(world):
     world.apply(ball(30), author="ann")
     logged = world.log()[0]["time"]
     east = datetime.timezone(datetime.timedelta(hours=5, minutes=30))
-    moment = datetime.datetime.fromisoformat(logged).astimezone(east)
+    logged_at = datetime.datetime.fromisoformat(logged).astimezone(east)
     tick = datetime.timedelta(milliseconds=1)
-    world.post("/rollback", of="eve", since=(moment + tick).isoformat(), expect=409)
-    world.post("/rollback", of="eve", until=(moment - tick).isoformat(), expect=409)
+    world.post("/rollback", of="eve", since=(logged_at + tick).isoformat(), expect=409)
+    world.post("/rollback", of="eve", until=(logged_at - tick).isoformat(), expect=409)
     assert "such as" in world.post("/rollback", of="eve", since="noon", expect=422).json["detail"]
     karst(world.target, "rollback", world.name, "eve", "--since", logged,
-          "--until", moment.isoformat(), "--box", "8,0,0,99,0,0")
+          "--until", logged_at.isoformat(), "--box", "8,0,0,99,0,0")
     assert standing(world) == [0, 30]
 
 

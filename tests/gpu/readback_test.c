@@ -9,13 +9,13 @@
 #include <stdlib.h>
 
 /* A batch of one chunk, whose results the test writes. */
-typedef struct forgery {
+typedef struct forged_batch {
     karst_manifest manifest;
     karst_slot *slots, *receipt, *faces, *vertices, *end;
-} forgery;
+} forged_batch;
 
-static forgery upload(karst_mesh_options options) {
-    forgery batch = {.slots = calloc(BATCH_SLOTS, sizeof(karst_slot))};
+static forged_batch upload(karst_mesh_options options) {
+    forged_batch batch = {.slots = calloc(BATCH_SLOTS, sizeof(karst_slot))};
     const karst_chunk *chunk = test_checkered_chunk((karst_chunk_key){0}, 1);
     karst_upload(&batch.manifest, batch.slots, 7, &chunk, 1, options, test_engine());
     karst_chunk_release(chunk);
@@ -28,12 +28,12 @@ static forgery upload(karst_mesh_options options) {
     return batch;
 }
 
-static void discard(forgery *batch) {
+static void discard(forged_batch *batch) {
     karst_arena_free(&batch->manifest.arena);
     free(batch->slots);
 }
 
-static bool is_accepted(const forgery *batch) {
+static bool is_accepted(const forged_batch *batch) {
     karst_mesh mesh;
     bool accepted =
         karst_read_back(&batch->manifest, batch->slots, &mesh, test_engine(), &(karst_error){0});
@@ -43,7 +43,7 @@ static bool is_accepted(const forgery *batch) {
 }
 
 Test(readback, one_wrong_word_spoils_a_batch) {
-    forgery batch = upload((karst_mesh_options){KARST_MESH_MC});
+    forged_batch batch = upload((karst_mesh_options){KARST_MESH_MC});
     uint32_t material = (uint32_t)batch.manifest.chunks[0].material_bits << 16;
     *batch.receipt = (karst_slot){{3, 1, batch.manifest.stamp, 2}};
     *batch.faces = (karst_slot){{1 << INDEX_BITS, 2 << (2 * INDEX_BITS - 32)}};
@@ -75,7 +75,7 @@ Test(readback, one_wrong_word_spoils_a_batch) {
 /* The sanitizers see to it that nothing outside an array is touched on the way. */
 Test(readback, noise_behind_a_true_receipt_is_refused) {
     for (karst_mesh_method method = 0; method < KARST_MESH_METHODS; method++) {
-        forgery batch = upload((karst_mesh_options){method, true});
+        forged_batch batch = upload((karst_mesh_options){method, true});
         for (karst_slot *slot = batch.faces; slot < batch.end; slot++) {
             for (int word = 0; word < SLOT_WORDS; word++) {
                 uint64_t bits = karst_mix(word, (uint64_t)(slot - batch.faces));

@@ -3,24 +3,24 @@
 import { KarstError } from "karst";
 import type { Commands, Notice, Reply, Request } from "./messages.js";
 
-interface Promised {
+interface PendingCall {
   resolve(result: never): void;
   reject(error: KarstError): void;
 }
 
 export class Link {
   private readonly worker = new Worker(new URL("worker.js", import.meta.url), { type: "module" });
-  private readonly waiting = new Map<number, Promised>();
+  private readonly waiting = new Map<number, PendingCall>();
   private lastId = 0;
 
   constructor(onNotice: (notice: Notice) => void, onCrash: (reason: string) => void) {
     this.worker.onerror = (event) => onCrash(event.message ?? "the worker did not load");
     this.worker.onmessage = ({ data }: MessageEvent<Reply>) => {
       if (data.kind !== "answer") return onNotice(data);
-      const promised = this.waiting.get(data.id);
+      const pending = this.waiting.get(data.id);
       this.waiting.delete(data.id);
-      if (data.problem) promised?.reject(new KarstError(data.problem));
-      else promised?.resolve(data.result as never);
+      if (data.problem) pending?.reject(new KarstError(data.problem));
+      else pending?.resolve(data.result as never);
     };
   }
 

@@ -130,7 +130,7 @@ export class Session {
 
   private afterSetting(): void {
     const isPast = this.history.at !== null;
-    this.sculptor.obstacle = isPast ? "The past cannot be edited. Go back to now first." : "";
+    this.sculptor.readOnlyReason = isPast ? "The past cannot be edited. Go back to now first." : "";
     this.sculptor.invalidate();
     this.rig.mode = this.settings.values.camera;
     this.stage.setLook(this.settings.values);

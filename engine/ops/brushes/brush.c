@@ -5,7 +5,7 @@
 #include "engine/ops/new_solid.h"
 
 enum {
-    REACH = 3 /* the layers of a sculpted view that have no grip */
+    REACH = 3 /* the layers of a sculpted view that have no influence */
 };
 
 static karst_extent local_extent(const karst_brush *brush) {

@@ -54,7 +54,7 @@ static karst_box world_samples(const karst_transform *transform, karst_extent ex
     return karst_extent_inner_box(karst_transform_extent(transform, extent));
 }
 
-/* A hair is taken off, so that rounding never asks for more than the estimate's box. */
+/* A tiny amount is taken off, so that rounding never asks for more than the estimate's box. */
 static karst_box source_samples(const copy *self, const karst_transform *to_source) {
     return world_samples(to_source, karst_extent_pad(self->source, SOURCE_MARGIN - 0.5));
 }

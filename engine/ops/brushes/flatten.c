@@ -67,14 +67,15 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     karst_dab dab =
         karst_dab_begin(node, frame, block, karst_ceil_coordinate(radius) + SPARE_LAYERS, engine);
     for (const karst_brush_span *span = dab.spans; span < dab.spans + dab.span_count; span++) {
-        float *values = dab.sculpt.view.values + span->index, *grip = dab.sculpt.grip + span->index;
+        float *values = dab.sculpt.view.values + span->index,
+              *influence = dab.sculpt.influence + span->index;
         for (int32_t i = 0; i < span->count; i++) {
             karst_vec3 at = karst_dab_point(&dab, span, i);
             double along = karst_vec3_dot(at, normal);
             double pull = brush->strength * pull_at(at, along, core);
             double level = KARST_SOLID_DENSITY + center_depth - along * radius;
-            grip[i] = (float)pull;
-            if (grip[i] > 0)
+            influence[i] = (float)pull;
+            if (influence[i] > 0)
                 values[i] = (float)(values[i] * (1 - pull) + level * pull);
         }
     }

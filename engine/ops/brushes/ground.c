@@ -8,10 +8,10 @@
 #define CLEARANCE 0.01f
 
 /* A change of this many voxels wipes out the detail that heights do not hold. */
-#define FULL_GRIP_CHANGE 0.25f
+#define FULL_INFLUENCE_CHANGE 0.25f
 
 /* Lets the edges of a column follow a neighbour that moved. */
-#define LIGHT_GRIP 1e-6f
+#define LIGHT_INFLUENCE 1e-6f
 
 /* A column that is solid at the top of the region stands just above it, and an empty one just
  * below. Neither is free. */
@@ -112,7 +112,7 @@ static void move_column(karst_sculpt *sculpt, const karst_ground *old, const kar
             continue;
         sculpt->view.values[index] = value;
         if ((float)y >= lowest)
-            sculpt->grip[index] = fabsf(change) / FULL_GRIP_CHANGE + LIGHT_GRIP;
+            sculpt->influence[index] = fabsf(change) / FULL_INFLUENCE_CHANGE + LIGHT_INFLUENCE;
     }
 }
 

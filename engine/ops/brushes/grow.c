@@ -33,12 +33,13 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     karst_dab dab = karst_dab_begin(node, frame, block, layers, engine);
     dab.sculpt.trend = brush->strength > 0 ? 1 : -1;
     for (const karst_brush_span *span = dab.spans; span < dab.spans + dab.span_count; span++) {
-        float *values = dab.sculpt.view.values + span->index, *grip = dab.sculpt.grip + span->index;
+        float *values = dab.sculpt.view.values + span->index,
+              *influence = dab.sculpt.influence + span->index;
         for (int32_t i = 0; i < span->count; i++) {
             float move =
                 (float)brush->strength * karst_brush_falloff(karst_dab_point(&dab, span, i));
             values[i] += move;
-            grip[i] = fabsf(move);
+            influence[i] = fabsf(move);
         }
     }
     karst_dab_end(&dab, frame, block, engine);

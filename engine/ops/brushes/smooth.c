@@ -50,7 +50,7 @@ static void diffuse(karst_dab *dab, int32_t passes, karst_arena *scratch) {
     const karst_lattice *lattice = &dab->sculpt.view.lattice;
     size_t count = karst_lattice_count(lattice);
     size_t row = karst_lattice_stride(lattice, 1), slice = karst_lattice_stride(lattice, 2);
-    float *values = dab->sculpt.view.values, *rate = dab->sculpt.grip;
+    float *values = dab->sculpt.view.values, *rate = dab->sculpt.influence;
     float *blurred = KARST_ARRAY(scratch, float, count),
           *spare = KARST_ARRAY(scratch, float, count);
     for (int32_t pass = 0; pass < passes; pass++) {
@@ -74,7 +74,7 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     float share = (float)(amount / passes);
     for (const karst_brush_span *span = dab.spans; span < dab.spans + dab.span_count; span++)
         for (int32_t i = 0; i < span->count; i++)
-            dab.sculpt.grip[span->index + (size_t)i] =
+            dab.sculpt.influence[span->index + (size_t)i] =
                 share * karst_brush_falloff(karst_dab_point(&dab, span, i));
     if (dab.span_count)
         diffuse(&dab, passes, &engine->scratch);

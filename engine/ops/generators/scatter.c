@@ -265,16 +265,16 @@ static bool within(const karst_extent *extent, int axis, double value) {
 }
 
 /* One application of the node to a block. */
-typedef struct sowing {
+typedef struct scattering {
     const scatter *self;
     const karst_frame *frame;
     karst_extent origins; /* that matter to the block */
     karst_block *block;
     karst_engine *engine;
     uint64_t seed; /* differs with the spacing, so that two scatters do not choose alike */
-} sowing;
+} scattering;
 
-static void place_copy(const sowing *s, uint64_t square, const double at[VARIABLES]) {
+static void place_copy(const scattering *s, uint64_t square, const double at[VARIABLES]) {
     const scatter *self = s->self;
     if (!within(&s->origins, 1, at[AT_Y]) ||
         !(fabs(karst_expr_evaluate(self->where, at, s->frame->seed, NULL)) > 0))
@@ -297,7 +297,7 @@ static double degrees_from_level(karst_crossing surface) {
 
 /* Makes one column of the ground, in the node's own coordinates and at full detail, so that a copy
  * stands in the same place whatever the block. */
-static void place_on_ground(const sowing *s, uint64_t square, double at[VARIABLES]) {
+static void place_on_ground(const scattering *s, uint64_t square, double at[VARIABLES]) {
     const scatter *self = s->self;
     karst_frame probe = {karst_transform_identity(),
                          {s->frame->paint.material},
@@ -324,7 +324,7 @@ static void place_on_ground(const sowing *s, uint64_t square, double at[VARIABLE
 }
 
 /* Whether `where` can hold in a box of origins, which is worth knowing before any probe. */
-static bool may_hold(const sowing *s, karst_extent origins, karst_range random) {
+static bool may_hold(const scattering *s, karst_extent origins, karst_range random) {
     const double upright = 90.001;
     if (!s->engine->prune || !s->self->where_text)
         return true;
@@ -335,7 +335,7 @@ static bool may_hold(const sowing *s, karst_extent origins, karst_range random) 
     return range.low != 0 || range.high != 0;
 }
 
-static void sow_square(const sowing *s, int32_t x, int32_t z) {
+static void sow_square(const scattering *s, int32_t x, int32_t z) {
     const scatter *self = s->self;
     uint64_t square = karst_mix_position(s->seed, x, 0, z);
     if (draw(square, DRAW_CHANCE) >= self->chance)
@@ -367,8 +367,8 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     if (karst_extent_is_empty(self->reach) ||
         (step > 1 && !shows_at(self, &frame->transform, step)))
         return;
-    sowing s = {self, frame, origins_reaching(self, &frame->transform, &block->lattice), block,
-                engine};
+    scattering s = {self, frame, origins_reaching(self, &frame->transform, &block->lattice), block,
+                    engine};
     s.seed = karst_mix(frame->seed, (uint64_t)(self->spacing * 1024));
     s.origins = karst_extent_intersect(s.origins, karst_extent_pad(possible_origins(self), 1));
     if (karst_extent_is_empty(s.origins) || !may_hold(&s, s.origins, (karst_range){0, 1}))

@@ -6,7 +6,7 @@
 #define TORUS_COST 20.0
 
 /* Keeps a sample that lies on the surface inside, however its distance rounds. */
-#define HAIR 0x1p-40
+#define TOLERANCE 0x1p-40
 
 typedef struct torus {
     karst_vec3 center;
@@ -33,7 +33,8 @@ static double distance(const void *solid, karst_vec3 point, karst_vec3 *gradient
         double share = from_axis > 0 ? beyond_ring / from_axis : 0;
         *gradient = karst_vec3_of(point.x * share, point.y, point.z * share);
     }
-    return sqrt(beyond_ring * beyond_ring + point.y * point.y) - self->tube_radius * (1 + HAIR);
+    return sqrt(beyond_ring * beyond_ring + point.y * point.y) -
+           self->tube_radius * (1 + TOLERANCE);
 }
 
 static bool prepare(karst_node *node, const karst_frame *frame, karst_preparation *preparation,

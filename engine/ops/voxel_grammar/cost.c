@@ -85,7 +85,7 @@ static double cost_names(const karst_grammar *grammar, bool by_limits, double *c
         apart = 0;
         for (size_t name = 0; name < grammar->names.count; name++) {
             const karst_rule_group *group = &grammar->names.items[name];
-            double all = CALL_COST, dearest = 0;
+            double all = CALL_COST, costliest = 0;
             for (size_t i = 0; i < group->count; i++) {
                 const karst_rule *rule = group->items[i];
                 double applying = writing[rule->index] + calls_cost(rule, depth, called);
@@ -93,9 +93,9 @@ static double cost_names(const karst_grammar *grammar, bool by_limits, double *c
                 if (by_limits && rule->limit)
                     apart += applying * rule->limit;
                 else
-                    dearest = KARST_MAX(dearest, applying);
+                    costliest = KARST_MAX(costliest, applying);
             }
-            shallower[name] = all + dearest;
+            shallower[name] = all + costliest;
         }
         for (size_t name = 0; name < grammar->names.count; name++)
             called[name] = shallower[name];
@@ -124,7 +124,7 @@ static double total_cost(const karst_grammar *grammar, karst_ivec3 size, karst_i
     for (size_t i = 0; i < grammar->sizes.count; i++) {
         const karst_rule_group *group = &grammar->sizes.items[i];
         double windows = window_count(group->items[0]->size, size, stride) * iterations;
-        double each_window = WINDOW_COST, dearest = 0;
+        double each_window = WINDOW_COST, costliest = 0;
         cost += words;
         for (size_t member = 0; member < group->count && windows > 0; member++) {
             const karst_rule *rule = group->items[member];
@@ -134,9 +134,9 @@ static double total_cost(const karst_grammar *grammar, karst_ivec3 size, karst_i
             if (rule->limit && rule->limit < windows)
                 cost += applying * rule->limit;
             else
-                dearest = KARST_MAX(dearest, applying);
+                costliest = KARST_MAX(costliest, applying);
         }
-        cost += windows * (each_window + dearest);
+        cost += windows * (each_window + costliest);
     }
     return cost;
 }

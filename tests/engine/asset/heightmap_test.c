@@ -32,7 +32,7 @@ static double cliff(int column, int row) {
 
 Test(heightmap_import, the_surface_meets_every_pixel_and_its_slopes_are_its_derivatives) {
     const karst_heightmap *map = (const karst_heightmap *)map_of(rough).asset;
-    const double hair = 1e-7;
+    const double step = 1e-7;
     uint64_t state = 1;
     for (int trial = 0; trial < 500; trial++) {
         int column = test_between(&state, 1, SIDE - 2), row = test_between(&state, 1, SIDE - 2);
@@ -43,9 +43,9 @@ Test(heightmap_import, the_surface_meets_every_pixel_and_its_slopes_are_its_deri
         double x = column + (trial % 2) * test_uniform(&state, 0, 1);
         double z = row + (trial >> 1 & 1) * test_uniform(&state, 0, 1);
         double here = karst_heightmap_height(map, x, z, slopes);
-        cr_assert_float_eq((here - karst_heightmap_height(map, x - hair, z, NULL)) / hair,
+        cr_assert_float_eq((here - karst_heightmap_height(map, x - step, z, NULL)) / step,
                            slopes[0], 1e-4);
-        cr_assert_float_eq((here - karst_heightmap_height(map, x, z - hair, NULL)) / hair,
+        cr_assert_float_eq((here - karst_heightmap_height(map, x, z - step, NULL)) / step,
                            slopes[1], 1e-4);
     }
 }

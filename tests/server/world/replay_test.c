@@ -16,11 +16,11 @@ enum {
     FETCHES = 24,
 };
 
-typedef struct story {
+typedef struct random_log {
     char *texts[LOG_LENGTH + 1];
     int reverted[LOG_LENGTH + 1][2]; /* 0 unless it is a revert */
     const karst_op *ops[LOG_LENGTH + 1];
-} story;
+} random_log;
 
 static void write_regional(uint64_t *state, karst_buffer *json) {
     int at[3];
@@ -42,8 +42,8 @@ static void write_regional(uint64_t *state, karst_buffer *json) {
         karst_write_format(json, "}");
 }
 
-static void write_story(story *log, uint64_t seed, bool has_reverts) {
-    *log = (story){0};
+static void write_random_log(random_log *log, uint64_t seed, bool has_reverts) {
+    *log = (random_log){0};
     for (int rev = 1, last_revert = 1; rev <= LOG_LENGTH; rev++) {
         karst_buffer json = {0};
         int kind = test_between(&seed, 0, has_reverts && rev > 4 ? 3 : 2);
@@ -63,7 +63,7 @@ static void write_story(story *log, uint64_t seed, bool has_reverts) {
     }
 }
 
-static void free_story(story *log) {
+static void free_random_log(random_log *log) {
     for (int rev = 1; rev <= LOG_LENGTH; rev++) {
         free(log->texts[rev]);
         karst_op_release(log->ops[rev]);
@@ -74,7 +74,7 @@ static karst_chunk_key key_of(int index) {
     return chunk_at(index % SIDE - 2, index / SIDE % SIDE - 2, index / (SIDE * SIDE) - 2, 0);
 }
 
-static void witness(const story *log, int through, karst_hash digests[CHUNKS]) {
+static void witness(const random_log *log, int through, karst_hash digests[CHUNKS]) {
     bool undone[LOG_LENGTH + 1] = {0};
     for (int rev = through; rev > 0; rev--)
         for (int i = 0; i < 2 && !undone[rev]; i++)
@@ -97,13 +97,13 @@ static void witness(const story *log, int through, karst_hash digests[CHUNKS]) {
 static const int checked_revs[] = {LOG_LENGTH / 3, 2 * LOG_LENGTH / 3, LOG_LENGTH};
 
 typedef struct trial {
-    story log;
+    random_log log;
     karst_hash expected[KARST_COUNT(checked_revs)][CHUNKS];
     uint64_t state;
 } trial;
 
 static void start_trial(trial *self, uint64_t seed, bool has_reverts) {
-    write_story(&self->log, seed, has_reverts);
+    write_random_log(&self->log, seed, has_reverts);
     for (size_t i = 0; i < KARST_COUNT(checked_revs); i++)
         witness(&self->log, checked_revs[i], self->expected[i]);
     self->state = seed;
@@ -118,7 +118,7 @@ static karst_fetch *fetch_any(trial *self, karst_world *world, rig_fetch *fetch,
                            (karst_chunk_query){keys, KARST_COUNT(keys), rev, priority});
 }
 
-/* Logs the story in batches of any size, while other requests come and go. */
+/* Logs the random_log in batches of any size, while other requests come and go. */
 static void tell(trial *self, rig *host, karst_world *world) {
     for (int rev = (int)karst_world_rev(world) + 1; rev <= LOG_LENGTH;) {
         karst_buffer batch = {0};
@@ -161,15 +161,15 @@ static void run_trial(uint64_t seed, bool has_reverts) {
     rig *host = rig_make();
     host->options.threads = 1 + (int)(seed * 3 % 7);
     host->options.memory_bytes = seed % 2 ? 64 << 20 : 6 << 20;
-    karst_world *world = rig_create(rig_open(host), "story", GROUND);
+    karst_world *world = rig_create(rig_open(host), "random_log", GROUND);
     tell(&self, host, world);
     check(&self, host, world, "at first");
 
     rig_restart(host);
-    check(&self, host, rig_find(host, "story"), "after a restart");
+    check(&self, host, rig_find(host, "random_log"), "after a restart");
 
-    world = rig_fork(host, "fork", rig_find(host, "story"), 10 + seed * 7 % 30);
-    rig_delete(host, "story");
+    world = rig_fork(host, "fork", rig_find(host, "random_log"), 10 + seed * 7 % 30);
+    rig_delete(host, "random_log");
     rig_settle(host);
     tell(&self, host, world);
     check(&self, host, world, "in a fork");
@@ -180,7 +180,7 @@ static void run_trial(uint64_t seed, bool has_reverts) {
     check(&self, host, rig_find(rig_open(host), "fork"), "without snapshots");
     cr_assert_eq(host->warnings, 0);
     rig_free(host);
-    free_story(&self.log);
+    free_random_log(&self.log);
 }
 
 static uint64_t trial_count(void) {

@@ -20,11 +20,12 @@ void karst_area_free(karst_area *area) {
     karst_index_queue_free(&area->dropped);
 }
 
-karst_slot *karst_area_find(const karst_area *area, karst_ivec3 index) {
+karst_held_slot *karst_area_find(const karst_area *area, karst_ivec3 index) {
     return karst_box_has(area->box, index) ? &area->slots[karst_box_place(area->box, index)] : NULL;
 }
 
-karst_slot *karst_area_next(const karst_area *area, karst_box box, const karst_slot *slot) {
+karst_held_slot *karst_area_next(const karst_area *area, karst_box box,
+                                 const karst_held_slot *slot) {
     box = karst_box_intersect(box, area->box);
     if (!slot)
         return karst_box_is_empty(box) ? NULL : karst_area_find(area, box.min);
@@ -36,19 +37,18 @@ void karst_area_move(karst_area *area, karst_box box) {
     karst_area old = *area;
     area->box = box;
     area->count = (size_t)karst_box_volume(box);
-    area->slots = karst_alloc_zeroed(area->count, sizeof(karst_slot));
+    area->slots = karst_alloc_zeroed(area->count, sizeof(karst_held_slot));
     area->awaited_count = area->arrival_count = area->due_check_count = 0;
     karst_ivec3 index = box.min;
     for (size_t i = 0; i < area->count; i++, karst_box_step(box, &index)) {
-        const karst_slot *kept = karst_area_find(&old, index);
-        karst_slot *slot = &area->slots[i];
-        *slot = kept ? *kept : (karst_slot){.confirmed.key.index = index, .is_awaited = true};
+        const karst_held_slot *kept = karst_area_find(&old, index);
+        karst_held_slot *slot = &area->slots[i];
+        *slot = kept ? *kept : (karst_held_slot){.confirmed.key.index = index, .is_awaited = true};
         area->awaited_count += slot->is_awaited;
         area->arrival_count += !slot->is_awaited && !slot->is_visible;
         area->due_check_count += slot->check_is_due;
     }
-    for (size_t i = 0; i < old.count; i++) {
-        karst_slot *slot = &old.slots[i];
+    KARST_EACH_SLOT(slot, &old, old.box) {
         if (karst_box_has(box, karst_slot_index(slot)))
             continue;
         if (slot->is_visible)
@@ -58,21 +58,21 @@ void karst_area_move(karst_area *area, karst_box box) {
     free(old.slots);
 }
 
-void karst_area_set_check_due(karst_area *area, karst_slot *slot, bool is_due) {
+void karst_area_set_check_due(karst_area *area, karst_held_slot *slot, bool is_due) {
     area->due_check_count += (uint32_t)(is_due - slot->check_is_due);
     slot->check_is_due = is_due;
 }
 
-static void mark_changed(karst_area *area, karst_slot *slot) {
+static void mark_changed(karst_area *area, karst_held_slot *slot) {
     if (!slot->is_visible || slot->is_changed)
         return;
     slot->is_changed = true;
     karst_index_queue_push(&area->changed, karst_slot_index(slot));
 }
 
-karst_slot *karst_area_take_changed(karst_area *area) {
+karst_held_slot *karst_area_take_changed(karst_area *area) {
     for (karst_ivec3 index; karst_index_queue_pop(&area->changed, &index);) {
-        karst_slot *slot = karst_area_find(area, index);
+        karst_held_slot *slot = karst_area_find(area, index);
         if (slot && slot->is_changed) {
             slot->is_changed = false;
             return slot;
@@ -81,7 +81,7 @@ karst_slot *karst_area_take_changed(karst_area *area) {
     return NULL;
 }
 
-void karst_area_await(karst_area *area, karst_slot *slot) {
+void karst_area_await(karst_area *area, karst_held_slot *slot) {
     if (slot->is_awaited)
         return;
     area->awaited_count++;
@@ -91,13 +91,13 @@ void karst_area_await(karst_area *area, karst_slot *slot) {
     karst_lazy_chunk_reset(&slot->confirmed, NULL);
 }
 
-static void replace_chunk(karst_area *area, karst_slot *slot, const karst_chunk *chunk) {
+static void replace_chunk(karst_area *area, karst_held_slot *slot, const karst_chunk *chunk) {
     karst_lazy_chunk_reset(&slot->confirmed, chunk);
     slot->is_unchecked = true;
     mark_changed(area, slot);
 }
 
-void karst_area_load(karst_area *area, karst_slot *slot, const karst_chunk *chunk) {
+void karst_area_load(karst_area *area, karst_held_slot *slot, const karst_chunk *chunk) {
     karst_area_await(area, slot);
     area->awaited_count--;
     slot->is_awaited = false;
@@ -111,7 +111,7 @@ void karst_area_load(karst_area *area, karst_slot *slot, const karst_chunk *chun
     area->work += chunk || slot->is_visible;
 }
 
-void karst_area_queue(karst_area *area, karst_slot *slot, const karst_op *op) {
+void karst_area_queue(karst_area *area, karst_held_slot *slot, const karst_op *op) {
     assert(!slot->is_awaited);
     karst_lazy_chunk_queue(&slot->confirmed, op);
     mark_changed(area, slot);
@@ -121,7 +121,7 @@ void karst_area_queue(karst_area *area, karst_slot *slot, const karst_op *op) {
     area->work += slot->is_visible;
 }
 
-const karst_chunk *karst_area_compute(karst_area *area, karst_slot *slot,
+const karst_chunk *karst_area_compute(karst_area *area, karst_held_slot *slot,
                                       const karst_definition *definition, karst_engine *engine) {
     assert(!slot->is_awaited);
     karst_lazy_chunk *lazy = &slot->confirmed;
@@ -133,7 +133,7 @@ const karst_chunk *karst_area_compute(karst_area *area, karst_slot *slot,
 bool karst_area_reveal_next(karst_area *area, const karst_definition *definition,
                             karst_engine *engine) {
     for (karst_ivec3 index; karst_index_queue_pop(&area->arrivals, &index);) {
-        karst_slot *slot = karst_area_find(area, index);
+        karst_held_slot *slot = karst_area_find(area, index);
         if (!slot || slot->is_visible || slot->is_awaited)
             continue;
         karst_area_compute(area, slot, definition, engine);

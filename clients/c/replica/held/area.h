@@ -6,7 +6,7 @@
 #include "engine/replay/lazy_chunk.h"
 
 /* Other files read a slot, and change it only through the functions below. */
-typedef struct karst_slot {
+typedef struct karst_held_slot {
     karst_lazy_chunk confirmed;
 
     bool is_awaited; /* the daemon is sending the chunk, and operations pass it by meanwhile */
@@ -18,11 +18,11 @@ typedef struct karst_slot {
     bool is_changed;   /* since karst_area_take_changed() last gave it */
     bool is_unchecked; /* it has changed since it was last compared with the daemon's */
     bool check_is_due;
-} karst_slot;
+} karst_held_slot;
 
 typedef struct karst_area {
     karst_box box;
-    karst_slot *slots; /* x runs fastest, then y, then z */
+    karst_held_slot *slots; /* x runs fastest, then y, then z */
     size_t count;
 
     uint32_t awaited_count;
@@ -42,30 +42,31 @@ void karst_area_free(karst_area *area);
 void karst_area_move(karst_area *area, karst_box box);
 
 /* NULL outside the box. */
-karst_slot *karst_area_find(const karst_area *area, karst_ivec3 index);
+karst_held_slot *karst_area_find(const karst_area *area, karst_ivec3 index);
 
 /* The slot after `slot`, or the first if that is NULL, among those that are in `box`. */
-karst_slot *karst_area_next(const karst_area *area, karst_box box, const karst_slot *slot);
+karst_held_slot *karst_area_next(const karst_area *area, karst_box box,
+                                 const karst_held_slot *slot);
 
-#define KARST_EACH_SLOT(slot, area, box)                                 \
-    for (karst_slot * (slot) = karst_area_next(area, box, NULL); (slot); \
+#define KARST_EACH_SLOT(slot, area, box)                                      \
+    for (karst_held_slot * (slot) = karst_area_next(area, box, NULL); (slot); \
          (slot) = karst_area_next(area, box, slot))
 
-static inline karst_ivec3 karst_slot_index(const karst_slot *slot) {
+static inline karst_ivec3 karst_slot_index(const karst_held_slot *slot) {
     return slot->confirmed.key.index;
 }
 
 /* Gives up the slot's chunk, because the daemon is to send another. */
-void karst_area_await(karst_area *area, karst_slot *slot);
+void karst_area_await(karst_area *area, karst_held_slot *slot);
 
 /* Ends the wait, and takes over the reference. NULL stands for the generator's chunk. */
-void karst_area_load(karst_area *area, karst_slot *slot, const karst_chunk *chunk);
+void karst_area_load(karst_area *area, karst_held_slot *slot, const karst_chunk *chunk);
 
 /* Queues a pointwise operation for a slot that is not awaited. */
-void karst_area_queue(karst_area *area, karst_slot *slot, const karst_op *op);
+void karst_area_queue(karst_area *area, karst_held_slot *slot, const karst_op *op);
 
 /* Lends the chunk of a slot that is not awaited, after running the generator and its queue. */
-const karst_chunk *karst_area_compute(karst_area *area, karst_slot *slot,
+const karst_chunk *karst_area_compute(karst_area *area, karst_held_slot *slot,
                                       const karst_definition *definition, karst_engine *engine);
 
 /* Whether every chunk that a regional operation reads is in the box, and not awaited. */
@@ -82,10 +83,10 @@ bool karst_area_reveal_next(karst_area *area, const karst_definition *definition
                             karst_engine *engine);
 
 /* The next visible slot whose chunk is new or has changed, and is not awaited; or NULL. */
-karst_slot *karst_area_take_changed(karst_area *area);
+karst_held_slot *karst_area_take_changed(karst_area *area);
 
-void karst_area_set_check_due(karst_area *area, karst_slot *slot, bool is_due);
+void karst_area_set_check_due(karst_area *area, karst_held_slot *slot, bool is_due);
 
-static inline void karst_slot_set_checked(karst_slot *slot) {
+static inline void karst_slot_set_checked(karst_held_slot *slot) {
     slot->is_unchecked = false;
 }

@@ -24,7 +24,7 @@ void karst_checks_reconnect(karst_checks *checks) {
     checks->awaits_checksums = false;
 }
 
-static bool can_check(const karst_slot *slot) {
+static bool can_check(const karst_held_slot *slot) {
     return slot->is_visible && !slot->is_awaited;
 }
 
@@ -34,7 +34,7 @@ void karst_checks_take_heartbeat(karst_checks *checks) {
     karst_area *area = &checks->held->area;
     uint32_t left = checks->per_heartbeat, kept_for_round = left - left / 2;
     for (size_t i = 1; i <= area->count && left > kept_for_round; i++) {
-        karst_slot *slot = &area->slots[(checks->cursor + area->count - i) % area->count];
+        karst_held_slot *slot = &area->slots[(checks->cursor + area->count - i) % area->count];
         if (slot->is_unchecked && can_check(slot)) {
             karst_area_set_check_due(area, slot, true);
             left--;
@@ -61,7 +61,7 @@ void karst_checks_send(karst_checks *checks) {
     karst_sync_chunk chunks[KARST_SYNC_MAX_LISTED_CHUNKS];
     karst_sync_message message = {.type = KARST_SYNC_CHECK, .chunks = chunks};
     for (size_t i = 0; area->due_check_count && i < area->count; i++) {
-        const karst_slot *slot = &area->slots[i];
+        const karst_held_slot *slot = &area->slots[i];
         if (slot->check_is_due && can_check(slot) && message.chunk_count < KARST_COUNT(chunks))
             chunks[message.chunk_count++].index = karst_slot_index(slot);
     }
@@ -87,7 +87,7 @@ void karst_checks_take_checksums(karst_checks *checks, const karst_sync_message 
     karst_area *area = &checks->held->area;
     checks->awaits_checksums = false;
     for (size_t i = 0; i < message->chunk_count; i++) {
-        karst_slot *slot = karst_area_find(area, message->chunks[i].index);
+        karst_held_slot *slot = karst_area_find(area, message->chunks[i].index);
         if (!slot)
             continue;
         karst_area_set_check_due(area, slot, false);

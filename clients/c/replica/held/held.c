@@ -127,7 +127,7 @@ static bool load_chunks(karst_held *held, const karst_sync_message *message,
         .type = KARST_SYNC_FETCH, .snapshots_only = true, .chunks = unusable};
     for (size_t i = 0; i < message->chunk_count; i++) {
         const karst_sync_chunk *sent = &message->chunks[i];
-        karst_slot *slot = karst_area_find(area, sent->index);
+        karst_held_slot *slot = karst_area_find(area, sent->index);
         if (!slot)
             return karst_fail(err, KARST_UNREADABLE, "the daemon sent a chunk outside the box");
         if (sent->snapshot.size) {

@@ -42,7 +42,7 @@ void karst_held_take_stale(karst_held *held, const karst_sync_message *message);
 bool karst_held_take_chunks(karst_held *held, const karst_sync_message *message, karst_error *err);
 
 /* As the area's functions of the same names, with the log's definition. */
-static inline const karst_chunk *karst_held_compute(karst_held *held, karst_slot *slot) {
+static inline const karst_chunk *karst_held_compute(karst_held *held, karst_held_slot *slot) {
     return karst_area_compute(&held->area, slot, held->log->definition, held->engine);
 }
 

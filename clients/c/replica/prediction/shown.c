@@ -75,7 +75,7 @@ void karst_shown_predict(karst_shown *shown, const karst_op *op) {
 }
 
 /* True if the chunk is shown, can be rebuilt, and was not marked already. */
-static bool mark_outdated(karst_shown *shown, const karst_slot *slot) {
+static bool mark_outdated(karst_shown *shown, const karst_held_slot *slot) {
     shown_chunk *entry = find(shown, karst_slot_index(slot));
     if (!entry || entry->is_outdated || slot->is_awaited)
         return false;
@@ -109,7 +109,7 @@ static void unmark_awaited(karst_shown *shown) {
 
 bool karst_shown_find_outdated(karst_shown *shown) {
     unmark_awaited(shown);
-    for (const karst_slot *slot; (slot = karst_area_take_changed(&shown->held->area));) {
+    for (const karst_held_slot *slot; (slot = karst_area_take_changed(&shown->held->area));) {
         karst_ivec3 index = karst_slot_index(slot);
         if (!find(shown, index))
             karst_map_put(&shown->chunks, &index, karst_alloc_zeroed(1, sizeof(shown_chunk)));
@@ -154,7 +154,7 @@ void karst_shown_rebuild(karst_shown *shown, const karst_op *const *ops, size_t 
         shown_chunk *entry = find(shown, outdated->items[i]);
         if (!entry || !entry->is_outdated)
             continue;
-        karst_slot *slot = karst_area_find(&held->area, outdated->items[i]);
+        karst_held_slot *slot = karst_area_find(&held->area, outdated->items[i]);
         show(shown, entry, karst_chunk_retain(karst_held_compute(held, slot)));
     }
     for (size_t i = 0; i < count; i++) {

@@ -25,7 +25,7 @@ interface Drag extends Stroke {
 
 export class Sculptor {
   /** Why nothing can be edited now, if so. */
-  obstacle = "";
+  readOnlyReason = "";
 
   /** Where the tool is aimed, in the picture's coordinates from -1 to 1. */
   private aim: three.Vector2 | null = null;
@@ -74,7 +74,7 @@ export class Sculptor {
     if (!this.isStale) return;
     this.isStale = false;
     const { action, tool, size } = this.toolbar;
-    const spot = action && this.aim && !this.obstacle ? this.pick(this.aim) : null;
+    const spot = action && this.aim && !this.readOnlyReason ? this.pick(this.aim) : null;
     if (!spot) return this.stage.setPreview(null);
     const ghost = action?.ghost?.(this.dabOn(spot));
     const color = new three.Color(tool.color);
@@ -120,8 +120,8 @@ export class Sculptor {
   private begin(place: three.Vector2): Drag | null {
     const start = this.toolbar.action && this.pick(place);
     if (!start) return null;
-    if (this.obstacle) {
-      toast(this.obstacle);
+    if (this.readOnlyReason) {
+      toast(this.readOnlyReason);
       return null;
     }
     const pressed = new three.Vector2();

@@ -60,7 +60,7 @@ export class Editor {
   }
 
   private async apply(): Promise<void> {
-    if (this.sculptor.obstacle) return this.say(this.sculptor.obstacle, true);
+    if (this.sculptor.readOnlyReason) return this.say(this.sculptor.readOnlyReason, true);
     const [{ wrap }, text] = [this.draft, this.text.value];
     this.button.disabled = true;
     try {

@@ -14,7 +14,7 @@ const KEEP_DOWNLOAD_MS = 60_000;
 export function setUpPlacing(daemon: Daemon, sculptor: Sculptor, edits: Edits): void {
   const place = async (file: File | undefined, event?: DragEvent): Promise<void> => {
     if (!file) return;
-    if (sculptor.obstacle) return toast(sculptor.obstacle);
+    if (sculptor.readOnlyReason) return toast(sculptor.readOnlyReason);
     const dab = sculptor.dabAt(event);
     toast(`Reading ${file.name}…`);
     try {

@@ -14,7 +14,7 @@ export function setUpShortcuts(
   edits: Edits,
 ): void {
   const revert = (direction: "undo" | "redo"): void => {
-    if (sculptor.obstacle) return toast(sculptor.obstacle);
+    if (sculptor.readOnlyReason) return toast(sculptor.readOnlyReason);
     edits
       .revert(direction)
       .then((isDone) => isDone || toast(`You have nothing to ${direction}.`))

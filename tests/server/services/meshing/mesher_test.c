@@ -9,23 +9,23 @@ enum {
     ORDERS = 200,
 };
 
-typedef struct slip {
+typedef struct tracked_order {
     karst_mesh_order order;
     karst_mesh mesh;
     int finished_as;
-} slip;
+} tracked_order;
 
-static slip slips[ORDERS];
+static tracked_order tracked[ORDERS];
 static int finished;
 static karst_mesher_counts counts;
 
 static void keep_mesh(void *user, const karst_mesh *mesh, karst_engine *engine) {
     (void)engine;
-    ((slip *)user)->mesh = karst_mesh_copy(mesh);
+    ((tracked_order *)user)->mesh = karst_mesh_copy(mesh);
 }
 
 static void count_finish(void *user) {
-    ((slip *)user)->finished_as = finished++;
+    ((tracked_order *)user)->finished_as = finished++;
 }
 
 static void ignore(void *user) {
@@ -47,20 +47,20 @@ static bool mesh_all(const karst_gpu_options *options) {
         "{'generator': {'op': 'plane', 'point': [0, 5, 0], 'normal': [-0.003, 1, 0.2]}}");
     for (int i = 0; i < ORDERS; i++) {
         karst_chunk_key key = {karst_ivec3_of(i, 0, 0)};
-        slips[i].order = (karst_mesh_order){karst_replay_generate(world, key, test_engine()),
-                                            {(karst_mesh_method)(i % KARST_MESH_METHODS)},
-                                            KARST_PRIORITY_FAR,
-                                            keep_mesh,
-                                            count_finish,
-                                            &slips[i]};
+        tracked[i].order = (karst_mesh_order){karst_replay_generate(world, key, test_engine()),
+                                              {(karst_mesh_method)(i % KARST_MESH_METHODS)},
+                                              KARST_PRIORITY_FAR,
+                                              keep_mesh,
+                                              count_finish,
+                                              &tracked[i]};
     }
     for (int i = 0; i < ORDERS; i++)
-        karst_mesher_submit(mesher, &slips[i].order);
-    karst_mesher_hasten(&slips[ORDERS - 1].order, KARST_PRIORITY_NEAR);
+        karst_mesher_submit(mesher, &tracked[i].order);
+    karst_mesher_hasten(&tracked[ORDERS - 1].order, KARST_PRIORITY_NEAR);
     while (finished < ORDERS)
         uv_run(&loop, UV_RUN_ONCE);
 
-    for (slip *each = slips; each < slips + ORDERS; each++) {
+    for (tracked_order *each = tracked; each < tracked + ORDERS; each++) {
         karst_mesh expected =
             karst_mesh_chunk(each->order.chunk, each->order.options, test_engine());
         cr_assert(expected.index_count > 0 && karst_mesh_equal(&each->mesh, &expected));
@@ -81,7 +81,8 @@ Test(mesher, batches_its_orders_and_lets_a_near_one_pass) {
     cr_assert(mesh_all(NULL));
     cr_assert_eq(counts.gpu_chunks, ORDERS);
     cr_assert_lt(counts.gpu_batches, ORDERS);
-    cr_assert_lt(slips[ORDERS - 1].finished_as, slips[ORDERS - 1 - KARST_MESH_METHODS].finished_as);
+    cr_assert_lt(tracked[ORDERS - 1].finished_as,
+                 tracked[ORDERS - 1 - KARST_MESH_METHODS].finished_as);
 }
 
 Test(mesher, finishes_every_order_on_the_cpu_when_the_device_is_lost) {
