@@ -2,6 +2,7 @@
 #include "clients/cli/call.h"
 
 #include "clients/c/native/system.h"
+#include "clients/cli/file_check.h"
 #include "clients/cli/output.h"
 #include "engine/base/hash.h"
 #include "engine/base/text.h"
@@ -17,6 +18,8 @@ enum {
     RETRY_MS = 500,
     MAX_RETRY_MS = 10000,
     CONNECT_TIMEOUT_MS = 10000,
+    HTTP_SUCCESSES = 200,
+    HTTP_REDIRECTS = 300,
     HTTP_ERRORS = 400,
     HTTP_BAD_GATEWAY = 502,
     HTTP_GATEWAY_TIMEOUT = 504,
@@ -27,7 +30,9 @@ typedef struct transfer {
     karst_cli *cli;
     karst_call *call;
     karst_buffer problem;
+    karst_file_check file;
     int write_error;
+    bool is_foreign;
 } transfer;
 
 static size_t take_bytes(char *bytes, size_t one, size_t size, void *user) {
@@ -36,12 +41,15 @@ static size_t take_bytes(char *bytes, size_t one, size_t size, void *user) {
     karst_call *call = state->call;
     long status;
     curl_easy_getinfo(state->cli->curl, CURLINFO_RESPONSE_CODE, &status);
-    if (status >= HTTP_ERRORS) {
+    if (status >= HTTP_REDIRECTS) {
         karst_write_bytes(&state->problem, bytes,
                           state->problem.size < MAX_PROBLEM_BYTES ? size : 0);
         return size;
     }
     call->reply_size += size;
+    state->is_foreign = call->download && !karst_file_check_add(&state->file, bytes, size);
+    if (state->is_foreign)
+        return 0;
     if (call->download && fwrite(bytes, 1, size, call->download) < size) {
         state->write_error = errno;
         return 0;
@@ -137,6 +145,23 @@ static const char *header_of(CURL *curl, const char *name) {
     return curl_easy_header(curl, name, 0, CURLH_HEADER, -1, &header) ? NULL : header->value;
 }
 
+bool karst_cli_fail_foreign(const karst_cli *cli, const karst_call *call, karst_error *err) {
+    char *location = NULL;
+    curl_easy_getinfo(cli->curl, CURLINFO_REDIRECT_URL, &location);
+    if (location)
+        return karst_fail(err, KARST_UNREADABLE,
+                          "%s redirects to %.200s; give the daemon's own address as --url",
+                          cli->url, location);
+    return karst_fail(err, KARST_UNREADABLE,
+                      "%s answered %d, but not as Karst does; is that a Karst daemon?", cli->url,
+                      call->status);
+}
+
+static bool fail_cut_short(karst_cli *cli, karst_error *err) {
+    cli->exit_code = KARST_EXIT_UNREACHABLE;
+    return karst_fail(err, KARST_BUSY, "lost %s: the reply was cut short", cli->url);
+}
+
 static bool read_problem(const transfer *state, karst_error *err) {
     int http = state->call->status;
     karst_status status = KARST_FAILED;
@@ -155,6 +180,7 @@ static bool read_problem(const transfer *state, karst_error *err) {
     karst_error_prefix(err, "%s", pointer ? pointer : "");
     err->line = (int)json_integer_value(json_object_get(problem, "line"));
     err->column = (int)json_integer_value(json_object_get(problem, "column"));
+    state->call->is_refused = karst_shape_fits(problem, KARST_SHAPE_PROBLEM);
     json_decref(problem);
     state->cli->failed_status = http;
     return false;
@@ -165,6 +191,7 @@ static bool attempt(transfer *state, karst_error *err) {
     karst_call *call = state->call;
     state->problem.size = 0;
     cli->failed_status = 0;
+    call->is_refused = false;
     CURLcode code = curl_easy_perform(cli->curl);
     long status = 0;
     curl_easy_getinfo(cli->curl, CURLINFO_RESPONSE_CODE, &status);
@@ -179,12 +206,19 @@ static bool attempt(transfer *state, karst_error *err) {
     }
     if (status >= HTTP_ERRORS)
         return read_problem(state, err);
+    if (status >= HTTP_REDIRECTS || state->is_foreign)
+        return karst_cli_fail_foreign(cli, call, err);
     if (code != CURLE_OK) {
         cli->exit_code = KARST_EXIT_UNREACHABLE;
         return karst_fail(err, KARST_BUSY, "%s %s: %s%s", status ? "lost" : "cannot reach",
                           cli->url, curl_easy_strerror(code),
                           status ? "" : "; start karstd, or give --url");
     }
+    if (status < HTTP_SUCCESSES)
+        return karst_cli_fail_foreign(cli, call, err);
+    if (call->download && status != KARST_HTTP_NO_CONTENT &&
+        !karst_file_check_is_whole(&state->file))
+        return call->reply_size ? fail_cut_short(cli, err) : karst_cli_fail_foreign(cli, call, err);
     const char *id = header_of(cli->curl, "Karst-World"), *rev = header_of(cli->curl, "Karst-Rev");
     snprintf(call->world_id, sizeof call->world_id, "%s", id ? id : "");
     call->rev = rev ? strtoull(rev, NULL, 10) : 0;
@@ -207,6 +241,8 @@ bool karst_cli_call(karst_cli *cli, karst_call *call, karst_error *err) {
         return false;
     karst_arena_mark mark = karst_arena_save(&cli->arena);
     transfer state = {cli, call};
+    if (call->download)
+        state.file = karst_file_check_start(call->format);
     karst_buffer json = {0};
     if (call->json)
         karst_json_write(call->json, &json);
@@ -227,15 +263,30 @@ bool karst_cli_call(karst_cli *cli, karst_call *call, karst_error *err) {
     return ok;
 }
 
-json_t *karst_cli_call_json(karst_cli *cli, karst_call *call, karst_error *err) {
+/* The daemon's JSON is always an object or an array, so a part of it never parses. */
+static bool is_cut_json(const karst_buffer *reply) {
+    json_error_t error;
+    json_t *json = json_loadb((const char *)reply->bytes, reply->size, 0, &error);
+    bool is_cut =
+        !json && reply->size > 0 && reply->bytes[0] == '{' && (size_t)error.position == reply->size;
+    json_decref(json);
+    return is_cut;
+}
+
+json_t *karst_cli_call_json(karst_cli *cli, karst_call *call, const char *shape, karst_error *err) {
     karst_buffer reply = {0};
     call->reply = &reply;
     bool ok = karst_cli_call(cli, call, err);
     call->reply = NULL;
     json_t *json = ok ? karst_json_parse(reply.bytes, reply.size, err) : NULL;
-    if (ok && !json)
-        karst_error_set(err, KARST_UNREADABLE, "%s did not answer in JSON; is that a Karst daemon?",
-                        cli->url);
+    if (ok && !karst_shape_fits(json, shape)) {
+        json_decref(json);
+        json = NULL;
+        if (is_cut_json(&reply))
+            fail_cut_short(cli, err);
+        else
+            karst_cli_fail_foreign(cli, call, err);
+    }
     karst_buffer_free(&reply);
     return json;
 }

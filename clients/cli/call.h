@@ -2,10 +2,12 @@
 #pragma once
 
 #include "clients/cli/command.h"
+#include "clients/cli/shape.h"
 #include "engine/base/bytes.h"
 
 enum {
     KARST_WORLD_ID_SIZE = 128,
+    KARST_HTTP_NO_CONTENT = 204,
 };
 
 typedef struct karst_call {
@@ -25,6 +27,7 @@ typedef struct karst_call {
     /* A successful reply goes to the first of these that is set, and otherwise nowhere. */
     FILE *download;
     karst_buffer *reply;
+    const char *format; /* of the download, as file_check.h names them */
 
     /* If not empty, the world must have this id. Afterwards, the id that it has. */
     char world_id[KARST_WORLD_ID_SIZE];
@@ -32,14 +35,19 @@ typedef struct karst_call {
     /* From the reply. */
     int status;
     uint64_t rev, reply_size;
+    bool is_refused; /* by the daemon itself, in a problem document */
 } karst_call;
 
-/* True for a reply below 400; else the daemon's problem is the error. A busy daemon is asked again,
- * a few times. */
+/* True for a status of 2xx; else the daemon's problem is the error. A busy daemon is asked again, a
+ * few times. A download must be whole, or have status 204. Any other reply may be a proxy's, so the
+ * caller has to recognise it: most use one of the functions below. */
 bool karst_cli_call(karst_cli *cli, karst_call *call, karst_error *err);
 
-/* The same, giving the reply as a new reference; NULL on an error. */
-json_t *karst_cli_call_json(karst_cli *cli, karst_call *call, karst_error *err);
+/* The same, giving a reply that fits a shape from shape.h as a new reference; NULL on an error. */
+json_t *karst_cli_call_json(karst_cli *cli, karst_call *call, const char *shape, karst_error *err);
+
+/* Sets the error for a reply that is not the daemon's, and returns false. */
+bool karst_cli_fail_foreign(const karst_cli *cli, const karst_call *call, karst_error *err);
 
 /* Each gives text in the arena. `rest` follows the world's name, as in "/ops". */
 const char *karst_cli_world_path(karst_cli *cli, const char *world, const char *rest);

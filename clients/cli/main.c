@@ -3,8 +3,8 @@
 #include "clients/cli/call.h"
 #include "clients/cli/output.h"
 
-#include <errno.h>
-#include <string.h>
+#include <fcntl.h>
+#include <unistd.h>
 
 /* Each is the table karst_commands_<name>, in the order of --help. */
 /* clang-format off */
@@ -31,14 +31,22 @@ static bool run(karst_cli *cli, char **words, karst_error *err) {
     }
     if (cli->command && !cli->command->run(cli, err))
         return false;
-    if (fflush(stdout) != 0)
-        return karst_fail(err, KARST_FAILED, "cannot write the output: %s", strerror(errno));
-    return true;
+    return karst_cli_flush(err);
+}
+
+/* The number of a standard stream that was closed would go to the next socket, and with it what is
+ * printed. So it is taken by a file that fails every use, as the closed one would. */
+static void fill_closed_streams(void) {
+    for (int number = STDIN_FILENO; number <= STDERR_FILENO; number++) {
+        if (fcntl(number, F_GETFD) < 0)
+            open("/dev/null", number == STDIN_FILENO ? O_WRONLY : O_RDONLY);
+    }
 }
 
 int main(int count, char **words) {
     karst_cli cli = {0};
     karst_error err;
+    fill_closed_streams();
     bool ok = run(&cli, words + (count > 0), &err);
     if (!ok && cli.exit_code == KARST_EXIT_OK)
         cli.exit_code = KARST_EXIT_FAILED;

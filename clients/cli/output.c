@@ -1,4 +1,4 @@
-/* Results on standard output; progress and errors on standard error; files. */
+/* Results on standard output; progress and errors on standard error; input files. */
 #include "clients/cli/output.h"
 
 #include "clients/c/native/system.h"
@@ -9,7 +9,6 @@
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 enum {
@@ -56,6 +55,13 @@ void karst_cli_print(karst_cli *cli, const json_t *json, const char *format, ...
     else if (!cli->json && format)
         print_line(stdout, format, arguments);
     va_end(arguments);
+}
+
+bool karst_cli_flush(karst_error *err) {
+    /* A network disk may report a failed write only when a descriptor of the file is closed. */
+    int copy = fflush(stdout) == 0 && !ferror(stdout) ? dup(STDOUT_FILENO) : -1;
+    return (copy >= 0 && close(copy) == 0) ||
+           karst_fail(err, KARST_FAILED, "cannot write the output: %s", strerror(errno));
 }
 
 void karst_cli_warn(karst_cli *cli, const char *format, ...) {
@@ -129,37 +135,4 @@ bool karst_cli_read_file(const char *path, karst_buffer *out, karst_error *err) 
     if (out->size > MAX_FILE_BYTES)
         return karst_fail(err, KARST_TOO_LARGE, "%s is over 1 GiB; split it", path);
     return true;
-}
-
-bool karst_output_open(karst_output *output, const char *path, karst_error *err) {
-    *output = (karst_output){stdout, path};
-    if (strcmp(path, "-") == 0)
-        return true;
-
-    /* A device, a pipe or a link is written through, where a rename would replace it. */
-    struct stat existing;
-    bool is_plain = lstat(path, &existing) != 0 || S_ISREG(existing.st_mode);
-    if (is_plain && asprintf(&output->partial_path, "%s.%d.part", path, (int)getpid()) < 0)
-        abort();
-    output->stream = is_plain ? fopen(output->partial_path, "wbx") : fopen(path, "wb");
-    if (output->stream)
-        return true;
-    karst_error_set(err, KARST_FAILED, "cannot write %s: %s", path, strerror(errno));
-    free(output->partial_path);
-    return false;
-}
-
-bool karst_output_close(karst_output *output, bool is_whole, karst_error *err) {
-    const char *partial = output->partial_path;
-    bool is_kept =
-        is_whole && fflush(output->stream) == 0 && !ferror(output->stream) &&
-        (!partial || (fsync(fileno(output->stream)) == 0 && rename(partial, output->path) == 0));
-    if (is_whole && !is_kept)
-        karst_error_set(err, KARST_FAILED, "cannot write %s: %s", output->path, strerror(errno));
-    if (output->stream != stdout)
-        fclose(output->stream);
-    if (partial && !is_kept)
-        unlink(partial);
-    free(output->partial_path);
-    return is_kept;
 }

@@ -1,4 +1,4 @@
-/* What commands print, and the files that they read and write. */
+/* What commands print, and the files that they read. */
 #pragma once
 
 #include "clients/cli/command.h"
@@ -8,6 +8,9 @@
  * "?" so that a name from a world cannot drive the terminal. Either may be NULL, to print nothing.
  */
 KARST_PRINTF(3) void karst_cli_print(karst_cli *cli, const json_t *json, const char *format, ...);
+
+/* Sends on what has been printed. False if any of it, now or earlier, could not be written. */
+bool karst_cli_flush(karst_error *err);
 
 /* A line on standard error. */
 KARST_PRINTF(2) void karst_cli_warn(karst_cli *cli, const char *format, ...);
@@ -22,16 +25,3 @@ void karst_cli_finish(karst_cli *cli, const karst_error *err);
 
 /* Appends a file, or standard input for "-". */
 bool karst_cli_read_file(const char *path, karst_buffer *out, karst_error *err);
-
-/* A file that appears whole or not at all, or standard output for "-". */
-typedef struct karst_output {
-    FILE *stream;
-    const char *path;
-    char *partial_path;
-} karst_output;
-
-bool karst_output_open(karst_output *output, const char *path, karst_error *err);
-
-/* Keeps the file if `is_whole`, and returns whether that happened. Otherwise it leaves `err` alone.
- */
-bool karst_output_close(karst_output *output, bool is_whole, karst_error *err);

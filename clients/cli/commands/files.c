@@ -1,14 +1,11 @@
 /* Commands that move files: meshes out, and assets in. */
 #include "clients/cli/call.h"
 #include "clients/cli/output.h"
+#include "clients/cli/output_file.h"
 
 #include <string.h>
 #include <strings.h>
 #include <unistd.h>
-
-enum {
-    HTTP_NO_CONTENT = 204,
-};
 
 static const char *extension_among(const char *path, const char *const *known) {
     const char *dot = strrchr(path, '.');
@@ -24,8 +21,9 @@ static bool export_mesh(karst_cli *cli, karst_error *err) {
     static const char *const passed[] = {"box",      "method", "lod",      "materials", "simplify",
                                          "compress", "smooth", "optimize", "at",        NULL};
     const char *file = cli->arguments[1], *format = karst_cli_option(cli, "format");
-    bool is_piped = strcmp(file, "-") == 0;
-    format = format ? format : is_piped ? "glb" : extension_among(file, formats);
+    bool is_piped = karst_output_is_standard(file);
+    format = format ? format : extension_among(file, formats);
+    format = !format && is_piped ? "glb" : format;
     if (!format)
         return karst_cli_misuse(cli, err,
                                 "end the name in .glb, .obj, .ply or .stl, or give --format");
@@ -39,9 +37,12 @@ static bool export_mesh(karst_cli *cli, karst_error *err) {
         return false;
     karst_call call = {.path = karst_cli_query(cli, path, "format", format),
                        .label = "exporting",
-                       .download = output.stream};
+                       .download = output.stream,
+                       .format = format};
     bool ok = karst_cli_call(cli, &call, err);
-    if (ok && call.status == HTTP_NO_CONTENT)
+    if (ok && !call.world_id[0])
+        ok = karst_cli_fail_foreign(cli, &call, err);
+    if (ok && call.status == KARST_HTTP_NO_CONTENT)
         ok = karst_fail(err, KARST_NOT_FOUND, "there is no surface in that box; try a taller one");
     if (!karst_output_close(&output, ok, err))
         return false;
@@ -66,7 +67,8 @@ static bool upload(karst_cli *cli, karst_error *err) {
     json_t *asset = NULL;
     if (karst_cli_read_file(file, &bytes, err))
         asset = karst_cli_call_json(
-            cli, &(karst_call){"POST", path, "uploading", bytes.bytes, bytes.size}, err);
+            cli, &(karst_call){"POST", path, "uploading", bytes.bytes, bytes.size},
+            KARST_SHAPE_ASSET, err);
     karst_buffer_free(&bytes);
     if (!asset)
         return false;

@@ -9,7 +9,7 @@ static bool log_revert(karst_cli *cli, const char *of, const char *const *passed
     const char *path =
         karst_cli_query(cli, karst_cli_world_path(cli, cli->arguments[0], route), "of", of);
     karst_call call = {"POST", karst_cli_pass_on(cli, path, passed), .is_keyed = true};
-    json_t *reply = karst_cli_call_json(cli, &call, err);
+    json_t *reply = karst_cli_call_json(cli, &call, KARST_SHAPE_APPENDED, err);
     if (reply)
         karst_cli_print(cli, reply, "logged as revision %lld",
                         json_integer_value(json_object_get(reply, "rev")));

@@ -51,7 +51,8 @@ static bool post_part(karst_cli *cli, application *job, size_t count, karst_erro
     for (size_t i = 0; i < count; i++)
         json_array_append(part, json_array_get(job->ops, job->done + i));
     job->call.json = job->is_single ? json_array_get(part, 0) : part;
-    json_t *reply = karst_cli_call_json(cli, &job->call, err);
+    const char *shape = job->is_dry ? KARST_SHAPE_DRY_RUN : KARST_SHAPE_APPENDED;
+    json_t *reply = karst_cli_call_json(cli, &job->call, shape, err);
     json_decref(part);
     if (!reply) {
         explain_failure(job, err);
@@ -165,18 +166,17 @@ static bool follow_page(karst_cli *cli, karst_call *call, int64_t *after, int64_
                          (long long)KARST_MIN(*left, PAGE_ENTRIES), waits ? WAIT_SECONDS : 0);
     call->path = karst_cli_pass_on(cli, karst_cli_world_path(cli, cli->arguments[0], query),
                                    (const char *[]){"box", "author", NULL});
-    json_t *page = karst_cli_call_json(cli, call, err);
+    json_t *page = karst_cli_call_json(cli, call, KARST_SHAPE_LOG_PAGE, err);
     if (!page)
         return false;
     const json_t *entries = json_object_get(page, "ops");
     for (size_t i = 0; i < json_array_size(entries); i++, --*left)
         print_entry(cli, json_array_get(entries, i));
     *after = json_integer_value(json_object_get(page, "next"));
-    if (fflush(stdout) != 0 ||
-        (!waits && *after >= json_integer_value(json_object_get(page, "rev"))))
+    if (!waits && *after >= json_integer_value(json_object_get(page, "rev")))
         *left = 0;
     json_decref(page);
-    return true;
+    return karst_cli_flush(err);
 }
 
 static bool follow(karst_cli *cli, karst_error *err) {
@@ -184,10 +184,13 @@ static bool follow(karst_cli *cli, karst_error *err) {
     int64_t after = waits ? -1 : 0, left = INT64_MAX;
     karst_call call = {.path = karst_cli_world_path(cli, cli->arguments[0], "")};
     if (!karst_cli_integer(cli, "after", 0, INT64_MAX, &after, err) ||
-        !karst_cli_integer(cli, "limit", 1, INT64_MAX, &left, err) ||
-        !karst_cli_call(cli, &call, err))
+        !karst_cli_integer(cli, "limit", 1, INT64_MAX, &left, err))
         return false;
-    after = after < 0 ? (int64_t)call.rev : after;
+    json_t *world = karst_cli_call_json(cli, &call, KARST_SHAPE_WORLD, err);
+    if (!world)
+        return false;
+    after = after < 0 ? json_integer_value(json_object_get(world, "rev")) : after;
+    json_decref(world);
     karst_arena_mark mark = karst_arena_save(&cli->arena);
     for (; left > 0; karst_arena_rewind(&cli->arena, mark)) {
         if (follow_page(cli, &call, &after, &left, err))

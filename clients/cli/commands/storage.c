@@ -1,33 +1,31 @@
 /* Commands that look after the data: dumps, backups and checks. */
 #include "clients/cli/call.h"
+#include "clients/cli/file_check.h"
 #include "clients/cli/output.h"
+#include "clients/cli/output_file.h"
 
 #include <errno.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* SQLite's file header. */
-enum {
-    PAGE_SIZE_AT = 16,
-    PAGE_COUNT_AT = 28,
-    APPLICATION_ID_AT = 68,
-    HEADER_BYTES = 72,
-};
-
 static long long member(const json_t *json, const char *name) {
     return json_integer_value(json_object_get(json, name));
 }
 
+/* The command's name is the format's. */
 static bool download(karst_cli *cli, const char *path, const char *file, karst_error *err) {
-    bool is_piped = strcmp(file, "-") == 0;
+    bool is_piped = karst_output_is_standard(file);
     if (is_piped && isatty(STDOUT_FILENO))
         return karst_cli_misuse(cli, err, "this is not for the terminal; name a file, or pipe it");
     karst_output output;
     if (!karst_output_open(&output, file, err))
         return false;
-    karst_call call = {.path = path, .label = "copying", .download = output.stream};
-    if (!karst_output_close(&output, karst_cli_call(cli, &call, err), err))
+    karst_call call = {
+        .path = path, .label = "copying", .download = output.stream, .format = cli->command->name};
+    bool ok = karst_cli_call(cli, &call, err) &&
+              (call.status != KARST_HTTP_NO_CONTENT || karst_cli_fail_foreign(cli, &call, err));
+    if (!karst_output_close(&output, ok, err))
         return false;
     json_t *result = json_pack("{ss?sI}", "file", file, "bytes", (json_int_t)call.reply_size);
     if (!is_piped)
@@ -52,7 +50,7 @@ static bool load(karst_cli *cli, karst_error *err) {
     if (karst_cli_read_file(cli->arguments[1], &bytes, err)) {
         karst_call call = {"PUT", karst_cli_world_path(cli, cli->arguments[0], "/dump"), "loading",
                            bytes.bytes, bytes.size};
-        world = karst_cli_call_json(cli, &call, err);
+        world = karst_cli_call_json(cli, &call, KARST_SHAPE_LOADED, err);
     }
     if (world)
         karst_cli_print(cli, world, "loaded %s, at revision %lld", cli->arguments[0],
@@ -63,7 +61,8 @@ static bool load(karst_cli *cli, karst_error *err) {
 }
 
 static bool check(karst_cli *cli, karst_error *err) {
-    json_t *found = karst_cli_call_json(cli, &(karst_call){.path = "/v1/check"}, err);
+    json_t *found =
+        karst_cli_call_json(cli, &(karst_call){.path = "/v1/check"}, KARST_SHAPE_CHECK, err);
     if (!found)
         return false;
     const json_t *faults = json_object_get(found, "faults");
@@ -85,18 +84,19 @@ static bool check(karst_cli *cli, karst_error *err) {
 }
 
 static bool check_backup(FILE *backup, const char *name, karst_error *err) {
-    uint8_t header[HEADER_BYTES];
-    struct stat status;
-    if (fstat(fileno(backup), &status) == 0 && status.st_size == 0)
+    karst_file_check check = karst_file_check_start("backup");
+    char piece[BUFSIZ];
+    bool is_backup = true;
+    for (size_t size; is_backup && (size = fread(piece, 1, sizeof piece, backup)) > 0;)
+        is_backup = karst_file_check_add(&check, piece, size);
+    if (ferror(backup) || fseek(backup, 0, SEEK_SET) != 0)
+        return karst_fail(err, KARST_FAILED, "cannot read %s: %s", name, strerror(errno));
+    if (check.size == 0)
         return karst_fail(err, KARST_INVALID, "%s is empty; copy it again", name);
-    if (fread(header, sizeof header, 1, backup) != 1 || fstat(fileno(backup), &status) != 0 ||
-        memcmp(header + APPLICATION_ID_AT, "KRST", 4) != 0)
+    if (!is_backup)
         return karst_fail(err, KARST_INVALID,
                           "%s is not a file from `karst backup`; a dump is for `karst load`", name);
-    karst_reader count = karst_reader_of(header + PAGE_COUNT_AT, sizeof(uint32_t));
-    int64_t page_size = header[PAGE_SIZE_AT] << 8 | header[PAGE_SIZE_AT + 1] << 16;
-    rewind(backup);
-    return status.st_size == page_size * __builtin_bswap32(karst_read_u32(&count)) ||
+    return karst_file_check_is_whole(&check) ||
            karst_fail(err, KARST_INVALID, "%s is cut short; copy it again", name);
 }
 

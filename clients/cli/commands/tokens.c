@@ -59,7 +59,8 @@ static bool create(karst_cli *cli, karst_error *err) {
     if (set_scope(cli, grant, err) && set_lifetime(cli, grant, err) &&
         set_amount(cli, grant, "max-cost", "max_cost", err) &&
         set_amount(cli, grant, "rate", "rate", err))
-        token = karst_cli_call_json(cli, &(karst_call){"POST", "/v1/tokens", .json = grant}, err);
+        token = karst_cli_call_json(cli, &(karst_call){"POST", "/v1/tokens", .json = grant},
+                                    KARST_SHAPE_NEW_TOKEN, err);
     if (token)
         karst_cli_print(cli, token, "%s", text_of(token, "token", ""));
     json_decref(token);
@@ -68,7 +69,8 @@ static bool create(karst_cli *cli, karst_error *err) {
 }
 
 static bool list(karst_cli *cli, karst_error *err) {
-    json_t *reply = karst_cli_call_json(cli, &(karst_call){.path = "/v1/tokens"}, err);
+    json_t *reply =
+        karst_cli_call_json(cli, &(karst_call){.path = "/v1/tokens"}, KARST_SHAPE_TOKENS, err);
     if (!reply)
         return false;
     const json_t *tokens = json_object_get(reply, "tokens");
@@ -83,10 +85,39 @@ static bool list(karst_cli *cli, karst_error *err) {
     return true;
 }
 
+/* Anyone can answer 204, so the daemon's list has the last word. A token that has revoked itself
+ * can no longer read that, and is told so by the daemon. */
+static bool confirm_revoked(karst_cli *cli, const char *id, karst_error *err) {
+    karst_call call = {.path = "/v1/tokens"};
+    json_t *reply = karst_cli_call_json(cli, &call, KARST_SHAPE_TOKENS, err);
+    if (!reply && call.is_refused && err->status == KARST_UNAUTHENTICATED)
+        return true;
+    if (!reply) {
+        karst_error_append(err, " (the token may or may not be revoked)");
+        return false;
+    }
+    const json_t *tokens = json_object_get(reply, "tokens");
+    bool is_listed = false;
+    for (size_t i = 0; i < json_array_size(tokens); i++)
+        is_listed |= strcmp(text_of(json_array_get(tokens, i), "id", ""), id) == 0;
+    json_decref(reply);
+    return !is_listed || karst_fail(err, KARST_FAILED,
+                                    "the token still works: something at %s answered in the "
+                                    "daemon's place",
+                                    cli->url);
+}
+
+/* The first list shows that our own token works, so that a refusal afterwards means what it seems.
+ */
 static bool revoke_token(karst_cli *cli, karst_error *err) {
     const char *id = cli->arguments[0];
     const char *path = karst_cli_format(cli, "/v1/tokens/%s", karst_cli_escape(cli, id));
-    if (!karst_cli_call(cli, &(karst_call){"DELETE", path}, err))
+    json_t *before =
+        karst_cli_call_json(cli, &(karst_call){.path = "/v1/tokens"}, KARST_SHAPE_TOKENS, err);
+    if (!before)
+        return false;
+    json_decref(before);
+    if (!karst_cli_call(cli, &(karst_call){"DELETE", path}, err) || !confirm_revoked(cli, id, err))
         return false;
     json_t *result = json_pack("{ss}", "revoked", id);
     karst_cli_print(cli, result, "revoked %s", id);

@@ -45,15 +45,15 @@ static const karst_asset *find_asset(void *user, karst_hash id, karst_error *err
     return asset;
 }
 
-static json_t *get(verification *job, const char *rest, karst_error *err) {
+static json_t *get(verification *job, const char *rest, const char *shape, karst_error *err) {
     job->call.path = karst_cli_world_path(job->cli, job->cli->arguments[0], rest);
-    return karst_cli_call_json(job->cli, &job->call, err);
+    return karst_cli_call_json(job->cli, &job->call, shape, err);
 }
 
 /* As the world was created: the log adds the later materials itself. */
 static bool read_definition(verification *job, karst_error *err) {
     static const char *const members[] = {"seed", "materials", "generator", "voxel_size"};
-    json_t *world = get(job, "?at=0", err);
+    json_t *world = get(job, "?at=0", KARST_SHAPE_WORLD, err);
     if (!world)
         return false;
     json_t *own = json_object();
@@ -93,7 +93,8 @@ static bool read_log(verification *job, karst_error *err) {
         size_t after = job->log.rev;
         size_t limit = KARST_MIN((size_t)job->rev - after, PAGE_ENTRIES);
         json_t *page =
-            get(job, karst_cli_format(job->cli, "/ops?after=%zu&limit=%zu", after, limit), err);
+            get(job, karst_cli_format(job->cli, "/ops?after=%zu&limit=%zu", after, limit),
+                KARST_SHAPE_LOG_PAGE, err);
         const json_t *entries = json_object_get(page, "ops");
         ok = page && add_entry(job, json_array_get(entries, 0), err);
         for (size_t i = 1; ok && i < json_array_size(entries); i++)
@@ -111,14 +112,14 @@ static bool compare_chunk(verification *job, karst_ivec3 index, karst_error *err
     json_t *chunk = get(job,
                         karst_cli_format(job->cli, "/chunks/%d/%d/%d?at=%lld", index.x, index.y,
                                          index.z, (long long)job->rev),
-                        err);
+                        KARST_SHAPE_CHUNK, err);
     const char *theirs = json_string_value(json_object_get(chunk, "hash"));
-    if (chunk && (!theirs || strcmp(ours, theirs) != 0)) {
+    if (chunk && strcmp(ours, theirs) != 0) {
         json_array_append_new(job->mismatches,
-                              json_pack("{s[iii]ss?ss}", "chunk", index.x, index.y, index.z,
+                              json_pack("{s[iii]ssss}", "chunk", index.x, index.y, index.z,
                                         "daemon", theirs, "replay", ours));
         karst_cli_print(job->cli, NULL, "chunk %d,%d,%d differs: the daemon has %s, the replay %s",
-                        index.x, index.y, index.z, theirs ? theirs : "no hash", ours);
+                        index.x, index.y, index.z, theirs, ours);
     }
     json_decref(chunk);
     return chunk != NULL;
@@ -148,8 +149,9 @@ static bool compare(verification *job, karst_error *err) {
 }
 
 static bool choose_revision(verification *job, karst_error *err) {
-    json_t *world = get(job, karst_cli_pass_on(job->cli, "", (const char *[]){"at", NULL}), err);
-    job->rev = (int64_t)job->call.rev;
+    json_t *world = get(job, karst_cli_pass_on(job->cli, "", (const char *[]){"at", NULL}),
+                        KARST_SHAPE_WORLD, err);
+    job->rev = json_integer_value(json_object_get(world, "rev"));
     json_decref(world);
     return world != NULL;
 }

@@ -42,7 +42,7 @@ static bool create(karst_cli *cli, karst_error *err) {
     set_from_option(cli, body, "fork", "fork", false);
     set_from_option(cli, body, "at", "at", true);
     karst_call call = {"PUT", karst_cli_world_path(cli, cli->arguments[0], ""), .json = body};
-    json_t *world = karst_cli_call_json(cli, &call, err);
+    json_t *world = karst_cli_call_json(cli, &call, KARST_SHAPE_WORLD, err);
     if (world)
         karst_cli_print(cli, world,
                         call.status == HTTP_CREATED ? "created %s" : "%s exists already",
@@ -53,7 +53,8 @@ static bool create(karst_cli *cli, karst_error *err) {
 }
 
 static bool list(karst_cli *cli, karst_error *err) {
-    json_t *reply = karst_cli_call_json(cli, &(karst_call){.path = "/v1/worlds"}, err);
+    json_t *reply =
+        karst_cli_call_json(cli, &(karst_call){.path = "/v1/worlds"}, KARST_SHAPE_WORLDS, err);
     if (!reply)
         return false;
     const json_t *worlds = json_object_get(reply, "worlds");
@@ -70,7 +71,7 @@ static bool list(karst_cli *cli, karst_error *err) {
 
 static bool show(karst_cli *cli, karst_error *err) {
     karst_call call = {.path = karst_cli_world_path(cli, cli->arguments[0], "")};
-    json_t *world = karst_cli_call_json(cli, &call, err), *value;
+    json_t *world = karst_cli_call_json(cli, &call, KARST_SHAPE_WORLD, err), *value;
     const char *name;
     karst_cli_print(cli, world, NULL);
     json_object_foreach(world, name, value) {
@@ -83,9 +84,24 @@ static bool show(karst_cli *cli, karst_error *err) {
     return world != NULL;
 }
 
+/* Anyone can answer 204. The daemon names the world as it does so, unless it could not serve that
+ * world; then it must say that the world is gone. */
+static bool confirm_deleted(karst_cli *cli, const karst_call *call, karst_error *err) {
+    if (call->status != KARST_HTTP_NO_CONTENT)
+        return karst_cli_fail_foreign(cli, call, err);
+    if (call->world_id[0])
+        return true;
+    karst_call look = {.path = call->path};
+    json_t *world = karst_cli_call_json(cli, &look, KARST_SHAPE_WORLD, err);
+    json_decref(world);
+    return (look.is_refused && err->status == KARST_NOT_FOUND) ||
+           karst_cli_fail_foreign(cli, call, err);
+}
+
 static bool delete_world(karst_cli *cli, karst_error *err) {
     const char *name = cli->arguments[0];
-    if (!karst_cli_call(cli, &(karst_call){"DELETE", karst_cli_world_path(cli, name, "")}, err))
+    karst_call call = {"DELETE", karst_cli_world_path(cli, name, "")};
+    if (!karst_cli_call(cli, &call, err) || !confirm_deleted(cli, &call, err))
         return false;
     json_t *result = json_pack("{ss}", "deleted", name);
     karst_cli_print(cli, result, "deleted %s", name);
@@ -94,7 +110,8 @@ static bool delete_world(karst_cli *cli, karst_error *err) {
 }
 
 static bool list_presets(karst_cli *cli, karst_error *err) {
-    json_t *kinds = karst_cli_call_json(cli, &(karst_call){.path = "/v1/presets"}, err);
+    json_t *kinds =
+        karst_cli_call_json(cli, &(karst_call){.path = "/v1/presets"}, KARST_SHAPE_PRESETS, err);
     json_t *presets, *preset;
     const char *kind, *name;
     karst_cli_print(cli, kinds, NULL);

@@ -22,6 +22,8 @@ const DEFAULT_BUDGET = 16;
 const FIRST_DELAY_MS = 50;
 const LAST_DELAY_MS = 4000; // a link that lasts longer than this starts the delays afresh
 const SILENCE_MS = 60_000; // twice the longest heartbeat
+const FIRST_ERROR = 400;
+const BAD_GATEWAY = 502;
 const UNAVAILABLE = 503;
 
 interface Waiter {
@@ -129,28 +131,33 @@ export class Connection {
     for (const waiter of this.waiters) waiter.reject(why);
   }
 
+  /** Gives a member of the reply, which tells it from a proxy's page. */
   private async request(
     method: string,
     path: string,
+    member: string,
     signal: AbortSignal,
-  ): Promise<Record<string, string>> {
+  ): Promise<string> {
     const { token } = this.options;
     const headers: HeadersInit = token ? { Authorization: `Bearer ${token}` } : {};
     const reply = await fetch(new URL(path, this.base), { method, headers, signal });
-    const body = await reply.json().catch(() => ({}));
-    if (reply.ok) return body;
-    throw new KarstError({
-      status: reply.status,
-      detail: body.detail ?? `${this.base} answered ${reply.status}`,
-    });
+    const body = await reply.json().catch(() => null);
+    if (reply.ok && typeof body?.[member] === "string") return body[member];
+    const detail = `${this.base} answered ${reply.status}`;
+    if (reply.status >= FIRST_ERROR)
+      throw new KarstError({
+        status: reply.status,
+        detail: typeof body?.detail === "string" ? body.detail : detail,
+      });
+    throw new KarstError({ status: BAD_GATEWAY, detail: `${detail}, but not as Karst does` });
   }
 
   /** A browser hides why a handshake failed, so the world is asked for first, in plain HTTP. */
   private async socketUrl(signal: AbortSignal): Promise<string> {
-    await this.request("GET", this.worldPath, signal);
+    await this.request("GET", this.worldPath, "id", signal);
     const url = new URL(`${this.worldPath}/sync`, this.base);
     if (this.options.token)
-      url.searchParams.set("ticket", (await this.request("POST", "v1/tickets", signal)).ticket);
+      url.searchParams.set("ticket", await this.request("POST", "v1/tickets", "ticket", signal));
     return url.href.replace(/^http/, "ws");
   }
 

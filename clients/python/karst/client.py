@@ -5,7 +5,9 @@ import pathlib
 from typing import Any, Iterable, Optional, Union, cast
 from urllib.parse import quote
 
+from . import replies
 from .arrays import to_npy
+from .errors import Refused, Unreachable
 from .transport import Request, Transport
 from .values import Asset, Box, Json, Op, asset_id, corners, encode
 from .world import World
@@ -41,19 +43,19 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _get(self, path: str) -> Any:
-        return self._transport.send(Request("GET", path)).json()
+    def _get(self, path: str, shape: Any) -> Any:
+        return self._transport.json(Request("GET", path), shape)
 
     def about(self) -> Json:
         """Versions, the mesher's device and the limits."""
-        return cast(Json, self._get("/v1"))
+        return cast(Json, self._get("/v1", replies.ABOUT))
 
     def presets(self) -> Json:
-        return cast(Json, self._get("/v1/presets"))
+        return cast(Json, self._get("/v1/presets", replies.PRESETS))
 
     def worlds(self) -> list[Json]:
         """The name, id and revision of each world."""
-        return cast(list[Json], self._get("/v1/worlds")["worlds"])
+        return cast(list[Json], self._get("/v1/worlds", replies.WORLDS)["worlds"])
 
     def world(self, name: str, *, author: Optional[str] = None) -> World:
         """A world that exists. `author` names the player whose edits these are."""
@@ -69,8 +71,9 @@ class Client:
         at revision `at`.
         """
         world = self.world(name, author=author)
-        world.request("PUT", body=_body(preset=preset, seed=seed, generator=generator, fork=fork,
-                                        materials=materials, voxel_size=voxel_size, at=at))
+        world._json(replies.WORLD, "PUT", "", _body(
+            preset=preset, seed=seed, generator=generator, fork=fork, materials=materials,
+            voxel_size=voxel_size, at=at))
         return world
 
     def upload(self, source: Any, *, format: Optional[str] = None, width: Optional[int] = None,
@@ -89,15 +92,18 @@ class Client:
         else:
             data = source.read() if hasattr(source, "read") else to_npy(source)
         query = {"format": format, "width": width, "nodata": nodata, "up": up}
-        return cast(Asset, self._transport.send(Request("POST", "/v1/assets", query, data)).json())
+        request = Request("POST", "/v1/assets", query, data)
+        return cast(Asset, self._transport.json(request, replies.ASSET))
 
     def asset(self, asset: Union[Asset, str]) -> Asset:
-        return cast(Asset, self._get(f"/v1/assets/{quote(asset_id(asset), safe='')}"))
+        path = f"/v1/assets/{quote(asset_id(asset), safe='')}"
+        return cast(Asset, self._get(path, replies.ASSET))
 
     def asset_data(self, asset: Union[Asset, str]) -> bytes:
         """The stored form, which upload() takes on any daemon."""
-        path = f"/v1/assets/{quote(asset_id(asset), safe='')}/data"
-        return self._transport.send(Request("GET", path)).body
+        name = asset_id(asset)
+        request = Request("GET", f"/v1/assets/{quote(name, safe='')}/data")
+        return self._transport.send(request, lambda reply: replies.is_asset(reply.body, name)).body
 
     def create_token(self, name: str, role: str, *, worlds: Optional[Iterable[str]] = None,
                      box: Optional[Box] = None, expires_in: Optional[float] = None,
@@ -106,11 +112,23 @@ class Client:
         body = _body(name=name, role=role, worlds=worlds, expires_in=expires_in,
                      box=None if box is None else corners(box), max_cost=max_cost, rate=rate)
         request = Request("POST", "/v1/tokens", body=body, repeatable=False)
-        return cast(Json, self._transport.send(request).json())
+        return cast(Json, self._transport.json(request, replies.NEW_TOKEN))
 
     def tokens(self) -> list[Json]:
-        return cast(list[Json], self._get("/v1/tokens")["tokens"])
+        return cast(list[Json], self._get("/v1/tokens", replies.TOKENS)["tokens"])
 
     def revoke_token(self, token_id: str) -> None:
-        path = f"/v1/tokens/{quote(token_id, safe='')}"
-        self._transport.send(Request("DELETE", path, repeatable=False))
+        # Anyone can answer 204, so the daemon's list has the last word. It is read beforehand too:
+        # a 401 afterwards then means that this client's own token was the one revoked.
+        self.tokens()
+        request = Request("DELETE", f"/v1/tokens/{quote(token_id, safe='')}", repeatable=False)
+        self._transport.send(request, lambda reply: reply.status == 204)
+        try:
+            is_listed = any(token["id"] == token_id for token in self.tokens())
+        except Refused as error:
+            if error.status == 401 and error.is_from_daemon:
+                return
+            raise Unreachable(f"the token may or may not be revoked: {error}") from error
+        if is_listed:
+            raise Unreachable(f"the token still works: something at {self._transport.url} "
+                              "answered in the daemon's place")

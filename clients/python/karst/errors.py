@@ -3,6 +3,8 @@
 import json
 from typing import Optional
 
+from .replies import PROBLEM, fits
+
 SHOWN_BYTES = 200  # of a reply that is not a problem document, such as a proxy's
 
 
@@ -11,15 +13,20 @@ class KarstError(Exception):
 
 
 class Unreachable(KarstError):
-    """No answer came, after every retry. An edit may or may not have been logged."""
+    """No whole answer came from the daemon, after every retry: none at all, one that was cut
+    short, or someone else's, such as a proxy's page. An edit may or may not have been logged.
+    """
 
 
 class Refused(KarstError):
     """The daemon said no, and changed nothing.
 
     `detail` names the cause and the mend, `pointer` is a JSON Pointer to the value at fault, and
-    `line` and `column` lie within that value if it is source text.
+    `line` and `column` lie within that value if it is source text. `is_from_daemon` is false
+    where something else said no, such as a proxy.
     """
+
+    is_from_daemon = False
 
     def __init__(self, status: int, detail: str, pointer: str = "", line: Optional[int] = None,
                  column: Optional[int] = None) -> None:
@@ -52,7 +59,9 @@ def refusal(status: int, body: bytes) -> Refused:
     kind = {404: NotFound, 409: Conflict, 412: Stale}.get(status, Refused)
     try:
         problem = json.loads(body)
-        return kind(status, problem["detail"], problem.get("pointer", ""), problem.get("line"),
-                    problem.get("column"))
+        error = kind(status, problem["detail"], problem.get("pointer", ""), problem.get("line"),
+                     problem.get("column"))
+        error.is_from_daemon = fits(problem, PROBLEM)
+        return error
     except (ValueError, KeyError, TypeError):
         return kind(status, body[:SHOWN_BYTES].decode(errors="replace").strip() or "no detail")

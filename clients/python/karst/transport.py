@@ -2,16 +2,15 @@
 
 import contextlib
 import http.client
-import json
 import random
 import selectors
 import time
 from dataclasses import dataclass, field
-from email.message import Message
-from typing import Any, Iterable, Iterator, Mapping, Optional
+from typing import Any, Callable, Iterable, Iterator, Mapping, Optional
 from urllib.parse import urlencode, urlsplit
 
-from .errors import Unreachable, refusal
+from .errors import Refused, Unreachable, refusal
+from .replies import Reply, fits, parse
 
 FIRST_PAUSE_SECONDS = 0.1
 LONGEST_PAUSE_SECONDS = 30.0
@@ -33,16 +32,6 @@ class Request:
     repeatable: bool = True
 
 
-@dataclass
-class Reply:
-    status: int
-    headers: Message
-    body: bytes
-
-    def json(self) -> Any:
-        return json.loads(self.body)
-
-
 def _query_text(value: Any) -> str:
     if isinstance(value, bool):
         return "true" if value else "false"
@@ -58,6 +47,18 @@ def _has_closed(connection: http.client.HTTPConnection) -> bool:
     with selectors.DefaultSelector() as selector:
         selector.register(connection.sock, selectors.EVENT_READ)
         return bool(selector.select(0))
+
+
+def _foreign(status: int) -> http.client.HTTPException:
+    return http.client.HTTPException(
+        f"the reply (HTTP {status}) was cut short, or is not a Karst daemon's")
+
+
+def _refusal(reply: Reply) -> Refused:
+    if reply.status < 400 and "Location" in reply.headers:
+        return Refused(reply.status, f"the URL redirects to {reply.headers['Location']}; "
+                                     "give the daemon's own address")
+    return refusal(reply.status, reply.body)
 
 
 def _pause(attempt: int, retry_after: str) -> None:
@@ -104,46 +105,61 @@ class Transport:
                                {**self._headers, **request.headers})
         return connection.getresponse()
 
-    def _exchange(self, request: Request) -> Reply:
+    def _exchange(self, request: Request, is_karsts: Callable[[Reply], bool]) -> Reply:
         connection = self._borrow()
         try:
             response = self._start(connection, request)
             reply = Reply(response.status, response.headers, response.read())
+            if reply.status < 300 and not is_karsts(reply):
+                raise _foreign(reply.status)
         except BaseException:
             connection.close()
             raise
         self._idle.append(connection)
         return reply
 
-    def send(self, request: Request) -> Reply:
-        """Returns a success or a 304, and raises Refused or Unreachable for anything else."""
+    def send(self, request: Request, is_karsts: Callable[[Reply], bool]) -> Reply:
+        """Returns a success that passes a test from replies.py, or raises Refused or Unreachable.
+
+        A success that fails the test counts as a lost answer.
+        """
         attempt = 0
         while True:
             is_last = attempt >= self._retries
             try:
-                reply = self._exchange(request)
+                reply = self._exchange(request, is_karsts)
             except NETWORK_ERRORS as error:
                 if is_last or not (request.repeatable or isinstance(error, ConnectionRefusedError)):
                     raise Unreachable(f"no answer from {self.url}: {error}") from error
                 _pause(attempt, "")
             else:
-                if reply.status < 300 or reply.status == 304:
+                if reply.status < 300:
                     return reply
                 is_unsure = reply.status in UNSURE_STATUSES
                 if is_unsure and (is_last or not request.repeatable):
                     raise Unreachable(f"no answer from behind {self.url}: HTTP {reply.status}")
                 if is_last or not (is_unsure or reply.status in NOT_DONE_STATUSES):
-                    raise refusal(reply.status, reply.body)
+                    raise _refusal(reply)
                 _pause(attempt, reply.headers.get("Retry-After", ""))
             attempt += 1
 
-    def lines(self, request: Request) -> Iterator[Any]:
-        """A reply of JSON Lines as it comes, tried once. Dropping the iterator hangs up."""
+    def json(self, request: Request, shape: Any) -> Any:
+        """A reply's JSON, which fits the shape."""
+        return self.send(request, lambda reply: reply.fits(shape)).json()
+
+    def lines(self, request: Request, *shapes: Any) -> Iterator[Any]:
+        """A reply of JSON Lines as it comes, tried once. Each line must fit one of the shapes.
+
+        Dropping the iterator hangs up.
+        """
         try:
             with contextlib.closing(self._borrow()) as connection:
                 with self._start(connection, request) as response:
                     if response.status >= 300:
-                        raise refusal(response.status, response.read())
-                    yield from (json.loads(line) for line in response if line.strip())
+                        raise _refusal(Reply(response.status, response.headers, response.read()))
+                    for line in map(parse, filter(bytes.strip, response)):
+                        if not any(fits(line, shape) for shape in shapes):
+                            raise _foreign(response.status)
+                        yield line
         except NETWORK_ERRORS as error:
             raise Unreachable(f"no answer from {self.url}: {error}") from error

@@ -5,11 +5,13 @@ import uuid
 from typing import Any, Callable, Iterable, Iterator, Mapping, Optional, Union, cast
 from urllib.parse import quote
 
+from . import replies
 from .arrays import from_npy, to_npy
 from .batch import Batch
-from .errors import Unreachable, refusal
+from .errors import NotFound, Unreachable, refusal
 from .meshes import ChunkMesh, read_meshes
-from .transport import Reply, Request, Transport
+from .replies import Reply
+from .transport import Request, Transport
 from .values import Applied, Box, Entry, Hit, Json, Op, Point, box_numbers, encode
 
 LONGEST_POLL_SECONDS = 25.0
@@ -40,24 +42,31 @@ class World:
         return Request(method, f"/v1/worlds/{quote(self.name, safe='')}{path}", query, body,
                        {"Karst-World": self.id} if self.id else {})
 
-    def _send(self, request: Request) -> Reply:
-        reply = self._transport.send(request)
+    def _send(self, request: Request, is_karsts: Callable[[Reply], bool]) -> Reply:
+        reply = self._transport.send(request, is_karsts)
         self.id = self.id or reply.headers.get("Karst-World")
         return reply
 
     def request(self, verb: str, path: str = "", body: Optional[bytes] = None,
                 **query: Any) -> Reply:
         """Any route below the world's that is safe to repeat."""
-        return self._send(self._request(verb, path, query, body))
+        is_karsts = replies.names_world if verb == "HEAD" else replies.is_from_world
+        return self._send(self._request(verb, path, query, body), is_karsts)
+
+    def _json(self, shape: Any, verb: str, path: str, body: Optional[bytes] = None, /,
+              **query: Any) -> Any:
+        request = self._request(verb, path, query, body)
+        return self._send(request, lambda reply: reply.fits(shape)).json()
 
     def _edit(self, path: str, body: Optional[bytes], key: Optional[str], **query: Any) -> Applied:
         request = self._request("POST", path, {"author": self.author, **query}, body)
         request.headers["Idempotency-Key"] = key or uuid.uuid4().hex
-        return cast(Applied, self._send(request).json())
+        reply = self._send(request, lambda reply: reply.fits(replies.APPENDED))
+        return cast(Applied, reply.json())
 
     def definition(self, at: Optional[int] = None) -> Json:
         """Its seed, materials and generator, with its id and revision."""
-        return cast(Json, self.request("GET", at=at).json())
+        return cast(Json, self._json(replies.WORLD, "GET", "", at=at))
 
     @property
     def rev(self) -> int:
@@ -72,7 +81,16 @@ class World:
     def delete(self) -> None:
         request = self._request("DELETE", "", {})
         request.repeatable = False
-        self._send(request)
+        if replies.names_world(self._send(request, lambda reply: reply.status == 204)):
+            return
+        # Anyone can answer 204. The daemon names the world as it does so, unless it could not serve
+        # that world; then it must say that the world is gone.
+        try:
+            self.definition()
+        except NotFound as error:
+            if error.is_from_daemon:
+                return
+        raise Unreachable(f"something at {self._transport.url} answered in the daemon's place")
 
     def apply(self, ops: Union[Op, Iterable[Op]], *, report: bool = False,
               if_rev: Optional[int] = None, key: Optional[str] = None) -> Applied:
@@ -86,8 +104,9 @@ class World:
 
     def dry_run(self, ops: Union[Op, Iterable[Op]]) -> list[Json]:
         """Makes every check and logs nothing. Gives each operation's kind, bounds and cost."""
-        reply = self.request("POST", "/ops", encode(ops), author=self.author, dry_run=True)
-        return cast(list[Json], reply.json()["ops"])
+        reply = self._json(replies.DRY_RUN, "POST", "/ops", encode(ops), author=self.author,
+                           dry_run=True)
+        return cast(list[Json], reply["ops"])
 
     def batch(self, size: int = 1000) -> Batch:
         """Collects operations, and sends them `size` at a time."""
@@ -126,7 +145,7 @@ class World:
         deadline = time.monotonic() + idle_seconds
         while True:
             wait = round(max(0, min(longest, deadline - time.monotonic())), 3)
-            page = self.request("GET", "/ops", after=after, wait=wait, **filters).json()
+            page = self._json(replies.LOG_PAGE, "GET", "/ops", after=after, wait=wait, **filters)
             yield from page["ops"]
             after = page["next"]
             if page["ops"]:
@@ -136,7 +155,7 @@ class World:
 
     def chunk(self, index: Iterable[int], **options: Any) -> Json:
         """A chunk's hash and outline, by its index: a point divided by 32."""
-        return cast(Json, self.request("GET", _chunk_path(index), **options).json())
+        return cast(Json, self._json(replies.CHUNK, "GET", _chunk_path(index), **options))
 
     def voxels(self, box: Box, field: str = "material", **options: Any) -> Any:
         """An array indexed [x, y, z] from the box's min: material ids, or "density"."""
@@ -147,12 +166,19 @@ class World:
 
         Keywords are further fields of the `voxels` operation.
         """
-        asset = self._transport.send(Request("POST", "/v1/assets", body=to_npy(voxels))).json()
+        asset = self._transport.json(Request("POST", "/v1/assets", body=to_npy(voxels)),
+                                     replies.ASSET)
         return self.apply({"op": "voxels", "asset": asset["id"], "translate": origin, **fields})
 
     def heights(self, box: Box, **options: Any) -> Any:
         """The top surface within a box, as an array indexed [x, z]; NaN over air."""
         return from_npy(self.request("GET", "/heights", box=box, **options).body)
+
+    def _each(self, path: str, asked: list[Any], shape: Any, query: Mapping[str, Any]) -> Any:
+        """Posts a list of questions, and gives an answer for each."""
+        return self._send(self._request("POST", path, query, encode(asked)),
+                          lambda reply: reply.fits([shape]) and len(reply.json()) == len(asked)
+                          ).json()
 
     def raycast(self, origin: Point, direction: Point, max_distance: Optional[float] = None,
                 **options: Any) -> Hit:
@@ -162,17 +188,17 @@ class World:
 
     def raycasts(self, rays: Iterable[Mapping[str, Any]], **options: Any) -> list[Hit]:
         """Many rays, each {"origin", "direction", "max_distance"}, at one revision."""
-        return cast(list[Hit], self.request("POST", "/raycast", encode(rays), **options).json())
+        return cast(list[Hit], self._each("/raycast", list(rays), replies.HIT, options))
 
     def sample(self, points: Iterable[Point], **options: Any) -> list[str]:
         """The name of the material at each point."""
-        body = encode([{"position": point} for point in points])
-        samples = self.request("POST", "/sample", body, **options).json()
+        asked = [{"position": point} for point in points]
+        samples = self._each("/sample", asked, replies.SAMPLE, options)
         return [sample["material"] for sample in samples]
 
     def islands(self, box: Box, **options: Any) -> Json:
         """The solids that do not reach the box's border, and an operation to "remove" them."""
-        return cast(Json, self.request("GET", "/islands", box=box, **options).json())
+        return cast(Json, self._json(replies.ISLANDS, "GET", "/islands", box=box, **options))
 
     def map(self, box: Box, **options: Any) -> bytes:
         """A shaded map, as a PNG."""
@@ -183,7 +209,7 @@ class World:
         """Has a box's chunks worked out ahead of need, calling progress(done, total) meanwhile."""
         request = self._request("POST", "/generate", {"box": box, **options})
         finished = False
-        for line in self._transport.lines(request):
+        for line in self._transport.lines(request, replies.PROGRESS, {"error": replies.PROBLEM}):
             if "error" in line:
                 raise refusal(line["error"]["status"], encode(line["error"]))
             finished = line["done"] == line["total"]
@@ -201,7 +227,8 @@ class World:
 
     def view(self, eye: Point, radius: float, **options: Any) -> Json:
         """The "chunks" to draw from an eye point, nearest first, and their "rev"."""
-        return cast(Json, self.request("GET", "/view", eye=eye, radius=radius, **options).json())
+        view = self._json(replies.VIEW, "GET", "/view", eye=eye, radius=radius, **options)
+        return cast(Json, view)
 
     def meshes(self, chunks: Iterable[Mapping[str, Any]], format: str = "glb",
                **options: Any) -> list[ChunkMesh]:

@@ -1,11 +1,16 @@
 /** The daemon's HTTP API, for the page and the worker alike. */
 
 import { KarstError, type Operation, type Problem } from "karst";
+import { fits, SHAPES } from "./shapes.js";
 
 export const UNAUTHORIZED = 401;
 export const NOT_FOUND = 404;
 export const UNAVAILABLE = 503;
+const NO_CONTENT = 204;
+const FIRST_ERROR = 400;
 const PROXY_FAILURES = [502, 504];
+const GLB_MAGIC = 0x46546c67;
+const GLB_HEADER_SIZE = 12;
 
 export interface WorldSummary {
   name: string;
@@ -51,6 +56,26 @@ export function worldPath(name: string): string {
   return `v1/worlds/${encodeURIComponent(name)}`;
 }
 
+/** It counts as no answer, so an edit keeps its key and a load is tried again. */
+export function foreignReply(): KarstError {
+  const detail = "the reply was cut short, or came from something other than the daemon";
+  return new KarstError({ status: UNAVAILABLE, detail });
+}
+
+export async function bodyOf(reply: Response): Promise<ArrayBuffer> {
+  return reply.arrayBuffer().catch(() => Promise.reject(foreignReply()));
+}
+
+export function parseReply<Result>(body: ArrayBuffer, shape: keyof typeof SHAPES): Result {
+  try {
+    const value = JSON.parse(new TextDecoder().decode(body));
+    if (fits(value, SHAPES[shape])) return value;
+  } catch {
+    // It is not JSON at all.
+  }
+  throw foreignReply();
+}
+
 export class Daemon {
   /** Paths are relative to `base`, so a proxy may serve the daemon under a prefix. */
   constructor(
@@ -66,7 +91,7 @@ export class Daemon {
     return url;
   }
 
-  /** Throws a KarstError for any answer but success, and for none. */
+  /** Throws a KarstError for any answer but success, and for none. A success may be a proxy's. */
   async send(method: string, path: string, call: Call = {}): Promise<Response> {
     const headers = new Headers();
     if (this.token) headers.set("Authorization", `Bearer ${this.token}`);
@@ -76,16 +101,36 @@ export class Daemon {
       headers,
       body: call.json === undefined ? call.body : JSON.stringify(call.json),
       signal: call.signal,
+      redirect: "manual", // or a POST would be followed as a GET, and succeed
     }).catch(() => null);
     if (!reply || PROXY_FAILURES.includes(reply.status))
       throw new KarstError({ status: UNAVAILABLE, detail: "the daemon cannot be reached" });
     if (reply.ok) return reply;
+    if (reply.status < FIRST_ERROR) throw foreignReply();
     const problem = await reply.json().catch(() => ({}));
     const detail = `the daemon answered ${reply.status}`;
     throw new KarstError({ detail, ...problem, status: reply.status });
   }
 
-  async read<Result>(method: string, path: string, call: Call = {}): Promise<Result> {
-    return (await this.send(method, path, call)).json();
+  /** The daemon's whole reply, in JSON. */
+  async read<Result>(
+    shape: keyof typeof SHAPES,
+    method: string,
+    path: string,
+    call: Call = {},
+  ): Promise<Result> {
+    return parseReply(await bodyOf(await this.send(method, path, call)), shape);
+  }
+
+  /** A world's whole mesh as a GLB file, or null where there is no surface. */
+  async readMesh(world: string, query: Call["query"]): Promise<ArrayBuffer | null> {
+    const reply = await this.send("GET", `${worldPath(world)}/mesh`, { query });
+    const file = await bodyOf(reply);
+    if (!reply.headers.has("Karst-World")) throw foreignReply();
+    if (reply.status === NO_CONTENT) return null;
+    if (file.byteLength < GLB_HEADER_SIZE) throw foreignReply();
+    const [magic, , length] = new Uint32Array(file, 0, GLB_HEADER_SIZE / 4);
+    if (magic !== GLB_MAGIC || length !== file.byteLength) throw foreignReply();
+    return file;
   }
 }

@@ -19,7 +19,7 @@ const RETRY_MS = 1500;
 async function reach(daemon: Daemon): Promise<[WorldSummary[], Presets]> {
   for (;;) {
     try {
-      return [await listWorlds(daemon), await daemon.read<Presets>("GET", "v1/presets")];
+      return [await listWorlds(daemon), await daemon.read<Presets>("presets", "GET", "v1/presets")];
     } catch (error) {
       if (problemOf(error).status !== UNAVAILABLE) throw error;
       showState("reconnecting", { text: "Reconnecting to the daemon…" });

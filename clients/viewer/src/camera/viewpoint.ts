@@ -31,7 +31,9 @@ async function survey(daemon: Daemon, world: string, lod: number): Promise<Groun
   const reach = SURVEY_STEPS * step;
   const query = { box: [-reach, -reach, -reach, reach, 2 * reach, reach], lod, format: "json" };
   const path = `${worldPath(world)}/heights`;
-  const { data } = await daemon.read<{ data: (number | null)[] }>("GET", path, { query });
+  const { data } = await daemon.read<{ data: (number | null)[] }>("heights", "GET", path, {
+    query,
+  });
   return (x, z) => {
     const [row, column] = [x, z].map((value) => Math.round(value / step) + SURVEY_STEPS);
     return (column >= 0 && column < side ? data[row * side + column] : null) ?? -Infinity;

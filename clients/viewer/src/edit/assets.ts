@@ -22,7 +22,7 @@ export interface Asset {
 
 export function upload(daemon: Daemon, file: File): Promise<Asset> {
   const format = RAW_FORMATS.exec(file.name)?.[1].toLowerCase();
-  return daemon.read("POST", "v1/assets", { query: { format }, body: file });
+  return daemon.read("asset", "POST", "v1/assets", { query: { format }, body: file });
 }
 
 export function placement({ id, kind, bounds }: Asset, { point, size, material }: Dab): Operation {

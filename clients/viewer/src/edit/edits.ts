@@ -54,7 +54,7 @@ export class Edits {
     try {
       const path = `${worldPath(this.world)}/${route}`;
       const call = { query: { author: this.author }, body, key };
-      return (await this.daemon.read<{ rev: number }>("POST", path, call)).rev;
+      return (await this.daemon.read<{ rev: number }>("appended", "POST", path, call)).rev;
     } catch (error) {
       if (problemOf(error).status === UNAVAILABLE) this.unanswered = { request, key };
       throw error;

@@ -1,6 +1,6 @@
 /** The Files panel: what goes into a world from files, and what comes out of it. */
 
-import { type Daemon, worldPath } from "../daemon.js";
+import type { Daemon } from "../daemon.js";
 import { placement, upload } from "../edit/assets.js";
 import { boxOf, cubeAround } from "../edit/dab.js";
 import type { Edits } from "../edit/edits.js";
@@ -49,9 +49,12 @@ export function setUpDownload(
     const { min, max } = boxOf(cubeAround(sculptor.dabAt().point, AREA_REACH));
     toast("Meshing the area…");
     const query = { box: [...min, ...max], ...options() };
-    const file = await (await daemon.send("GET", `${worldPath(world)}/mesh`, { query })).blob();
-    if (file.size === 0) return toast("There is no terrain in this area.");
-    const link = element("a", { href: URL.createObjectURL(file), download: `${world}.glb` });
+    const file = await daemon.readMesh(world, query);
+    if (!file) return toast("There is no terrain in this area.");
+    const link = element("a", {
+      href: URL.createObjectURL(new Blob([file], { type: "model/gltf-binary" })),
+      download: `${world}.glb`,
+    });
     link.click();
     toast(`Downloaded ${link.download}.`);
     setTimeout(() => URL.revokeObjectURL(link.href), KEEP_DOWNLOAD_MS);

@@ -66,7 +66,9 @@ export class History {
   private async fetchPage(): Promise<void> {
     const query = { after: Math.max(this.listed, this.head - FEED_LENGTH), limit: FEED_LENGTH };
     const path = `${worldPath(this.world)}/ops`;
-    const page = await this.daemon.read<{ next: number; ops: LogEntry[] }>("GET", path, { query });
+    const page = await this.daemon.read<{ next: number; ops: LogEntry[] }>("logPage", "GET", path, {
+      query,
+    });
     for (const entry of page.ops) this.feed.prepend(this.rowOf(entry));
     while (this.feed.children.length > FEED_LENGTH) this.feed.lastChild!.remove();
     this.listed = page.next;

@@ -71,7 +71,7 @@ export class Status {
 
   /** A daemon may come back with another device. */
   private async showMesher(): Promise<void> {
-    const { mesher } = await this.daemon.read<About>("GET", "v1");
+    const { mesher } = await this.daemon.read<About>("about", "GET", "v1");
     const device = mesher.kind === "vulkan" ? `Vulkan on ${mesher.device}` : mesher.device;
     setText(byId("status-mesher"), `Mesher: ${device}`);
   }

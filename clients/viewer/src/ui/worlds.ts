@@ -7,7 +7,7 @@ import { byId, element } from "./dom.js";
 const FIRST_PRESET = "mountains";
 
 export async function listWorlds(daemon: Daemon): Promise<WorldSummary[]> {
-  return (await daemon.read<{ worlds: WorldSummary[] }>("GET", "v1/worlds")).worlds;
+  return (await daemon.read<{ worlds: WorldSummary[] }>("worlds", "GET", "v1/worlds")).worlds;
 }
 
 export function setUpWorldList(daemon: Daemon, worlds: WorldSummary[], current?: string): void {
@@ -61,7 +61,7 @@ export function setUpCreation(daemon: Daemon, presets: Presets): () => void {
     event.preventDefault();
     const name = field("world").value.trim();
     const json = { preset: field("preset").value, seed: field("seed").valueAsNumber };
-    daemon.send("PUT", worldPath(name), { json }).then(
+    daemon.read("world", "PUT", worldPath(name), { json }).then(
       () => openWorld(name),
       (error) => (byId("create-error").textContent = problemOf(error).detail),
     );

@@ -1,10 +1,11 @@
 /** The far terrain: a view and its meshes from the daemon, all at one revision. */
 
-import { KarstError, type Vector } from "karst";
-import { type Daemon, UNAVAILABLE, worldPath } from "../daemon.js";
+import type { Vector } from "karst";
+import { bodyOf, type Daemon, foreignReply, parseReply, worldPath } from "../daemon.js";
 import type { Piece, Plan } from "../messages.js";
 import { keyOf, pieceOf, unpack } from "./piece.js";
 
+const STREAM_MAGIC = "KMSB";
 const STREAM_HEADER_SIZE = 16;
 const RECORD_HEADER_SIZE = 40;
 const ETAG_OFFSET = 24;
@@ -57,13 +58,13 @@ class PartReader {
 
   /** Reading to the end keeps the connection fit for the next request. */
   async finish(): Promise<void> {
-    await this.reader.read();
+    await this.reader.read().catch(() => {});
   }
 
   private async more(): Promise<Uint8Array> {
     const next = await this.reader.read().catch(() => undefined);
     if (next?.value) return next.value;
-    throw new KarstError({ status: UNAVAILABLE, detail: "the far terrain was cut short" });
+    throw foreignReply();
   }
 }
 
@@ -93,9 +94,9 @@ export class FarTerrain {
     const { focus: eye, radius, detail, method } = plan;
     const query = { eye, radius, detail, method, at: rev };
     const reply = await this.daemon.send("GET", `${worldPath(this.world)}/view`, { query, signal });
-    const text = await reply.text();
-    this.bytesReceived += text.length;
-    return JSON.parse(text).chunks;
+    const body = await bodyOf(reply);
+    this.bytesReceived += body.byteLength;
+    return parseReply<{ chunks: ViewChunk[] }>(body, "view").chunks;
   }
 
   private async fetchMeshes(
@@ -112,8 +113,10 @@ export class FarTerrain {
       json: { chunks: wanted },
       signal,
     });
-    const parts = new PartReader(reply.body!.getReader());
-    await parts.read(STREAM_HEADER_SIZE);
+    if (!reply.body) throw foreignReply();
+    const parts = new PartReader(reply.body.getReader());
+    const start = new TextDecoder().decode(await parts.read(STREAM_HEADER_SIZE));
+    if (!start.startsWith(STREAM_MAGIC)) throw foreignReply();
     for (;;) {
       const header = await parts.read(RECORD_HEADER_SIZE);
       const fields = new DataView(header.buffer);
