@@ -191,14 +191,6 @@ void karst_request_end(karst_request *request) {
     karst_exchange_disown(exchange);
 }
 
-const char *karst_request_header(karst_request *request, const char *name) {
-    struct MHD_Connection *connection = karst_exchange_of(request)->connection;
-    const char *value =
-        connection ? MHD_lookup_connection_value(connection, MHD_HEADER_KIND, name) : NULL;
-    /* A stream's connection, and its headers with it, can go before the request does. */
-    return value ? karst_arena_copy(&request->arena, value, strlen(value)) : NULL;
-}
-
 bool karst_request_has(const karst_request *request, const char *parameter) {
     return karst_url_query_has(&karst_exchange_of(request)->query, request->route, parameter);
 }

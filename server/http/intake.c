@@ -18,7 +18,7 @@ enum {
 /* The headers that intake looks at, found in one pass. */
 typedef struct request_head {
     karst_credentials credentials;
-    const char *length, *encoding, *content_encoding, *expect, *preflight_headers;
+    const char *length, *encoding, *content_encoding, *expect;
     bool has_repeat;
 } request_head;
 
@@ -39,7 +39,6 @@ static enum MHD_Result note_header(void *user, enum MHD_ValueKind kind, const ch
         HEADER("Transfer-Encoding", encoding),
         HEADER("Content-Encoding", content_encoding),
         HEADER("Expect", expect),
-        HEADER("Access-Control-Request-Headers", preflight_headers),
     };
 #undef HEADER
     request_head *head = user;
@@ -47,7 +46,7 @@ static enum MHD_Result note_header(void *user, enum MHD_ValueKind kind, const ch
         if (wanted[i].size != name_size || strcasecmp(wanted[i].name, name) != 0)
             continue;
         const char **place = (const char **)((char *)head + wanted[i].offset);
-        head->has_repeat |= *place != NULL;
+        head->has_repeat |= *place && place != &head->expect;
         *place = value;
     }
     return MHD_YES;
@@ -67,6 +66,23 @@ static bool check_framing(karst_exchange *exchange, const request_head *head, ka
         return karst_fail(err, KARST_UNREADABLE, "a header that may come once is repeated");
     return karst_fail(err, KARST_UNREADABLE,
                       "send either Content-Length or Transfer-Encoding: chunked");
+}
+
+/* A target may be a whole URL, whose host then takes the place of the Host header (RFC 9112). */
+static bool read_target(karst_exchange *exchange, request_head *head, karst_path *path,
+                        karst_error *err) {
+    karst_arena *arena = &exchange->request.arena;
+    const char *target = exchange->path;
+    if (strncasecmp(target, "http://", 7) == 0 || strncasecmp(target, "https://", 8) == 0) {
+        const char *host = strchr(target, '/') + 2;
+        size_t size = strcspn(host, "/");
+        if (size == 0 || memchr(host, '@', size))
+            return karst_fail(err, KARST_UNREADABLE, "the target's URL needs a host, and no user");
+        head->credentials.host = karst_arena_copy(arena, host, size);
+        target = host[size] ? host + size : "/";
+    }
+    return karst_access_check_site(exchange->http->access, &head->credentials, err) &&
+           karst_path_parse(target, arena, path, err);
 }
 
 static bool check_room(karst_exchange *exchange, karst_error *err) {
@@ -151,21 +167,20 @@ static bool admit(karst_exchange *exchange, const karst_path *path, request_head
     return read_query(exchange, err) && check_body_size(exchange, declared_length(head), err);
 }
 
-static void answer_options(karst_exchange *exchange, const request_head *head,
-                           const char *methods) {
+static void answer_options(karst_exchange *exchange, const char *methods) {
     karst_request *request = &exchange->request;
     karst_reply_header(request, "Allow", methods);
     if (exchange->cors_origin) {
         karst_reply_header(request, "Access-Control-Allow-Methods", methods);
         karst_reply_header(request, "Access-Control-Max-Age", "7200");
-        if (head->preflight_headers)
-            karst_reply_header(request, "Access-Control-Allow-Headers", head->preflight_headers);
+        const char *wanted = karst_request_header(request, "Access-Control-Request-Headers");
+        if (wanted)
+            karst_reply_header(request, "Access-Control-Allow-Headers", wanted);
     }
     karst_reply_empty(request, MHD_HTTP_NO_CONTENT);
 }
 
-static void answer_unrouted(karst_exchange *exchange, const karst_path *path,
-                            const request_head *head) {
+static void answer_unrouted(karst_exchange *exchange, const karst_path *path) {
     const karst_router *router = &exchange->http->router;
     karst_arena *arena = &exchange->request.arena;
     const char *methods = karst_router_methods(router, path, arena);
@@ -174,7 +189,7 @@ static void answer_unrouted(karst_exchange *exchange, const karst_path *path,
         karst_router_explain(router, path, arena, &err);
         karst_reply_error(&exchange->request, &err);
     } else if (strcmp(exchange->method, "OPTIONS") == 0) {
-        answer_options(exchange, head, methods);
+        answer_options(exchange, methods);
     } else {
         karst_error_set(&err, KARST_INVALID, "this path does not take %.20s; it takes %s",
                         exchange->method, methods);
@@ -217,14 +232,13 @@ static void examine(karst_exchange *exchange, request_head *head) {
     if (origin) /* copied, because the reply can outlast the connection */
         exchange->cors_origin = karst_arena_copy(&request->arena, origin, strlen(origin));
     if (!check_framing(exchange, head, &err) || !check_room(exchange, &err) ||
-        !karst_access_check_site(http->access, &head->credentials, &err) ||
-        !karst_path_parse(exchange->path, &request->arena, &path, &err)) {
+        !read_target(exchange, head, &path, &err)) {
         karst_reply_error(request, &err);
         return;
     }
     exchange->endpoint = karst_router_find(&http->router, exchange->method, &path);
     if (!exchange->endpoint) {
-        answer_unrouted(exchange, &path, head);
+        answer_unrouted(exchange, &path);
         return;
     }
     request->route = exchange->endpoint->route;

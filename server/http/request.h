@@ -42,7 +42,8 @@ typedef struct karst_request {
     bool is_single; /* with `is_batch`: the body was one bare value */
 } karst_request;
 
-/* NULL if it is absent. The text lasts as long as the request. */
+/* NULL if it is absent. The lines of a header that is a list, such as Accept, come joined. The text
+ * lasts as long as the request. */
 const char *karst_request_header(karst_request *request, const char *name);
 
 /* Whether a query parameter was given, rather than defaulted. */

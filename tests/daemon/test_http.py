@@ -142,3 +142,52 @@ def test_the_daemon_says_what_it_is(daemon):
     assert daemon.get("/healthz").json == daemon.get("/readyz").json == {"status": "ok"}
     assert daemon.get("/v1").json["limits"]["max_body_bytes"] == 16 << 20
     assert daemon.get("/v1/presets").json["world"]["hills"]["description"]
+
+
+def send_lines(daemon, request_line, *lines):
+    message = "\r\n".join([f"{request_line} HTTP/1.1", *lines, "", ""])
+    return wire.exchange(daemon, message.encode())
+
+
+@pytest.mark.parametrize("start, host, status", [
+    ("http://localhost:7340", "localhost", 200), ("HTTPS://127.0.0.1", "localhost", 200),
+    ("http://[::1]:80", "elsewhere.example", 200), ("http://elsewhere.example", "localhost", 403),
+    ("http://localhost:x@elsewhere.example", "localhost", 400), ("http://", "localhost", 400),
+    ("ftp://localhost", "localhost", 400)])
+def test_a_target_may_be_a_whole_url_whose_host_counts(daemon, world, start, host, status):
+    world.apply({"op": "sphere", "center": [0, 0, 0], "radius": 1})
+    reply = send_lines(daemon, f"GET {start}{world.prefix}?at=0", f"Host: {host}")
+    assert reply.status == status and (status != 200 or reply.json == world.get(at=0).json)
+
+
+def test_a_url_with_no_path_is_the_home_page(daemon):
+    reply = send_lines(daemon, "GET http://localhost", "Host: localhost")
+    assert reply.body == daemon.get("/").body
+
+
+def test_a_list_may_be_spread_over_lines(start_daemon):
+    daemon = start_daemon(cors_origins="http://game.example")
+    world = daemon.create_world(preset="flat")
+
+    def ask(method, path, *lines):
+        return send_lines(daemon, f"{method} {world.prefix}{path}", "Host: localhost", *lines)
+
+    mesh = "/mesh?box=0,-40,0,20,40,20"
+    etag = world.get(mesh).headers["ETag"]
+    assert ask("GET", mesh, 'If-None-Match: "other"', f"If-None-Match: {etag}").status == 304
+    packed = ask("GET", mesh, "Accept-Encoding: other", "accept-encoding: gzip")
+    assert packed.headers["Content-Encoding"] == "gzip"
+    events = ask("GET", "/ops?wait=0.01", "Accept: text/plain", "Accept: text/event-stream")
+    assert events.headers["Content-Type"] == "text/event-stream"
+    allowed = ask("OPTIONS", "", "Origin: http://game.example",
+                  *(f"Access-Control-Request-Headers: {name}" for name in ("a", "", "b")))
+    assert allowed.headers["Access-Control-Allow-Headers"] == "a, b"
+    assert ask("GET", "", "Expect: 100-continue", "Expect: 100-continue").status == 200
+    with wire.connect(daemon) as sock:
+        lines = {"Connection": "keep-alive", "connection": "Upgrade", "Upgrade": "other",
+                 "upgrade": "websocket", "Sec-WebSocket-Protocol": "other",
+                 "sec-websocket-protocol": "karst-sync"}
+        assert wire.upgrade(sock, f"{world.prefix}/sync", lines) == 101
+    with wire.connect(daemon) as sock:
+        sock.sendall(wire.head("GET", "/v1", {"Connection": "TE", "connection": "close"}))
+        assert wire.read_to_end(sock).startswith(b"HTTP/1.1 200")
