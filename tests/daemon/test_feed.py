@@ -3,13 +3,15 @@
 import datetime
 import itertools
 import json
+import pathlib
 import re
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from tests.support import wire
-from tests.support.client import wait_until
+from tests.support.client import DEADLINE, wait_until
 from tests.support.ops import ball
 
 STREAM = {"Accept": "text/event-stream"}
@@ -97,6 +99,46 @@ def test_last_event_id_resumes(world):
         assert ids(events) == []
     world.get("/ops", headers={**STREAM, "Last-Event-ID": "three"}, expect=400)
     world.get("/ops", headers={**STREAM, "Last-Event-ID": "6"}, expect=422)
+
+
+def event_sources(url, *queries):
+    return subprocess.Popen(["node", pathlib.Path(__file__).with_name("event_source.mjs"),
+                             *(f"{url}/ops?{query}" for query in queries)], stdout=subprocess.PIPE)
+
+
+def ids_when_closed(sources):
+    try:
+        return json.loads(sources.communicate(timeout=DEADLINE)[0])
+    finally:
+        sources.kill()
+
+
+def test_an_event_source_gets_what_a_page_has_and_then_stops(daemon, world):
+    for x, author in [(0, "ann"), (100, "bob"), (100, "ann"), (0, "bob"), (0, "ann"), (100, "bob")]:
+        world.apply([ball(x)] * 2, author=author)
+    queries = [f"after={after}&{end}{only}" for after in (0, 3)
+               for end in ("limit=1", "limit=3", "at=3", "at=8", "at=12", "at=8&limit=2",
+                           "at=8&limit=50")
+               for only in ("", "&author=ann", "&box=90,-5,-5,110,5,5")]
+    queries += ["at=0", "at=12&author=nobody"]
+    pages = [[each["rev"] for each in world.get(f"/ops?{query}").json["ops"]] for query in queries]
+    assert ids_when_closed(event_sources(daemon.url + world.prefix, *queries)) == pages
+
+
+def test_a_limit_holds_across_a_restart(start_daemon):
+    daemon = start_daemon()
+    world = daemon.create_world()
+    world.apply([ball()] * 1100, author="ann")
+    world.apply(ball(), author="bob")
+    sources = event_sources(daemon.url + world.prefix, "limit=1103", "limit=1103&author=ann")
+    wait_for_gauge(daemon, "karst_feed_events_sent_total", 2201)
+    daemon.restart()
+    world.apply([ball()] * 9, author="ann")
+    assert ids_when_closed(sources) == [[*range(1, 1104)], [*range(1, 1101), 1102, 1103, 1104]]
+
+
+def test_a_stream_whose_time_is_up_tells_an_event_source_to_stay_away(world):
+    assert world.get("/ops", headers=STREAM, wait=0.01).body.endswith(b"\nretry: 2147483647\n\n")
 
 
 def test_deleting_a_world_ends_those_who_wait_on_it(daemon, world):

@@ -247,8 +247,13 @@ static void cancelled(karst_request *request) {
     end_subscriber(request->user);
 }
 
+/* A request does not show that its client's time is up, so it cannot be given 204. An EventSource
+ * is told instead to pause for as long as its timer can: 24 days. */
 static void time_is_up(uv_timer_t *deadline) {
-    end_subscriber(deadline->data);
+    static const char stay_away[] = "retry: 2147483647\n\n";
+    subscriber *self = deadline->data;
+    karst_stream_write(self->request, (karst_body){stay_away, sizeof stay_away - 1});
+    end_subscriber(self);
 }
 
 void karst_feed_subscribe(karst_request *request, karst_log_query query, uint64_t wait_ms) {

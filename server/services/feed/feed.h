@@ -22,3 +22,8 @@ void karst_feed_poll(karst_request *request, karst_log_query query, uint64_t wai
 /* Streams events until query.limit have gone, query.through is reached or `wait_ms` has passed,
  * where each is not 0. */
 void karst_feed_subscribe(karst_request *request, karst_log_query query, uint64_t wait_ms);
+
+/* The same for a client that may have had part of the stream already: the part after `first_after`,
+ * where its URL starts, through query.after. Replies 204 if no event can follow. */
+void karst_feed_resume(karst_request *request, karst_log_query query, uint64_t first_after,
+                       uint64_t wait_ms);

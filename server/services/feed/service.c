@@ -20,7 +20,7 @@ static const karst_parameter parameters[] = {
      .help = "Start with the revision after this one."},
     {"limit", KARST_PARAMETER_INTEGER, offsetof(feed_query, limit), .min = 1, .max = 0x1p53,
      .help = "The most entries to give. A page has 1000 by default and never more than "
-             "max_page_ops; a stream has no limit by default."},
+             "max_page_ops; a stream has no limit by default, and counts across reconnections."},
     {"box", KARST_PARAMETER_BOX, offsetof(feed_query, box),
      .help = "Only entries that can change something in this box."},
     {"author", KARST_PARAMETER_TEXT, offsetof(feed_query, author), .max = KARST_MAX_AUTHOR_BYTES,
@@ -50,15 +50,6 @@ static bool read_start(karst_request *request, bool is_stream, uint64_t *after, 
            karst_fail(err, KARST_INVALID, "the log is to start after a revision that is past at");
 }
 
-/* For a log that is read no further than where it starts. */
-static void reply_nothing(karst_request *request, bool is_stream) {
-    json_int_t rev = (json_int_t)request->rev;
-    if (is_stream)
-        karst_reply(request, 200, "text/event-stream", (karst_body){0});
-    else
-        karst_reply_json(request, 200, json_pack("{sI sI s[]}", "rev", rev, "next", rev, "ops"));
-}
-
 static void get_ops(karst_request *request) {
     const karst_feed *feed = request->service;
     const feed_query *given = request->query;
@@ -75,16 +66,18 @@ static void get_ops(karst_request *request) {
         return;
     }
     uint64_t wait_ms = (uint64_t)ceil(given->wait * 1000);
-    if (karst_request_has(request, "at")) {
-        if (query.after == request->rev) {
-            reply_nothing(request, is_stream);
-            return;
-        }
+    bool is_past = karst_request_has(request, "at");
+    if (is_past) {
         query.through = request->rev;
         wait_ms = 0; /* nothing more can come */
     }
     if (is_stream) {
-        karst_feed_subscribe(request, query, wait_ms);
+        karst_feed_resume(request, query, (uint64_t)given->after, wait_ms);
+        return;
+    }
+    if (is_past && query.after == request->rev) {
+        json_int_t rev = (json_int_t)request->rev;
+        karst_reply_json(request, 200, json_pack("{sI sI s[]}", "rev", rev, "next", rev, "ops"));
         return;
     }
     query.limit =
@@ -99,7 +92,9 @@ static const karst_route routes[] = {
      .role = KARST_ROLE_READ, .world = KARST_WORLD_AT, .takes_ticket = true,
      .parameters = parameters, .query_size = sizeof(feed_query), .headers = headers,
      .replies = {{200, .schema = "LogPage", .help = "Entries, in order of revision."},
-                 {200, "text/event-stream"}}},
+                 {200, "text/event-stream"},
+                 {204,
+                  .help = "The stream has reached its `limit` or `at`, so an EventSource stops."}}},
     {0},
 };
 
