@@ -59,7 +59,7 @@ def rows(schema: Schema, prefix: str = "", common: bool = False) -> list[str]:
     for name, field in schema.get("properties", {}).items():
         if name == "op" or field.get("x-common", False) != common:
             continue
-        default = f"`{json.dumps(field['default'])}`" if "default" in field else ""
+        default = f"`{json.dumps(field['x-default'])}`" if "x-default" in field else ""
         cells = [f"`{prefix}{name}`", describe_type(field),
                  "required" if name in schema["required"] else default,
                  field.get("description", "").replace("|", "\\|")]

@@ -1,4 +1,7 @@
-/* JSON Schemas from the field tables. "x-type" names each field's kind for the reference page. */
+/* JSON Schemas from the field tables. "x-type" names each field's kind for the reference page.
+ *
+ * A field's default is given as "x-default". Generators such as openapi-typescript take "default"
+ * to mean that the field is always there, and so would make a client write it in every request. */
 #include "protocol/json/json.h"
 
 #include "protocol/ops/tables.h"
@@ -173,7 +176,7 @@ static json_t *field_schema(schemas *all, const karst_field *field) {
         karst_field_set_default(field, &fallback);
         karst_error unused;
         if (karst_field_check(field, &fallback, &unused))
-            json_object_set_new(schema, "default", karst_field_to_json(field, &fallback, NULL));
+            json_object_set_new(schema, "x-default", karst_field_to_json(field, &fallback, NULL));
     }
     return schema;
 }

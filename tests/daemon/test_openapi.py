@@ -55,6 +55,31 @@ def test_the_description_passes_a_linter(document, tmp_path):
     assert done.returncode == 0
 
 
+@pytest.mark.slow
+def test_the_readmes_requests_type_check_in_a_generated_client(document, tmp_path):
+    bodies = re.findall(r"(?m)^curl (.*?\$W\S*) -d '(.*)'", (ROOT / "README.md").read_text())
+    assert any('"sphere"' in body for _, body in bodies)
+    requests = [("postOps" if "/ops" in target else "putWorld", body) for target, body in bodies]
+    requests += [(name, json.dumps(body)) for name, body in BODIES.items()]
+    (tmp_path / "openapi.json").write_text(json.dumps(document))
+    (tmp_path / "client.ts").write_text("\n".join([
+        'import type { operations } from "./karst";',
+        "type Body<Name extends keyof operations> = NonNullable<operations[Name]['requestBody']> "
+        "extends { content: { 'application/json': infer Json } } ? Json : never;",
+        *(f'({body}) satisfies Body<"{name}">;' for name, body in requests),
+        "// @ts-expect-error: a sphere needs its radius",
+        '({"op": "sphere", "center": [0, 0, 0]}) satisfies Body<"postOps">;']))
+    for tool, *words in [["openapi-typescript", "openapi.json", "-o", "karst.ts"],
+                         ["tsc", "--strict", "--noEmit", "--lib", "es2020", "client.ts"]]:
+        done = subprocess.run([ROOT / "node_modules/.bin" / tool, *words], cwd=tmp_path,
+                              capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_no_schema_has_a_default_which_a_generator_would_make_required(document):
+    assert '"default":' not in json.dumps(document["components"]["schemas"])
+
+
 def test_it_has_the_routes_that_the_manual_lists_and_no_others(document):
     listed = set()
     page = (ROOT / "docs/reference/api.md").read_text()
