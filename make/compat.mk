@@ -22,4 +22,4 @@ build/releases/%/.built: build/releases/%/.unpacked | node_modules/.installed
 releases: $(RELEASES:%=build/releases/%/.built) ## Build every earlier release from git history
 
 test-compat: all js releases ## Set every earlier release against this tree, or the tests in ONLY
-	$(PYTHON) -m pytest -q $(or $(ONLY),tests/compat)
+	$(PYTEST) $(or $(ONLY),tests/compat)

@@ -74,6 +74,6 @@ CORE_LIBS := -lpng -ltiff -lsodium -lmeshoptimizer -lz -ljansson -lzstd -lm
 
 # These need nothing but libc, so they also build for WebAssembly.
 PORTABLE_SOURCES := $(call sources,engine protocol/ops protocol/chunk protocol/sync) \
-	protocol/asset/codec.c protocol/status.c
+	protocol/asset/codec.c protocol/status.c protocol/too_old.c
 
 -include $(if $(wildcard $(OBJ)),$(shell find $(OBJ) -name '*.d'))

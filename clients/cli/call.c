@@ -8,6 +8,7 @@
 #include "engine/base/text.h"
 #include "protocol/json/json.h"
 #include "protocol/status.h"
+#include "protocol/too_old.h"
 #include "protocol/version.h"
 
 #include <errno.h>
@@ -236,6 +237,27 @@ static bool is_worth_repeating(const transfer *state, const karst_error *err) {
     return err->status == KARST_BUSY || err->status == KARST_RATE_LIMITED;
 }
 
+/* If the daemon has refused something as unknown and is older than this program, says so. */
+static void explain_too_old(karst_cli *cli, const karst_call *refused, karst_error *err) {
+    static const char about_path[] = "/v1";
+    if (!refused->is_refused || !karst_refuses_unknown(err->detail) ||
+        strcmp(refused->path, about_path) == 0)
+        return;
+    int failed_status = cli->failed_status;
+    karst_exit_code exit_code = cli->exit_code;
+    karst_buffer reply = {0};
+    karst_error ignored;
+    karst_cli_call(cli, &(karst_call){.path = about_path, .reply = &reply}, &ignored);
+    json_t *about = json_loadb((const char *)reply.bytes, reply.size, 0, NULL);
+    const char *version = json_string_value(json_object_get(about, "version"));
+    if (version && strverscmp(version, KARST_VERSION) < 0)
+        karst_explain_too_old(err->detail, sizeof err->detail, version);
+    json_decref(about);
+    karst_buffer_free(&reply);
+    cli->failed_status = failed_status;
+    cli->exit_code = exit_code;
+}
+
 bool karst_cli_call(karst_cli *cli, karst_call *call, karst_error *err) {
     if (!connect_once(cli, err))
         return false;
@@ -260,6 +282,8 @@ bool karst_cli_call(karst_cli *cli, karst_call *call, karst_error *err) {
     karst_buffer_free(&json);
     karst_buffer_free(&state.problem);
     karst_arena_rewind(&cli->arena, mark);
+    if (!ok)
+        explain_too_old(cli, call, err);
     return ok;
 }
 

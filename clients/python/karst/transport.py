@@ -10,7 +10,8 @@ from typing import Any, Callable, Iterable, Iterator, Mapping, Optional
 from urllib.parse import urlencode, urlsplit
 
 from .errors import Refused, Unreachable, refusal
-from .replies import Reply, fits, parse
+from .replies import ABOUT, Reply, fits, parse
+from .too_old import explained
 
 FIRST_PAUSE_SECONDS = 0.1
 LONGEST_PAUSE_SECONDS = 30.0
@@ -139,7 +140,7 @@ class Transport:
                 if is_unsure and (is_last or not request.repeatable):
                     raise Unreachable(f"no answer from behind {self.url}: HTTP {reply.status}")
                 if is_last or not (is_unsure or reply.status in NOT_DONE_STATUSES):
-                    raise _refusal(reply)
+                    raise explained(_refusal(reply), self._version)
                 _pause(attempt, reply.headers.get("Retry-After", ""))
             attempt += 1
 
@@ -156,10 +157,19 @@ class Transport:
             with contextlib.closing(self._borrow()) as connection:
                 with self._start(connection, request) as response:
                     if response.status >= 300:
-                        raise _refusal(Reply(response.status, response.headers, response.read()))
+                        reply = Reply(response.status, response.headers, response.read())
+                        raise explained(_refusal(reply), self._version)
                     for line in map(parse, filter(bytes.strip, response)):
                         if not any(fits(line, shape) for shape in shapes):
                             raise _foreign(response.status)
                         yield line
         except NETWORK_ERRORS as error:
             raise Unreachable(f"no answer from {self.url}: {error}") from error
+
+    def _version(self) -> str:
+        """The daemon's, tried once; empty if it does not say."""
+        with contextlib.suppress(*NETWORK_ERRORS):
+            reply = self._exchange(Request("GET", "/v1"), lambda _: True)
+            if reply.fits(ABOUT):
+                return str(reply.json()["version"])
+        return ""

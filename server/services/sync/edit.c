@@ -49,8 +49,9 @@ static void answer(karst_session *session, karst_sync_message message) {
 }
 
 static void refuse(karst_session *session, const karst_error *err) {
-    answer(session,
-           (karst_sync_message){.type = KARST_SYNC_REFUSED, .problem = karst_sync_problem_of(err)});
+    karst_error told = karst_session_explain(err);
+    answer(session, (karst_sync_message){.type = KARST_SYNC_REFUSED,
+                                         .problem = karst_sync_problem_of(&told)});
 }
 
 /* After these the edit may or may not be in the log. Its key settles that when it is tried again.

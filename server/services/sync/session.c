@@ -2,6 +2,8 @@
 #include "server/services/sync/session.h"
 
 #include "engine/base/text.h"
+#include "protocol/too_old.h"
+#include "protocol/version.h"
 
 #include <stdlib.h>
 
@@ -27,11 +29,18 @@ void karst_session_send(karst_session *session, const karst_sync_message *messag
         karst_sync_socket_send(&session->socket, message);
 }
 
+karst_error karst_session_explain(const karst_error *err) {
+    karst_error told = *err;
+    karst_explain_too_old(told.detail, sizeof told.detail, KARST_VERSION);
+    return told;
+}
+
 void karst_session_fail(karst_session *session, const karst_error *err) {
     if (!karst_session_is_live(session))
         return;
+    karst_error told = karst_session_explain(err);
     karst_session_send(session, &(karst_sync_message){.type = KARST_SYNC_CLOSING,
-                                                      .problem = karst_sync_problem_of(err)});
+                                                      .problem = karst_sync_problem_of(&told)});
     karst_sync_socket_finish(&session->socket);
 }
 

@@ -91,6 +91,10 @@ void karst_session_resume(karst_session *session);
 bool karst_session_is_live(const karst_session *session);
 void karst_session_send(karst_session *session, const karst_sync_message *message);
 
+/* An error as a replica is told it. One for something unknown names this daemon's version, which a
+ * newer replica has no other way to learn. */
+karst_error karst_session_explain(const karst_error *err);
+
 /* Tells the replica why its link ends. */
 void karst_session_fail(karst_session *session, const karst_error *err);
 

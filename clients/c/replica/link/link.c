@@ -75,7 +75,7 @@ static bool admit(karst_link *link, karst_sync_bytes bytes, const karst_sync_mes
                   karst_error *err) {
     if (message->type == KARST_SYNC_CLOSING) {
         karst_problem why;
-        karst_problem_from_sync(&why, &message->problem);
+        karst_problem_from_daemon(&why, &message->problem);
         karst_link_close(link, &why);
         return true;
     }

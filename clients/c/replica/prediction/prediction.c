@@ -91,7 +91,7 @@ bool karst_prediction_take_answer(karst_prediction *prediction, const karst_sync
         event.rev = edit->rev = message->rev;
     } else {
         karst_problem *problem = karst_alloc(sizeof *problem);
-        karst_problem_from_sync(problem, &message->problem);
+        karst_problem_from_daemon(problem, &message->problem);
         event.kind = KARST_EVENT_EDIT_REFUSED;
         event.problem = problem;
         for (size_t i = 0; i < edit->op_count; i++)
