@@ -4,6 +4,7 @@
 #include "engine/base/error.h"
 
 #define KARST_STORE_FILE "karst.db"
+#define KARST_DRAFT_SUFFIX ".new" /* of a store that is being made */
 
 /* The path of a file in the folder, to free(). SQLite never takes it for a URI. */
 char *karst_folder_path(const char *folder, const char *name);

@@ -3,6 +3,7 @@
 #include "server/store/index.h"
 
 #include "engine/base/hash.h"
+#include "server/store/derived.h"
 
 #include <stdlib.h>
 
@@ -111,11 +112,12 @@ static bool read_postings(void *user, const karst_sql_value *columns) {
 }
 
 static bool read_rows(lookup *self, karst_query query, karst_error *err) {
-    return karst_sql_each(self->sql, query, read_postings, self, err) &&
-           (!self->damaged ||
-            karst_fail(err, KARST_DAMAGED,
-                       "the index of the log is damaged; `karst dump` and `karst load` the world "
-                       "to rebuild it"));
+    if (!karst_sql_each(self->sql, query, read_postings, self, err))
+        return false;
+    if (!self->damaged)
+        return true;
+    karst_derived_note_damage(self->sql, KARST_DERIVED_INDEX);
+    return karst_fail(err, KARST_DAMAGED, "the index of the log is damaged");
 }
 
 static bool read_lists(lookup *self, uint64_t first, uint64_t last, karst_error *err) {
@@ -181,8 +183,14 @@ static bool search_span(karst_cursor *cursor, uint64_t world, const karst_search
     lookup indexed = {cursor->sql, world, *search, hits};
     indexed.search.through = KARST_MIN(search->through, tip.indexed_rev);
     size_t start = hits->count;
-    if (search->after < tip.indexed_rev && !read_indexed(&indexed, tip.lists, err))
-        return false;
+    if (search->after < tip.indexed_rev && !read_indexed(&indexed, tip.lists, err)) {
+        if (err->status != KARST_DAMAGED)
+            return false;
+
+        /* Until the index has been rebuilt, all is read from the log. */
+        hits->count = start;
+        tip.indexed_rev = 0;
+    }
     if (hits->count > start)
         qsort(hits->items + start, hits->count - start, sizeof *hits->items, compare_hits);
 

@@ -5,6 +5,7 @@
  * with the commit. Any failure ends the connection, which leaves nothing half done on either side.
  * It is made again at the next statement, but never inside a transaction. */
 #include "engine/base/map.h"
+#include "server/store/derived.h"
 #include "server/store/postgres_link.h"
 #include "server/store/schema.h"
 
@@ -33,6 +34,7 @@ enum {
 };
 
 static const char begin[] = "BEGIN ISOLATION LEVEL READ COMMITTED";
+static const char begin_unsynced[] = "SET LOCAL synchronous_commit = off"; /* follows `begin` */
 
 typedef struct connection {
     karst_sql base;
@@ -295,10 +297,11 @@ static bool run(karst_sql *sql, karst_query query, karst_sql_row *row, void *use
         return run_in_transaction(self, query, &to, err);
     if (self->expires_ms != UINT64_MAX && now_ms() >= self->expires_ms)
         disconnect(self);
-    if (query.text == begin) {
+    if (query.text == begin || query.text == begin_unsynced) {
         self->topics.size = 0;
         return reconnect(self, err) && (!sql->is_read_only || fail_read_only(err)) &&
-               run_in_transaction(self, query, &to, err);
+               run_in_transaction(self, KARST_STATEMENT(begin), &to, err) &&
+               (query.text == begin || run_in_transaction(self, query, &to, err));
     }
     if (strcmp(query.text, "ROLLBACK") == 0)
         return true; /* of a transaction that never began, or whose commit failed */
@@ -309,9 +312,9 @@ static bool run(karst_sql *sql, karst_query query, karst_sql_row *row, void *use
     return !to.has_rows && reconnect(self, err) && attempt(self, query, &to, err);
 }
 
-static karst_sql *open_reader(const char *url, karst_sql_log *log) {
+static karst_sql *open_reader(const char *url, karst_sql_shared *shared) {
     connection *self = karst_alloc(sizeof *self);
-    *self = (connection){.base = {&karst_postgres, .log = log},
+    *self = (connection){.base = {&karst_postgres, .shared = shared},
                          .url = karst_strdup(url),
                          .prepared = KARST_MAP_OF(const char *)};
     return &self->base;
@@ -325,14 +328,23 @@ static void close_connection(karst_sql *sql) {
     free(self);
 }
 
-static karst_sql *open_writer(const char *url, karst_sql_log *log, karst_error *err) {
-    connection *self = (connection *)open_reader(url, log);
+static karst_sql *open_writer(const char *url, karst_sql_shared *shared, karst_error *err) {
+    connection *self = (connection *)open_reader(url, shared);
     self->is_writer = true;
     if (karst_pg_check_url(url, err) && connect_link(self, err) &&
         karst_schema_update(&self->base, err))
         return &self->base;
     close_connection(&self->base);
     return NULL;
+}
+
+/* Daemons lock worlds before they write these tables, so this does too. */
+static bool empty(karst_sql *sql, const char *table, karst_error *err) {
+    bool is_index = karst_derived_in(table) == KARST_DERIVED_INDEX;
+    return karst_sql_run(sql, KARST_STATEMENT("SELECT 1 FROM tips ORDER BY world FOR UPDATE"),
+                         err) &&
+           karst_sql_run(
+               sql, KARST_STATEMENT(is_index ? "TRUNCATE postings" : "TRUNCATE snapshots"), err);
 }
 
 static void notify(karst_sql *sql, const char *topic) {
@@ -361,10 +373,12 @@ static void listen_until(karst_sql *sql, int stop, void (*hear)(void *user, cons
 const karst_sql_driver karst_postgres = {
     .is_shared = true,
     .begin = begin,
+    .begin_unsynced = begin_unsynced,
     .open = open_writer,
     .open_reader = open_reader,
     .close = close_connection,
     .run = run,
+    .empty = empty,
     .notify = notify,
     .listen = listen_until,
 };

@@ -72,11 +72,17 @@ bool karst_snapshot_put(karst_sql *sql, const karst_snapshot_label *label,
         "DELETE FROM snapshots WHERE world = $1 AND chunk = $2 AND era <= $4 AND reason = 0"
         " AND rev < (SELECT max(rev) FROM snapshots WHERE world = $1 AND chunk = $2 AND rev < $3)",
         LABEL_VALUES(label, name));
+    karst_query supersede = KARST_QUERY(
+        "DELETE FROM snapshots WHERE world = $1 AND chunk = $2 AND rev = $3 AND era < $4"
+        " AND NOT EXISTS (SELECT 1 FROM worlds WHERE parent = $1 AND fork_rev >= snapshots.era"
+        " AND fork_rev < $4)",
+        LABEL_VALUES(label, name));
     karst_query put = KARST_QUERY(
         "INSERT INTO snapshots VALUES ($1, $2, $3, $4, $5, $6)"
         " ON CONFLICT (world, chunk, rev, era) DO UPDATE SET data = excluded.data",
         LABEL_VALUES(label, name), karst_sql_integer(reason), karst_sql_bytes(bytes, size));
     return karst_sql_run(sql, reason == KARST_SNAPSHOT_QUEUE ? thin_queue : thin_stroke, err) &&
+           (label->era == label->rev || karst_sql_run(sql, supersede, err)) &&
            karst_sql_run(sql, put, err);
 }
 
@@ -107,7 +113,7 @@ bool karst_snapshot_previous(karst_sql *sql, const karst_lineage *lineage, uint6
                         LABEL_VALUES(&from, name), karst_sql_integer(oldest),
                         karst_sql_integer(KARST_MIN(newest_era, karst_span_end(lineage, span))));
         if (!karst_sql_first(sql, query, &row, err))
-            return false;
+            return err->status == KARST_DAMAGED;
         uint64_t rev = row.integers[0], era = row.integers[1];
         if (row.found && (!*found || rev > label->rev || (rev == label->rev && era > label->era))) {
             *label = (karst_snapshot_label){from.world, from.key, rev, era};
@@ -179,6 +185,6 @@ bool karst_snapshots_verify(karst_sql *sql, uint64_t world, uint64_t *count, uin
                                    karst_sql_integer(world)),
                        verify_row, &found, err);
     *count = found.count;
-    *damaged = found.damaged;
-    return ok;
+    *damaged = found.damaged + !ok;
+    return ok || err->status == KARST_DAMAGED;
 }

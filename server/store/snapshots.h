@@ -32,6 +32,7 @@ typedef struct karst_snapshot_label {
 void karst_snapshot_encode(const karst_snapshot_label *label, const karst_chunk *chunk,
                            karst_buffer *out);
 
+/* Also replaces the same revision's snapshots from before a revert, unless a fork uses them. */
 bool karst_snapshot_put(karst_sql *sql, const karst_snapshot_label *label,
                         karst_snapshot_reason reason, const void *bytes, size_t size,
                         karst_error *err);
@@ -39,7 +40,7 @@ bool karst_snapshot_remove(karst_sql *sql, const karst_snapshot_label *label, ka
 
 /* Steps `label` to the chunk's next snapshot in falling order of (rev, era), among those with
  * rev >= `oldest` and era <= `newest_era`. Start it with a key, the highest revision wanted and an
- * era of KARST_MAX_REV. */
+ * era of KARST_MAX_REV. Where the table is damaged it finds none. */
 bool karst_snapshot_previous(karst_sql *sql, const karst_lineage *lineage, uint64_t oldest,
                              uint64_t newest_era, karst_snapshot_label *label, bool *found,
                              karst_error *err);

@@ -2,6 +2,7 @@
 #include "server/store/sql.h"
 
 #include "engine/base/hash.h"
+#include "server/store/derived.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -13,16 +14,23 @@ void karst_sql_warn(karst_sql *sql, const char *format, ...) {
     vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
     uint64_t checksum = karst_checksum(message, strlen(message));
-    if (atomic_exchange(&sql->log->last, checksum) != checksum && sql->log->warn)
-        sql->log->warn(sql->log->user, message);
+    if (atomic_exchange(&sql->shared->last_warning, checksum) != checksum && sql->shared->warn)
+        sql->shared->warn(sql->shared->user, message);
 }
 
 bool karst_sql_each(karst_sql *sql, karst_query query, karst_sql_row *row, void *user,
                     karst_error *err) {
-    if (sql->driver->run(sql, query, row, user, err))
-        return true;
-    sql->failed = true;
-    return false;
+    bool ok = sql->driver->run(sql, query, row, user, err);
+
+    /* A database server may report the failure of a statement that gives no rows with a later one.
+     */
+    bool is_answered = !ok || row || !sql->driver->is_shared || strcmp(query.text, "COMMIT") == 0;
+    if (!ok && err->status == KARST_DAMAGED)
+        karst_derived_note_damage(sql, sql->unanswered_derived | karst_derived_in(query.text));
+    sql->unanswered_derived =
+        is_answered ? 0 : sql->unanswered_derived | karst_derived_in(query.text);
+    sql->failed |= !ok;
+    return ok;
 }
 
 bool karst_sql_run(karst_sql *sql, karst_query query, karst_error *err) {

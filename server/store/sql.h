@@ -10,6 +10,7 @@
 
 enum {
     KARST_SQL_MAX_VALUES = 10, /* parameters of a statement, or columns of a row */
+    KARST_DERIVED_TABLES = 2,  /* see derived.h */
 };
 
 typedef struct karst_sql_value {
@@ -41,12 +42,14 @@ typedef struct karst_query {
                    sizeof((karst_sql_value[]){__VA_ARGS__}) / sizeof(karst_sql_value)})
 #define KARST_STATEMENT(text) ((karst_query){text, NULL, 0})
 
-/* Where a store's connections report what no request is told. Any thread. */
-typedef struct karst_sql_log {
-    void (*warn)(void *user, const char *message); /* may be NULL */
+/* What the connections of one store have in common. */
+typedef struct karst_sql_shared {
+    void (*warn)(void *user, const char *message); /* of what no request is told; may be NULL */
     void *user;
-    _Atomic uint64_t last; /* the checksum of the last message, which is not repeated */
-} karst_sql_log;
+    _Atomic uint64_t last_warning;            /* its checksum, so that it is not repeated */
+    _Atomic unsigned damaged;                 /* a set of karst_derived */
+    uint64_t mended_us[KARST_DERIVED_TABLES]; /* for the writer */
+} karst_sql_shared;
 
 /* One connection, for one thread at a time. It is the first member of each driver's own struct. */
 typedef struct karst_sql karst_sql;
@@ -54,30 +57,39 @@ struct karst_sql {
     const struct karst_sql_driver *driver;
     bool failed; /* a statement has failed since this was cleared, so the transaction is lost */
     bool is_read_only; /* the database was last seen to take no writes, though it serves reads */
-    karst_sql_log *log;
+    unsigned unanswered_derived; /* the derived tables in statements that may yet fail */
+    karst_sql_shared *shared;
     karst_sql *next_idle;
 };
 
 typedef struct karst_sql_driver {
     bool is_shared; /* other daemons may write too */
     const char *begin;
+    const char *begin_unsynced; /* a transaction that a crash soon after its commit may undo */
 
     /* The connection that writes, having brought the schema up to date. */
-    karst_sql *(*open)(const char *address, karst_sql_log *log, karst_error *err);
+    karst_sql *(*open)(const char *address, karst_sql_shared *shared, karst_error *err);
 
     /* One more, which only reads, and connects when it is first used. */
-    karst_sql *(*open_reader)(const char *address, karst_sql_log *log);
+    karst_sql *(*open_reader)(const char *address, karst_sql_shared *shared);
     void (*close)(karst_sql *sql);
 
     /* `row` may be NULL. */
     bool (*run)(karst_sql *sql, karst_query query, karst_sql_row *row, void *user,
                 karst_error *err);
 
+    /* Within a transaction, empties a table without reading its pages, which may be damaged. */
+    bool (*empty)(karst_sql *sql, const char *table, karst_error *err);
+
     /* The rest are optional. The first gives some free space back to the file system, outside a
      * transaction, and says whether there is more. */
     bool (*shrink)(karst_sql *sql);
     bool (*back_up)(karst_sql *sql, const char *path, karst_error *err);
     bool (*verify)(karst_sql *sql, karst_error *err);
+
+    /* Outside a transaction, writes the whole store anew if that frees the pages of damaged tables:
+     * those that were emptied before, and a set of karst_derived to empty now. */
+    bool (*rewrite)(karst_sql *sql, unsigned emptied, karst_error *err);
 
     /* Only of a shared store. A topic, a world's name or nothing, reaches listeners after the
      * commit, or is lost. Listening goes on until the file `stop` is readable. */

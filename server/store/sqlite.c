@@ -1,11 +1,13 @@
 /* The embedded driver: one SQLite file in WAL mode, in a folder that one daemon locks. */
-#include "engine/base/map.h"
+#include "server/store/sqlite.h"
+
+#include "server/store/derived.h"
 #include "server/store/folder.h"
 #include "server/store/schema.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <sqlite3.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -14,15 +16,11 @@ enum {
     BUSY_TIMEOUT_MS = 5000,
 };
 
-typedef struct connection {
-    karst_sql base;
-    char *path;
-    sqlite3 *database;
-    karst_map statements; /* by the address of their text */
-    int folder;           /* the writer holds its lock; else -1 */
-} connection;
+typedef karst_sqlite_connection connection;
 
-static bool fail(sqlite3 *database, karst_error *err) {
+static const char begin[] = "BEGIN IMMEDIATE", begin_unsynced[] = "BEGIN IMMEDIATE TRANSACTION";
+
+bool karst_sqlite_fail(sqlite3 *database, karst_error *err) {
     /* A quota is a plain I/O error to SQLite, which keeps no errno for a commit that failed. */
     int code = sqlite3_errcode(database), cause = code == SQLITE_IOERR ? errno : 0;
     const char *message = sqlite3_errmsg(database);
@@ -38,14 +36,28 @@ static bool fail(sqlite3 *database, karst_error *err) {
 }
 
 static bool execute(sqlite3 *database, const char *script, karst_error *err) {
-    return sqlite3_exec(database, script, NULL, NULL, NULL) == SQLITE_OK || fail(database, err);
+    return sqlite3_exec(database, script, NULL, NULL, NULL) == SQLITE_OK ||
+           karst_sqlite_fail(database, err);
+}
+
+bool karst_sqlite_execute(karst_sql *sql, karst_error *err, const char *format, ...) {
+    char *script;
+    va_list arguments;
+    va_start(arguments, format);
+    if (vasprintf(&script, format, arguments) < 0)
+        abort();
+    va_end(arguments);
+    bool ok = execute(((connection *)sql)->database, script, err);
+    free(script);
+    return ok;
 }
 
 static bool connect_file(connection *self, int flags, const char *settings, karst_error *err) {
     int code = sqlite3_open_v2(self->path, &self->database, flags | SQLITE_OPEN_NOMUTEX, NULL);
     if (code == SQLITE_OK)
         sqlite3_busy_timeout(self->database, BUSY_TIMEOUT_MS);
-    if (code == SQLITE_OK ? execute(self->database, settings, err) : fail(self->database, err))
+    if (code == SQLITE_OK ? execute(self->database, settings, err)
+                          : karst_sqlite_fail(self->database, err))
         return true;
     sqlite3_close(self->database);
     self->database = NULL;
@@ -90,20 +102,33 @@ static bool give_row(sqlite3_stmt *statement, karst_sql_row *row, void *user) {
     return row(user, columns);
 }
 
+/* A commit that is not synced is still whole or absent, and the next that is synced covers it. */
+static bool set_sync(connection *self, bool is_unsynced, karst_error *err) {
+    if (is_unsynced != self->is_unsynced &&
+        !execute(self->database,
+                 is_unsynced ? "PRAGMA synchronous = NORMAL" : "PRAGMA synchronous = FULL", err))
+        return false;
+    self->is_unsynced = is_unsynced;
+    return true;
+}
+
 static bool run(karst_sql *sql, karst_query query, karst_sql_row *row, void *user,
                 karst_error *err) {
     connection *self = (connection *)sql;
     if (!self->database &&
         !connect_file(self, SQLITE_OPEN_READONLY, "PRAGMA cache_size = -1024", err))
         return false;
+    if ((query.text == begin || query.text == begin_unsynced) &&
+        !set_sync(self, query.text == begin_unsynced, err))
+        return false;
     sqlite3_stmt *statement = prepare(self, query.text);
     if (!statement || bind_values(statement, query) != SQLITE_OK)
-        return fail(self->database, err);
+        return karst_sqlite_fail(self->database, err);
     errno = 0;
     int code = sqlite3_step(statement);
     while (code == SQLITE_ROW && (!row || give_row(statement, row, user)))
         code = sqlite3_step(statement);
-    bool ok = code == SQLITE_DONE || code == SQLITE_ROW || fail(self->database, err);
+    bool ok = code == SQLITE_DONE || code == SQLITE_ROW || karst_sqlite_fail(self->database, err);
     sqlite3_reset(statement);
     return ok;
 }
@@ -121,43 +146,53 @@ static void close_connection(karst_sql *sql) {
     free(self);
 }
 
-static connection *new_connection(const char *folder, const char *name, karst_sql_log *log) {
+/* Takes the path. */
+static connection *new_connection(char *path, karst_sql_shared *shared) {
     connection *self = karst_alloc(sizeof *self);
-    *self = (connection){.base = {&karst_sqlite, .log = log},
-                         .path = karst_folder_path(folder, name),
+    *self = (connection){.base = {&karst_sqlite, .shared = shared},
+                         .path = path,
                          .statements = KARST_MAP_OF(const char *),
                          .folder = -1};
     return self;
 }
 
-static karst_sql *open_reader(const char *folder, karst_sql_log *log) {
-    return &new_connection(folder, KARST_STORE_FILE, log)->base;
+static karst_sql *open_reader(const char *folder, karst_sql_shared *shared) {
+    return &new_connection(karst_folder_path(folder, KARST_STORE_FILE), shared)->base;
 }
 
-/* Makes a store with no worlds, in place of any file at the connection's path. */
-static bool make_empty(connection *self, karst_error *err) {
-    unlink(self->path);
-    return connect_file(self, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE,
-                        "PRAGMA journal_mode = MEMORY; PRAGMA auto_vacuum = INCREMENTAL", err) &&
-           karst_schema_update(&self->base, err);
+karst_sql *karst_sqlite_draft(const char *path, karst_sql_shared *shared, karst_error *err) {
+    connection *self = new_connection(karst_strdup(path), shared);
+    unlink(path);
+    if (connect_file(self, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_URI,
+                     "PRAGMA journal_mode = MEMORY; PRAGMA auto_vacuum = INCREMENTAL", err))
+        return &self->base;
+    close_connection(&self->base);
+    return NULL;
 }
 
 /* The file gets its name once it is whole, so a short one is never a first start that was killed.
  */
-static bool create(connection *self, const char *folder, karst_error *err) {
-    connection *draft = new_connection(folder, KARST_STORE_FILE ".new", self->base.log);
-    unlinkat(self->folder, KARST_STORE_FILE, 0);
+static bool create(connection *self, const char *draft_path, karst_error *err) {
+    unlink(self->path);
     unlinkat(self->folder, KARST_STORE_FILE "-journal", 0);
-    bool ok = make_empty(draft, err);
-    close_connection(&draft->base);
+    karst_sql *draft = karst_sqlite_draft(draft_path, self->base.shared, err);
+    bool ok = draft && karst_schema_update(draft, err);
+    if (draft)
+        close_connection(draft);
     if (ok &&
-        (renameat(self->folder, KARST_STORE_FILE ".new", self->folder, KARST_STORE_FILE) != 0 ||
-         (fsync(self->folder) != 0 && errno != EINVAL)))
+        (rename(draft_path, self->path) != 0 || (fsync(self->folder) != 0 && errno != EINVAL)))
         return karst_fail(err, KARST_FAILED, "cannot make %s: %s", self->path, strerror(errno));
     return ok;
 }
 
-static bool verify(karst_sql *sql, karst_error *err);
+/* Making a table moves another's page out of the way, which fails if that one is damaged. */
+static bool update_schema(karst_sql *sql, karst_error *err) {
+    if (karst_schema_update(sql, err))
+        return true;
+    karst_error ignored;
+    return err->status == KARST_DAMAGED &&
+           karst_sqlite_rewrite(sql, KARST_DERIVED_SNAPSHOTS, &ignored);
+}
 
 /* Until the store is known to be whole and ours, closing must not copy the log into it. */
 static bool set_up(connection *self, karst_folder_state state, karst_error *err) {
@@ -166,8 +201,8 @@ static bool set_up(connection *self, karst_folder_state state, karst_error *err)
     bool has_log = faccessat(self->folder, KARST_STORE_FILE "-wal", F_OK, 0) == 0;
     sqlite3_db_config(self->database, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, has_log, NULL);
     if (!execute(self->database, "PRAGMA synchronous = FULL", err) ||
-        (state == KARST_FOLDER_DOUBTFUL && !verify(&self->base, err)) ||
-        !karst_schema_update(&self->base, err))
+        (state == KARST_FOLDER_DOUBTFUL && !karst_sqlite_verify(&self->base, err)) ||
+        !update_schema(&self->base, err))
         return false;
     sqlite3_db_config(self->database, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 0, NULL);
     return execute(self->database,
@@ -176,12 +211,18 @@ static bool set_up(connection *self, karst_folder_state state, karst_error *err)
                    err);
 }
 
-static karst_sql *open_writer(const char *folder, karst_sql_log *log, karst_error *err) {
-    connection *self = new_connection(folder, KARST_STORE_FILE, log);
+static karst_sql *open_writer(const char *folder, karst_sql_shared *shared, karst_error *err) {
+    connection *self = new_connection(karst_folder_path(folder, KARST_STORE_FILE), shared);
     karst_folder_state state;
     self->folder = karst_folder_lock(folder, err);
-    if (self->folder >= 0 && karst_folder_inspect(folder, &state, err) &&
-        (state != KARST_FOLDER_NEW || create(self, folder, err)) && set_up(self, state, err))
+    char *draft_path = karst_folder_path(folder, KARST_STORE_FILE KARST_DRAFT_SUFFIX);
+    bool ok = self->folder >= 0 && karst_folder_inspect(folder, &state, err) &&
+              (state != KARST_FOLDER_NEW || create(self, draft_path, err)) &&
+              set_up(self, state, err);
+    if (ok)
+        unlink(draft_path); /* a rewrite that was killed leaves it */
+    free(draft_path);
+    if (ok)
         return &self->base;
     close_connection(&self->base);
     return NULL;
@@ -204,41 +245,16 @@ static bool shrink(karst_sql *sql) {
     return false;
 }
 
-static bool back_up(karst_sql *sql, const char *path, karst_error *err) {
-    karst_query copy =
-        KARST_QUERY("VACUUM INTO CAST($1 AS TEXT)", karst_sql_bytes(path, strlen(path)));
-    if (!karst_sql_run(sql, copy, err))
-        return false;
-    sqlite3 *backup = NULL;
-    bool ok = sqlite3_open_v2(path, &backup, SQLITE_OPEN_READWRITE, NULL) == SQLITE_OK
-                  ? execute(backup,
-                            "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;"
-                            "UPDATE karst SET is_backup = 1",
-                            err)
-                  : fail(backup, err);
-    sqlite3_close(backup);
-    return ok;
-}
-
-static bool verify(karst_sql *sql, karst_error *err) {
-    karst_buffer verdict = {0};
-    karst_row row = {.bytes = &verdict};
-    bool ok = karst_sql_first(sql, KARST_STATEMENT("PRAGMA integrity_check(1)"), &row, err);
-    karst_write_u8(&verdict, 0);
-    if (ok && strcmp((char *)verdict.bytes, "ok") != 0)
-        ok = karst_fail(err, KARST_DAMAGED, KARST_STORE_FILE " is damaged (%s); restore a backup",
-                        verdict.bytes);
-    karst_buffer_free(&verdict);
-    return ok;
-}
-
 const karst_sql_driver karst_sqlite = {
-    .begin = "BEGIN IMMEDIATE",
+    .begin = begin,
+    .begin_unsynced = begin_unsynced,
     .open = open_writer,
     .open_reader = open_reader,
     .close = close_connection,
     .run = run,
+    .empty = karst_sqlite_empty,
     .shrink = shrink,
-    .back_up = back_up,
-    .verify = verify,
+    .back_up = karst_sqlite_back_up,
+    .verify = karst_sqlite_verify,
+    .rewrite = karst_sqlite_rewrite,
 };

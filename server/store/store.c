@@ -6,7 +6,7 @@
 
 struct karst_store {
     char *address;
-    karst_sql_log log;
+    karst_sql_shared shared;
     karst_sql *writer;
     pthread_mutex_t mutex;
     karst_sql *idle;
@@ -26,7 +26,8 @@ karst_store *karst_store_open(const char *folder, const char *url,
     }
     karst_store *store = karst_alloc(sizeof *store);
     *store = (karst_store){karst_strdup(url ? url : folder), {warn, user}};
-    store->writer = (url ? &karst_postgres : &karst_sqlite)->open(store->address, &store->log, err);
+    store->writer =
+        (url ? &karst_postgres : &karst_sqlite)->open(store->address, &store->shared, err);
     if (!store->writer) {
         free(store->address);
         free(store);
@@ -63,6 +64,11 @@ bool karst_store_begin(karst_sql *sql, karst_error *err) {
     return karst_sql_run(sql, KARST_STATEMENT(sql->driver->begin), err);
 }
 
+bool karst_store_begin_unsynced(karst_sql *sql, karst_error *err) {
+    sql->failed = false;
+    return karst_sql_run(sql, KARST_STATEMENT(sql->driver->begin_unsynced), err);
+}
+
 bool karst_store_end(karst_sql *sql, bool ok, karst_error *err) {
     if (ok && sql->failed)
         ok = karst_fail(err, KARST_FAILED, "the store refused a part of the transaction");
@@ -83,7 +89,7 @@ bool karst_store_confirm(karst_sql *sql, karst_error *err) {
 }
 
 karst_sql *karst_store_connect(karst_store *store) {
-    return store->writer->driver->open_reader(store->address, &store->log);
+    return store->writer->driver->open_reader(store->address, &store->shared);
 }
 
 karst_sql *karst_store_borrow(karst_store *store) {

@@ -20,6 +20,9 @@ const karst_sql_driver *karst_store_driver(const karst_store *store);
 karst_sql *karst_store_writer(karst_store *store);
 bool karst_store_begin(karst_sql *sql, karst_error *err);
 
+/* The same for what can be worked out again, whose commit does not wait for the disk. */
+bool karst_store_begin_unsynced(karst_sql *sql, karst_error *err);
+
 /* Commits durably if `ok`. Otherwise, or if that fails, rolls back and gives false. */
 bool karst_store_end(karst_sql *sql, bool ok, karst_error *err);
 

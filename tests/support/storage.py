@@ -10,10 +10,11 @@ import threading
 
 import numpy
 
-from tests.support.client import DEADLINE
+from tests.support.client import DEADLINE, wait_until
 from tests.support.daemon import ROOT, clean_environment
 
 SAMPLE_CHUNKS = [(x, y, 0) for x in (-1, 0) for y in (-1, 0)]
+GROUND = {"op": "heightmap", "material": "dirt", "expr": "6 * fbm2(x * 0.03, z * 0.03, 3)"}
 
 
 def karst(daemon, *words, status=0):
@@ -50,6 +51,18 @@ def build_sample(daemon, name):
 
 def hashes(world, **query):
     return [world.chunk_hash(*chunk, **query) for chunk in SAMPLE_CHUNKS]
+
+
+def stroke(dabs):
+    """Circles over the sample chunks."""
+    return [{"op": "smooth", "radius": 6, "strength": 0.5,
+             "center": [round(14 * math.cos(i / 3)), 0, round(16 + 9 * math.sin(i / 3))]}
+            for i in range(dabs)]
+
+
+def settle(daemon):
+    """Waits until every regional operation has run."""
+    wait_until(lambda: daemon.metrics()["karst_worlds_settling"] == 0)
 
 
 class Editors(contextlib.AbstractContextManager):

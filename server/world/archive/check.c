@@ -139,6 +139,13 @@ static bool check_log(checker *self, const karst_world_record *record) {
     return ok;
 }
 
+static bool is_index_sound(checker *self, uint64_t world) {
+    return karst_index_verify(self->sql, world, self->err) ||
+           (self->err->status == KARST_DAMAGED &&
+            karst_fail(self->err, KARST_DAMAGED,
+                       "the index of the log is damaged; the daemon now rebuilds it"));
+}
+
 static bool check_record(checker *self, const karst_world_record *record) {
     uint64_t world = karst_lineage_world(&record->lineage), snapshots = 0, damaged = 0;
     const char *name = record->name;
@@ -147,8 +154,7 @@ static bool check_record(checker *self, const karst_world_record *record) {
         (record->is_damaged || check_log(self, record)) &&
         note(self, name, karst_snapshots_verify(self->sql, world, &snapshots, &damaged, self->err));
     for (size_t span = 0; span < record->lineage.count && ok; span++)
-        ok = note(self, name,
-                  karst_index_verify(self->sql, record->lineage.spans[span].world, self->err));
+        ok = note(self, name, is_index_sound(self, record->lineage.spans[span].world));
     self->check->worlds++;
     self->check->snapshots += snapshots;
     self->check->damaged_snapshots += damaged;

@@ -112,7 +112,7 @@ void karst_world_settle(karst_world *world) {
     world->is_settling = true;
     settler *self = karst_alloc(sizeof *self);
     *self = (settler){.write = {world, write_progress, free_settler, .can_wait = true,
-                                .task = {find_runs, start_runs, self}},
+                                .is_derived = true, .task = {find_runs, start_runs, self}},
                       .world = karst_world_retain(world),
                       .search = {KARST_SEARCH_REGIONAL, world->settled_rev, world->regional_rev}};
     karst_worlds_enter(world->owner);

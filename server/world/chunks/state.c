@@ -117,8 +117,8 @@ static void finish_snapshot(karst_write *write) {
 static void submit(karst_world *world, snapshot_write wanted) {
     snapshot_write *self = karst_alloc(sizeof *self);
     *self = wanted;
-    self->write =
-        (karst_write){karst_world_retain(world), write_snapshot, finish_snapshot, .can_wait = true};
+    self->write = (karst_write){karst_world_retain(world), write_snapshot, finish_snapshot,
+                                .can_wait = true, .is_derived = true};
     world->owner->unwritten_bytes += cost_of(self);
     karst_budget_charge(world->owner->budget, cost_of(self));
     karst_writer_submit(world->owner, &self->write);

@@ -1,6 +1,8 @@
 /* Group commit. */
 #include "server/world/core/writer.h"
 
+#include "server/store/derived.h"
+
 #include <stdlib.h>
 #include <time.h>
 
@@ -33,8 +35,9 @@ typedef struct transaction {
     karst_worlds *worlds;
     world_writes *parts;
     size_t count, capacity;
-    karst_error err;   /* of the store */
-    bool is_read_only; /* that is why it failed, and the daemon is still of use to readers */
+    karst_error err;  /* of the store */
+    bool is_harmless; /* the store is read-only, or a derived table is damaged: the daemon is ready
+                       */
 } transaction;
 
 /* The stored log is ahead after another daemon's appends, or a commit whose answer was lost. */
@@ -83,8 +86,6 @@ static bool run_world(world_writes *part, karst_error *err) {
     tell_others(part, known_count);
     if (!part->world || !is_open)
         return true;
-    if (commit->tip.rev - commit->tip.indexed_rev >= MAX_UNINDEXED_ENTRIES)
-        return karst_index_update(commit->sql, &commit->tip, err);
     return karst_tip_flush(commit->sql, &commit->tip, err);
 }
 
@@ -100,7 +101,7 @@ static void finish_transaction(void *user) {
     transaction *self = user;
     karst_worlds *worlds = self->worlds;
     bool committed = self->err.status == KARST_OK;
-    if (!self->is_read_only && (self->parts->world || !committed || self->parts->first->is_probe))
+    if (!self->is_harmless && (self->parts->world || !committed || self->parts->first->is_probe))
         note_health(worlds, &self->err);
     for (world_writes *part = self->parts; part < self->parts + self->count; part++) {
         if (part->world && committed) {
@@ -138,14 +139,28 @@ static bool run_worlds(karst_writer *writer, transaction *self, karst_sql *sql) 
     return ok;
 }
 
+/* This has a transaction of its own, so that a damaged index cannot fail an edit. */
+static void index_if_behind(karst_sql *sql, karst_tip *committed) {
+    if (committed->rev - committed->indexed_rev < MAX_UNINDEXED_ENTRIES)
+        return;
+    karst_error ignored;
+    karst_tip tip = {0};
+    bool ok = karst_store_begin_unsynced(sql, &ignored) &&
+              karst_tip_lock(sql, committed->world, &tip, &ignored) && tip.is_alive &&
+              karst_index_update(sql, &tip, &ignored);
+    if (karst_store_end(sql, ok, &ignored))
+        committed->indexed_rev = tip.indexed_rev;
+}
+
 static void run_transaction(karst_writer *writer, transaction *self) {
     karst_worlds *worlds = writer->worlds;
     karst_sql *sql = karst_store_writer(worlds->store);
     const karst_write *first = self->parts->first;
     qsort(self->parts, self->count, sizeof *self->parts, compare_worlds);
     sql->failed = false;
-    bool ok =
-        (first->is_bare || karst_store_begin(sql, &self->err)) && run_worlds(writer, self, sql);
+    bool ok = (first->is_bare || (first->is_derived ? karst_store_begin_unsynced
+                                                    : karst_store_begin)(sql, &self->err)) &&
+              run_worlds(writer, self, sql);
     if (!first->is_bare) {
         bool is_refused = ok && !first->world && first->err.status != KARST_OK;
         ok = karst_store_end(sql, ok && !is_refused, &self->err);
@@ -153,12 +168,17 @@ static void run_transaction(karst_writer *writer, transaction *self) {
         /* A retry is refused for what its first attempt did, and that may not be durable yet. */
         if (is_refused)
             ok = karst_store_confirm(sql, &self->err);
-        self->is_read_only = !ok && sql->is_read_only;
+        self->is_harmless =
+            !ok &&
+            (sql->is_read_only || (self->err.status == KARST_DAMAGED && karst_derived_damage(sql)));
         ++*(ok ? &worlds->counters.commits : &worlds->counters.commit_failures);
     }
-    for (world_writes *part = self->parts; part < self->parts + self->count && ok; part++)
-        if (part->world)
+    for (world_writes *part = self->parts; part < self->parts + self->count && ok; part++) {
+        if (part->world) {
             part->world->passed_rev += part->commit.logged.count;
+            index_if_behind(sql, &part->commit.tip);
+        }
+    }
     if (ok)
         self->err.status = KARST_OK;
     self->task = (karst_task){.done = finish_transaction, .user = self};
@@ -185,11 +205,12 @@ static transaction *add_write(karst_worlds *worlds, transaction *self, karst_wri
 }
 
 static void run_writes(karst_writer *writer, karst_write *writes) {
-    transaction *group = NULL;
+    transaction *group = NULL, *derived = NULL;
     for (karst_write *write = writes, *next; write; write = next) {
         next = write->next;
         if (write->world) {
-            group = add_write(writer->worlds, group, write);
+            transaction **into = write->is_derived ? &derived : &group;
+            *into = add_write(writer->worlds, *into, write);
             continue;
         }
         if (group)
@@ -199,6 +220,9 @@ static void run_writes(karst_writer *writer, karst_write *writes) {
     }
     if (group)
         run_transaction(writer, group);
+    if (derived)
+        run_transaction(writer, derived);
+    karst_derived_mend(karst_store_writer(writer->worlds->store));
 }
 
 static void wait_for_company(karst_writer *writer) {

@@ -21,8 +21,9 @@ struct karst_write {
     bool (*run)(karst_write *write, karst_commit *commit, karst_error *err); /* on the writer */
     void (*done)(karst_write *write); /* on the loop, after the commit; see `err` */
     bool can_wait;                    /* nobody waits for it, so it may wait for company */
-    bool is_bare;                     /* has no world, and runs outside any transaction */
-    bool is_probe; /* has no world, yet its success shows that the store takes writes */
+    bool is_derived; /* has a world, and writes only what can be worked out again: see derived.h */
+    bool is_bare;    /* has no world, and runs outside any transaction */
+    bool is_probe;   /* has no world, yet its success shows that the store takes writes */
 
     karst_error err; /* KARST_OK once it is durable */
     karst_write *next;
@@ -35,7 +36,8 @@ typedef struct karst_writer karst_writer;
 karst_writer *karst_writer_start(karst_worlds *worlds);
 void karst_writer_stop(karst_writer *writer); /* once nothing is left to write */
 
-/* Takes a list, linked by `next`. Writes to one world keep their order. Any thread. */
+/* Takes a list, linked by `next`. Writes to one world keep their order, but derived ones may fall
+ * behind the others. Any thread. */
 void karst_writer_submit(karst_worlds *worlds, karst_write *writes);
 
 /* Has done() called soon, with the error already in `err`. */

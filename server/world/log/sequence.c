@@ -123,7 +123,9 @@ static bool place_entries(karst_pending_append *append, karst_commit *commit, ka
     karst_world *world = append->write.world;
     karst_entries *logged = &commit->logged;
     size_t start = logged->count;
-    karst_reading reading = karst_reading_open(world, commit->sql);
+
+    /* On the writer's own connection, a damaged page of the index would fail the transaction. */
+    karst_reading reading = karst_reading_open(world, NULL);
     reading.uncommitted = logged;
     bool ok = (append->action.intent == KARST_INTENT_EDIT ||
                draft_action(append, &reading, commit->tip.rev, err)) &&

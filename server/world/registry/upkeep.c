@@ -1,5 +1,6 @@
 /* Chores: filing logs in the index, sweeping away what was deleted or left unfinished, and trying a
  * store that failed. */
+#include "server/store/derived.h"
 #include "server/store/records.h"
 #include "server/world/chunks/job.h"
 #include "server/world/registry/follow.h"
@@ -33,7 +34,8 @@ void karst_upkeep_index(karst_worlds *worlds, uint64_t least) {
             continue;
         world->is_indexing = true;
         karst_write *write = karst_alloc(sizeof *write);
-        *write = (karst_write){karst_world_retain(world), write_indexing, finish_indexing};
+        *write = (karst_write){karst_world_retain(world), write_indexing, finish_indexing,
+                               .is_derived = true};
         karst_writer_submit(worlds, write);
     }
 }
@@ -131,9 +133,12 @@ static void tick(uv_timer_t *timer) {
 
     /* A daemon that is not ready gets no requests, so it has to find out by itself. */
     bool is_failing = worlds->store_error.status != KARST_OK;
+
+    /* Any write gives the writer its turn to mend derived tables. */
+    bool has_damage = karst_derived_damage(karst_store_writer(worlds->store));
     if (worlds->follower) {
         karst_follower_poll(worlds->follower);
-    } else if (is_failing && worlds->active == 0) {
+    } else if ((is_failing && worlds->active == 0) || has_damage) {
         karst_write *probe = karst_alloc(sizeof *probe);
         *probe = (karst_write){.run = write_probe, .done = finish_probe, .is_probe = true};
         karst_writer_submit(worlds, probe);
