@@ -3,7 +3,8 @@
 # such as debian-13, as a user who has sudo. FOLDER keeps what was downloaded, and the chroot.
 #
 # KEEP=1 goes on in the last run's chroot, with what it installed and built. OWN_PACKAGES are
-# installed first, as those of a user whose machine is not bare.
+# installed first, as those of a user whose machine is not bare. CCACHE=1 compiles through a
+# cache that FOLDER keeps.
 set -euo pipefail
 here=$(dirname "$(realpath "$0")")
 
@@ -40,7 +41,7 @@ check_out() {
 enter() {
     local variables=(PATH=/usr/local/bin:/usr/bin:/bin HOME=/home/newcomer LANG=C.UTF-8 CI=true)
     local name
-    for name in http_proxy https_proxy no_proxy npm_config_registry OWN_PACKAGES; do
+    for name in http_proxy https_proxy no_proxy npm_config_registry OWN_PACKAGES CCACHE; do
         variables+=(${!name:+"$name=${!name}"})
     done
     if [ -n "${NODE_EXTRA_CA_CERTS:-}" ]; then
@@ -49,15 +50,16 @@ enter() {
     fi
     cp --dereference /etc/resolv.conf "$root/etc/resolv.conf"
 
-    mkdir -p "$folder/apt" "$folder/npm" "$root/home/newcomer/.npm" "$root/dev/"{shm,pts}
+    mkdir -p "$folder/"{apt,npm,ccache} "$root/home/newcomer/".{npm,ccache} "$root/dev/"{shm,pts}
     mount --bind "$root" "$root" # a mount point, for the programs that ask what / is
     mount --bind "$folder/apt" "$root/var/cache/apt/archives"
     mount --bind "$folder/npm" "$root/home/newcomer/.npm"
+    mount --bind "$folder/ccache" "$root/home/newcomer/.ccache"
     mount -t proc proc "$root/proc"
     mount -t sysfs -o ro sysfs "$root/sys"
     mount -t tmpfs tmpfs "$root/dev/shm"
     mount -t devpts -o newinstance,ptmxmode=666 devpts "$root/dev/pts"
-    chroot "$root" chown newcomer: /home/newcomer/.npm
+    chroot "$root" chown -R newcomer: /home/newcomer/.{npm,ccache}
     chroot "$root" setpriv --reuid newcomer --regid newcomer --init-groups \
         env -i "${variables[@]}" newcomer "$@" </dev/null
 }

@@ -26,6 +26,10 @@ follow_the_readme() {
     wait $! || true # make reports the signal that it passed on
 }
 
+if [ -n "${CCACHE:-}" ]; then
+    OWN_PACKAGES+=" ccache"
+    export PATH=/usr/lib/ccache:$PATH CCACHE_NOHASHDIR=1
+fi
 if [ -n "${OWN_PACKAGES:-}" ]; then
     sudo apt-get update -qq
     # shellcheck disable=SC2086 # one word for each package
