@@ -13,7 +13,7 @@ const dig = (center, radius) => ({ op: "sphere", center, radius, material: "air"
 
 async function call(method, path, body) {
   const reply = await fetch(url + path, { method, headers, body: body && JSON.stringify(body) });
-  assert.ok(reply.ok, await reply.clone().text());
+  if (!reply.ok) assert.fail(await reply.text());
   return reply;
 }
 const get = async (path) => (await call("GET", path)).json();

@@ -76,10 +76,12 @@ Test(gpu, meshes_equal_the_cpus) {
 }
 
 /* The validation layer of Debian 12 leaks a few of its own objects. It reports any Vulkan object of
- * ours that is left, and the tests without it still check our heap. */
-static void pardon_the_layers_leaks(void) {
+ * ours that is left, and the tests without it still check our heap. That of Debian 13 follows what
+ * shaders read and write only if it is asked to. */
+static void prepare_the_layer(void) {
     if (__lsan_disable)
         __lsan_disable();
+    setenv("VK_KHRONOS_VALIDATION_SYNCVAL_SHADER_ACCESSES_HEURISTIC", "true", true);
 }
 
 typedef struct complaints {
@@ -91,12 +93,12 @@ static void complain(void *context, const char *message) {
     complaints *heard = context;
     if (heard->count++ == 0)
         snprintf(heard->first, sizeof heard->first, "%s", message);
-    heard->hazards += strstr(message, "SYNC-HAZARD") != NULL;
+    heard->hazards += strcasestr(message, "hazard") != NULL;
 }
 
 /* Two batches of different methods are in flight at once. */
 static void run_validated(karst_gpu_options options) {
-    pardon_the_layers_leaks();
+    prepare_the_layer();
     complaints heard = {0};
     options.on_validation = complain;
     options.context = &heard;
@@ -131,7 +133,7 @@ Test(gpu, validation_is_silent_through_staging_and_without_texel_reads) {
 
 /* A real GPU may well fail its self-test here. */
 Test(gpu, validation_notices_missing_barriers) {
-    pardon_the_layers_leaks();
+    prepare_the_layer();
     complaints heard = {0};
     karst_gpu_options options = {
         .on_validation = complain, .context = &heard, .omit_barriers = true};
