@@ -218,6 +218,7 @@ print(json.dumps([karst.__file__, grid.tolist(), world.heights((5, 0, 5, 5, 9, 6
 """
 
 
+@pytest.mark.slow
 def test_it_installs_offline_with_its_types_and_runs_without_numpy(daemon, tmp_path):
     shutil.copytree(SOURCE, tmp_path / "source", ignore=shutil.ignore_patterns("__pycache__"))
     site = tmp_path / "site"

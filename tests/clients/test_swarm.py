@@ -7,6 +7,8 @@ import pathlib
 import random
 import subprocess
 
+import pytest
+
 from tests.support.client import wait_until
 from tests.support.daemon import ROOT
 from tests.support.digs import sphere
@@ -60,6 +62,7 @@ def play(replica, world, plan):
     replica.settle()
 
 
+@pytest.mark.slow
 def test_eight_replicas_end_on_the_daemons_hashes_with_each_edit_logged_once(start_daemon):
     daemon = start_daemon()
     world = daemon.create_world(preset="hills", seed=3)

@@ -155,6 +155,7 @@ def png(width, depth, pixel_data):
         for chunk in chunks)
 
 
+@pytest.mark.slow
 def test_a_map_of_8193_squared_works(start_daemon):
     daemon, side = start_daemon(), 8193
     first_row = b"\0" + (numpy.arange(side) % 100).astype(">u2").tobytes()

@@ -53,6 +53,7 @@ def wait_for_all(daemons, status):
         wait_until(lambda: daemon.get("/readyz", expect=None).status == status)
 
 
+@pytest.mark.slow
 def test_the_store_suite_passes(postgres):
     subprocess.run([ROOT / "build/unit-tests", "--jobs=2",
                     "--filter=@(appending|coarse|economy|loading|undoing|scheduling)/*"],
@@ -215,6 +216,7 @@ def assert_agreement(daemons, editors, total):
     karst(daemons[-1], "verify", "w", "--box", f"0,-4,-4,{total},4,4")
 
 
+@pytest.mark.slow
 def test_edits_are_logged_once_through_a_kill_a_pause_and_a_restart(postgres, start_cluster):
     daemons = start_cluster(3)
     daemons[0].create_world("w")

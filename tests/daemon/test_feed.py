@@ -197,6 +197,7 @@ def subscribe_slowly(daemon, world, query=""):
     return sock, wire.start_reply(sock)
 
 
+@pytest.mark.slow
 def test_a_slow_reader_delays_nobody_and_then_catches_up(start_daemon):
     daemon = start_daemon()
     world = daemon.create_world()
@@ -209,6 +210,7 @@ def test_a_slow_reader_delays_nobody_and_then_catches_up(start_daemon):
     assert daemon.metrics()["karst_feed_catch_ups_total"] > 0
 
 
+@pytest.mark.slow
 def test_a_reader_that_stops_is_dropped(start_daemon):
     daemon = start_daemon(idle_timeout=1)
     world = daemon.create_world()

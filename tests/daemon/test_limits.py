@@ -269,6 +269,7 @@ def test_unfinished_socket_messages_count_against_their_client_alone(start_daemo
     wait_until(lambda: daemon.metrics()["karst_http_held_bytes"] == 0)
 
 
+@pytest.mark.slow
 def test_one_clients_backlog_of_costly_reads_does_not_hold_up_another(start_daemon):
     daemon = start_daemon(admin_token="secret", threads=1, max_client_reads=2)
     rough = " + ".join(f"noise3(x * 0.3{i}, y * 0.3, z * 0.3)" for i in range(100))

@@ -129,6 +129,7 @@ def peak_bytes(daemon):
     return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) << 10
 
 
+@pytest.mark.slow
 def test_an_export_far_larger_than_memory_streams_and_leaves_nothing(start_daemon):
     daemon = start_daemon(memory="64M", threads=2)
     world = daemon.create_world(generator=ground(5.5))

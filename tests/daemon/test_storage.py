@@ -72,6 +72,7 @@ def test_a_backup_under_load_restores_to_one_revision(start_daemon, tmp_path):
     assert not (tmp_path / "no").exists() and not (daemon.data / "backup.partial").exists()
 
 
+@pytest.mark.slow
 def test_a_dump_moves_a_world_with_its_history_and_assets(daemon, start_daemon, tmp_path):
     original = daemon.create_world(fork=build_sample(daemon, "to-dump").name)
     original.apply([{"op": "sphere", "center": [x + 0.1, 99.1, 0.1], "radius": 1.1}
@@ -244,6 +245,7 @@ def memory_mb(daemon, field):
 
 
 @pytest.mark.skipif(IS_SANITIZED, reason="a sanitizer's own memory would be counted")
+@pytest.mark.slow
 def test_a_long_tour_stays_within_the_memory_budget(start_daemon):
     daemon = start_daemon(memory="64M")
     world = daemon.create_world(generator={

@@ -74,6 +74,7 @@ def as_brick(edit):
 
 @pytest.mark.parametrize("count, shape", [(100_000, dict), (20_000, as_brick)],
                          ids=["digs", "bricks"])
+@pytest.mark.slow
 def test_a_late_join_downloads_little_more_than_the_stored_snapshots(ground, count, shape):
     edits = list(map(shape, scattered_edits(count)))
     for start in range(0, len(edits), 5000):
