@@ -47,6 +47,7 @@ const karst_error *karst_principal_ending(const karst_principal *principal) {
 }
 
 bool karst_principal_charge(const karst_principal *principal, karst_error *err) {
+    karst_assert_on_loop();
     karst_token *token = karst_token_of(principal);
     if (!token || !token->access)
         return true;
@@ -87,6 +88,7 @@ static karst_token *read_token(karst_access *access, const karst_token_record *r
 
 /* The table is searched by digest, so its timing says nothing about any secret. */
 karst_token *karst_token_find(karst_access *access, const karst_digest *digest) {
+    karst_assert_on_loop();
     if (sodium_memcmp(digest->bytes, access->owner.digest.bytes, sizeof digest->bytes) == 0)
         return &access->owner;
     const karst_token_record *record = karst_tokens_find(access->worlds, digest->bytes);

@@ -4,6 +4,7 @@
 #include "engine/base/map.h"
 #include "server/access/access.h"
 #include "server/base/metrics.h"
+#include "server/base/thread.h"
 #include "server/world/registry/tokens.h"
 
 #include <jansson.h>

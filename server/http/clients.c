@@ -1,15 +1,9 @@
-/* Fairness between clients: each has a share of the requests, of the memory that they hold, and of
- * the threads that work for them. */
+/* Fairness between clients: each has a share of the requests, and of the memory that they hold. */
 #include "server/http/exchange.h"
 
-#include <assert.h>
 #include <stdlib.h>
 
 enum {
-    /* libuv's pool has four threads. A client can never take them all. */
-    MAX_RUNNING_JOBS = 4,
-    MAX_CLIENT_JOBS = 2,
-
     SPARED_BUDGET_SHARE = 8, /* one part in this many */
 };
 
@@ -26,7 +20,6 @@ static karst_client *find_client(karst_exchange *exchange) {
         size_t reads = exchange->http->router.count;
         client = karst_alloc_zeroed(1, sizeof *client + reads * sizeof *client->reads);
         client->key = key;
-        TAILQ_INIT(&client->jobs);
         karst_map_put(clients, &key, client);
     }
     return client;
@@ -46,6 +39,7 @@ bool karst_client_admit(karst_exchange *exchange, karst_error *err) {
     karst_http *http = exchange->http;
     exchange->client = find_client(exchange);
     exchange->client->requests++;
+    exchange->request.client = karst_checksum(&exchange->client->key, sizeof exchange->client->key);
     if (exchange->request.route->role == KARST_ROLE_PUBLIC)
         return true;
     if (exchange->client->requests > http->limits.max_client_requests)
@@ -65,6 +59,7 @@ void karst_client_leave(karst_exchange *exchange) {
 }
 
 void karst_client_hold(karst_exchange *exchange, int64_t bytes) {
+    karst_assert_on_loop();
     if (!bytes)
         return;
     exchange->held_bytes += bytes;
@@ -96,6 +91,7 @@ static bool take_from_budget(karst_exchange *exchange, size_t bytes, karst_error
 }
 
 bool karst_request_reserve(karst_request *request, size_t bytes, karst_error *err) {
+    karst_assert_on_loop();
     karst_exchange *exchange = karst_exchange_of(request);
     karst_http *http = exchange->http;
     if (bytes > (uint64_t)http->limits.max_client_bytes ||
@@ -163,58 +159,4 @@ void karst_client_end_turn(karst_exchange *exchange) {
         leaving->has_turn = true;
         karst_exchange_make_due(leaving);
     }
-}
-
-static void start_jobs(karst_http *http);
-
-static void run_job(uv_work_t *job) {
-    karst_exchange *exchange = job->data;
-    exchange->work(&exchange->request);
-}
-
-static void finish_job(uv_work_t *job, int status) {
-    (void)status; /* jobs are never cancelled */
-    karst_exchange *exchange = job->data;
-    karst_http *http = exchange->http;
-    http->running_jobs--;
-    exchange->client->running_jobs--;
-    exchange->work = NULL;
-    start_jobs(http);
-    exchange->work_done(&exchange->request);
-}
-
-static karst_client *next_turn(karst_http *http) {
-    karst_client *client = TAILQ_FIRST(&http->turns);
-    while (client && client->running_jobs == MAX_CLIENT_JOBS)
-        client = TAILQ_NEXT(client, turn_link);
-    return client;
-}
-
-static void start_jobs(karst_http *http) {
-    karst_client *client;
-    while (http->running_jobs < MAX_RUNNING_JOBS && (client = next_turn(http))) {
-        karst_exchange *exchange = TAILQ_FIRST(&client->jobs);
-        TAILQ_REMOVE(&client->jobs, exchange, job_link);
-        TAILQ_REMOVE(&http->turns, client, turn_link);
-        if (!TAILQ_EMPTY(&client->jobs))
-            TAILQ_INSERT_TAIL(&http->turns, client, turn_link);
-        http->waiting_jobs--;
-        http->running_jobs++;
-        client->running_jobs++;
-        exchange->job.data = exchange;
-        uv_queue_work(http->daemon->loop, &exchange->job, run_job, finish_job);
-    }
-}
-
-void karst_request_offload(karst_request *request, karst_handler *work, karst_handler *done) {
-    karst_exchange *exchange = karst_exchange_of(request);
-    karst_client *client = exchange->client;
-    assert(!exchange->work);
-    exchange->work = work;
-    exchange->work_done = done;
-    if (TAILQ_EMPTY(&client->jobs))
-        TAILQ_INSERT_TAIL(&exchange->http->turns, client, turn_link);
-    TAILQ_INSERT_TAIL(&client->jobs, exchange, job_link);
-    exchange->http->waiting_jobs++;
-    start_jobs(exchange->http);
 }

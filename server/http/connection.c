@@ -19,7 +19,7 @@ typedef struct karst_linger {
     uv_poll_t watcher;
     int socket;
     uint64_t deadline_ms;
-    LIST_ENTRY(karst_linger) link;
+    TAILQ_ENTRY(karst_linger) link;
 } karst_linger;
 
 void karst_peer_set_waiting(karst_http *http, karst_peer *peer, bool is_waiting) {
@@ -118,7 +118,7 @@ static void free_linger(uv_handle_t *watcher) {
 }
 
 static void end_linger(karst_linger *linger) {
-    LIST_REMOVE(linger, link);
+    TAILQ_REMOVE(&linger->http->lingering, linger, link);
     linger->http->lingering_count--;
     uv_close((uv_handle_t *)&linger->watcher, free_linger);
 }
@@ -145,14 +145,13 @@ void karst_linger_start(karst_http *http, int socket) {
     }
     linger->watcher.data = linger;
     linger->deadline_ms = uv_now(http->daemon->loop) + LINGER_MS;
-    LIST_INSERT_HEAD(&http->lingering, linger, link);
+    TAILQ_INSERT_HEAD(&http->lingering, linger, link);
     http->lingering_count++;
     uv_poll_start(&linger->watcher, UV_READABLE, drop_input);
 }
 
 void karst_linger_expire(karst_http *http, uint64_t now_ms) {
-    for (karst_linger *linger = LIST_FIRST(&http->lingering), *next; linger; linger = next) {
-        next = LIST_NEXT(linger, link);
+    KARST_LIST_EACH(karst_linger, linger, &http->lingering, link) {
         if (linger->deadline_ms <= now_ms)
             end_linger(linger);
     }

@@ -157,13 +157,14 @@ void karst_dispatch(karst_exchange *exchange) {
     call_handler_in_turn(request);
 }
 
-static void free_tree(uv_work_t *job) {
-    json_decref(job->data);
-}
+typedef struct discarded_tree {
+    karst_task task;
+    json_t *json;
+} discarded_tree;
 
-static void free_job(uv_work_t *job, int status) {
-    (void)status;
-    free(job);
+static void free_tree(void *user, karst_engine *engine) {
+    (void)engine;
+    json_decref(((discarded_tree *)user)->json);
 }
 
 void karst_dispatch_release(karst_exchange *exchange) {
@@ -174,7 +175,8 @@ void karst_dispatch_release(karst_exchange *exchange) {
         return;
     }
     /* Freeing a large tree takes nearly as long as parsing it. */
-    uv_work_t *job = karst_alloc(sizeof *job);
-    job->data = request->json;
-    uv_queue_work(request->daemon->loop, job, free_tree, free_job);
+    discarded_tree *tree = karst_alloc(sizeof *tree);
+    *tree = (discarded_tree){{free_tree, free, tree}, request->json};
+    karst_pool_submit(karst_worlds_pool(request->daemon->worlds), &tree->task,
+                      karst_owner_in(NULL, request->client), KARST_PRIORITY_NEAR);
 }

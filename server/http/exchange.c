@@ -7,7 +7,7 @@
 typedef struct karst_cleanup {
     void (*run)(void *thing);
     void *thing;
-    struct karst_cleanup *next;
+    TAILQ_ENTRY(karst_cleanup) link;
 } karst_cleanup;
 
 const karst_error karst_client_gone = {KARST_BUSY, "the connection was closed before the reply"};
@@ -23,12 +23,15 @@ karst_exchange *karst_exchange_new(karst_http *http, struct MHD_Connection *conn
     exchange->peer =
         MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
     exchange->arrival_ns = uv_hrtime();
+    TAILQ_INIT(&exchange->headers);
+    TAILQ_INIT(&exchange->cleanups);
     TAILQ_INSERT_TAIL(&http->open, exchange, open_link);
     http->requests++;
     return exchange;
 }
 
 static void free_exchange(karst_exchange *exchange) {
+    assert(!karst_exchange_is_owned(exchange) && !exchange->connection);
     karst_http *http = exchange->http;
     TAILQ_REMOVE(&http->open, exchange, open_link);
     http->requests--;
@@ -38,7 +41,7 @@ static void free_exchange(karst_exchange *exchange) {
     if (exchange->response)
         MHD_destroy_response(exchange->response);
     karst_stream_discard(&exchange->stream);
-    for (karst_cleanup *cleanup = exchange->cleanups; cleanup; cleanup = cleanup->next)
+    KARST_LIST_EACH(karst_cleanup, cleanup, &exchange->cleanups, link)
         cleanup->run(cleanup->thing);
     karst_client_leave(exchange);
     karst_principal_release(exchange->request.principal);
@@ -74,6 +77,7 @@ static void clear_due(karst_exchange *exchange) {
 }
 
 void karst_exchange_disown(karst_exchange *exchange) {
+    karst_assert_on_loop();
     assert(!exchange->work);
     if (exchange->stage == KARST_STAGE_HANDLING)
         exchange->stage = KARST_STAGE_ANSWERED;
@@ -128,9 +132,12 @@ void karst_exchange_make_due(karst_exchange *exchange) {
 }
 
 void karst_exchange_cancel(karst_exchange *exchange, const karst_error *reason) {
+    karst_assert_on_loop();
     if (exchange->cancellation)
         return;
     exchange->cancellation = reason;
+    if (exchange->work)
+        karst_pool_interrupt(karst_worlds_pool(exchange->request.daemon->worlds), &exchange->task);
     /* An endless stream with nothing waiting can end tidily. Any other must not look complete. */
     karst_stream *stream = &exchange->stream;
     if (stream->is_open && (stream->waiting_bytes || !exchange->request.route->takes_ticket)) {
@@ -159,6 +166,7 @@ void karst_exchanges_deliver(karst_http *http) {
 }
 
 void karst_request_on_cancel(karst_request *request, karst_handler *handler) {
+    karst_assert_on_loop();
     karst_exchange *exchange = karst_exchange_of(request);
     exchange->on_cancel = handler;
     if (exchange->cancellation)
@@ -170,10 +178,11 @@ bool karst_request_is_cancelled(const karst_request *request) {
 }
 
 void karst_request_own(karst_request *request, void (*cleanup)(void *thing), void *thing) {
+    karst_assert_on_loop();
     karst_exchange *exchange = karst_exchange_of(request);
     karst_cleanup *added = KARST_ARRAY(&request->arena, karst_cleanup, 1);
-    *added = (karst_cleanup){cleanup, thing, exchange->cleanups};
-    exchange->cleanups = added;
+    *added = (karst_cleanup){cleanup, thing};
+    TAILQ_INSERT_HEAD(&exchange->cleanups, added, link);
 }
 
 void karst_request_end(karst_request *request) {

@@ -3,13 +3,13 @@
 
 #include "engine/base/map.h"
 #include "server/access/access.h"
+#include "server/base/thread.h"
 #include "server/http/query.h"
 #include "server/http/router.h"
 #include "server/http/server.h"
 
 #include <microhttpd.h>
 #include <netinet/in.h>
-#include <sys/queue.h>
 
 enum {
     /* A body up to this size is parsed on the loop, and is never refused for want of memory. */
@@ -46,9 +46,6 @@ typedef struct karst_client {
     } key;
     int64_t requests;
     int64_t held_bytes;
-    int running_jobs;
-    karst_exchange_list jobs;
-    TAILQ_ENTRY(karst_client) turn_link; /* while `jobs` is not empty */
     karst_route_reads reads[]; /* by endpoint; each is set up when its first read starts */
 } karst_client;
 
@@ -63,7 +60,7 @@ typedef struct karst_stream {
 
 typedef struct karst_header {
     const char *name, *value;
-    struct karst_header *next;
+    TAILQ_ENTRY(karst_header) link;
 } karst_header;
 
 /* An exchange only ever moves down this list, and skips the stages that do not apply to it. */
@@ -109,7 +106,7 @@ struct karst_exchange {
     int64_t held_bytes;
     int64_t budget_bytes; /* the part of that which was reserved, and so came from the budget */
 
-    karst_header *headers;
+    TAILQ_HEAD(, karst_header) headers;
     char world_id[KARST_HASH_TEXT_SIZE];
     uint64_t reply_rev;
     int status;                    /* 0 until there is a reply */
@@ -129,12 +126,12 @@ struct karst_exchange {
     TAILQ_ENTRY(karst_exchange) reads_link;
 
     karst_handler *work, *work_done;
-    TAILQ_ENTRY(karst_exchange) job_link;
-    uv_work_t job;
+    karst_task task;
+    bool was_interrupted; /* so whatever that work made is unfinished */
 
     size_t tree_bytes;    /* that the body will take once it is parsed */
     karst_error *failure; /* of what the server waited for on its own behalf */
-    struct karst_cleanup *cleanups;
+    TAILQ_HEAD(, karst_cleanup) cleanups;
 };
 
 struct karst_http {
@@ -155,13 +152,11 @@ struct karst_http {
     bool is_holding, has_moved; /* in this run: some request is held; some other one advanced */
 
     TAILQ_HEAD(karst_peer_list, karst_peer) waiting_peers; /* longest silent first */
-    LIST_HEAD(, karst_linger) lingering;
+    TAILQ_HEAD(, karst_linger) lingering;
     int lingering_count;
     karst_exchange_list open, due;
 
     karst_map clients;
-    TAILQ_HEAD(, karst_client) turns;
-    int running_jobs;
 
     void (*drained)(karst_daemon *daemon);
     uint64_t drain_deadline_ms;
@@ -266,9 +261,9 @@ void karst_stream_discard(karst_stream *stream);
 bool karst_client_admit(karst_exchange *exchange, karst_error *err);
 void karst_client_leave(karst_exchange *exchange);
 
-/* Calls `start` now, or when fewer of the client's reads on this route are running. The workers'
- * queues are first come, first served, so this bounds how much of one client's work is ahead of
- * another's. A turn lasts until the reply starts. */
+/* Calls `start` now, or when fewer of the client's reads on this route are running. This
+ * bounds the memory and the jobs that one client has under way. A turn lasts until the reply
+ * starts. */
 void karst_client_take_turn(karst_exchange *exchange, karst_handler *start);
 void karst_client_end_turn(karst_exchange *exchange);
 

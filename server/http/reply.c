@@ -19,12 +19,13 @@ karst_body karst_body_take(karst_buffer *buffer) {
 }
 
 void karst_reply_header(karst_request *request, const char *name, const char *value) {
+    karst_assert_on_loop();
     karst_exchange *exchange = karst_exchange_of(request);
     karst_arena *arena = &request->arena;
     karst_header *header = KARST_ARRAY(arena, karst_header, 1);
     *header = (karst_header){karst_arena_copy(arena, name, strlen(name)),
-                             karst_arena_copy(arena, value, strlen(value)), exchange->headers};
-    exchange->headers = header;
+                             karst_arena_copy(arena, value, strlen(value))};
+    TAILQ_INSERT_HEAD(&exchange->headers, header, link);
 }
 
 void karst_reply_rev(karst_request *request, uint64_t rev) {
@@ -50,7 +51,8 @@ static void add_headers(const karst_exchange *exchange, const char *content_type
         MHD_add_response_header(response, "Karst-World", exchange->world_id);
         MHD_add_response_header(response, "Karst-Rev", number_text(exchange->reply_rev, rev));
     }
-    for (const karst_header *header = exchange->headers; header; header = header->next)
+    const karst_header *header;
+    TAILQ_FOREACH(header, &exchange->headers, link)
         MHD_add_response_header(response, header->name, header->value);
     if (karst_access_has_cors(exchange->http->access))
         MHD_add_response_header(response, "Vary", "Origin");
@@ -75,6 +77,7 @@ static void log_reply(const karst_exchange *exchange, uint64_t duration_ns) {
 
 void karst_exchange_respond(karst_exchange *exchange, int status, const char *content_type,
                             struct MHD_Response *response) {
+    karst_assert_on_loop();
     assert(!exchange->status); /* a request is answered once */
     if (!response)
         abort(); /* out of memory */
@@ -97,6 +100,12 @@ void karst_exchange_respond(karst_exchange *exchange, int status, const char *co
 
 void karst_reply(karst_request *request, int status, const char *content_type, karst_body body) {
     karst_exchange *exchange = karst_exchange_of(request);
+    if (exchange->was_interrupted && status < MHD_HTTP_BAD_REQUEST) {
+        if (body.release)
+            body.release(body.owner);
+        karst_reply_error(request, exchange->cancellation);
+        return;
+    }
     /* What was reserved to make the body is free by now, but a slow reader pins the body. */
     if (exchange->client && body.size > KARST_SMALL_BODY_BYTES)
         karst_client_hold(exchange,
@@ -127,7 +136,7 @@ void karst_reply_json(karst_request *request, int status, json_t *json) {
 void karst_exchange_refuse(karst_exchange *exchange, int status, const karst_error *err,
                            const char *header, const char *value) {
     karst_request *request = &exchange->request;
-    exchange->headers = NULL;
+    TAILQ_INIT(&exchange->headers);
     if (header)
         karst_reply_header(request, header, value);
     karst_reply_header(request, "X-Content-Type-Options", "nosniff");
@@ -139,6 +148,7 @@ void karst_exchange_refuse(karst_exchange *exchange, int status, const karst_err
 
 void karst_reply_error(karst_request *request, const karst_error *err) {
     karst_exchange *exchange = karst_exchange_of(request);
+    err = exchange->was_interrupted ? exchange->cancellation : err;
     int status = karst_status_to_http(err->status);
     bool is_passing = err->status == KARST_RATE_LIMITED || err->status == KARST_BUSY;
     if (status >= MHD_HTTP_INTERNAL_SERVER_ERROR && !is_passing)

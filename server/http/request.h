@@ -26,6 +26,8 @@ typedef struct karst_request {
     karst_arena arena; /* freed with the request, so no reply's body may lie in it */
 
     const karst_principal *principal;
+    uint64_t client;      /* stands for the token, or else the address: see karst_owner */
+    karst_engine *engine; /* only during the work of karst_request_offload() */
     const void *query; /* the route's struct of parameters, checked and with defaults filled in */
 
     const char *name;  /* {name} in the path */
@@ -54,9 +56,10 @@ bool karst_request_matches(karst_request *request, const char *etag);
 
 typedef void karst_handler(karst_request *request);
 
-/* Runs `work` on another thread and then `done` on the loop. `work` may read the request's fields
- * and use its arena, and must call nothing in this header. Clients take turns, so one's backlog
- * does not hold up another. Both always run; the request must not be ended before `done`. */
+/* Runs `work` on a worker and then `done` on the loop. `work` may read the request's fields and use
+ * its arena and its engine, and must call nothing in this header. Both always run; the request must
+ * not be ended before `done`. If the request is cancelled or its world deleted, the engine stops;
+ * then keep nothing that it made. Any reply is replaced by the reason. */
 void karst_request_offload(karst_request *request, karst_handler *work, karst_handler *done);
 
 /* Cancellation: the client has gone, its token has ended, or the daemon is stopping. `handler`, if

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 enum {
-    SWEEP_INTERVAL_MS = 200,
+    SWEEP_INTERVAL_MS = 100,     /* so long may work go on for a client that has gone */
     CONNECTION_BYTES = 16 << 10, /* holds the headers, and is cleared after every request */
     SURPLUS_CONNECTIONS =
         64,            /* accepted past the limit, to make room or to say that there is none */
@@ -179,7 +179,7 @@ static bool start_http(karst_daemon *daemon, void *state, karst_error *err) {
     TAILQ_INIT(&http->waiting_peers);
     TAILQ_INIT(&http->open);
     TAILQ_INIT(&http->due);
-    TAILQ_INIT(&http->turns);
+    TAILQ_INIT(&http->lingering);
     karst_router_build(&http->router, daemon);
 
     int events = MHD_get_daemon_info(http->library, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd;
@@ -259,7 +259,7 @@ static const karst_metric metrics[] = {
     {"karst_http_held_bytes", KARST_METRIC_GAUGE, AT(held_bytes),
      "Memory counted against max_request_memory."},
     {"karst_http_waiting_jobs", KARST_METRIC_GAUGE, AT(waiting_jobs),
-     "Requests waiting for a thread to parse or encode them."},
+     "Requests that are being parsed or encoded, or wait for that."},
     {"karst_http_waiting_reads", KARST_METRIC_GAUGE, AT(waiting_reads),
      "Requests held back by max_client_reads."},
     {"karst_http_evictions_total", KARST_METRIC_COUNTER, AT(evictions),

@@ -73,6 +73,7 @@ void karst_stream_open(karst_request *request, const char *content_type, karst_h
 }
 
 void karst_stream_write(karst_request *request, karst_body body) {
+    karst_assert_on_loop();
     karst_exchange *exchange = karst_exchange_of(request);
     karst_stream *stream = &exchange->stream;
     if (stream->is_aborted || !exchange->connection || !body.size) {

@@ -3,6 +3,7 @@
 
 #include "engine/base/map.h"
 #include "engine/base/memory.h"
+#include "server/base/list.h"
 
 #include <assert.h>
 #include <pthread.h>
@@ -21,7 +22,7 @@ typedef enum list_kind {
 } list_kind;
 
 typedef struct item {
-    struct item *newer[LISTS], *older[LISTS];
+    TAILQ_ENTRY(item) links[LISTS];
     karst_cache *cache;
     const void *value;
     size_t size_bytes;
@@ -32,7 +33,7 @@ typedef struct item {
 struct karst_budget {
     pthread_mutex_t mutex;
     karst_budget_usage usage;
-    item *newest[LISTS], *oldest[LISTS];
+    TAILQ_HEAD(, item) lists[LISTS]; /* longest unused first */
 };
 
 struct karst_cache {
@@ -45,20 +46,13 @@ struct karst_cache {
 };
 
 static void unlink_item(karst_budget *budget, item *at) {
-    for (int list = 0; list < (at->is_heavy ? LISTS : HEAVY_ITEMS); list++) {
-        item *newer = at->newer[list], *older = at->older[list];
-        *(newer ? &newer->older[list] : &budget->newest[list]) = older;
-        *(older ? &older->newer[list] : &budget->oldest[list]) = newer;
-    }
+    for (int list = 0; list < (at->is_heavy ? LISTS : HEAVY_ITEMS); list++)
+        TAILQ_REMOVE(&budget->lists[list], at, links[list]);
 }
 
 static void link_newest(karst_budget *budget, item *at) {
-    for (int list = 0; list < (at->is_heavy ? LISTS : HEAVY_ITEMS); list++) {
-        item *older = at->older[list] = budget->newest[list];
-        at->newer[list] = NULL;
-        *(older ? &older->newer[list] : &budget->oldest[list]) = at;
-        budget->newest[list] = at;
-    }
+    for (int list = 0; list < (at->is_heavy ? LISTS : HEAVY_ITEMS); list++)
+        TAILQ_INSERT_TAIL(&budget->lists[list], at, links[list]);
 }
 
 /* For an item that is no longer in its map. */
@@ -85,8 +79,9 @@ static bool fits_caches(const karst_budget_usage *usage, size_t bytes) {
 }
 
 static void evict(karst_budget *budget, list_kind list, room_test *fits, size_t bytes) {
-    for (item *at = budget->oldest[list], *next; at && !fits(&budget->usage, bytes); at = next) {
-        next = at->newer[list];
+    KARST_LIST_EACH(item, at, &budget->lists[list], links[list]) {
+        if (fits(&budget->usage, bytes))
+            return;
         if (at->cache->is_in_use && at->cache->is_in_use(at->value))
             continue;
         karst_map_remove(&at->cache->items, at->key);
@@ -98,6 +93,8 @@ static void evict(karst_budget *budget, list_kind list, room_test *fits, size_t 
 karst_budget *karst_budget_new(size_t limit_bytes) {
     karst_budget *budget = karst_alloc_zeroed(1, sizeof *budget);
     pthread_mutex_init(&budget->mutex, NULL);
+    for (int list = 0; list < LISTS; list++)
+        TAILQ_INIT(&budget->lists[list]);
     budget->usage.limit_bytes = limit_bytes;
     budget->usage.reservable_bytes = limit_bytes - limit_bytes / CACHE_SHARE;
     return budget;
@@ -106,7 +103,7 @@ karst_budget *karst_budget_new(size_t limit_bytes) {
 void karst_budget_free(karst_budget *budget) {
     if (!budget)
         return;
-    assert(!budget->newest[EVERY_ITEM]);
+    assert(TAILQ_EMPTY(&budget->lists[EVERY_ITEM]));
     pthread_mutex_destroy(&budget->mutex);
     free(budget);
 }

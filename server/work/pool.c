@@ -1,230 +1,387 @@
-/* Queues by priority, the threads that drain them, and the way back to the loop. */
+/* Threads, the places that they run in, and the way back to the loop. One lock guards it all. */
 #include "server/work/pool.h"
 
-#include <pthread.h>
+#include "server/base/thread.h"
+#include "server/work/shares.h"
+
 #include <stdlib.h>
 
 enum {
-    STACK_BYTES = 8 << 20
+    TICK_MS = 2 /* how often places are reconsidered, while a task waits for one */
 };
 
-typedef struct queue {
-    karst_task *first, *last;
-} queue;
+typedef enum worker_state {
+    IDLE,
+    PLACED,
+    EXPRESS,  /* in the one extra place, where urgent tasks have their first slice */
+    OVERTIME, /* it has lost its place, and runs on until it can pause or end */
+    PAUSED,
+} worker_state;
 
-/* The threads that take priorities up to `lowest`. */
-typedef struct crew {
+typedef struct karst_worker {
     karst_pool *pool;
-    karst_priority lowest;
+    pthread_t thread;
     pthread_cond_t wake;
-    int idle;
-} crew;
+    _Atomic worker_state state;
+    karst_task *task;
+    uint64_t charged_until_ns;
+    TAILQ_ENTRY(karst_worker) link;
+} karst_worker;
 
 struct karst_pool {
+    int places;
     pthread_mutex_t mutex;
-    queue waiting[KARST_PRIORITIES], finished;
-    size_t waiting_count;
+    karst_shares *shares;
+    int free_places;
+    bool is_express_taken;
+    TAILQ_HEAD(, karst_worker) busy, idle; /* the last to have been busy is the first to be used */
+    size_t idle_count;
+    karst_task_list finished;
     size_t unfinished; /* submitted or posted, and not yet called back */
-    bool stopping;
-    crew general, express;
+    bool is_stopping;
+    karst_pool_usage usage;
 
+    /* For the loop. */
     uv_async_t returns;
-    pthread_t *threads;
-    int thread_count; /* of the general crew */
+    uv_timer_t ticker;
     void (*closed)(void *user);
     void *closed_user;
 };
 
-static void push(queue *list, karst_task *task) {
-    task->previous = list->last;
-    task->next = NULL;
-    *(list->last ? &list->last->next : &list->first) = task;
-    list->last = task;
+static void charge(karst_worker *worker, uint64_t now_ns) {
+    karst_shares_charge(worker->task, now_ns - worker->charged_until_ns);
+    worker->charged_until_ns = now_ns;
 }
 
-static void enqueue(karst_pool *pool, karst_task *task, karst_priority priority) {
-    task->priority = priority;
-    task->queued = true;
-    push(&pool->waiting[priority], task);
-    pool->waiting_count++;
+static void set_state(karst_worker *worker, worker_state state) {
+    karst_pool *pool = worker->pool;
+    pool->free_places += (worker->state == PLACED) - (state == PLACED);
+    if (worker->state == EXPRESS || state == EXPRESS)
+        pool->is_express_taken = state == EXPRESS;
+    worker->state = state;
+    assert(pool->free_places >= 0);
 }
 
-static void dequeue(karst_pool *pool, karst_task *task) {
-    queue *list = &pool->waiting[task->priority];
-    *(task->previous ? &task->previous->next : &list->first) = task->next;
-    *(task->next ? &task->next->previous : &list->last) = task->previous;
-    task->queued = false;
-    pool->waiting_count--;
-}
+static void work(void *user);
 
-static karst_task *take(const crew *team) {
-    for (karst_priority priority = 0; priority <= team->lowest; priority++) {
-        karst_task *task = team->pool->waiting[priority].first;
-        if (task) {
-            dequeue(team->pool, task);
-            return task;
-        }
+static karst_worker *take_idle_worker(karst_pool *pool) {
+    karst_worker *worker = TAILQ_FIRST(&pool->idle);
+    if (worker) {
+        TAILQ_REMOVE(&pool->idle, worker, link);
+        pool->idle_count--;
+    } else {
+        worker = karst_alloc_zeroed(1, sizeof *worker);
+        worker->pool = pool;
+        pthread_cond_init(&worker->wake, NULL);
+        worker->thread = karst_thread_start(KARST_THREAD_WORKER, work, worker);
+        pool->usage.threads++;
     }
-    return NULL;
+    TAILQ_INSERT_TAIL(&pool->busy, worker, link);
+    return worker;
 }
 
-static void *work(void *user) {
-    crew *team = user;
-    karst_pool *pool = team->pool;
-    karst_engine engine = karst_engine_make();
+/* Starts a waiting task, or lets a paused one go on. */
+static void let_run(karst_pool *pool, karst_task *task, worker_state state) {
+    karst_shares_take(task);
+    if (!task->worker) {
+        task->worker = take_idle_worker(pool);
+        task->worker->task = task;
+        karst_shares_start(task);
+    }
+    task->worker->charged_until_ns = uv_hrtime();
+    set_state(task->worker, state);
+    pthread_cond_signal(&task->worker->wake);
+}
+
+static void fill_places(karst_pool *pool) {
+    karst_task *task;
+    if (!pool->is_express_taken && (task = karst_shares_next(pool->shares, KARST_PRIORITY_URGENT)))
+        let_run(pool, task, EXPRESS);
+    while (pool->free_places > 0 && (task = karst_shares_next(pool->shares, KARST_PRIORITY_FAR)))
+        let_run(pool, task, PLACED);
+}
+
+/* On a worker. */
+
+static void pause_task(karst_worker *worker) {
+    karst_pool *pool = worker->pool;
     pthread_mutex_lock(&pool->mutex);
-    while (!pool->stopping) {
-        karst_task *task = take(team);
-        if (!task) {
-            team->idle++;
-            pthread_cond_wait(&team->wake, &pool->mutex);
-            team->idle--;
+    if (!worker->task->is_interrupted) {
+        charge(worker, uv_hrtime());
+        set_state(worker, PAUSED);
+        karst_shares_put_back(worker->task);
+        pool->usage.pauses++;
+        fill_places(pool);
+    }
+    while (worker->state == PAUSED)
+        pthread_cond_wait(&worker->wake, &pool->mutex);
+    pthread_mutex_unlock(&pool->mutex);
+}
+
+static bool goes_on(void *user) {
+    karst_worker *worker = user;
+    if (worker->state == OVERTIME)
+        pause_task(worker);
+    return !worker->task->is_interrupted;
+}
+
+static void end_task(karst_worker *worker) {
+    karst_pool *pool = worker->pool;
+    karst_task *task = worker->task;
+    uint64_t now_ns = uv_hrtime();
+    charge(worker, now_ns);
+    karst_shares_leave(pool->shares, task, now_ns);
+    task->worker = NULL;
+    TAILQ_INSERT_TAIL(&pool->finished, task, link);
+    set_state(worker, IDLE);
+    TAILQ_REMOVE(&pool->busy, worker, link);
+    TAILQ_INSERT_HEAD(&pool->idle, worker, link);
+    pool->idle_count++;
+    fill_places(pool);
+}
+
+static void work(void *user) {
+    karst_worker *worker = user;
+    karst_pool *pool = worker->pool;
+    karst_engine engine = karst_engine_make();
+    engine.goes_on = goes_on;
+    engine.user = worker;
+    pthread_mutex_lock(&pool->mutex);
+    while (!pool->is_stopping) {
+        if (worker->state == IDLE) {
+            pthread_cond_wait(&worker->wake, &pool->mutex);
             continue;
         }
         pthread_mutex_unlock(&pool->mutex);
-        task->run(task->user, &engine);
+        engine.is_stopped = false;
+        worker->task->run(worker->task->user, &engine);
+
         pthread_mutex_lock(&pool->mutex);
-        push(&pool->finished, task);
+        pool->usage.interruptions += engine.is_stopped;
+        end_task(worker);
+        bool is_spare = worker->state == IDLE && pool->idle_count > (size_t)pool->places + 1;
         pthread_mutex_unlock(&pool->mutex);
         uv_async_send(&pool->returns);
+        if (is_spare)
+            karst_engine_free(&engine); /* only as many threads as can run keep their scratch */
         pthread_mutex_lock(&pool->mutex);
     }
     pthread_mutex_unlock(&pool->mutex);
     karst_engine_free(&engine);
-    return NULL;
 }
 
-static void free_pool(uv_handle_t *handle) {
-    karst_pool *pool = handle->data;
+/* On the loop. */
+
+/* The worker that most deserves to lose its place to a waiting task, or NULL. */
+static karst_worker *find_displaced(karst_pool *pool, const karst_task *waiting) {
+    karst_worker *worker, *found = NULL;
+    int64_t most = 0;
+    TAILQ_FOREACH(worker, &pool->busy, link) {
+        int64_t unfairness =
+            worker->state == PLACED ? karst_shares_unfairness(worker->task, waiting) : 0;
+        if (unfairness > most) {
+            most = unfairness;
+            found = worker;
+        }
+    }
+    return found;
+}
+
+static void charge_running(karst_pool *pool) {
+    uint64_t now_ns = uv_hrtime();
+    karst_worker *worker;
+    TAILQ_FOREACH(worker, &pool->busy, link) {
+        karst_task *task = worker->task;
+        if (worker->state == PAUSED)
+            continue;
+        charge(worker, now_ns);
+        if (task->used_ns < KARST_SLICE_NS)
+            continue;
+        task->priority = KARST_MAX(task->priority, KARST_PRIORITY_NEAR);
+        if (worker->state == EXPRESS)
+            set_state(worker, OVERTIME);
+    }
+}
+
+static bool is_contended(const karst_pool *pool) {
+    const karst_worker *worker;
+    TAILQ_FOREACH(worker, &pool->busy, link)
+        if (worker->state == OVERTIME)
+            return true;
+    return karst_shares_waiting(pool->shares) > 0;
+}
+
+static void tick(uv_timer_t *ticker) {
+    karst_pool *pool = ticker->data;
+    pthread_mutex_lock(&pool->mutex);
+    charge_running(pool);
+    fill_places(pool);
+    for (int moved = 0; moved < pool->places; moved++) {
+        karst_task *waiting = karst_shares_next(pool->shares, KARST_PRIORITY_FAR);
+        karst_worker *displaced = waiting ? find_displaced(pool, waiting) : NULL;
+        if (!displaced)
+            break;
+        set_state(displaced, OVERTIME);
+        let_run(pool, waiting, PLACED);
+    }
+    if (!is_contended(pool))
+        uv_timer_stop(ticker);
+    pthread_mutex_unlock(&pool->mutex);
+}
+
+static void free_pool(uv_handle_t *returns) {
+    karst_pool *pool = returns->data;
     void (*closed)(void *) = pool->closed;
     void *user = pool->closed_user;
-    pthread_cond_destroy(&pool->general.wake);
-    pthread_cond_destroy(&pool->express.wake);
+    karst_shares_free(pool->shares);
     pthread_mutex_destroy(&pool->mutex);
-    free(pool->threads);
     free(pool);
     closed(user);
 }
 
-static void stop_if_drained(karst_pool *pool) {
-    pthread_mutex_lock(&pool->mutex);
-    bool drained = pool->stopping = pool->unfinished == 0;
-    pthread_mutex_unlock(&pool->mutex);
-    if (!drained)
-        return;
-    pthread_cond_broadcast(&pool->general.wake);
-    pthread_cond_broadcast(&pool->express.wake);
-    for (int i = 0; i <= pool->thread_count; i++)
-        pthread_join(pool->threads[i], NULL);
-    uv_close((uv_handle_t *)&pool->returns, free_pool);
+static void close_returns(uv_handle_t *ticker) {
+    uv_close((uv_handle_t *)&((karst_pool *)ticker->data)->returns, free_pool);
 }
 
-static void call_back(uv_async_t *handle) {
-    karst_pool *pool = handle->data;
+static void stop_if_drained(karst_pool *pool) {
     pthread_mutex_lock(&pool->mutex);
-    karst_task *task = pool->finished.first;
-    pool->finished = (queue){0};
-    for (const karst_task *counted = task; counted; counted = counted->next)
+    bool stops = !pool->is_stopping && pool->unfinished == 0;
+    pool->is_stopping |= stops;
+    pthread_mutex_unlock(&pool->mutex);
+    if (!stops)
+        return;
+    KARST_LIST_EACH(karst_worker, worker, &pool->idle, link) {
+        pthread_cond_signal(&worker->wake);
+        pthread_join(worker->thread, NULL);
+        pthread_cond_destroy(&worker->wake);
+        free(worker);
+    }
+    uv_close((uv_handle_t *)&pool->ticker, close_returns);
+}
+
+static void call_back(uv_async_t *returns) {
+    karst_pool *pool = returns->data;
+    karst_task_list finished = TAILQ_HEAD_INITIALIZER(finished);
+    pthread_mutex_lock(&pool->mutex);
+    TAILQ_CONCAT(&finished, &pool->finished, link);
+    const karst_task *counted;
+    TAILQ_FOREACH(counted, &finished, link)
         pool->unfinished--;
     pthread_mutex_unlock(&pool->mutex);
-    while (task) {
-        karst_task *next = task->next;
+    KARST_LIST_EACH(karst_task, task, &finished, link)
         task->done(task->user);
-        task = next;
-    }
     if (pool->closed)
         stop_if_drained(pool);
 }
 
-karst_pool *karst_pool_open(uv_loop_t *loop, int threads) {
+karst_pool *karst_pool_open(uv_loop_t *loop, int places) {
     karst_pool *pool = karst_alloc_zeroed(1, sizeof *pool);
-    pool->thread_count = threads > 0 ? threads : (int)uv_available_parallelism();
-    pool->general = (crew){.pool = pool, .lowest = KARST_PRIORITIES - 1};
-    pool->express = (crew){.pool = pool, .lowest = KARST_PRIORITY_URGENT};
+    pool->places = pool->free_places = places > 0 ? places : (int)uv_available_parallelism();
+    pool->shares = karst_shares_new(pool->places);
     pthread_mutex_init(&pool->mutex, NULL);
-    pthread_cond_init(&pool->general.wake, NULL);
-    pthread_cond_init(&pool->express.wake, NULL);
+    TAILQ_INIT(&pool->busy);
+    TAILQ_INIT(&pool->idle);
+    TAILQ_INIT(&pool->finished);
     uv_async_init(loop, &pool->returns, call_back);
-    pool->returns.data = pool;
-
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, STACK_BYTES);
-    pool->threads = karst_alloc_zeroed((size_t)pool->thread_count + 1, sizeof *pool->threads);
-    for (int i = 0; i <= pool->thread_count; i++) {
-        if (pthread_create(&pool->threads[i], &attributes, work,
-                           i ? &pool->general : &pool->express))
-            abort();
-        pthread_setname_np(pool->threads[i], i ? "karst-worker" : "karst-express");
-    }
-    pthread_attr_destroy(&attributes);
+    uv_timer_init(loop, &pool->ticker);
+    pool->returns.data = pool->ticker.data = pool;
     return pool;
 }
 
 void karst_pool_close(karst_pool *pool, void (*closed)(void *user), void *user) {
+    karst_assert_on_loop();
     pool->closed = closed;
     pool->closed_user = user;
     uv_async_send(&pool->returns);
 }
 
-/* Called with the lock, which it releases. */
-static void wake_for(karst_pool *pool, karst_priority priority) {
-    bool express = priority == KARST_PRIORITY_URGENT && pool->express.idle > 0;
-    bool general = !express || pool->waiting[priority].first != pool->waiting[priority].last;
-    pthread_mutex_unlock(&pool->mutex);
-    if (express)
-        pthread_cond_signal(&pool->express.wake);
-    if (general)
-        pthread_cond_signal(&pool->general.wake);
-}
-
-void karst_pool_submit(karst_pool *pool, karst_task *task, karst_priority priority) {
+void karst_pool_submit(karst_pool *pool, karst_task *task, karst_owner owner,
+                       karst_priority priority) {
+    karst_assert_on_loop();
     pthread_mutex_lock(&pool->mutex);
+    assert(!pool->is_stopping);
+    bool is_ticking = uv_is_active((uv_handle_t *)&pool->ticker);
+    if (!is_ticking)
+        charge_running(pool); /* or a newcomer would be owed all that others had while alone */
     pool->unfinished++;
-    enqueue(pool, task, priority);
-    wake_for(pool, priority);
+    task->priority = priority;
+    task->is_interrupted = false;
+    karst_shares_enter(pool->shares, task, owner, uv_hrtime());
+    fill_places(pool);
+    if (!is_ticking && is_contended(pool))
+        uv_timer_start(&pool->ticker, tick, TICK_MS, TICK_MS);
+    pthread_mutex_unlock(&pool->mutex);
 }
 
 bool karst_pool_cancel(karst_pool *pool, karst_task *task) {
+    karst_assert_on_loop();
     pthread_mutex_lock(&pool->mutex);
-    bool queued = task->queued;
-    if (queued) {
-        dequeue(pool, task);
+    bool is_cancelled = task->is_waiting && !task->worker;
+    if (is_cancelled) {
+        karst_shares_take(task);
+        karst_shares_leave(pool->shares, task, uv_hrtime());
         pool->unfinished--;
     }
     pthread_mutex_unlock(&pool->mutex);
-    if (queued && pool->closed)
+    if (is_cancelled && pool->closed)
         uv_async_send(&pool->returns);
-    return queued;
+    return is_cancelled;
+}
+
+/* A paused task needs no place to give up in. */
+static void interrupt(karst_pool *pool, karst_task *task) {
+    task->is_interrupted = true;
+    if (task->is_waiting && task->worker)
+        let_run(pool, task, OVERTIME);
+}
+
+void karst_pool_interrupt(karst_pool *pool, karst_task *task) {
+    karst_assert_on_loop();
+    pthread_mutex_lock(&pool->mutex);
+    interrupt(pool, task);
+    pthread_mutex_unlock(&pool->mutex);
+}
+
+void karst_pool_interrupt_world(karst_pool *pool, uint64_t world) {
+    karst_assert_on_loop();
+    pthread_mutex_lock(&pool->mutex);
+    karst_worker *worker;
+    TAILQ_FOREACH(worker, &pool->busy, link)
+        if (karst_task_world(worker->task) == world)
+            interrupt(pool, worker->task);
+    pthread_mutex_unlock(&pool->mutex);
 }
 
 void karst_pool_hasten(karst_pool *pool, karst_task *task, karst_priority priority) {
+    karst_assert_on_loop();
     pthread_mutex_lock(&pool->mutex);
-    if (!task->queued || task->priority <= priority) {
-        pthread_mutex_unlock(&pool->mutex);
-        return;
-    }
-    dequeue(pool, task);
-    enqueue(pool, task, priority);
-    wake_for(pool, priority);
+    bool moves = task->is_waiting && priority < task->priority;
+    if (moves)
+        karst_shares_take(task);
+    task->priority = KARST_MIN(task->priority, priority);
+    if (moves)
+        karst_shares_put_back(task);
+    pthread_mutex_unlock(&pool->mutex);
 }
 
 void karst_pool_post(karst_pool *pool, karst_task *task) {
     /* The lock is held throughout, so that the pool cannot close before the loop is woken. */
     pthread_mutex_lock(&pool->mutex);
+    assert(!task->share && !pool->is_stopping);
     pool->unfinished++;
-    push(&pool->finished, task);
+    TAILQ_INSERT_TAIL(&pool->finished, task, link);
     uv_async_send(&pool->returns);
     pthread_mutex_unlock(&pool->mutex);
 }
 
-int karst_pool_threads(const karst_pool *pool) {
-    return pool->thread_count;
+int karst_pool_places(const karst_pool *pool) {
+    return pool->places;
 }
 
-size_t karst_pool_queued(karst_pool *pool) {
+karst_pool_usage karst_pool_read(karst_pool *pool) {
     pthread_mutex_lock(&pool->mutex);
-    size_t count = pool->waiting_count;
+    karst_pool_usage usage = pool->usage;
+    usage.waiting = karst_shares_waiting(pool->shares);
     pthread_mutex_unlock(&pool->mutex);
-    return count;
+    return usage;
 }

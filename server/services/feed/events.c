@@ -7,7 +7,6 @@
 #include "server/services/feed/feed.h"
 
 #include <stdlib.h>
-#include <sys/queue.h>
 
 enum {
     PAGE_ENTRIES = 256,
@@ -24,7 +23,7 @@ typedef struct subscriber {
     size_t events_left;
     uv_timer_t *deadline;
     bool is_loading, must_end;
-    LIST_ENTRY(subscriber) link;
+    TAILQ_ENTRY(subscriber) link;
 } subscriber;
 
 struct channel {
@@ -32,7 +31,7 @@ struct channel {
     karst_world *world;
     karst_watch watch;
     uv_timer_t keepalive;
-    LIST_HEAD(, subscriber) subscribers;
+    TAILQ_HEAD(, subscriber) subscribers;
     size_t users; /* the subscribers, a load in progress, and any loop over the subscribers */
 
     /* A ring of consecutive pages that ends at revision `next`. */
@@ -94,7 +93,7 @@ static void end_subscriber(subscriber *self) {
     self->must_end = true;
     if (self->is_loading)
         return;
-    LIST_REMOVE(self, link);
+    TAILQ_REMOVE(&self->channel->subscribers, self, link);
     self->channel->feed->subscribers--;
     if (self->deadline)
         uv_close((uv_handle_t *)self->deadline, free_handle);
@@ -167,8 +166,7 @@ static void serve(subscriber *self) {
 /* `visit` may end the subscriber that it is given. */
 static void visit_subscribers(channel *shared, void (*visit)(subscriber *self)) {
     shared->users++;
-    for (subscriber *each = LIST_FIRST(&shared->subscribers), *next; each; each = next) {
-        next = LIST_NEXT(each, link);
+    KARST_LIST_EACH(subscriber, each, &shared->subscribers, link) {
         visit(each);
     }
     release_channel(shared);
@@ -190,7 +188,7 @@ static void shared_page_loaded(void *user, karst_page *page, const karst_error *
 }
 
 static void follow_log(channel *shared) {
-    if (shared->is_loading || LIST_EMPTY(&shared->subscribers) ||
+    if (shared->is_loading || TAILQ_EMPTY(&shared->subscribers) ||
         shared->next >= karst_world_rev(shared->world))
         return;
     shared->is_loading = true;
@@ -227,6 +225,7 @@ static channel *use_channel(const karst_request *request) {
         shared->feed = feed;
         shared->world = karst_world_retain(request->world);
         shared->next = karst_world_rev(request->world);
+        TAILQ_INIT(&shared->subscribers);
         shared->watch = (karst_watch){appended, deleted, shared};
         karst_world_watch(shared->world, &shared->watch);
         karst_map_put(&feed->channels, &shared->world, shared);
@@ -261,7 +260,7 @@ void karst_feed_subscribe(karst_request *request, karst_log_query query, uint64_
     *self = (subscriber){request, use_channel(request), query,
                          .events_left = query.limit ? query.limit : SIZE_MAX};
     self->query.limit = PAGE_ENTRIES;
-    LIST_INSERT_HEAD(&self->channel->subscribers, self, link);
+    TAILQ_INSERT_HEAD(&self->channel->subscribers, self, link);
     self->channel->feed->subscribers++;
     if (wait_ms) {
         self->deadline = karst_alloc(sizeof *self->deadline);

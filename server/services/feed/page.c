@@ -15,6 +15,7 @@ enum {
 
 typedef struct loading {
     karst_task task;
+    uint64_t client;
     karst_world *world;
     karst_page_form form;
     karst_page *page;
@@ -124,8 +125,8 @@ static void log_read(void *user, const karst_log_page *read, const karst_error *
         return;
     }
     load->task = (karst_task){write_page, finish, load};
-    karst_pool_submit(karst_worlds_pool(karst_world_owner(load->world)), &load->task,
-                      bytes <= MAX_URGENT_BYTES ? KARST_PRIORITY_URGENT : KARST_PRIORITY_NEAR);
+    karst_world_submit(load->world, &load->task, load->client,
+                       bytes <= MAX_URGENT_BYTES ? KARST_PRIORITY_URGENT : KARST_PRIORITY_NEAR);
 }
 
 void karst_page_load(karst_world *world, const karst_log_query *query, karst_page_form form,
@@ -135,6 +136,7 @@ void karst_page_load(karst_world *world, const karst_log_query *query, karst_pag
                       .form = form,
                       .done = done,
                       .user = user,
-                      .after = query->after};
+                      .after = query->after,
+                      .client = query->client};
     karst_world_read_log(world, query, log_read, load);
 }

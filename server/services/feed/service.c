@@ -55,7 +55,8 @@ static void get_ops(karst_request *request) {
     const feed_query *given = request->query;
     const char *accepted = karst_request_header(request, "Accept");
     bool is_stream = accepted && strcasestr(accepted, "text/event-stream");
-    karst_log_query query = {.limit = (size_t)given->limit,
+    karst_log_query query = {.client = request->client,
+                             .limit = (size_t)given->limit,
                              .has_box = !karst_box_is_empty(given->box),
                              .box = given->box,
                              .author = given->author};

@@ -16,7 +16,7 @@ typedef struct file_key {
 typedef struct mesh_job {
     karst_mesh_order order;
     const karst_mesh_want *first;
-    karst_mesh_want *waiters;
+    TAILQ_HEAD(, karst_mesh_want) waiters;
     const karst_chunk *inputs[MAX_INPUTS];
     size_t input_count;
     karst_mesh_file *file;
@@ -95,8 +95,7 @@ static void end_job(void *user) {
     karst_map_remove(&meshing->jobs, &key);
     keep(job->first, job->file);
     karst_histogram_observe(&meshing->job_time, uv_hrtime() - job->start_ns);
-    for (karst_mesh_want *want = job->waiters, *next; want; want = next) {
-        next = want->next;
+    KARST_LIST_EACH(karst_mesh_want, want, &job->waiters, link) {
         retain_file(job->file);
         want->file = job->file;
         want->done(want, NULL);
@@ -113,8 +112,7 @@ static void wait_for_job(karst_mesh_want *want, const karst_chunk *const *inputs
     mesh_job *job = karst_map_get(&meshing->jobs, &key);
     if (job) {
         meshing->shared_jobs++;
-        want->next = job->waiters;
-        job->waiters = want;
+        TAILQ_INSERT_TAIL(&job->waiters, want, link);
         karst_mesher_hasten(&job->order, want->priority);
         return;
     }
@@ -124,10 +122,12 @@ static void wait_for_job(karst_mesh_want *want, const karst_chunk *const *inputs
         .order = {inputs[0], karst_recipe_options(want->recipe), want->priority, write_file,
                   end_job, job},
         .first = want,
-        .waiters = want,
         .input_count = count,
         .start_ns = uv_hrtime(),
     };
+    job->order.owner = karst_owner_in(want->request->world, want->request->client);
+    TAILQ_INIT(&job->waiters);
+    TAILQ_INSERT_TAIL(&job->waiters, want, link);
     for (size_t i = 0; i < count; i++)
         job->inputs[i] = karst_chunk_retain(inputs[i]);
     karst_map_put(&meshing->jobs, &key, job);
@@ -191,7 +191,8 @@ bool karst_mesh_want_start(karst_mesh_want *want) {
     size_t count = 1 + (want->seams ? karst_seams_inputs(want->key, want->seams, keys + 1) : 0);
     if (tag_from_memory(want, keys, count) && is_answered(want))
         return true;
-    karst_chunk_query query = {keys, count, want->request->rev, want->priority};
+    karst_chunk_query query = {keys, count, want->request->rev, want->priority,
+                               want->request->client};
     want->fetch = karst_world_fetch(want->request->world, &query, take_inputs, want);
     return false;
 }

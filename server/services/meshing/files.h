@@ -34,7 +34,7 @@ struct karst_mesh_want {
     const karst_mesh_file *file;
 
     karst_fetch *fetch;
-    karst_mesh_want *next;
+    TAILQ_ENTRY(karst_mesh_want) link;
 };
 
 /* Checks a key and seams from outside. */

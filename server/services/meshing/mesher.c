@@ -3,6 +3,7 @@
 #include "server/services/meshing/mesher.h"
 
 #include "server/base/log.h"
+#include "server/base/thread.h"
 
 #include <stdlib.h>
 
@@ -24,11 +25,11 @@ struct karst_mesher {
     karst_pool *pool;
     karst_gpu *gpu;
     karst_mesher_counts *counts;
-    uv_thread_t feeder;
+    pthread_t feeder;
     atomic_bool is_lost;
 
-    uv_mutex_t lock;
-    uv_cond_t wake;
+    pthread_mutex_t lock;
+    pthread_cond_t wake;
     struct order_queue queues[KARST_PRIORITIES];
     bool is_closing;
 
@@ -55,7 +56,7 @@ static void end_order(void *user) {
 static void give_to_worker(void *user) {
     karst_mesh_order *order = user;
     order->work = (karst_task){run_order, end_order, order};
-    karst_pool_submit(order->mesher->pool, &order->work, order->priority);
+    karst_pool_submit(order->mesher->pool, &order->work, order->owner, order->priority);
 }
 
 static void hand_back(karst_mesher *mesher, const batch *orders) {
@@ -103,14 +104,14 @@ static batch take_batch(karst_mesher *mesher) {
 
 /* Returns those that did not fit on the device to the front of their queues. */
 static void trim_batch(karst_mesher *mesher, batch *next, size_t fitted) {
-    uv_mutex_lock(&mesher->lock);
+    pthread_mutex_lock(&mesher->lock);
     while (next->count > fitted) {
         karst_mesh_order *order = next->orders[--next->count];
         order->is_queued = true;
         TAILQ_INSERT_HEAD(&mesher->queues[order->priority], order, link);
         mesher->counts->queued++;
     }
-    uv_mutex_unlock(&mesher->lock);
+    pthread_mutex_unlock(&mesher->lock);
 }
 
 static void launch(karst_mesher *mesher, batch *next) {
@@ -157,11 +158,11 @@ static bool can_launch(const karst_mesher *mesher) {
 static void feed(void *user) {
     karst_mesher *mesher = user;
     for (;;) {
-        uv_mutex_lock(&mesher->lock);
+        pthread_mutex_lock(&mesher->lock);
         while (mesher->counts->queued == 0 && mesher->flying_count == 0 && !mesher->is_closing)
-            uv_cond_wait(&mesher->wake, &mesher->lock);
+            pthread_cond_wait(&mesher->wake, &mesher->lock);
         batch next = can_launch(mesher) ? take_batch(mesher) : (batch){0};
-        uv_mutex_unlock(&mesher->lock);
+        pthread_mutex_unlock(&mesher->lock);
         if (next.count > 0)
             launch(mesher, &next);
         else if (mesher->flying_count > 0)
@@ -176,22 +177,23 @@ karst_mesher *karst_mesher_open(karst_pool *pool, karst_gpu *gpu, karst_mesher_c
     *mesher = (karst_mesher){.pool = pool, .gpu = gpu, .counts = counts};
     for (int priority = 0; priority < KARST_PRIORITIES; priority++)
         TAILQ_INIT(&mesher->queues[priority]);
-    if (uv_mutex_init(&mesher->lock) || uv_cond_init(&mesher->wake) ||
-        (gpu && uv_thread_create(&mesher->feeder, feed, mesher)))
-        abort();
+    pthread_mutex_init(&mesher->lock, NULL);
+    pthread_cond_init(&mesher->wake, NULL);
+    if (gpu)
+        mesher->feeder = karst_thread_start(KARST_THREAD_GPU, feed, mesher);
     return mesher;
 }
 
 void karst_mesher_close(karst_mesher *mesher) {
-    uv_mutex_lock(&mesher->lock);
+    pthread_mutex_lock(&mesher->lock);
     mesher->is_closing = true;
-    uv_cond_signal(&mesher->wake);
-    uv_mutex_unlock(&mesher->lock);
+    pthread_cond_signal(&mesher->wake);
+    pthread_mutex_unlock(&mesher->lock);
     if (mesher->gpu)
-        uv_thread_join(&mesher->feeder);
+        pthread_join(mesher->feeder, NULL);
     karst_gpu_close(mesher->gpu);
-    uv_cond_destroy(&mesher->wake);
-    uv_mutex_destroy(&mesher->lock);
+    pthread_cond_destroy(&mesher->wake);
+    pthread_mutex_destroy(&mesher->lock);
     free(mesher);
 }
 
@@ -200,29 +202,31 @@ const karst_gpu *karst_mesher_gpu(const karst_mesher *mesher) {
 }
 
 void karst_mesher_submit(karst_mesher *mesher, karst_mesh_order *order) {
+    karst_assert_on_loop();
     order->mesher = mesher;
     if (!karst_mesher_gpu(mesher)) {
         give_to_worker(order);
         return;
     }
-    uv_mutex_lock(&mesher->lock);
+    pthread_mutex_lock(&mesher->lock);
     order->is_queued = true;
     TAILQ_INSERT_TAIL(&mesher->queues[order->priority], order, link);
     mesher->counts->queued++;
-    uv_mutex_unlock(&mesher->lock);
-    uv_cond_signal(&mesher->wake);
+    pthread_mutex_unlock(&mesher->lock);
+    pthread_cond_signal(&mesher->wake);
 }
 
 void karst_mesher_hasten(karst_mesh_order *order, karst_priority priority) {
+    karst_assert_on_loop();
     karst_mesher *mesher = order->mesher;
     if (priority >= order->priority)
         return;
-    uv_mutex_lock(&mesher->lock);
+    pthread_mutex_lock(&mesher->lock);
     if (order->is_queued) {
         TAILQ_REMOVE(&mesher->queues[order->priority], order, link);
         TAILQ_INSERT_TAIL(&mesher->queues[priority], order, link);
     }
     order->priority = priority;
-    uv_mutex_unlock(&mesher->lock);
+    pthread_mutex_unlock(&mesher->lock);
     karst_pool_hasten(mesher->pool, &order->work, priority);
 }

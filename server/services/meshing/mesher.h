@@ -6,8 +6,6 @@
 #include "server/base/metrics.h"
 #include "server/work/pool.h"
 
-#include <sys/queue.h>
-
 typedef struct karst_mesher karst_mesher;
 
 /* One chunk to mesh. The caller fills in the first part, zeroes the rest, and keeps both the order
@@ -20,6 +18,7 @@ struct karst_mesh_order {
     void (*use)(void *user, const karst_mesh *mesh, karst_engine *engine); /* on a worker */
     void (*done)(void *user); /* then on the loop; may free the order */
     void *user;
+    karst_owner owner;
 
     bool on_gpu; /* which made the mesh, from use() onward */
 

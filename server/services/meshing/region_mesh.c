@@ -154,7 +154,8 @@ static void take_chunks(void *user, const karst_chunk *const *chunks, size_t cou
             continue;
         piece *next = &job->pieces[job->piece_count++];
         *next = (piece){{karst_chunk_retain(chunks[i]), karst_recipe_options(job->file.recipe),
-                         KARST_PRIORITY_BULK, make_model, take_model, next},
+                         KARST_PRIORITY_BULK, make_model, take_model, next,
+                         karst_owner_in(request->world, request->client)},
                         request};
     }
     advance(request);
@@ -189,7 +190,7 @@ static size_t next_window(region_job *job, karst_chunk_key *keys) {
 static void advance(karst_request *request) {
     region_job *job = request->user;
     karst_chunk_key keys[WINDOW_CHUNKS];
-    karst_chunk_query query = {keys, 0, request->rev, KARST_PRIORITY_BULK};
+    karst_chunk_query query = {keys, 0, request->rev, KARST_PRIORITY_BULK, request->client};
     if (job->has_failed)
         karst_reply_error(request, &job->err);
     else if (karst_request_is_cancelled(request))

@@ -152,7 +152,8 @@ static void start_survey(karst_request *request) {
         karst_reply_error(request, &job->err);
         return;
     }
-    karst_chunk_query query = {job->keys, job->key_count, request->rev, KARST_PRIORITY_FAR};
+    karst_chunk_query query = {job->keys, job->key_count, request->rev, KARST_PRIORITY_FAR,
+                               request->client};
     job->survey = karst_world_survey(request->world, &query, take_survey, request);
     karst_request_on_cancel(request, give_up);
 }

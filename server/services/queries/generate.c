@@ -71,7 +71,7 @@ static void advance(karst_request *request) {
     } else if (!job->survey && !karst_stream_is_full(request)) {
         karst_chunk_key keys[WINDOW_CHUNKS];
         karst_chunk_query window = {keys, KARST_MIN(left, WINDOW_CHUNKS), request->rev,
-                                    KARST_PRIORITY_FAR};
+                                    KARST_PRIORITY_FAR, request->client};
         for (size_t i = 0; i < window.count; i++)
             keys[i] = karst_key_at(&job->chunks, job->done + i, (int)query->lod);
         job->survey = karst_world_survey(request->world, &window, take_survey, request);

@@ -85,7 +85,7 @@ static void end_round(karst_request *request) {
     } else {
         queries->chunks_read += rounds->missing_count;
         karst_chunk_query query = {rounds->missing, rounds->missing_count, request->rev,
-                                   rounds->priority};
+                                   rounds->priority, request->client};
         rounds->fetch = karst_world_fetch(request->world, &query, take_chunks, rounds);
     }
 }

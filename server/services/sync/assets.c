@@ -71,7 +71,7 @@ static void read_next(transfer *job) {
     job->bytes.size = job->sent = 0;
     job->task = (karst_task){read_asset, on_read, job};
     job->session->holds++;
-    karst_pool_submit(karst_session_pool(job->session), &job->task, KARST_PRIORITY_BULK);
+    karst_session_submit(job->session, &job->task, KARST_PRIORITY_BULK);
 }
 
 static void start_transfer(karst_session *session) {

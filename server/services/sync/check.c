@@ -51,7 +51,7 @@ static void on_fetched(void *user, const karst_chunk *const *chunks, size_t coun
     }
     for (; job->count < count; job->count++)
         job->chunks[job->count] = karst_chunk_retain(chunks[job->count]);
-    karst_pool_submit(karst_session_pool(job->session), &job->task, KARST_PRIORITY_NEAR);
+    karst_session_submit(job->session, &job->task, KARST_PRIORITY_NEAR);
 }
 
 void karst_check_start(karst_session *session) {
@@ -59,7 +59,8 @@ void karst_check_start(karst_session *session) {
     job->session = session;
     job->task = (karst_task){sum, on_summed, job};
     karst_chunk_key keys[KARST_SYNC_MAX_LISTED_CHUNKS];
-    karst_chunk_query query = {keys, 0, session->cursor, KARST_PRIORITY_NEAR};
+    karst_chunk_query query = {keys, 0, session->cursor, KARST_PRIORITY_NEAR,
+                               session->request->client};
     for (size_t i = 0; i < session->check_count; i++) {
         if (karst_box_has(session->box, session->checks[i]))
             keys[query.count++] = (karst_chunk_key){session->checks[i]};

@@ -105,7 +105,8 @@ void karst_edit_start(karst_session *session) {
     session->is_appending = true;
     session->holds++;
     karst_world_append(session->world,
-                       &(karst_append){.open = open_edit,
+                       &(karst_append){.client = session->request->client,
+                                       .open = open_edit,
                                        .read = read_op,
                                        .authorize = authorize,
                                        .done = on_done,

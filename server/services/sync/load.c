@@ -204,7 +204,7 @@ static void on_fetched(void *user, const karst_chunk *const *chunks, size_t coun
             job->plans[i].chunk = karst_chunk_retain(chunks[taken++]);
     }
     job->task = (karst_task){choose, on_chosen, job};
-    karst_pool_submit(karst_session_pool(job->session), &job->task, priority_of(job));
+    karst_session_submit(job->session, &job->task, priority_of(job));
 }
 
 static void fetch_chunks(void *user) {
@@ -212,7 +212,8 @@ static void fetch_chunks(void *user) {
     if (is_over(job, NULL))
         return;
     karst_chunk_key keys[GROUP];
-    karst_chunk_query query = {keys, 0, job->session->cursor, priority_of(job)};
+    karst_chunk_query query = {keys, 0, job->session->cursor, priority_of(job),
+                               job->session->request->client};
     for (size_t i = 0; i < job->count; i++) {
         if (needs_chunk(&job->plans[i]))
             keys[query.count++] = job->keys[i];
@@ -283,10 +284,11 @@ static void read_next_log(load *job) {
         job->reading++;
     if (job->reading == job->count) {
         job->task = (karst_task){weigh, fetch_chunks, job};
-        karst_pool_submit(karst_session_pool(job->session), &job->task, priority_of(job));
+        karst_session_submit(job->session, &job->task, priority_of(job));
         return;
     }
-    karst_log_query query = {.through = job->session->cursor,
+    karst_log_query query = {.client = job->session->request->client,
+                             .through = job->session->cursor,
                              .limit = MAX_REPLAYED_OPS,
                              .has_box = true,
                              .box = karst_chunk_box(job->keys[job->reading])};
@@ -316,7 +318,8 @@ void karst_load_start(karst_session *session) {
     job->count = karst_wants_take(session, job->keys, &job->want);
     session->is_reading = true;
     session->holds++;
-    karst_chunk_query query = {job->keys, job->count, session->cursor, priority_of(job)};
+    karst_chunk_query query = {job->keys, job->count, session->cursor, priority_of(job),
+                               job->session->request->client};
     if (job->want == KARST_WANT_SNAPSHOT)
         karst_world_fetch(session->world, &query, on_fetched, job);
     else

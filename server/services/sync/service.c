@@ -40,9 +40,9 @@ static const karst_metric metrics[] = {
 
 static void on_tick(uv_timer_t *timer) {
     karst_sync_state *service = timer->data;
-    if (!service->sessions)
+    if (TAILQ_EMPTY(&service->sessions))
         uv_timer_stop(timer);
-    for (karst_session *session = service->sessions; session; session = session->next)
+    KARST_LIST_EACH(karst_session, session, &service->sessions, link)
         karst_session_tick(session);
 }
 
@@ -71,6 +71,7 @@ static bool start(karst_daemon *daemon, void *state, karst_error *err) {
     karst_sync_state *service = state;
     const karst_http_limits *limits = karst_http_limits_of(daemon->http);
     service->daemon = daemon;
+    TAILQ_INIT(&service->sessions);
     service->idle_ms = (uint64_t)(1000 * limits->idle_timeout);
     service->buffer_bytes = (size_t)limits->stream_buffer_bytes;
     service->dialect = karst_sync_dialect();

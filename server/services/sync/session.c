@@ -63,9 +63,8 @@ static void close_session(karst_session *session) {
 
 static void free_session(karst_session *session) {
     karst_sync_state *service = session->service;
-    *(session->previous ? &session->previous->next : &service->sessions) = session->next;
-    if (session->next)
-        session->next->previous = session->previous;
+    assert(session->is_closed && session->holds == 0);
+    TAILQ_REMOVE(&service->sessions, session, link);
     service->session_count--;
     karst_transfer_free(session);
     karst_budget_release(budget_of(session), session->charged_bytes);
@@ -325,7 +324,6 @@ void karst_session_open(karst_request *request, int socket, const uint8_t *early
     karst_session *session = karst_alloc(sizeof *session);
     *session = (karst_session){
         .service = service,
-        .next = service->sessions,
         .request = request,
         .world = request->world,
         .watch = {on_appended, on_deleted, session},
@@ -335,9 +333,7 @@ void karst_session_open(karst_request *request, int socket, const uint8_t *early
         .held_at = KARST_HEAD,
     };
     session->opened_ms = session->heartbeat_ms = now_ms(session);
-    if (service->sessions)
-        service->sessions->previous = session;
-    service->sessions = session;
+    TAILQ_INSERT_HEAD(&service->sessions, session, link);
     service->session_count++;
     request->user = session;
     karst_request_on_cancel(request, on_cancel);

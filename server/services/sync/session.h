@@ -4,6 +4,7 @@
  * entries pauses while chunks are read for it, and both ends always agree on the box. */
 #pragma once
 
+#include "server/base/thread.h"
 #include "server/http/service.h"
 #include "server/services/sync/socket.h"
 #include "server/world/chunks/chunks.h"
@@ -20,7 +21,7 @@ typedef struct karst_sync_state {
     karst_counter chunks_generated, chunks_replayed, chunks_snapshot;
 
     karst_daemon *daemon;
-    karst_session *sessions;
+    TAILQ_HEAD(, karst_session) sessions;
     uv_timer_t timer;
     karst_cache *snapshots; /* by karst_chunk_digest() */
     uint64_t dialect, idle_ms;
@@ -36,7 +37,7 @@ typedef enum karst_want {
 
 struct karst_session {
     karst_sync_state *service;
-    karst_session *previous, *next;
+    TAILQ_ENTRY(karst_session) link;
     karst_request *request;
     karst_world *world;
     karst_watch watch;
@@ -133,4 +134,9 @@ void karst_transfer_free(karst_session *session);
 
 static inline karst_pool *karst_session_pool(const karst_session *session) {
     return karst_worlds_pool(session->service->daemon->worlds);
+}
+
+static inline void karst_session_submit(karst_session *session, karst_task *task,
+                                        karst_priority priority) {
+    karst_world_submit(session->world, task, session->request->client, priority);
 }

@@ -115,7 +115,8 @@ static void on_page(void *user, const karst_log_page *page, const karst_error *e
 static void read_page(karst_session *session, uint64_t end) {
     karst_box box = karst_box_union(karst_chunk_box((karst_chunk_key){session->box.min}),
                                     karst_chunk_box((karst_chunk_key){session->box.max}));
-    karst_log_query query = {.after = session->cursor,
+    karst_log_query query = {.client = session->request->client,
+                             .after = session->cursor,
                              .through = end,
                              .limit = PAGE_ENTRIES,
                              .has_box = true,

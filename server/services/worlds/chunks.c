@@ -72,7 +72,7 @@ static void read_chunk(karst_request *request, karst_handler *work, karst_handle
         karst_request_offload(request, work, send);
         return;
     }
-    karst_chunk_query query = {&key, 1, request->rev, KARST_PRIORITY_NEAR};
+    karst_chunk_query query = {&key, 1, request->rev, KARST_PRIORITY_NEAR, request->client};
     read->fetch = karst_world_fetch(request->world, &query, chunk_fetched, request);
     karst_request_on_cancel(request, give_up);
 }

@@ -58,7 +58,7 @@ static bool is_ready(void *state, karst_error *err) {
 
 static void describe(void *state, json_t *about) {
     karst_pool *pool = karst_worlds_pool(((worlds_service *)state)->worlds);
-    json_object_set_new(about, "threads", json_integer(karst_pool_threads(pool)));
+    json_object_set_new(about, "threads", json_integer(karst_pool_places(pool)));
 }
 
 #define AT(field) offsetof(worlds_service, options.field)

@@ -189,7 +189,8 @@ static void advance(karst_request *request) {
             karst_lattice_point(&job->indices, number % size.x, row % size.y, row / size.y)};
     }
     karst_chunk_query query = {keys, count, request->rev,
-                               total <= CHUNKS_AT_ONCE ? KARST_PRIORITY_NEAR : KARST_PRIORITY_BULK};
+                               total <= CHUNKS_AT_ONCE ? KARST_PRIORITY_NEAR : KARST_PRIORITY_BULK,
+                               request->client};
     job->fetch = karst_world_fetch(request->world, &query, chunks_fetched, request);
     karst_request_on_cancel(request, give_up);
 }

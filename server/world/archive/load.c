@@ -195,7 +195,8 @@ static void go_on(void *user) {
         karst_writer_submit(worlds, &self->write);
     } else {
         self->write.task = (karst_task){read_slice, go_on, self};
-        karst_pool_submit(worlds->pool, &self->write.task, KARST_PRIORITY_BULK);
+        karst_pool_submit(worlds->pool, &self->write.task, karst_owner_in(NULL, 0),
+                          KARST_PRIORITY_BULK);
     }
 }
 

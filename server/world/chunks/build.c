@@ -273,6 +273,7 @@ bool karst_build_replay(karst_build *build, karst_reading *reading, karst_log_po
 }
 
 bool karst_build_fine(karst_build *build, karst_engine *engine, karst_error *err) {
+    karst_assert_off_loop();
     karst_reading reading = karst_reading_open(build->world, NULL);
     bool ok = karst_build_replay(build, &reading, KARST_SLOT_LATEST, engine, &build->result, err);
     karst_reading_close(&reading);

@@ -28,6 +28,7 @@ static karst_chunk_state *peek_slot(karst_world *world, karst_chunk_key key, uin
 }
 
 karst_chunk_state *karst_chunk_peek(karst_world *world, karst_chunk_key key, uint64_t rev) {
+    karst_assert_on_loop();
     karst_chunk_state *state = peek_slot(world, key, rev, KARST_SLOT_LATEST);
     return state || rev == world->rev ? state : peek_slot(world, key, rev, KARST_SLOT_PAST);
 }
@@ -56,8 +57,8 @@ static void end(chunk_job *self) {
 }
 
 static bool is_over(const chunk_job *self) {
-    return self->build.result || self->job.err.status != KARST_OK || !self->job.waiters ||
-           self->job.world->is_deleted;
+    return self->build.result || self->job.err.status != KARST_OK ||
+           TAILQ_EMPTY(&self->job.waiters) || self->job.world->is_deleted;
 }
 
 static void run(void *user, karst_engine *engine) {
@@ -76,7 +77,8 @@ static void await_next_run(chunk_job *self) {
         karst_chunk_state_release(build->given);
         build->given = karst_chunk_state_get(build->world, build->key, wanted);
         if (!build->given) {
-            karst_region_await(build->world, wanted, self->job.priority, &self->job.awaiting);
+            karst_region_await(build->world, wanted, self->job.client, self->job.priority,
+                               &self->job.awaiting);
             return;
         }
     }
@@ -117,6 +119,7 @@ static void gather_fine_chunks(chunk_job *self) {
         .count = KARST_MIN(build->input_count - build->absorbed, FINE_CHUNKS_AT_ONCE),
         .target = build->target,
         .priority = self->job.priority,
+        .client = self->job.client,
         .done = take_fine_chunks,
         .user = self};
     self->job.gathering = &self->fine;
@@ -144,7 +147,7 @@ static bool serves(const chunk_job *job, karst_log_point wanted) {
 }
 
 void karst_chunk_await(karst_world *world, karst_chunk_key key, karst_log_point target,
-                       karst_priority priority, karst_waiter *waiter) {
+                       uint64_t client, karst_priority priority, karst_waiter *waiter) {
     karst_worlds *worlds = world->owner;
     karst_chunk_state_key place = place_of(world, key);
     chunk_job *first = karst_map_get(&worlds->chunk_jobs, &place), *self = first;
@@ -158,7 +161,7 @@ void karst_chunk_await(karst_world *world, karst_chunk_key key, karst_log_point 
                             .build = {world, key, target},
                             .sibling = first};
         karst_map_put(&worlds->chunk_jobs, &place, self);
-        karst_job_begin(&self->job, world, priority);
+        karst_job_begin(&self->job, world, client, priority);
         karst_job_submit(&self->job);
     }
     karst_job_join(&self->job, waiter, priority);
@@ -167,7 +170,7 @@ void karst_chunk_await(karst_world *world, karst_chunk_key key, karst_log_point 
 void karst_chunk_withdraw(karst_waiter *waiter) {
     karst_job *job = waiter->job;
     karst_job_leave(waiter);
-    if (!job->waiters && karst_pool_cancel(job->world->owner->pool, &job->task))
+    if (TAILQ_EMPTY(&job->waiters) && karst_pool_cancel(job->world->owner->pool, &job->task))
         end((chunk_job *)job);
 }
 

@@ -54,6 +54,7 @@ static bool find_generated_box(karst_reading *reading, karst_box *box, karst_err
 }
 
 bool karst_world_is_air(karst_world *world, karst_box box, uint64_t rev) {
+    karst_assert_off_loop();
     karst_reading reading = karst_reading_open(world, NULL);
     karst_search search = {KARST_SEARCH_BOX, .through = rev, .box = box};
     karst_index_hits hits = {0};
@@ -118,6 +119,7 @@ static karst_fetch *start_fetch(karst_world *world, const karst_chunk_query *que
     gathering->count = query->count;
     gathering->target = (karst_log_point){rev, rev};
     gathering->priority = KARST_MAX(query->priority, KARST_PRIORITY_NEAR);
+    gathering->client = query->client;
     gathering->may_refuse = true;
     gathering->empty = give_survey ? karst_alloc_zeroed(query->count, sizeof(bool)) : NULL;
     gathering->done = finish_fetch;

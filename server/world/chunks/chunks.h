@@ -22,6 +22,7 @@ typedef struct karst_chunk_query {
     size_t count;
     uint64_t rev; /* or KARST_HEAD, for the newest at the call */
     karst_priority priority;
+    uint64_t client; /* see karst_owner */
 } karst_chunk_query;
 
 /* Lasts until its callback starts, or until it is cancelled. */

@@ -23,6 +23,7 @@ static void keep(karst_gathering *gathering, size_t index, karst_chunk_state *st
 }
 
 void karst_gathering_abandon(karst_gathering *gathering) {
+    karst_assert_on_loop();
     for (size_t i = 0; i < gathering->slot_count; i++)
         if (gathering->slots[i].waiter.job)
             karst_chunk_withdraw(&gathering->slots[i].waiter);
@@ -41,7 +42,7 @@ static void advance(karst_gathering *gathering, struct karst_gathering_slot *slo
             slot->index = index;
             gathering->waiting++;
             karst_chunk_await(gathering->world, gathering->keys[index], gathering->target,
-                              gathering->priority, &slot->waiter);
+                              gathering->client, gathering->priority, &slot->waiter);
             return;
         }
         keep(gathering, index, state);
@@ -78,7 +79,8 @@ static void take_chunk(void *user, karst_waiter *waiter, const karst_job *job) {
 }
 
 void karst_gathering_start(karst_gathering *gathering) {
-    size_t most = JOBS_PER_THREAD * (size_t)karst_pool_threads(gathering->world->owner->pool);
+    karst_assert_on_loop();
+    size_t most = JOBS_PER_THREAD * (size_t)karst_pool_places(gathering->world->owner->pool);
     gathering->slot_count = KARST_MIN(gathering->count, most);
     gathering->slots = karst_alloc_zeroed(gathering->slot_count, sizeof *gathering->slots);
     if (!gathering->empty)

@@ -57,6 +57,6 @@ void karst_world_histories(karst_world *world, const karst_chunk_query *query,
     if (query->count)
         memcpy(self->keys, query->keys, query->count * sizeof *query->keys);
     karst_worlds_admit_read(world, &self->rev, &self->read.err);
-    karst_read_task_start(&self->read, world, self->rev > 0,
+    karst_read_task_start(&self->read, world, self->rev > 0, query->client,
                           KARST_MAX(query->priority, KARST_PRIORITY_NEAR));
 }

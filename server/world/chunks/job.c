@@ -3,15 +3,18 @@
 
 #include <stdlib.h>
 
-void karst_job_begin(karst_job *job, karst_world *world, karst_priority priority) {
+void karst_job_begin(karst_job *job, karst_world *world, uint64_t client, karst_priority priority) {
+    karst_assert_on_loop();
     job->world = karst_world_retain(world);
+    job->client = client;
     job->priority = priority;
+    TAILQ_INIT(&job->waiters);
     job->task.user = job->awaiting.user = job;
     karst_worlds_enter(world->owner);
 }
 
 void karst_job_submit(karst_job *job) {
-    karst_pool_submit(job->world->owner->pool, &job->task, job->priority);
+    karst_world_submit(job->world, &job->task, job->client, job->priority);
 }
 
 typedef struct work_list {
@@ -45,28 +48,25 @@ static void hasten(karst_job *first, karst_priority priority) {
 }
 
 void karst_job_join(karst_job *job, karst_waiter *waiter, karst_priority priority) {
+    karst_assert_on_loop();
+    assert(!waiter->job);
     waiter->job = job;
-    waiter->previous = NULL;
-    waiter->next = job->waiters;
-    if (waiter->next)
-        waiter->next->previous = waiter;
-    job->waiters = waiter;
+    TAILQ_INSERT_HEAD(&job->waiters, waiter, link);
     hasten(job, priority);
 }
 
 void karst_job_leave(karst_waiter *waiter) {
-    *(waiter->previous ? &waiter->previous->next : &waiter->job->waiters) = waiter->next;
-    if (waiter->next)
-        waiter->next->previous = waiter->previous;
+    karst_assert_on_loop();
+    TAILQ_REMOVE(&waiter->job->waiters, waiter, link);
     waiter->job = NULL;
 }
 
 void karst_job_end(karst_job *job) {
+    karst_assert_on_loop();
     /* The sweep may have taken rows from under it. */
     if (job->world->is_deleted)
         karst_world_fail_deleted(job->world, &job->err);
-    while (job->waiters) {
-        karst_waiter *waiter = job->waiters;
+    for (karst_waiter *waiter; (waiter = TAILQ_FIRST(&job->waiters));) {
         karst_job_leave(waiter);
         waiter->wake(waiter->user, waiter, job);
     }

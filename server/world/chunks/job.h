@@ -18,7 +18,7 @@ struct karst_waiter {
     void (*wake)(void *user, karst_waiter *waiter, const karst_job *job); /* see job->err */
     void *user;
     karst_job *job; /* NULL while it waits for nothing */
-    karst_waiter *previous, *next;
+    TAILQ_ENTRY(karst_waiter) link;
 };
 
 /* The first member of each kind's own struct. */
@@ -26,8 +26,9 @@ struct karst_job {
     karst_task task;
     karst_world *world;
     karst_priority priority;
+    uint64_t client; /* the first to want it, who is charged for it */
     karst_error err;
-    karst_waiter *waiters;
+    TAILQ_HEAD(, karst_waiter) waiters;
 
     /* What it waits for itself, if anything. */
     karst_waiter awaiting;
@@ -42,6 +43,7 @@ struct karst_gathering {
     size_t count;
     karst_log_point target;
     karst_priority priority;
+    uint64_t client;
     bool may_refuse;          /* fails if the chunks do not fit the budget */
     bool *empty;              /* if not NULL, this is filled and no chunk is kept */
     void (*done)(void *user); /* never before karst_gathering_start() returns */
@@ -62,7 +64,7 @@ struct karst_gathering {
 
 /* job.c */
 
-void karst_job_begin(karst_job *job, karst_world *world, karst_priority priority);
+void karst_job_begin(karst_job *job, karst_world *world, uint64_t client, karst_priority priority);
 void karst_job_submit(karst_job *job);
 
 /* Also hastens the job, and all that it waits for, to `priority`. */
@@ -78,14 +80,14 @@ void karst_job_end(karst_job *job);
 karst_chunk_state *karst_chunk_peek(karst_world *world, karst_chunk_key key, uint64_t rev);
 
 void karst_chunk_await(karst_world *world, karst_chunk_key key, karst_log_point target,
-                       karst_priority priority, karst_waiter *waiter);
+                       uint64_t client, karst_priority priority, karst_waiter *waiter);
 void karst_chunk_withdraw(karst_waiter *waiter);
 karst_chunk_state *karst_chunk_job_result(const karst_job *job); /* borrowed */
 
 /* region_job.c. A region job always runs to its end, since its outputs are saved. */
 
-void karst_region_await(karst_world *world, karst_log_point run, karst_priority priority,
-                        karst_waiter *waiter);
+void karst_region_await(karst_world *world, karst_log_point run, uint64_t client,
+                        karst_priority priority, karst_waiter *waiter);
 karst_chunk_state *karst_region_job_output(const karst_job *job,
                                            karst_chunk_key key); /* borrowed */
 

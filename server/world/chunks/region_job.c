@@ -156,21 +156,22 @@ static void gather_inputs(void *user) {
         .count = self->key_count,
         .target = {before, karst_log_point_is_readable(self->run) ? before : self->run.era},
         .priority = self->job.priority,
+        .client = self->job.client,
         .done = take_inputs,
         .user = self};
     self->job.gathering = &self->inputs;
     karst_gathering_start(&self->inputs);
 }
 
-void karst_region_await(karst_world *world, karst_log_point run, karst_priority priority,
-                        karst_waiter *waiter) {
+void karst_region_await(karst_world *world, karst_log_point run, uint64_t client,
+                        karst_priority priority, karst_waiter *waiter) {
     karst_chunk_state_key place = place_of(world, run);
     region_job *self = karst_map_get(&world->owner->region_jobs, &place);
     if (!self) {
         self = karst_alloc(sizeof *self);
         *self = (region_job){.job.task = {prepare, gather_inputs}, .run = run};
         karst_map_put(&world->owner->region_jobs, &place, self);
-        karst_job_begin(&self->job, world, priority);
+        karst_job_begin(&self->job, world, client, priority);
         karst_job_submit(&self->job);
     }
     karst_job_join(&self->job, waiter, priority);

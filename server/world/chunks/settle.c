@@ -64,7 +64,7 @@ static void start_next(settler *self, karst_waiter *waiter) {
         return;
     uint64_t rev = self->hits.items[self->next++].rev;
     self->running++;
-    karst_region_await(self->world, (karst_log_point){rev, rev}, KARST_PRIORITY_BULK, waiter);
+    karst_region_await(self->world, (karst_log_point){rev, rev}, 0, KARST_PRIORITY_BULK, waiter);
 }
 
 /* A run that fails is left for whoever reads its chunks, who then gets the error. */
@@ -81,7 +81,7 @@ static void start_runs(void *user) {
     settler *self = user;
 
     /* One thread is left for players, since a run cannot be interrupted. */
-    int runs = KARST_CLAMP(karst_pool_threads(self->world->owner->pool) - 1, 1, RUNS_AT_ONCE);
+    int runs = KARST_CLAMP(karst_pool_places(self->world->owner->pool) - 1, 1, RUNS_AT_ONCE);
     for (int i = 0; i < runs; i++) {
         self->waiters[i] = (karst_waiter){after_run, self};
         start_next(self, &self->waiters[i]);
@@ -116,5 +116,5 @@ void karst_world_settle(karst_world *world) {
                       .world = karst_world_retain(world),
                       .search = {KARST_SEARCH_REGIONAL, world->settled_rev, world->regional_rev}};
     karst_worlds_enter(world->owner);
-    karst_pool_submit(world->owner->pool, &self->write.task, KARST_PRIORITY_BULK);
+    karst_world_submit(world, &self->write.task, 0, KARST_PRIORITY_BULK);
 }

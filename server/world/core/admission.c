@@ -9,6 +9,7 @@ void karst_worlds_enter(karst_worlds *worlds) {
 }
 
 void karst_worlds_leave(karst_worlds *worlds) {
+    karst_assert_on_loop();
     if (--worlds->active == 0 && worlds->idle)
         worlds->idle(worlds);
 }
@@ -30,6 +31,7 @@ const karst_worlds_options *karst_worlds_settings(const karst_worlds *worlds) {
 }
 
 bool karst_worlds_admit(karst_worlds *worlds, const karst_world *world, karst_error *err) {
+    karst_assert_on_loop();
     if (worlds->phase != KARST_WORLDS_OPEN)
         return karst_fail(err, KARST_BUSY, "the daemon is stopping; try again");
     return !world || !world->is_deleted || karst_world_fail_deleted(world, err);

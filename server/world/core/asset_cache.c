@@ -62,6 +62,7 @@ void karst_asset_cache_free(karst_asset_cache *cache) {
 
 bool karst_asset_read_piece(karst_worlds *worlds, karst_asset_cursor *cursor, karst_buffer *out,
                             karst_error *err) {
+    karst_assert_off_loop();
     karst_sql *sql = karst_store_borrow(worlds->store);
     bool ok = karst_stored_asset_next(sql, cursor, out, err);
     karst_store_give_back(worlds->store, sql);
@@ -96,7 +97,7 @@ static bool make_room(void *user, size_t total_bytes, karst_error *err) {
             self->finder->lacks_room = true;
             return false;
         }
-        uv_sleep(RETRY_MS);
+        nanosleep(&(struct timespec){.tv_nsec = RETRY_MS * 1000000L}, NULL);
     }
     return true;
 }
@@ -158,6 +159,7 @@ static void end_turn(karst_asset_cache *cache, karst_hash id) {
 }
 
 const karst_asset *karst_asset_find(void *user, karst_hash id, karst_error *err) {
+    karst_assert_off_loop();
     karst_asset_finder *finder = user;
     karst_asset_cache *cache = finder->worlds->asset_cache;
     const karst_asset *asset = take_turn(cache, id);

@@ -2,14 +2,12 @@
 #pragma once
 
 #include "engine/base/map.h"
+#include "server/base/thread.h"
 #include "server/store/catalog.h"
 #include "server/store/index.h"
 #include "server/store/store.h"
 #include "server/world/core/asset_cache.h"
 #include "server/world/core/world.h"
-
-#include <pthread.h>
-#include <time.h>
 
 /* The figures that only grow: X(name, help). */
 #define KARST_WORLD_COUNTERS(X)                                                               \
@@ -31,6 +29,8 @@ typedef struct karst_world_counters {
     KARST_WORLD_COUNTERS(KARST_DECLARE_COUNTER)
 #undef KARST_DECLARE_COUNTER
 } karst_world_counters;
+
+typedef TAILQ_HEAD(karst_write_list, karst_write) karst_write_list;
 
 typedef struct karst_name_key {
     char text[KARST_MAX_WORLD_NAME + 1];
@@ -119,11 +119,12 @@ struct karst_world {
     uint64_t passed_rev;
 
     /* For the loop. */
-    karst_watch *watches, *next_watch;
-    uint64_t indexed_rev; /* as far as is known */
+    TAILQ_HEAD(, karst_watch) watches;
+    karst_watch *next_watch; /* while they are being called */
+    uint64_t indexed_rev;    /* as far as is known */
     bool is_indexing;
     struct karst_append_queue {
-        struct karst_pending_append *first, *last;
+        karst_write_list waiting; /* each is a karst_pending_append */
         bool is_reading;
         _Atomic int fences; /* appends that add materials, and that later ones must wait for */
     } append_queue;
@@ -148,13 +149,6 @@ bool karst_worlds_admit_read(karst_world *world, uint64_t *rev, karst_error *err
 bool karst_worlds_reserve(karst_worlds *worlds, size_t bytes, karst_error *err);
 
 KARST_PRINTF(2) void karst_worlds_warn(karst_worlds *worlds, const char *format, ...);
-
-/* The processor time that the calling thread has used. */
-static inline double karst_thread_nanoseconds(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-    return (double)now.tv_sec * 1e9 + (double)now.tv_nsec;
-}
 
 /* An error as a callback takes it. */
 static inline const karst_error *karst_error_or_null(const karst_error *err) {

@@ -4,14 +4,14 @@
 #include <stdlib.h>
 
 void karst_read_task_start(karst_read_task *self, karst_world *world, bool needs_worker,
-                           karst_priority priority) {
+                           uint64_t client, karst_priority priority) {
     karst_worlds *worlds = world->owner;
     self->world = karst_world_retain(world);
     self->task.user = self;
     worlds->queued_reads++;
     karst_worlds_enter(worlds);
     if (needs_worker && self->err.status == KARST_OK)
-        karst_pool_submit(worlds->pool, &self->task, priority);
+        karst_world_submit(world, &self->task, client, priority);
     else
         karst_pool_post(worlds->pool, &self->task);
 }
@@ -23,6 +23,7 @@ const karst_error *karst_read_task_outcome(karst_read_task *self) {
 }
 
 void karst_read_task_end(karst_read_task *self) {
+    karst_assert_on_loop();
     karst_worlds *worlds = self->world->owner;
     karst_world_release(self->world);
     free(self);

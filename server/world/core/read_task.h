@@ -12,7 +12,7 @@ typedef struct karst_read_task {
 
 /* Skips the task's run() if no worker is needed, or `err` is set already. */
 void karst_read_task_start(karst_read_task *self, karst_world *world, bool needs_worker,
-                           karst_priority priority);
+                           uint64_t client, karst_priority priority);
 
 /* For the task's done(): the error for the caller, or NULL; and then freeing the whole struct. */
 const karst_error *karst_read_task_outcome(karst_read_task *self);

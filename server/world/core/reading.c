@@ -26,6 +26,7 @@ void karst_reading_close(karst_reading *reading) {
 
 karst_sql *karst_reading_sql(karst_reading *reading) {
     if (!reading->cursor.sql) {
+        karst_assert_off_loop();
         reading->cursor.sql = karst_store_borrow(reading->world->owner->store);
         reading->has_borrowed = true;
     }

@@ -24,6 +24,7 @@ const struct karst_tail_slot *karst_tail_at(const karst_world *world, uint64_t r
 }
 
 const karst_entry *karst_world_recent_entry(karst_world *world, uint64_t rev) {
+    karst_assert_on_loop();
     const struct karst_tail_slot *slot = karst_tail_at(world, rev);
     return slot ? slot->entry : NULL;
 }
@@ -56,6 +57,7 @@ static void account(karst_world *world, size_t old_bytes) {
 }
 
 void karst_tail_clear(karst_world *world) {
+    karst_assert_on_loop();
     size_t old_bytes = world->tail.size_bytes;
     pthread_mutex_lock(&world->mutex);
     while (world->tail.count > 0)
@@ -77,6 +79,7 @@ static void make_room(karst_world *world, size_t limit) {
 }
 
 void karst_tail_extend(karst_world *world, const karst_entries *entries) {
+    karst_assert_on_loop();
     karst_tail *tail = &world->tail;
     size_t old_bytes = tail->size_bytes, limit = world->owner->options.memory_bytes / TAILS_SHARE;
     pthread_mutex_lock(&world->mutex);
@@ -101,6 +104,7 @@ void karst_tail_extend(karst_world *world, const karst_entries *entries) {
 
 bool karst_tail_is_quiet(const karst_world *world, karst_chunk_key key, uint64_t after,
                          uint64_t through) {
+    karst_assert_on_loop();
     if (after >= through)
         return true;
     if (!karst_tail_at(world, after + 1))

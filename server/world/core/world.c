@@ -68,6 +68,8 @@ static karst_world *make_world(karst_worlds *worlds, const karst_world_record *r
     karst_world *world = karst_alloc_zeroed(1, sizeof *world);
     atomic_init(&world->refs, 1);
     pthread_mutex_init(&world->mutex, NULL);
+    TAILQ_INIT(&world->watches);
+    TAILQ_INIT(&world->append_queue.waiting);
     world->owner = worlds;
     world->serial = ++worlds->last_serial;
     snprintf(world->name.text, sizeof world->name.text, "%s", record->name);
@@ -112,6 +114,7 @@ karst_world *karst_world_retain(karst_world *world) {
 void karst_world_release(karst_world *world) {
     if (!world || !karst_refs_drop(&world->refs))
         return;
+    assert(TAILQ_EMPTY(&world->watches) && TAILQ_EMPTY(&world->append_queue.waiting));
     for (size_t i = 0; i < world->definition_count; i++)
         karst_definition_release(world->definitions[i].definition);
     free(world->definitions);
@@ -132,6 +135,15 @@ karst_worlds *karst_world_owner(const karst_world *world) {
     return world->owner;
 }
 
+karst_owner karst_owner_in(const karst_world *world, uint64_t client) {
+    return (karst_owner){world ? world->serial : 0, client};
+}
+
+void karst_world_submit(karst_world *world, karst_task *task, uint64_t client,
+                        karst_priority priority) {
+    karst_pool_submit(world->owner->pool, task, karst_owner_in(world, client), priority);
+}
+
 const karst_definition *karst_world_definition(karst_world *world, uint64_t rev) {
     pthread_mutex_lock(&world->mutex);
     size_t index = world->definition_count - 1;
@@ -148,6 +160,7 @@ karst_reader karst_world_generator(const karst_world *world) {
 }
 
 uint64_t karst_world_rev(const karst_world *world) {
+    karst_assert_on_loop();
     return world->rev;
 }
 
@@ -160,6 +173,7 @@ bool karst_world_fail_deleted(const karst_world *world, karst_error *err) {
 }
 
 bool karst_world_resolve_rev(const karst_world *world, uint64_t *rev, karst_error *err) {
+    karst_assert_on_loop();
     if (world->is_deleted)
         return karst_world_fail_deleted(world, err);
     if (*rev == KARST_HEAD)
@@ -171,25 +185,24 @@ bool karst_world_resolve_rev(const karst_world *world, uint64_t *rev, karst_erro
 }
 
 void karst_world_watch(karst_world *world, karst_watch *watch) {
-    watch->previous = NULL;
-    watch->next = world->watches;
-    if (watch->next)
-        watch->next->previous = watch;
-    world->watches = watch;
+    karst_assert_on_loop();
+    assert(!watch->is_watching);
+    watch->is_watching = true;
+    TAILQ_INSERT_HEAD(&world->watches, watch, link);
 }
 
 void karst_world_unwatch(karst_world *world, karst_watch *watch) {
-    if (!watch->previous && world->watches != watch)
+    karst_assert_on_loop();
+    if (!watch->is_watching)
         return;
     if (world->next_watch == watch)
-        world->next_watch = watch->next;
-    *(watch->previous ? &watch->previous->next : &world->watches) = watch->next;
-    if (watch->next)
-        watch->next->previous = watch->previous;
-    watch->previous = watch->next = NULL;
+        world->next_watch = TAILQ_NEXT(watch, link);
+    TAILQ_REMOVE(&world->watches, watch, link);
+    watch->is_watching = false;
 }
 
 void karst_world_publish(karst_world *world, const karst_entries *entries) {
+    karst_assert_on_loop();
     if (world->is_deleted || world->damage.status != KARST_OK || entries->count == 0)
         return;
     for (size_t i = 0; i < entries->count; i++) {
@@ -201,8 +214,8 @@ void karst_world_publish(karst_world *world, const karst_entries *entries) {
     }
     karst_tail_extend(world, entries);
     world->owner->appended(world);
-    for (karst_watch *watch = world->watches; watch; watch = world->next_watch) {
-        world->next_watch = watch->next;
+    for (karst_watch *watch = TAILQ_FIRST(&world->watches); watch; watch = world->next_watch) {
+        world->next_watch = TAILQ_NEXT(watch, link);
         if (watch->appended)
             watch->appended(watch->user, entries->items, entries->count);
     }

@@ -66,6 +66,13 @@ const char *karst_world_name(const karst_world *world);
 karst_hash karst_world_id(const karst_world *world); /* random, and never used again */
 karst_worlds *karst_world_owner(const karst_world *world);
 
+/* Who is charged for a client's work in a world, which may be NULL. */
+karst_owner karst_owner_in(const karst_world *world, uint64_t client);
+
+/* Gives the pool a task of that owner. */
+void karst_world_submit(karst_world *world, karst_task *task, uint64_t client,
+                        karst_priority priority);
+
 /* As it stood at a revision, or at KARST_HEAD; at 0, as it was created. Only the materials ever
  * differ. It lacks the generator. Borrowed for as long as the world is held. Any thread. */
 const karst_definition *karst_world_definition(karst_world *world, uint64_t rev);
@@ -93,7 +100,9 @@ struct karst_watch {
     void (*deleted)(void *user);
     void *user;
 
-    karst_watch *previous, *next; /* the world's own */
+    /* The world's own. */
+    TAILQ_ENTRY(karst_watch) link;
+    bool is_watching;
 };
 
 void karst_world_watch(karst_world *world, karst_watch *watch);

@@ -16,7 +16,7 @@ struct karst_writer {
     pthread_t thread;
     pthread_mutex_t mutex;
     pthread_cond_t wake;
-    karst_write *first, *last;
+    karst_write_list waiting;
     bool is_awaited; /* some write in the queue cannot wait */
     bool stopping;
     karst_engine engine;
@@ -25,7 +25,7 @@ struct karst_writer {
 /* The writes to one world within a transaction. */
 typedef struct world_writes {
     karst_world *world;
-    karst_write *first, *last;
+    karst_write_list writes;
     karst_commit commit;
 } world_writes;
 
@@ -33,25 +33,33 @@ typedef struct world_writes {
 typedef struct transaction {
     karst_task task;
     karst_worlds *worlds;
-    world_writes *parts;
+    world_writes **parts;
     size_t count, capacity;
     karst_error err;  /* of the store */
     bool is_harmless; /* the store is read-only, or a derived table is damaged: the daemon is ready
                        */
 } transaction;
 
-/* The stored log is ahead after another daemon's appends, or a commit whose answer was lost. */
-static bool catch_up(karst_world *world, karst_commit *commit, karst_error *err) {
-    karst_cursor cursor = {commit->sql, &world->lineage, .reads_on = true};
-    const karst_entry *entry = NULL;
-    uint64_t rev = world->passed_rev;
-    while (rev < commit->tip.rev && (entry = karst_cursor_get(&cursor, ++rev, err)))
-        karst_entries_add(&commit->logged, entry);
+bool karst_writer_catch_up(karst_world *world, karst_sql *sql, uint64_t rev, size_t most,
+                           karst_entries *entries, karst_error *err) {
+    karst_assert_on(KARST_THREAD_WRITER);
+    assert(entries->count == 0);
+    karst_cursor cursor = {sql, &world->lineage, .reads_on = true};
+    bool ok = true;
+    for (uint64_t next = world->passed_rev + 1; next <= rev && ok; next++) {
+        const karst_entry *entry = karst_cursor_get(&cursor, next, err);
+        ok = entry;
+        if (ok && entries->count >= most && entry->batch == entry->rev) {
+            karst_entry_release(entry);
+            break;
+        }
+        if (ok)
+            karst_entries_add(entries, entry);
+    }
     karst_cursor_free(&cursor);
-    if (world->passed_rev + commit->logged.count == commit->tip.rev)
-        return true;
-    karst_entries_free(&commit->logged);
-    return false;
+    if (!ok)
+        karst_entries_free(entries);
+    return ok;
 }
 
 static bool open_world(world_writes *part, karst_error *err) {
@@ -60,12 +68,14 @@ static bool open_world(world_writes *part, karst_error *err) {
         return false;
     if (!commit->tip.is_alive || commit->tip.rev < part->world->passed_rev)
         return karst_world_fail_deleted(part->world, err);
-    return catch_up(part->world, commit, err);
+    return karst_writer_catch_up(part->world, commit->sql, commit->tip.rev, SIZE_MAX,
+                                 &commit->logged, err);
 }
 
 static void tell_others(const world_writes *part, size_t known_count) {
     karst_sql *sql = part->commit.sql;
-    bool is_news = part->world ? part->commit.logged.count > known_count : !part->first->is_bare;
+    bool is_news = part->world ? part->commit.logged.count > known_count
+                               : !TAILQ_FIRST(&part->writes)->is_bare;
     if (sql->driver->is_shared && is_news)
         sql->driver->notify(sql, part->world ? part->world->name.text : "");
 }
@@ -75,7 +85,8 @@ static bool run_world(world_writes *part, karst_error *err) {
     karst_commit *commit = &part->commit;
     bool is_open = !part->world || open_world(part, err);
     size_t known_count = commit->logged.count;
-    for (karst_write *write = part->first; write && !commit->sql->failed; write = write->next) {
+    for (karst_write *write = TAILQ_FIRST(&part->writes); write && !commit->sql->failed;
+         write = TAILQ_NEXT(write, link)) {
         if (is_open && write->run(write, commit, err))
             write->err.status = KARST_OK;
         else
@@ -97,26 +108,30 @@ static void note_health(karst_worlds *worlds, const karst_error *err) {
     worlds->store_error = *err;
 }
 
+static const karst_write *first_write(const transaction *self) {
+    return TAILQ_FIRST(&self->parts[0]->writes);
+}
+
 static void finish_transaction(void *user) {
     transaction *self = user;
     karst_worlds *worlds = self->worlds;
     bool committed = self->err.status == KARST_OK;
-    if (!self->is_harmless && (self->parts->world || !committed || self->parts->first->is_probe))
+    if (!self->is_harmless && (self->parts[0]->world || !committed || first_write(self)->is_probe))
         note_health(worlds, &self->err);
-    for (world_writes *part = self->parts; part < self->parts + self->count; part++) {
+    for (size_t i = 0; i < self->count; i++) {
+        world_writes *part = self->parts[i];
         if (part->world && committed) {
             part->world->indexed_rev = part->commit.tip.indexed_rev;
             karst_world_publish(part->world, &part->commit.logged);
         }
         karst_entries_free(&part->commit.logged);
-        for (karst_write *write = part->first, *next; write; write = next) {
-            next = write->next;
-            write->next = NULL;
+        KARST_LIST_EACH(karst_write, write, &part->writes, link) {
             if (!committed)
                 write->err = self->err;
             write->done(write);
             karst_worlds_leave(worlds);
         }
+        free(part);
     }
     free(self->parts);
     free(self);
@@ -124,14 +139,15 @@ static void finish_transaction(void *user) {
 
 /* Daemons that share a store lock worlds in the same order, and so cannot deadlock. */
 static int compare_worlds(const void *a, const void *b) {
-    uint64_t first = karst_lineage_world(&((const world_writes *)a)->world->lineage);
-    uint64_t second = karst_lineage_world(&((const world_writes *)b)->world->lineage);
+    uint64_t first = karst_lineage_world(&(*(world_writes *const *)a)->world->lineage);
+    uint64_t second = karst_lineage_world(&(*(world_writes *const *)b)->world->lineage);
     return (first > second) - (first < second);
 }
 
 static bool run_worlds(karst_writer *writer, transaction *self, karst_sql *sql) {
     bool ok = true;
-    for (world_writes *part = self->parts; part < self->parts + self->count && ok; part++) {
+    for (size_t i = 0; i < self->count && ok; i++) {
+        world_writes *part = self->parts[i];
         part->commit = (karst_commit){sql, &writer->engine};
         ok = run_world(part, &self->err);
         karst_tip_free(&part->commit.tip);
@@ -155,7 +171,7 @@ static void index_if_behind(karst_sql *sql, karst_tip *committed) {
 static void run_transaction(karst_writer *writer, transaction *self) {
     karst_worlds *worlds = writer->worlds;
     karst_sql *sql = karst_store_writer(worlds->store);
-    const karst_write *first = self->parts->first;
+    const karst_write *first = first_write(self);
     qsort(self->parts, self->count, sizeof *self->parts, compare_worlds);
     sql->failed = false;
     bool ok = (first->is_bare || (first->is_derived ? karst_store_begin_unsynced
@@ -173,7 +189,8 @@ static void run_transaction(karst_writer *writer, transaction *self) {
             (sql->is_read_only || (self->err.status == KARST_DAMAGED && karst_derived_damage(sql)));
         ++*(ok ? &worlds->counters.commits : &worlds->counters.commit_failures);
     }
-    for (world_writes *part = self->parts; part < self->parts + self->count && ok; part++) {
+    for (size_t i = 0; i < self->count && ok; i++) {
+        world_writes *part = self->parts[i];
         if (part->world) {
             part->world->passed_rev += part->commit.logged.count;
             index_if_behind(sql, &part->commit.tip);
@@ -191,23 +208,21 @@ static transaction *add_write(karst_worlds *worlds, transaction *self, karst_wri
         self->worlds = worlds;
     }
     size_t index = 0;
-    while (index < self->count && self->parts[index].world != write->world)
+    while (index < self->count && self->parts[index]->world != write->world)
         index++;
     if (index == self->count) {
-        self->parts = karst_grow(self->parts, &self->capacity, ++self->count, sizeof(world_writes));
-        self->parts[index] = (world_writes){write->world};
+        self->parts = karst_grow(self->parts, &self->capacity, ++self->count, sizeof *self->parts);
+        self->parts[index] = karst_alloc(sizeof **self->parts);
+        *self->parts[index] = (world_writes){write->world};
+        TAILQ_INIT(&self->parts[index]->writes);
     }
-    world_writes *part = &self->parts[index];
-    write->next = NULL;
-    *(part->last ? &part->last->next : &part->first) = write;
-    part->last = write;
+    TAILQ_INSERT_TAIL(&self->parts[index]->writes, write, link);
     return self;
 }
 
-static void run_writes(karst_writer *writer, karst_write *writes) {
+static void run_writes(karst_writer *writer, karst_write_list *writes) {
     transaction *group = NULL, *derived = NULL;
-    for (karst_write *write = writes, *next; write; write = next) {
-        next = write->next;
+    KARST_LIST_EACH(karst_write, write, writes, link) {
         if (write->world) {
             transaction **into = write->is_derived ? &derived : &group;
             *into = add_write(writer->worlds, *into, write);
@@ -236,24 +251,23 @@ static void wait_for_company(karst_writer *writer) {
         continue;
 }
 
-static void *work(void *user) {
+static void work(void *user) {
     karst_writer *writer = user;
     pthread_mutex_lock(&writer->mutex);
     while (!writer->stopping) {
-        if (!writer->first) {
+        if (TAILQ_EMPTY(&writer->waiting)) {
             pthread_cond_wait(&writer->wake, &writer->mutex);
             continue;
         }
         wait_for_company(writer);
-        karst_write *writes = writer->first;
-        writer->first = writer->last = NULL;
+        karst_write_list writes = TAILQ_HEAD_INITIALIZER(writes);
+        TAILQ_CONCAT(&writes, &writer->waiting, link);
         writer->is_awaited = false;
         pthread_mutex_unlock(&writer->mutex);
-        run_writes(writer, writes);
+        run_writes(writer, &writes);
         pthread_mutex_lock(&writer->mutex);
     }
     pthread_mutex_unlock(&writer->mutex);
-    return NULL;
 }
 
 karst_writer *karst_writer_start(karst_worlds *worlds) {
@@ -265,9 +279,8 @@ karst_writer *karst_writer_start(karst_worlds *worlds) {
     pthread_cond_init(&writer->wake, &attributes);
     pthread_condattr_destroy(&attributes);
     pthread_mutex_init(&writer->mutex, NULL);
-    if (pthread_create(&writer->thread, NULL, work, writer))
-        abort();
-    pthread_setname_np(writer->thread, "karst-writer");
+    TAILQ_INIT(&writer->waiting);
+    writer->thread = karst_thread_start(KARST_THREAD_WRITER, work, writer);
     return writer;
 }
 
@@ -283,16 +296,24 @@ void karst_writer_stop(karst_writer *writer) {
     free(writer);
 }
 
-void karst_writer_submit(karst_worlds *worlds, karst_write *writes) {
+void karst_writer_submit(karst_worlds *worlds, karst_write *write) {
+    karst_write_list writes = TAILQ_HEAD_INITIALIZER(writes);
+    TAILQ_INSERT_TAIL(&writes, write, link);
+    karst_writer_submit_all(worlds, &writes);
+}
+
+void karst_writer_submit_all(karst_worlds *worlds, karst_write_list *writes) {
     karst_writer *writer = worlds->writer;
     pthread_mutex_lock(&writer->mutex);
-    bool was_empty = !writer->first;
-    *(writer->last ? &writer->last->next : &writer->first) = writes;
-    for (karst_write *write = writes; write; write = write->next) {
+    assert(!writer->stopping);
+    bool was_empty = TAILQ_EMPTY(&writer->waiting);
+    const karst_write *write;
+    TAILQ_FOREACH(write, writes, link) {
+        assert(!write->world || !(write->is_bare || write->is_probe));
         karst_worlds_enter(worlds);
         writer->is_awaited |= !write->can_wait;
-        writer->last = write;
     }
+    TAILQ_CONCAT(&writer->waiting, writes, link);
     bool wakes = was_empty || writer->is_awaited;
     pthread_mutex_unlock(&writer->mutex);
     if (wakes)
@@ -336,5 +357,5 @@ void karst_write_prepare(karst_worlds *worlds, karst_write *write,
     karst_worlds_enter(worlds);
     write->owner = worlds;
     write->task = (karst_task){prepare, submit_prepared, write};
-    karst_pool_submit(worlds->pool, &write->task, priority);
+    karst_pool_submit(worlds->pool, &write->task, karst_owner_in(write->world, 0), priority);
 }

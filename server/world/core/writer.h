@@ -26,7 +26,7 @@ struct karst_write {
     bool is_probe;   /* has no world, yet its success shows that the store takes writes */
 
     karst_error err; /* KARST_OK once it is durable */
-    karst_write *next;
+    TAILQ_ENTRY(karst_write) link;
     karst_task task;
     karst_worlds *owner;
 };
@@ -36,9 +36,16 @@ typedef struct karst_writer karst_writer;
 karst_writer *karst_writer_start(karst_worlds *worlds);
 void karst_writer_stop(karst_writer *writer); /* once nothing is left to write */
 
-/* Takes a list, linked by `next`. Writes to one world keep their order, but derived ones may fall
- * behind the others. Any thread. */
-void karst_writer_submit(karst_worlds *worlds, karst_write *writes);
+/* Writes to one world keep their order, but derived ones may fall behind the others. The second
+ * leaves the list empty. Any thread. */
+void karst_writer_submit(karst_worlds *worlds, karst_write *write);
+void karst_writer_submit_all(karst_worlds *worlds, karst_write_list *writes);
+
+/* Adds what the store has of a world's log past all that the loop has been given, up to `rev`. That
+ * is there after another daemon's appends, or a commit whose answer was lost. It stops at the first
+ * end of a batch past `most` entries, and adds none on an error. For the writer. */
+bool karst_writer_catch_up(karst_world *world, karst_sql *sql, uint64_t rev, size_t most,
+                           karst_entries *entries, karst_error *err);
 
 /* Has done() called soon, with the error already in `err`. */
 void karst_write_refuse(karst_worlds *worlds, karst_write *write);

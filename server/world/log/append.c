@@ -39,7 +39,7 @@ karst_entry *karst_entry_draft(const karst_op *op, const char *author, karst_buf
 typedef struct turn {
     karst_task task;
     karst_world *world;
-    karst_pending_append *first, *last; /* those that have not gone to the writer */
+    karst_write_list appends; /* those that have not gone to the writer */
     karst_engine *engine;
     const karst_definition *definition; /* after the operations read so far */
     karst_buffer scratch;
@@ -143,24 +143,23 @@ static void read_appends(void *user, karst_engine *engine) {
     turn *self = user;
     karst_worlds *worlds = self->world->owner;
     self->engine = engine;
-    karst_write *writes = NULL, **link = &writes;
-    for (bool fenced = false; self->first && !fenced;) {
-        karst_pending_append *append = self->first;
-        self->first = append->next;
+    karst_write_list writes = TAILQ_HEAD_INITIALIZER(writes);
+    for (bool fenced = false; !TAILQ_EMPTY(&self->appends) && !fenced;) {
+        karst_pending_append *append = (karst_pending_append *)TAILQ_FIRST(&self->appends);
+        TAILQ_REMOVE(&self->appends, &append->write, link);
         read_append(self, append);
         fenced = is_fence(append);
         self->world->append_queue.fences += fenced;
 
         /* A retry may no longer be readable, as when it adds materials: its key decides. */
         if (append->write.err.status == KARST_OK || append->request.idempotency_key) {
-            *link = &append->write;
-            link = &append->write.next;
+            TAILQ_INSERT_TAIL(&writes, &append->write, link);
         } else {
             karst_write_refuse(worlds, &append->write);
         }
     }
-    if (writes)
-        karst_writer_submit(worlds, writes);
+    if (!TAILQ_EMPTY(&writes))
+        karst_writer_submit_all(worlds, &writes);
     karst_buffer_free(&self->scratch);
 }
 
@@ -170,13 +169,10 @@ static void end_turn(void *user) {
     turn *self = user;
     karst_world *world = self->world;
     karst_worlds *worlds = world->owner;
-    struct karst_append_queue *append_queue = &world->append_queue;
-    if (self->first) {
-        self->last->next = append_queue->first;
-        append_queue->first = self->first;
-        append_queue->last = append_queue->last ? append_queue->last : self->last;
-    }
-    append_queue->is_reading = false;
+    struct karst_append_queue *queue = &world->append_queue;
+    TAILQ_CONCAT(&self->appends, &queue->waiting, link);
+    TAILQ_CONCAT(&queue->waiting, &self->appends, link);
+    queue->is_reading = false;
     start_turn(world);
     karst_world_release(world);
     free(self);
@@ -184,22 +180,21 @@ static void end_turn(void *user) {
 }
 
 static void start_turn(karst_world *world) {
-    struct karst_append_queue *append_queue = &world->append_queue;
-    if (append_queue->is_reading || append_queue->fences > 0 || !append_queue->first)
+    struct karst_append_queue *queue = &world->append_queue;
+    if (queue->is_reading || queue->fences > 0 || TAILQ_EMPTY(&queue->waiting))
         return;
     turn *self = karst_alloc(sizeof *self);
-    *self = (turn){{read_appends, end_turn, self},
-                   karst_world_retain(world),
-                   append_queue->first,
-                   append_queue->first};
-    for (int count = 1; count < APPENDS_AT_ONCE && self->last->next; count++)
-        self->last = self->last->next;
-    append_queue->first = self->last->next;
-    append_queue->last = append_queue->first ? append_queue->last : NULL;
-    self->last->next = NULL;
-    append_queue->is_reading = true;
+    *self = (turn){{read_appends, end_turn, self}, karst_world_retain(world)};
+    TAILQ_INIT(&self->appends);
+    uint64_t client = ((karst_pending_append *)TAILQ_FIRST(&queue->waiting))->request.client;
+    for (int count = 0; count < APPENDS_AT_ONCE && !TAILQ_EMPTY(&queue->waiting); count++) {
+        karst_write *write = TAILQ_FIRST(&queue->waiting);
+        TAILQ_REMOVE(&queue->waiting, write, link);
+        TAILQ_INSERT_TAIL(&self->appends, write, link);
+    }
+    queue->is_reading = true;
     karst_worlds_enter(world->owner);
-    karst_pool_submit(world->owner->pool, &self->task, KARST_PRIORITY_URGENT);
+    karst_world_submit(world, &self->task, client, KARST_PRIORITY_URGENT);
 }
 
 static void answer(void *user, const karst_tally *tally) {
@@ -230,7 +225,8 @@ static void finish_append(karst_write *write) {
         start_turn(world);
     }
     if (ok && append->request.report)
-        karst_report_start(world, result->first, result->rev, answer, append);
+        karst_report_start(world, append->request.client, result->first, result->rev, answer,
+                           append);
     else
         answer(append, NULL);
 }
@@ -274,6 +270,7 @@ static bool admit(karst_world *world, karst_error *err) {
 
 void karst_world_act(karst_world *world, const karst_append *request,
                      const karst_history_action *action) {
+    karst_assert_on_loop();
     karst_pending_append *append = copy_request(request, action);
     append->write.world = karst_world_retain(world);
     append->write.run = karst_append_sequence;
@@ -285,9 +282,7 @@ void karst_world_act(karst_world *world, const karst_append *request,
         karst_write_refuse(world->owner, &append->write);
         return;
     }
-    struct karst_append_queue *append_queue = &world->append_queue;
-    *(append_queue->last ? &append_queue->last->next : &append_queue->first) = append;
-    append_queue->last = append;
+    TAILQ_INSERT_TAIL(&world->append_queue.waiting, &append->write, link);
     start_turn(world);
 }
 

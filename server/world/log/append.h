@@ -10,10 +10,9 @@ karst_entry *karst_entry_draft(const karst_op *op, const char *author, karst_buf
 
 typedef struct karst_pending_append {
     karst_write write;
-    struct karst_pending_append *next; /* in its world's append_queue */
-    karst_append request;              /* its texts point into `texts` */
-    karst_history_action action;       /* unless its intent is KARST_INTENT_EDIT */
-    karst_hash key;                    /* of the author and the idempotency key */
+    karst_append request;        /* its texts point into `texts` */
+    karst_history_action action; /* unless its intent is KARST_INTENT_EDIT */
+    karst_hash key;              /* of the author and the idempotency key */
 
     /* From the worker. If it could not be read, the error is in `write`. */
     karst_entries drafts;
@@ -33,5 +32,5 @@ bool karst_report_check(const karst_worlds *worlds, const karst_entry *const *en
                         karst_error *err);
 
 /* Counts what revisions `first` to `rev` changed. The tally is NULL if that could not be done. */
-void karst_report_start(karst_world *world, uint64_t first, uint64_t rev,
+void karst_report_start(karst_world *world, uint64_t client, uint64_t first, uint64_t rev,
                         void (*done)(void *user, const karst_tally *tally), void *user);

@@ -37,6 +37,7 @@ typedef struct karst_append {
     void (*done)(void *user, const karst_appended *result, const karst_error *err);
     void *user;
 
+    uint64_t client; /* who is charged for the work: see karst_owner */
     size_t count;
     bool single;                 /* one bare operation: error pointers carry no index */
     const char *author;          /* may be NULL */
@@ -57,6 +58,7 @@ typedef struct karst_log_query {
     bool has_box;     /* only entries for which karst_entry_touches() holds */
     karst_box box;
     const char *author; /* NULL for all */
+    uint64_t client;    /* see karst_owner */
 } karst_log_query;
 
 typedef struct karst_log_page {

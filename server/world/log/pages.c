@@ -115,5 +115,5 @@ void karst_world_read_log(karst_world *world, const karst_log_query *query, kars
            (entry = karst_world_recent_entry(world, self->next + 1)))
         offer(self, entry);
     karst_read_task_start(&self->read, world, self->next < self->query.through && !is_full(self),
-                          KARST_PRIORITY_NEAR);
+                          query->client, KARST_PRIORITY_NEAR);
 }

@@ -69,6 +69,7 @@ typedef struct report {
     uint64_t first, rev;
     void (*done)(void *user, const karst_tally *tally);
     void *user;
+    uint64_t client;
     bool failed;
     key_set set;
     karst_gathering before, after;
@@ -96,12 +97,13 @@ static void compare(void *user, karst_engine *engine) {
 static void start_comparing(void *user) {
     report *self = user;
     self->task = (karst_task){compare, finish, self};
-    karst_pool_submit(self->world->owner->pool, &self->task, KARST_PRIORITY_NEAR);
+    karst_world_submit(self->world, &self->task, self->client, KARST_PRIORITY_NEAR);
 }
 
 static void gather(report *self, karst_gathering *gathering, uint64_t rev, void (*done)(void *)) {
-    *gathering = (karst_gathering){self->world,         self->set.keys, self->set.count, {rev, rev},
-                                   KARST_PRIORITY_NEAR, .done = done,   .user = self};
+    *gathering =
+        (karst_gathering){self->world,         self->set.keys, self->set.count, {rev, rev},
+                          KARST_PRIORITY_NEAR, self->client,   .done = done,    .user = self};
     karst_gathering_start(gathering);
 }
 
@@ -133,10 +135,10 @@ static void list_chunks(void *user, karst_engine *engine) {
     karst_reading_close(&reading);
 }
 
-void karst_report_start(karst_world *world, uint64_t first, uint64_t rev,
+void karst_report_start(karst_world *world, uint64_t client, uint64_t first, uint64_t rev,
                         void (*done)(void *user, const karst_tally *tally), void *user) {
     report *self = karst_alloc(sizeof *self);
-    *self = (report){{list_chunks, gather_before, self}, world, first, rev, done, user,
+    *self = (report){{list_chunks, gather_before, self}, world, first, rev, done, user, client,
                      .set = make_set(world->owner)};
-    karst_pool_submit(world->owner->pool, &self->task, KARST_PRIORITY_URGENT);
+    karst_world_submit(world, &self->task, client, KARST_PRIORITY_URGENT);
 }

@@ -17,7 +17,7 @@ static int64_t now_ms(void) {
  * twice is new only the first time. */
 static bool seek_keys(karst_pending_append *first, karst_commit *commit, karst_error *err) {
     karst_map keys = KARST_MAP_OF(karst_hash);
-    for (karst_write *write = &first->write; write; write = write->next) {
+    for (karst_write *write = &first->write; write; write = TAILQ_NEXT(write, link)) {
         karst_pending_append *append = (karst_pending_append *)write;
         if (write->run != karst_append_sequence || !append->request.idempotency_key)
             continue;
@@ -139,6 +139,7 @@ static bool place_entries(karst_pending_append *append, karst_commit *commit, ka
 }
 
 bool karst_append_sequence(karst_write *write, karst_commit *commit, karst_error *err) {
+    karst_assert_on(KARST_THREAD_WRITER);
     karst_pending_append *append = (karst_pending_append *)write;
     bool has_key = append->request.idempotency_key;
     if (has_key && !find_answer(append, commit, err))

@@ -27,13 +27,15 @@ typedef struct waiter {
     karst_done *done;
     void *user;
     karst_error err;
-    struct waiter *next;
+    TAILQ_ENTRY(waiter) link;
 } waiter;
+
+typedef TAILQ_HEAD(, waiter) waiter_list;
 
 typedef struct follow_round {
     karst_write write;
     karst_follower *follower;
-    waiter *first, *last;
+    waiter_list waiters;
     karst_map followed; /* by the world's number */
     bool is_full;       /* it follows every world */
     uint64_t changes;
@@ -61,35 +63,19 @@ struct karst_follower {
 
 /* On the writer. */
 
-static bool catch_up(followed *item, karst_sql *sql, uint64_t rev, follow_round *self,
-                     karst_error *err) {
+static bool follow_log(followed *item, karst_sql *sql, uint64_t rev, follow_round *self,
+                       karst_error *err) {
     karst_world *world = item->world;
     item->is_gone = rev < world->passed_rev;
     if (item->is_gone)
         karst_worlds_warn(world->owner, "the store has lost the end of the log of world \"%s\"",
                           world->name.text);
-    karst_cursor cursor = {sql, &world->lineage, .reads_on = true};
-    bool ok = true;
-    while (ok && world->passed_rev + item->entries.count < rev) {
-        const karst_entry *entry =
-            karst_cursor_get(&cursor, world->passed_rev + item->entries.count + 1, err);
-        ok = entry;
-        if (ok && item->entries.count >= ENTRIES_PER_ROUND && entry->batch == entry->rev) {
-            karst_entry_release(entry);
-            self->is_unfinished = true;
-            break;
-        }
-        if (ok)
-            karst_entries_add(&item->entries, entry);
-    }
-    karst_cursor_free(&cursor);
-    if (!ok)
-        karst_entries_free(&item->entries);
+    bool ok = karst_writer_catch_up(world, sql, rev, ENTRIES_PER_ROUND, &item->entries, err);
     world->passed_rev += item->entries.count;
 
     /* A world that is gone is loaded afresh, and then says what is wrong with it. */
     item->is_gone |= !ok && !sql->failed;
-    self->is_unfinished |= item->is_gone;
+    self->is_unfinished |= item->is_gone || world->passed_rev < rev;
     return !sql->failed;
 }
 
@@ -120,7 +106,7 @@ static bool follow_all(follow_round *self, karst_commit *commit, karst_error *er
         followed *item = karst_map_get(&self->followed, &listed[i].world);
         if (item)
             item->is_gone = false;
-        ok = ok && (item ? catch_up(item, commit->sql, listed[i].rev, self, err)
+        ok = ok && (item ? follow_log(item, commit->sql, listed[i].rev, self, err)
                          : load_added(self, commit, listed[i].world, err));
     }
     karst_buffer_free(&list);
@@ -133,7 +119,7 @@ static bool follow_some(follow_round *self, karst_sql *sql, karst_error *err) {
     for (followed *item; (item = karst_map_next(&self->followed, &cursor, &number));) {
         karst_tip tip;
         if (!karst_tip_read(sql, number, &tip, err) ||
-            (tip.is_alive && !catch_up(item, sql, tip.rev, self, err)))
+            (tip.is_alive && !follow_log(item, sql, tip.rev, self, err)))
             return false;
         item->is_gone |= !tip.is_alive;
         self->is_unfinished |= item->is_gone;
@@ -167,6 +153,7 @@ static follow_round *next_round(karst_follower *follower) {
             .follower = follower,
             .followed = KARST_MAP_OF(uint64_t),
             .tokens = KARST_MAP_OF(uint8_t[KARST_TOKEN_DIGEST_BYTES])};
+        TAILQ_INIT(&follower->next->waiters);
     }
     return follower->next;
 }
@@ -237,10 +224,9 @@ static void answer(void *user) {
 }
 
 static void answer_all(follow_round *self, const karst_error *err) {
-    waiter *waiting = self->first;
-    self->first = self->last = NULL;
-    for (waiter *next; waiting; waiting = next) {
-        next = waiting->next;
+    waiter_list waiters = TAILQ_HEAD_INITIALIZER(waiters);
+    TAILQ_CONCAT(&waiters, &self->waiters, link);
+    KARST_LIST_EACH(waiter, waiting, &waiters, link) {
         waiting->err = *err;
         answer(waiting);
     }
@@ -254,12 +240,8 @@ static void finish_round(karst_write *write) {
     if (ok && self->is_unfinished) {
         follow_round *next = next_round(follower);
         next->is_full = true;
-        if (self->first) {
-            self->last->next = next->first;
-            next->last = next->last ? next->last : self->last;
-            next->first = self->first;
-        }
-        self->first = NULL;
+        TAILQ_CONCAT(&self->waiters, &next->waiters, link);
+        TAILQ_CONCAT(&next->waiters, &self->waiters, link);
     }
     follower->is_stalled = false;
     answer_all(self, &write->err);
@@ -283,8 +265,7 @@ void karst_worlds_refresh(karst_worlds *worlds, const char *name, karst_done *do
         return;
     }
     follow_round *next = next_round(worlds->follower);
-    *(next->last ? &next->last->next : &next->first) = self;
-    next->last = self;
+    TAILQ_INSERT_TAIL(&next->waiters, self, link);
     karst_world *world = name ? karst_worlds_named(worlds, name) : NULL;
     if (world)
         follow(next, world);
@@ -322,7 +303,7 @@ static void take_notices(void *user) {
     for (karst_name_key name;
          worlds->phase == KARST_WORLDS_OPEN && karst_map_next(&notices, &cursor, &name);) {
         karst_world *world = karst_map_get(&worlds->by_name, &name);
-        if (world && world->watches)
+        if (world && !TAILQ_EMPTY(&world->watches))
             follow(next_round(follower), world);
         else if (!name.text[0])
             next_round(follower);
@@ -345,12 +326,11 @@ static void hear(void *user, const char *topic) {
     pthread_mutex_unlock(&follower->mutex);
 }
 
-static void *listen_for_notices(void *user) {
+static void listen_for_notices(void *user) {
     karst_follower *follower = user;
     karst_sql *sql = karst_store_connect(follower->worlds->store);
     sql->driver->listen(sql, follower->stop, hear, follower);
     sql->driver->close(sql);
-    return NULL;
 }
 
 karst_follower *karst_follower_start(karst_worlds *worlds) {
@@ -361,9 +341,9 @@ karst_follower *karst_follower_start(karst_worlds *worlds) {
                                  .notices = KARST_MAP_OF(karst_name_key),
                                  .hearing = {.done = take_notices, .user = follower}};
     pthread_mutex_init(&follower->mutex, NULL);
-    if (follower->stop < 0 ||
-        pthread_create(&follower->listener, NULL, listen_for_notices, follower))
+    if (follower->stop < 0)
         abort();
+    follower->listener = karst_thread_start(KARST_THREAD_LISTENER, listen_for_notices, follower);
     return follower;
 }
 

@@ -19,6 +19,7 @@ bool karst_world_name_check(const char *name, karst_name_key *key, karst_error *
 }
 
 karst_world *karst_worlds_named(karst_worlds *worlds, const char *name) {
+    karst_assert_on_loop();
     karst_name_key key = {0};
     size_t length = strlen(name);
     if (length > KARST_MAX_WORLD_NAME)
@@ -54,6 +55,7 @@ static int compare_names(const void *a, const void *b) {
 }
 
 karst_world **karst_worlds_list(karst_worlds *worlds, size_t *count) {
+    karst_assert_on_loop();
     karst_world **list = karst_alloc(worlds->by_name.count * sizeof *list);
     size_t cursor = 0;
     *count = 0;
@@ -65,11 +67,12 @@ karst_world **karst_worlds_list(karst_worlds *worlds, size_t *count) {
 }
 
 void karst_worlds_drop(karst_worlds *worlds, karst_world *world) {
+    karst_assert_on_loop();
     karst_map_remove(&worlds->by_name, &world->name);
     world->is_deleted = true;
     karst_tail_clear(world);
-    for (karst_watch *watch = world->watches; watch; watch = world->next_watch) {
-        world->next_watch = watch->next;
+    for (karst_watch *watch = TAILQ_FIRST(&world->watches); watch; watch = world->next_watch) {
+        world->next_watch = TAILQ_NEXT(watch, link);
         if (watch->deleted)
             watch->deleted(watch->user);
     }
@@ -77,6 +80,7 @@ void karst_worlds_drop(karst_worlds *worlds, karst_world *world) {
 }
 
 karst_world *karst_worlds_adopt(karst_worlds *worlds, karst_world *world) {
+    karst_assert_on_loop();
     karst_world *served = karst_map_get(&worlds->by_name, &world->name);
     if (served && karst_hash_equal(served->id, world->id)) {
         karst_world_release(world);
@@ -90,6 +94,7 @@ karst_world *karst_worlds_adopt(karst_worlds *worlds, karst_world *world) {
 
 bool karst_worlds_claim_name(karst_worlds *worlds, karst_sql *sql, const char *name,
                              uint64_t *existing, karst_error *err) {
+    karst_assert_on(KARST_THREAD_WRITER);
     if (!karst_catalog_note_change(sql, err) || !karst_catalog_find(sql, name, existing, err))
         return false;
     karst_buffer list = {0};

@@ -7,9 +7,6 @@
 
 /* registry.c */
 
-/* Damaged or not; or NULL. */
-karst_world *karst_worlds_named(karst_worlds *worlds, const char *name);
-
 /* Serves a world from now on, and takes the reference. Returns the world, or the one that was
  * already being served in its place. */
 karst_world *karst_worlds_adopt(karst_worlds *worlds, karst_world *world);

@@ -60,10 +60,12 @@ void karst_tokens_remove(karst_worlds *worlds, const char *id, karst_done *done,
 }
 
 const karst_token_record *karst_tokens_find(karst_worlds *worlds, const uint8_t *digest) {
+    karst_assert_on_loop();
     return karst_map_get(&worlds->tokens, digest);
 }
 
 const karst_token_record *karst_tokens_next(karst_worlds *worlds, size_t *cursor) {
+    karst_assert_on_loop();
     return karst_map_next(&worlds->tokens, cursor, NULL);
 }
 

@@ -88,10 +88,12 @@ void karst_upkeep_sweep(karst_worlds *worlds) {
 }
 
 void karst_upkeep_begin_long_write(karst_worlds *worlds) {
+    karst_assert_on_loop();
     worlds->long_writes++;
 }
 
 void karst_upkeep_end_long_write(karst_worlds *worlds, bool leaves_rows) {
+    karst_assert_on_loop();
     worlds->has_leftovers |= leaves_rows;
     if (--worlds->long_writes > 0 || !worlds->has_leftovers)
         return;
@@ -100,6 +102,7 @@ void karst_upkeep_end_long_write(karst_worlds *worlds, bool leaves_rows) {
 }
 
 bool karst_upkeep_check_disk(karst_worlds *worlds, size_t bytes, karst_error *err) {
+    karst_assert_off_loop();
     struct statvfs disk;
     if (karst_worlds_is_shared(worlds) || statvfs(worlds->options.data, &disk) != 0 ||
         disk.f_blocks == 0)

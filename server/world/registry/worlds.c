@@ -121,6 +121,7 @@ static void continue_closing(karst_worlds *worlds) {
 }
 
 void karst_worlds_close(karst_worlds *worlds, void (*closed)(void *user), void *user) {
+    karst_assert_on_loop();
     worlds->idle = continue_closing;
     worlds->closed = closed;
     worlds->closed_user = user;
@@ -147,8 +148,10 @@ static double unsettled_worlds(const karst_worlds *worlds) {
 
 void karst_worlds_figures(karst_worlds *worlds,
                           void (*each)(void *user, const karst_figure *figure), void *user) {
+    karst_assert_on_loop();
     karst_budget_usage memory = karst_budget_read(worlds->budget);
     karst_cache_usage chunks = karst_cache_read(worlds->states);
+    karst_pool_usage pool = karst_pool_read(worlds->pool);
     const karst_figure figures[] = {
 #define FIGURE(name, help) {#name "_total", help, true, (double)worlds->counters.name},
         KARST_WORLD_COUNTERS(FIGURE)
@@ -159,8 +162,13 @@ void karst_worlds_figures(karst_worlds *worlds,
         {"appends_queued", "Appends not yet answered.", false, (double)worlds->queued_appends},
         {"reads_queued", "Reads of chunks or logs not yet answered.", false,
          (double)worlds->queued_reads},
-        {"tasks_queued", "Tasks that wait for a worker.", false,
-         (double)karst_pool_queued(worlds->pool)},
+        {"tasks_queued", "Tasks that wait for a worker.", false, (double)pool.waiting},
+        {"worker_threads", "Threads that have been needed for running and paused tasks.", false,
+         (double)pool.threads},
+        {"tasks_paused_total", "Times that a task made way for another.", true,
+         (double)pool.pauses},
+        {"tasks_interrupted_total", "Tasks that were given up part-way.", true,
+         (double)pool.interruptions},
         {"chunks_cached", "States of chunks in memory.", false, (double)chunks.count},
         {"chunks_cached_bytes", "Their size.", false, (double)chunks.size_bytes},
         {"memory_limit_bytes", "The memory budget.", false, (double)memory.limit_bytes},

@@ -35,6 +35,9 @@ void karst_worlds_figures(karst_worlds *worlds,
  * says why the world cannot be served. */
 karst_world *karst_worlds_find(karst_worlds *worlds, const char *name, karst_error *err);
 
+/* The same, damaged or not; or NULL. */
+karst_world *karst_worlds_named(karst_worlds *worlds, const char *name);
+
 /* Those that can be served, in order of name: borrowed worlds, in an array to free(). */
 karst_world **karst_worlds_list(karst_worlds *worlds, size_t *count);
 

@@ -36,18 +36,18 @@ Test(pool, work_starts_by_priority_and_urgent_work_needs_no_free_worker) {
     uv_sem_init(&gate, 0);
     karst_pool *pool = karst_pool_open(&loop, 1);
     karst_task blocker = {block, ignore}, opener = {open_gate, ignore}, tasks[5];
-    karst_pool_submit(pool, &blocker, KARST_PRIORITY_FAR);
+    karst_pool_submit(pool, &blocker, (karst_owner){0}, KARST_PRIORITY_FAR);
     uv_sem_wait(&started);
     static const karst_priority priorities[] = {KARST_PRIORITY_FAR, KARST_PRIORITY_BULK,
                                                 KARST_PRIORITY_NEAR, KARST_PRIORITY_FAR,
                                                 KARST_PRIORITY_NEAR};
     for (int i = 0; i < 5; i++) {
         tasks[i] = (karst_task){sign, ignore, &"abcde"[i]};
-        karst_pool_submit(pool, &tasks[i], priorities[i]);
+        karst_pool_submit(pool, &tasks[i], (karst_owner){0}, priorities[i]);
     }
     karst_pool_hasten(pool, &tasks[3], KARST_PRIORITY_NEAR);
     cr_assert(karst_pool_cancel(pool, &tasks[4]) && !karst_pool_cancel(pool, &blocker));
-    karst_pool_submit(pool, &opener, KARST_PRIORITY_URGENT);
+    karst_pool_submit(pool, &opener, (karst_owner){0}, KARST_PRIORITY_URGENT);
     karst_pool_close(pool, ignore, NULL);
     uv_run(&loop, UV_RUN_DEFAULT);
     cr_assert_str_eq(order, "cdba");
