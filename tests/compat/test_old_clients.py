@@ -26,9 +26,12 @@ NOT_PROMISED = {
     "test_it_installs_offline_with_its_types_and_runs_without_numpy": "it tests the packaging",
 }
 NOT_PROMISED_OF_OLD_CLIENTS = {
-    "test_a_dig_costs_at_most_40_bytes_with_its_frame": "another dialect is also sent a box",
-    "test_an_operation_that_the_replica_lacks_arrives_as_chunks[unannounced]":
-        "it needs the daemon's own dialect",
+    **dict.fromkeys(["test_a_dig_costs_at_most_40_bytes_with_its_frame",
+                     "test_an_operation_that_the_replica_lacks_arrives_as_chunks[unannounced]",
+                     "test_every_truncation_of_every_message_is_refused_and_changes_nothing",
+                     "test_a_budget_bounds_each_poll_but_never_parts_neighbours",
+                     "over its own transport, a tampered replica is caught and healed"],
+                    "it looks for ENTRY, and another dialect is sent BOXED_ENTRY"),
     "its meshes are the daemon's, by every method and beside coarser chunks": "meshes may improve",
 }
 
