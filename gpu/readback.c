@@ -2,7 +2,7 @@
  * writing to it, so each part is copied out once and nothing in it is trusted. */
 #include "gpu/readback.h"
 
-#include "engine/mesh/materials.h"
+#include "engine/mesh/mend.h"
 
 #include <string.h>
 
@@ -39,7 +39,7 @@ static creases find_creases(const karst_slot *cells, const karst_slot *normals, 
     creases found = {cell_count, .cells = KARST_ARRAY(scratch, uint32_t, cell_count),
                      .first_extras = KARST_ZEROED(scratch, uint32_t, cell_count)};
     for (uint32_t cell = 0; cell < cell_count; cell++) {
-        if (cells[cell].words[3] == 0)
+        if (cells[cell].words[3] % CELL_TANGLED == 0)
             continue;
         found.cells[found.count++] = cell;
         found.first_extras[cell] = cell_count + found.extra_count;
@@ -65,12 +65,14 @@ static uint32_t vertex_at(const creases *found, uint32_t corner) {
 }
 
 static void cut_quads(const karst_slot *quads, uint32_t count, const creases *found,
-                      uint32_t *indices) {
+                      uint32_t *indices, karst_marks *marks) {
     for (uint32_t quad = 0; quad < count; quad++, indices += 6) {
         const uint32_t *corners = quads[quad].words;
         uint32_t a = corners[0], b = corners[1], c = corners[2], d = corners[3];
         if ((a | b | c | d) >> INDEX_BITS) {
-            a = vertex_at(found, a);
+            if (a & FACE_MARK)
+                marks->faces[marks->count++] = quad;
+            a = vertex_at(found, a & ~FACE_MARK);
             b = vertex_at(found, b);
             c = vertex_at(found, c);
             d = vertex_at(found, d);
@@ -82,13 +84,15 @@ static void cut_quads(const karst_slot *quads, uint32_t count, const creases *fo
     }
 }
 
-static karst_mesh read_dual(karst_chunk_key key, const results *made, karst_arena *scratch) {
+static karst_mesh read_dual(karst_chunk_key key, const results *made, karst_marks *marks,
+                            karst_arena *scratch) {
+    *marks = (karst_marks){KARST_ARRAY(scratch, uint32_t, made->face_count)};
     creases found = find_creases(made->vertices, made->creases, made->vertex_count, scratch);
     karst_mesh mesh =
         karst_mesh_make(key, found.cell_count + found.extra_count, 6 * made->face_count);
     copy_triples(mesh.vertices, made->vertices, found.cell_count);
     append_extras(&found, made->creases, mesh.vertices);
-    cut_quads(made->faces, made->face_count, &found, mesh.indices);
+    cut_quads(made->faces, made->face_count, &found, mesh.indices, marks);
     return mesh;
 }
 
@@ -179,25 +183,35 @@ static bool is_possible(const karst_mesh *mesh, const karst_region *region, kars
         if (!is_used[vertex] || !is_possible_vertex(&mesh->vertices[vertex], region->material_bits))
             return false;
     }
-    return !region->split_materials || mesh->index_count == 3 * region->face_materials.count;
+    return true;
+}
+
+/* Most drafts need nothing more, and then the chunk is not opened again. */
+static bool finish(karst_mesh *mesh, karst_marks marks, const karst_region *region,
+                   karst_mesh_options options, karst_engine *engine) {
+    bool is_mixed = (region->material_bits & (region->material_bits - 1)) != 0;
+    if (marks.count == 0 && !(options.face_materials && is_mixed))
+        return true;
+    return karst_mesh_finish(mesh, marks, karst_surface_of(region->chunk, engine), options, engine);
 }
 
 static bool read_mesh(const karst_manifest *manifest, const karst_region *region,
-                      const karst_slot *slots, karst_mesh *mesh, karst_arena *scratch,
+                      const karst_slot *slots, karst_mesh *mesh, karst_engine *engine,
                       karst_error *err) {
-    *mesh = karst_mesh_make(region->key, 0, 0);
+    karst_arena *scratch = &engine->scratch;
+    karst_chunk_key key = region->chunk->key;
+    *mesh = karst_mesh_make(key, 0, 0);
     results made = {0};
     if (region->units && !copy_results(manifest, region, slots + region->at, &made, scratch, err))
         return false;
     if (made.face_count == 0)
         return true;
-    *mesh = manifest->options.method == KARST_MESH_MC ? read_cubes(region->key, &made)
-                                                      : read_dual(region->key, &made, scratch);
-    if (!is_possible(mesh, region, scratch))
-        return karst_fail(err, KARST_FAILED, "the device gave an impossible mesh");
-    if (region->split_materials)
-        karst_mesh_split_materials(mesh, region->face_materials, scratch);
-    return true;
+    karst_marks marks = {0};
+    *mesh = manifest->options.method == KARST_MESH_MC ? read_cubes(key, &made)
+                                                      : read_dual(key, &made, &marks, scratch);
+    return (is_possible(mesh, region, scratch) &&
+            finish(mesh, marks, region, manifest->options, engine)) ||
+           karst_fail(err, KARST_FAILED, "the device gave an impossible mesh");
 }
 
 bool karst_read_back(const karst_manifest *manifest, const karst_slot *slots, karst_mesh *meshes,
@@ -206,8 +220,7 @@ bool karst_read_back(const karst_manifest *manifest, const karst_slot *slots, ka
     size_t count = 0;
     bool sound = true;
     for (; sound && count < manifest->chunk_count; count++) {
-        sound = read_mesh(manifest, &manifest->chunks[count], slots, &meshes[count],
-                          &engine->scratch, err);
+        sound = read_mesh(manifest, &manifest->chunks[count], slots, &meshes[count], engine, err);
         karst_arena_rewind(&engine->scratch, mark);
     }
     while (!sound && count > 0)

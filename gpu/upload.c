@@ -4,6 +4,7 @@
 #include "engine/base/hash.h"
 #include "engine/mesh/cubes.h"
 
+#include <assert.h>
 #include <string.h>
 
 #define UNITS_FOR(planes) (((planes) + UNIT_PLANES - 1) / UNIT_PLANES)
@@ -42,14 +43,19 @@ static uint32_t write_region(karst_slot *slots, const karst_surface *surface) {
     return end;
 }
 
+void karst_manifest_clear(karst_manifest *manifest) {
+    while (manifest->chunk_count > 0)
+        karst_chunk_release(manifest->chunks[--manifest->chunk_count].chunk);
+    manifest->region_count = 0;
+}
+
 void karst_upload(karst_manifest *manifest, karst_slot *slots, uint64_t serial,
                   const karst_chunk *const *chunks, size_t count, karst_mesh_options options,
                   karst_engine *engine) {
+    assert(manifest->chunk_count == 0);
     bool cubes = options.method == KARST_MESH_MC;
     manifest->options = options;
     manifest->stamp = (uint32_t)karst_mix(0, serial) | 1;
-    manifest->chunk_count = manifest->region_count = 0;
-    karst_arena_rewind(&manifest->arena, (karst_arena_mark){0});
     write_header(slots, cubes);
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
     karst_surface *surface = KARST_ARRAY(&engine->scratch, karst_surface, 1);
@@ -59,22 +65,15 @@ void karst_upload(karst_manifest *manifest, karst_slot *slots, uint64_t serial,
         if (at + REGION_SLOTS(UNITS_FOR(chunk->crossing_count)) > BATCH_SLOTS)
             break;
         karst_region *region = &manifest->chunks[manifest->chunk_count++];
-        *region = (karst_region){.key = chunk->key};
+        *region = (karst_region){karst_chunk_retain(chunk)};
         if (karst_chunk_is_uniform(chunk))
             continue;
         karst_surface_open(surface, chunk, (uint32_t *)(slots + at + PLANES_AT), engine->isa);
         uint32_t units = UNITS_FOR(surface->plane_count);
         if (units == 0)
             continue;
-        *region = (karst_region){chunk->key,
-                                 at,
-                                 units,
-                                 write_region(slots + at, surface),
-                                 surface->rows.plane_bits,
-                                 options.face_materials && karst_surface_is_mixed(surface)};
-        if (region->split_materials)
-            region->face_materials =
-                karst_face_materials(surface, options.method, &manifest->arena);
+        *region = (karst_region){chunk, at, units, write_region(slots + at, surface),
+                                 surface->rows.plane_bits};
         slots[CHUNKS_AT + manifest->region_count++] =
             (karst_slot){{at, units, surface->rows.plane_bits, manifest->stamp}};
         slots[at + RECEIPT_AT(units)] = (karst_slot){0};

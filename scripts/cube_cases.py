@@ -1,9 +1,10 @@
-"""Prints engine/mesh/cube_cases.c, the marching cubes case table, from first principles.
+"""Prints engine/mesh/cube_cases.c, the tables of marching cubes cases and sheets, from first principles.
 
-Each face of the cube is cut on its own, with two solid corners on a diagonal kept apart, so that
-the two cubes on a face agree. The cuts join into loops. Each loop is filled with the triangles of
-least area that lay no new side in a face of the cube, where the next cube might lay the same one.
-So every side belongs to exactly two triangles.
+Each face of the cube is cut on its own, so that the two cubes on a face agree. Two solid corners on
+a diagonal stay joined, which keeps a thin, slanting wall closed. The cuts join into loops, one for
+each sheet of surface. Each loop is filled with the triangles of least area that lay no new side in
+a face of the cube, where the next cube might lay the same one. So every side belongs to exactly two
+triangles.
 """
 
 import itertools
@@ -42,11 +43,11 @@ def loops(solid: int) -> Iterator[list[int]]:
     for ring in faces():
         for start in range(4):
             walk = ring[start:] + ring[:start + 1]
-            if solid >> walk[0] & 1 or not solid >> walk[1] & 1:
+            if not solid >> walk[0] & 1 or solid >> walk[1] & 1:
                 continue
-            leave = next(step for step in range(1, 4) if not solid >> walk[step + 1] & 1)
-            entry = EDGE_BETWEEN[frozenset(walk[:2])]
-            following[entry] = EDGE_BETWEEN[frozenset(walk[leave:leave + 2])]
+            back = next(step for step in range(1, 4) if solid >> walk[step + 1] & 1)
+            into_solid = EDGE_BETWEEN[frozenset(walk[back:back + 2])]
+            following[into_solid] = EDGE_BETWEEN[frozenset(walk[:2])]
     while following:
         loop = [min(following)]
         while (edge := following.pop(loop[-1])) != loop[0]:
@@ -84,12 +85,25 @@ def case(solid: int) -> int:
     return sum(digit << 4 * place for place, digit in enumerate(digits))
 
 
+def sheets(solid: int) -> int:
+    found = list(loops(solid))
+    is_tangled = len(found) > 1 or any(
+        solid >> a & 1 == solid >> c & 1 != solid >> b & 1 == solid >> d & 1
+        for a, b, c, d in faces())
+    numbers = sum(sheet << 2 * edge for sheet, loop in enumerate(found) for edge in loop)
+    return is_tangled << 24 | numbers
+
+
 def main() -> None:
-    print("/* The marching cubes case table, as printed by scripts/cube_cases.py. */")
+    print("/* What each pattern of solid corners holds, as printed by scripts/cube_cases.py. */")
     print('#include "engine/mesh/cubes.h"\n')
     print("const uint64_t karst_cube_cases[KARST_CUBE_CASES] = {")
     for first in range(0, 256, 4):
         print("   ", *(f"0x{case(solid):016x}," for solid in range(first, first + 4)))
+    print("};\n")
+    print("const uint32_t karst_cube_sheets[KARST_CUBE_CASES] = {")
+    for first in range(0, 256, 8):
+        print("   ", *(f"0x{sheets(solid):07x}," for solid in range(first, first + 8)))
     print("};")
 
 

@@ -19,17 +19,9 @@ typedef struct work {
     uint32_t numbers[2 * NUMBERS_SLICE];
 } work;
 
-static inline karst_vertex vertex_on_edge(uint32_t plane, karst_ivec3 sample, int axis,
-                                          bool lower_is_solid, uint8_t material) {
-    karst_vertex vertex = {.material = material};
-    int outward = lower_is_solid ? 1 : -1;
-#pragma GCC unroll 3
-    for (int part = 0; part < 3; part++) {
-        int along = part == 0 ? (int)(plane & (GRID - 1)) : 0, to = (axis + part) % 3;
-        vertex.position[to] = (int16_t)((sample.v[to] - 1) * GRID + along);
-        vertex.normal[to] = (int8_t)(outward * karst_plane_normal(plane, part));
-    }
-    return vertex;
+static inline uint32_t with_margin(uint32_t plane) {
+    uint32_t steps = plane & (GRID - 1);
+    return plane - steps + KARST_CLAMP(steps, CUBE_MARGIN, GRID - CUBE_MARGIN);
 }
 
 static void write_vertices(work *job, int z) {
@@ -52,8 +44,9 @@ static void write_vertices(work *job, int z) {
             for (uint64_t left = edges[axis] & ~(uint64_t)1; left; count++) {
                 int x = karst_take_bit(&left);
                 uint8_t material = mixed ? karst_edge_material(rows, row, x, axis) : only_material;
-                vertices[count] = vertex_on_edge(*next++, karst_ivec3_of(x, y, z), axis,
-                                                 solid >> x & 1, material);
+                vertices[count] = karst_plane_vertex(with_margin(*next++), karst_ivec3_of(x, y, z),
+                                                     axis, solid >> x & 1);
+                vertices[count].material = material;
                 numbers[axis * SIDE + x] = count;
             }
         }

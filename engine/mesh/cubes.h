@@ -14,6 +14,14 @@ enum {
 /* By solid corners, in the digits that math/layout.h describes. */
 extern const uint64_t karst_cube_cases[KARST_CUBE_CASES];
 
+/* By solid corners: SHEET_BITS for each edge, which number its sheet if it is crossed; and then a
+ * bit if the cell is tangled, as math/cell.h defines that. */
+extern const uint32_t karst_cube_sheets[KARST_CUBE_CASES];
+
+static inline bool karst_is_tangled(int corners) {
+    return karst_cube_sheets[corners] >> SHEET_BITS * CELL_EDGES;
+}
+
 /* The owned cells of a row that have both solid and air corners. */
 static inline uint64_t karst_crossed_cubes(const uint64_t *solid, int row) {
     const uint64_t *near = solid + row, *far = near + KARST_CHUNK_SIDE;

@@ -10,6 +10,8 @@ enum {
     SIDE = KARST_CHUNK_SIDE,
     PLACE_BITS = 8, /* a place is x, y, z and the solid corners, a byte each */
 
+    CELL_SPLIT = CELL_CREASED << 1, /* it has several vertices */
+
     /* A slice of cell numbers has a border, for the cells that planes in the apron reach. */
     NUMBERS_WIDTH = SIDE + 2,
     NUMBERS_START = NUMBERS_WIDTH + 1,
@@ -25,8 +27,8 @@ typedef struct work {
     size_t stride;
     uint32_t *places;
     uint32_t *planes;       /* a run of `stride` for each edge */
-    uint32_t *points;       /* inside the cell, and negative if it is creased */
-    uint32_t *groups;       /* 0 unless the cell is creased */
+    uint32_t *points;       /* inside the cell, with the CELL_ bits */
+    uint32_t *groups;       /* 0 unless the cell is split */
     uint32_t *first_extras; /* of those that are: the index of the second vertex */
     karst_vertex *vertices; /* the first of each cell, and then the others */
     uint32_t vertex_count;
@@ -36,6 +38,7 @@ typedef struct work {
     uint16_t *face_cells;  /* a run of `face_stride` for each corner, in QUAD_EDGE's order */
     uint32_t *face_points; /* those cells' points */
     uint16_t *face_kinds;  /* twice the axis, plus 1 if the lower end is solid */
+    karst_marks marks;
 } work;
 
 /* ---- Finding cells and faces ---- */
@@ -155,10 +158,11 @@ static void gather(work *job) {
 
 /* ---- Vertices ---- */
 
-FUNCTION lanes read_materials(const karst_surface *surface, triple place, lanes corners) {
+FUNCTION lanes read_materials(const karst_surface *surface, triple place, lanes corners,
+                              lanes among) {
     if (!karst_surface_is_mixed(surface))
         return all_lanes(surface->rows.plane_bits);
-    lanes corner = material_corner(corners), materials = {0};
+    lanes corner = material_corner(corners, among), materials = {0};
     lanes rows = place.v[1] + (corner >> 1 & 1) + SIDE * (place.v[2] + (corner >> 2));
     lanes x = place.v[0] + (corner & 1);
     for (int lane = 0; lane < LANES; lane++)
@@ -213,11 +217,11 @@ FUNCTION void solve_cells(work *job, uint32_t first, bool sharp) {
         place.v[axis] = bit_field(places, axis * PLACE_BITS, PLACE_BITS);
         position.v[axis] += (place.v[axis] - 1) * GRID;
     }
-    lanes wanted = choose(places != 0, owned_edges(place), all_lanes(0));
-    shading shades = sharp ? creased_shading(here, wanted) : smooth_shading(here);
+    shading shades = draft_shading(here, owned_edges(place) & (places != 0), sharp);
     store_lanes(job->groups + first, shades.groups);
-    store_lanes(job->points + first, points | shift_up(shades.count > 1, 31));
-    write_first_vertices(job, first, position, read_materials(job->surface, place, here.corners),
+    store_lanes(job->points + first, points | shades.notes | ((shades.count > 1) & CELL_SPLIT));
+    write_first_vertices(job, first, position,
+                         read_materials(job->surface, place, here.corners, here.corners),
                          shades.normals[0]);
     if (sharp && any_lane(shades.count > 1))
         split_creases(job, first, shades);
@@ -254,9 +258,26 @@ static void follow_creases(const work *job, uint32_t face_number, uint32_t corne
     }
 }
 
-FUNCTION void write_quads(const work *job, uint32_t first, uint32_t *indices) {
+FUNCTION void mark_faces(work *job, uint32_t first, lanes notes, quad shape, lanes start) {
+    uint64_t marked = lane_bits((notes & CELL_TANGLED) != 0);
+    uint64_t creased = lane_bits((notes & CELL_CREASED) != 0);
+    if (creased) {
+        uint32_t planes[LANES];
+        for (uint32_t lane = 0; lane < LANES; lane++) {
+            size_t edge = 4 * (job->face_kinds[first + lane] >> 1) + QUAD_EDGE(0);
+            planes[lane] = job->planes[edge * job->stride + job->face_cells[first + lane]];
+        }
+        marked |= creased &
+                  lane_bits(quad_faults(shape, start, plane_normal(load_lanes(planes), 0)) != 0);
+    }
+    marked &= karst_low_bits((int)KARST_MIN(job->face_count - first, LANES));
+    while (marked)
+        job->marks.faces[job->marks.count++] = first + karst_take_bit(&marked);
+}
+
+FUNCTION void write_quads(work *job, uint32_t first, uint32_t *indices) {
     int count = (int)KARST_MIN(job->face_count - first, LANES);
-    lanes kinds = load_short_lanes(job->face_kinds + first), creased = {0};
+    lanes kinds = load_short_lanes(job->face_kinds + first), notes = {0};
     uint32_t corners[4][LANES];
     quad shape;
     UNROLLED for (int corner = 0; corner < 4; corner++) {
@@ -270,12 +291,15 @@ FUNCTION void write_quads(const work *job, uint32_t first, uint32_t *indices) {
         shape.corners[corner].v[1] -= QUAD_EDGE(corner) % 2 * GRID;
         shape.corners[corner].v[2] -= QUAD_EDGE(corner) / 2 * GRID;
         store_lanes(corners[corner], load_short_lanes(numbers) - 1);
-        creased |= points;
+        notes |= points;
     }
-    for (uint64_t left = lane_bits(creased < 0) & karst_low_bits(count); left;)
+    for (uint64_t left = lane_bits((notes & CELL_SPLIT) != 0) & karst_low_bits(count); left;)
         follow_creases(job, first + karst_take_bit(&left), corners);
 
-    lane_mask turned = quad_diagonal(shape) != 0, forward = (kinds & 1) != 0;
+    lanes start = quad_diagonal(shape);
+    if (any_lane((notes & (CELL_TANGLED | CELL_CREASED)) != 0))
+        mark_faces(job, first, notes, shape, start);
+    lane_mask turned = start != 0, forward = (kinds & 1) != 0;
     lanes ring[4];
     UNROLLED for (int corner = 0; corner < 4; corner++) {
         ring[corner] =
@@ -292,7 +316,7 @@ FUNCTION void write_quads(const work *job, uint32_t first, uint32_t *indices) {
     }
 }
 
-static void write_faces(const work *job, uint32_t *indices) {
+static void write_faces(work *job, uint32_t *indices) {
     /* A plain loop gathers quicker than a vector does. */
     const uint32_t *points = job->points;
     const uint16_t *numbers = job->face_cells;
@@ -319,9 +343,12 @@ static void allocate(work *job, karst_arena *scratch) {
     job->face_cells = KARST_ZEROED(scratch, uint16_t, 4 * job->face_stride);
     job->face_points = KARST_ARRAY(scratch, uint32_t, 4 * job->face_stride);
     job->face_kinds = KARST_ZEROED(scratch, uint16_t, job->face_stride);
+    job->marks = (karst_marks){KARST_ARRAY(scratch, uint32_t, job->face_count)};
 }
 
-static karst_mesh mesh_surface(const karst_surface *surface, bool sharp, karst_arena *scratch) {
+static karst_mesh draft(const karst_surface *surface, bool sharp, karst_marks *marks,
+                        karst_arena *scratch) {
+    *marks = (karst_marks){0};
     work *job = KARST_ARRAY(scratch, work, 1);
     job->surface = surface;
     classify(job);
@@ -333,40 +360,73 @@ static karst_mesh mesh_surface(const karst_surface *surface, bool sharp, karst_a
     karst_mesh mesh = karst_mesh_make(surface->key, job->vertex_count, 6 * job->face_count);
     memcpy(mesh.vertices, job->vertices + 1, job->vertex_count * sizeof *mesh.vertices);
     write_faces(job, mesh.indices);
+    *marks = job->marks;
     return mesh;
 }
 
-static karst_dual_cell solve_one(const karst_surface *surface, karst_ivec3 place, bool sharp) {
+/* Each sheet has a lane. */
+static void solve_sheets(const karst_surface *surface, karst_ivec3 place,
+                         const int edges[KARST_MAX_SHEETS], bool sharp, karst_dual_cell *solved) {
+    _Static_assert((int)KARST_MAX_SHEETS <= (int)LANES, "a vector holds a cell's sheets");
     const karst_chunk_rows *rows = &surface->rows;
     int row = karst_row_of(place.y, place.z);
+    lanes wanted = {0}, ends = {0};
+    memcpy(&wanted, edges, KARST_MAX_SHEETS * sizeof *edges);
     cell here = {.corners = all_lanes(karst_cell_corners(rows->solid, row, place.x))};
-    for (int edge = 0; edge < CELL_EDGES; edge++) {
-        int corner = EDGE_LOWER_CORNER(edge), x = place.x + (corner & 1);
-        int edge_row = row + karst_row_of(corner >> 1 & 1, corner >> 2);
-        if (rows->edges[edge_row][EDGE_AXIS(edge)] >> x & 1)
-            here.planes[edge] =
-                all_lanes((int32_t)karst_rows_crossing(rows, edge_row, EDGE_AXIS(edge), x));
+    UNROLLED for (int edge = 0; edge < CELL_EDGES; edge++) {
+        lane_mask has_edge = (wanted & 1 << edge) != 0;
+        here.planes[edge] = has_edge & (int32_t)solved->planes[edge];
+        ends |= has_edge & (1 | 1 << (1 << EDGE_AXIS(edge))) << EDGE_LOWER_CORNER(edge);
     }
-    shading shades = sharp ? creased_shading(here, all_lanes(ALL_EDGES)) : smooth_shading(here);
+    shading shades = sharp ? creased_shading(here, wanted) : smooth_shading(here);
     triple point = cell_point(here, sharp);
-    karst_dual_cell solved = {
-        .normal_count = shades.count[0],
-        .material = karst_corner_material(rows, row, place.x, material_corner(here.corners)[0]),
-    };
-    for (int axis = 0; axis < 3; axis++)
-        solved.point.v[axis] = point.v[axis][0];
-    for (int slot = 0; slot < MAX_GROUPS; slot++)
-        memcpy(solved.normals[slot], &shades.normals[slot], sizeof solved.normals[slot]);
-    return solved;
+    lanes showing = material_corner(here.corners, here.corners & ends);
+    for (int lane = 0; lane < solved->sheet_count; lane++) {
+        karst_sheet *sheet = &solved->sheets[lane];
+        *sheet = (karst_sheet){
+            .point = karst_ivec3_of(point.v[0][lane], point.v[1][lane], point.v[2][lane]),
+            .normal_count = shades.count[lane],
+            .groups = shades.groups[lane],
+            .material = karst_corner_material(rows, row, place.x, showing[lane]),
+        };
+        for (int slot = 0; slot < MAX_GROUPS; slot++)
+            memcpy(sheet->normals[slot], &(int32_t){shades.normals[slot][lane]}, sizeof(int32_t));
+    }
 }
 
-static int choose_diagonal(const karst_ivec3 corners[4], int axis) {
+FUNCTION quad quad_of(const karst_face *whole) {
     quad shape;
     for (int corner = 0; corner < 4; corner++) {
-        for (int part = 0; part < 3; part++)
-            shape.corners[corner].v[part] = all_lanes(corners[corner].v[(axis + part) % 3]);
+        for (int part = 0; part < 3; part++) {
+            int axis = (whole->axis + part) % 3;
+            shape.corners[corner].v[part] = all_lanes(whole->corners[corner].position[axis] -
+                                                      (whole->place.v[axis] - 1) * GRID);
+        }
     }
-    return quad_diagonal(shape)[0];
+    return shape;
 }
 
-const karst_dual_mesher KARST_KERNEL(karst_dual) = {mesh_surface, solve_one, choose_diagonal};
+static karst_cut choose_diagonal(const karst_face *whole) {
+    return quad_diagonal(quad_of(whole))[0] ? KARST_CUT_ODD : KARST_CUT_EVEN;
+}
+
+/* The first two lanes try the diagonals, and then the first four the triangles of a fan. */
+static karst_cut choose_cut(const karst_face *whole) {
+    quad shape = quad_of(whole);
+    lanes plane = all_lanes((int32_t)whole->plane);
+    triple normal = plane_normal(plane, 0), from = shape.corners[0], to = from;
+    lanes faults = quad_faults(shape, (lanes){0, 1}, normal);
+    int start = quad_diagonal(shape)[0];
+    start ^= faults[1 - start] < faults[start];
+    for (int i = 0; i < 4 * 3; i++) {
+        from.v[i % 3][i / 3] = shape.corners[i / 3].v[i % 3][0];
+        to.v[i % 3][i / 3] = shape.corners[(i / 3 + 1) % 4].v[i % 3][0];
+    }
+    lanes fan = triangle_faults(plane_point(plane, 0), from, to, normal);
+    if (fan[0] + fan[1] + fan[2] + fan[3] < faults[start])
+        return KARST_CUT_FAN;
+    return start ? KARST_CUT_ODD : KARST_CUT_EVEN;
+}
+
+const karst_dual_mesher KARST_KERNEL(karst_dual) = {draft, solve_sheets, choose_diagonal,
+                                                    choose_cut};

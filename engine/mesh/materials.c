@@ -3,7 +3,6 @@
 
 #include "engine/mesh/cubes.h"
 
-#include <assert.h>
 #include <string.h>
 
 static uint8_t *write_dual_row(const karst_chunk_rows *rows, int row, uint8_t *next) {
@@ -33,35 +32,33 @@ static uint8_t *write_cubes_row(const karst_chunk_rows *rows, int row, uint8_t *
     return next;
 }
 
-karst_triangle_materials karst_face_materials(const karst_surface *surface,
-                                              karst_mesh_method method, karst_arena *arena) {
-    size_t room = (size_t)KARST_CUBE_TRIANGLES_PER_PLANE * surface->plane_count;
-    uint8_t *materials = KARST_ARRAY(arena, uint8_t, room), *next = materials;
+uint32_t karst_face_materials(const karst_surface *surface, karst_mesh_method method,
+                              uint8_t *materials) {
+    uint8_t *next = materials;
     for (int z = 1; z <= KARST_CHUNK_SIZE; z++) {
         for (int row = karst_row_of(1, z); row <= karst_row_of(KARST_CHUNK_SIZE, z); row++)
             next = method == KARST_MESH_MC ? write_cubes_row(&surface->rows, row, next)
                                            : write_dual_row(&surface->rows, row, next);
     }
-    return (karst_triangle_materials){materials, (uint32_t)(next - materials)};
+    return (uint32_t)(next - materials);
 }
 
-void karst_mesh_split_materials(karst_mesh *mesh, karst_triangle_materials materials,
-                                karst_arena *scratch) {
-    assert(mesh->index_count == 3 * materials.count);
+void karst_mesh_split_materials(karst_mesh *mesh, const uint8_t *materials, karst_arena *scratch) {
     if (mesh->index_count == 0)
         return;
     karst_arena_mark mark = karst_arena_save(scratch);
 
     /* A vertex is air until a triangle claims it. Its copies form a chain, which 0 ends. */
-    karst_vertex *vertices = KARST_ARRAY(scratch, karst_vertex, mesh->index_count);
-    uint32_t *next_copy = KARST_ZEROED(scratch, uint32_t, mesh->index_count);
+    size_t room = (size_t)mesh->vertex_count + mesh->index_count;
+    karst_vertex *vertices = KARST_ARRAY(scratch, karst_vertex, room);
+    uint32_t *next_copy = KARST_ZEROED(scratch, uint32_t, room);
     uint32_t count = mesh->vertex_count;
     for (uint32_t vertex = 0; vertex < count; vertex++) {
         vertices[vertex] = mesh->vertices[vertex];
         vertices[vertex].material = KARST_AIR;
     }
     for (uint32_t corner = 0; corner < mesh->index_count; corner++) {
-        uint8_t material = materials.items[corner / 3];
+        uint8_t material = materials[corner / 3];
         uint32_t vertex = mesh->indices[corner];
         while (vertices[vertex].material != material && next_copy[vertex])
             vertex = next_copy[vertex];

@@ -3,17 +3,12 @@
 
 #include "engine/mesh/surface.h"
 
-typedef struct karst_triangle_materials {
-    const uint8_t *items;
-    uint32_t count;
-} karst_triangle_materials;
-
-/* A material for each triangle. In a dual mesh it is that at the solid end of the face's edge. All
- * the marching cubes triangles of a cell take one, so that borders do not zigzag between them. */
-karst_triangle_materials karst_face_materials(const karst_surface *surface,
-                                              karst_mesh_method method, karst_arena *arena);
+/* Writes a material for each triangle of a draft, and returns how many. In a dual mesh it is that
+ * at the solid end of the face's edge. All the marching cubes triangles of a cell take one, so that
+ * borders do not zigzag between them. */
+uint32_t karst_face_materials(const karst_surface *surface, karst_mesh_method method,
+                              uint8_t *materials);
 
 /* Gives the vertices of each triangle its material, adding copies of those that several materials
  * use. */
-void karst_mesh_split_materials(karst_mesh *mesh, karst_triangle_materials materials,
-                                karst_arena *scratch);
+void karst_mesh_split_materials(karst_mesh *mesh, const uint8_t *materials, karst_arena *scratch);

@@ -3,8 +3,8 @@
 
 #include "engine/mesh/cubes.h"
 #include "engine/mesh/dual.h"
-#include "engine/mesh/materials.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -49,12 +49,13 @@ karst_mesh karst_mesh_chunk(const karst_chunk *chunk, karst_mesh_options options
     karst_arena_mark mark = karst_arena_save(scratch);
     const karst_surface *surface = karst_surface_of(chunk, engine);
     const karst_dual_mesher *dual = KARST_KERNEL_FOR(engine->isa, karst_dual);
+    karst_marks marks = {0};
     karst_mesh mesh = options.method == KARST_MESH_MC
                           ? karst_mesh_cubes(surface, scratch)
-                          : dual->mesh(surface, options.method == KARST_MESH_DC, scratch);
-    if (options.face_materials && karst_surface_is_mixed(surface))
-        karst_mesh_split_materials(&mesh, karst_face_materials(surface, options.method, scratch),
-                                   scratch);
+                          : dual->draft(surface, options.method == KARST_MESH_DC, &marks, scratch);
+    bool fits = karst_mesh_finish(&mesh, marks, surface, options, engine);
+    assert(fits);
+    (void)fits;
     karst_arena_rewind(scratch, mark);
     return mesh;
 }

@@ -7,7 +7,7 @@
 typedef enum karst_mesh_method {
     KARST_MESH_DC,   /* dual contouring: sharp edges, and normals split at creases */
     KARST_MESH_NETS, /* naive surface nets: the same faces, rounded */
-    KARST_MESH_MC,   /* marching cubes: 2-manifold; takes no seams */
+    KARST_MESH_MC,   /* marching cubes: takes no seams */
     KARST_MESH_METHODS,
 } karst_mesh_method;
 

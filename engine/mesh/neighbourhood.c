@@ -1,6 +1,8 @@
 /* Reads samples, faces and vertices from chunks of up to three levels. */
 #include "engine/mesh/neighbourhood.h"
 
+#include "engine/mesh/cubes.h"
+
 #include <assert.h>
 #include <string.h>
 
@@ -50,16 +52,6 @@ static uint32_t read_plane(karst_neighbourhood *around, karst_neighbour *holder,
     return plane;
 }
 
-/* False, leaving the normal as it is, if the direction is zero. */
-static bool set_normal(int8_t normal[4], karst_vec3 direction) {
-    if (karst_vec3_dot(direction, direction) == 0)
-        return false;
-    karst_vec3 unit = karst_vec3_unit(direction);
-    for (int axis = 0; axis < 3; axis++)
-        normal[axis] = (int8_t)floor(unit.v[axis] * NORMAL_LENGTH + 0.5);
-    return true;
-}
-
 static void add_chunk(karst_neighbourhood *around, const karst_chunk *chunk,
                       karst_chunk_key middle) {
     karst_neighbour *added = &around->chunks[around->count++];
@@ -106,6 +98,22 @@ static void mark_foreign_cells(karst_neighbourhood *around) {
     }
 }
 
+static void mark_merged_cells(karst_neighbourhood *around) {
+    const uint64_t *own_solid = rows_of(around, around->chunks)->solid;
+    for (int z = 0; z <= LAST_CELL; z++) {
+        for (int row = karst_row_of(0, z); row <= karst_row_of(LAST_CELL, z); row++) {
+            const uint64_t *near = around->overruled + row, *far = near + KARST_CHUNK_SIDE;
+            uint64_t samples = near[0] | near[1] | far[0] | far[1];
+            for (uint64_t left = (samples | samples >> 1) & karst_low_bits(LAST_CELL + 1); left;) {
+                int x = karst_take_bit(&left);
+                around->merged[row] |=
+                    (uint64_t)karst_is_tangled(karst_cell_corners(own_solid, row, x)) << x;
+            }
+            around->has_merged |= around->merged[row] != 0;
+        }
+    }
+}
+
 karst_neighbourhood *karst_neighbourhood_open(const karst_chunk *chunk, karst_seams seams,
                                               const karst_chunk *const *inputs, bool sharp,
                                               karst_engine *engine) {
@@ -125,6 +133,7 @@ karst_neighbourhood *karst_neighbourhood_open(const karst_chunk *chunk, karst_se
         if (keys[i].lod < chunk->key.lod)
             overrule(around, &around->chunks[i + 1]);
     }
+    mark_merged_cells(around);
     return around;
 }
 
@@ -148,15 +157,17 @@ static uint8_t material_at(karst_neighbourhood *around, karst_ivec3 own_sample) 
     }
 }
 
-karst_vertex karst_neighbourhood_face(karst_neighbourhood *around, karst_ivec3 sample, int axis) {
+karst_vertex karst_neighbourhood_face(karst_neighbourhood *around, karst_ivec3 sample, int axis,
+                                      uint32_t *plane) {
+    *plane = 0;
     bool lower_is_solid = karst_sample_bit(around->solid, sample);
     karst_vertex face = {.material = material_at(
                              around, lower_is_solid ? sample : karst_sample_above(sample, axis))};
     face.normal[axis] = lower_is_solid ? NORMAL_LENGTH : -NORMAL_LENGTH;
     karst_vec3 normal = {0};
     if (is_solid(around, around->chunks, sample) == lower_is_solid)
-        read_plane(around, around->chunks, sample, axis, &normal);
-    set_normal(face.normal, normal);
+        *plane = read_plane(around, around->chunks, sample, axis, &normal);
+    karst_set_normal(face.normal, normal);
     return face;
 }
 
@@ -196,8 +207,8 @@ static void add_traces(traces *found, karst_neighbourhood *around, karst_neighbo
 /* A cell with no crossing of its own is on the surface only because of finer chunks. Its vertex is
  * the mean of their crossings on its sides, or failing those, of their samples there. The sums are
  * of integers, so their order does not matter. */
-static karst_dual_cell borrow_vertex(karst_neighbourhood *around, const karst_neighbour *holder,
-                                     karst_ivec3 sample) {
+static karst_sheet borrow_sheet(karst_neighbourhood *around, const karst_neighbour *holder,
+                                karst_ivec3 sample) {
     karst_ivec3 far = karst_ivec3_of(sample.x + 1, sample.y + 1, sample.z + 1);
     traces found = {.cell = {point_at(holder, sample), point_at(holder, far)}};
     for (size_t i = 0; i < around->count; i++) {
@@ -205,13 +216,13 @@ static karst_dual_cell borrow_vertex(karst_neighbourhood *around, const karst_ne
             add_traces(&found, around, &around->chunks[i]);
     }
     assert(found.sample_count > 0);
-    karst_dual_cell borrowed = {0};
+    karst_sheet borrowed = {0};
     for (int axis = 0; axis < 3; axis++) {
         double mean = found.crossing_count ? found.crossing_sum.v[axis] / found.crossing_count
                                            : found.sample_sum.v[axis] / found.sample_count;
         borrowed.point.v[axis] = KARST_CLAMP((int32_t)(mean / 2), 1, GRID - 1);
     }
-    borrowed.normal_count = set_normal(borrowed.normals[0], found.normal);
+    borrowed.normal_count = karst_set_normal(borrowed.normals[0], found.normal);
     return borrowed;
 }
 
@@ -234,43 +245,36 @@ static bool has_crossing(karst_neighbourhood *around, karst_neighbour *holder, k
     return corners != 0 && corners != 0xff;
 }
 
-/* With the point moved into the middle chunk's grid. */
+static bool is_merged(const karst_neighbourhood *around, karst_ivec3 cell) {
+    return karst_neighbourhood_level(around, cell) == KARST_LEVEL_COARSER ||
+           karst_sample_bit(around->merged, cell);
+}
+
 static karst_dual_cell solve_cell(karst_neighbourhood *around, karst_ivec3 cell) {
-    const karst_dual_mesher *mesher = KARST_KERNEL_FOR(around->engine->isa, karst_dual);
     karst_neighbour *holder = holder_of(around, cell);
     karst_ivec3 sample = sample_at(holder, point_at(around->chunks, cell));
     karst_ivec3 place = karst_ivec3_of(sample.x + 1, sample.y + 1, sample.z + 1);
-    karst_dual_cell solved = has_crossing(around, holder, sample)
-                                 ? mesher->solve(holder->surface, place, around->sharp)
-                                 : borrow_vertex(around, holder, sample);
+    karst_dual_cell solved = {.sheet_count = 1};
+    if (has_crossing(around, holder, sample))
+        solved = karst_solve_cell(holder->surface, place, around->sharp, is_merged(around, cell),
+                                  around->engine->isa);
+    else
+        solved.sheets[0] = borrow_sheet(around, holder, sample);
     karst_ivec3 start = point_at(holder, sample);
-    for (int axis = 0; axis < 3; axis++)
-        solved.point.v[axis] =
-            (start.v[axis] * GRID + solved.point.v[axis] * holder->step) / OWN_STEP;
+    for (karst_sheet *sheet = solved.sheets; sheet < solved.sheets + solved.sheet_count; sheet++) {
+        for (int axis = 0; axis < 3; axis++)
+            sheet->point.v[axis] =
+                (start.v[axis] * GRID + sheet->point.v[axis] * holder->step) / OWN_STEP;
+    }
     return solved;
 }
 
-/* Of the cell's normals it takes the one most like the face's. What a cell lacks is the face's. */
-karst_vertex karst_neighbourhood_vertex(karst_neighbourhood *around, karst_ivec3 cell,
-                                        karst_vertex face) {
+const karst_dual_cell *karst_neighbourhood_cell(karst_neighbourhood *around, karst_ivec3 cell) {
     karst_dual_cell *solved = karst_map_get(&around->solved, &cell);
     if (!solved) {
         solved = KARST_ARRAY(&around->engine->scratch, karst_dual_cell, 1);
         *solved = solve_cell(around, cell);
         karst_map_put(&around->solved, &cell, solved);
     }
-    karst_vertex vertex = face;
-    vertex.material = solved->material ? solved->material : face.material;
-    for (int axis = 0; axis < 3; axis++)
-        vertex.position[axis] = (int16_t)solved->point.v[axis];
-    int best = INT32_MIN;
-    for (int slot = 0; slot < solved->normal_count; slot++) {
-        const int8_t *normal = solved->normals[slot];
-        int likeness =
-            normal[0] * face.normal[0] + normal[1] * face.normal[1] + normal[2] * face.normal[2];
-        if (likeness > best)
-            memcpy(vertex.normal, normal, sizeof vertex.normal);
-        best = KARST_MAX(best, likeness);
-    }
-    return vertex;
+    return solved;
 }

@@ -6,7 +6,7 @@
  */
 #include "engine/mesh/neighbourhood.h"
 
-#include "engine/base/map.h"
+#include "engine/mesh/builder.h"
 
 #include <assert.h>
 #include <string.h>
@@ -24,27 +24,24 @@ typedef struct edge {
 typedef struct stitching {
     karst_neighbourhood *around;
     bool face_materials;
-    karst_mesh mesh;
-    size_t vertex_capacity, index_capacity;
-    karst_map shared_vertices; /* from a karst_vertex to its index plus 1 */
+    karst_mesh_builder builder;
 } stitching;
 
-/* In QUAD_EDGE's order. */
-static karst_ivec3 cell_around(edge line, int corner) {
-    line.sample.v[NEXT_AXIS(line.axis)] -= QUAD_EDGE(corner) % 2;
-    line.sample.v[LAST_AXIS(line.axis)] -= QUAD_EDGE(corner) / 2;
-    return line.sample;
+/* The edges up from a row that any of some cells has. */
+static inline uint64_t edges_of(const uint64_t *cells, int axis) {
+    if (axis == 0)
+        return cells[0] | cells[-1] | cells[-SIDE] | cells[-SIDE - 1];
+    uint64_t beside = cells[0] | cells[axis == 1 ? -SIDE : -1];
+    return beside | beside << 1;
 }
 
 /* The edges up from a row that other levels bear on, so that a plain mesh's faces there are void.
  * The row's y and z are from 0 to 32, and so are those of the edges' upper ends. */
 static uint64_t seam_edges(const karst_neighbourhood *around, int row, int axis) {
-    const uint64_t *cells = around->foreign + row, *samples = around->overruled + row;
-    if (axis == 0)
-        return cells[0] | cells[-1] | cells[-SIDE] | cells[-SIDE - 1] | samples[0] |
-               samples[0] >> 1;
-    uint64_t beside = cells[0] | cells[axis == 1 ? -SIDE : -1];
-    return beside | beside << 1 | samples[0] | samples[axis == 1 ? 1 : SIDE];
+    const uint64_t *samples = around->overruled + row;
+    uint64_t uppers = axis == 0 ? samples[0] >> 1 : samples[axis == 1 ? 1 : SIDE];
+    return edges_of(around->foreign + row, axis) | edges_of(around->merged + row, axis) |
+           samples[0] | uppers;
 }
 
 static bool is_ours(const karst_neighbourhood *around, edge line) {
@@ -52,7 +49,7 @@ static bool is_ours(const karst_neighbourhood *around, edge line) {
     karst_box own_cells = karst_box_of(0, 0, 0, LAST_SAMPLE - 1, LAST_SAMPLE - 1, LAST_SAMPLE - 1);
     bool ours = false;
     for (int i = 0; i < 4; i++) {
-        karst_ivec3 cell = cell_around(line, lowest_first[i]);
+        karst_ivec3 cell = karst_cell_around(line.sample, line.axis, lowest_first[i]);
         karst_neighbour_level level = karst_neighbourhood_level(around, cell);
         if (level == KARST_LEVEL_FINER)
             return false;
@@ -62,62 +59,34 @@ static bool is_ours(const karst_neighbourhood *around, edge line) {
     return ours;
 }
 
-/* ---- Building the mesh ---- */
-
-static uint32_t append_vertex(stitching *job, karst_vertex vertex) {
-    karst_mesh *mesh = &job->mesh;
-    if (mesh->vertex_count == job->vertex_capacity)
-        mesh->vertices = karst_grow(mesh->vertices, &job->vertex_capacity, mesh->vertex_count + 1,
-                                    sizeof vertex);
-    mesh->vertices[mesh->vertex_count] = vertex;
-    return mesh->vertex_count++;
-}
-
-/* For a vertex that other faces of the seam may use too. */
-static uint32_t share_vertex(stitching *job, karst_vertex vertex) {
-    uintptr_t known = (uintptr_t)karst_map_get(&job->shared_vertices, &vertex);
-    if (known)
-        return (uint32_t)known - 1;
-    karst_map_put(&job->shared_vertices, &vertex, (void *)((uintptr_t)job->mesh.vertex_count + 1));
-    return append_vertex(job, vertex);
-}
-
-static uint32_t *add_triangle(stitching *job) {
-    karst_mesh *mesh = &job->mesh;
-    mesh->index_count += 3;
-    if (mesh->index_count > job->index_capacity)
-        mesh->indices = karst_grow(mesh->indices, &job->index_capacity, mesh->index_count,
-                                   sizeof *mesh->indices);
-    return mesh->indices + mesh->index_count - 3;
-}
-
 /* ---- The plain mesh's faces ---- */
 
-/* Of a plain mesh's vertex, counted as rows are, from -1. */
-static int cell_of(const karst_vertex *vertex, int axis) {
-    return (vertex->position[axis] + GRID) >> GRID_BITS;
-}
-
-/* Whether the vertex's cell touches one of another level, as all do that a seam's face uses. */
+/* Whether the vertex's cell is near enough to another level for a seam's face to use it: it touches
+ * that level, or may touch a merged cell that does. */
 static bool is_near_seam(const karst_neighbourhood *around, const karst_vertex *vertex) {
-    int x = cell_of(vertex, 0), y = cell_of(vertex, 1), z = cell_of(vertex, 2);
-    int lower = karst_row_of(KARST_MAX(y - 1, 0), KARST_MAX(z - 1, 0));
-    int rise = y + 1 - KARST_MAX(y - 1, 0), upper = karst_row_of(y + 1, z + 1);
-    const uint64_t *cells = around->foreign;
-    return (cells[lower] | cells[lower + rise] | cells[upper - rise] | cells[upper]) << 1 >> x & 7;
+    karst_ivec3 cell = karst_vertex_place(vertex);
+    int reach = around->has_merged ? 2 : 1;
+    int low_y = KARST_MAX(cell.y - reach, 0), high_y = KARST_MIN(cell.y + reach, SIDE - 1);
+    const uint64_t *near = around->foreign + karst_row_of(0, KARST_MAX(cell.z - reach, 0));
+    const uint64_t *far = around->foreign + karst_row_of(0, KARST_MIN(cell.z + reach, SIDE - 1));
+    return (near[low_y] | near[high_y] | far[low_y] | far[high_y]) << reach >> cell.x &
+           karst_low_bits(2 * reach + 1);
 }
 
-/* Three cells of a quad are enough to name its edge. */
+/* A triangle of a fan starts on its edge. Otherwise three cells of a quad are enough to name that.
+ */
 static bool is_void(const karst_neighbourhood *around, const karst_mesh *plain,
                     const uint32_t *triangle) {
-    karst_ivec3 lower;
+    const karst_vertex *first = &plain->vertices[triangle[0]];
+    bool is_fan = first->position[0] % GRID == 0 || first->position[1] % GRID == 0;
+    karst_ivec3 cells[3], lower;
+    for (int corner = 0; corner < 3; corner++)
+        cells[corner] = karst_vertex_place(&plain->vertices[triangle[corner]]);
     int along = 0;
     for (int axis = 0; axis < 3; axis++) {
-        int32_t cells[3];
-        for (int corner = 0; corner < 3; corner++)
-            cells[corner] = cell_of(&plain->vertices[triangle[corner]], axis);
-        lower.v[axis] = KARST_MAX(cells[0], KARST_MAX(cells[1], cells[2]));
-        if (cells[0] == cells[1] && cells[1] == cells[2])
+        int32_t a = cells[0].v[axis], b = cells[1].v[axis], c = cells[2].v[axis];
+        lower.v[axis] = KARST_MAX(a, KARST_MAX(b, c));
+        if (is_fan ? first->position[axis] % GRID != 0 : a == b && b == c)
             along = axis;
     }
     return seam_edges(around, karst_row_of(lower.y, lower.z), along) >> lower.x & 1;
@@ -133,44 +102,59 @@ static void keep_plain_faces(stitching *job, const karst_mesh *plain, karst_aren
         if (near[triangle[0]] && is_void(job->around, plain, triangle))
             continue;
         used[triangle[0]] = used[triangle[1]] = used[triangle[2]] = true;
-        memcpy(add_triangle(job), triangle, 3 * sizeof *triangle);
+        memcpy(karst_builder_triangle(&job->builder), triangle, 3 * sizeof *triangle);
     }
     uint32_t *kept = KARST_ARRAY(scratch, uint32_t, plain->vertex_count);
     for (uint32_t vertex = 0; vertex < plain->vertex_count; vertex++) {
         if (used[vertex])
-            kept[vertex] = near[vertex] ? share_vertex(job, plain->vertices[vertex])
-                                        : append_vertex(job, plain->vertices[vertex]);
+            kept[vertex] = near[vertex]
+                               ? karst_builder_share(&job->builder, plain->vertices[vertex])
+                               : karst_builder_append(&job->builder, plain->vertices[vertex]);
     }
-    for (uint32_t corner = 0; corner < job->mesh.index_count; corner++)
-        job->mesh.indices[corner] = kept[job->mesh.indices[corner]];
+    karst_mesh *mesh = &job->builder.mesh;
+    for (uint32_t corner = 0; corner < mesh->index_count; corner++)
+        mesh->indices[corner] = kept[mesh->indices[corner]];
 }
 
 /* ---- The seam's faces ---- */
 
-/* Inside the side of a coarser cell, two corners are that one cell and the face is a triangle. */
+/* Of the sheet's normals it takes the one most like the face's. What a sheet lacks is the face's.
+ */
+static karst_vertex corner_on(const karst_sheet *sheet, karst_vertex face) {
+    karst_vertex vertex = face;
+    vertex.material = sheet->material ? sheet->material : face.material;
+    for (int axis = 0; axis < 3; axis++)
+        vertex.position[axis] = (int16_t)sheet->point.v[axis];
+    karst_sheet_pick_normal(sheet, karst_ivec3_of(face.normal[0], face.normal[1], face.normal[2]),
+                            vertex.normal);
+    return vertex;
+}
+
+/* Inside the side of a coarser cell, two corners are that one cell and a triangle drops out. */
 static void add_face(stitching *job, edge line) {
     karst_neighbourhood *around = job->around;
-    karst_vertex face = karst_neighbourhood_face(around, line.sample, line.axis);
-    karst_ivec3 points[4];
-    uint32_t corners[4];
+    karst_face face = {karst_ivec3_of(line.sample.x + 1, line.sample.y + 1, line.sample.z + 1),
+                       line.axis, karst_sample_bit(around->solid, line.sample)};
+    karst_vertex look = karst_neighbourhood_face(around, line.sample, line.axis, &face.plane);
     for (int corner = 0; corner < 4; corner++) {
-        karst_vertex vertex = karst_neighbourhood_vertex(around, cell_around(line, corner), face);
-        if (job->face_materials)
-            vertex.material = face.material;
-        points[corner] = karst_ivec3_of(vertex.position[0], vertex.position[1], vertex.position[2]);
-        corners[corner] = share_vertex(job, vertex);
+        const karst_dual_cell *cell = face.cells[corner] =
+            karst_neighbourhood_cell(around, karst_cell_around(line.sample, line.axis, corner));
+        int sheet = karst_sheet_of(cell, 4 * line.axis + QUAD_EDGE(corner));
+        face.corners[corner] = corner_on(&cell->sheets[sheet], look);
     }
-    int start = KARST_KERNEL_FOR(around->engine->isa, karst_dual)->diagonal(points, line.axis);
-    int turn = karst_sample_bit(around->solid, line.sample) ? 1 : 3;
-    for (int half = 1; half <= 2; half++) {
-        uint32_t a = corners[start], b = corners[(start + half * turn) % 4];
-        uint32_t c = corners[(start + (half + 1) * turn) % 4];
-        if (a == b || b == c || c == a)
-            continue;
-        uint32_t *triangle = add_triangle(job);
-        triangle[0] = a;
-        triangle[1] = b;
-        triangle[2] = c;
+    karst_face_triangles made =
+        karst_face_cut(&face, KARST_KERNEL_FOR(around->engine->isa, karst_dual)->diagonal(&face));
+    uint32_t numbers[KARST_FACE_MAX_VERTICES];
+    for (int i = 0; i < made.vertex_count; i++) {
+        if (job->face_materials)
+            made.vertices[i].material = look.material;
+        numbers[i] = karst_builder_share(&job->builder, made.vertices[i]);
+    }
+    for (int i = 0; i < made.count; i++) {
+        const uint8_t *from = made.indices[i];
+        uint32_t triangle[3] = {numbers[from[0]], numbers[from[1]], numbers[from[2]]};
+        if (triangle[0] != triangle[1] && triangle[1] != triangle[2] && triangle[2] != triangle[0])
+            memcpy(karst_builder_triangle(&job->builder), triangle, sizeof triangle);
     }
 }
 
@@ -213,17 +197,11 @@ karst_mesh karst_seams_stitch(const karst_mesh *plain, const karst_chunk *chunk,
         .around =
             karst_neighbourhood_open(chunk, seams, inputs, options.method == KARST_MESH_DC, engine),
         .face_materials = options.face_materials,
-        .mesh = {.key = chunk->key},
-        .shared_vertices = KARST_MAP_OF(karst_vertex),
+        .builder = karst_builder_open((karst_mesh){.key = chunk->key}),
     };
     keep_plain_faces(&job, plain, &engine->scratch);
     add_seam_faces(&job);
     karst_neighbourhood_close(job.around);
-    karst_map_free(&job.shared_vertices);
     karst_arena_rewind(&engine->scratch, mark);
-
-    /* A copy has no spare capacity, which matters in a cache. */
-    karst_mesh joined = karst_mesh_copy(&job.mesh);
-    karst_mesh_free(&job.mesh);
-    return joined;
+    return karst_builder_close(&job.builder);
 }

@@ -53,3 +53,12 @@ const karst_surface *karst_surface_of(const karst_chunk *chunk, karst_engine *en
     karst_surface_open(surface, chunk, KARST_ARRAY(&engine->scratch, uint32_t, room), engine->isa);
     return surface;
 }
+
+bool karst_set_normal(int8_t normal[4], karst_vec3 direction) {
+    if (karst_vec3_dot(direction, direction) == 0)
+        return false;
+    karst_vec3 unit = karst_vec3_unit(direction);
+    for (int axis = 0; axis < 3; axis++)
+        normal[axis] = (int8_t)floor(unit.v[axis] * NORMAL_LENGTH + 0.5);
+    return true;
+}

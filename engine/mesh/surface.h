@@ -33,6 +33,23 @@ static inline int karst_row_of(int y, int z) {
     return y + KARST_CHUNK_SIDE * z;
 }
 
+/* The cell of a vertex, counted as rows are. One on a border counts as in the cell above. */
+static inline karst_ivec3 karst_vertex_place(const karst_vertex *vertex) {
+    const int16_t *at = vertex->position;
+    return karst_ivec3_of((at[0] + GRID) >> GRID_BITS, (at[1] + GRID) >> GRID_BITS,
+                          (at[2] + GRID) >> GRID_BITS);
+}
+
+/* The cell at a corner of the face on the edge up from `sample`. */
+static inline karst_ivec3 karst_cell_around(karst_ivec3 sample, int axis, int corner) {
+    sample.v[NEXT_AXIS(axis)] -= QUAD_EDGE(corner) % 2;
+    sample.v[LAST_AXIS(axis)] -= QUAD_EDGE(corner) / 2;
+    return sample;
+}
+
+/* False, leaving the normal as it is, if the direction is zero. */
+bool karst_set_normal(int8_t normal[4], karst_vec3 direction);
+
 /* The solid corners of cell x of a row. */
 static inline int karst_cell_corners(const uint64_t *solid, int row, int x) {
     const uint64_t *near = solid + row, *far = near + KARST_CHUNK_SIDE;
@@ -56,6 +73,20 @@ static inline uint8_t karst_edge_material(const karst_chunk_rows *rows, int row,
 static inline int karst_plane_normal(uint32_t plane, int part) {
     return part == 0 ? (int)(plane >> GRID_BITS & NORMAL_LENGTH)
                      : (int8_t)(plane >> (8 + 8 * part));
+}
+
+/* The vertex at a plane's own point, on the edge up from `place`. It has no material. */
+static inline karst_vertex karst_plane_vertex(uint32_t plane, karst_ivec3 place, int axis,
+                                              bool lower_is_solid) {
+    karst_vertex vertex = {0};
+    int outward = lower_is_solid ? 1 : -1;
+#pragma GCC unroll 3
+    for (int part = 0; part < 3; part++) {
+        int along = part == 0 ? (int)(plane & (GRID - 1)) : 0, to = (axis + part) % 3;
+        vertex.position[to] = (int16_t)((place.v[to] - 1) * GRID + along);
+        vertex.normal[to] = (int8_t)(outward * karst_plane_normal(plane, part));
+    }
+    return vertex;
 }
 
 /* Turns crossings into planes, in whole vectors; `planes` may be `crossings`. */

@@ -17,16 +17,15 @@ void make(item vertex) {
     short_slots[row_note_at(vertex)] =
         vertex.number + ivec3(0, edges.counts.x, edges.counts.x + edges.counts.y);
     row_edge edge = find_edge(block, edges, vertex.rank);
-    ivec3 firsts = block.sides[0].first_plane;
-    int first = edge.axis == 0 ? firsts.x : edge.axis == 1 ? firsts.y : firsts.z;
-    int plane = read_word(chunk.at + PLANES_AT, first + edge.rank);
+    int plane = read_plane(chunk, block, edge);
 
     triple parts = plane_normal(plane, 0);
     ivec3 normal = turn(ivec3(parts.v[0], parts.v[1], parts.v[2]), edge.axis);
     normal = edge.lower_is_solid ? normal : -normal;
     int solid_end = edge.lower_is_solid ? 0 : 1 << edge.axis;
     int material = corner_material(chunk, vertex.row, edge.x, solid_end);
+    int steps = clamp(low_bits(plane, GRID_BITS), CUBE_MARGIN, GRID - CUBE_MARGIN);
     short_slots[chunk.at + VERTICES_AT(chunk.units, true) + vertex.number] =
-        pack_vertex(block, edge.x, turn(ivec3(low_bits(plane, GRID_BITS), 0, 0), edge.axis),
+        pack_vertex(block, edge.x, turn(ivec3(steps, 0, 0), edge.axis),
                     pack_normal(triple(int[](normal.x, normal.y, normal.z))), material);
 }

@@ -26,14 +26,15 @@ void make(item vertex) {
     slots[row_note_at(vertex)] = ivec4(cells.mask, vertex.number + cells.in_apron, 0, 0);
     int x = vertex.rank < cells.in_apron ? 0 : find_bit(cells.mask, vertex.rank - cells.in_apron);
     cell here = read_cell(chunk, block, x);
-    int material = corner_material(chunk, vertex.row, x, material_corner(here.corners));
+    int material = corner_material(chunk, vertex.row, x, material_corner(here.corners, here.corners));
 
     triple place = triple(int[](x, block.place.x, block.place.y));
-    shading shades = SHARP ? creased_shading(here, owned_edges(place)) : smooth_shading(here);
+    shading shades = draft_shading(here, owned_edges(place), SHARP);
     triple point = cell_point(here, SHARP);
     ivec3 inside = ivec3(point.v[0], point.v[1], point.v[2]);
     slots[chunk.at + VERTICES_AT(chunk.units, false) + vertex.number] =
-        ivec4(pack_vertex(block, x, inside, shades.normals[0], material), shades.groups);
+        ivec4(pack_vertex(block, x, inside, shades.normals[0], material),
+              shades.groups | shades.notes);
     if (SHARP && shades.count > 1) {
         slots[chunk.at + CREASES_AT(chunk.units) + vertex.number] =
             ivec4(shades.count - 1, shades.normals[1], shades.normals[2], shades.normals[3]);

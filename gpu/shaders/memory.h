@@ -81,13 +81,15 @@
 #define RECEIPT_TASKS 3
 
 /* Read back. A quad is four cells, with the diagonal from the first; above each one's index is the
- * group of its normal. A marching cubes face is a pair of triangles, each with its indices packed
- * in two words; a missing second one is zero. A cell has fewer triangles than planes. */
+ * group of its normal, and the first may bear a mark. A marching cubes face is a pair of triangles,
+ * each with its indices packed in two words; a missing second one is zero. A cell has fewer
+ * triangles than planes. */
 #define INDEX_BITS 21
+#define FACE_MARK (MAX_GROUPS << INDEX_BITS)
 #define FACES_AT(units) (RECEIPT_AT(units) + 1)
 #define MAX_FACES(units, cubes) ((units) * ((cubes) ? 4 * UNIT_PLANES : UNIT_PLANES))
 
-/* Read back. Each is a karst_vertex, and for a cell of a dual mesh its groups follow. */
+/* Read back. Each is a karst_vertex, and for a cell of a dual mesh its groups and notes follow. */
 #define VERTICES_AT(units, cubes) (FACES_AT(units) + MAX_FACES(units, cubes))
 #define MAX_VERTICES(units, cubes) ((units) * ((cubes) ? UNIT_PLANES : UNIT_CELLS))
 

@@ -123,24 +123,24 @@ dual_cells find_dual_cells(row_block block) {
 }
 
 /* For each owned cell, half its marching cubes triangles, rounded up. By Euler's formula a cell has
- * a triangle for each solid corner, less two for each wholly solid side. The exceptions are a cell
- * with no air, and one with air at just two opposite corners: that has two, and the sum says six. */
+ * a triangle for each corner of air, less two for each side that is all air. The exceptions are a
+ * cell of air, and one that is solid at just two opposite corners: that has two, not six. */
 tally count_pairs(row_block block) {
-    uint solid[8], even = ~0u, full = ~0u;
+    uint air[8], even = ~0u, full = ~0u;
     tally pairs = tally(0, 0);
     for (int corner = 0; corner < 8; corner++) {
         bit_row samples = block.sides[corner >> 1];
-        solid[corner] = (corner & 1) == 0 ? samples.from_1 : samples.from_2;
-        uint begun = even & solid[corner];
+        air[corner] = ~((corner & 1) == 0 ? samples.from_1 : samples.from_2);
+        uint begun = even & air[corner];
         pairs = tally(pairs.ones ^ begun, pairs.twos ^ pairs.ones & begun);
-        even ^= solid[corner];
-        full &= solid[corner];
+        even ^= air[corner];
+        full &= air[corner];
     }
     for (int side = 0; side < 6; side++) {
         int axis = side >> 1, first = (side & 1) << axis;
         int next = 1 << NEXT_AXIS(axis), last = 1 << LAST_AXIS(axis);
         uint whole =
-            solid[first] & solid[first | next] & solid[first | last] & solid[first | next | last];
+            air[first] & air[first | next] & air[first | last] & air[first | next | last];
         pairs = tally(pairs.ones ^ whole, pairs.twos ^ ~pairs.ones & whole);
     }
     uint owned = is_owned(block.place.x) && is_owned(block.place.y) ? ~full : 0;
@@ -187,6 +187,12 @@ row_edge find_edge(row_block block, row_edges edges, int rank) {
     edge.x = CUBES && edge.rank == bitCount(mask) ? SIDE - 1 : find_bit(mask, edge.rank);
     edge.lower_is_solid = sample_pair(block.sides[0], edge.x - 1) >= 2;
     return edge;
+}
+
+int read_plane(region chunk, row_block block, row_edge edge) {
+    ivec3 firsts = block.sides[0].first_plane;
+    int first = edge.axis == 0 ? firsts.x : edge.axis == 1 ? firsts.y : firsts.z;
+    return read_word(chunk.at + PLANES_AT, first + edge.rank);
 }
 
 /* The material at a solid corner of cell x. */

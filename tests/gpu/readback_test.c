@@ -29,7 +29,7 @@ static forged_batch upload(karst_mesh_options options) {
 }
 
 static void discard(forged_batch *batch) {
-    karst_arena_free(&batch->manifest.arena);
+    karst_manifest_clear(&batch->manifest);
     free(batch->slots);
 }
 
@@ -58,7 +58,7 @@ Test(readback, one_wrong_word_spoils_a_batch) {
         {"a task that did not run", &batch.receipt->words[RECEIPT_TASKS], 1},
         {"a vertex that nothing uses", &batch.faces->words[0], 0},
         {"an index past the last vertex", &batch.faces->words[2], 3},
-        {"a vertex outside the chunk", &batch.vertices->words[0], 40 * GRID},
+        {"a vertex outside the chunk", &batch.vertices->words[0], 40 * KARST_MESH_GRID},
         {"a vertex of air", &batch.vertices->words[1], 0},
         {"a material past 255", &batch.vertices->words[1], 256 << 16},
     };

@@ -89,7 +89,7 @@ const karst_command karst_commands_files[] = {
      "  karst export island coast.glb --box -128,-64,-128,127,63,127",
      {{"box", "BOX", "The region, as x0,y0,z0,x1,y1,z1.", .required = true},
       {"format", "FORMAT", "glb, obj, ply, stl or packed; else by the end of FILE."},
-      {"method", "METHOD", "dc (sharp, the default), nets (rounded) or mc (2-manifold)."},
+      {"method", "METHOD", "dc (sharp, the default), nets (rounded) or mc (bevelled)."},
       {"lod", "LEVEL", "0 to 8; each level doubles the step between samples."},
       {"materials", "MODE", "vertex (to blend, the default) or face (crisp)."},
       {"simplify", "VOXELS", "Drop triangles while the error stays under this."},

@@ -44,6 +44,18 @@ FUNCTION triple outward_normal(cell here, int edge) {
     return normal;
 }
 
+/* Not 0 if the corners of a side alternate between solid and air, or two opposite corners differ
+ * from all the rest. Only in such a cell can there be several sheets, or one that needs a bend. */
+FUNCTION lanes tangled(lanes corners) {
+    lanes x = corners ^ corners >> 1, y = corners ^ corners >> 2, z = corners ^ corners >> 4;
+    lanes sides = (x & x >> 2 & y & 0x11) | (x & x >> 4 & z & 0x05) | (y & y >> 4 & z & 0x03);
+
+    /* With no such side, these are the only other cells whose opposite corners are all alike. */
+    lanes opposite = (corners & 0x55) << 1 | (corners >> 1 & 0x55);
+    opposite = (opposite & 0x03) << 6 | (opposite & 0x0c) << 2;
+    return sides | choose(opposite == (corners & 0xf0), x & 0x55, all_lanes(0));
+}
+
 /* ---- Position ---- */
 
 STRUCT(mass) {
@@ -208,6 +220,7 @@ FUNCTION normal_group next_group(cell here, lanes among, bool all_of_them) {
 STRUCT(shading) {
     lanes count;  /* of the cell's vertices */
     lanes groups; /* for EDGE_GROUP */
+    lanes notes;  /* CELL_CREASED if there are several groups, wanted or not */
     lanes normals[MAX_GROUPS];
 };
 
@@ -221,7 +234,7 @@ FUNCTION shading smooth_shading(cell here) {
     }
     shading result;
     result.count = all_lanes(1);
-    result.groups = all_lanes(0);
+    result.groups = result.notes = all_lanes(0);
     UNROLLED for (int slot = 0; slot < MAX_GROUPS; slot++) {
         result.normals[slot] = pack_normal(unit_normal(sum));
     }
@@ -236,7 +249,7 @@ FUNCTION shading creased_shading(cell here, lanes wanted) {
         left |= choose(here.planes[edge] != 0, all_lanes(1 << edge), all_lanes(0));
     }
     shading result;
-    result.count = result.groups = all_lanes(0);
+    result.count = result.groups = result.notes = all_lanes(0);
     UNROLLED for (int slot = 0; slot < MAX_GROUPS; slot++) {
         result.normals[slot] = all_lanes(0);
     }
@@ -251,6 +264,7 @@ FUNCTION shading creased_shading(cell here, lanes wanted) {
         result.groups |= used * ((result.count & 1) | (result.count & 2) << (CELL_EDGES - 1));
         result.count = choose(used != 0, result.count + 1, result.count);
         left &= ~group.edges;
+        result.notes = choose(left != 0, all_lanes(CELL_CREASED), result.notes);
     } while (any_lane((left & wanted) != 0));
     return result;
 }
@@ -266,16 +280,25 @@ FUNCTION lanes owned_edges(triple place) {
     return owned;
 }
 
+/* As a draft has it. A tangled cell gets just one vertex there, which mending replaces. */
+FUNCTION shading draft_shading(cell here, lanes owned, bool sharp) {
+    lanes note = choose(tangled(here.corners) != 0, all_lanes(CELL_TANGLED), all_lanes(0));
+    shading result = sharp ? creased_shading(here, choose(note != 0, all_lanes(0), owned))
+                           : smooth_shading(here);
+    result.notes |= note;
+    return result;
+}
+
 /* ---- Material ---- */
 
-/* The corner that gives the vertex its material: a solid one with air above it, so that thin top
- * layers show, else one with air beside it, else any. */
-FUNCTION lanes material_corner(lanes corners) {
+/* Which of some solid corners gives the vertex its material: one with air above it, so that thin
+ * top layers show, else one with air beside it, else any. */
+FUNCTION lanes material_corner(lanes corners, lanes among) {
     lanes air = ~corners;
-    lanes tops = corners & (air >> 2 & 0x33);
+    lanes tops = among & (air >> 2 & 0x33);
     lanes beside = (air >> 1 & 0x55) | (air & 0x55) << 1 | (air >> 4 & 0x0f) | (air & 0x0f) << 4;
-    lanes sides = corners & beside;
-    lanes best = choose(tops != 0, tops, choose(sides != 0, sides, corners));
+    lanes sides = among & beside;
+    lanes best = choose(tops != 0, tops, choose(sides != 0, sides, among));
     lanes first = best & -best;
     return choose((first & 0xaa) != 0, all_lanes(1), all_lanes(0)) |
            choose((first & 0xcc) != 0, all_lanes(2), all_lanes(0)) |

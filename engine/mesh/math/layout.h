@@ -35,6 +35,10 @@
 #define EDGE_GROUP(groups, edge) \
     (((groups) >> (edge)&1) | ((groups) >> (edge) >> (CELL_EDGES - 1) & 2))
 
+/* What a draft notes of each cell, for its faces. The bits lie above its point, or its groups. */
+#define CELL_TANGLED (1 << 3 * GRID_BITS)
+#define CELL_CREASED (CELL_TANGLED << 1)
+
 /* The four cells around an edge go counter-clockwise about its axis, starting at the lowest. This
  * is the edge's number in each, less 4 times the axis. */
 #define QUAD_EDGE(corner) (0x4b >> 2 * (corner)&3)
@@ -42,5 +46,10 @@
 /* A marching cubes case is 16 digits of 4 bits: how many triangles, then three edges for each. */
 #define CASE_DIGIT_BITS 4
 #define CASE_DIGIT_MASK 15
+#define SHEET_BITS 2
+
+/* A marching cubes vertex stays this many steps from its edge's ends, so that those around one
+ * sample are far enough apart to make no slivers. */
+#define CUBE_MARGIN 12
 
 #endif

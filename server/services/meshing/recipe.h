@@ -25,7 +25,7 @@ extern const char *const karst_material_mode_names[], *const karst_compression_n
     {"method", KARST_PARAMETER_CHOICE, offsetof(karst_mesh_recipe, method),                        \
      .choices = karst_mesh_method_names,                                                           \
      .help = "Dual contouring keeps sharp edges, surface nets rounds them, and marching cubes "    \
-             "is 2-manifold."},                                                                    \
+             "bevels them."},                                                                      \
     {"materials", KARST_PARAMETER_CHOICE, offsetof(karst_mesh_recipe, per_face),                   \
      .choices = karst_material_mode_names,                                                         \
      .help = "A material for each vertex, to blend; or one for each face, to keep borders crisp."},\

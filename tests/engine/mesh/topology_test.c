@@ -1,4 +1,5 @@
-/* Whatever the samples and crossings, chunk meshes weld into a closed surface. */
+/* Whatever the samples and crossings, chunk meshes weld into a closed 2-manifold. */
+#include "tests/support/faults.h"
 #include "tests/support/surface.h"
 #include "tests/support/terrain.h"
 
@@ -12,8 +13,8 @@ static void assert_closed(test_chunks chunks) {
         cr_assert_gt(surface.volume, 0, "%s", name);
         cr_assert_eq(surface.open_edges, 0, "%s", name);
         cr_assert_eq(surface.flat_triangles, 0, "%s", name);
-        if (method == KARST_MESH_MC)
-            cr_assert_eq(surface.crowded_edges, 0);
+        test_faults faults = test_count_faults(meshes, chunks.count);
+        cr_assert_eq(faults.crowded_edges + faults.pinched_points, 0, "%s", name);
         test_free_meshes(meshes, chunks.count);
     }
     test_release_chunks(chunks);
@@ -30,7 +31,35 @@ Test(mesh_topology, random_terrain_is_closed) {
     assert_closed(test_noise_chunks(3, 10, 0.8, 255));
 }
 
-Test(mesh_topology, a_chunk_with_a_crossing_on_every_edge_has_every_face) {
+/* On how many axes a vertex lies level with samples: 0 inside a cell, 1 at a bend, 2 at a crossing.
+ */
+static int count_level_axes(const karst_vertex *vertex) {
+    int count = 0;
+    for (int axis = 0; axis < 3; axis++)
+        count += vertex->position[axis] % KARST_MESH_GRID == 0;
+    return count;
+}
+
+/* In a checkerboard each sheet wraps one corner of air. It has a vertex if an edge of the cell at
+ * that corner begins at an owned sample. */
+static size_t count_checkered_sheets(void) {
+    size_t sheets = 0;
+    for (int i = 0; i < 8 * 33 * 33 * 33; i++) {
+        int corner = i % 8, cell[3] = {i / 8 % 33 - 1, i / 8 / 33 % 33 - 1, i / 8 / 33 / 33 - 1};
+        karst_ivec3 end =
+            karst_ivec3_of(cell[0] + corner % 2, cell[1] + corner / 2 % 2, cell[2] + corner / 4);
+        bool is_owned = false;
+        for (int axis = 0; axis < 3; axis++) {
+            karst_ivec3 lower = end;
+            lower.v[axis] = cell[axis];
+            is_owned |= karst_box_has(karst_box_of(0, 0, 0, 31, 31, 31), lower);
+        }
+        sheets += is_owned && (end.x + end.y + end.z) % 2 != 0;
+    }
+    return sheets;
+}
+
+Test(mesh_topology, a_chunk_with_a_crossing_on_every_edge_has_every_face_and_sheet) {
     enum {
         SAMPLES = KARST_CHUNK_SIZE * KARST_CHUNK_SIZE * KARST_CHUNK_SIZE
     };
@@ -38,35 +67,38 @@ Test(mesh_topology, a_chunk_with_a_crossing_on_every_edge_has_every_face) {
     for (karst_mesh_method method = 0; method < KARST_MESH_METHODS; method++) {
         karst_mesh mesh = karst_mesh_chunk(chunk, (karst_mesh_options){method}, test_engine());
         test_surface surface = test_weld(&mesh, 1);
-        bool cubes = method == KARST_MESH_MC;
-        cr_assert_eq(surface.triangles, cubes ? 4 * SAMPLES : 6 * SAMPLES);
-
-        /* Every edge of the owned cells; or every cell but the apron's far corner. */
-        cr_assert_eq(surface.points, cubes ? 3 * 32 * 33 * 33 : 33 * 33 * 33 - 1);
+        size_t crossings = 0;
+        for (uint32_t vertex = 0; vertex < mesh.vertex_count; vertex++)
+            crossings += count_level_axes(&mesh.vertices[vertex]) == 2;
+        if (method == KARST_MESH_MC) {
+            cr_assert_eq(surface.triangles, 4 * SAMPLES);
+            cr_assert_eq(surface.points, 3 * 32 * 33 * 33, "every edge of the owned cells");
+        } else {
+            cr_assert_eq(surface.triangles, 6 * SAMPLES + 2 * crossings, "a fan has two more");
+            cr_assert_eq(surface.points, count_checkered_sheets() + crossings);
+        }
         karst_mesh_free(&mesh);
     }
     karst_chunk_release(chunk);
 }
 
-static karst_ivec3 cell_of(const karst_vertex *vertex) {
-    karst_ivec3 cell;
-    for (int axis = 0; axis < 3; axis++)
-        cell.v[axis] = karst_floor_div(vertex->position[axis], KARST_MESH_GRID);
-    return cell;
-}
-
-/* Whether the two triangles span just the four cells around an owned edge between solid and air,
- * strictly inside them. If so, the material at its solid end. */
+/* Whether a triangle keeps to the four cells around an owned edge between solid and air: it has
+ * corners strictly inside three of them, or starts on the edge. If so, the material at the solid
+ * end. */
 static uint8_t face_material(const karst_mesh *mesh, const uint32_t *indices,
                              const karst_block *block) {
+    bool is_fan = count_level_axes(&mesh->vertices[indices[0]]) == 2;
     karst_box cells = karst_box_none();
-    for (int corner = 0; corner < 6; corner++) {
+    for (int corner = 0; corner < 3; corner++) {
         const karst_vertex *vertex = &mesh->vertices[indices[corner]];
+        if (!is_fan && count_level_axes(vertex) > 0)
+            return KARST_AIR;
+        karst_box touched;
         for (int axis = 0; axis < 3; axis++) {
-            if (vertex->position[axis] % KARST_MESH_GRID == 0)
-                return KARST_AIR;
+            touched.min.v[axis] = karst_floor_div(vertex->position[axis] - 1, KARST_MESH_GRID);
+            touched.max.v[axis] = karst_floor_div(vertex->position[axis], KARST_MESH_GRID);
         }
-        cells = karst_box_union(cells, (karst_box){cell_of(vertex), cell_of(vertex)});
+        cells = karst_box_union(cells, touched);
     }
     if (karst_box_volume(cells) != 4 ||
         !karst_box_has(karst_box_of(0, 0, 0, 31, 31, 31), cells.max))
@@ -90,7 +122,7 @@ Test(mesh_topology, dual_vertices_stay_in_their_cells_and_faces_take_their_edges
         size_t wrong = 0;
         for (uint32_t corner = 0; corner < mesh.index_count; corner++)
             wrong += mesh.vertices[mesh.indices[corner]].material !=
-                     face_material(&mesh, mesh.indices + corner / 6 * 6, &block);
+                     face_material(&mesh, mesh.indices + corner / 3 * 3, &block);
         cr_assert_gt(test_weld(&mesh, 1).triangles, 0);
         cr_assert_eq(wrong, 0);
         karst_mesh_free(&mesh);
