@@ -8,7 +8,7 @@ export LC_ALL=C
 oldest_version() {
     case $1 in
     libcurl4-*-dev) echo 7.83 ;;      # curl_easy_header
-    libmeshoptimizer-dev) echo 0.18 ;; # meshopt_SimplifyLockBorder
+    libmeshoptimizer-dev) echo 0.18 ;; # the oldest that is tested
     libmicrohttpd-dev) echo 0.9.74 ;; # a response's free callback with an argument
     libpq-dev) echo 14 ;;             # pipeline mode
     libsqlite3-dev) echo 3.37 ;;      # STRICT tables

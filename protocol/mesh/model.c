@@ -1,5 +1,7 @@
-/* Models, and what meshoptimizer does to them. */
+/* Models: joining them, simplifying them, and ordering them with meshoptimizer. */
 #include "protocol/mesh/model.h"
+
+#include "engine/mesh/simplify.h"
 
 #include <meshoptimizer.h>
 #include <stdlib.h>
@@ -104,17 +106,11 @@ void karst_model_optimize(karst_model *model, bool thorough) {
 void karst_model_simplify(karst_model *model, double error_steps) {
     if (model->index_count == 0)
         return;
-
-    /* Counted from a vertex of their own, positions are exact as floats. */
-    float(*points)[3] = karst_alloc(model->vertex_count * sizeof *points);
+    karst_ivec3 *positions = karst_alloc(model->vertex_count * sizeof *positions);
     for (size_t i = 0; i < model->vertex_count; i++)
-        for (int axis = 0; axis < 3; axis++)
-            points[i][axis] =
-                (float)(model->vertices[i].position[axis] - model->vertices[0].position[axis]);
-    float extent = meshopt_simplifyScale(*points, model->vertex_count, sizeof *points);
-    model->index_count = meshopt_simplify(
-        model->indices, model->indices, model->index_count, *points, model->vertex_count,
-        sizeof *points, 0, (float)(error_steps / extent), meshopt_SimplifyLockBorder, NULL);
-    free(points);
+        memcpy(positions[i].v, model->vertices[i].position, sizeof positions[i].v);
+    model->index_count = karst_simplify(model->indices, model->index_count, positions,
+                                        model->vertex_count, error_steps);
+    free(positions);
     order_vertices(model);
 }

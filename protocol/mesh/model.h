@@ -41,8 +41,8 @@ size_t karst_model_places(const karst_model *model, bool by_material, uint32_t *
  * three times as long, and gives an order that compresses better. */
 void karst_model_optimize(karst_model *model, bool thorough);
 
-/* Collapses edges while the estimated error stays under `error_steps`. No vertex moves, and every
- * open edge stays, so models that met before still meet. */
+/* Collapses edges while the estimated error stays under `error_steps`. See
+ * engine/mesh/simplify.h for what is kept. */
 void karst_model_simplify(karst_model *model, double error_steps);
 
 /* Evens out bumps and voxel steps without shrinking the solid. Open edges stay in place, and so do

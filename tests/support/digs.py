@@ -20,6 +20,14 @@ def scattered_edits(count, reach=60, seed=1):
                    round(draw.uniform(2, 6), 1), ["air", "stone"][i % 2]) for i in range(count)]
 
 
+def overlapping_digs(count, reach, seed):
+    """Pits and tunnels that run into each other, in ground whose top is near 0."""
+    draw = random.Random(seed)
+    return [sphere([round(draw.uniform(low, high), 2)
+                    for low, high in ((-reach, reach), (-24, 2), (-reach, reach))],
+                   round(draw.uniform(1.5, 5), 2)) for _ in range(count)]
+
+
 def zstd_size(content, level=3):
     zstd = ctypes.CDLL("libzstd.so.1")
     room = ctypes.create_string_buffer(2 * len(content) + 100)

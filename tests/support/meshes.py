@@ -52,6 +52,19 @@ class Mesh:
     def faces_per_edge(self):
         return np.bincount(self._edges()[1])
 
+    def fans_per_vertex(self):
+        """How many sets of triangles, joined by edges, meet at each vertex."""
+        here, ahead = self.triangles.ravel(), np.roll(self.triangles, -1, axis=1).ravel()
+        behind = np.roll(self.triangles, 1, axis=1).ravel()
+        spokes, ends = np.unique(np.tile(here, 2) * len(self.positions) + np.append(ahead, behind),
+                                 return_inverse=True)
+        first, second = ends.reshape(2, -1)
+        fans = np.arange(len(spokes))
+        while (fans[first] != fans[second]).any():
+            np.minimum.at(fans, first, fans[second])
+            np.minimum.at(fans, second, fans[first])
+        return np.bincount(spokes[np.unique(fans)] // len(self.positions))
+
     def triangle_set(self):
         """A hash of the triangles by position, whatever their order."""
         welded = weld([self])

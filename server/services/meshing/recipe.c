@@ -8,7 +8,7 @@
 /* Part of every tag. Raise it with any change to a mesher or a writer that alters a byte, or
  * clients will keep old meshes that may not meet the new ones. */
 enum {
-    MESH_EDITION = 1,
+    MESH_EDITION = 2,
 };
 
 const char *const karst_material_mode_names[] = {"vertex", "face", NULL};
