@@ -83,6 +83,7 @@ karst_plan karst_plan_place(const karst_expr *expr, const karst_transform *trans
         .steps = KARST_ARRAY(arena, karst_step, capacity),
         .varies = KARST_ARRAY(arena, uint8_t, capacity),
         .seed = seed,
+        .blur_step = cell,
         .seamless_noise = is_seamless_noise(expr),
     };
     karst_term offsets[AXES];

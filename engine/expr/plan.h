@@ -12,6 +12,7 @@ typedef struct karst_plan {
     size_t count;
     karst_term result;
     uint64_t seed;
+    int blur_step;       /* normals leave out noise that is finer than this; at first the cell */
     bool seamless_noise; /* the whole expression has Perlin noise, and no step that jumps */
 } karst_plan;
 

@@ -132,7 +132,7 @@ void KARST_KERNEL(karst_search_edges)(const karst_plan *plan, const karst_lattic
 
     /* Slopes that leave octaves out can be mistaken for a jump, so level 0 keeps them all where the
      * field may have one. */
-    pass.blur = lattice->step > 1 || plan->seamless_noise ? lattice->step : 0;
+    pass.blur = plan->blur_step > 1 || plan->seamless_noise ? plan->blur_step : 0;
     seed_slopes(&pass, POOL_ROWS);
     pool *lanes = KARST_ZEROED(scratch, pool, 1);
 

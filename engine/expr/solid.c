@@ -13,6 +13,7 @@ typedef struct expr_shape {
     const karst_expr *expr;
     const karst_transform *transform;
     uint64_t seed;
+    bool fine_normals;
     karst_plan plan;
 } expr_shape;
 
@@ -21,6 +22,7 @@ static void classify(karst_shape *shape, const karst_lattice *lattice, karst_mas
     expr_shape *self = (expr_shape *)shape;
     self->plan =
         karst_plan_place(self->expr, self->transform, lattice->step, self->seed, &engine->scratch);
+    self->plan.blur_step = self->fine_normals ? 1 : lattice->step;
     karst_plan_classify(&self->plan, lattice, inside, engine);
 }
 
@@ -39,6 +41,7 @@ void karst_fill_expr(karst_block *block, const karst_expr_solid *solid, uint64_t
         .expr = solid->expr,
         .transform = transform,
         .seed = seed,
+        .fine_normals = paint->fine_normals,
     };
     karst_fill(block, &shape.shape, paint, engine);
 }

@@ -1,15 +1,31 @@
-/* Coarse chunks. One is made in three steps, each a function of the log alone:
+/* Coarse chunks. One is a function of the generator and the operations in force, and of nothing
+ * else, so a daemon and a client of one KARST_COARSE_VERSION get the same bits:
  *
- *  1. Replay the generator and the pointwise operations on the coarse lattice (replay.h).
- *  2. Tint: give the samples at the surface the material that the fine surface has there.
- *  3. Patch: take the edges that regional operations wrote to from fine chunks.
+ *  1. Base: the generator and the few broad operations (broad.h) run on the coarse lattice, and
+ *     its surface is tinted with the materials of the fine one (tint.h).
+ *  2. Scan: the lattice lines that meet any other operation are read from fine chunks (scan.h).
+ *  3. Patch: what they show is written over the base, keeping thin walls closed (patch.h).
  *
- * Neighbours agree exactly on what is solid and on every crossing between solid and air. Their
- * tints may differ where they overlap. Any thread. */
+ *     karst_coarse *coarse = karst_coarse_begin(key, &source, engine);
+ *     for each of karst_coarse_inputs(coarse, &count): karst_coarse_absorb(coarse, fine, scratch);
+ *     const karst_chunk *chunk = karst_coarse_finish(coarse, scratch);
+ *     karst_coarse_free(coarse);
+ *
+ * An operation that is not broad changes only samples near its bounds, so a chunk differs little
+ * from the generator's own. Neighbours agree exactly on what is solid and on every crossing between
+ * solid and air; their materials may differ where they overlap. Any thread, one at a time. */
 #pragma once
 
 #include "engine/ops/op.h"
 #include "engine/volume/chunk.h"
+
+enum {
+    /* Rises with every release that changes a bit of any coarse chunk. */
+    KARST_COARSE_VERSION = 2,
+
+    /* Up to this level, a wall that is a voxel thick stays closed. */
+    KARST_COARSE_CLOSED_LOD = 3,
+};
 
 /* Whether a line of the level's lattice runs through the box. If none does, nothing that happens in
  * the box shows at that level. */
@@ -20,32 +36,39 @@ static inline bool karst_lod_resolves(karst_box box, int lod) {
     return axes_met >= 2;
 }
 
-/* What was replayed on a coarse block. */
-typedef struct karst_tint_source {
+/* A chunk depends only on operations whose bounds overlap this box and that its level resolves. At
+ * level 0 it is karst_chunk_box(). */
+karst_box karst_coarse_box(karst_chunk_key key);
+
+typedef struct karst_coarse_edit {
+    karst_box bounds;
+    bool is_regional;
+} karst_coarse_edit;
+
+typedef struct karst_coarse_source {
     const karst_op *generator; /* or NULL */
-    const karst_box *bounds;   /* of the pointwise operations, in order */
+
+    /* The operations in force, in order. Those on which the chunk does not depend are ignored. */
+    const karst_coarse_edit *edits;
     size_t count;
 
-    /* A new reference to one of them. NULL gives up, and karst_lod_tint() then gives false. */
+    /* A new reference to one of them, or NULL to give up. Only large ones are asked for. */
     const karst_op *(*get)(void *user, size_t index);
     void *user;
-} karst_tint_source;
+} karst_coarse_source;
 
-/* The block has a chunk's lattice. */
-bool karst_lod_tint(karst_block *block, const karst_tint_source *source, karst_engine *engine);
+typedef struct karst_coarse karst_coarse;
 
-/* Gathers what fine chunks say about parts of one coarse chunk, without holding them. */
-typedef struct karst_patch karst_patch;
+/* For a level above 0. NULL if `get` gave up. The source is not needed afterwards. */
+karst_coarse *karst_coarse_begin(karst_chunk_key key, const karst_coarse_source *source,
+                                 karst_engine *engine);
+void karst_coarse_free(karst_coarse *coarse); /* takes NULL */
 
-karst_patch *karst_patch_new(karst_chunk_key key);
-void karst_patch_free(karst_patch *patch); /* takes NULL */
+/* The level-0 chunks to absorb, often none. The array lasts as long as `coarse`. */
+const karst_chunk_key *karst_coarse_inputs(const karst_coarse *coarse, size_t *count);
 
-/* First mark the bounds of every regional operation. */
-void karst_patch_mark(karst_patch *patch, karst_box bounds);
+/* Takes what it needs of one input, as that stands after all of the edits. Any order. */
+void karst_coarse_absorb(karst_coarse *coarse, const karst_chunk *fine, karst_arena *scratch);
 
-/* Then absorb each of these fine chunks, in any order. The array is to free(). */
-karst_chunk_key *karst_patch_inputs(const karst_patch *patch, size_t *count);
-void karst_patch_absorb(karst_patch *patch, const karst_chunk *fine, karst_arena *scratch);
-
-/* Then apply it to the coarse chunk's block. */
-void karst_patch_apply(karst_patch *patch, karst_block *block);
+/* A new reference, once every input has been absorbed. */
+const karst_chunk *karst_coarse_finish(const karst_coarse *coarse, karst_arena *scratch);

@@ -1,227 +1,244 @@
-/* Regional operations at a distance. A coarse sample in their bounds takes the fine material, and a
- * coarse edge that meets their bounds takes the outermost of the fine crossings along it. Each is
- * decided by what lies on it alone, so neighbouring chunks agree. */
-#include "engine/base/map.h"
-#include "engine/lod/coarse.h"
-#include "engine/lod/sides.h"
-#include "engine/volume/rows.h"
+/* Gives the scanned samples of a coarse block their materials, and their edges crossings. An edge
+ * from solid to air takes the face nearest the air, so a cavity along it fills. */
+#include "engine/lod/patch.h"
 
-#include <stdlib.h>
+#include "engine/lod/walls.h"
 
-enum {
-    SAMPLES = 3 /* among the marks, after the edges of each axis */
-};
+#include <assert.h>
 
-/* A fine sample on a coarse one, or a fine crossing between solid and air on a coarse edge. */
-typedef struct finding {
-    uint8_t x, y, z;
-    uint8_t axis;     /* or SAMPLES */
-    uint8_t material; /* of the sample, or of the crossing's solid side */
-    int8_t outward;   /* along the edge, from solid to air */
-    int16_t offset;   /* of the fine edge along the coarse one */
-    karst_crossing crossing;
-} finding;
+/* In voxels: how far a wall that is square to an edge reaches past the sample that stands for it,
+ * and how near a fine face must be to the base's crossing for that to stay. */
+#define WALL_BACK 0.5
+#define SAME_PLACE 0.125
 
-struct karst_patch {
-    karst_lattice lattice;
-    uint64_t marks[SAMPLES + 1][KARST_CHUNK_ROWS];
-    finding *findings;
-    size_t count, capacity;
-};
+typedef struct patcher {
+    karst_outline outline;
+    karst_block *block;
+    karst_ivec3 offset; /* from the scan's indices to the block's */
+    uint8_t *before;    /* the block's materials, as they were */
+} patcher;
 
-karst_patch *karst_patch_new(karst_chunk_key key) {
-    karst_patch *patch = karst_alloc_zeroed(1, sizeof *patch);
-    patch->lattice = karst_chunk_lattice(key);
-    return patch;
+int karst_patch_margin(int32_t step) {
+    /* To the far end of its edges, the shelter around that, and the marks that end there. */
+    return 1 + karst_shelter_reach(step) + 1;
 }
 
-void karst_patch_free(karst_patch *patch) {
-    if (patch)
-        free(patch->findings);
-    free(patch);
+static karst_ivec3 in_block(const patcher *self, karst_ivec3 at) {
+    return karst_ivec3_of(at.x + self->offset.x, at.y + self->offset.y, at.z + self->offset.z);
 }
 
-/* The samples in a world box, or the lower ends of the edges along `axis` that start less than
- * `reach` before it, counted within the lattice. */
-static karst_box indices_in(const karst_lattice *lattice, karst_box box, int axis, int32_t reach) {
-    karst_box indices;
-    for (int i = 0; i < 3; i++) {
-        int32_t low = box.min.v[i] - lattice->origin.v[i] - (i == axis ? reach - 1 : 0);
-        int32_t high = box.max.v[i] - lattice->origin.v[i];
-        indices.min.v[i] = KARST_MAX(-karst_floor_div(-low, lattice->step), 0);
-        indices.max.v[i] =
-            KARST_MIN(karst_floor_div(high, lattice->step), KARST_CHUNK_SIDE - 1 - (i == axis));
+static bool block_has(const patcher *self, karst_ivec3 at) {
+    return karst_size_has(self->block->lattice.size, in_block(self, at));
+}
+
+static size_t block_index(const patcher *self, karst_ivec3 at) {
+    at = in_block(self, at);
+    return karst_lattice_index(&self->block->lattice, at.x, at.y, at.z);
+}
+
+static karst_crossing *crossing_on(const patcher *self, karst_ivec3 at, karst_side side) {
+    return &self->block->crossings[side.axis][block_index(self, karst_side_edge(at, side))];
+}
+
+/* Whether the block had solid at the sample and air on that side. */
+static bool had_surface(const patcher *self, karst_ivec3 at, karst_side side) {
+    return self->before[block_index(self, at)] != KARST_AIR &&
+           self->before[block_index(self, karst_side_step(at, side))] == KARST_AIR;
+}
+
+/* The face on the parallel edge one step aside, or NULL. */
+static const karst_scan_face *face_alongside(const patcher *self, karst_ivec3 at, karst_side side,
+                                             karst_side aside) {
+    return aside.axis == side.axis
+               ? NULL
+               : karst_outline_face(&self->outline, karst_side_step(at, aside), side);
+}
+
+/* Whether all that is new on the edge from a solid sample is one small thing in the air. Joining it
+ * to the ground would raise a spike up to a step high. */
+static bool is_stray(const patcher *self, karst_ivec3 at, karst_side side,
+                     const karst_scan_face *face) {
+    int32_t step = self->block->lattice.step;
+    if (step <= 1 << KARST_COARSE_CLOSED_LOD || !had_surface(self, at, side) ||
+        !karst_outline_face(&self->outline, karst_side_step(at, side), karst_side_opposite(side)))
+        return false;
+    double old = karst_crossing_position(*crossing_on(self, at, side));
+    if ((karst_scan_face_position(face, step) - old) * side.direction <= 0)
+        return false;
+    for (int i = 0; i < KARST_SIDES; i++)
+        if (face_alongside(self, karst_side_step(at, side), karst_side_opposite(side),
+                           karst_sides[i]))
+            return false;
+    return true;
+}
+
+/* The face that bounds a solid sample on a side that has air, or NULL. */
+static const karst_scan_face *bounding_face(const patcher *self, karst_ivec3 at, karst_side side) {
+    const karst_scan_face *face = karst_outline_face(&self->outline, at, side);
+    return face && !is_stray(self, at, side, face) ? face : NULL;
+}
+
+/* That of a face on a filled sample's edges, or else alongside them. There is always one. */
+static uint8_t filling_material(const patcher *self, karst_ivec3 at) {
+    const karst_scan_face *face = NULL;
+    for (int i = 0; i < KARST_SIDES && !face; i++)
+        face = karst_outline_face(&self->outline, karst_side_step(at, karst_sides[i]),
+                                  karst_side_opposite(karst_sides[i]));
+    for (int i = 0; i < KARST_SIDES * KARST_SIDES && !face; i++) {
+        karst_side side = karst_sides[i / KARST_SIDES], aside = karst_sides[i % KARST_SIDES];
+        face = face_alongside(self, at, side, aside);
+        if (!face)
+            face =
+                face_alongside(self, karst_side_step(at, side), karst_side_opposite(side), aside);
     }
-    return indices;
+    assert(face);
+    return face->material;
 }
 
-static uint64_t span_bits(karst_box indices) {
-    return karst_low_bits(indices.max.x + 1) & ~karst_low_bits(indices.min.x);
-}
-
-void karst_patch_mark(karst_patch *patch, karst_box bounds) {
-    for (int axis = 0; axis <= SAMPLES; axis++) {
-        karst_box indices = indices_in(&patch->lattice, bounds, axis, patch->lattice.step + 1);
-        for (int z = indices.min.z; z <= indices.max.z; z++)
-            for (int y = indices.min.y; y <= indices.max.y; y++)
-                patch->marks[axis][y + KARST_CHUNK_SIDE * z] |= span_bits(indices);
-    }
-}
-
-typedef struct input_list {
-    karst_map seen;
-    karst_chunk_key *keys;
-    size_t count, capacity;
-} input_list;
-
-static void add_input(input_list *list, karst_ivec3 point) {
-    karst_chunk_key key = {karst_chunks_owning((karst_box){point, point}, 0).min, 0};
-    if (list->count > 0 && memcmp(&key, &list->keys[list->count - 1], sizeof key) == 0)
-        return;
-    if (karst_map_put(&list->seen, &key, list))
-        return;
-    list->keys = karst_grow(list->keys, &list->capacity, list->count + 1, sizeof key);
-    list->keys[list->count++] = key;
-}
-
-karst_chunk_key *karst_patch_inputs(const karst_patch *patch, size_t *count) {
-    input_list list = {KARST_MAP_OF(karst_chunk_key)};
-    for (int axis = 0; axis <= SAMPLES; axis++) {
-        for (int row = 0; row < KARST_CHUNK_ROWS; row++) {
-            for (uint64_t bits = patch->marks[axis][row]; bits;) {
-                karst_ivec3 point =
-                    karst_lattice_point(&patch->lattice, karst_take_bit(&bits),
-                                        row % KARST_CHUNK_SIDE, row / KARST_CHUNK_SIDE);
-                add_input(&list, point);
-                for (int i = 1; axis != SAMPLES && i < patch->lattice.step / KARST_CHUNK_SIZE;
-                     i++) {
-                    point.v[axis] += KARST_CHUNK_SIZE;
-                    add_input(&list, point);
-                }
-            }
-        }
-    }
-    karst_map_free(&list.seen);
-    *count = list.count;
-    return list.keys;
-}
-
-static void add_finding(karst_patch *patch, finding found) {
-    patch->findings = karst_grow(patch->findings, &patch->capacity, patch->count + 1, sizeof found);
-    patch->findings[patch->count++] = found;
-}
-
-static int row_of(karst_ivec3 local) {
-    return local.y + KARST_CHUNK_SIDE * local.z;
-}
-
-static bool is_solid(const karst_chunk_rows *rows, karst_ivec3 local) {
-    return rows->solid[row_of(local)] >> local.x & 1;
-}
-
-/* `start` is the edge's lower end in the fine chunk's own coordinates, and may lie before it. */
-static void walk_edge(karst_patch *patch, const karst_chunk_rows *rows, finding found,
-                      karst_ivec3 start) {
-    int axis = found.axis;
-    int first = KARST_MAX(start.v[axis], 1);
-    int last = KARST_MIN(start.v[axis] + patch->lattice.step - 1, KARST_CHUNK_SIZE);
-    karst_ivec3 low = start, high = start;
-    for (low.v[axis] = first; low.v[axis] <= last; low.v[axis]++) {
-        high.v[axis] = low.v[axis] + 1;
-        bool starts_solid = is_solid(rows, low);
-        if (starts_solid == is_solid(rows, high))
+static uint8_t material_of(const patcher *self, karst_ivec3 at) {
+    const karst_outline *outline = &self->outline;
+    const karst_scan *scan = outline->scan;
+    if (!karst_mask_has(&outline->solid, at))
+        return KARST_AIR;
+    uint8_t old = self->before[block_index(self, at)];
+    for (int i = 0; i < KARST_SIDES; i++) {
+        karst_ivec3 next = karst_side_step(at, karst_sides[i]);
+        if (!block_has(self, next) || karst_mask_has(&outline->solid, next))
             continue;
-        karst_ivec3 solid = starts_solid ? low : high;
-        found.material = karst_rows_material(rows, row_of(solid), solid.x);
-        found.outward = starts_solid ? 1 : -1;
-        found.offset = (int16_t)(low.v[axis] - start.v[axis]);
-        found.crossing = karst_rows_crossing(rows, row_of(low), axis, low.x);
-        add_finding(patch, found);
+        const karst_scan_face *face = bounding_face(self, at, karst_sides[i]);
+        if (face)
+            return face->material;
+        if (had_surface(self, at, karst_sides[i]))
+            return old;
+    }
+    uint8_t fine = scan->materials[karst_lattice_index(&scan->lattice, at.x, at.y, at.z)];
+    if (fine != KARST_AIR && (old == KARST_AIR || karst_mask_has(&scan->inside, at)))
+        return fine;
+    return old != KARST_AIR ? old : filling_material(self, at);
+}
+
+/* The crossing at a distance from a sample, in steps, with a normal that points toward the air. */
+static karst_crossing crossing_at(karst_side side, double distance, karst_vec3 normal) {
+    return karst_crossing_make(side.axis, side.direction > 0 ? distance : 1 - distance,
+                               karst_vec3_scale(normal, side.direction));
+}
+
+/* How far a face is, in steps, from the end of its edge that it looks away from. */
+static double distance_to(const patcher *self, const karst_scan_face *face) {
+    double position = karst_scan_face_position(face, self->block->lattice.step);
+    return face->is_rising ? position : 1 - position;
+}
+
+/* Finds the crossing on a side of a filled sample that faces away from its wall. These lie on one
+ * plane behind the wall's far face, deep enough to hold every sample that the wall fills, so that
+ * the wall is flat on both sides. */
+static bool find_back(const patcher *self, karst_ivec3 at, karst_side back, karst_crossing *out) {
+    double nearest = 1;
+    for (int i = 0; i < KARST_SIDES; i++) {
+        karst_side side = karst_sides[i];
+        const karst_scan_face *face = karst_outline_face(&self->outline, at, side);
+        if (!face || karst_mask_has(&self->outline.solid, karst_side_step(at, side)))
+            continue;
+        karst_vec3 normal = karst_scan_face_normal(face);
+        double depth = distance_to(self, face) * fabs(normal.v[side.axis]);
+        double thickness =
+            karst_scan_face_is_square(face)
+                ? depth + WALL_BACK / self->block->lattice.step
+                : KARST_MAX(fabs(normal.x), KARST_MAX(fabs(normal.y), fabs(normal.z)));
+        double descent = -normal.v[back.axis] * back.direction;
+        if (thickness - depth >= nearest * descent || descent <= 0)
+            continue;
+        nearest = (thickness - depth) / descent;
+        *out = crossing_at(back, nearest, karst_vec3_scale(normal, -1));
+    }
+    return nearest < 1;
+}
+
+/* Carries on the face of an edge alongside, as over a window. With none, the solid ends halfway. */
+static karst_crossing carry_across(const patcher *self, karst_ivec3 at, karst_side side) {
+    for (int i = 0; i < KARST_SIDES; i++) {
+        karst_side aside = karst_sides[i];
+        const karst_scan_face *face = face_alongside(self, at, side, aside);
+        if (!face)
+            continue;
+        karst_vec3 normal = karst_scan_face_normal(face);
+        double distance = distance_to(self, face) +
+                          normal.v[aside.axis] * aside.direction / fabs(normal.v[side.axis]);
+        if (distance > 0 && distance < 1)
+            return crossing_at(side, distance, normal);
+    }
+    return KARST_CROSSING_MIDDLE;
+}
+
+/* The crossing between a solid sample and the air on one side. The base's stays wherever the fine
+ * terrain bears it out, so that ground within an operation's bounds does not shift. */
+static karst_crossing surface_on(const patcher *self, karst_ivec3 at, karst_side side) {
+    int32_t step = self->block->lattice.step;
+    const karst_scan_face *face = bounding_face(self, at, side);
+    if (had_surface(self, at, side)) {
+        karst_crossing old = *crossing_on(self, at, side);
+        if (!face ||
+            fabs(karst_scan_face_position(face, step) - karst_crossing_position(old)) * step <=
+                SAME_PLACE)
+            return old;
+    }
+    karst_crossing back = 0;
+    if (!face)
+        return find_back(self, at, side, &back) ? back : carry_across(self, at, side);
+    return karst_crossing_pack(karst_crossing_quantize(karst_scan_face_position(face, step)),
+                               karst_crossing_u(face->crossing), karst_crossing_v(face->crossing));
+}
+
+static void write_material(const patcher *self, karst_ivec3 at) {
+    self->block->materials[block_index(self, at)] = material_of(self, at);
+}
+
+/* Writes each edge of a scanned sample, but leaves one that two of them share to the lower. */
+static void write_crossings(const patcher *self, karst_ivec3 at) {
+    const uint8_t *materials = self->block->materials;
+    size_t index = block_index(self, at);
+    for (int i = 0; i < KARST_SIDES; i++) {
+        karst_side side = karst_sides[i];
+        karst_ivec3 next = karst_side_step(at, side);
+        if (!block_has(self, next))
+            continue;
+        size_t other = block_index(self, next);
+        if (materials[index] == materials[other] ||
+            (side.direction < 0 && karst_mask_has(&self->outline.scan->ends, next)))
+            continue;
+        karst_crossing *crossing = crossing_on(self, at, side);
+        if (materials[other] == KARST_AIR)
+            *crossing = surface_on(self, at, side);
+        else if (materials[index] == KARST_AIR)
+            *crossing = surface_on(self, next, karst_side_opposite(side));
+        else if (materials[index] != self->before[index] || materials[other] != self->before[other])
+            *crossing = KARST_CROSSING_MIDDLE;
     }
 }
 
-/* `rows` is NULL if the fine chunk is uniform. */
-static void absorb_marks(karst_patch *patch, const karst_chunk *fine, const karst_chunk_rows *rows,
-                         int axis) {
-    karst_ivec3 origin = karst_chunk_lattice(fine->key).origin;
-    karst_box indices =
-        indices_in(&patch->lattice, karst_chunk_owned_box(fine->key), axis, patch->lattice.step);
-    for (int z = indices.min.z; z <= indices.max.z; z++) {
-        for (int y = indices.min.y; y <= indices.max.y; y++) {
-            uint64_t bits = patch->marks[axis][y + KARST_CHUNK_SIDE * z] & span_bits(indices);
-            while (bits) {
-                finding found = {karst_take_bit(&bits), y, z, axis, fine->uniform_material};
-                karst_ivec3 point = karst_lattice_point(&patch->lattice, found.x, y, z);
-                karst_ivec3 local =
-                    karst_ivec3_of(point.x - origin.x, point.y - origin.y, point.z - origin.z);
-                if (axis != SAMPLES) {
-                    walk_edge(patch, rows, found, local);
-                    continue;
-                }
-                if (rows)
-                    found.material = karst_rows_material(rows, row_of(local), local.x);
-                add_finding(patch, found);
+static void each_scanned(const patcher *self, void (*visit)(const patcher *, karst_ivec3)) {
+    const karst_mask *ends = &self->outline.scan->ends;
+    for (int z = 0; z < ends->size.z; z++) {
+        for (int y = 0; y < ends->size.y; y++) {
+            for (uint64_t bits = *karst_mask_row(ends, y, z); bits;) {
+                karst_ivec3 at = karst_ivec3_of(karst_take_bit(&bits), y, z);
+                if (block_has(self, at))
+                    visit(self, at);
             }
         }
     }
 }
 
-void karst_patch_absorb(karst_patch *patch, const karst_chunk *fine, karst_arena *scratch) {
-    if (karst_chunk_is_uniform(fine)) {
-        absorb_marks(patch, fine, NULL, SAMPLES);
-        return;
-    }
+void karst_patch_apply(const karst_scan *scan, const karst_mask *ground, karst_block *block,
+                       karst_arena *scratch) {
     karst_arena_mark mark = karst_arena_save(scratch);
-    karst_chunk_rows *rows = KARST_ARRAY(scratch, karst_chunk_rows, 1);
-    karst_chunk_open(fine, rows);
-    for (int axis = 0; axis <= SAMPLES; axis++)
-        absorb_marks(patch, fine, rows, axis);
+    patcher self = {
+        karst_outline_find(scan, ground, scratch),
+        block,
+        karst_lattice_offset(&block->lattice, &scan->lattice),
+        karst_arena_copy(scratch, block->materials, karst_lattice_count(&block->lattice)),
+    };
+    each_scanned(&self, write_material);
+    each_scanned(&self, write_crossings);
     karst_arena_rewind(scratch, mark);
-}
-
-/* Later findings overwrite earlier ones. So they go by side, from the last
- * to colour a sample to the first; and along one edge, from the solid end to the air. */
-static int precedence(const finding *found) {
-    for (int side = 0; side < KARST_SIDES; side++)
-        if (karst_sides[side].axis == found->axis && karst_sides[side].direction == found->outward)
-            return ((KARST_SIDES - side) << (KARST_MAX_LOD + 1)) + found->offset * found->outward;
-    return 0;
-}
-
-static int compare_findings(const void *a, const void *b) {
-    return precedence(a) - precedence(b);
-}
-
-static void apply_crossing(karst_block *block, const finding *found) {
-    karst_ivec3 low = karst_ivec3_of(found->x, found->y, found->z), high = low;
-    high.v[found->axis]++;
-    karst_ivec3 solid = found->outward > 0 ? low : high, air = found->outward > 0 ? high : low;
-    if (karst_block_material(block, solid.x, solid.y, solid.z) == KARST_AIR ||
-        karst_block_material(block, air.x, air.y, air.z) != KARST_AIR)
-        return;
-    karst_crossing fine = found->crossing;
-    double position = (found->offset + karst_crossing_position(fine)) / block->lattice.step;
-    block->crossings[found->axis][karst_lattice_index(&block->lattice, low.x, low.y, low.z)] =
-        karst_crossing_pack(karst_crossing_quantize(position), karst_crossing_u(fine),
-                            karst_crossing_v(fine));
-    karst_sample_replace(block, solid, found->material);
-}
-
-void karst_patch_apply(karst_patch *patch, karst_block *block) {
-    if (patch->count == 0)
-        return;
-
-    /* Most findings are samples, which need no sorting. */
-    size_t crossings = 0;
-    for (size_t i = 0; i < patch->count; i++) {
-        finding found = patch->findings[i];
-        if (found.axis == SAMPLES)
-            karst_sample_replace(block, karst_ivec3_of(found.x, found.y, found.z), found.material);
-        else
-            patch->findings[crossings++] = found;
-    }
-    qsort(patch->findings, crossings, sizeof *patch->findings, compare_findings);
-    for (size_t i = 0; i < crossings; i++)
-        apply_crossing(block, &patch->findings[i]);
-    patch->count = 0;
 }

@@ -15,6 +15,30 @@ enum {
 static const karst_side karst_sides[KARST_SIDES] = {{1, 1}, {0, 1},  {0, -1},
                                                     {2, 1}, {2, -1}, {1, -1}};
 
+static inline karst_side karst_side_opposite(karst_side side) {
+    return (karst_side){side.axis, -side.direction};
+}
+
+/* The neighbour on one side; and the lower end of the edge that leads there. */
+static inline karst_ivec3 karst_side_step(karst_ivec3 sample, karst_side side) {
+    sample.v[side.axis] += side.direction;
+    return sample;
+}
+
+static inline karst_ivec3 karst_side_edge(karst_ivec3 sample, karst_side side) {
+    return side.direction > 0 ? sample : karst_side_step(sample, side);
+}
+
+static inline bool karst_size_has(karst_ivec3 size, karst_ivec3 sample) {
+    return (uint32_t)sample.x < (uint32_t)size.x && (uint32_t)sample.y < (uint32_t)size.y &&
+           (uint32_t)sample.z < (uint32_t)size.z;
+}
+
+/* False outside the mask. */
+static inline bool karst_mask_has(const karst_mask *mask, karst_ivec3 sample) {
+    return karst_size_has(mask->size, sample) && karst_mask_get(mask, sample.x, sample.y, sample.z);
+}
+
 /* The index of the neighbour on one side, or false if the block ends there. The edge between the
  * two has the lower of their indices. */
 static inline bool karst_side_neighbour(const karst_lattice *lattice, karst_ivec3 sample,
@@ -22,18 +46,4 @@ static inline bool karst_side_neighbour(const karst_lattice *lattice, karst_ivec
     sample.v[side.axis] += side.direction;
     *index = karst_lattice_index(lattice, sample.x, sample.y, sample.z);
     return sample.v[side.axis] >= 0 && sample.v[side.axis] < lattice->size.v[side.axis];
-}
-
-/* Changes one sample. A crossing that this makes, or whose meaning it changes, is put halfway. */
-static inline void karst_sample_replace(karst_block *block, karst_ivec3 sample, uint8_t material) {
-    size_t index = karst_lattice_index(&block->lattice, sample.x, sample.y, sample.z), other;
-    uint8_t old = block->materials[index];
-    if (old == material)
-        return;
-    bool flips = (old == KARST_AIR) != (material == KARST_AIR);
-    for (int i = 0; i < KARST_SIDES; i++)
-        if (karst_side_neighbour(&block->lattice, sample, karst_sides[i], &other) &&
-            (flips || block->materials[other] == old))
-            block->crossings[karst_sides[i].axis][KARST_MIN(index, other)] = KARST_CROSSING_MIDDLE;
-    block->materials[index] = material;
 }

@@ -4,16 +4,20 @@
  * Probing every sample would cost many times the chunk. So samples that are alike in material,
  * side and operations are lined up along a space-filling curve, probed at intervals, and halved
  * further only where the answers differ. */
+#include "engine/lod/tint.h"
+
 #include "engine/base/hash.h"
-#include "engine/lod/coarse.h"
 #include "engine/lod/sides.h"
+#include "engine/volume/chunk.h"
 
 #include <stdlib.h>
 
 enum {
-    PROBE_INTERVAL = 32,
+    PROBE_INTERVAL = 64,
     MAX_PROBED_OPS = 32, /* a sample under more keeps its own material */
     MIN_PROBE_REACH = 3,
+    TREE_STEP = 16, /* from here on, a probe looks up for what the lattice is too coarse to hold */
+    TREE_HEIGHT = 32,
     NO_SPOT = UINT16_MAX,
 };
 
@@ -45,6 +49,14 @@ static uint32_t curve_place(karst_ivec3 sample) {
     return place;
 }
 
+static bool is_under_sky(const karst_block *block, karst_ivec3 sample) {
+    int last = KARST_MIN(sample.y + 2 + TREE_HEIGHT / block->lattice.step, KARST_CHUNK_SIDE - 1);
+    for (int y = sample.y + 1; y <= last; y++)
+        if (karst_block_material(block, sample.x, y, sample.z) != KARST_AIR)
+            return false;
+    return true;
+}
+
 /* The fine samples around the crossing, which is only as exact as a search on a long edge. */
 static karst_box column_through(const karst_block *block, karst_ivec3 sample, karst_side side,
                                 size_t edge) {
@@ -56,6 +68,8 @@ static karst_box column_through(const karst_block *block, karst_ivec3 sample, ka
     karst_box column = {low, low};
     column.min.v[side.axis] += along + 1 - reach;
     column.max.v[side.axis] += along + reach;
+    if (step >= TREE_STEP && side.axis == 1 && side.direction > 0 && is_under_sky(block, sample))
+        column.max.y += TREE_HEIGHT;
     return column;
 }
 
@@ -212,7 +226,7 @@ bool karst_lod_tint(karst_block *block, const karst_tint_source *source, karst_e
         note_ops(&self);
     probe_spots(&self);
     for (const spot *at = self.spots; at < self.spots + self.count; at++)
-        karst_sample_replace(block, karst_ivec3_of(at->x, at->y, at->z), at->tint);
+        karst_block_repaint(block, karst_ivec3_of(at->x, at->y, at->z), at->tint);
     karst_arena_rewind(&engine->scratch, mark);
     return !self.failed;
 }

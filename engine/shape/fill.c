@@ -1,5 +1,6 @@
 /* Fills a solid, or another block, into a block. */
 #include "engine/shape/clip.h"
+#include "engine/shape/coat.h"
 #include "engine/shape/merge.h"
 #include "engine/volume/octet.h"
 
@@ -213,6 +214,8 @@ static void run(filling *fill, karst_shape *shape, karst_engine *engine) {
     fill->operand_start = fill->operand ? start_of(fill->operand, &fill->part) : 0;
     fill->inside = karst_mask_make(fill->part.size, &engine->scratch);
     shape = karst_clips_cut(fill->paint->clips, shape, &fill->part, engine);
+    if (karst_paint_is_coat(fill->paint, fill->block))
+        shape = karst_shape_coat(shape, fill->block, &engine->scratch);
     shape->classify(shape, &fill->part, &fill->inside, engine);
     if (sole >= 0 && !fill->operand && is_full(&fill->inside)) {
         memset(fill->block->materials, fill->paint->material, karst_lattice_count(&fill->part));

@@ -100,3 +100,17 @@ bool karst_block_equal(const karst_block *a, const karst_block *b) {
     }
     return true;
 }
+
+void karst_block_repaint(karst_block *block, karst_ivec3 sample, uint8_t material) {
+    size_t index = karst_lattice_index(&block->lattice, sample.x, sample.y, sample.z);
+    uint8_t old = block->materials[index];
+    for (int axis = 0; axis < 3 && material != old; axis++) {
+        size_t stride = karst_lattice_stride(&block->lattice, axis);
+        if (sample.v[axis] > 0 && block->materials[index - stride] == old)
+            block->crossings[axis][index - stride] = KARST_CROSSING_MIDDLE;
+        if (sample.v[axis] + 1 < block->lattice.size.v[axis] &&
+            block->materials[index + stride] == old)
+            block->crossings[axis][index] = KARST_CROSSING_MIDDLE;
+    }
+    block->materials[index] = material;
+}

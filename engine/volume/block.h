@@ -39,6 +39,9 @@ bool karst_block_equal(const karst_block *a, const karst_block *b);
  * goes with the lattice of `before`, which lies in the block. A spared sample keeps its surface. */
 void karst_block_restore(karst_block *block, const karst_block *before, const karst_mask *spared);
 
+/* Gives a solid sample another solid material. A border that this makes lies halfway. */
+void karst_block_repaint(karst_block *block, karst_ivec3 sample, uint8_t material);
+
 static inline uint8_t karst_block_material(const karst_block *block, int x, int y, int z) {
     return block->materials[karst_lattice_index(&block->lattice, x, y, z)];
 }

@@ -1,5 +1,6 @@
 /* Replays a scene's operations over the chunks that it shows, and meshes them. */
 #include "engine/base/map.h"
+#include "engine/lod/coarse.h"
 #include "engine/lod/view.h"
 #include "engine/replay/effect.h"
 #include "scripts/picture/scene.h"
@@ -15,7 +16,7 @@ typedef struct replay {
     karst_arena arena;
 } replay;
 
-/* Takes over `chunk`. Coarse chunks go without regional operations. */
+/* Takes over `chunk`. */
 static const karst_chunk *apply(replay *log, size_t index, const karst_chunk *chunk) {
     const karst_chunk *next = karst_effect_apply(&log->effects[index], chunk, log->engine);
     karst_chunk_release(chunk);
@@ -23,7 +24,7 @@ static const karst_chunk *apply(replay *log, size_t index, const karst_chunk *ch
 }
 
 /* The map keeps the reference. */
-static const karst_chunk *chunk_at(replay *log, karst_chunk_key key) {
+static const karst_chunk *fine_chunk_at(replay *log, karst_chunk_key key) {
     const karst_chunk *chunk = karst_map_get(&log->chunks, &key);
     if (chunk)
         return chunk;
@@ -35,7 +36,7 @@ static const karst_chunk *chunk_at(replay *log, karst_chunk_key key) {
 }
 
 static const karst_chunk *find_input(void *log, karst_ivec3 index) {
-    return chunk_at(log, (karst_chunk_key){index});
+    return fine_chunk_at(log, (karst_chunk_key){index});
 }
 
 static void apply_next(replay *log) {
@@ -49,6 +50,42 @@ static void apply_next(replay *log) {
     karst_map_free(&log->chunks);
     log->chunks = next;
     log->applied++;
+}
+
+/* A box is cut out of a finished coarse chunk, since the cut is no part of the terrain. */
+static bool cuts_late(const scene *view) {
+    return view->radius == 0 && view->lod > 0;
+}
+
+static const karst_op *get_op(void *log, size_t index) {
+    return karst_op_retain(((const replay *)log)->view->ops[index]);
+}
+
+static const karst_chunk *make_coarse(replay *log, karst_chunk_key key) {
+    const karst_op *const *ops = log->view->ops;
+    karst_coarse_edit *edits = KARST_ARRAY(&log->arena, karst_coarse_edit, log->applied);
+    for (size_t i = 0; i < log->applied; i++)
+        edits[i] = (karst_coarse_edit){ops[i]->bounds, ops[i]->kind == KARST_OP_REGIONAL};
+    karst_coarse_source source = {log->view->world->generator, edits, log->applied, get_op, log};
+    karst_coarse *coarse = karst_coarse_begin(key, &source, log->engine);
+    size_t count;
+    const karst_chunk_key *inputs = karst_coarse_inputs(coarse, &count);
+    for (size_t i = 0; i < count; i++)
+        karst_coarse_absorb(coarse, fine_chunk_at(log, inputs[i]), &log->engine->scratch);
+    const karst_chunk *whole = karst_coarse_finish(coarse, &log->engine->scratch);
+    const karst_chunk *chunk =
+        karst_replay_pointwise(whole, ops + log->applied, cuts_late(log->view), log->engine);
+    karst_chunk_release(whole);
+    karst_coarse_free(coarse);
+    return chunk;
+}
+
+static const karst_chunk *chunk_at(replay *log, karst_chunk_key key) {
+    if (key.lod == 0)
+        return fine_chunk_at(log, key);
+    if (!karst_map_get(&log->chunks, &key))
+        karst_map_put(&log->chunks, &key, make_coarse(log, key));
+    return karst_map_get(&log->chunks, &key);
 }
 
 static void add_mesh(replay *log, karst_chunk_key key, karst_seams seams, mesh_list *meshes) {
@@ -111,7 +148,7 @@ static void mesh_view(replay *log, mesh_list *meshes) {
 mesh_list scene_mesh(const scene *view, karst_engine *engine) {
     replay log = {.view = view, .engine = engine, .chunks = KARST_MAP_OF(karst_chunk_key)};
     log.effects = KARST_ZEROED(&log.arena, karst_effect, view->op_count);
-    while (log.applied < view->op_count)
+    while (log.applied < view->op_count - cuts_late(view))
         apply_next(&log);
     mesh_list meshes = {0};
     if (view->radius > 0)

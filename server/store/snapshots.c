@@ -8,7 +8,6 @@
 #include <zstd.h>
 
 enum {
-    /* A coarse chunk may change between releases: raise this to have the old ones passed over. */
     SNAPSHOT_VERSION = 1,
     ZSTD_LEVEL = 1,
     CHECKSUM_BYTES = 8,

@@ -1,4 +1,6 @@
 /* The CSG tree: concat, union, difference and intersection. */
+#include "engine/ops/csg/groups.h"
+
 #include "engine/ops/op.h"
 #include "engine/shape/clip.h"
 
@@ -17,6 +19,12 @@ static const karst_field group_fields[] = {
      .max = KARST_MAX_NODES, .item = &child_field, .help = "Nodes, in order."},
     {0},
 };
+
+karst_node *const *karst_node_children(const karst_node *node, size_t *count) {
+    const group *self = node->type->fields == group_fields ? node->params : NULL;
+    *count = self ? self->children.count : 0;
+    return self ? self->children.items : NULL;
+}
 
 /* Preparing takes time too, so a group that is already too costly stops short of its other
  * children. */

@@ -18,6 +18,8 @@ enum {
 
 #define SQUARE_COST 200.0 /* nanoseconds to draw and place a copy */
 
+#define MOST_STAIN_COST 50000.0 /* nanoseconds for one column of a coarse lattice */
+
 #define RANGE_OVER_VALUE 3.0 /* the cost of an expression's range, over that of one value */
 
 /* The share of a chunk's cost that each edge of a probed column takes. */
@@ -43,6 +45,9 @@ enum {
     DRAW_RANDOM,
     DRAW_SEED,
 };
+
+/* Of a normal's y: steeper ground is taken to be this steep. */
+#define LEAST_UPRIGHT 0.2
 
 typedef struct scatter {
     karst_node *child, *ground;
@@ -274,11 +279,13 @@ typedef struct scattering {
     uint64_t seed; /* differs with the spacing, so that two scatters do not choose alike */
 } scattering;
 
-static void place_copy(const scattering *s, uint64_t square, const double at[VARIABLES]) {
+static bool is_wanted(const scattering *s, const double at[VARIABLES]) {
+    return fabs(karst_expr_evaluate(s->self->where, at, s->frame->seed, NULL)) > 0;
+}
+
+static void apply_copy(const scattering *s, uint64_t square, const double at[VARIABLES],
+                       karst_block *block) {
     const scatter *self = s->self;
-    if (!within(&s->origins, 1, at[AT_Y]) ||
-        !(fabs(karst_expr_evaluate(self->where, at, s->frame->seed, NULL)) > 0))
-        return;
     double scale = self->min_scale + (self->max_scale - self->min_scale) * draw(square, DRAW_SCALE);
     double turn = self->turn * (2 * draw(square, DRAW_TURN) - 1);
     karst_transform placement =
@@ -287,7 +294,12 @@ static void place_copy(const scattering *s, uint64_t square, const double at[VAR
     karst_frame copy = *s->frame;
     copy.transform = karst_transform_compose(&s->frame->transform, &placement);
     copy.seed = karst_mix(square, DRAW_SEED);
-    karst_node_apply(self->child, &copy, s->block, s->engine);
+    karst_node_apply(self->child, &copy, block, s->engine);
+}
+
+static void place_copy(const scattering *s, uint64_t square, const double at[VARIABLES]) {
+    if (within(&s->origins, 1, at[AT_Y]) && is_wanted(s, at))
+        apply_copy(s, square, at, s->block);
 }
 
 static double degrees_from_level(karst_crossing surface) {
@@ -335,17 +347,30 @@ static bool may_hold(const scattering *s, karst_extent origins, karst_range rand
     return range.low != 0 || range.high != 0;
 }
 
+/* Draws the spot in a square of the grid. False if it has none that matters. */
+static bool draw_spot(const scattering *s, int32_t x, int32_t z, uint64_t *square,
+                      double at[VARIABLES]) {
+    const scatter *self = s->self;
+    *square = karst_mix_position(s->seed, x, 0, z);
+    if (draw(*square, DRAW_CHANCE) >= self->chance)
+        return false;
+    at[AT_X] = (x + 0.5 + self->jitter * (draw(*square, DRAW_X) - 0.5)) * self->spacing;
+    at[AT_Z] = (z + 0.5 + self->jitter * (draw(*square, DRAW_Z) - 0.5)) * self->spacing;
+    at[AT_RANDOM] = draw(*square, DRAW_RANDOM);
+    return within(&s->origins, 0, at[AT_X]) && within(&s->origins, 2, at[AT_Z]);
+}
+
+static karst_box squares_of(const scattering *s) {
+    double per_voxel = 1 / s->self->spacing;
+    return karst_extent_outer_box((karst_extent){karst_vec3_scale(s->origins.min, per_voxel),
+                                                 karst_vec3_scale(s->origins.max, per_voxel)});
+}
+
 static void sow_square(const scattering *s, int32_t x, int32_t z) {
     const scatter *self = s->self;
-    uint64_t square = karst_mix_position(s->seed, x, 0, z);
-    if (draw(square, DRAW_CHANCE) >= self->chance)
-        return;
-    double at[VARIABLES] = {
-        [AT_X] = (x + 0.5 + self->jitter * (draw(square, DRAW_X) - 0.5)) * self->spacing,
-        [AT_Z] = (z + 0.5 + self->jitter * (draw(square, DRAW_Z) - 0.5)) * self->spacing,
-        [AT_RANDOM] = draw(square, DRAW_RANDOM),
-    };
-    if (!within(&s->origins, 0, at[AT_X]) || !within(&s->origins, 2, at[AT_Z]))
+    uint64_t square;
+    double at[VARIABLES] = {0};
+    if (!draw_spot(s, x, z, &square, at))
         return;
     if (self->ground) {
         karst_extent column = {karst_vec3_of(at[AT_X], s->origins.min.y, at[AT_Z]),
@@ -358,24 +383,103 @@ static void sow_square(const scattering *s, int32_t x, int32_t z) {
     }
 }
 
+/* The material on top of the copies that stand over a point of a coarse surface, or air. The ground
+ * under them is taken to be the plane through that point, which saves making it. */
+static uint8_t cover_over(scattering s, karst_vec3 top, karst_crossing surface) {
+    const scatter *self = s.self;
+    karst_ivec3 foot = karst_ivec3_of((int32_t)top.x, karst_ceil_coordinate(top.y), (int32_t)top.z);
+    karst_box line = {foot, foot};
+    line.max.y += KARST_MIN(karst_ceil_coordinate(self->reach.max.y), PROBE_EDGES);
+    karst_vec3 local = karst_transform_to_local(&s.frame->transform, top);
+    karst_vec3 normal = karst_crossing_normal(surface, 1);
+    s.origins = karst_extent_around(local, self->reach.max.x);
+    karst_box squares = squares_of(&s);
+
+    karst_block column = {0};
+    for (int32_t z = squares.min.z; z < squares.max.z; z++) {
+        for (int32_t x = squares.min.x; x < squares.max.x; x++) {
+            uint64_t square;
+            double at[VARIABLES] = {0};
+            if (!draw_spot(&s, x, z, &square, at))
+                continue;
+            double drop = normal.x * (at[AT_X] - local.x) + normal.z * (at[AT_Z] - local.z);
+            at[AT_Y] = self->ground ? local.y - drop / KARST_MAX(normal.y, LEAST_UPRIGHT)
+                                    : karst_expr_evaluate(self->height, at, s.frame->seed, NULL);
+            at[AT_SLOPE] = self->ground ? degrees_from_level(surface) : 0;
+            if (!(fabs(at[AT_Y] - local.y) < PROBE_EDGES) || !is_wanted(&s, at))
+                continue;
+            if (!column.materials)
+                column = karst_block_make(karst_lattice_of(line, 1), &s.engine->scratch);
+            apply_copy(&s, square, at, &column);
+        }
+    }
+    for (int y = column.lattice.size.y; y-- > 0;)
+        if (column.materials[y] != KARST_AIR)
+            return column.materials[y];
+    return KARST_AIR;
+}
+
+static void stain_sample(const scattering *s, karst_ivec3 at) {
+    const karst_lattice *lattice = &s->block->lattice;
+    size_t index = karst_lattice_index(lattice, at.x, at.y, at.z);
+    if (s->self->footing && !karst_material_set_has(s->self->footing, s->block->materials[index]))
+        return;
+    karst_crossing surface = s->block->crossings[1][index];
+    karst_vec3 top = karst_vec3_from(karst_lattice_point(lattice, at.x, at.y, at.z));
+    top.y += karst_crossing_position(surface) * lattice->step;
+    karst_arena_mark mark = karst_arena_save(&s->engine->scratch);
+    uint8_t cover = cover_over(*s, top, surface);
+    karst_arena_rewind(&s->engine->scratch, mark);
+    if (cover != KARST_AIR)
+        karst_block_repaint(s->block, at, cover);
+}
+
+/* Copies too small for a coarse lattice colour the ground under them, so far woods stay dark. */
+static void stain_ground(const scattering *s) {
+    karst_arena *scratch = &s->engine->scratch;
+    karst_arena_mark mark = karst_arena_save(scratch);
+    karst_material_set all = karst_material_set_solid();
+    karst_mask solid = karst_block_select(s->block, &s->block->lattice, &all, scratch);
+    for (int z = 0; z < solid.size.z; z++) {
+        for (int y = 0; y + 1 < solid.size.y; y++) {
+            const uint64_t *row = karst_mask_row(&solid, y, z);
+            for (int word = 0; word < solid.row_words; word++)
+                for (uint64_t tops = row[word] & ~row[word + solid.row_words]; tops;)
+                    stain_sample(s, karst_ivec3_of(64 * word + karst_take_bit(&tops), y, z));
+        }
+    }
+    karst_arena_rewind(scratch, mark);
+}
+
+static bool can_stain(const scatter *self, const karst_transform *transform) {
+    double squares = squares_reaching(self, karst_vec3_of(0, 0, 0));
+    double copy_cost = karst_expr_cost(self->where) + self->child->estimate.visit_cost;
+    return transform->only_moves && self->reach.max.y > 0 &&
+           squares * (SQUARE_COST + self->chance * copy_cost) <= MOST_STAIN_COST;
+}
+
 static void apply(const karst_node *node, const karst_frame *frame, karst_block *block,
                   karst_engine *engine) {
     const scatter *self = node->params;
     int step = block->lattice.step;
     if (self->ground)
         karst_node_apply(self->ground, frame, block, engine);
-    if (karst_extent_is_empty(self->reach) ||
-        (step > 1 && !shows_at(self, &frame->transform, step)))
+    if (karst_extent_is_empty(self->reach))
         return;
     scattering s = {self, frame, origins_reaching(self, &frame->transform, &block->lattice), block,
                     engine};
     s.seed = karst_mix(frame->seed, (uint64_t)(self->spacing * 1024));
     s.origins = karst_extent_intersect(s.origins, karst_extent_pad(possible_origins(self), 1));
-    if (karst_extent_is_empty(s.origins) || !may_hold(&s, s.origins, (karst_range){0, 1}))
+    if (karst_extent_is_empty(s.origins))
         return;
-    karst_box squares =
-        karst_extent_outer_box((karst_extent){karst_vec3_scale(s.origins.min, 1 / self->spacing),
-                                              karst_vec3_scale(s.origins.max, 1 / self->spacing)});
+    if (step > 1 && !shows_at(self, &frame->transform, step)) {
+        if (can_stain(self, &frame->transform))
+            stain_ground(&s);
+        return;
+    }
+    if (!may_hold(&s, s.origins, (karst_range){0, 1}))
+        return;
+    karst_box squares = squares_of(&s);
     for (int32_t z = squares.min.z; z <= squares.max.z; z++) {
         for (int32_t x = squares.min.x; x <= squares.max.x; x++)
             sow_square(&s, x, z);

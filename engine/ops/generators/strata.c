@@ -9,6 +9,7 @@
 enum {
     MAX_LAYERS = 32,
     MAX_DEPTH = 128,
+    SMOOTHED_STEP = 8, /* from here on, a lattice's normals are too smooth to judge a slope by */
 };
 
 /* Nanoseconds a sample to paint the layers and add the result. */
@@ -23,6 +24,7 @@ typedef struct layer {
 typedef struct strata {
     karst_node *child;
     KARST_LIST_OF(layer) layers;
+    bool minds_slope;
 } strata;
 
 static const karst_field layer_fields[] = {
@@ -60,6 +62,7 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
         double sine, cosine;
         karst_sincos_degrees(each->max_slope, &sine, &cosine);
         each->least_upright = cosine * cosine;
+        self->minds_slope |= each->max_slope < 90;
         depth += each->thickness;
     }
     if (depth > MAX_DEPTH)
@@ -81,9 +84,10 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
 
 typedef struct painter {
     const strata *self;
-    int bottoms[MAX_LAYERS]; /* how many samples down each layer ends */
-    int depth;               /* the last of those */
-    karst_block ground;      /* `depth` samples higher than what is wanted */
+    int bottoms[MAX_LAYERS];      /* how many samples down each layer ends */
+    int depth;                    /* the last of those */
+    karst_block ground;           /* `depth` samples higher than what is wanted */
+    const karst_crossing *slopes; /* on the ground's upright edges */
     karst_mask solid, painted;
 } painter;
 
@@ -104,7 +108,7 @@ static bool lies_on(const layer *each, karst_crossing surface) {
 
 static void paint_column(painter *p, int x, int top, int z) {
     const karst_lattice *lattice = &p->ground.lattice;
-    karst_crossing surface = p->ground.crossings[1][karst_lattice_index(lattice, x, top, z)];
+    karst_crossing surface = p->slopes[karst_lattice_index(lattice, x, top, z)];
     for (size_t i = 0, y = (size_t)top + 1; i < p->self->layers.count; i++) {
         const layer *each = &p->self->layers.items[i];
         if (!lies_on(each, surface))
@@ -219,6 +223,17 @@ static void add_ground(const karst_block *ground, bool uniform, karst_lattice pa
     karst_combine(block, &operand, KARST_UNITE, paint, engine);
 }
 
+/* The ground's upright crossings, with the normals that they have at level 0. */
+static const karst_crossing *find_slopes(const painter *p, karst_frame on_air,
+                                         karst_engine *engine) {
+    if (!p->self->minds_slope || p->ground.lattice.step < SMOOTHED_STEP)
+        return p->ground.crossings[1];
+    karst_block sharp = karst_block_make(p->ground.lattice, &engine->scratch);
+    on_air.paint.fine_normals = true;
+    karst_node_apply(p->self->child, &on_air, &sharp, engine);
+    return sharp.crossings[1];
+}
+
 static void apply(const karst_node *node, const karst_frame *frame, karst_block *block,
                   karst_engine *engine) {
     painter p = {.self = node->params};
@@ -236,8 +251,10 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     on_air.paint = (karst_paint){frame->paint.material};
     karst_node_apply(p.self->child, &on_air, &p.ground, engine);
     bool uniform = is_all(&p.ground, p.ground.materials[0]);
-    if (!uniform)
+    if (!uniform) {
+        p.slopes = find_slopes(&p, on_air, engine);
         lay_strata(&p, part.size, &engine->scratch);
+    }
     if (!uniform || p.ground.materials[0] != KARST_AIR)
         add_ground(&p.ground, uniform, part, &frame->paint, block, engine);
     karst_arena_rewind(&engine->scratch, mark);

@@ -38,7 +38,7 @@ static void free_start(start *from) {
 /* Moves past the last regional step whose output is in memory. */
 static void skip_cached_runs(const karst_build *build, start *from) {
     const karst_index_hits *steps = &from->queue.steps;
-    for (size_t i = steps->count; build->key.lod == 0 && i-- > 0;) {
+    for (size_t i = steps->count; i-- > 0;) {
         if (steps->items[i].kind != KARST_ENTRY_REGIONAL)
             continue;
         karst_log_point run = karst_queue_run(&from->queue, steps->items[i].rev);
@@ -76,8 +76,7 @@ static bool consider(builder *self, karst_chunk_state *state, karst_error *err) 
 }
 
 static bool is_barrier(const builder *self, size_t step) {
-    return self->build->key.lod == 0 &&
-           self->from.queue.steps.items[step].kind == KARST_ENTRY_REGIONAL;
+    return self->from.queue.steps.items[step].kind == KARST_ENTRY_REGIONAL;
 }
 
 static size_t count_barriers(const builder *self) {
@@ -140,14 +139,14 @@ static bool consider_snapshots(builder *self, karst_error *err) {
     }
 }
 
-static bool choose_start(builder *self, karst_log_point slot, karst_error *err) {
+static bool choose_start(builder *self, karst_error *err) {
     karst_build *build = self->build;
     karst_chunk_state *given = build->given;
     build->given = NULL;
     if (!consider(self, given, err) ||
-        !consider(self, karst_chunk_state_get(build->world, build->key, slot), err))
+        !consider(self, karst_chunk_state_get(build->world, build->key, KARST_SLOT_LATEST), err))
         return false;
-    if (!is_short(self) && build->key.lod == 0 &&
+    if (!is_short(self) &&
         !consider(self, karst_chunk_state_get(build->world, build->key, KARST_SLOT_PAST), err))
         return false;
     if (!is_short(self) && !consider_snapshots(self, err))
@@ -232,7 +231,7 @@ static karst_chunk_state *replay(builder *self, karst_error *err) {
     return karst_chunk_state_new(chunk, from->queue.result, cost, &self->engine->scratch);
 }
 
-static karst_chunk_state *finish(builder *self, karst_log_point slot, karst_error *err) {
+static karst_chunk_state *finish(builder *self, karst_error *err) {
     const karst_build *build = self->build;
     const start *from = &self->from;
     karst_log_point result = from->queue.result;
@@ -249,33 +248,24 @@ static karst_chunk_state *finish(builder *self, karst_log_point slot, karst_erro
         karst_chunk_state_save(build->world, state, KARST_SNAPSHOT_QUEUE);
         state->cost = (karst_replay_cost){0};
     }
-
-    /* A plain coarse chunk serves only to take further edits. */
-    bool is_wanted = build->key.lod == 0 || result.rev > 0;
-    if (is_wanted && !karst_chunk_state_advance(build->world, state, slot) && build->key.lod == 0)
+    if (!karst_chunk_state_advance(build->world, state, KARST_SLOT_LATEST))
         karst_chunk_state_put(build->world, state, KARST_SLOT_PAST);
     return state;
-}
-
-bool karst_build_replay(karst_build *build, karst_reading *reading, karst_log_point slot,
-                        karst_engine *engine, karst_chunk_state **out, karst_error *err) {
-    builder self = {build, reading, engine};
-    bool ok = choose_start(&self, slot, err);
-    size_t barriers = count_barriers(&self);
-    if (ok && barriers > 0) {
-        list_runs(&self, barriers);
-    } else if (ok) {
-        *out = finish(&self, slot, err);
-        ok = *out;
-    }
-    free_start(&self.from);
-    return ok;
 }
 
 bool karst_build_fine(karst_build *build, karst_engine *engine, karst_error *err) {
     karst_assert_off_loop();
     karst_reading reading = karst_reading_open(build->world, NULL);
-    bool ok = karst_build_replay(build, &reading, KARST_SLOT_LATEST, engine, &build->result, err);
+    builder self = {build, &reading, engine};
+    bool ok = choose_start(&self, err);
+    size_t barriers = count_barriers(&self);
+    if (ok && barriers > 0) {
+        list_runs(&self, barriers);
+    } else if (ok) {
+        build->result = finish(&self, err);
+        ok = build->result;
+    }
+    free_start(&self.from);
     karst_reading_close(&reading);
     return ok;
 }
@@ -283,8 +273,6 @@ bool karst_build_fine(karst_build *build, karst_engine *engine, karst_error *err
 void karst_build_free(karst_build *build) {
     karst_chunk_state_release(build->result);
     karst_chunk_state_release(build->given);
-    karst_chunk_release(build->tinted);
-    karst_patch_free(build->patch);
+    karst_coarse_free(build->coarse);
     free(build->runs);
-    free(build->inputs);
 }

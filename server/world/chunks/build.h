@@ -21,21 +21,15 @@ typedef struct karst_build {
 
     /* A coarse chunk may need these fine chunks at the target. Lend them in `fine`, some at a time
      * and in order. */
-    karst_chunk_key *inputs;
+    const karst_chunk_key *inputs;
     size_t input_count, absorbed;
     karst_chunk_state *const *fine;
     size_t fine_count;
 
-    karst_patch *patch;
-    const karst_chunk *tinted;
+    karst_coarse *coarse;
     karst_log_point point; /* of the coarse result */
 } karst_build;
 
 bool karst_build_fine(karst_build *build, karst_engine *engine, karst_error *err);
 bool karst_build_coarse(karst_build *build, karst_engine *engine, karst_error *err);
 void karst_build_free(karst_build *build);
-
-/* Replays the chunk's queue from the best state at hand, and caches the outcome in `slot`. At a
- * coarse level it skips regional operations. At level 0 it may set `runs` instead of `out`. */
-bool karst_build_replay(karst_build *build, karst_reading *reading, karst_log_point slot,
-                        karst_engine *engine, karst_chunk_state **out, karst_error *err);

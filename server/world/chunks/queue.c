@@ -63,7 +63,7 @@ bool karst_queue_find(karst_reading *reading, karst_chunk_key key, karst_log_poi
                       karst_log_point target, karst_queue *queue, karst_error *err) {
     *queue = (karst_queue){.result = {base.rev, base.rev}};
     karst_search search = {KARST_SEARCH_BOX, base.rev, KARST_MAX(base.era, target.era),
-                           karst_chunk_box(key), key.lod};
+                           karst_coarse_box(key), key.lod};
     const karst_index_hits *hits = &queue->steps;
     bool ok = karst_reading_search(reading, &search, &queue->steps, err);
     bool *undone = karst_alloc_zeroed(hits->count, sizeof *undone);

@@ -33,8 +33,7 @@ typedef struct karst_chunk_state {
 /* Where a state is cached: under the point of the regional operation that wrote it, or in one of
  * these slots of its chunk. */
 #define KARST_SLOT_LATEST ((karst_log_point){0, 0})
-#define KARST_SLOT_PAST ((karst_log_point){0, 1})  /* the last one read that was not the latest */
-#define KARST_SLOT_PLAIN ((karst_log_point){0, 2}) /* a coarse chunk before tint and patch */
+#define KARST_SLOT_PAST ((karst_log_point){0, 1}) /* the last one read that was not the latest */
 
 typedef struct karst_chunk_state_key {
     uint64_t serial;

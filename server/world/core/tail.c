@@ -109,7 +109,7 @@ bool karst_tail_is_quiet(const karst_world *world, karst_chunk_key key, uint64_t
         return true;
     if (!karst_tail_at(world, after + 1))
         return false;
-    karst_search search = {.box = karst_chunk_box(key), .lod = key.lod};
+    karst_search search = {.box = karst_coarse_box(key), .lod = key.lod};
     for (uint64_t rev = through; rev > after; rev--)
         if (karst_search_meets(&search, slot_of(&world->tail, rev)->bounds))
             return false;
