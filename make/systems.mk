@@ -14,6 +14,6 @@ test-systems: ## Run `make run` and `make test` in a bare Debian 12 and 13, or t
 		$(AS_ROOT) tests/systems/chroot.sh $(SYSTEMS_FOLDER) $$system $(GOALS); \
 	done
 
-test-container: ## Build the Containerfile with Podman, and run it twice on one volume
-	@$(INSTALL_PACKAGES) $(SYSTEMS_PACKAGES) podman crun
+test-container: ## Build the Containerfile with Buildah, and run it twice on one volume
+	@$(INSTALL_PACKAGES) $(SYSTEMS_PACKAGES) buildah curl iproute2
 	@$(AS_ROOT) tests/systems/container.sh $(SYSTEMS_FOLDER)
