@@ -22,7 +22,6 @@ const { outputFiles } = buildSync({
 const source = Buffer.from(outputFiles[0].contents).toString("base64");
 const viewer = await import(`data:text/javascript;base64,${source}`);
 const daemon = new viewer.Daemon(`${url}/`, token);
-globalThis.crypto ??= (await import("node:crypto")).webcrypto; // Node 18 has no such global
 
 /** The proxy passes no WebSocket, so to get as far as losing one is the success here. */
 async function connect(world) {

@@ -6,6 +6,10 @@ export async function readModule(url: URL): Promise<BufferSource> {
   return reply.arrayBuffer();
 }
 
+export function randomBytes(count: number): Uint8Array {
+  return crypto.getRandomValues(new Uint8Array(count));
+}
+
 export function openSocket(url: string, protocol: string): WebSocket {
   return new WebSocket(url, protocol);
 }

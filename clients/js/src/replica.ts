@@ -1,5 +1,6 @@
 /** The replica of libkarst, with no I/O of its own. */
 
+import { randomBytes } from "#platform";
 import { KarstError } from "./error.js";
 import presets from "./presets.js";
 import type {
@@ -57,7 +58,7 @@ export class Replica {
 
   static async create(options: ReplicaOptions = {}): Promise<Replica> {
     const wasm = await Wasm.load(options.wasm);
-    const id = wasm.put(crypto.getRandomValues(new Uint8Array(ID_SIZE)));
+    const id = wasm.put(randomBytes(ID_SIZE));
     const self = wasm.call.karst_wasm_start(
       wasm.putText(options.author ?? ""),
       id,
