@@ -7,7 +7,7 @@ import pytest
 
 from tests.compat.golden import parts_with_news
 from tests.compat.players import play_in_node, play_in_python, play_with_every_client
-from tests.compat.trees import CURRENT, run
+from tests.compat.trees import CURRENT, RELEASE_NODE, run
 from tests.support import sync_wire as wire
 from tests.support.client import DEADLINE
 from tests.support.digs import LAYERS
@@ -64,7 +64,7 @@ def test_the_npm_tests_of_the_release_pass(suite, start_daemon):
     daemon = start_daemon(admin_token="an-admin-token-for-tests")
     names = re.findall(r'^test\("(.*?)",', (root / "tests/clients/package.test.mjs").read_text(),
                        re.MULTILINE)
-    report = run("node", "--test-reporter=tap", root / "tests/clients/package.test.mjs",
+    report = run(*RELEASE_NODE, "--test-reporter=tap", root / "tests/clients/package.test.mjs",
                  status=None, KARST_TEST_URL=daemon.url, KARST_TEST_TOKEN=daemon.token)
     passed = re.findall(r"^ok \d+ - (.*)", report, re.MULTILINE)
     assert passed and set(names) - set(passed) - set(skipped) == set(), report

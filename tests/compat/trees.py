@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from tests.support.client import DEADLINE
 from tests.support.daemon import KARSTD, ROOT, clean_environment
 
+RELEASE_NODE = ["node", "--import", (ROOT / "tests/compat/debian_node.mjs").as_uri()]
+
 
 def run(*command, status=0, cwd=None, text="", timeout=DEADLINE, **variables):
     """Gives what the command printed: its errors, if it is to fail."""
@@ -39,7 +41,8 @@ class Tree:
     def node(self, script, *arguments):
         """Runs a script of this folder, whose first argument is this tree's npm package."""
         package = (self.root / "build/js/dist/index.js").as_uri()
-        return run("node", ROOT / "tests/compat" / script, package, *arguments)
+        node = ["node"] if self.root == ROOT else RELEASE_NODE
+        return run(*node, ROOT / "tests/compat" / script, package, *arguments)
 
     @functools.cached_property
     def libkarst(self):
