@@ -15,6 +15,7 @@
     X(verify) \
     X(history) \
     X(storage) \
+    X(assets) \
     X(tokens)
 /* clang-format on */
 

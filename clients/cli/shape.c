@@ -8,6 +8,8 @@
 static bool fits(const json_t *json, json_t *example) {
     if (json_is_number(example))
         return json_is_number(json);
+    if (json_is_boolean(example))
+        return json_is_boolean(json);
     if (!json || json_typeof(json) != json_typeof(example))
         return false;
     const char *name;

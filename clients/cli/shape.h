@@ -16,6 +16,8 @@
 #define KARST_SHAPE_LOG_PAGE "{'rev':0, 'next':0, 'ops':[{'rev':0, 'op':{}}]}"
 #define KARST_SHAPE_CHUNK "{'rev':0, 'hash':''}"
 #define KARST_SHAPE_ASSET "{'id':'', 'kind':'', 'warnings':['']}"
+#define KARST_SHAPE_ASSETS "{'assets':[{'id':'', 'bytes':0, 'used':false, 'worlds':['']}]}"
+#define KARST_SHAPE_PRUNED "{'superseded':0, 'evicted':0, 'snapshot_bytes':0, 'expired_keys':0}"
 #define KARST_SHAPE_LOADED "{'name':'', 'rev':0}"
 #define KARST_SHAPE_CHECK "{'worlds':0, 'entries':0, 'snapshots':0, 'faults':[{'detail':''}]}"
 #define KARST_SHAPE_NEW_TOKEN "{'id':'', 'token':'', 'role':'', 'created':''}"

@@ -330,6 +330,13 @@ static bool has_checksum(const uint8_t *bytes, size_t size) {
     return karst_read_u64(&tail) == karst_checksum(bytes, size - CHECKSUM_BYTES);
 }
 
+const char *karst_asset_kind_in(const void *bytes, size_t size) {
+    if (size < HEADER_BYTES || memcmp(bytes, KARST_ASSET_MAGIC, MAGIC_BYTES) != 0)
+        return NULL;
+    uint8_t kind = ((const uint8_t *)bytes)[MAGIC_BYTES + 1];
+    return kind < KARST_COUNT(codecs) && codecs[kind].decode ? karst_asset_kind_name(kind) : NULL;
+}
+
 static bool check_envelope(const karst_asset_source *source, karst_error *err) {
     const uint8_t *bytes = source->bytes;
     if (source->size < HEADER_BYTES + CHECKSUM_BYTES ||

@@ -20,6 +20,9 @@ void karst_asset_encode(const karst_asset *asset, karst_buffer *out);
 const karst_asset *karst_asset_decode(const void *bytes, size_t size, karst_hash id,
                                       karst_error *err);
 
+/* The name of the kind, from the first bytes of a canonical form; NULL if they are not one's. */
+const char *karst_asset_kind_in(const void *bytes, size_t size);
+
 /* A canonical form that may come in pieces, and whose decoding may be refused memory. */
 typedef struct karst_asset_source {
     const void *bytes; /* all of it; or else its first piece, of 16 bytes or more */

@@ -28,6 +28,17 @@ bool karst_request_check_world_id(const karst_request *request, const char *id, 
                       request->name, id);
 }
 
+bool karst_request_is_unlimited(karst_request *request, bool needs_every_world) {
+    const karst_principal *principal = request->principal;
+    if (!(needs_every_world && principal->worlds) && !principal->has_box &&
+        principal->max_cost == 0)
+        return true;
+    karst_reply_fail(request, KARST_FORBIDDEN,
+                     "this needs an admin token with no %sbox or max_cost",
+                     needs_every_world ? "worlds, " : "");
+    return false;
+}
+
 karst_world *karst_request_find_world(const karst_request *request, const char *name,
                                       karst_error *err) {
     karst_world *world = karst_worlds_find(request->daemon->worlds, name, err);

@@ -260,7 +260,8 @@ static bool sweep_world(karst_sql *sql, uint64_t world, bool *more, karst_error 
     if (*more || fork.found)
         return true;
     *more = true; /* its own parent may now be free to go */
-    return karst_sql_run(sql, KARST_QUERY("DELETE FROM worlds WHERE world = $1", owner), err) &&
+    return karst_sql_run(sql, KARST_QUERY("DELETE FROM asset_uses WHERE world = $1", owner), err) &&
+           karst_sql_run(sql, KARST_QUERY("DELETE FROM worlds WHERE world = $1", owner), err) &&
            karst_sql_run(sql, KARST_QUERY("DELETE FROM tips WHERE world = $1", owner), err);
 }
 

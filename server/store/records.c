@@ -2,6 +2,7 @@
 #include "server/store/records.h"
 
 #include "engine/base/text.h"
+#include "protocol/asset/codec.h"
 #include "server/store/catalog.h"
 
 #include <stdlib.h>
@@ -95,12 +96,13 @@ static bool put_piece(karst_sql *sql, const karst_asset_cursor *place, const uin
     return ok && (added.found || karst_sql_run(sql, mend, err));
 }
 
-/* Also locks out a sweep until the commit. And since it writes even if the asset is there already,
- * that commit waits for a standby to have the asset. */
-static bool note_unfinished(karst_sql *sql, const karst_hash *id, karst_error *err) {
+/* Also locks out a sweep or a deletion until the commit. And since it writes even if the asset is
+ * there already, that commit waits for a standby to have the asset. */
+static bool note_unfinished(karst_sql *sql, const karst_hash *id, uint64_t written_us,
+                            karst_error *err) {
     karst_query query = KARST_QUERY("INSERT INTO unfinished_assets VALUES ($1, $2)"
                                     " ON CONFLICT (id) DO UPDATE SET written_us = $2",
-                                    hash_value(id), karst_sql_integer(karst_catalog_now_us()));
+                                    hash_value(id), karst_sql_integer(written_us));
     return karst_sql_run(sql, query, err);
 }
 
@@ -115,7 +117,7 @@ static bool note_finished(karst_sql *sql, const karst_hash *id, size_t pieces, k
 
 bool karst_stored_asset_put(karst_sql *sql, karst_asset_writing *asset, karst_error *err) {
     size_t pieces = (asset->size + KARST_ASSET_PIECE_BYTES - 1) / KARST_ASSET_PIECE_BYTES;
-    if (!note_unfinished(sql, &asset->id, err))
+    if (!note_unfinished(sql, &asset->id, karst_catalog_now_us(), err))
         return false;
     for (int i = 0; i < PIECES_AT_ONCE && asset->pieces_written < pieces; i++) {
         /* The first piece goes last, since readers know an asset by it. */
@@ -128,6 +130,13 @@ bool karst_stored_asset_put(karst_sql *sql, karst_asset_writing *asset, karst_er
     return !asset->is_done || note_finished(sql, &asset->id, pieces, err);
 }
 
+bool karst_stored_asset_fail_unknown(karst_hash id, karst_error *err) {
+    char name[KARST_HASH_TEXT_SIZE];
+    karst_hex_write(id.bytes, sizeof id.bytes, name);
+    return karst_fail(err, KARST_NOT_FOUND, "there is no asset %s; upload it with POST /v1/assets",
+                      name);
+}
+
 bool karst_stored_asset_next(karst_sql *sql, karst_asset_cursor *cursor, karst_buffer *out,
                              karst_error *err) {
     size_t start = out->size;
@@ -137,17 +146,19 @@ bool karst_stored_asset_next(karst_sql *sql, karst_asset_cursor *cursor, karst_b
         hash_value(&cursor->id), karst_sql_integer(cursor->offset / KARST_ASSET_PIECE_BYTES));
     if (!karst_sql_first(sql, query, &row, err))
         return false;
-    char name[KARST_HASH_TEXT_SIZE];
-    karst_hex_write(cursor->id.bytes, sizeof cursor->id.bytes, name);
-    if (cursor->offset == 0 && !row.found)
-        return karst_fail(err, KARST_NOT_FOUND,
-                          "there is no asset %s; upload it with POST /v1/assets", name);
+    size_t whole_size = 0;
+    if (!row.found && !karst_stored_asset_size(sql, cursor->id, &whole_size, err))
+        return false;
+    if (!row.found && (cursor->offset == 0 || whole_size == 0))
+        return karst_stored_asset_fail_unknown(cursor->id, err);
     if (cursor->offset == 0)
         cursor->size = row.integers[0];
     size_t size = out->size - start;
     if (size == 0 || size != piece_size(cursor) ||
         row.integers[1] != piece_checksum(cursor, out->bytes + start, size)) {
         out->size = start;
+        char name[KARST_HASH_TEXT_SIZE];
+        karst_hex_write(cursor->id.bytes, sizeof cursor->id.bytes, name);
         return karst_fail(err, KARST_DAMAGED, "asset %s is damaged; upload its file again", name);
     }
     cursor->offset += size;
@@ -181,20 +192,57 @@ static bool add_id(void *ids, const karst_sql_value *columns) {
     return true;
 }
 
-bool karst_stored_assets_sweep(karst_sql *sql, uint64_t before_us, karst_error *err) {
-    karst_buffer ids = {0};
-    karst_query stale =
-        KARST_QUERY("DELETE FROM unfinished_assets WHERE written_us < $1 RETURNING id",
-                    karst_sql_integer(before_us));
-    bool ok = karst_sql_each(sql, stale, add_id, &ids, err);
-    for (size_t i = 0; i < ids.size / sizeof(karst_hash) && ok; i++) {
-        karst_query pieces = KARST_QUERY("DELETE FROM assets WHERE id = $1 AND NOT EXISTS"
-                                         " (SELECT 1 FROM assets WHERE id = $1 AND piece = 0)",
-                                         hash_value((karst_hash *)ids.bytes + i));
-        ok = karst_sql_run(sql, pieces, err);
-    }
-    karst_buffer_free(&ids);
+/* The other pieces are left to the sweep, as if their upload had been given up long ago. */
+bool karst_stored_asset_remove(karst_sql *sql, karst_hash id, karst_error *err) {
+    karst_row removed = {0};
+    karst_query query =
+        KARST_QUERY("DELETE FROM assets WHERE id = $1 AND piece = 0 RETURNING 1", hash_value(&id));
+    return note_unfinished(sql, &id, 0, err) && karst_sql_first(sql, query, &removed, err) &&
+           (removed.found ||
+            karst_fail(err, KARST_NOT_FOUND,
+                       "there is no asset with this id; GET /v1/assets lists them"));
+}
+
+/* The update changes nothing, but locks out an upload of the same asset. */
+bool karst_stored_assets_sweep(karst_sql *sql, uint64_t before_us, bool *more, karst_error *err) {
+    karst_buffer id = {0};
+    karst_row stale = {.bytes = &id}, deleted = {0};
+    karst_query claim = KARST_QUERY(
+        "UPDATE unfinished_assets SET written_us = written_us WHERE written_us < $1"
+        " AND id = (SELECT id FROM unfinished_assets WHERE written_us < $1 LIMIT 1) RETURNING id",
+        karst_sql_integer(before_us));
+    bool ok = karst_sql_first(sql, claim, &stale, err);
+    karst_query pieces = KARST_QUERY(
+        "DELETE FROM assets WHERE id = $1 AND piece IN (SELECT piece FROM assets WHERE id = $1"
+        " LIMIT $2) AND NOT EXISTS (SELECT 1 FROM assets WHERE id = $1 AND piece = 0) RETURNING 1",
+        karst_sql_bytes(id.bytes, id.size), karst_sql_integer(PIECES_AT_ONCE));
+    karst_query done = KARST_QUERY("DELETE FROM unfinished_assets WHERE id = $1",
+                                   karst_sql_bytes(id.bytes, id.size));
+    *more = ok && id.size > 0;
+    if (*more)
+        ok = karst_sql_first(sql, pieces, &deleted, err) &&
+             (deleted.found || karst_sql_run(sql, done, err));
+    karst_buffer_free(&id);
     return ok;
+}
+
+static bool add_stored_asset(void *assets, const karst_sql_value *columns) {
+    karst_stored_asset asset = {.size = (size_t)columns[1].integer,
+                                .kind = karst_asset_kind_in(columns[2].bytes, columns[2].size)};
+    if (columns[0].size == sizeof asset.id) {
+        memcpy(asset.id.bytes, columns[0].bytes, sizeof asset.id);
+        karst_write_bytes(assets, &asset, sizeof asset);
+    }
+    return true;
+}
+
+bool karst_stored_assets_page(karst_sql *sql, const karst_hash *after, size_t limit,
+                              karst_buffer *assets, karst_error *err) {
+    karst_query query =
+        KARST_QUERY("SELECT id, size, substr(data, 1, 16) FROM assets WHERE id > $1"
+                    " AND piece = 0 ORDER BY id LIMIT $2",
+                    after ? hash_value(after) : text_value(""), karst_sql_integer(limit));
+    return karst_sql_each(sql, query, add_stored_asset, assets, err);
 }
 
 bool karst_stored_assets_list(karst_sql *sql, karst_buffer *ids, karst_error *err) {

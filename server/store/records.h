@@ -38,9 +38,13 @@ typedef struct karst_asset_writing {
  * exist. Putting one again mends a damaged copy. */
 bool karst_stored_asset_put(karst_sql *sql, karst_asset_writing *asset, karst_error *err);
 
-/* Deletes the pieces of unfinished assets that were last written before a time, which is as
- * karst_catalog_now_us() gives it. */
-bool karst_stored_assets_sweep(karst_sql *sql, uint64_t before_us, karst_error *err);
+/* From the commit on the asset does not exist. See asset_uses.h for what must come before that. An
+ * unknown id is KARST_NOT_FOUND. */
+bool karst_stored_asset_remove(karst_sql *sql, karst_hash id, karst_error *err);
+
+/* Deletes some pieces of assets that were removed, or are unfinished and were last written before a
+ * time, which is as karst_catalog_now_us() gives it. */
+bool karst_stored_assets_sweep(karst_sql *sql, uint64_t before_us, bool *more, karst_error *err);
 
 /* A place in an asset's canonical bytes. Set the id, and zero the rest. */
 typedef struct karst_asset_cursor {
@@ -48,7 +52,10 @@ typedef struct karst_asset_cursor {
     size_t offset, size; /* the size is known from the first piece on; they are equal at the end */
 } karst_asset_cursor;
 
-/* Appends the next piece, checked. An unknown id is KARST_NOT_FOUND. */
+/* Sets KARST_NOT_FOUND, and gives false. */
+bool karst_stored_asset_fail_unknown(karst_hash id, karst_error *err);
+
+/* Appends the next piece, checked. An id that is unknown, or deleted since, is KARST_NOT_FOUND. */
 bool karst_stored_asset_next(karst_sql *sql, karst_asset_cursor *cursor, karst_buffer *out,
                              karst_error *err);
 
@@ -57,6 +64,16 @@ bool karst_stored_asset_size(karst_sql *sql, karst_hash id, size_t *size, karst_
 
 /* How many finished assets there are, and their sizes added up. */
 bool karst_stored_assets_total(karst_sql *sql, uint64_t *count, uint64_t *bytes, karst_error *err);
+
+typedef struct karst_stored_asset {
+    karst_hash id;
+    size_t size;
+    const char *kind; /* NULL if its bytes are damaged */
+} karst_stored_asset;
+
+/* Appends an array of those with the lowest ids, past `after` unless that is NULL. */
+bool karst_stored_assets_page(karst_sql *sql, const karst_hash *after, size_t limit,
+                              karst_buffer *assets, karst_error *err);
 
 /* Appends every id, as an array of karst_hash. */
 bool karst_stored_assets_list(karst_sql *sql, karst_buffer *ids, karst_error *err);

@@ -67,6 +67,13 @@ static const change to_version_1[] = {
     {0},
 };
 
+#define ASSET_USES(KEY, BYTES, SMALL)                                           \
+    "CREATE TABLE asset_uses (world BIGINT, id " BYTES ", rev BIGINT NOT NULL," \
+    " PRIMARY KEY (world, id))" SMALL
+#define USES_EVERY_ASSET(EMPTY)                                     \
+    "INSERT INTO asset_uses SELECT world, " EMPTY ", 0 FROM worlds" \
+    " WHERE EXISTS (SELECT 1 FROM assets)"
+
 static const change to_version_2[] = {
     /* Logical replication cannot update a table that has no key. In SQLite each has its rowid. */
     {.postgres = "ALTER TABLE karst ADD PRIMARY KEY (version)"},
@@ -75,6 +82,11 @@ static const change to_version_2[] = {
      * request and every commit. So one that is still running can neither serve nor write. */
     BOTH("ALTER TABLE karst RENAME COLUMN changes TO catalog_changes"),
     BOTH("ALTER TABLE tips RENAME COLUMN is_alive TO state"),
+
+    /* The logs are read for their assets only when someone asks: see scans/asset_scan.c. */
+    TABLE(ASSET_USES),
+    BOTH("CREATE INDEX asset_users ON asset_uses (id, world)"),
+    {USES_EVERY_ASSET("x''"), USES_EVERY_ASSET("''")},
 
     BOTH("UPDATE karst SET version = 2"),
     {.sqlite = "PRAGMA user_version = 2"},

@@ -14,7 +14,7 @@ enum {
 };
 
 typedef struct chunk_name {
-    uint8_t bytes[13];
+    uint8_t bytes[KARST_SNAPSHOT_NAME_BYTES];
 } chunk_name;
 
 /* Big-endian, so that neighbours sort together. */

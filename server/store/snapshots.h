@@ -13,12 +13,13 @@ typedef enum karst_snapshot_reason {
      * the epochs, so no replay ever has to reach back past the start of one. */
     KARST_SNAPSHOT_STROKE = 1,
 
-    /* A costly regional operation wrote it. It stays. */
+    /* A costly regional operation wrote it. No later one replaces it. */
     KARST_SNAPSHOT_COSTLY = 2,
 } karst_snapshot_reason;
 
 enum {
-    KARST_EPOCH_REVS = 128
+    KARST_EPOCH_REVS = 128,
+    KARST_SNAPSHOT_NAME_BYTES = 13, /* of the column that names the chunk */
 };
 
 /* Names one state of a chunk: the operations up to `rev` that no revert up to `era` has undone. */

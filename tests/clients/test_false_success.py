@@ -135,7 +135,7 @@ COMMANDS = [
     "apply w ops --dry-run", "follow w --no-wait", "upload model", f"verify w {BOX_OPTION}",
     "undo {edited} --author=ann", "redo {undone} --author=ann", "rollback {edited} admin/ann",
     "dump w out", "load {new} dump", "backup out", "check", "token create ann --role=read",
-    "token list", "token revoke {token}",
+    "token list", "token revoke {token}", "prune", "asset list", "asset delete {asset}",
     *(f"export w out {BOX_OPTION} --format={name}" for name in MESH_FORMATS),
 ]
 
@@ -167,6 +167,7 @@ def test_a_command_fails_and_keeps_the_old_file(admin, proxy, tmp_path, command)
 CALLS = [
     "about()", "presets()", "worlds()", "create_world('{new}')", "upload(MODEL)",
     "asset('{asset}')", "asset_data('{asset}')", "create_token('ann', 'read')", "tokens()",
+    "assets()", "delete_asset('{asset}')", "prune()",
     "revoke_token('{token}')", "world('{edited}').delete()", "world('{edited}').apply(DIG)",
     "world('{edited}', author='ann').undo()", "world('{undone}', author='ann').redo()",
     "world('{edited}').rollback('admin/ann')",

@@ -116,6 +116,17 @@ def test_tokens_and_a_request_that_cannot_be_repeated(start_daemon):
     assert [token["name"] for token in admin.tokens()] == ["bo"]
 
 
+def test_an_admin_frees_disk_space(start_daemon):
+    client = karst.Client(start_daemon().url)
+    used, idle = (client.upload(bytes([n] * 8), format="r16") for n in range(2))
+    client.create_world("w", generator=ops.heightmap(asset=used))
+    with pytest.raises(karst.Conflict, match='world "w"'):
+        client.delete_asset(used)
+    client.delete_asset(idle)
+    assert [(asset["id"], asset["worlds"]) for asset in client.assets()] == [(used["id"], ["w"])]
+    assert client.prune(keep_bytes=0)["snapshots"] == 0
+
+
 def test_a_batch_sends_few_requests_and_stops_at_an_exception(air):
     with air.batch(size=400) as batch:
         for x in range(1001):

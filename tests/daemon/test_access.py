@@ -14,7 +14,7 @@ from tests.support.ops import ball, block
 
 ADMIN_TOKEN = "the-admin-token-of-this-test"
 PAGE = "https://game.example"
-WHOLE_STORE = ("/v1/tokens", "/v1/backup", "/v1/check")
+WHOLE_STORE = ("/v1/tokens", "/v1/backup", "/v1/check", "/v1/prune")
 ROLES = ["public", "read", "edit", "admin"]
 CLAIM = {"min": [-50, -50, -50], "max": [50, 50, 50]}
 
@@ -40,6 +40,8 @@ def expected_role(route):
     if not route.path.startswith("/v1") and route.path != "/metrics":
         return "public"
     if route.path.startswith(WHOLE_STORE) or route.method in ("PUT", "DELETE"):
+        return "admin"
+    if (route.method, route.path) == ("GET", "/v1/assets"):
         return "admin"
     if route.method == "GET" or route.path.endswith(("/raycast", "/sample", "/meshes", "/tickets")):
         return "read"

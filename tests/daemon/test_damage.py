@@ -78,7 +78,11 @@ def assert_all_works(daemon, expected, table):
 def test_a_damaged_cache_fails_nothing(aged, start_daemon, tmp_path, name, kind, which, fill):
     daemon = start_daemon(data=damaged_copy(aged, tmp_path, name, kind, which, fill))
     assert_all_works(daemon, aged[1], "postings" if name == "postings" else "snapshots")
-    assert hashes(daemon.restart().world("w")) == aged[1][0]
+    karst(daemon, "prune")
+    daemon.stop()
+    with contextlib.closing(sqlite3.connect(daemon.data / "karst.db")) as store:
+        assert store.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+    assert hashes(daemon.start().world("w")) == aged[1][0]
 
 
 @pytest.mark.parametrize("table", NEWS)
@@ -90,6 +94,34 @@ def test_a_backup_leaves_a_damaged_cache_out(aged, start_daemon, tmp_path, table
         assert backup.execute("SELECT count(*) > 10 FROM postings").fetchall() == [(1,)]
     karst(daemon, "restore", tmp_path / "backup", tmp_path / "restored")
     assert hashes(start_daemon(data=tmp_path / "restored").world("w")) == aged[1][0]
+
+
+@pytest.mark.parametrize("is_released", [False, True])
+def test_a_damaged_page_where_a_new_table_must_go(aged, start_daemon, tmp_path, is_released):
+    """SQLite puts a new table right after the others' first pages, and moves the page it finds."""
+    file = shutil.copytree(aged[0], tmp_path / "damaged") / "karst.db"
+    with contextlib.closing(sqlite3.connect(file)) as store:
+        if is_released:
+            store.executescript("""DROP TABLE asset_uses; UPDATE karst SET version = 1;
+                ALTER TABLE karst RENAME catalog_changes TO changes; PRAGMA user_version = 1;
+                ALTER TABLE tips RENAME state TO is_alive""")
+        tables = ("snapshots", "log", "postings")
+        for name in tables:
+            store.executescript(f"CREATE TEMP TABLE kept_{name} AS SELECT * FROM {name};"
+                                f"DELETE FROM {name}; VACUUM")
+        for name in tables:
+            store.executescript(f"INSERT INTO {name} SELECT * FROM kept_{name}")
+        ((first,),) = store.execute("SELECT max(rootpage) + 1 FROM sqlite_schema")
+        assert store.execute("SELECT name FROM dbstat WHERE pageno = ?",
+                             (first,)).fetchall() == [("snapshots",)]
+    overwrite(file, [page - 1 for page in pages_of(file, "snapshots", "leaf")], 4096)
+    daemon = start_daemon(data=file.parent)
+    assert hashes(daemon.world("w")) == aged[1][0]
+    wait_until(lambda: ("upgraded" if is_released else NEWS["snapshots"]) in daemon.log_text)
+    daemon.stop()
+    with contextlib.closing(sqlite3.connect(file)) as store:
+        assert store.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+        assert store.execute("PRAGMA user_version").fetchall() == [(2,)]
 
 
 def test_damage_to_the_log_is_still_a_fault(aged, start_daemon, tmp_path):

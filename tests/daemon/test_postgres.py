@@ -9,7 +9,7 @@ import pytest
 from scripts.postgres import Postgres
 from tests.support.client import wait_until
 from tests.support.postgres import SAMPLES, configure, load_released_store, pgbouncer
-from tests.support.storage import build_sample, hashes, karst
+from tests.support.storage import build_sample, hashes, karst, upload_heights
 
 BALL = {"op": "sphere", "center": [0, 0, 0], "radius": 5}
 ADMIN = "an-admin-token-for-tests"
@@ -38,12 +38,14 @@ def test_no_write_succeeds_while_the_standby_may_lack_it(postgres, schema, start
     daemon = start_daemon(store=in_schema(postgres.url(), schema), admin_token=ADMIN)
     world, doomed = daemon.create_world("w"), daemon.create_world("doomed")
     token = daemon.post("/v1/tokens", {"name": "ann", "role": "read"}).json["id"]
+    asset = upload_heights(daemon, [[1, 2], [3, 4]])
     dump, key = world.get("/dump").body, {"Idempotency-Key": "k"}
     writes = [  # with what a retry gets once it is confirmed
         (lambda: world.post("/ops", BALL, headers=key, expect=None), 200),
         (lambda: daemon.put("/v1/worlds/new", {}, expect=None), 200),
         (lambda: daemon.put("/v1/worlds/loaded/dump", dump, expect=None), 409),
         (lambda: daemon.post("/v1/assets", bytes(8), format="r16", expect=None), 200),
+        (lambda: daemon.delete(f"/v1/assets/{asset}", expect=None), 404),
         (lambda: daemon.delete(f"/v1/tokens/{token}", expect=None), 404),
         (lambda: doomed.delete(expect=None), 404),
     ]
@@ -130,7 +132,10 @@ def test_a_released_store_is_upgraded_under_a_publication(postgres, schema, star
     for name in ("sample", "fork"):
         assert hashes(daemons[0].world(name)) == expected["hashes"]
         assert hashes(daemons[1].world(name), at=5) == expected["hashes_at_5"]
+    assert [asset["worlds"] for asset in daemons[1].get("/v1/assets").json["assets"]] == [
+        ["fork", "sample"]] * 2
     build_sample(daemons[2], "new").delete()
+    daemons[2].post("/v1/prune", keep_bytes=0)
     assert karst(daemons[0], "check").startswith("sound: 2 worlds")
 
     postgres.sql(f"UPDATE {schema}.karst SET version = version + 1")

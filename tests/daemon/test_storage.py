@@ -12,7 +12,7 @@ import pytest
 
 from tests.support.client import wait_until
 from tests.support.daemon import KARSTD
-from tests.support.storage import Editors, build_sample, hashes, karst
+from tests.support.storage import Editors, build_sample, hashes, karst, stroke
 
 SAMPLES = pathlib.Path(__file__).with_name("samples")
 IS_SANITIZED = KARSTD.parent.name in ("asan", "tsan")
@@ -127,6 +127,7 @@ def test_check_names_what_is_damaged(start_daemon):
     daemon = start_daemon()
     world = build_sample(daemon, "sample")
     daemon.create_world("broken")
+    world.apply(stroke(12))
     sound = hashes(world)
     edit_store(daemon, "UPDATE snapshots SET data = zeroblob(length(data))")
     assert re.match(r"sound: .* (\d+) snapshots \(\1 to rebuild", karst(daemon.start(), "check"))

@@ -1,10 +1,13 @@
-/* Commands that look after the data: dumps, backups and checks. */
+/* Commands that look after the data: dumps, backups, checks and pruning. */
 #include "clients/cli/call.h"
 #include "clients/cli/file_check.h"
 #include "clients/cli/output.h"
 #include "clients/cli/output_file.h"
 
+#include <ctype.h>
 #include <errno.h>
+#include <math.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -83,6 +86,41 @@ static bool check(karst_cli *cli, karst_error *err) {
     return true;
 }
 
+/* Gives the option as a number of bytes, or leaves `bytes` alone if it was not given. */
+static bool read_size(karst_cli *cli, const char *name, const char **bytes, karst_error *err) {
+    static const char units[] = "KMGT";
+    const char *text = karst_cli_option(cli, name);
+    if (!text)
+        return true;
+    char *end;
+    double size = strtod(text, &end);
+    const char *unit = *end ? strchr(units, toupper((unsigned char)*end)) : NULL;
+    size = ldexp(size, unit ? 10 * (int)(unit - units + 1) : 0);
+    if (end == text || !(size >= 0 && size <= 0x1p53) || (*end && (!unit || end[1])))
+        return karst_cli_misuse(cli, err, "--%s takes a size such as 0, 500M or 2G", name);
+    *bytes = karst_cli_format(cli, "%.0f", floor(size));
+    return true;
+}
+
+static bool prune(karst_cli *cli, karst_error *err) {
+    const char *keep = NULL;
+    if (!read_size(cli, "keep", &keep, err))
+        return false;
+    karst_call call = {"POST", karst_cli_query(cli, "/v1/prune", "keep_bytes", keep)};
+    json_t *pruned = karst_cli_call_json(cli, &call, KARST_SHAPE_PRUNED, err);
+    if (!pruned)
+        return false;
+    karst_cli_print(cli, pruned,
+                    "dropped %lld superseded snapshots and %lld more for room (%.1f MiB), and %lld "
+                    "expired keys; %lld snapshots are left (%.1f MiB)",
+                    member(pruned, "superseded"), member(pruned, "evicted"),
+                    (double)member(pruned, "dropped_bytes") / 0x1p20,
+                    member(pruned, "expired_keys"), member(pruned, "snapshots"),
+                    (double)member(pruned, "snapshot_bytes") / 0x1p20);
+    json_decref(pruned);
+    return true;
+}
+
 static bool check_backup(FILE *backup, const char *name, karst_error *err) {
     karst_file_check check = karst_file_check_start("backup");
     char piece[BUFSIZ];
@@ -148,5 +186,12 @@ const karst_command karst_commands_storage[] = {
     {"restore", "FILE FOLDER", restore, "Make a new data folder from a backup.",
      "This needs no daemon. The one that then serves the folder gives each world a new id."},
     {"check", NULL, check, "Have the daemon check all that it stores; exit 1 on damage."},
+    {"prune",
+     NULL,
+     prune,
+     "Free disk space, without changing any terrain or history.",
+     "Drops the snapshots that are superseded or past max_snapshot_bytes, and expired idempotency "
+     "keys. For assets, see `karst asset prune`.",
+     {{"keep", "SIZE", "Keep at most this much of snapshots, such as 500M; 0 drops them all."}}},
     {0},
 };

@@ -105,6 +105,42 @@ class Client:
         request = Request("GET", f"/v1/assets/{quote(name, safe='')}/data")
         return self._transport.send(request, lambda reply: replies.is_asset(reply.body, name)).body
 
+    def assets(self) -> list[Json]:
+        """The id, kind and bytes of each asset, whether it is used, and up to 20 of its worlds."""
+        assets: list[Json] = []
+        after = None
+        while True:
+            request = Request("GET", "/v1/assets", {"after": after})
+            page = self._transport.json(request, replies.ASSETS)
+            assets += page["assets"]
+            after = page.get("next")
+            if after is None:
+                return assets
+
+    def delete_asset(self, asset: Union[Asset, str]) -> None:
+        """Raises Conflict while a world names it in its generator or its log."""
+        path = f"/v1/assets/{quote(asset_id(asset), safe='')}"
+        request = Request("DELETE", path, repeatable=False)
+        self._transport.send(request, lambda reply: reply.status == 204)
+
+        # Anyone can answer 204, so the daemon must then say that it has no such asset.
+        try:
+            self.asset(asset)
+        except Refused as error:
+            if error.status == 404 and error.is_from_daemon:
+                return
+            raise Unreachable(f"the asset may or may not be deleted: {error}") from error
+        raise Unreachable("the asset is still there: it was uploaded again, or something at "
+                          f"{self._transport.url} answered in the daemon's place")
+
+    def prune(self, *, keep_bytes: Optional[int] = None) -> Json:
+        """Frees disk space without changing any terrain or history, and says what it dropped.
+
+        `keep_bytes` lowers the budget for snapshots this once; 0 drops them all.
+        """
+        request = Request("POST", "/v1/prune", {"keep_bytes": keep_bytes})
+        return cast(Json, self._transport.json(request, replies.PRUNED))
+
     def create_token(self, name: str, role: str, *, worlds: Optional[Iterable[str]] = None,
                      box: Optional[Box] = None, expires_in: Optional[float] = None,
                      max_cost: Optional[float] = None, rate: Optional[float] = None) -> Json:

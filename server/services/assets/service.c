@@ -3,12 +3,11 @@
 #include "engine/base/text.h"
 #include "protocol/asset/import/import.h"
 #include "server/http/download.h"
+#include "server/services/assets/service.h"
 #include "server/work/room.h"
 #include "server/world/assets/assets.h"
 
 #include <stdio.h>
-
-#define ASSETS_PATH "/v1/assets"
 
 typedef struct assets_state {
     int64_t max_asset_bytes;
@@ -102,8 +101,8 @@ static void upload_stored(void *user, bool created, const karst_error *err) {
         karst_reply_error(request, err);
         return;
     }
-    char location[sizeof ASSETS_PATH + KARST_HASH_TEXT_SIZE] = ASSETS_PATH "/";
-    karst_hex_write(job->id.bytes, sizeof job->id.bytes, location + sizeof ASSETS_PATH);
+    char location[sizeof KARST_ASSETS_PATH + KARST_HASH_TEXT_SIZE] = KARST_ASSETS_PATH "/";
+    karst_hex_write(job->id.bytes, sizeof job->id.bytes, location + sizeof KARST_ASSETS_PATH);
     karst_reply_header(request, "Location", location);
     karst_reply_json(request, created ? 201 : 200, json_incref(job->description));
 }
@@ -140,12 +139,11 @@ static void upload_asset(karst_request *request) {
     karst_request_offload(request, decode_upload, upload_decoded);
 }
 
-/* Replies if it gives false. */
-static bool read_id(karst_request *request, karst_hash *id) {
+bool karst_asset_id_of(karst_request *request, karst_hash *id) {
     if (karst_hex_read(request->id, id->bytes, sizeof id->bytes))
         return true;
     karst_reply_fail(request, KARST_NOT_FOUND,
-                     "an asset is named by the 32-digit id that POST " ASSETS_PATH " gave");
+                     "an asset is named by the 32-digit id that POST " KARST_ASSETS_PATH " gave");
     return false;
 }
 
@@ -165,7 +163,7 @@ static void send_description(karst_request *request) {
 }
 
 static void get_asset(karst_request *request) {
-    if (read_id(request, &start_job(request)->id))
+    if (karst_asset_id_of(request, &start_job(request)->id))
         karst_request_offload(request, load_description, send_description);
 }
 
@@ -197,7 +195,7 @@ static void send_data(karst_request *request) {
 static void get_asset_data(karst_request *request) {
     karst_asset_cursor *cursor = request->user =
         KARST_ZEROED(&request->arena, karst_asset_cursor, 1);
-    if (read_id(request, &cursor->id))
+    if (karst_asset_id_of(request, &cursor->id))
         karst_request_offload(request, find_data, send_data);
 }
 
@@ -222,7 +220,8 @@ static karst_size_limit asset_body_limit(const karst_daemon *daemon, const void 
 }
 
 static const karst_route asset_routes[] = {
-    {"POST", ASSETS_PATH, upload_asset, "uploadAsset", "Upload a heightmap, mesh or voxel file",
+    {"POST", KARST_ASSETS_PATH, upload_asset, "uploadAsset",
+     "Upload a heightmap, mesh or voxel file",
      "The file is decoded once and stored under a hash of the result, for every world to use. No "
      "path or URL inside it is opened.",
      .role = KARST_ROLE_EDIT, .parameters = upload_parameters, .query_size = sizeof(upload_query),
@@ -230,9 +229,9 @@ static const karst_route asset_routes[] = {
      .takes = {{.type = "application/octet-stream", .help = "The file."}},
      .replies = {{201, .schema = "UploadedAsset", .help = "The asset is new."},
                  {200, .schema = "UploadedAsset", .help = "The asset was already stored."}}},
-    {"GET", ASSETS_PATH "/{id}", get_asset, "getAsset", "Describe an asset",
+    {"GET", KARST_ASSETS_PATH "/{id}", get_asset, "getAsset", "Describe an asset",
      .role = KARST_ROLE_READ, .replies = {{200, .schema = "Asset", .help = "Its description."}}},
-    {"GET", ASSETS_PATH "/{id}/data", get_asset_data, "getAssetData", "Fetch an asset",
+    {"GET", KARST_ASSETS_PATH "/{id}/data", get_asset_data, "getAssetData", "Fetch an asset",
      "Uploading these bytes to another daemon gives the same id there.", .role = KARST_ROLE_READ,
      .replies = {{200, "application/octet-stream", .help = "Its canonical form."},
                  {304, .help = "The caller has it."}}},
@@ -250,5 +249,5 @@ const karst_service karst_service_assets = {
     .summary = "Uploaded heightmaps, meshes and voxels",
     .state_size = sizeof(assets_state),
     .settings = asset_settings,
-    .routes = {asset_routes},
+    .routes = {asset_routes, karst_asset_admin_routes},
 };

@@ -1,8 +1,10 @@
-/* The operators' routes: backing up and checking the store, and moving one world in or out. */
+/* The operators' routes: backing up, checking and pruning the store, and moving one world in or
+ * out. */
 #include "server/world/archive/archive.h"
 #include "engine/base/text.h"
 #include "server/http/download.h"
 #include "server/services/history/service.h"
+#include "server/world/registry/prune.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -28,18 +30,6 @@ static void get_dump(karst_request *request) {
     karst_download_start(request, "application/octet-stream", make_dump_piece, dump);
 }
 
-/* These routes reach past any one world, box or cost. */
-static bool is_unlimited(karst_request *request, bool needs_every_world) {
-    const karst_principal *principal = request->principal;
-    if (!(needs_every_world && principal->worlds) && !principal->has_box &&
-        principal->max_cost == 0)
-        return true;
-    karst_reply_fail(request, KARST_FORBIDDEN,
-                     "this needs an admin token with no %sbox or max_cost",
-                     needs_every_world ? "worlds, " : "");
-    return false;
-}
-
 static bool make_backup_piece(karst_request *request, void *source, karst_buffer *out,
                               bool *is_last, karst_error *err) {
     int *file = source;
@@ -59,7 +49,7 @@ static void close_backup(void *file) {
 }
 
 static void get_backup(karst_request *request) {
-    if (!is_unlimited(request, true))
+    if (!karst_request_is_unlimited(request, true))
         return;
     int *file = karst_arena_copy(&request->arena, &(int){-1}, sizeof *file);
     karst_request_own(request, close_backup, file);
@@ -79,7 +69,7 @@ static void loaded(void *user, karst_world *world, bool created, const karst_err
 }
 
 static void put_dump(karst_request *request) {
-    if (is_unlimited(request, false))
+    if (karst_request_is_unlimited(request, false))
         karst_worlds_load(request->daemon->worlds, request->name, request->body, request->body_size,
                           loaded, request);
 }
@@ -130,7 +120,7 @@ static void send_findings(karst_request *request) {
 }
 
 static void get_check(karst_request *request) {
-    if (!is_unlimited(request, true))
+    if (!karst_request_is_unlimited(request, true))
         return;
     request->user = KARST_ZEROED(&request->arena, inspection, 1);
     karst_request_offload(request, inspect, send_findings);
@@ -141,6 +131,38 @@ static karst_size_limit dump_body_limit(const karst_daemon *daemon, const void *
     const karst_history_settings *settings = service;
     return (karst_size_limit){"max_dump_bytes", settings->max_dump_bytes};
 }
+
+typedef struct prune_query {
+    int64_t keep_bytes;
+} prune_query;
+
+static void send_pruned(void *user, const karst_pruned *pruned, const karst_error *err) {
+    karst_request *request = user;
+    if (err) {
+        karst_reply_error(request, err);
+        return;
+    }
+    karst_reply_json(request, 200,
+                     json_pack("{sI sI sI sI sI sI}", "superseded", (json_int_t)pruned->superseded,
+                               "evicted", (json_int_t)pruned->evicted, "dropped_bytes",
+                               (json_int_t)pruned->dropped_bytes, "snapshots",
+                               (json_int_t)pruned->snapshots, "snapshot_bytes",
+                               (json_int_t)pruned->snapshot_bytes, "expired_keys",
+                               (json_int_t)pruned->expired_keys));
+}
+
+static void post_prune(karst_request *request) {
+    const prune_query *query = request->query;
+    uint64_t keep_bytes = query->keep_bytes < 0 ? UINT64_MAX : (uint64_t)query->keep_bytes;
+    if (karst_request_is_unlimited(request, true))
+        karst_worlds_prune(request->daemon->worlds, keep_bytes, send_pruned, request);
+}
+
+static const karst_parameter prune_parameters[] = {
+    {"keep_bytes", KARST_PARAMETER_INTEGER, offsetof(prune_query, keep_bytes), .fallback = -1,
+     .help = "Keep no more snapshots than this, if it is below max_snapshot_bytes. 0 drops all."},
+    {0},
+};
 
 const karst_route karst_archive_routes[] = {
     {"GET", KARST_WORLD_PATH "/dump", get_dump, "dumpWorld", "Copy a world out",
@@ -161,5 +183,10 @@ const karst_route karst_archive_routes[] = {
     {"GET", "/v1/check", get_check, "checkStore", "Check the whole store",
      "Reads every log entry, asset and snapshot, and changes nothing.", .role = KARST_ROLE_ADMIN,
      .replies = {{200, .schema = "Check", .help = "What was read, and any faults."}}},
+    {"POST", "/v1/prune", post_prune, "pruneStore", "Free disk space",
+     "Drops the snapshots that are superseded or past the budget, and expired idempotency keys. "
+     "No terrain or history changes.",
+     .role = KARST_ROLE_ADMIN, .parameters = prune_parameters, .query_size = sizeof(prune_query),
+     .replies = {{200, .schema = "Pruned", .help = "What was dropped, and what is left."}}},
     {0},
 };

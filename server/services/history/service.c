@@ -127,7 +127,7 @@ static const karst_setting settings[] = {
 
 const karst_service karst_service_history = {
     .name = "History",
-    .summary = "Undo and rollback; dumps, backups and checks.",
+    .summary = "Undo and rollback; dumps, backups, checks and pruning.",
     .state_size = sizeof(karst_history_settings),
     .settings = settings,
     .routes = {history_routes, karst_archive_routes},

@@ -80,9 +80,16 @@ static const karst_setting settings[] = {
     {"max_worlds", KARST_SETTING_INT32, AT(max_worlds), .is_limit = true,
      .help = "Worlds, forks included."},
     {"max_assets", KARST_SETTING_INT32, AT(max_assets), .is_limit = true,
-     .help = "Stored assets, past which no new one is uploaded. They are never deleted."},
+     .help = "Stored assets, past which no new one is uploaded."},
     {"max_stored_asset_bytes", KARST_SETTING_BYTES, AT(max_stored_asset_bytes), .min = 1,
      .max = 0x1p50, .is_limit = true, .help = "The size of all stored assets together."},
+    {"max_snapshot_bytes", KARST_SETTING_BYTES, AT(max_snapshot_bytes), .max = 0x1p50,
+     .is_limit = true,
+     .help = "The size of all stored snapshots together. Past it the least useful are dropped, and "
+             "made again when wanted."},
+    {"idempotency_key_lifetime", KARST_SETTING_SECONDS, AT(idempotency_key_lifetime), .max = 1e10,
+     .help = "How long an edit's Idempotency-Key is remembered, at least; 0 for as long as its "
+             "world."},
     {"max_batch_ops", KARST_SETTING_INT32, AT(max_batch_ops), .min = 1, .max = INT32_MAX,
      .is_limit = true, .help = "Operations in one request."},
     {"max_batch_time", KARST_SETTING_SECONDS, AT(max_batch_time), .is_limit = true,

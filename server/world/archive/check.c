@@ -79,7 +79,10 @@ static bool check_assets(checker *self) {
     bool ok = note(self, NULL, karst_stored_assets_list(self->sql, &ids, self->err));
     for (size_t i = 0; i < ids.size / sizeof(karst_hash) && ok; i++) {
         karst_hash id = ((karst_hash *)ids.bytes)[i];
-        ok = note(self, NULL, is_asset_sound(self, id));
+        bool is_sound = is_asset_sound(self, id);
+        if (!is_sound && self->err->status == KARST_NOT_FOUND)
+            continue; /* it has just been deleted */
+        ok = note(self, NULL, is_sound);
         karst_map_put(&self->assets, &id, self);
         self->check->assets++;
     }

@@ -58,6 +58,7 @@ static bool read_definition(karst_dump_reader *self, karst_reader frame, karst_e
     karst_op_context context = {.limits = self->limits, .find_asset = find_asset, .user = self};
     if (!definition || !karst_definition_prepare(definition, &context, self->engine, err))
         return false;
+    karst_asset_uses_add(&self->uses, definition->generator, 0);
     self->first_materials = definition->materials.count;
     return true;
 }
@@ -78,6 +79,7 @@ static bool add_entry(karst_dump_reader *self, karst_op *op, const karst_entry *
     entry->batch = head->batch;
     entry->time_ms = head->time_ms;
     entry->intent = entry->kind == KARST_ENTRY_REVERT ? head->intent : KARST_INTENT_EDIT;
+    karst_asset_uses_add(&self->uses, op, entry->rev);
     karst_entry_encode(entry, &self->entries);
     karst_entry_release(entry);
     return true;
@@ -189,6 +191,7 @@ void karst_dump_reader_free(karst_dump_reader *reader) {
     for (karst_dumped_asset *loaded; (loaded = karst_map_next(&reader->assets, &cursor, NULL));)
         free(loaded);
     karst_map_free(&reader->assets);
+    karst_asset_uses_free(&reader->uses);
     karst_buffer_free(&reader->entries);
     karst_buffer_free(&reader->scratch);
     karst_room_shrink(&reader->room, 0);

@@ -5,6 +5,7 @@
 #include "engine/base/bytes.h"
 #include "engine/base/map.h"
 #include "engine/replay/definition.h"
+#include "server/store/asset_uses.h"
 #include "server/work/room.h"
 
 typedef struct karst_dumped_asset {
@@ -20,6 +21,7 @@ typedef struct karst_dump_reader {
     uint64_t rev;
     karst_map assets;   /* id to karst_dumped_asset */
     size_t asset_bytes; /* of their canonical forms */
+    karst_asset_uses uses;
     bool is_read;
 
     const karst_op_limits *limits;

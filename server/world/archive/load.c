@@ -129,6 +129,7 @@ static bool claim_name(loading *self, karst_sql *sql, karst_error *err) {
                                     self->name.text));
 }
 
+/* Its assets count as used from the start, so none is deleted once write_assets() has put it. */
 static bool begin_world(loading *self, karst_commit *commit, karst_error *err) {
     karst_reader definition = self->dump.first_definition;
     karst_world_record record = {.origin = karst_hash_bytes(definition.next, definition.left),
@@ -140,6 +141,7 @@ static bool begin_world(loading *self, karst_commit *commit, karst_error *err) {
            karst_upkeep_check_disk(self->worlds, bytes, err) &&
            karst_catalog_add_hidden(commit->sql, &record, self->dump.first_materials, &commit->tip,
                                     err) &&
+           karst_asset_uses_put(commit->sql, commit->tip.world, &self->dump.uses, 0, err) &&
            open_world(self, commit, err);
 }
 

@@ -32,19 +32,21 @@ typedef struct upload {
     void *user;
 } upload;
 
-/* Any edit token may upload, and nothing deletes an asset. */
+/* Any edit token may upload, and only an admin deletes. */
 static bool check_room(karst_worlds *worlds, karst_sql *sql, size_t size, karst_error *err) {
     const karst_worlds_options *options = &worlds->options;
     uint64_t count, bytes;
     if (!karst_stored_assets_total(sql, &count, &bytes, err))
         return false;
     if (count >= (uint64_t)options->max_assets)
-        return karst_fail(err, KARST_INVALID, "the store holds max_assets, which is %d; raise it",
-                          options->max_assets);
+        return karst_fail(
+            err, KARST_INVALID,
+            "the store holds max_assets, which is %d; delete unused ones, or raise it",
+            options->max_assets);
     if (bytes + size > (uint64_t)options->max_stored_asset_bytes)
         return karst_fail(err, KARST_INVALID,
                           "with this one, the assets would pass max_stored_asset_bytes, which is "
-                          "%lld; raise it",
+                          "%lld; delete unused ones, or raise it",
                           (long long)options->max_stored_asset_bytes);
     return karst_upkeep_check_disk(worlds, size, err);
 }

@@ -103,7 +103,7 @@ static bool load_snapshot(builder *self, const karst_snapshot_label *label, star
     if (!chunk)
         return false;
     world->owner->counters.snapshots_loaded++;
-    from->state = karst_chunk_state_new(chunk, from->point, (karst_replay_cost){0}, scratch);
+    from->state = karst_chunk_state_new(chunk, from->point, KARST_COST_OF_SNAPSHOT, scratch);
     choose(self, *from);
     return true;
 }
@@ -227,6 +227,8 @@ static karst_chunk_state *replay(builder *self, karst_error *err) {
     if (from->state) {
         cost.ops += from->state->cost.ops;
         cost.nanoseconds += from->state->cost.nanoseconds;
+        cost.runs = from->state->cost.runs;
+        cost.rests_on_snapshot = from->state->cost.rests_on_snapshot;
     }
     return karst_chunk_state_new(chunk, from->queue.result, cost, &self->engine->scratch);
 }
@@ -246,7 +248,7 @@ static karst_chunk_state *finish(builder *self, karst_error *err) {
     karst_chunk_state_extend(state, build->target.rev);
     if (state->cost.ops >= SNAPSHOT_OPS || state->cost.nanoseconds >= SNAPSHOT_NANOSECONDS) {
         karst_chunk_state_save(build->world, state, KARST_SNAPSHOT_QUEUE);
-        state->cost = (karst_replay_cost){0};
+        state->cost = KARST_COST_OF_SNAPSHOT;
     }
     if (!karst_chunk_state_advance(build->world, state, KARST_SLOT_LATEST))
         karst_chunk_state_put(build->world, state, KARST_SLOT_PAST);

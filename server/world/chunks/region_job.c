@@ -1,5 +1,5 @@
 /* Runs one regional operation: gathers its chunks as they stood before it, applies it once, and
- * caches and saves every chunk that it touches. */
+ * caches every chunk that it touches. It saves them too, unless the run is light. */
 #include "engine/replay/effect.h"
 #include "server/world/chunks/job.h"
 #include "server/world/core/reading.h"
@@ -81,17 +81,21 @@ static void prepare(void *user, karst_engine *engine) {
 static void scatter(region_job *self, const karst_effect *effect, karst_engine *engine) {
     karst_world *world = self->job.world;
     bool is_costly = self->touched_count > COSTLY_CHUNKS || self->op->cost > COSTLY_NANOSECONDS;
+    uint32_t light_runs =
+        is_costly ? 0 : karst_light_runs(self->op, self->inputs.states, self->key_count);
     for (size_t i = 0; i < self->touched_count; i++) {
         const karst_chunk *chunk =
             karst_effect_apply(effect, self->inputs.states[i]->chunk, engine);
-        karst_chunk_state *output =
-            karst_chunk_state_new(chunk, self->run, (karst_replay_cost){0}, &engine->scratch);
+        karst_replay_cost cost = light_runs ? self->inputs.states[i]->cost : KARST_COST_OF_SNAPSHOT;
+        cost.runs = light_runs;
+        karst_chunk_state *output = karst_chunk_state_new(chunk, self->run, cost, &engine->scratch);
         self->outputs[self->output_count++] = output;
         karst_chunk_state_put(world, output, self->run);
         if (karst_log_point_is_readable(self->run))
             karst_chunk_state_advance(world, output, KARST_SLOT_LATEST);
-        karst_chunk_state_save(world, output,
-                               is_costly ? KARST_SNAPSHOT_COSTLY : KARST_SNAPSHOT_STROKE);
+        if (!light_runs)
+            karst_chunk_state_save(world, output,
+                                   is_costly ? KARST_SNAPSHOT_COSTLY : KARST_SNAPSHOT_STROKE);
     }
 }
 

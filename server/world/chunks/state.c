@@ -7,7 +7,9 @@
 #include <stdlib.h>
 
 enum {
-    UNWRITTEN_SHARE = 4 /* of the memory budget, for snapshots that wait for the writer */
+    MAX_LIGHT_RUNS = 8,
+    MAX_LIGHT_NANOSECONDS = 50000000,
+    UNWRITTEN_SHARE = 4, /* of the memory budget, for snapshots that wait for the writer */
 };
 
 static bool has_no_surface(const karst_chunk *chunk, karst_arena *scratch) {
@@ -83,6 +85,19 @@ bool karst_chunk_state_advance(const karst_world *world, karst_chunk_state *stat
     return advances;
 }
 
+uint32_t karst_light_runs(const karst_op *op, karst_chunk_state *const *inputs, size_t count) {
+    uint32_t runs = 1;
+    double nanoseconds = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (inputs[i]->cost.rests_on_snapshot)
+            return 0;
+        runs = KARST_MAX(runs, inputs[i]->cost.runs + 1);
+        nanoseconds += inputs[i]->cost.nanoseconds;
+    }
+    nanoseconds += runs * op->cost;
+    return runs <= MAX_LIGHT_RUNS && nanoseconds < MAX_LIGHT_NANOSECONDS ? runs : 0;
+}
+
 /* With no bytes, it deletes. */
 typedef struct snapshot_write {
     karst_write write;
@@ -107,6 +122,7 @@ static void finish_snapshot(karst_write *write) {
     snapshot_write *self = (snapshot_write *)write;
     karst_worlds *worlds = write->world->owner;
     worlds->counters.snapshots_written += self->bytes.size > 0 && write->err.status == KARST_OK;
+    worlds->disk.written_bytes += self->bytes.size;
     worlds->unwritten_bytes -= cost_of(self);
     karst_budget_release(worlds->budget, cost_of(self));
     karst_world_release(write->world);
@@ -126,7 +142,9 @@ static void submit(karst_world *world, snapshot_write wanted) {
 
 void karst_chunk_state_save(karst_world *world, const karst_chunk_state *state,
                             karst_snapshot_reason reason) {
-    if (world->owner->unwritten_bytes > world->owner->options.memory_bytes / UNWRITTEN_SHARE)
+    const karst_worlds_options *options = &world->owner->options;
+    if (options->max_snapshot_bytes == 0 ||
+        world->owner->unwritten_bytes > options->memory_bytes / UNWRITTEN_SHARE)
         return;
     snapshot_write wanted = {.label = {karst_lineage_world(&world->lineage), state->chunk->key,
                                        state->point.rev, state->point.era},

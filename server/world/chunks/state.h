@@ -16,7 +16,11 @@ typedef struct karst_log_point {
 typedef struct karst_replay_cost {
     uint64_t ops;
     double nanoseconds;
+    uint32_t runs; /* the longest chain of regional operations behind it, none of them saved */
+    bool rests_on_snapshot; /* or else all that it depends on comes from the generator */
 } karst_replay_cost;
+
+#define KARST_COST_OF_SNAPSHOT ((karst_replay_cost){.rests_on_snapshot = true})
 
 typedef struct karst_chunk_state {
     karst_refs refs;
@@ -63,6 +67,11 @@ void karst_chunk_state_put(const karst_world *world, karst_chunk_state *state,
 /* Caches a state that readers see in `slot`, unless a later one is there: then gives false. */
 bool karst_chunk_state_advance(const karst_world *world, karst_chunk_state *state,
                                karst_log_point slot);
+
+/* If a run over these inputs is light, gives the `runs` of its outputs; else 0, and they must be
+ * saved. A light run is quick to repeat from the generator, with all that it depends on. One that
+ * depends on a snapshot never is, since later snapshots replace that one. */
+uint32_t karst_light_runs(const karst_op *op, karst_chunk_state *const *inputs, size_t count);
 
 /* Has a snapshot written in the background, unless too many are waiting. */
 void karst_chunk_state_save(karst_world *world, const karst_chunk_state *state,

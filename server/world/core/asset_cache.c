@@ -158,9 +158,22 @@ static void end_turn(karst_asset_cache *cache, karst_hash id) {
     pthread_mutex_unlock(&cache->mutex);
 }
 
+/* Any daemon may have deleted an asset that this one still has. */
+static bool is_still_stored(const karst_asset_finder *finder, karst_hash id, karst_error *err) {
+    if (finder->is_logged || (finder->known && karst_asset_uses_has(finder->known, id)))
+        return true;
+    karst_sql *sql = karst_store_borrow(finder->worlds->store);
+    size_t size;
+    bool ok = karst_stored_asset_size(sql, id, &size, err);
+    karst_store_give_back(finder->worlds->store, sql);
+    return ok && (size > 0 || karst_stored_asset_fail_unknown(id, err));
+}
+
 const karst_asset *karst_asset_find(void *user, karst_hash id, karst_error *err) {
     karst_assert_off_loop();
     karst_asset_finder *finder = user;
+    if (!is_still_stored(finder, id, err))
+        return NULL;
     karst_asset_cache *cache = finder->worlds->asset_cache;
     const karst_asset *asset = take_turn(cache, id);
     if (asset)

@@ -2,6 +2,7 @@
  * budget for as long as it exists. Private to server/world. Off the loop. */
 #pragma once
 
+#include "server/store/asset_uses.h"
 #include "server/store/records.h"
 #include "server/world/core/world.h"
 
@@ -13,9 +14,11 @@ void karst_asset_cache_free(karst_asset_cache *asset_cache); /* takes NULL */
 /* The `user` of karst_asset_find(), for a karst_op_context. */
 typedef struct karst_asset_finder {
     karst_worlds *worlds;
-    karst_sql *sql;     /* or NULL, to borrow a connection */
-    const karst_op *op; /* if not NULL, its assets must all fit at once */
-    bool lacks_room;    /* set when that is why it failed */
+    karst_sql *sql;                /* or NULL, to borrow a connection */
+    const karst_op *op;            /* if not NULL, its assets must all fit at once */
+    const karst_asset_uses *known; /* optional: these were in the store a moment ago */
+    bool is_logged;  /* the operation is in a log, so its assets cannot have been deleted */
+    bool lacks_room; /* set when that is why it failed */
 } karst_asset_finder;
 
 /* A new reference. It waits a little for room that others hold, and then fails as karst_room_grow()

@@ -20,6 +20,8 @@
     X(assets_decoded, "Assets read back from the store and decoded.")                         \
     X(jobs_shared, "Requests for a chunk that joined one under way.")                         \
     X(snapshots_written, "Snapshots stored.")                                                 \
+    X(snapshots_dropped, "Snapshots pruned, as superseded or for room.")                      \
+    X(keys_expired, "Idempotency keys dropped for their age.")                                \
     X(snapshots_loaded, "Chunks started from a snapshot.")                                    \
     X(snapshots_damaged, "Snapshots that failed their check, and were rebuilt from the log.") \
     X(work_refused, "Appends and reads refused because a queue was full.")
@@ -61,6 +63,13 @@ struct karst_worlds {
     size_t tail_bytes;
     karst_error store_error; /* of the last transaction; KARST_OK if it was committed */
     uv_timer_t timer;
+    struct karst_disk {
+        uint64_t snapshot_bytes; /* when they were last counted */
+        uint64_t written_bytes;  /* of the snapshots that this daemon has stored since */
+        bool is_counted;
+        uint64_t next_expiry_ms;
+        struct karst_pruning *prunings; /* the first is under way */
+    } disk;
     size_t long_writes;
     bool wants_sweep, is_sweeping, has_leftovers;
     enum {

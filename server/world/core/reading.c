@@ -99,7 +99,7 @@ static karst_op *prepare(karst_reading *reading, uint64_t rev, karst_reader read
                          karst_engine *engine, karst_error *err) {
     const karst_definition *definition = karst_world_definition(reading->world, rev);
     karst_op *op = karst_op_decode(&reader, err);
-    karst_asset_finder finder = {reading->world->owner, reading->cursor.sql, op};
+    karst_asset_finder finder = {reading->world->owner, reading->cursor.sql, op, .is_logged = true};
     karst_op_context context = {definition->seed, &definition->materials, .is_generator = rev == 0,
                                 .find_asset = karst_asset_find, .user = &finder};
     if (op && karst_op_prepare(op, &context, engine, err))

@@ -39,6 +39,8 @@ typedef struct karst_worlds_options {
     int32_t max_worlds;
     int32_t max_assets;
     int64_t max_stored_asset_bytes;
+    int64_t max_snapshot_bytes;
+    double idempotency_key_lifetime; /* seconds; 0 for as long as the world */
     int32_t max_batch_ops;
     double max_batch_time;     /* seconds of processor time to read and prepare one */
     int32_t max_report_chunks; /* that an append with a report may touch */

@@ -54,7 +54,7 @@ static bool authorize(const karst_append *request, const karst_entry *draft, kar
 
 static bool read_op(turn *self, karst_pending_append *append, size_t index, karst_error *err) {
     const karst_append *request = &append->request;
-    karst_asset_finder finder = {self->world->owner};
+    karst_asset_finder finder = {self->world->owner, .known = &append->assets};
     karst_op_context context = {self->definition->seed,
                                 &self->definition->materials,
                                 &finder.worlds->options.op_limits,
@@ -68,6 +68,7 @@ static bool read_op(turn *self, karst_pending_append *append, size_t index, kars
                                         : NULL;
     if (after) {
         karst_entries_add(&append->drafts, karst_entry_draft(op, request->author, &self->scratch));
+        karst_asset_uses_add(&append->assets, op, index);
         karst_definition_release(self->definition);
         self->definition = after;
     }
@@ -218,6 +219,7 @@ static void finish_append(karst_write *write) {
     if (ok && !result->repeated)
         world->owner->counters.ops_logged += result->rev + 1 - result->first;
     karst_entries_free(&append->drafts);
+    karst_asset_uses_free(&append->assets);
     if (append->size_bytes)
         karst_budget_release(world->owner->budget, append->size_bytes);
     if (is_fence(append)) {

@@ -16,7 +16,8 @@ typedef struct karst_pending_append {
 
     /* From the worker. If it could not be read, the error is in `write`. */
     karst_entries drafts;
-    size_t size_bytes; /* reserved */
+    karst_asset_uses assets; /* by the draft's index */
+    size_t size_bytes;       /* reserved */
     size_t materials_before, materials_after;
 
     bool is_key_sought, is_key_new; /* on a shared store, along with its transaction's others */

@@ -153,7 +153,9 @@ bool karst_append_sequence(karst_write *write, karst_commit *commit, karst_error
 
     karst_tip *tip = &commit->tip;
     size_t next = commit->logged.count;
-    if (!check_conditions(append, tip, err) || !place_entries(append, commit, err))
+    if (!check_conditions(append, tip, err) ||
+        !karst_asset_uses_lock(commit->sql, &append->assets, err) ||
+        !place_entries(append, commit, err))
         return false;
     append->result.first = tip->rev + 1;
     for (; next < commit->logged.count; next++)
@@ -162,5 +164,6 @@ bool karst_append_sequence(karst_write *write, karst_commit *commit, karst_error
     append->result.rev = tip->rev;
     tip->materials = append->materials_after;
     karst_receipt receipt = {append->request.body_hash, append->result.first, tip->rev};
-    return !has_key || karst_receipt_put(commit->sql, tip->world, append->key, &receipt, err);
+    return karst_asset_uses_put(commit->sql, tip->world, &append->assets, receipt.first, err) &&
+           (!has_key || karst_receipt_put(commit->sql, tip->world, append->key, &receipt, err));
 }

@@ -134,6 +134,15 @@ static bool prepare_parent(creation *self, karst_commit *commit, karst_error *er
     return karst_index_update(commit->sql, &commit->tip, err);
 }
 
+static bool add_asset_uses(const creation *self, karst_sql *sql, uint64_t world, karst_error *err) {
+    karst_asset_uses uses = {0};
+    karst_asset_uses_add_definition(&uses, self->encoded.bytes, self->encoded.size);
+    bool ok =
+        karst_asset_uses_lock(sql, &uses, err) && karst_asset_uses_put(sql, world, &uses, 0, err);
+    karst_asset_uses_free(&uses);
+    return ok;
+}
+
 static bool write_world(karst_write *write, karst_commit *commit, karst_error *err) {
     creation *self = (creation *)write;
     uint64_t number;
@@ -145,7 +154,8 @@ static bool write_world(karst_write *write, karst_commit *commit, karst_error *e
         self->record.definition = self->encoded.bytes;
         self->record.definition_size = self->encoded.size;
         if ((self->parent && !prepare_parent(self, commit, err)) ||
-            !karst_catalog_add(commit->sql, &self->record, self->materials, &tip, err))
+            !karst_catalog_add(commit->sql, &self->record, self->materials, &tip, err) ||
+            !add_asset_uses(self, commit->sql, tip.world, err))
             return false;
         number = tip.world;
     }

@@ -2,6 +2,7 @@
  * server/world. */
 #pragma once
 
+#include "server/store/scans/scan.h"
 #include "server/world/core/writer.h"
 #include "server/world/registry/worlds.h"
 
@@ -35,6 +36,16 @@ void karst_upkeep_end_long_write(karst_worlds *worlds, bool leaves_rows);
 
 /* Refuses a long write that would fill the disk part-way, and so stop every other. Off the loop. */
 bool karst_upkeep_check_disk(karst_worlds *worlds, size_t bytes, karst_error *err);
+
+/* scan_task.c */
+
+/* Runs a scan to its end, or until the daemon closes, and frees it. */
+void karst_scan_start(karst_worlds *worlds, karst_scan *scan, karst_done *done, void *user);
+
+/* prune.c */
+
+/* Counts the snapshots if enough have been written, and expires keys if it is time. */
+void karst_prune_if_due(karst_worlds *worlds);
 
 /* tokens.c */
 

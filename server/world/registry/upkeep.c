@@ -52,8 +52,9 @@ static bool write_sweep(karst_write *write, karst_commit *commit, karst_error *e
     sweep *self = (sweep *)write;
     if (!write->is_bare)
         return karst_catalog_abandon_older(commit->sql, self->abandoned_before_us, err) &&
-               karst_stored_assets_sweep(commit->sql, self->abandoned_before_us, err) &&
-               karst_catalog_sweep(commit->sql, &self->more, err);
+               karst_stored_assets_sweep(commit->sql, self->abandoned_before_us, &self->more,
+                                         err) &&
+               (self->more || karst_catalog_sweep(commit->sql, &self->more, err));
     self->more = commit->sql->driver->shrink && commit->sql->driver->shrink(commit->sql);
     commit->sql->failed = false; /* the space is then only used again, not given back */
     return true;
@@ -151,6 +152,7 @@ static void tick(uv_timer_t *timer) {
     karst_upkeep_index(worlds, WORTH_INDEXING);
     if (worlds->wants_sweep)
         karst_upkeep_sweep(worlds);
+    karst_prune_if_due(worlds);
     settle_all(worlds);
 }
 
