@@ -40,10 +40,10 @@ static double top_at(const heightmap_shape *solid, karst_vec3 point) {
 
 static void classify_tilted(karst_shape *shape, const karst_lattice *lattice, karst_mask *inside,
                             karst_engine *engine) {
-    (void)engine;
+
     const heightmap_shape *solid = (heightmap_shape *)shape;
     for (int z = 0; z < lattice->size.z; z++)
-        for (int y = 0; y < lattice->size.y; y++)
+        for (int y = 0; y < lattice->size.y && karst_engine_goes_on_at(engine, y); y++)
             for (int x = 0; x < lattice->size.x; x++) {
                 karst_vec3 point = local_sample(solid, lattice, x, y, z);
                 if (point.y >= solid->walls.min.y && point.y <= solid->map->highest &&
@@ -56,14 +56,14 @@ static void classify_upright(karst_shape *shape, const karst_lattice *lattice, k
                              karst_engine *engine) {
     const heightmap_shape *solid = (heightmap_shape *)shape;
     double *tops = KARST_ARRAY(&engine->scratch, double, (size_t)lattice->size.x);
-    for (int z = 0; z < lattice->size.z; z++) {
+    for (int z = 0; z < lattice->size.z && karst_engine_goes_on(engine); z++) {
         double least = INFINITY, most = -INFINITY;
         for (int x = 0; x < lattice->size.x; x++) {
             tops[x] = top_at(solid, local_sample(solid, lattice, x, 0, z));
             least = KARST_MIN(least, tops[x]);
             most = KARST_MAX(most, tops[x]);
         }
-        for (int y = 0; y < lattice->size.y; y++) {
+        for (int y = 0; y < lattice->size.y && karst_engine_goes_on_at(engine, y); y++) {
             double level = local_sample(solid, lattice, 0, y, z).y;
             uint64_t *row = karst_mask_row(inside, y, z);
             if (level < solid->walls.min.y || level > most)
@@ -140,9 +140,9 @@ static exit_point leave(const heightmap_shape *solid, karst_vec3 from, karst_vec
 
 static void cross(karst_shape *shape, const karst_lattice *lattice, const karst_edge *edges,
                   size_t count, karst_crossing *out, karst_engine *engine) {
-    (void)engine;
+
     const heightmap_shape *solid = (heightmap_shape *)shape;
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < count && karst_engine_goes_on_at(engine, i); i++) {
         karst_edge edge = edges[i];
         karst_vec3 lower = local_sample(solid, lattice, edge.x, edge.y, edge.z);
         karst_vec3 upper = local_sample(solid, lattice, edge.x + (edge.axis == 0),

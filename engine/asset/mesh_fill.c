@@ -20,11 +20,13 @@ typedef struct mesh_shape {
     const karst_mesh_asset *mesh;
     const karst_transform *transform;
     bool smooth_normals;
+    karst_engine *engine;
 } mesh_shape;
 
 static karst_rays rays_of(const mesh_shape *solid, const karst_lattice *lattice, int axis,
                           unsigned roles) {
-    return (karst_rays){solid->mesh, solid->transform, *lattice, axis, roles};
+    return (karst_rays){solid->mesh, solid->transform,       *lattice, axis,
+                        roles,       .engine = solid->engine};
 }
 
 static int64_t pitch_of(const karst_lattice *lattice) {
@@ -76,7 +78,7 @@ static void mark_wound(const mesh_shape *solid, const karst_lattice *lattice, ka
     tally count = count_hits(rays, inside, arena);
 
     for (int z = 0; z < lattice->size.z; z++)
-        for (int y = 0; y < lattice->size.y; y++) {
+        for (int y = 0; y < lattice->size.y && karst_engine_goes_on_at(solid->engine, y); y++) {
             const int32_t *turns = count.turns + karst_lattice_index(&count.padded, 0, y, z);
             uint64_t *row = karst_mask_row(inside, y, z);
             int32_t winding = 0;
@@ -117,7 +119,7 @@ static void add_votes(const tally *count, uint8_t *votes) {
     lines.v[axis] = 1;
     for (int z = 0; z < lines.z; z++)
         for (int y = 0; y < lines.y; y++)
-            for (int x = 0; x < lines.x; x++) {
+            for (int x = 0; x < lines.x && karst_engine_goes_on_at(count->rays.engine, x); x++) {
                 const int32_t *turns = count->turns + karst_lattice_index(&count->padded, x, y, z);
                 uint8_t *line = votes + karst_lattice_index(lattice, x, y, z);
                 int32_t total = 0, before = 0;
@@ -143,7 +145,7 @@ static void mark_voted(const mesh_shape *solid, const karst_lattice *lattice, ka
         karst_arena_rewind(arena, mark);
     }
     for (int z = 0; z < lattice->size.z; z++)
-        for (int y = 0; y < lattice->size.y; y++)
+        for (int y = 0; y < lattice->size.y && karst_engine_goes_on_at(solid->engine, y); y++)
             for (int x = 0; x < lattice->size.x; x++)
                 if (wins_vote(votes[karst_lattice_index(lattice, x, y, z)]))
                     karst_mask_set(inside, x, y, z);
@@ -208,7 +210,7 @@ static void find_edge_hits(const mesh_shape *solid, edge_search search, size_t c
                            karst_arena *arena) {
     karst_arena_mark mark = karst_arena_save(arena);
     search.numbers = KARST_ZEROED(arena, uint32_t, karst_lattice_count(search.lattice));
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < count && karst_engine_goes_on_at(solid->engine, i); i++) {
         karst_edge edge = search.edges[i];
         if (edge.axis == axis)
             search.numbers[karst_lattice_index(search.lattice, edge.x, edge.y, edge.z)] =
@@ -267,12 +269,12 @@ static void cross(karst_shape *shape, const karst_lattice *lattice, const karst_
                   size_t count, karst_crossing *out, karst_engine *engine) {
     const mesh_shape *solid = (mesh_shape *)shape;
     edge_search search = {lattice, edges, NULL, KARST_ARRAY(&engine->scratch, edge_hit, count)};
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count && karst_engine_goes_on_at(engine, i); i++)
         search.hits[i].from_inside = NO_HIT;
     for (int axis = 0; axis < 3; axis++)
         find_edge_hits(solid, search, count, axis, &engine->scratch);
 
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < count && karst_engine_goes_on_at(engine, i); i++) {
         const edge_hit *hit = &search.hits[i];
         out[i] = KARST_CROSSING_MIDDLE; /* for an edge through a gap between loose triangles */
         if (hit->from_inside == NO_HIT)
@@ -287,6 +289,6 @@ void karst_fill_mesh(karst_block *block, const karst_mesh_asset *mesh, bool smoo
                      const karst_transform *transform, const karst_paint *paint,
                      karst_engine *engine) {
     karst_extent extent = karst_extent_pad(karst_transform_extent(transform, mesh->extent), 1);
-    mesh_shape solid = {{extent, classify, cross}, mesh, transform, smooth_normals};
+    mesh_shape solid = {{extent, classify, cross}, mesh, transform, smooth_normals, engine};
     karst_fill(block, &solid.shape, paint, engine);
 }

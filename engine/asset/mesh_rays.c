@@ -152,7 +152,8 @@ static bool cast_triangle(const caster *cast, uint32_t triangle, const karst_vec
     shape.sense = area > 0 ? 1 : -1;
 
     karst_ray_hit hit = {.axis = lines.axis, .triangle = triangle};
-    for (int v = lines.up.first; v <= lines.up.last; v++)
+    for (int v = lines.up.first;
+         v <= lines.up.last && karst_engine_goes_on_at(cast->rays->engine, v); v++)
         for (int u = lines.across.first; u <= lines.across.last; u++)
             if (pierce(&shape, u * cast->pitch, v * cast->pitch, &hit)) {
                 hit.line.v[u_axis] = u;
@@ -265,6 +266,8 @@ static void cast_bundle(const caster *cast, const karst_bvh_node *node, bundle l
     if (node->count > 0) {
         cast_leaf(cast, node, lines);
     } else if (count > FEW_LINES) {
+        if (!karst_engine_goes_on(cast->rays->engine))
+            return;
         cast_bundle(cast, &cast->rays->mesh->nodes[node->first], lines);
         cast_bundle(cast, &cast->rays->mesh->nodes[node->first + 1], lines);
     } else {

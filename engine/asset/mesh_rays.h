@@ -7,6 +7,7 @@
 #pragma once
 
 #include "engine/asset/mesh.h"
+#include "engine/base/engine.h"
 
 enum {
     KARST_RAY_UNITS = 1 << 16 /* of that grid, in a voxel */
@@ -37,6 +38,7 @@ typedef struct karst_rays {
     /* Gets the hits in no special order, and maybe some that were not wanted. */
     void (*visit)(void *user, const karst_ray_hit *hit);
     void *user;
+    karst_engine *engine; /* for checkpoints */
 } karst_rays;
 
 void karst_rays_cast(const karst_rays *rays);

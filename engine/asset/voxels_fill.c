@@ -15,11 +15,11 @@ typedef struct stamp {
     karst_block after; /* on `part` */
 } stamp;
 
-static void read_samples(stamp *work) {
+static void read_samples(stamp *work, karst_engine *engine) {
     const karst_lattice *part = &work->part;
     int16_t *next = work->wanted;
     for (int z = 0; z < part->size.z; z++)
-        for (int y = 0; y < part->size.y; y++)
+        for (int y = 0; y < part->size.y && karst_engine_goes_on(engine); y++)
             for (int x = 0; x < part->size.x; x++)
                 *next++ =
                     (int16_t)karst_probe_material(&work->probe, karst_lattice_point(part, x, y, z));
@@ -62,19 +62,19 @@ static void write_crossing(stamp *work, const uint8_t *before, karst_ivec3 at, i
 }
 
 /* Gives `after` the wanted materials, and crossings to match. */
-static void write_samples(stamp *work, karst_arena *arena) {
+static void write_samples(stamp *work, karst_engine *engine) {
     const karst_lattice *part = &work->part;
     size_t count = karst_lattice_count(part);
     uint8_t *after = work->after.materials;
-    const uint8_t *before = karst_arena_copy(arena, after, count);
+    const uint8_t *before = karst_engine_duplicate(engine, after, count);
     bool keeps_solids = work->probe.cursor.voxels->content == KARST_VOXELS_DENSITIES;
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count && karst_engine_goes_on_at(engine, i); i++)
         if (work->wanted[i] != KARST_BEYOND_VOXELS &&
             !(keeps_solids && same_solidity(work->wanted[i], before[i])))
             after[i] = (uint8_t)work->wanted[i];
 
     for (int z = 0; z < part->size.z; z++)
-        for (int y = 0; y < part->size.y; y++)
+        for (int y = 0; y < part->size.y && karst_engine_goes_on(engine); y++)
             for (int x = 0; x < part->size.x; x++)
                 for (int axis = 0; axis < 3; axis++)
                     write_crossing(work, before, karst_ivec3_of(x, y, z), axis);
@@ -83,18 +83,18 @@ static void write_samples(stamp *work, karst_arena *arena) {
 static void restore_spared(stamp *work, const karst_block *block, const karst_paint *paint,
                            karst_engine *engine) {
     const karst_lattice *part = &work->part;
-    karst_block before = karst_block_extract(block, *part, &engine->scratch);
+    karst_block before = karst_block_extract_yielding(block, *part, engine);
     karst_mask clipped = karst_clips_classify(paint->clips, part, engine);
     karst_mask spared = karst_mask_make(part->size, &engine->scratch);
     for (int z = 0; z < part->size.z; z++)
-        for (int y = 0; y < part->size.y; y++)
+        for (int y = 0; y < part->size.y && karst_engine_goes_on(engine); y++)
             for (int x = 0; x < part->size.x; x++) {
                 uint8_t material = karst_block_material(&before, x, y, z);
                 if (!karst_mask_get(&clipped, x, y, z) ||
                     (paint->only && !karst_material_set_has(paint->only, material)))
                     karst_mask_set(&spared, x, y, z);
             }
-    karst_block_restore(&work->after, &before, &spared);
+    karst_block_restore(&work->after, &before, &spared, engine);
 }
 
 void karst_fill_voxels(karst_block *block, const karst_voxels *voxels,
@@ -110,16 +110,16 @@ void karst_fill_voxels(karst_block *block, const karst_voxels *voxels,
     karst_arena *arena = &engine->scratch;
     karst_arena_mark mark = karst_arena_save(arena);
     work.wanted = KARST_ARRAY(arena, int16_t, karst_lattice_count(&work.part));
-    read_samples(&work);
+    read_samples(&work, engine);
     if (style->replaces) {
-        work.after = karst_block_extract(block, work.part, arena);
-        write_samples(&work, arena);
+        work.after = karst_block_extract_yielding(block, work.part, engine);
+        write_samples(&work, engine);
         if (paint->only || paint->clips)
             restore_spared(&work, block, paint, engine);
-        karst_block_copy(block, &work.after);
+        karst_block_copy_yielding(block, &work.after, engine);
     } else {
         work.after = karst_block_make(work.part, arena);
-        write_samples(&work, arena);
+        write_samples(&work, engine);
         karst_combine(block, &work.after,
                       paint->material == KARST_AIR ? KARST_SUBTRACT : KARST_UNITE, paint, engine);
     }

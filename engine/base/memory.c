@@ -67,9 +67,9 @@ void *karst_grow(void *items, size_t *capacity, size_t needed, size_t item_size)
     return karst_realloc(items, size);
 }
 
-static void add_page(karst_arena *arena, size_t needed) {
+static void add_page(karst_arena *arena, size_t needed, bool is_zeroed) {
     page **link = &arena->spare;
-    while (*link && (*link)->size < needed)
+    while (*link && (is_zeroed || (*link)->size < needed))
         link = &(*link)->next;
     page *added = *link;
     if (added) {
@@ -77,7 +77,8 @@ static void add_page(karst_arena *arena, size_t needed) {
     } else {
         size_t usual = KARST_CLAMP(arena->size_bytes, FIRST_PAGE_BYTES, LARGEST_SHARED_PAGE_BYTES);
         size_t size = KARST_MAX(needed, usual);
-        added = karst_alloc(sizeof *added + size);
+        added = is_zeroed ? karst_alloc_zeroed(1, sizeof *added + size)
+                          : karst_alloc(sizeof *added + size);
         added->size = size;
         arena->size_bytes += size;
         ASAN_POISON_MEMORY_REGION(added->bytes, size);
@@ -93,7 +94,7 @@ void *karst_arena_alloc(karst_arena *arena, size_t size) {
     size_t alignment = size >= 256 ? VECTOR_ALIGNMENT : 16;
     size_t needed = size + alignment + GUARD_BYTES;
     if (!arena->page || needed > arena->page->size - arena->used)
-        add_page(arena, needed);
+        add_page(arena, needed, false);
     uint8_t *start = arena->page->bytes + arena->used;
     start += -(uintptr_t)start & (alignment - 1);
     arena->used = (size_t)(start - arena->page->bytes) + size + GUARD_BYTES;
@@ -102,7 +103,11 @@ void *karst_arena_alloc(karst_arena *arena, size_t size) {
 }
 
 void *karst_arena_zeroed(karst_arena *arena, size_t size) {
-    return memset(karst_arena_alloc(arena, size), 0, size);
+    if (size <= KEPT_BYTES || size > SIZE_MAX / 2)
+        return memset(karst_arena_alloc(arena, size), 0, size);
+    /* The system clears such memory as it is first used, which spares one long pause here. */
+    add_page(arena, size + VECTOR_ALIGNMENT + GUARD_BYTES, true);
+    return karst_arena_alloc(arena, size);
 }
 
 void *karst_arena_copy(karst_arena *arena, const void *from, size_t size) {

@@ -28,18 +28,18 @@ typedef struct karst_density {
 /* Fills karst_lattice_count(part) values. `part` lies in the block, which should extend one sample
  * beyond it on every side. Takes up to 25 bytes a sample of scratch, and gives them back. */
 void karst_density_read(const karst_block *block, const karst_lattice *part, float *values,
-                        karst_arena *scratch);
+                        karst_engine *engine);
 
 /* One value, by coordinates within the block. */
 float karst_density_at(const karst_block *block, int x, int y, int z);
 
-/* The view of `part`, from `arena`, with the block's materials. */
+/* The view of `part`, from the engine's scratch, with the block's materials. */
 karst_density karst_density_take(const karst_block *block, const karst_lattice *part,
-                                 karst_arena *arena);
+                                 karst_engine *engine);
 
 /* A view with those materials, whose values are yet to be filled. */
 karst_density karst_density_make(const karst_block *block, const karst_lattice *part,
-                                 karst_arena *arena);
+                                 karst_engine *engine);
 
 /* Writes a view back to the block that it was taken from. Only edges with a changed end are
  * touched. `touched` goes with the view's lattice and marks every sample that may have changed; it
@@ -47,7 +47,7 @@ karst_density karst_density_make(const karst_block *block, const karst_lattice *
  * KARST_NO_MATERIAL, that of the solid beside it. Afterwards the view's materials are the block's.
  */
 void karst_density_write(karst_block *block, karst_density *view, const karst_mask *touched,
-                         int32_t material, karst_arena *scratch);
+                         int32_t material, karst_engine *engine);
 
 /* The crossing on the edge up `axis` from a sample of the view, where exactly one end is solid: it
  * lies where density passes 0.5, and its normal follows the gradient. Reads only `values`, up to
@@ -68,7 +68,7 @@ uint8_t karst_density_material_beside(const karst_density *view, int x, int y, i
 /* Decides the material of each solid sample in `among` that has none, as karst_density_write()
  * does. Materials spread inward through new solid; what they never reach gets the world's first. */
 void karst_density_decide_materials(karst_density *view, const karst_mask *among, int32_t material,
-                                    karst_arena *scratch);
+                                    karst_engine *engine);
 
 static inline bool karst_density_is_solid(float value) {
     return value >= KARST_SOLID_DENSITY;

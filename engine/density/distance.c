@@ -34,10 +34,10 @@ typedef struct front {
     size_t count;
 } front;
 
-static void close_border(uint8_t *states, const karst_lattice *lattice) {
+static void close_border(uint8_t *states, const karst_lattice *lattice, karst_engine *engine) {
     karst_ivec3 size = lattice->size;
     for (int z = 0; z < size.z; z++) {
-        for (int y = 0; y < size.y; y++) {
+        for (int y = 0; y < size.y && karst_engine_goes_on_at(engine, y); y++) {
             uint8_t *row = states + karst_lattice_index(lattice, 0, y, z);
             if (y == 0 || z == 0 || y == size.y - 1 || z == size.z - 1)
                 memset(row, CLOSED, (size_t)size.x);
@@ -59,13 +59,13 @@ static void offer_seed(front *wave, float *values, size_t index, karst_vec3 away
     values[index] = KARST_MAX((float)fabs(away.v[axis]), LEAST_SQUARENESS);
 }
 
-static void seed(front *wave, const karst_block *block, karst_density *view, karst_arena *scratch) {
+static void seed(front *wave, const karst_block *block, karst_density *view, karst_engine *engine) {
     const karst_lattice *part = &view->lattice;
     karst_ivec3 offset = karst_lattice_offset(&block->lattice, part);
-    karst_mask solid = karst_surface_solid(block, part, scratch);
+    karst_mask solid = karst_surface_solid(block, part, engine);
     size_t count;
-    const karst_edge *edges = karst_surface_edges(&solid, &count, scratch);
-    for (size_t i = 0; i < count; i++) {
+    const karst_edge *edges = karst_surface_edges(&solid, &count, engine);
+    for (size_t i = 0; i < count && karst_engine_goes_on_at(engine, i); i++) {
         int axis = edges[i].axis;
         karst_ivec3 start = karst_edge_start(edges[i]);
         karst_crossing crossing =
@@ -77,7 +77,7 @@ static void seed(front *wave, const karst_block *block, karst_density *view, kar
         offer_seed(wave, view->values, index + karst_lattice_stride(part, axis), normal, axis,
                    1 - position);
     }
-    for (size_t i = 0; i < wave->count; i++)
+    for (size_t i = 0; i < wave->count && karst_engine_goes_on_at(engine, i); i++)
         wave->planes[wave->queue[i]][DISTANCE] *= view->values[wave->queue[i]];
 }
 
@@ -94,8 +94,8 @@ static inline void offer(front *wave, uint32_t index, plane from, float step) {
     wave->states[index] = (uint8_t)(state + 1);
 }
 
-static void settle(front *wave, size_t first) {
-    for (size_t i = first; i < wave->count; i++) {
+static void settle(front *wave, size_t first, karst_engine *engine) {
+    for (size_t i = first; i < wave->count && karst_engine_goes_on_at(engine, i); i++) {
         uint32_t index = wave->queue[i];
         plane sum = wave->planes[index];
         if (wave->states[index] > 1) {
@@ -106,10 +106,10 @@ static void settle(front *wave, size_t first) {
     }
 }
 
-static void advance(front *wave, size_t first, const karst_lattice *lattice) {
+static void advance(front *wave, size_t first, const karst_lattice *lattice, karst_engine *engine) {
     uint32_t row = (uint32_t)karst_lattice_stride(lattice, 1);
     uint32_t slice = (uint32_t)karst_lattice_stride(lattice, 2);
-    for (size_t i = first, end = wave->count; i < end; i++) {
+    for (size_t i = first, end = wave->count; i < end && karst_engine_goes_on_at(engine, i); i++) {
         uint32_t index = wave->queue[i];
         plane from = wave->planes[index];
         offer(wave, index - 1, from, -from[0]);
@@ -126,30 +126,34 @@ static float wide_density(uint8_t material, float distance) {
 }
 
 karst_density karst_distance_take(const karst_block *block, const karst_lattice *part,
-                                  int32_t layers, karst_arena *arena) {
-    karst_density view = karst_density_make(block, part, arena);
+                                  int32_t layers, karst_engine *engine) {
+    karst_density view = karst_density_make(block, part, engine);
     size_t count = karst_lattice_count(part);
-    karst_arena_mark mark = karst_arena_save(arena);
-    front wave = {KARST_ZEROED(arena, uint8_t, count), KARST_ARRAY(arena, plane, count),
-                  KARST_ARRAY(arena, uint32_t, count)};
-    close_border(wave.states, part);
-    seed(&wave, block, &view, arena);
-    settle(&wave, 0);
+    karst_arena_mark mark = karst_arena_save(&engine->scratch);
+    front wave = {KARST_ZEROED(&engine->scratch, uint8_t, count),
+                  KARST_ARRAY(&engine->scratch, plane, count),
+                  KARST_ARRAY(&engine->scratch, uint32_t, count)};
+    close_border(wave.states, part, engine);
+    seed(&wave, block, &view, engine);
+    settle(&wave, 0, engine);
     size_t first = 0;
     for (int32_t layer = 1; layer < layers && first < wave.count; layer++) {
         size_t next = wave.count;
-        advance(&wave, first, part);
-        settle(&wave, next);
+        advance(&wave, first, part, engine);
+        settle(&wave, next, engine);
         first = next;
     }
     const float far[2] = {wide_density(KARST_AIR, (float)layers),
                           wide_density(KARST_FIRST_MATERIAL, (float)layers)};
-    for (size_t index = 0; index < count; index++)
-        view.values[index] = far[view.materials[index] != KARST_AIR];
-    for (size_t i = 0; i < wave.count; i++) {
+    for (size_t start = 0; start < count && karst_engine_goes_on(engine);
+         start += KARST_CHECKPOINT_ITEMS)
+        for (size_t index = start; index < KARST_MIN(start + KARST_CHECKPOINT_ITEMS, count);
+             index++)
+            view.values[index] = far[view.materials[index] != KARST_AIR];
+    for (size_t i = 0; i < wave.count && karst_engine_goes_on_at(engine, i); i++) {
         uint32_t index = wave.queue[i];
         view.values[index] = wide_density(view.materials[index], wave.planes[index][DISTANCE]);
     }
-    karst_arena_rewind(arena, mark);
+    karst_arena_rewind(&engine->scratch, mark);
     return view;
 }

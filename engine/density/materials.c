@@ -37,22 +37,24 @@ static choice choice_at(karst_ivec3 at, uint8_t material) {
 }
 
 /* Breadth first, so that each sample gets the material that is fewest steps away. */
-static void spread(karst_density *view, const karst_mask *among, karst_arena *scratch) {
+static void spread(karst_density *view, const karst_mask *among, karst_engine *engine) {
     const karst_lattice *lattice = &view->lattice;
-    karst_arena_mark mark = karst_arena_save(scratch);
-    choice *queue = KARST_ARRAY(scratch, choice, karst_mask_population(among));
+    karst_arena_mark mark = karst_arena_save(&engine->scratch);
+    choice *queue = KARST_ARRAY(&engine->scratch, choice, karst_mask_population(among));
     size_t count = 0;
-    for (karst_walk walk = {among}; karst_walk_next(&walk);) {
+    for (karst_walk walk = {among, engine}; karst_walk_next(&walk);) {
         if (!is_undecided(view, karst_index_at(lattice, walk.at)))
             continue;
         uint8_t material = karst_density_material_beside(view, walk.at.x, walk.at.y, walk.at.z);
         if (material != KARST_AIR)
             queue[count++] = choice_at(walk.at, material);
     }
-    for (const choice *first = queue; first < queue + count; first++)
+    for (const choice *first = queue;
+         first < queue + count && karst_engine_goes_on_at(engine, first - queue); first++)
         view->materials[karst_lattice_index(lattice, first->x, first->y, first->z)] =
             first->material;
-    for (const choice *from = queue; from < queue + count; from++) {
+    for (const choice *from = queue;
+         from < queue + count && karst_engine_goes_on_at(engine, from - queue); from++) {
         for (size_t side = 0; side < KARST_COUNT(by_preference); side++) {
             karst_ivec3 at =
                 karst_ivec3_add(karst_ivec3_of(from->x, from->y, from->z), by_preference[side]);
@@ -63,16 +65,16 @@ static void spread(karst_density *view, const karst_mask *among, karst_arena *sc
             queue[count++] = choice_at(at, from->material);
         }
     }
-    karst_arena_rewind(scratch, mark);
+    karst_arena_rewind(&engine->scratch, mark);
 }
 
 void karst_density_decide_materials(karst_density *view, const karst_mask *among, int32_t material,
-                                    karst_arena *scratch) {
+                                    karst_engine *engine) {
     if (material < KARST_FIRST_MATERIAL) {
-        spread(view, among, scratch);
+        spread(view, among, engine);
         material = KARST_FIRST_MATERIAL;
     }
-    for (karst_walk walk = {among}; karst_walk_next(&walk);) {
+    for (karst_walk walk = {among, engine}; karst_walk_next(&walk);) {
         size_t index = karst_index_at(&view->lattice, walk.at);
         if (is_undecided(view, index))
             view->materials[index] = (uint8_t)material;

@@ -58,9 +58,10 @@ static inline void bring_nearer(const karst_lattice *part, float *values, int x,
     *value = nearer(*value, steps);
 }
 
-static void fill_slice(const karst_block *block, const karst_lattice *part, int z, float *values) {
+static void fill_slice(const karst_block *block, const karst_lattice *part, int z, float *values,
+                       karst_engine *engine) {
     karst_ivec3 start = karst_lattice_offset(&block->lattice, part);
-    for (int y = 0; y < part->size.y; y++)
+    for (int y = 0; y < part->size.y && karst_engine_goes_on_at(engine, y); y++)
         fill_row(block->materials +
                      karst_lattice_index(&block->lattice, start.x, start.y + y, start.z + z),
                  part->size.x, values + karst_lattice_index(part, 0, y, z));
@@ -73,22 +74,24 @@ static inline const karst_crossing *crossing_of(const karst_block *block, karst_
 }
 
 void karst_density_read(const karst_block *block, const karst_lattice *part, float *values,
-                        karst_arena *scratch) {
+                        karst_engine *engine) {
     if (karst_lattice_count(part) == 0)
         return;
     const karst_lattice *whole = &block->lattice;
-    karst_arena_mark mark = karst_arena_save(scratch);
+    karst_arena_mark mark = karst_arena_save(&engine->scratch);
     karst_lattice around = karst_lattice_clip(whole, karst_lattice_box(part), 1);
     karst_ivec3 to_block = karst_lattice_offset(whole, &around);
     karst_ivec3 to_part = karst_lattice_offset(part, &around);
-    karst_mask solid = karst_surface_solid(block, &around, scratch);
+    karst_mask solid = karst_surface_solid(block, &around, engine);
     size_t count;
-    const karst_edge *edge = karst_surface_edges(&solid, &count, scratch), *end = edge + count;
+    const karst_edge *edge = karst_surface_edges(&solid, &count, engine), *end = edge + count;
 
     /* The edges trail the filling by a slice, and so find their values in the cache. */
     for (int filled = 0; filled < part->size.z; filled++) {
-        fill_slice(block, part, filled, values);
-        for (; edge < end && (edge->z + to_part.z < filled || filled + 1 == part->size.z); edge++) {
+        fill_slice(block, part, filled, values, engine);
+        for (; edge < end && (edge->z + to_part.z < filled || filled + 1 == part->size.z) &&
+               karst_engine_goes_on_at(engine, end - edge);
+             edge++) {
             int axis = edge->axis;
             if (end - edge > LOOKAHEAD)
                 __builtin_prefetch(crossing_of(block, to_block, edge + LOOKAHEAD));
@@ -99,17 +102,17 @@ void karst_density_read(const karst_block *block, const karst_lattice *part, flo
                          KARST_CROSSING_STEPS - steps);
         }
     }
-    karst_arena_rewind(scratch, mark);
+    karst_arena_rewind(&engine->scratch, mark);
 }
 
 karst_density karst_density_make(const karst_block *block, const karst_lattice *part,
-                                 karst_arena *arena) {
+                                 karst_engine *engine) {
     size_t count = karst_lattice_count(part);
-    karst_density view = {*part, KARST_ARRAY(arena, float, count),
-                          KARST_ARRAY(arena, uint8_t, count)};
+    karst_density view = {*part, KARST_ARRAY(&engine->scratch, float, count),
+                          KARST_ARRAY(&engine->scratch, uint8_t, count)};
     karst_ivec3 start = karst_lattice_offset(&block->lattice, part);
     for (int z = 0; z < part->size.z; z++)
-        for (int y = 0; y < part->size.y; y++)
+        for (int y = 0; y < part->size.y && karst_engine_goes_on_at(engine, y); y++)
             memcpy(view.materials + karst_lattice_index(part, 0, y, z),
                    block->materials +
                        karst_lattice_index(&block->lattice, start.x, start.y + y, start.z + z),
@@ -118,8 +121,8 @@ karst_density karst_density_make(const karst_block *block, const karst_lattice *
 }
 
 karst_density karst_density_take(const karst_block *block, const karst_lattice *part,
-                                 karst_arena *arena) {
-    karst_density view = karst_density_make(block, part, arena);
-    karst_density_read(block, part, view.values, arena);
+                                 karst_engine *engine) {
+    karst_density view = karst_density_make(block, part, engine);
+    karst_density_read(block, part, view.values, engine);
     return view;
 }

@@ -3,18 +3,18 @@
 
 #include "engine/density/surface.h"
 
-karst_sculpt karst_sculpt_begin(karst_density view, karst_arena *arena) {
+karst_sculpt karst_sculpt_begin(karst_density view, karst_engine *engine) {
     size_t count = karst_lattice_count(&view.lattice);
-    return (karst_sculpt){view, karst_arena_copy(arena, view.values, count * sizeof(float)),
-                          KARST_ZEROED(arena, float, count)};
+    return (karst_sculpt){view, karst_engine_duplicate(engine, view.values, count * sizeof(float)),
+                          KARST_ZEROED(&engine->scratch, float, count)};
 }
 
-static karst_mask find_flips(const karst_sculpt *sculpt, karst_arena *arena) {
+static karst_mask find_flips(const karst_sculpt *sculpt, karst_engine *engine) {
     const karst_lattice *lattice = &sculpt->view.lattice;
-    karst_mask flips = karst_mask_make(lattice->size, arena);
+    karst_mask flips = karst_mask_make(lattice->size, &engine->scratch);
     size_t index = 0;
     for (int z = 0; z < lattice->size.z; z++)
-        for (int y = 0; y < lattice->size.y; y++)
+        for (int y = 0; y < lattice->size.y && karst_engine_goes_on_at(engine, y); y++)
             for (int x = 0; x < lattice->size.x; x++, index++)
                 if (karst_density_is_solid(sculpt->view.values[index]) !=
                     karst_density_is_solid(sculpt->before[index]))
@@ -38,12 +38,12 @@ static karst_crossing carried(const karst_sculpt *sculpt, karst_edge edge, karst
 }
 
 static void write_surface(const karst_sculpt *sculpt, karst_block *block, const karst_mask *solid,
-                          const karst_mask *flips, karst_arena *scratch) {
+                          const karst_mask *flips, karst_engine *engine) {
     const karst_lattice *lattice = &sculpt->view.lattice;
     karst_ivec3 offset = karst_lattice_offset(&block->lattice, lattice);
     size_t count;
-    const karst_edge *edges = karst_surface_edges(solid, &count, scratch);
-    for (size_t i = 0; i < count; i++) {
+    const karst_edge *edges = karst_surface_edges(solid, &count, engine);
+    for (size_t i = 0; i < count && karst_engine_goes_on_at(engine, i); i++) {
         int axis = edges[i].axis;
         karst_ivec3 start = karst_edge_start(edges[i]), end = karst_ivec3_step(start, axis, 1);
         float lower = sculpt->influence[karst_index_at(lattice, start)];
@@ -60,9 +60,10 @@ static void write_surface(const karst_sculpt *sculpt, karst_block *block, const 
 }
 
 /* Where two new solids meet there was no crossing to keep. */
-static void write_seams(const karst_density *view, karst_block *block, const karst_mask *flips) {
+static void write_seams(const karst_density *view, karst_block *block, const karst_mask *flips,
+                        karst_engine *engine) {
     karst_ivec3 offset = karst_lattice_offset(&block->lattice, &view->lattice);
-    for (karst_walk walk = {flips}; karst_walk_next(&walk);) {
+    for (karst_walk walk = {flips, engine}; karst_walk_next(&walk);) {
         size_t index = karst_index_at(&block->lattice, karst_ivec3_add(walk.at, offset));
         for (int axis = 0; axis < 3; axis++)
             if (block->materials[index] ==
@@ -72,21 +73,21 @@ static void write_seams(const karst_density *view, karst_block *block, const kar
 }
 
 void karst_sculpt_end(karst_sculpt *sculpt, karst_block *block, int32_t material,
-                      karst_arena *scratch) {
+                      karst_engine *engine) {
     karst_density *view = &sculpt->view;
-    karst_arena_mark mark = karst_arena_save(scratch);
-    karst_mask flips = find_flips(sculpt, scratch);
-    karst_mask solid = karst_surface_solid(block, &view->lattice, scratch);
+    karst_arena_mark mark = karst_arena_save(&engine->scratch);
+    karst_mask flips = find_flips(sculpt, engine);
+    karst_mask solid = karst_surface_solid(block, &view->lattice, engine);
     for (size_t word = 0, count = karst_mask_word_count(&solid); word < count; word++)
         solid.words[word] ^= flips.words[word];
-    karst_density_decide_materials(view, &flips, material, scratch);
-    write_seams(view, block, &flips);
-    write_surface(sculpt, block, &solid, &flips, scratch);
+    karst_density_decide_materials(view, &flips, material, engine);
+    write_seams(view, block, &flips, engine);
+    write_surface(sculpt, block, &solid, &flips, engine);
     karst_ivec3 offset = karst_lattice_offset(&block->lattice, &view->lattice);
-    for (karst_walk walk = {&flips}; karst_walk_next(&walk);) {
+    for (karst_walk walk = {&flips, engine}; karst_walk_next(&walk);) {
         size_t index = karst_index_at(&view->lattice, walk.at);
         block->materials[karst_index_at(&block->lattice, karst_ivec3_add(walk.at, offset))] =
             karst_density_is_solid(view->values[index]) ? view->materials[index] : KARST_AIR;
     }
-    karst_arena_rewind(scratch, mark);
+    karst_arena_rewind(&engine->scratch, mark);
 }

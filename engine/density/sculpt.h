@@ -19,12 +19,12 @@ typedef struct karst_sculpt {
 } karst_sculpt;
 
 /* Starts from a view whose solidity is the block's. */
-karst_sculpt karst_sculpt_begin(karst_density view, karst_arena *arena);
+karst_sculpt karst_sculpt_begin(karst_density view, karst_engine *engine);
 
 /* The three outermost layers of the view have no influence. `material` is as for
  * karst_density_write(). */
 void karst_sculpt_end(karst_sculpt *sculpt, karst_block *block, int32_t material,
-                      karst_arena *scratch);
+                      karst_engine *engine);
 
 /* Rough nanoseconds for each sample, at worst. */
 #define KARST_SCULPT_COST 250.0

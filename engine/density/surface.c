@@ -2,9 +2,9 @@
 #include "engine/density/surface.h"
 
 karst_mask karst_surface_solid(const karst_block *block, const karst_lattice *part,
-                               karst_arena *arena) {
+                               karst_engine *engine) {
     karst_material_set solid = karst_material_set_solid();
-    return karst_block_select(block, part, &solid, arena);
+    return karst_block_select_yielding(block, part, &solid, engine);
 }
 
 size_t karst_mask_population(const karst_mask *mask) {
@@ -50,14 +50,15 @@ static inline size_t row_edges(const karst_mask *inside, int y, int z, karst_edg
     return count;
 }
 
-karst_edge *karst_surface_edges(const karst_mask *inside, size_t *count, karst_arena *arena) {
+karst_edge *karst_surface_edges(const karst_mask *inside, size_t *count, karst_engine *engine) {
     *count = 0;
     for (int z = 0; z < inside->size.z; z++)
-        for (int y = 0; y < inside->size.y; y++)
+        for (int y = 0; y < inside->size.y && karst_engine_goes_on_at(engine, y); y++)
             *count += row_edges(inside, y, z, NULL);
-    karst_edge *edges = KARST_ARRAY(arena, karst_edge, *count), *next = edges;
+    karst_edge *edges = KARST_ARRAY(&engine->scratch, karst_edge, *count), *next = edges;
     for (int z = 0; z < inside->size.z; z++)
-        for (int y = 0; y < inside->size.y; y++)
+        for (int y = 0; y < inside->size.y && karst_engine_goes_on_at(engine, y); y++)
             next += row_edges(inside, y, z, next);
+    *count = (size_t)(next - edges);
     return edges;
 }

@@ -6,10 +6,10 @@
 
 /* The solid samples of `part`, which lies in the block. */
 karst_mask karst_surface_solid(const karst_block *block, const karst_lattice *part,
-                               karst_arena *arena);
+                               karst_engine *engine);
 
 /* The edges that have one end in the mask and one out, in the order z, y, word, axis, x. */
-karst_edge *karst_surface_edges(const karst_mask *inside, size_t *count, karst_arena *arena);
+karst_edge *karst_surface_edges(const karst_mask *inside, size_t *count, karst_engine *engine);
 
 size_t karst_mask_population(const karst_mask *mask);
 
@@ -23,8 +23,9 @@ void karst_mask_set_box(karst_mask *mask, karst_box box);
  * fastest. The body may clear the bit that it is at. */
 typedef struct karst_walk {
     const karst_mask *mask;
+    karst_engine *engine; /* optional: the walk has checkpoints, and ends if this stops */
     karst_ivec3 at;
-    size_t next_word;
+    size_t next_word, turn;
     uint64_t bits;
 } karst_walk;
 
@@ -34,7 +35,7 @@ static inline bool karst_walk_next(karst_walk *walk) {
         size_t word = walk->next_word, count = karst_mask_word_count(mask);
         while (word < count && !mask->words[word])
             word++;
-        if (word == count)
+        if (word == count || (walk->engine && !karst_engine_goes_on_at(walk->engine, walk->turn++)))
             return false;
         uint32_t row = (uint32_t)word / (uint32_t)mask->row_words;
         walk->at.x = 64 * (int32_t)((uint32_t)word - row * (uint32_t)mask->row_words);

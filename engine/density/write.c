@@ -44,9 +44,9 @@ typedef struct writer {
     karst_mask changed; /* density or material differs */
 } writer;
 
-static void find_changes(writer *to, const karst_mask *touched) {
+static void find_changes(writer *to, const karst_mask *touched, karst_engine *engine) {
     const karst_density *view = to->view;
-    for (karst_walk walk = {touched}; karst_walk_next(&walk);) {
+    for (karst_walk walk = {touched, engine}; karst_walk_next(&walk);) {
         size_t index = karst_index_at(&view->lattice, walk.at);
         karst_ivec3 at = karst_ivec3_add(walk.at, to->offset);
         bool moved = view->values[index] != karst_density_at(to->block, at.x, at.y, at.z);
@@ -92,18 +92,18 @@ static void write_edges_around(writer *to, karst_ivec3 at) {
 }
 
 void karst_density_write(karst_block *block, karst_density *view, const karst_mask *touched,
-                         int32_t material, karst_arena *scratch) {
-    karst_arena_mark mark = karst_arena_save(scratch);
+                         int32_t material, karst_engine *engine) {
+    karst_arena_mark mark = karst_arena_save(&engine->scratch);
     karst_ivec3 size = view->lattice.size;
-    karst_mask candidates = touched ? *touched : karst_mask_full(size, scratch);
+    karst_mask candidates = touched ? *touched : karst_mask_full(size, &engine->scratch);
     writer to = {block, view, karst_lattice_offset(&block->lattice, &view->lattice),
-                 karst_mask_make(size, scratch), karst_mask_make(size, scratch)};
-    karst_density_decide_materials(view, &candidates, material, scratch);
-    find_changes(&to, &candidates);
-    for (karst_walk walk = {&to.changed}; karst_walk_next(&walk);)
+                 karst_mask_make(size, &engine->scratch), karst_mask_make(size, &engine->scratch)};
+    karst_density_decide_materials(view, &candidates, material, engine);
+    find_changes(&to, &candidates, engine);
+    for (karst_walk walk = {&to.changed, engine}; karst_walk_next(&walk);)
         write_edges_around(&to, walk.at);
-    for (karst_walk walk = {&to.changed}; karst_walk_next(&walk);)
+    for (karst_walk walk = {&to.changed, engine}; karst_walk_next(&walk);)
         block->materials[karst_index_at(&block->lattice, karst_ivec3_add(walk.at, to.offset))] =
             view->materials[karst_index_at(&view->lattice, walk.at)];
-    karst_arena_rewind(scratch, mark);
+    karst_arena_rewind(&engine->scratch, mark);
 }

@@ -80,7 +80,8 @@ static void judge_cubes(classifier *c) {
     karst_pass ranges = karst_plan_pass(c->plan, KARST_PASS_ALL, KARST_ROW_RANGES, 1, scratch);
     karst_ivec3 cube = {0};
     bool any_open = false;
-    for (size_t first = 0; first < cube_count(c); first += KARST_ROW_LANES) {
+    for (size_t first = 0; first < cube_count(c) && karst_engine_goes_on(c->engine);
+         first += KARST_ROW_LANES) {
         for (int lane = 0; lane < KARST_ROW_LANES; lane++, step_to_next_cube(c, &cube)) {
             for (int axis = 0; axis < 3; axis++)
                 set_range(&ranges, axis, lane, coordinate(c->lattice, axis, cube.v[axis] * CUBE),
@@ -97,7 +98,7 @@ static void judge_cubes(classifier *c) {
         any_open |= open != 0;
     }
     karst_arena_rewind(scratch, mark);
-    if (any_open)
+    if (any_open && !c->engine->is_stopped)
         karst_plan_shorten(c->plan, choices, scratch);
 }
 
@@ -223,7 +224,7 @@ static void classify_run(const classifier *c, karst_ivec3 corner, int height, in
     uint64_t width = karst_low_bits(KARST_MIN(inside->size.x - corner.x, CUBE));
     for (int tile_z = 0; tile_z < deep; tile_z++) {
         uint64_t lines[KARST_MAX_PASS_ROWS] = {0};
-        for (int tile_x = 0; tile_x < across; tile_x++) {
+        for (int tile_x = 0; tile_x < across && karst_engine_goes_on(c->engine); tile_x++) {
             uint16_t signs[KARST_MAX_PASS_ROWS];
             classify_tile(c, tile_z * across + tile_x, corner.y, height, signs);
             for (int layer = 0; layer < height; layer++)
@@ -252,7 +253,8 @@ static void classify_stack(classifier *c, int x, int z, const uint8_t *verdicts)
     int across = KARST_MIN((size.x - x + TILE - 1) / TILE, CUBE_TILES);
     int deep = KARST_MIN((size.z - z + TILE - 1) / TILE, CUBE_TILES);
     bool has_columns = false;
-    for (int first = 0, end = 0; first < c->cubes.y; first = end) {
+    for (int first = 0, end = 0; first < c->cubes.y && karst_engine_goes_on(c->engine);
+         first = end) {
         while (end < c->cubes.y && end - first < RUN_CUBES && verdicts[end] == verdicts[first])
             end++;
         karst_ivec3 corner = karst_ivec3_of(x, first * CUBE, z);

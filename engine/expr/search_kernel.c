@@ -126,7 +126,8 @@ static void seed_slopes(const karst_pass *pass, int rows) {
 
 void KARST_KERNEL(karst_search_edges)(const karst_plan *plan, const karst_lattice *lattice,
                                       const karst_edge *edges, size_t count, karst_crossing *out,
-                                      karst_arena *scratch) {
+                                      karst_engine *engine) {
+    karst_arena *scratch = &engine->scratch;
     karst_arena_mark mark = karst_arena_save(scratch);
     karst_pass pass = karst_plan_pass(plan, KARST_PASS_ALL, KARST_ROW_SLOPES, POOL_ROWS, scratch);
 
@@ -137,7 +138,7 @@ void KARST_KERNEL(karst_search_edges)(const karst_plan *plan, const karst_lattic
     pool *lanes = KARST_ZEROED(scratch, pool, 1);
 
     uint64_t busy = 0;
-    for (size_t next = 0; busy || next < count;) {
+    for (size_t next = 0; (busy || next < count) && karst_engine_goes_on(engine);) {
         for (uint64_t idle = ~busy; idle && next < count; next++) {
             int lane = karst_take_bit(&idle);
             begin(lanes, lane, lattice, edges[next]);

@@ -30,7 +30,7 @@ static void cross(karst_shape *shape, const karst_lattice *lattice, const karst_
                   size_t count, karst_crossing *out, karst_engine *engine) {
     const expr_shape *self = (const expr_shape *)shape;
     (*KARST_KERNEL_FOR(engine->isa, karst_search_edges))(&self->plan, lattice, edges, count, out,
-                                                         &engine->scratch);
+                                                         engine);
 }
 
 void karst_fill_expr(karst_block *block, const karst_expr_solid *solid, uint64_t seed,

@@ -59,14 +59,15 @@ static bool sort_edit(sorting *self, size_t place, int lod) {
     return true;
 }
 
-static bool sort_edits(sorting *self, karst_chunk_key key, karst_arena *scratch) {
+static bool sort_edits(sorting *self, karst_chunk_key key, karst_engine *engine) {
+    karst_arena *scratch = &engine->scratch;
     const karst_coarse_source *source = self->source;
     karst_box box = karst_coarse_box(key);
     self->places = KARST_ARRAY(scratch, size_t, source->count);
     self->held = KARST_ARRAY(scratch, const karst_op *, source->count);
     if (source->generator)
         karst_generator_structures(source->generator, box, key.lod, &self->scanned);
-    for (size_t i = 0; i < source->count; i++) {
+    for (size_t i = 0; i < source->count && karst_engine_goes_on_at(engine, i); i++) {
         karst_box bounds = source->edits[i].bounds;
         if (karst_box_overlaps(bounds, box) && karst_lod_resolves(bounds, key.lod) &&
             !sort_edit(self, i, key.lod))
@@ -81,7 +82,7 @@ static bool replay_broad(sorting *sorted, karst_block *block, karst_engine *engi
     const karst_op *generator = sorted->source->generator;
     if (generator && karst_box_overlaps(generator->bounds, box))
         karst_op_apply(generator, block, NULL, engine);
-    for (size_t i = 0; i < sorted->broad.count; i++) {
+    for (size_t i = 0; i < sorted->broad.count && karst_engine_goes_on_at(engine, i); i++) {
         if (!karst_box_overlaps(sorted->broad.items[i], box))
             continue;
         const karst_op *op = get_broad(sorted, i);
@@ -98,9 +99,11 @@ static bool make_base(karst_coarse *self, karst_chunk_key key, sorting *sorted,
     karst_block block = karst_block_make(karst_chunk_lattice(key), &engine->scratch);
     karst_tint_source tints = {sorted->source->generator, sorted->broad.items, sorted->broad.count,
                                get_broad, sorted};
-    if (!replay_broad(sorted, &block, engine) || !karst_lod_tint(&block, &tints, engine))
+    if (!replay_broad(sorted, &block, engine) ||
+        (!engine->is_stopped && !karst_lod_tint(&block, &tints, engine)))
         return false;
-    self->base = karst_chunk_pack(key, &block, &engine->scratch);
+    self->base = engine->is_stopped ? karst_chunk_uniform(key, KARST_AIR)
+                                    : karst_chunk_pack(key, &block, &engine->scratch);
     return true;
 }
 
@@ -118,7 +121,7 @@ static bool plan_scan(karst_coarse *self, karst_chunk_key key, sorting *sorted,
     karst_lattice lattice = karst_lattice_of(karst_box_intersect(box, karst_coarse_box(key)), step);
 
     self->scan = karst_scan_make(lattice, &self->arena);
-    for (size_t i = 0; i < sorted->scanned.count; i++)
+    for (size_t i = 0; i < sorted->scanned.count && karst_engine_goes_on(engine); i++)
         karst_scan_mark(&self->scan, sorted->scanned.items[i]);
     self->inputs = karst_scan_inputs(&self->scan, &self->input_count, &engine->scratch);
 
@@ -136,7 +139,7 @@ karst_coarse *karst_coarse_begin(karst_chunk_key key, const karst_coarse_source 
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
     karst_coarse *self = karst_alloc_zeroed(1, sizeof *self);
     sorting sorted = {source};
-    bool ok = sort_edits(&sorted, key, &engine->scratch) && make_base(self, key, &sorted, engine) &&
+    bool ok = sort_edits(&sorted, key, engine) && make_base(self, key, &sorted, engine) &&
               plan_scan(self, key, &sorted, engine);
     for (size_t i = 0; i < sorted.broad.count; i++)
         karst_op_release(sorted.held[i]);

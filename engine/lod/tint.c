@@ -140,7 +140,7 @@ static void note_ops(tinter *self) {
         spot_at[karst_lattice_index(lattice, self->spots[i].x, self->spots[i].y,
                                     self->spots[i].z)] = (uint16_t)i;
 
-    for (uint32_t op = 0; op < self->source->count; op++) {
+    for (uint32_t op = 0; op < self->source->count && karst_engine_goes_on(self->engine); op++) {
         karst_lattice near =
             karst_lattice_clip(lattice, karst_box_pad(self->source->bounds[op], lattice->step), 0);
         karst_ivec3 from = karst_lattice_offset(lattice, &near);
@@ -206,7 +206,7 @@ static void probe_spots(tinter *self) {
     qsort(self->spots, self->count, sizeof *self->spots, compare_spots);
     const spot *end = self->spots + self->count;
     spot *anchor = NULL;
-    for (spot *at = self->spots; at < end; at++) {
+    for (spot *at = self->spots; at < end && karst_engine_goes_on(self->engine); at++) {
         bool starts_run = !anchor || anchor->likeness != at->likeness;
         bool ends_run = at + 1 == end || at[1].likeness != at->likeness;
         if (!starts_run && !ends_run && at - anchor < PROBE_INTERVAL)

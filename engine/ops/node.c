@@ -240,7 +240,8 @@ static bool check_memory(const karst_preparation *preparation, karst_error *err)
 
 bool karst_node_prepare(karst_node *node, const karst_frame *parent, karst_preparation *preparation,
                         karst_error *err) {
-    if (!check_memory(preparation, err) || !check_position(node, parent, preparation, err) ||
+    if (!karst_engine_check(preparation->engine, err) || !check_memory(preparation, err) ||
+        !check_position(node, parent, preparation, err) ||
         !find_assets(node, preparation->context, err) ||
         !prepare_placement(node, preparation->arena, err))
         return false;
@@ -268,16 +269,17 @@ static void apply_and_restore(const karst_node *node, const karst_frame *frame,
     karst_mask spared = karst_clips_classify(clips, &part, engine);
     karst_mask every = karst_clips_classify(NULL, &part, engine);
     karst_mask chosen =
-        node->only ? karst_block_select(block, &part, node->only, &engine->scratch) : every;
+        node->only ? karst_block_select_yielding(block, &part, node->only, engine) : every;
     uint64_t any = 0;
     for (size_t i = karst_mask_word_count(&spared); i-- > 0;) {
         spared.words[i] = every.words[i] & ~(spared.words[i] & chosen.words[i]);
         any |= spared.words[i];
     }
-    karst_block before = any ? karst_block_extract(block, part, &engine->scratch) : *block;
-    node->type->apply(node, frame, block, engine);
+    karst_block before = any ? karst_block_extract_yielding(block, part, engine) : *block;
+    if (karst_engine_goes_on(engine))
+        node->type->apply(node, frame, block, engine);
     if (any)
-        karst_block_restore(block, &before, &spared);
+        karst_block_restore(block, &before, &spared, engine);
     karst_arena_rewind(&engine->scratch, mark);
 }
 
@@ -286,7 +288,7 @@ static void apply_in(const karst_node *node, const karst_frame *parent, karst_bl
     karst_extent changes = karst_transform_extent(&parent->transform, node->estimate.changes);
     karst_lattice part = karst_clips_window(parent->paint.clips, changes, &block->lattice);
     bool pointwise = node->estimate.needs <= KARST_NODE_SHAPE;
-    if (part.size.x == 0 && (engine->prune || !pointwise))
+    if (!karst_engine_goes_on(engine) || (part.size.x == 0 && (engine->prune || !pointwise)))
         return;
 
     const karst_op_type *type = node->type;
@@ -326,8 +328,8 @@ void karst_node_apply(const karst_node *node, const karst_frame *parent, karst_b
         return;
     }
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
-    karst_block own = karst_block_extract(block, region, &engine->scratch);
+    karst_block own = karst_block_extract_yielding(block, region, engine);
     apply_in(node, parent, &own, engine);
-    karst_block_copy(block, &own);
+    karst_block_copy_yielding(block, &own, engine);
     karst_arena_rewind(&engine->scratch, mark);
 }

@@ -195,7 +195,8 @@ bool karst_op_prepare(karst_op *op, const karst_op_context *context, karst_engin
                                      .engine = engine,
                                      .context = context};
     karst_frame frame = karst_op_frame(op, NULL);
-    return karst_node_prepare(op->root, &frame, &preparation, err) && bound(op, &limits, err);
+    bool is_prepared = karst_node_prepare(op->root, &frame, &preparation, err);
+    return karst_engine_check(engine, err) && is_prepared && bound(op, &limits, err);
 }
 
 void karst_op_apply(const karst_op *op, karst_block *block, const karst_block *source,
@@ -217,6 +218,6 @@ void karst_op_apply(const karst_op *op, karst_block *block, const karst_block *s
     karst_box box = karst_box_pad(karst_lattice_box(&block->lattice), margin);
     karst_block padded = karst_block_make(karst_lattice_of(box, 1), &engine->scratch);
     karst_node_apply(op->root, &frame, &padded, engine);
-    karst_block_copy(block, &padded);
+    karst_block_copy_yielding(block, &padded, engine);
     karst_arena_rewind(&engine->scratch, mark);
 }

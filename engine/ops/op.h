@@ -71,7 +71,8 @@ karst_asset_ref *karst_op_add_asset(karst_op *op, karst_hash id);
 
 size_t karst_op_size_bytes(const karst_op *op);
 
-/* Validates, compiles and bounds an operation, once. After success it always applies. */
+/* Validates, compiles and bounds an operation, once. After success it always applies. If the
+ * engine stops, it fails with KARST_BUSY, and the operation must be read anew. */
 bool karst_op_prepare(karst_op *op, const karst_op_context *context, karst_engine *engine,
                       karst_error *err);
 

@@ -64,13 +64,13 @@ static void unite_rows(const karst_run *runs, uint32_t *parents, const uint32_t 
 }
 
 static void label_runs(const karst_mask *solid, karst_run *runs, uint32_t *parents,
-                       karst_arena *arena) {
+                       karst_engine *engine) {
     karst_ivec3 size = solid->size;
-    uint32_t *row = KARST_ARRAY(arena, uint32_t, (size_t)size.y * (size_t)size.z + 1);
+    uint32_t *row = KARST_ARRAY(&engine->scratch, uint32_t, (size_t)size.y * (size_t)size.z + 1);
     parents[BORDER] = BORDER;
     row[0] = BORDER + 1;
     for (int z = 0; z < size.z; z++) {
-        for (int y = 0; y < size.y; y++, row++) {
+        for (int y = 0; y < size.y && karst_engine_goes_on_at(engine, y); y++, row++) {
             row[1] = (uint32_t)(list_runs(solid, y, z, runs + row[0]) - runs);
             bool is_outer = y == 0 || z == 0 || y == size.y - 1 || z == size.z - 1;
             for (uint32_t i = row[0]; i < row[1]; i++)
@@ -91,24 +91,27 @@ static karst_box run_box(const karst_islands *islands, const karst_run *run) {
 
 static void describe(const karst_islands *islands, uint32_t root, karst_island *island) {
     *island = (karst_island){karst_box_none(), run_box(islands, &islands->runs[root]).min, 0, root};
-    for (uint32_t i = root; i != KARST_NO_RUN; i = islands->runs[i].next) {
+    for (uint32_t i = root, turn = 0;
+         i != KARST_NO_RUN && karst_engine_goes_on_at(islands->engine, turn++);
+         i = islands->runs[i].next) {
         const karst_run *run = &islands->runs[i];
         island->bounds = karst_box_union(island->bounds, run_box(islands, run));
         island->sample_count += run->last + 1u - run->first;
     }
 }
 
-karst_islands karst_islands_find(const karst_block *block, karst_box box, karst_arena *arena) {
-    karst_islands islands = {.lattice = karst_lattice_of(box, 1)};
+karst_islands karst_islands_find(const karst_block *block, karst_box box, karst_engine *engine) {
+    karst_islands islands = {.lattice = karst_lattice_of(box, 1), .engine = engine};
     karst_material_set solids = karst_material_set_solid();
-    karst_mask solid = karst_block_select(block, &islands.lattice, &solids, arena);
+    karst_mask solid = karst_block_select_yielding(block, &islands.lattice, &solids, engine);
     size_t run_count = count_runs(&solid) + 1;
-    islands.runs = KARST_ARRAY(arena, karst_run, run_count);
-    uint32_t *parents = KARST_ARRAY(arena, uint32_t, run_count);
-    label_runs(&solid, islands.runs, parents, arena);
+    islands.runs = KARST_ARRAY(&engine->scratch, karst_run, run_count);
+    uint32_t *parents = KARST_ARRAY(&engine->scratch, uint32_t, run_count);
+    label_runs(&solid, islands.runs, parents, engine);
 
     /* Going backward leaves each island's list in rising order. */
-    for (uint32_t i = (uint32_t)run_count - 1; i > BORDER; i--) {
+    for (uint32_t i = (uint32_t)run_count - 1; i > BORDER && karst_engine_goes_on_at(engine, i);
+         i--) {
         uint32_t root = root_of(parents, i);
         if (root == i) {
             islands.count++;
@@ -123,10 +126,11 @@ karst_islands karst_islands_find(const karst_block *block, karst_box box, karst_
 }
 
 bool karst_islands_next(const karst_islands *islands, karst_island *island) {
-    for (uint32_t i = island->first_run + 1; i < islands->run_count; i++) {
+    for (uint32_t i = island->first_run + 1;
+         i < islands->run_count && karst_engine_goes_on_at(islands->engine, i); i++) {
         if (islands->roots[i] == i) {
             describe(islands, i, island);
-            return true;
+            return !islands->engine->is_stopped;
         }
     }
     return false;
@@ -134,7 +138,9 @@ bool karst_islands_next(const karst_islands *islands, karst_island *island) {
 
 bool karst_island_has(const karst_islands *islands, const karst_island *island,
                       karst_ivec3 sample) {
-    for (uint32_t i = island->first_run; i != KARST_NO_RUN; i = islands->runs[i].next)
+    for (uint32_t i = island->first_run, turn = 0;
+         i != KARST_NO_RUN && karst_engine_goes_on_at(islands->engine, turn++);
+         i = islands->runs[i].next)
         if (karst_box_has(run_box(islands, &islands->runs[i]), sample))
             return true;
     return false;
@@ -150,7 +156,9 @@ static uint8_t *run_materials(const karst_islands *islands, const karst_run *run
 /* Every neighbour is air or goes too, so no crossing is left to write. */
 void karst_island_erase(const karst_islands *islands, const karst_island *island,
                         karst_block *block) {
-    for (uint32_t i = island->first_run; i != KARST_NO_RUN; i = islands->runs[i].next) {
+    for (uint32_t i = island->first_run, turn = 0;
+         i != KARST_NO_RUN && karst_engine_goes_on_at(islands->engine, turn++);
+         i = islands->runs[i].next) {
         const karst_run *run = &islands->runs[i];
         memset(run_materials(islands, run, block), KARST_AIR, run->last + 1u - run->first);
     }
@@ -191,12 +199,14 @@ static uint64_t surface_cells(const karst_mask *own, int word, int y, int z) {
 
 double karst_island_measure(const karst_islands *islands, const karst_island *island,
                             const karst_block *block, uint64_t by_material[KARST_MATERIAL_IDS],
-                            karst_arena *scratch) {
-    karst_arena_mark mark = karst_arena_save(scratch);
+                            karst_engine *engine) {
+    karst_arena_mark mark = karst_arena_save(&engine->scratch);
     karst_lattice around = karst_lattice_of(karst_box_pad(island->bounds, 1), 1);
-    karst_mask own = karst_mask_make(around.size, scratch);
+    karst_mask own = karst_mask_make(around.size, &engine->scratch);
     karst_ivec3 shift = karst_lattice_offset(&islands->lattice, &around);
-    for (uint32_t i = island->first_run; i != KARST_NO_RUN; i = islands->runs[i].next) {
+    for (uint32_t i = island->first_run, turn = 0;
+         i != KARST_NO_RUN && karst_engine_goes_on_at(islands->engine, turn++);
+         i = islands->runs[i].next) {
         const karst_run *run = &islands->runs[i];
         karst_row_set_span(karst_mask_row(&own, run->y - shift.y, run->z - shift.z),
                            run->first - shift.x, run->last - shift.x);
@@ -208,12 +218,12 @@ double karst_island_measure(const karst_islands *islands, const karst_island *is
     karst_ivec3 offset = karst_lattice_offset(&block->lattice, &around);
     double six_volumes = 0;
     for (int z = 0; z < own.size.z - 1; z++)
-        for (int y = 0; y < own.size.y - 1; y++)
+        for (int y = 0; y < own.size.y - 1 && karst_engine_goes_on(engine); y++)
             for (int word = 0; word < own.row_words; word++)
                 for (uint64_t cells = surface_cells(&own, word, y, z); cells;)
                     six_volumes +=
                         cell_six_volumes(block, &own, offset,
                                          karst_ivec3_of(64 * word + karst_take_bit(&cells), y, z));
-    karst_arena_rewind(scratch, mark);
+    karst_arena_rewind(&engine->scratch, mark);
     return six_volumes / 6;
 }

@@ -24,10 +24,11 @@ typedef struct karst_islands {
     uint32_t *roots; /* by run: itself if it is the first of an island */
     size_t run_count;
     karst_lattice lattice; /* the box's */
+    karst_engine *engine;  /* whose scratch they lie in; once it stops, there are none */
 } karst_islands;
 
 /* The block has step 1 and holds the box. The result is from `arena`: 16 bytes a run. */
-karst_islands karst_islands_find(const karst_block *block, karst_box box, karst_arena *arena);
+karst_islands karst_islands_find(const karst_block *block, karst_box box, karst_engine *engine);
 
 /* Steps to the next island in the order of `sample`, from a zeroed one. False after the last. */
 bool karst_islands_next(const karst_islands *islands, karst_island *island);
@@ -38,7 +39,7 @@ bool karst_island_has(const karst_islands *islands, const karst_island *island, 
 /* The volume inside the island's surface, in cubic voxels. Adds its samples to `by_material`. */
 double karst_island_measure(const karst_islands *islands, const karst_island *island,
                             const karst_block *block, uint64_t by_material[KARST_MATERIAL_IDS],
-                            karst_arena *scratch);
+                            karst_engine *engine);
 
 /* Turns the island to air. */
 void karst_island_erase(const karst_islands *islands, const karst_island *island,

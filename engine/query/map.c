@@ -54,11 +54,11 @@ static double sunshine(const karst_heights *heights, int x, int z) {
     return KARST_CLAMP(1.5 - steepest / sun_slope, 0, 1);
 }
 
-void karst_map_draw(const karst_heights *heights, const karst_materials *materials,
-                    uint8_t *pixels) {
+void karst_map_draw(const karst_heights *heights, const karst_materials *materials, uint8_t *pixels,
+                    karst_engine *engine) {
     karst_ivec3 size = heights->lattice.size;
     for (int z = 0; z < size.z; z++) {
-        for (int x = 0; x < size.x; x++, pixels += 4) {
+        for (int x = 0; x < size.x && karst_engine_goes_on_at(engine, x); x++, pixels += 4) {
             const karst_column *column = &heights->columns[(size_t)x * (size_t)size.z + (size_t)z];
             memset(pixels, 0, 4);
             if (column->material == KARST_AIR)

@@ -24,7 +24,7 @@ karst_effect karst_effect_make(const karst_op *op, karst_input_finder *find, voi
 const karst_chunk *karst_effect_apply(const karst_effect *effect, const karst_chunk *before,
                                       karst_engine *engine) {
     const karst_op *op = effect->op;
-    bool is_touched = karst_op_touches(op, before->key);
+    bool is_touched = karst_op_touches(op, before->key) && karst_engine_goes_on(engine);
     if (is_touched && op->kind == KARST_OP_POINTWISE)
         return karst_replay_pointwise(before, &op, 1, engine);
     if (is_touched && op->kind == KARST_OP_REGIONAL && before->key.lod == 0)

@@ -13,7 +13,8 @@ const karst_chunk *karst_replay_generate(const karst_definition *definition, kar
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
     karst_block block = karst_block_make(karst_chunk_lattice(key), &engine->scratch);
     karst_op_apply(definition->generator, &block, NULL, engine);
-    const karst_chunk *chunk = karst_chunk_pack(key, &block, &engine->scratch);
+    const karst_chunk *chunk = engine->is_stopped ? karst_chunk_uniform(key, KARST_AIR)
+                                                  : karst_chunk_pack(key, &block, &engine->scratch);
     karst_arena_rewind(&engine->scratch, mark);
     return chunk;
 }
@@ -47,9 +48,11 @@ const karst_chunk *karst_replay_pointwise(const karst_chunk *chunk, const karst_
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
     karst_block block = karst_block_make(part, &engine->scratch);
     karst_chunk_unpack(chunk, &block);
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count && !engine->is_stopped; i++)
         karst_op_apply(ops[i], &block, NULL, engine);
-    const karst_chunk *result = karst_chunk_overlay(chunk, &block, &engine->scratch);
+    const karst_chunk *result = engine->is_stopped
+                                    ? karst_chunk_retain(chunk)
+                                    : karst_chunk_overlay(chunk, &block, &engine->scratch);
     karst_arena_rewind(&engine->scratch, mark);
     return result;
 }
@@ -77,20 +80,25 @@ karst_chunk_key *karst_replay_inputs(const karst_op *op, size_t *count, karst_ar
     return keys;
 }
 
-karst_block karst_replay_gather(karst_lattice lattice, const karst_chunk *const *chunks,
-                                size_t count, karst_arena *arena) {
+static karst_block gather(karst_lattice lattice, const karst_chunk *const *chunks, size_t count,
+                          karst_arena *arena, karst_engine *engine) {
     karst_block block = karst_block_make(lattice, arena);
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count && karst_engine_goes_on(engine); i++)
         karst_chunk_unpack(chunks[i], &block);
     return block;
 }
 
+karst_block karst_replay_gather(karst_lattice lattice, const karst_chunk *const *chunks,
+                                size_t count, karst_arena *arena) {
+    return gather(lattice, chunks, count, arena, &(karst_engine){0});
+}
+
 karst_block karst_replay_regional(const karst_op *op, const karst_chunk *const *inputs,
                                   size_t count, karst_arena *arena, karst_engine *engine) {
-    karst_block block = karst_replay_gather(karst_lattice_of(op->reads, 1), inputs, count, arena);
+    karst_block block = gather(karst_lattice_of(op->reads, 1), inputs, count, arena, engine);
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
     karst_block source =
-        karst_replay_gather(karst_lattice_of(op->source, 1), inputs, count, &engine->scratch);
+        gather(karst_lattice_of(op->source, 1), inputs, count, &engine->scratch, engine);
     karst_op_apply(op, &block, karst_box_is_empty(op->source) ? NULL : &source, engine);
     karst_arena_rewind(&engine->scratch, mark);
     return block;

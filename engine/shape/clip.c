@@ -75,7 +75,7 @@ static void classify(karst_shape *shape, const karst_lattice *lattice, karst_mas
                      karst_engine *engine) {
     intersection *all = (intersection *)shape;
     set_all(inside);
-    for (size_t i = 0; i < all->count; i++)
+    for (size_t i = 0; i < all->count && karst_engine_goes_on(engine); i++)
         classify_and_keep(&all->members[i], lattice, inside, engine);
 }
 
@@ -95,15 +95,15 @@ static void cross(karst_shape *shape, const karst_lattice *lattice, const karst_
     memset(out, 0, count * sizeof *out);
     for (const member *part = all->members; part < all->members + all->count; part++) {
         size_t asked_count = 0;
-        for (size_t i = 0; i < count; i++) {
+        for (size_t i = 0; i < count && karst_engine_goes_on_at(engine, i); i++) {
             asked[asked_count] = edges[i];
             asked[asked_count].starts_inside ^= part->inverted;
             places[asked_count] = i;
             asked_count += leaves(part, edges[i]);
         }
-        if (asked_count)
+        if (asked_count && !engine->is_stopped)
             part->shape->cross(part->shape, lattice, asked, asked_count, found, engine);
-        for (size_t i = 0; i < asked_count; i++) {
+        for (size_t i = 0; i < asked_count && karst_engine_goes_on_at(engine, i); i++) {
             karst_crossing *best = &out[places[i]];
             int32_t lead = karst_crossing_steps(found[i]) - karst_crossing_steps(*best);
             if (*best == 0 || (edges[places[i]].starts_inside ? lead < 0 : lead > 0))

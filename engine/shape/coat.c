@@ -41,11 +41,11 @@ static void classify(karst_shape *shape, const karst_lattice *lattice, karst_mas
     karst_ivec3 offset = karst_lattice_offset(&self->block->lattice, lattice);
     karst_edge *edges = KARST_ARRAY(&engine->scratch, karst_edge, karst_lattice_count(lattice) / 2);
     size_t count = list_tops(self->block, offset, inside, edges);
-    if (count == 0)
+    if (count == 0 || engine->is_stopped)
         return;
     karst_crossing *cuts = KARST_ARRAY(&engine->scratch, karst_crossing, count);
     self->inner->cross(self->inner, lattice, edges, count, cuts, engine);
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < count && !engine->is_stopped; i++) {
         karst_edge edge = edges[i];
         karst_crossing top = self->block->crossings[1][block_index(self->block, offset, edge)];
         if (karst_crossing_steps(cuts[i]) < karst_crossing_steps(top))

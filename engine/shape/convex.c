@@ -268,7 +268,8 @@ static void classify(karst_shape *shape, const karst_lattice *lattice, karst_mas
         return;
     karst_ivec3 start = karst_lattice_offset(lattice, &part);
     for (int z = start.z; z < start.z + part.size.z; z++) {
-        for (int y = start.y; y < start.y + part.size.y; y++) {
+        for (int y = start.y;
+             y < start.y + part.size.y && karst_engine_goes_on_at(engine, y - start.y); y++) {
             span row =
                 through(&solid, line_along(&solid, karst_lattice_point(lattice, 0, y, z), 0));
             row.at[0] = KARST_MAX((double)box.min.x - solid.anchor.x, row.at[0]);
@@ -284,11 +285,14 @@ static void cross(karst_shape *shape, const karst_lattice *lattice, const karst_
     probe solid = make_probe(shape);
     if (is_plain_ball(&solid, engine)) {
         karst_ball ball = ball_of(&solid);
-        KARST_KERNEL_FOR(engine->isa, karst_ball_kernel)->cross(&ball, lattice, edges, count, out);
+        for (size_t i = 0; i < count && karst_engine_goes_on(engine); i += KARST_CHECKPOINT_ITEMS)
+            KARST_KERNEL_FOR(engine->isa, karst_ball_kernel)
+                ->cross(&ball, lattice, edges + i, KARST_MIN(count - i, KARST_CHECKPOINT_ITEMS),
+                        out + i);
         return;
     }
     double per_voxel = 1.0 / lattice->step;
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < count && karst_engine_goes_on_at(engine, i); i++) {
         karst_edge edge = edges[i];
         karst_ivec3 lower = karst_lattice_point(lattice, edge.x, edge.y, edge.z);
         line ray = line_along(&solid, lower, edge.axis);

@@ -91,11 +91,13 @@ static size_t find_border(const karst_mask *inside, border_word *words, size_t *
 }
 
 /* Lists the border edges that will have a crossing. */
-static karst_edge *list_edges(const filling *fill, size_t *count, karst_arena *scratch) {
-    border_word *words = KARST_ARRAY(scratch, border_word, karst_mask_word_count(&fill->inside));
+static karst_edge *list_edges(const filling *fill, size_t *count, karst_engine *engine) {
+    border_word *words =
+        KARST_ARRAY(&engine->scratch, border_word, karst_mask_word_count(&fill->inside));
     size_t word_count = find_border(&fill->inside, words, count), kept = 0;
-    karst_edge *edges = KARST_ARRAY(scratch, karst_edge, *count);
-    for (const border_word *at = words; at < words + word_count; at++) {
+    karst_edge *edges = KARST_ARRAY(&engine->scratch, karst_edge, *count);
+    for (const border_word *at = words;
+         at < words + word_count && karst_engine_goes_on_at(engine, at - words); at++) {
         uint64_t inside = karst_mask_row(&fill->inside, at->y, at->z)[at->word];
         for (uint8_t axis = 0; axis < 3; axis++) {
             for (uint64_t left = at->edges[axis]; left;) {
@@ -114,12 +116,12 @@ static karst_edge *list_edges(const filling *fill, size_t *count, karst_arena *s
 
 static void merge_border(const filling *fill, karst_shape *shape, karst_engine *engine) {
     size_t count;
-    karst_edge *edges = list_edges(fill, &count, &engine->scratch);
-    if (count == 0)
+    karst_edge *edges = list_edges(fill, &count, engine);
+    if (count == 0 || engine->is_stopped)
         return;
     karst_crossing *cuts = KARST_ARRAY(&engine->scratch, karst_crossing, count);
     shape->cross(shape, &fill->part, edges, count, cuts, engine);
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < count && karst_engine_goes_on_at(engine, i); i++) {
         edge_ends ends = read_ends(fill, edges[i]);
         karst_crossing *crossing = &fill->block->crossings[edges[i].axis][ends.index];
         *crossing =
@@ -172,15 +174,15 @@ static void paint_row(const filling *fill, const karst_mask *painted, int y, int
     }
 }
 
-static void paint_samples(const filling *fill, karst_arena *scratch) {
+static void paint_samples(const filling *fill, karst_engine *engine) {
     karst_mask painted = fill->inside;
     if (fill->paint->only) {
-        painted = karst_block_select(fill->block, &fill->part, fill->paint->only, scratch);
+        painted = karst_block_select_yielding(fill->block, &fill->part, fill->paint->only, engine);
         for (size_t i = karst_mask_word_count(&painted); i-- > 0;)
             painted.words[i] &= fill->inside.words[i];
     }
     for (int z = 0; z < painted.size.z; z++) {
-        for (int y = 0; y < painted.size.y; y++) {
+        for (int y = 0; y < painted.size.y && karst_engine_goes_on_at(engine, y); y++) {
             if (fill->operand)
                 copy_inner_crossings(fill, &painted, y, z);
             paint_row(fill, &painted, y, z);
@@ -204,7 +206,7 @@ static bool is_full(const karst_mask *mask) {
 }
 
 static void run(filling *fill, karst_shape *shape, karst_engine *engine) {
-    if (fill->part.size.x == 0)
+    if (fill->part.size.x == 0 || !karst_engine_goes_on(engine))
         return;
     int sole = engine->prune ? sole_material(fill) : -1;
     if (sole >= 0 && fill->paint->only && !karst_material_set_has(fill->paint->only, (uint8_t)sole))
@@ -221,7 +223,7 @@ static void run(filling *fill, karst_shape *shape, karst_engine *engine) {
         memset(fill->block->materials, fill->paint->material, karst_lattice_count(&fill->part));
     } else if (!karst_mask_is_clear(&fill->inside)) {
         merge_border(fill, shape, engine);
-        paint_samples(fill, &engine->scratch);
+        paint_samples(fill, engine);
     }
     karst_arena_rewind(&engine->scratch, mark);
 }
@@ -242,16 +244,16 @@ typedef struct block_shape {
 static void classify_block(karst_shape *shape, const karst_lattice *lattice, karst_mask *inside,
                            karst_engine *engine) {
     const block_shape *self = (block_shape *)shape;
-    karst_mask found = karst_block_select(self->block, lattice, &self->inside, &engine->scratch);
+    karst_mask found = karst_block_select_yielding(self->block, lattice, &self->inside, engine);
     memcpy(inside->words, found.words, karst_mask_word_count(&found) * sizeof *found.words);
 }
 
 static void cross_block(karst_shape *shape, const karst_lattice *lattice, const karst_edge *edges,
                         size_t count, karst_crossing *out, karst_engine *engine) {
-    (void)engine;
+
     const karst_block *block = ((block_shape *)shape)->block;
     size_t start = start_of(block, lattice);
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < count && karst_engine_goes_on_at(engine, i); i++) {
         size_t index =
             start + karst_lattice_index(&block->lattice, edges[i].x, edges[i].y, edges[i].z);
         out[i] = block->crossings[edges[i].axis][index];

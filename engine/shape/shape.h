@@ -16,7 +16,8 @@ typedef struct karst_edge {
  *
  * Both answers depend on world position (and an edge's length) alone, never on which lattice or
  * batch asked. Scratch memory taken in classify() lasts until after cross(), so the first may leave
- * work for the second in the struct. */
+ * work for the second in the struct. Either may leave off at a checkpoint, and once the engine has
+ * stopped cross() is not called. */
 typedef struct karst_shape karst_shape;
 struct karst_shape {
     karst_extent extent; /* in the world; nothing outside it is solid */

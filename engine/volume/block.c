@@ -29,12 +29,12 @@ static void copy_crossings(karst_block *to, size_t to_index, const karst_block *
     }
 }
 
-void karst_block_copy(karst_block *to, const karst_block *from) {
+void karst_block_copy_yielding(karst_block *to, const karst_block *from, karst_engine *engine) {
     karst_lattice shared = karst_lattice_clip(&to->lattice, karst_lattice_box(&from->lattice), 0);
     karst_ivec3 in_to = karst_lattice_offset(&to->lattice, &shared);
     karst_ivec3 in_from = karst_lattice_offset(&from->lattice, &shared);
     for (int z = 0; z < shared.size.z; z++) {
-        for (int y = 0; y < shared.size.y; y++) {
+        for (int y = 0; y < shared.size.y && karst_engine_goes_on_at(engine, y); y++) {
             size_t i = karst_lattice_index(&to->lattice, in_to.x, in_to.y + y, in_to.z + z);
             size_t j = karst_lattice_index(&from->lattice, in_from.x, in_from.y + y, in_from.z + z);
             memcpy(to->materials + i, from->materials + j, (size_t)shared.size.x);
@@ -45,6 +45,17 @@ void karst_block_copy(karst_block *to, const karst_block *from) {
                 copy_crossings(to, i, from, j, 2, shared.size.x);
         }
     }
+}
+
+void karst_block_copy(karst_block *to, const karst_block *from) {
+    karst_block_copy_yielding(to, from, &(karst_engine){0});
+}
+
+karst_block karst_block_extract_yielding(const karst_block *from, karst_lattice lattice,
+                                         karst_engine *engine) {
+    karst_block block = karst_block_make(lattice, &engine->scratch);
+    karst_block_copy_yielding(&block, from, engine);
+    return block;
 }
 
 karst_block karst_block_extract(const karst_block *from, karst_lattice lattice,
@@ -70,17 +81,28 @@ static void select_row(const uint8_t *materials, int count, const karst_material
     }
 }
 
-karst_mask karst_block_select(const karst_block *block, const karst_lattice *part,
-                              const karst_material_set *set, karst_arena *arena) {
+static karst_mask select_rows(const karst_block *block, const karst_lattice *part,
+                              const karst_material_set *set, karst_arena *arena,
+                              karst_engine *engine) {
     karst_mask mask = karst_mask_make(part->size, arena);
     karst_ivec3 at = karst_lattice_offset(&block->lattice, part);
     for (int z = 0; z < part->size.z; z++) {
-        for (int y = 0; y < part->size.y; y++) {
+        for (int y = 0; y < part->size.y && karst_engine_goes_on_at(engine, y); y++) {
             size_t index = karst_lattice_index(&block->lattice, at.x, at.y + y, at.z + z);
             select_row(block->materials + index, part->size.x, set, karst_mask_row(&mask, y, z));
         }
     }
     return mask;
+}
+
+karst_mask karst_block_select(const karst_block *block, const karst_lattice *part,
+                              const karst_material_set *set, karst_arena *arena) {
+    return select_rows(block, part, set, arena, &(karst_engine){0});
+}
+
+karst_mask karst_block_select_yielding(const karst_block *block, const karst_lattice *part,
+                                       const karst_material_set *set, karst_engine *engine) {
+    return select_rows(block, part, set, &engine->scratch, engine);
 }
 
 bool karst_block_equal(const karst_block *a, const karst_block *b) {

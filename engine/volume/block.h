@@ -1,6 +1,7 @@
 /* The block: Hermite data laid out flat, for operations to work on. */
 #pragma once
 
+#include "engine/base/engine.h"
 #include "engine/volume/crossing.h"
 #include "engine/volume/lattice.h"
 #include "engine/volume/material.h"
@@ -32,12 +33,20 @@ karst_block karst_block_extract(const karst_block *from, karst_lattice lattice, 
 karst_mask karst_block_select(const karst_block *block, const karst_lattice *part,
                               const karst_material_set *set, karst_arena *arena);
 
+/* The last three for a block that may be large: with checkpoints, and from the engine's scratch. */
+void karst_block_copy_yielding(karst_block *to, const karst_block *from, karst_engine *engine);
+karst_block karst_block_extract_yielding(const karst_block *from, karst_lattice lattice,
+                                         karst_engine *engine);
+karst_mask karst_block_select_yielding(const karst_block *block, const karst_lattice *part,
+                                       const karst_material_set *set, karst_engine *engine);
+
 /* Whether two blocks on one lattice hold the same materials and crossings. */
 bool karst_block_equal(const karst_block *a, const karst_block *b);
 
 /* Undoes, in `block`, what happened since `before` to the samples marked in `spared`. The mask
  * goes with the lattice of `before`, which lies in the block. A spared sample keeps its surface. */
-void karst_block_restore(karst_block *block, const karst_block *before, const karst_mask *spared);
+void karst_block_restore(karst_block *block, const karst_block *before, const karst_mask *spared,
+                         karst_engine *engine);
 
 /* Gives a solid sample another solid material. A border that this makes lies halfway. */
 void karst_block_repaint(karst_block *block, karst_ivec3 sample, uint8_t material);

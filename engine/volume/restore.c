@@ -60,10 +60,11 @@ static void restore_sample(karst_block *block, size_t index, const karst_block *
         block->materials[index] = before->materials[old_index];
 }
 
-void karst_block_restore(karst_block *block, const karst_block *before, const karst_mask *spared) {
+void karst_block_restore(karst_block *block, const karst_block *before, const karst_mask *spared,
+                         karst_engine *engine) {
     karst_ivec3 start = karst_lattice_offset(&block->lattice, &before->lattice);
     for (int z = 0; z < spared->size.z; z++) {
-        for (int y = 0; y < spared->size.y; y++) {
+        for (int y = 0; y < spared->size.y && karst_engine_goes_on(engine); y++) {
             size_t row = karst_lattice_index(&block->lattice, start.x, start.y + y, start.z + z);
             for (int x = 0; x < spared->size.x; x++)
                 restore_sample(block, row + (size_t)x, before, karst_ivec3_of(x, y, z), spared);

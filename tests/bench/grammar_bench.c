@@ -41,21 +41,20 @@ static void one_pass(karst_engine *engine) {
     bench_row row = {"The caves ruleset, one pass over a 128³ density view", "ms",
                      .peer_name = "a plain sliding-window loop"};
     for (int run = 0; run < RUNS; run++) {
-        karst_arena_mark mark = karst_arena_save(&arena),
-                         scratch = karst_arena_save(&engine->scratch);
-        karst_density plain = karst_density_take(&block, &block.lattice, &arena);
+        karst_arena_mark mark = karst_arena_save(&engine->scratch);
+        karst_density plain = karst_density_take(&block, &block.lattice, engine);
         double start = bench_now_ms();
         plain_caves_pass(plain.values, SIDE);
         bench_add(&row.peer, bench_now_ms() - start);
 
-        karst_density view = karst_density_take(&block, &block.lattice, &arena);
+        karst_density view = karst_density_take(&block, &block.lattice, engine);
         start = bench_now_ms();
         karst_grammar_derive(&pass, &view, engine);
-        karst_arena_rewind(&engine->scratch, scratch);
+
         bench_add(&row.karst, bench_now_ms() - start);
         bench_check(memcmp(view.values, plain.values, count * sizeof(float)) == 0,
                     "the two passes left different densities");
-        karst_arena_rewind(&arena, mark);
+        karst_arena_rewind(&engine->scratch, mark);
     }
     bench_print(&row);
     karst_op_release(op);

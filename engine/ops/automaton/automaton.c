@@ -200,10 +200,12 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
 static void run_steps(const karst_automaton *run, int32_t iterations, karst_arena *scratch) {
     karst_mask changed = karst_mask_make(run->block->lattice.size, scratch);
     size_t words = karst_mask_word_count(&changed);
-    for (int32_t iteration = 1; iteration <= iterations; iteration++) {
+    for (int32_t iteration = 1; iteration <= iterations && karst_engine_goes_on(run->engine);
+         iteration++) {
         karst_arena_mark mark = karst_arena_save(scratch);
         karst_transitions transitions;
-        if (karst_automaton_match(run, iteration, &transitions, scratch)) {
+        if (karst_automaton_match(run, iteration, &transitions, scratch) &&
+            !run->engine->is_stopped) {
             karst_automaton_change(run, &transitions, scratch);
             for (size_t word = 0; word < words; word++)
                 changed.words[word] |= transitions.all.words[word];
@@ -231,16 +233,17 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
     karst_lattice part = karst_lattice_clip(&block->lattice, region, MARGIN);
     bool apart = karst_lattice_count(&part) < karst_lattice_count(&block->lattice);
-    karst_block work = apart ? karst_block_extract(block, part, &engine->scratch) : *block;
+    karst_block work = apart ? karst_block_extract_yielding(block, part, engine) : *block;
     karst_automaton run = {.rules = self->rules,
                            .block = &work,
                            .region = karst_box_within(region, &part),
                            .material = frame->paint.material,
                            .ground = frame->transform.origin.y,
-                           .seed = frame->seed};
+                           .seed = frame->seed,
+                           .engine = engine};
     run_steps(&run, self->iterations, &engine->scratch);
     if (apart)
-        karst_block_copy(block, &work);
+        karst_block_copy_yielding(block, &work, engine);
     karst_arena_rewind(&engine->scratch, mark);
 }
 

@@ -111,7 +111,7 @@ static void move_layer(change *step, karst_ivec3 at, direction donor, bool solid
 
 static void plan_layers(change *step, const karst_cell_rule *rule, const karst_mask *matches) {
     const karst_block *block = step->run->block;
-    for (karst_walk walk = {matches}; karst_walk_next(&walk);) {
+    for (karst_walk walk = {matches, step->run->engine}; karst_walk_next(&walk);) {
         bool solid = is_solid(block, step->next, walk.at);
         if (solid == is_solid(block, block->materials, walk.at))
             continue;
@@ -146,25 +146,28 @@ void karst_automaton_change(const karst_automaton *run, const karst_transitions 
     karst_block *block = run->block;
     const karst_lattice *lattice = &block->lattice;
     karst_arena_mark mark = karst_arena_save(scratch);
-    change step = {run, &transitions->all,
-                   karst_arena_copy(scratch, block->materials, karst_lattice_count(lattice))};
+    change step = {
+        run, &transitions->all,
+        karst_engine_duplicate(run->engine, block->materials, karst_lattice_count(lattice))};
     size_t layer_samples = 0;
-    for (size_t i = 0; i < run->rules.count; i++) {
+    for (size_t i = 0; i < run->rules.count && karst_engine_goes_on(run->engine); i++) {
         const karst_cell_rule *rule = &run->rules.items[i];
-        for (karst_walk walk = {&transitions->by_rule[i]}; karst_walk_next(&walk);)
+        for (karst_walk walk = {&transitions->by_rule[i], run->engine}; karst_walk_next(&walk);)
             step.next[karst_index_at(lattice, walk.at)] = karst_cell_rule_result(run, rule);
         if (makes_layers(rule))
             layer_samples += karst_mask_population(&transitions->by_rule[i]);
     }
     step.moves = KARST_ARRAY(scratch, move, layer_samples * MAX_MOVES_PER_SAMPLE);
-    for (size_t i = 0; i < run->rules.count; i++)
+    for (size_t i = 0; i < run->rules.count && karst_engine_goes_on(run->engine); i++)
         if (makes_layers(&run->rules.items[i]))
             plan_layers(&step, &run->rules.items[i], &transitions->by_rule[i]);
-    for (karst_walk walk = {&transitions->all}; karst_walk_next(&walk);)
+    for (karst_walk walk = {&transitions->all, run->engine}; karst_walk_next(&walk);)
         reset_edges(&step, karst_index_at(lattice, walk.at));
-    for (const move *next = step.moves; next < step.moves + step.move_count; next++)
+    for (const move *next = step.moves; next < step.moves + step.move_count &&
+                                        karst_engine_goes_on_at(run->engine, next - step.moves);
+         next++)
         *next->to = next->crossing;
-    memcpy(block->materials, step.next, karst_lattice_count(lattice));
+    karst_engine_copy(run->engine, block->materials, step.next, karst_lattice_count(lattice));
     karst_arena_rewind(scratch, mark);
 }
 
@@ -209,7 +212,7 @@ static karst_crossing shaped(const karst_block *block, karst_ivec3 start, int ax
 
 void karst_automaton_shape(const karst_automaton *run, const karst_mask *changed) {
     const karst_block *block = run->block;
-    for (karst_walk walk = {changed}; karst_walk_next(&walk);) {
+    for (karst_walk walk = {changed, run->engine}; karst_walk_next(&walk);) {
         for (int side = 0; side < 6; side++) {
             int axis = side / 2;
             karst_ivec3 start = karst_ivec3_step(walk.at, axis, -(side % 2));

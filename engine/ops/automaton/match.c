@@ -10,7 +10,8 @@ enum {
 /* The masks of the first few material sets that a step asks for. */
 typedef struct selections {
     const karst_block *block;
-    karst_arena *arena;
+    karst_arena *arena; /* the scratch of `engine` */
+    karst_engine *engine;
     karst_material_set sets[CACHED_SETS];
     karst_mask masks[CACHED_SETS];
     int count;
@@ -27,7 +28,8 @@ static selection select_samples(selections *cache, const karst_material_set *set
     for (int i = 0; i < cache->count; i++)
         if (memcmp(&cache->sets[i], set, sizeof *set) == 0)
             return (selection){cache->masks[i], before};
-    karst_mask mask = karst_block_select(cache->block, &cache->block->lattice, set, cache->arena);
+    karst_mask mask =
+        karst_block_select_yielding(cache->block, &cache->block->lattice, set, cache->engine);
     if (cache->count == CACHED_SETS)
         return (selection){mask, before};
     cache->sets[cache->count] = *set;
@@ -108,7 +110,7 @@ static bool is_drawn(const karst_cell_rule *rule, uint64_t seed, karst_ivec3 wor
 
 static void keep_lucky_and_sloped(const karst_automaton *run, const karst_cell_rule *rule,
                                   uint64_t seed, karst_mask *matches) {
-    for (karst_walk walk = {matches}; karst_walk_next(&walk);) {
+    for (karst_walk walk = {matches, run->engine}; karst_walk_next(&walk);) {
         karst_ivec3 at = walk.at;
         bool keeps = rule->chance >= 1 ||
                      is_drawn(rule, seed, karst_ivec3_add(run->block->lattice.origin, at));
@@ -136,9 +138,12 @@ static bool narrow(karst_mask *matches, selections *cache, const karst_material_
                    const karst_neighbor_condition *condition) {
     selection chosen = select_samples(cache, set);
     uint64_t any = 0;
+    size_t turn = 0;
     for (size_t word = 0, count = karst_mask_word_count(matches); word < count; word++) {
         if (!matches->words[word])
             continue;
+        if (!karst_engine_goes_on_at(cache->engine, turn++))
+            break;
         matches->words[word] &=
             condition ? condition_bits(condition, &chosen.mask, word) : chosen.mask.words[word];
         any |= matches->words[word];
@@ -167,7 +172,7 @@ static karst_mask match_rule(const karst_automaton *run, const karst_cell_rule *
 
 bool karst_automaton_match(const karst_automaton *run, int32_t iteration, karst_transitions *out,
                            karst_arena *arena) {
-    selections cache = {run->block, arena};
+    selections cache = {run->block, arena, run->engine};
     karst_mask taken = karst_mask_make(run->block->lattice.size, arena);
     size_t words = karst_mask_word_count(&taken);
     uint64_t seed = karst_mix(run->seed, (uint64_t)iteration), any = 0;
@@ -175,7 +180,7 @@ bool karst_automaton_match(const karst_automaton *run, int32_t iteration, karst_
     for (size_t i = 0; i < run->rules.count; i++) {
         const karst_cell_rule *rule = &run->rules.items[i];
         karst_mask *matches = &out->by_rule[i];
-        bool runs = iteration >= rule->first_iteration &&
+        bool runs = karst_engine_goes_on(run->engine) && iteration >= rule->first_iteration &&
                     (!rule->last_iteration || iteration <= rule->last_iteration);
         *matches =
             runs ? match_rule(run, rule, karst_mix(seed, i), &taken, &cache) : (karst_mask){0};

@@ -49,6 +49,7 @@ typedef struct karst_automaton {
     uint8_t material; /* the node's */
     double ground;    /* the world y of height 0 */
     uint64_t seed;
+    karst_engine *engine;
 } karst_automaton;
 
 /* What one step changes. */

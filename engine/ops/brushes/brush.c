@@ -66,15 +66,16 @@ karst_dab karst_dab_begin(const karst_node *node, const karst_frame *frame,
     karst_lattice part = karst_lattice_clip(&block->lattice, world_box(brush, frame), REACH);
     if (karst_lattice_count(&part) == 0)
         return dab;
-    karst_density view = karst_distance_take(block, &part, layers, &engine->scratch);
-    dab.sculpt = karst_sculpt_begin(view, &engine->scratch);
-    find_spans(&dab, brush, &frame->transform, &engine->scratch);
+    karst_density view = karst_distance_take(block, &part, layers, engine);
+    dab.sculpt = karst_sculpt_begin(view, engine);
+    if (!engine->is_stopped)
+        find_spans(&dab, brush, &frame->transform, &engine->scratch);
     return dab;
 }
 
 void karst_dab_end(karst_dab *dab, const karst_frame *frame, karst_block *block,
                    karst_engine *engine) {
-    if (dab->span_count)
-        karst_sculpt_end(&dab->sculpt, block, karst_new_solid_material(frame), &engine->scratch);
+    if (dab->span_count && !engine->is_stopped)
+        karst_sculpt_end(&dab->sculpt, block, karst_new_solid_material(frame), engine);
     karst_arena_rewind(&engine->scratch, dab->mark);
 }

@@ -236,19 +236,19 @@ static void paste_edge(const paste *job, karst_block *block, karst_ivec3 at, int
         *crossing = face_crossing(job, local, axis);
 }
 
-static void paste_into(const paste *job, karst_block *block, karst_arena *scratch) {
+static void paste_into(const paste *job, karst_block *block, karst_engine *engine) {
     const karst_lattice *lattice = &block->lattice;
-    uint8_t *next = karst_arena_copy(scratch, block->materials, karst_lattice_count(lattice));
-    karst_mask inside = karst_mask_make(lattice->size, scratch);
-    karst_mask all = karst_mask_full(lattice->size, scratch);
-    for (karst_walk walk = {&all}; karst_walk_next(&walk);) {
+    uint8_t *next = karst_engine_duplicate(engine, block->materials, karst_lattice_count(lattice));
+    karst_mask inside = karst_mask_make(lattice->size, &engine->scratch);
+    karst_mask all = karst_mask_full(lattice->size, &engine->scratch);
+    for (karst_walk walk = {&all, engine}; karst_walk_next(&walk);) {
         karst_vec3 local = local_point(job, karst_ivec3_add(lattice->origin, walk.at));
         if (!is_in_box(job, local))
             continue;
         karst_mask_set(&inside, walk.at.x, walk.at.y, walk.at.z);
         next[karst_index_at(lattice, walk.at)] = material_at(job, source_point(job, local));
     }
-    for (karst_walk walk = {&all}; karst_walk_next(&walk);) {
+    for (karst_walk walk = {&all, engine}; karst_walk_next(&walk);) {
         for (int axis = 0; axis < 3; axis++) {
             karst_ivec3 at = walk.at, end = karst_ivec3_step(at, axis, 1);
             if (end.v[axis] == lattice->size.v[axis])
@@ -263,7 +263,7 @@ static void paste_into(const paste *job, karst_block *block, karst_arena *scratc
                 paste_edge(job, block, at, axis, now, ends == 2);
         }
     }
-    memcpy(block->materials, next, karst_lattice_count(lattice));
+    karst_engine_copy(engine, block->materials, next, karst_lattice_count(lattice));
 }
 
 static void find_axes(paste *job) {
@@ -289,15 +289,15 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     if (karst_lattice_count(&from) == 0 || karst_lattice_count(&to) == 0)
         return;
     karst_arena_mark mark = karst_arena_save(scratch);
-    job.source = karst_block_extract(world, from, scratch);
+    job.source = karst_block_extract_yielding(world, from, engine);
     find_axes(&job);
     if (!job.exact)
-        job.distance = karst_distance_take(&job.source, &from, LAYERS, scratch);
+        job.distance = karst_distance_take(&job.source, &from, LAYERS, engine);
     karst_block pasted =
-        self->air ? karst_block_extract(block, to, scratch) : karst_block_make(to, scratch);
-    paste_into(&job, &pasted, scratch);
+        self->air ? karst_block_extract_yielding(block, to, engine) : karst_block_make(to, scratch);
+    paste_into(&job, &pasted, engine);
     if (self->air)
-        karst_block_copy(block, &pasted);
+        karst_block_copy_yielding(block, &pasted, engine);
     else
         karst_combine(block, &pasted, KARST_UNITE, &(karst_paint){0}, engine);
     karst_arena_rewind(scratch, mark);

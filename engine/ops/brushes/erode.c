@@ -62,15 +62,18 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     if (karst_box_is_empty(region))
         return;
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
-    karst_ground ground = karst_ground_read(block, region, self->fade, &engine->scratch);
+    karst_ground ground = karst_ground_read(block, region, self->fade, engine);
     if (self->kind == THERMAL) {
         double rise, run;
         karst_sincos_degrees(self->talus, &rise, &run);
-        karst_erode_thermal(&ground, self->iterations, (float)self->strength, (float)(rise / run));
+        karst_erode_thermal(&ground, self->iterations, (float)self->strength, (float)(rise / run),
+                            engine);
     } else {
-        karst_erode_hydraulic(&ground, self->iterations, (float)self->strength, frame->seed);
+        karst_erode_hydraulic(&ground, self->iterations, (float)self->strength, frame->seed,
+                              engine);
     }
-    karst_ground_write(&ground, block, karst_new_solid_material(frame), &engine->scratch);
+    if (!engine->is_stopped)
+        karst_ground_write(&ground, block, karst_new_solid_material(frame), engine);
     karst_arena_rewind(&engine->scratch, mark);
 }
 

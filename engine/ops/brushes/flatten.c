@@ -66,7 +66,9 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
 
     karst_dab dab =
         karst_dab_begin(node, frame, block, karst_ceil_coordinate(radius) + SPARE_LAYERS, engine);
-    for (const karst_brush_span *span = dab.spans; span < dab.spans + dab.span_count; span++) {
+    for (const karst_brush_span *span = dab.spans;
+         span < dab.spans + dab.span_count && karst_engine_goes_on_at(engine, span - dab.spans);
+         span++) {
         float *values = dab.sculpt.view.values + span->index,
               *influence = dab.sculpt.influence + span->index;
         for (int32_t i = 0; i < span->count; i++) {

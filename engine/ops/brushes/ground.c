@@ -45,13 +45,13 @@ static void restrain(karst_ground_column *column, int32_t inward, double fade) {
 }
 
 karst_ground karst_ground_read(const karst_block *block, karst_box region, double fade,
-                               karst_arena *arena) {
+                               karst_engine *engine) {
     karst_box box = karst_box_within(region, &block->lattice);
     karst_ground ground = {region, box.max.x - box.min.x + 1, box.max.z - box.min.z + 1};
-    ground.columns =
-        KARST_ARRAY(arena, karst_ground_column, (size_t)ground.size_x * (size_t)ground.size_z);
+    ground.columns = KARST_ARRAY(&engine->scratch, karst_ground_column,
+                                 (size_t)ground.size_x * (size_t)ground.size_z);
     for (int32_t z = 0; z < ground.size_z; z++) {
-        for (int32_t x = 0; x < ground.size_x; x++) {
+        for (int32_t x = 0; x < ground.size_x && karst_engine_goes_on_at(engine, x); x++) {
             karst_ground_column *column = karst_ground_at(&ground, x, z);
             *column = read_column(block, box, box.min.x + x, box.min.z + z);
             column->start = column->height;
@@ -79,12 +79,12 @@ static float lowest_around(const karst_ground *old, const karst_ground *new, int
 
 /* Each sample's value is how far it lies below its column's top, wherever that has the right sign.
  * Elsewhere, in caves and beyond the region, it is plain solid or air. */
-static void fill_view(karst_density *view, const karst_ground *ground) {
+static void fill_view(karst_density *view, const karst_ground *ground, karst_engine *engine) {
     const karst_lattice *lattice = &view->lattice;
     karst_box box = karst_box_within(ground->region, lattice);
     size_t index = 0;
     for (int z = 0; z < lattice->size.z; z++) {
-        for (int y = 0; y < lattice->size.y; y++) {
+        for (int y = 0; y < lattice->size.y && karst_engine_goes_on(engine); y++) {
             for (int x = 0; x < lattice->size.x; x++, index++) {
                 const karst_ground_column *column =
                     karst_ground_at(ground, KARST_CLAMP(x - box.min.x, 0, ground->size_x - 1),
@@ -117,17 +117,17 @@ static void move_column(karst_sculpt *sculpt, const karst_ground *old, const kar
 }
 
 void karst_ground_write(const karst_ground *ground, karst_block *block, int32_t material,
-                        karst_arena *scratch) {
-    karst_arena_mark mark = karst_arena_save(scratch);
-    karst_ground old = karst_ground_read(block, ground->region, 0, scratch);
+                        karst_engine *engine) {
+    karst_arena_mark mark = karst_arena_save(&engine->scratch);
+    karst_ground old = karst_ground_read(block, ground->region, 0, engine);
     karst_lattice part = karst_lattice_clip(&block->lattice, ground->region, KARST_DENSITY_REACH);
-    karst_density view = karst_density_make(block, &part, scratch);
-    fill_view(&view, &old);
-    karst_sculpt sculpt = karst_sculpt_begin(view, scratch);
+    karst_density view = karst_density_make(block, &part, engine);
+    fill_view(&view, &old, engine);
+    karst_sculpt sculpt = karst_sculpt_begin(view, engine);
     for (int32_t z = 0; z < old.size_z; z++)
-        for (int32_t x = 0; x < old.size_x; x++)
+        for (int32_t x = 0; x < old.size_x && karst_engine_goes_on_at(engine, x); x++)
             if (karst_ground_at(&old, x, z)->freedom > 0)
                 move_column(&sculpt, &old, ground, x, z);
-    karst_sculpt_end(&sculpt, block, material, scratch);
-    karst_arena_rewind(scratch, mark);
+    karst_sculpt_end(&sculpt, block, material, engine);
+    karst_arena_rewind(&engine->scratch, mark);
 }

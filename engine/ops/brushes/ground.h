@@ -25,15 +25,17 @@ typedef struct karst_ground {
 
 /* The block holds the region and KARST_DENSITY_REACH more. Freedom rises over `fade` columns. */
 karst_ground karst_ground_read(const karst_block *block, karst_box region, double fade,
-                               karst_arena *arena);
+                               karst_engine *engine);
 
 /* Moves the top surface to the ground's heights. Caves and overhangs beneath it keep their bits. */
 void karst_ground_write(const karst_ground *ground, karst_block *block, int32_t material,
-                        karst_arena *scratch);
+                        karst_engine *engine);
 
 /* Both keep the sum of the heights. `talus` is a rise over a run of 1. */
-void karst_erode_thermal(karst_ground *ground, int32_t iterations, float strength, float talus);
-void karst_erode_hydraulic(karst_ground *ground, int32_t iterations, float strength, uint64_t seed);
+void karst_erode_thermal(karst_ground *ground, int32_t iterations, float strength, float talus,
+                         karst_engine *engine);
+void karst_erode_hydraulic(karst_ground *ground, int32_t iterations, float strength, uint64_t seed,
+                           karst_engine *engine);
 
 /* Rough nanoseconds for one column in one iteration, at worst. */
 #define KARST_THERMAL_COST 80.0

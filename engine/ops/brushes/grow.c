@@ -32,7 +32,9 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     int32_t layers = karst_ceil_coordinate(fabs(brush->strength) * LAYERS_PER_VOXEL) + SPARE_LAYERS;
     karst_dab dab = karst_dab_begin(node, frame, block, layers, engine);
     dab.sculpt.trend = brush->strength > 0 ? 1 : -1;
-    for (const karst_brush_span *span = dab.spans; span < dab.spans + dab.span_count; span++) {
+    for (const karst_brush_span *span = dab.spans;
+         span < dab.spans + dab.span_count && karst_engine_goes_on_at(engine, span - dab.spans);
+         span++) {
         float *values = dab.sculpt.view.values + span->index,
               *influence = dab.sculpt.influence + span->index;
         for (int32_t i = 0; i < span->count; i++) {

@@ -113,14 +113,16 @@ static float run_drop(karst_ground *ground, drop water, float strength) {
 }
 
 /* What would have washed out of the region falls back on it as an even film. */
-static void spread_silt(karst_ground *ground, double silt) {
+static void spread_silt(karst_ground *ground, double silt, karst_engine *engine) {
     size_t count = (size_t)ground->size_x * (size_t)ground->size_z;
     karst_ground_column *first = ground->columns, *end = first + count;
     double room = 0;
-    for (const karst_ground_column *column = first; column < end; column++)
+    for (const karst_ground_column *column = first;
+         column < end && karst_engine_goes_on_at(engine, column - first); column++)
         room += column->freedom * KARST_CLAMP(column->ceiling - column->height, 0, 1);
     float depth = room > 0 ? (float)KARST_CLAMP(silt / room, 0, 1) : 0;
-    for (karst_ground_column *column = first; column < end; column++)
+    for (karst_ground_column *column = first;
+         column < end && karst_engine_goes_on_at(engine, column - first); column++)
         column->height +=
             depth * column->freedom * KARST_CLAMP(column->ceiling - column->height, 0, 1);
 }
@@ -132,8 +134,8 @@ static void creep_between(karst_ground_column *a, karst_ground_column *b) {
 }
 
 /* Widens slots into valleys, and the trails that drops leave on level ground into fans. */
-static void creep(karst_ground *ground) {
-    for (int32_t z = 0; z + 1 < ground->size_z; z++) {
+static void creep(karst_ground *ground, karst_engine *engine) {
+    for (int32_t z = 0; z + 1 < ground->size_z && karst_engine_goes_on(engine); z++) {
         for (int32_t x = 0; x + 1 < ground->size_x; x++) {
             creep_between(karst_ground_at(ground, x, z), karst_ground_at(ground, x + 1, z));
             creep_between(karst_ground_at(ground, x, z), karst_ground_at(ground, x, z + 1));
@@ -141,12 +143,14 @@ static void creep(karst_ground *ground) {
     }
 }
 
-void karst_erode_hydraulic(karst_ground *ground, int32_t iterations, float strength,
-                           uint64_t seed) {
-    for (int32_t iteration = 0; iteration < iterations; iteration++) {
+void karst_erode_hydraulic(karst_ground *ground, int32_t iterations, float strength, uint64_t seed,
+                           karst_engine *engine) {
+    for (int32_t iteration = 0; iteration < iterations && karst_engine_goes_on(engine);
+         iteration++) {
         double silt = 0;
         for (int32_t z = 0; z < ground->size_z; z += RAIN_CELL) {
-            for (int32_t x = 0; x < ground->size_x; x += RAIN_CELL) {
+            for (int32_t x = 0; x < ground->size_x && karst_engine_goes_on(engine);
+                 x += RAIN_CELL) {
                 uint64_t random = karst_mix_position(seed, ground->region.min.x + x, iteration,
                                                      ground->region.min.z + z);
                 drop water = {(float)(x + RAIN_CELL * karst_unit_random(random)),
@@ -154,7 +158,7 @@ void karst_erode_hydraulic(karst_ground *ground, int32_t iterations, float stren
                 silt += run_drop(ground, water, strength);
             }
         }
-        spread_silt(ground, silt);
-        creep(ground);
+        spread_silt(ground, silt, engine);
+        creep(ground, engine);
     }
 }

@@ -36,28 +36,38 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
 }
 
 /* A 1-2-1 filter over the view as one long row. What wraps around lands on the border. */
-static void blur_along(const float *from, float *to, size_t stride, size_t margin, size_t count) {
+static void blur_along(const float *from, float *to, size_t stride, size_t margin, size_t count,
+                       karst_engine *engine) {
     size_t i = margin;
-    for (; i + LANES + margin <= count; i += LANES)
-        *(floats *)(to + i) =
-            (*(const floats *)(from + i - stride) + *(const floats *)(from + i + stride)) * 0.25f +
-            *(const floats *)(from + i) * 0.5f;
+    while (i + LANES + margin <= count) {
+        if (!karst_engine_goes_on(engine))
+            return;
+        for (size_t end = KARST_MIN(i + KARST_CHECKPOINT_ITEMS, count - margin); i + LANES <= end;
+             i += LANES)
+            *(floats *)(to + i) =
+                (*(const floats *)(from + i - stride) + *(const floats *)(from + i + stride)) *
+                    0.25f +
+                *(const floats *)(from + i) * 0.5f;
+    }
     for (; i + margin < count; i++)
         to[i] = (from[i - stride] + from[i + stride]) * 0.25f + from[i] * 0.5f;
 }
 
-static void diffuse(karst_dab *dab, int32_t passes, karst_arena *scratch) {
+static void diffuse(karst_dab *dab, int32_t passes, karst_engine *engine) {
     const karst_lattice *lattice = &dab->sculpt.view.lattice;
     size_t count = karst_lattice_count(lattice);
     size_t row = karst_lattice_stride(lattice, 1), slice = karst_lattice_stride(lattice, 2);
     float *values = dab->sculpt.view.values, *rate = dab->sculpt.influence;
-    float *blurred = KARST_ARRAY(scratch, float, count),
-          *spare = KARST_ARRAY(scratch, float, count);
-    for (int32_t pass = 0; pass < passes; pass++) {
-        blur_along(values, blurred, 1, 1, count);
-        blur_along(blurred, spare, row, 1 + row, count);
-        blur_along(spare, blurred, slice, 1 + row + slice, count);
-        for (const karst_brush_span *span = dab->spans; span < dab->spans + dab->span_count; span++)
+    float *blurred = KARST_ARRAY(&engine->scratch, float, count),
+          *spare = KARST_ARRAY(&engine->scratch, float, count);
+    for (int32_t pass = 0; pass < passes && karst_engine_goes_on(engine); pass++) {
+        blur_along(values, blurred, 1, 1, count, engine);
+        blur_along(blurred, spare, row, 1 + row, count, engine);
+        blur_along(spare, blurred, slice, 1 + row + slice, count, engine);
+        for (const karst_brush_span *span = dab->spans;
+             span < dab->spans + dab->span_count &&
+             karst_engine_goes_on_at(engine, span - dab->spans);
+             span++)
             for (size_t i = span->index; i < span->index + (size_t)span->count; i++)
                 values[i] += rate[i] * (blurred[i] - values[i]);
     }
@@ -72,12 +82,14 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     int32_t layers = karst_ceil_coordinate(2 * sqrt(amount)) + SPARE_LAYERS;
     karst_dab dab = karst_dab_begin(node, frame, block, layers, engine);
     float share = (float)(amount / passes);
-    for (const karst_brush_span *span = dab.spans; span < dab.spans + dab.span_count; span++)
+    for (const karst_brush_span *span = dab.spans;
+         span < dab.spans + dab.span_count && karst_engine_goes_on_at(engine, span - dab.spans);
+         span++)
         for (int32_t i = 0; i < span->count; i++)
             dab.sculpt.influence[span->index + (size_t)i] =
                 share * karst_brush_falloff(karst_dab_point(&dab, span, i));
     if (dab.span_count)
-        diffuse(&dab, passes, &engine->scratch);
+        diffuse(&dab, passes, engine);
     karst_dab_end(&dab, frame, block, engine);
 }
 

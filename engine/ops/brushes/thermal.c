@@ -17,8 +17,10 @@ static void slide(karst_ground_column *a, karst_ground_column *b, float allowed,
         karst_ground_move(lead > 0 ? a : b, lead > 0 ? b : a, (fabsf(lead) - allowed) * rate);
 }
 
-void karst_erode_thermal(karst_ground *ground, int32_t iterations, float strength, float talus) {
-    for (int32_t iteration = 0; iteration < iterations; iteration++) {
+void karst_erode_thermal(karst_ground *ground, int32_t iterations, float strength, float talus,
+                         karst_engine *engine) {
+    for (int32_t iteration = 0; iteration < iterations && karst_engine_goes_on(engine);
+         iteration++) {
         for (size_t way = 0; way < KARST_COUNT(ways); way++) {
             int dx = ways[way].x, dz = ways[way].z;
             float allowed = talus * sqrtf((float)(dx * dx + dz * dz));
@@ -26,7 +28,7 @@ void karst_erode_thermal(karst_ground *ground, int32_t iterations, float strengt
 
             /* Sweeps go back and forth, so that no direction is favoured. */
             bool back = iteration % 2;
-            for (int32_t row = 0; row < rows; row++) {
+            for (int32_t row = 0; row < rows && karst_engine_goes_on(engine); row++) {
                 int32_t z = back ? rows - 1 - row : row;
                 for (int32_t i = 0; i < count; i++) {
                     int32_t x = (back ? count - 1 - i : i) + KARST_MAX(-dx, 0);

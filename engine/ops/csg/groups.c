@@ -62,7 +62,7 @@ static bool prepare_children(karst_node *node, const karst_frame *frame,
 static void apply_concat(const karst_node *node, const karst_frame *frame, karst_block *block,
                          karst_engine *engine) {
     const group *self = node->params;
-    for (size_t i = 0; i < self->children.count; i++)
+    for (size_t i = 0; i < self->children.count && !engine->is_stopped; i++)
         karst_node_apply(self->children.items[i], frame, block, engine);
 }
 
@@ -71,7 +71,7 @@ static void combine_child(const karst_node *child, karst_extent extent, karst_co
                           const karst_frame *frame, karst_block *block, karst_engine *engine) {
     extent = karst_transform_extent(&frame->transform, extent);
     karst_lattice part = karst_clips_window(frame->paint.clips, extent, &block->lattice);
-    if (part.size.x == 0)
+    if (part.size.x == 0 || engine->is_stopped)
         return;
     if (child->estimate.needs > KARST_NODE_SHAPE)
         part = block->lattice;

@@ -25,18 +25,18 @@ static karst_crossing crossing_for(const karst_block *block, const uint8_t *afte
 }
 
 void karst_rewrite_samples(karst_block *block, const karst_sample_change *changes, size_t count,
-                           karst_arena *scratch) {
+                           karst_engine *engine) {
     if (count == 0)
         return;
-    karst_arena_mark mark = karst_arena_save(scratch);
+    karst_arena_mark mark = karst_arena_save(&engine->scratch);
     size_t samples = karst_lattice_count(&block->lattice);
-    uint8_t *after = karst_arena_copy(scratch, block->materials, samples);
-    for (size_t i = 0; i < count; i++)
+    uint8_t *after = karst_engine_duplicate(engine, block->materials, samples);
+    for (size_t i = 0; i < count && karst_engine_goes_on_at(engine, i); i++)
         after[changes[i].index] = changes[i].material;
 
-    edge_change *edges = KARST_ARRAY(scratch, edge_change, 6 * count);
+    edge_change *edges = KARST_ARRAY(&engine->scratch, edge_change, 6 * count);
     size_t edge_count = 0;
-    for (size_t i = 0; i < 6 * count; i++) {
+    for (size_t i = 0; i < 6 * count && karst_engine_goes_on_at(engine, i); i++) {
         size_t index = changes[i / 6].index;
         int axis = (int)(i % 3);
         ptrdiff_t step =
@@ -50,8 +50,8 @@ void karst_rewrite_samples(karst_block *block, const karst_sample_change *change
             edges[edge_count++] = (edge_change){block->crossings[axis] + KARST_MIN(index, other),
                                                 crossing_for(block, after, index, axis, step)};
     }
-    for (size_t i = 0; i < edge_count; i++)
+    for (size_t i = 0; i < edge_count && karst_engine_goes_on_at(engine, i); i++)
         *edges[i].place = edges[i].value;
-    memcpy(block->materials, after, samples);
-    karst_arena_rewind(scratch, mark);
+    karst_engine_copy(engine, block->materials, after, samples);
+    karst_arena_rewind(&engine->scratch, mark);
 }

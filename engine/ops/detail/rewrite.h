@@ -9,4 +9,4 @@ typedef struct karst_sample_change {
 } karst_sample_change;
 
 void karst_rewrite_samples(karst_block *block, const karst_sample_change *changes, size_t count,
-                           karst_arena *scratch);
+                           karst_engine *engine);

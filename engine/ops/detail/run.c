@@ -173,9 +173,10 @@ static uint8_t decide(detailing *run, karst_ivec3 point, int depth, uint64_t ite
 }
 
 /* Adds to a mask the 26 neighbours of each of its samples. */
-static karst_mask dilate(const karst_mask *mask, karst_arena *scratch) {
-    karst_mask wider = karst_mask_make(mask->size, scratch);
-    for (int row = 0; row < mask->size.y * mask->size.z; row++) {
+static karst_mask dilate(const karst_mask *mask, karst_engine *engine) {
+    karst_mask wider = karst_mask_make(mask->size, &engine->scratch);
+    for (int row = 0; row < mask->size.y * mask->size.z && karst_engine_goes_on_at(engine, row);
+         row++) {
         int y = row % mask->size.y;
         int z = row / mask->size.y;
         const uint64_t *from = karst_mask_row(mask, y, z);
@@ -196,9 +197,9 @@ static karst_mask dilate(const karst_mask *mask, karst_arena *scratch) {
 
 /* By depth, the samples in `region` that the rules visit. Returns how many there are. */
 static size_t find_layers(const detailing *run, karst_box region, karst_mask *layers,
-                          karst_arena *scratch) {
+                          karst_engine *engine) {
     const karst_block *block = run->site->block;
-    karst_mask allowed = karst_mask_make(block->lattice.size, scratch);
+    karst_mask allowed = karst_mask_make(block->lattice.size, &engine->scratch);
     karst_lattice part = karst_lattice_clip(&block->lattice, region, 0);
     karst_ivec3 first = karst_lattice_offset(&block->lattice, &part);
     karst_mask_set_box(
@@ -207,12 +208,13 @@ static size_t find_layers(const detailing *run, karst_box region, karst_mask *la
             first, karst_ivec3_add(first, karst_ivec3_add(part.size, karst_ivec3_of(-1, -1, -1)))});
 
     karst_mask reached =
-        karst_block_select(block, &block->lattice, &(karst_material_set){{1}}, scratch);
+        karst_block_select_yielding(block, &block->lattice, &(karst_material_set){{1}}, engine);
     size_t count = 0;
-    for (int depth = run->detail->growth ? 0 : 1; depth <= run->detail->deepest; depth++) {
-        karst_mask from = depth ? reached : karst_surface_solid(block, &block->lattice, scratch);
-        karst_mask wider = dilate(&from, scratch);
-        layers[depth] = karst_mask_make(from.size, scratch);
+    for (int depth = run->detail->growth ? 0 : 1;
+         depth <= run->detail->deepest && karst_engine_goes_on(engine); depth++) {
+        karst_mask from = depth ? reached : karst_surface_solid(block, &block->lattice, engine);
+        karst_mask wider = dilate(&from, engine);
+        layers[depth] = karst_mask_make(from.size, &engine->scratch);
         for (size_t i = karst_mask_word_count(&from); i-- > 0;)
             layers[depth].words[i] = wider.words[i] & ~from.words[i] & allowed.words[i];
         count += karst_mask_population(&layers[depth]);
@@ -221,15 +223,18 @@ static size_t find_layers(const detailing *run, karst_box region, karst_mask *la
     return count;
 }
 
-static void run_iteration(detailing *run, int iteration, karst_box region, karst_arena *scratch) {
+static void run_iteration(detailing *run, int iteration, karst_box region, karst_engine *engine) {
     const karst_lattice *lattice = &run->site->block->lattice;
-    karst_mask *layers = KARST_ARRAY(scratch, karst_mask, (size_t)run->detail->deepest + 1);
-    karst_sample_change *changes =
-        KARST_ARRAY(scratch, karst_sample_change, find_layers(run, region, layers, scratch));
+    karst_mask *layers =
+        KARST_ARRAY(&engine->scratch, karst_mask, (size_t)run->detail->deepest + 1);
+    karst_sample_change *changes = KARST_ARRAY(&engine->scratch, karst_sample_change,
+                                               find_layers(run, region, layers, engine));
     size_t count = 0;
     run->variables[KARST_DETAIL_ITERATION] = iteration;
-    for (int depth = run->detail->growth ? 0 : 1; depth <= run->detail->deepest; depth++) {
-        for (karst_walk walk = {&layers[depth]}; karst_walk_next(&walk);) {
+    for (int depth = run->detail->growth ? 0 : 1;
+         depth <= run->detail->deepest && karst_engine_goes_on(engine); depth++) {
+        for (karst_walk walk = {&layers[depth]};
+             karst_walk_next(&walk) && karst_engine_goes_on(engine);) {
             run->index = karst_index_at(lattice, walk.at);
             karst_ivec3 point = karst_lattice_point(lattice, walk.at.x, walk.at.y, walk.at.z);
             uint8_t material =
@@ -238,7 +243,7 @@ static void run_iteration(detailing *run, int iteration, karst_box region, karst
                 changes[count++] = (karst_sample_change){run->index, material};
         }
     }
-    karst_rewrite_samples(run->site->block, changes, count, scratch);
+    karst_rewrite_samples(run->site->block, changes, count, engine);
 }
 
 void karst_detail_run(const karst_detail *detail, const karst_detail_site *site,
@@ -259,12 +264,13 @@ void karst_detail_run(const karst_detail *detail, const karst_detail_site *site,
     int32_t step_reach = detail->step_reach * lattice->step;
     karst_box allowed =
         karst_box_intersect(site->allowed, karst_box_pad(karst_lattice_box(lattice), -step_reach));
-    for (int iteration = 1; iteration <= detail->iterations; iteration++) {
+    for (int iteration = 1; iteration <= detail->iterations && karst_engine_goes_on(engine);
+         iteration++) {
         karst_arena_mark mark = karst_arena_save(&engine->scratch);
         karst_box region = karst_box_intersect(
             allowed, karst_box_pad(site->wanted, (detail->iterations - iteration) * step_reach));
         if (!karst_box_is_empty(region))
-            run_iteration(&run, iteration, region, &engine->scratch);
+            run_iteration(&run, iteration, region, engine);
         karst_arena_rewind(&engine->scratch, mark);
     }
     karst_arena_rewind(&engine->scratch, start);

@@ -131,7 +131,8 @@ static stretch stretch_of(karst_tube tube, size_t index, karst_extent world) {
 }
 
 static void classify_stretch(const stretch *part, const karst_transform *transform,
-                             const karst_lattice *lattice, karst_mask *inside) {
+                             const karst_lattice *lattice, karst_mask *inside,
+                             karst_engine *engine) {
     karst_lattice rows = karst_lattice_clip(lattice, karst_extent_inner_box(part->world), 0);
     karst_ivec3 offset = karst_lattice_offset(lattice, &rows);
     karst_vec3 direction = karst_transform_local_axis(transform, 0);
@@ -139,7 +140,7 @@ static void classify_stretch(const stretch *part, const karst_transform *transfo
     /* Rows are solved from an x of the stretch's own, so that every lattice gets the same span. */
     int32_t anchor = karst_floor_coordinate(karst_transform_point(transform, part->start).x);
     for (int z = 0; z < rows.size.z; z++) {
-        for (int y = 0; y < rows.size.y; y++) {
+        for (int y = 0; y < rows.size.y && karst_engine_goes_on_at(engine, y); y++) {
             karst_ivec3 start = karst_lattice_point(&rows, 0, y, z);
             karst_vec3 origin = karst_vec3_of(anchor, start.y, start.z);
             span found = line_span(part, karst_transform_to_local(transform, origin), direction);
@@ -169,13 +170,13 @@ static void classify(karst_shape *shape, const karst_lattice *lattice, karst_mas
     karst_extent box = karst_extent_from(karst_lattice_box(lattice));
     self->near = KARST_ARRAY(&engine->scratch, stretch, stretch_count(self->tube));
     self->near_count = 0;
-    for (size_t i = 0; i < stretch_count(self->tube); i++) {
+    for (size_t i = 0; i < stretch_count(self->tube) && karst_engine_goes_on_at(engine, i); i++) {
         karst_extent world = karst_transform_extent(self->transform, stretch_extent(self->tube, i));
         if (!overlaps(&world, &box))
             continue;
         stretch *part = &self->near[self->near_count++];
         *part = stretch_of(self->tube, i, world);
-        classify_stretch(part, self->transform, lattice, inside);
+        classify_stretch(part, self->transform, lattice, inside, engine);
         part->radius *= GROWTH;
         part->growth *= GROWTH;
     }
@@ -210,8 +211,8 @@ static karst_crossing cross_edge(const tube_shape *self, const karst_lattice *la
 
 static void cross(karst_shape *shape, const karst_lattice *lattice, const karst_edge *edges,
                   size_t count, karst_crossing *out, karst_engine *engine) {
-    (void)engine;
-    for (size_t i = 0; i < count; i++)
+
+    for (size_t i = 0; i < count && karst_engine_goes_on_at(engine, i); i++)
         out[i] = cross_edge((const tube_shape *)shape, lattice, edges[i]);
 }
 

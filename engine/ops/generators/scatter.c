@@ -317,12 +317,13 @@ static void place_on_ground(const scattering *s, uint64_t square, double at[VARI
                          .seed = s->frame->seed};
     probe.transform.origin = karst_vec3_of(-at[AT_X], 0, -at[AT_Z]);
     int32_t top = karst_ceil_coordinate(s->origins.max.y);
-    for (int32_t y = karst_floor_coordinate(s->origins.min.y); y < top; y += PROBE_EDGES) {
+    for (int32_t y = karst_floor_coordinate(s->origins.min.y);
+         y < top && karst_engine_goes_on(s->engine); y += PROBE_EDGES) {
         karst_arena_mark mark = karst_arena_save(&s->engine->scratch);
         karst_box box = karst_box_of(0, y, 0, 0, KARST_MIN(y + PROBE_EDGES, top), 0);
         karst_block column = karst_block_make(karst_lattice_of(box, 1), &s->engine->scratch);
         karst_node_apply(self->ground, &probe, &column, s->engine);
-        for (int i = 0; i + 1 < column.lattice.size.y; i++) {
+        for (int i = 0; i + 1 < column.lattice.size.y && !s->engine->is_stopped; i++) {
             uint8_t material = column.materials[i];
             if (material == KARST_AIR || column.materials[i + 1] != KARST_AIR ||
                 (self->footing && !karst_material_set_has(self->footing, material)))
@@ -444,7 +445,8 @@ static void stain_ground(const scattering *s) {
         for (int y = 0; y + 1 < solid.size.y; y++) {
             const uint64_t *row = karst_mask_row(&solid, y, z);
             for (int word = 0; word < solid.row_words; word++)
-                for (uint64_t tops = row[word] & ~row[word + solid.row_words]; tops;)
+                for (uint64_t tops = row[word] & ~row[word + solid.row_words];
+                     tops && karst_engine_goes_on(s->engine);)
                     stain_sample(s, karst_ivec3_of(64 * word + karst_take_bit(&tops), y, z));
         }
     }
@@ -481,7 +483,7 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
         return;
     karst_box squares = squares_of(&s);
     for (int32_t z = squares.min.z; z <= squares.max.z; z++) {
-        for (int32_t x = squares.min.x; x <= squares.max.x; x++)
+        for (int32_t x = squares.min.x; x <= squares.max.x && karst_engine_goes_on(engine); x++)
             sow_square(&s, x, z);
     }
 }

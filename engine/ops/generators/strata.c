@@ -123,9 +123,9 @@ static void paint_column(painter *p, int x, int top, int z) {
     }
 }
 
-static void paint_layers(painter *p) {
+static void paint_layers(painter *p, karst_engine *engine) {
     for (int z = 0; z < p->solid.size.z; z++) {
-        for (int y = 0; y + 1 < p->solid.size.y; y++) {
+        for (int y = 0; y + 1 < p->solid.size.y && karst_engine_goes_on_at(engine, y); y++) {
             const uint64_t *row = karst_mask_row(&p->solid, y, z);
             for (int word = 0; word < p->solid.row_words; word++) {
                 for (uint64_t tops = row[word] & ~row[word + p->solid.row_words]; tops;)
@@ -180,9 +180,9 @@ static inline __attribute__((always_inline)) void cross_row(painter *p, int word
     }
 }
 
-static void cross_layers(painter *p, karst_ivec3 size) {
+static void cross_layers(painter *p, karst_ivec3 size, karst_engine *engine) {
     for (int z = 0; z < size.z; z++) {
-        for (int y = 0; y < size.y; y++) {
+        for (int y = 0; y < size.y && karst_engine_goes_on_at(engine, y); y++) {
             for (int word = 0; word < p->solid.row_words; word++) {
                 cross_row(p, word, y, z, 0);
                 if (y + 1 < size.y)
@@ -200,12 +200,12 @@ static bool is_all(const karst_block *block, uint8_t material) {
            memcmp(samples, samples + 1, karst_lattice_count(&block->lattice) - 1) == 0;
 }
 
-static void lay_strata(painter *p, karst_ivec3 wanted, karst_arena *scratch) {
+static void lay_strata(painter *p, karst_ivec3 wanted, karst_engine *engine) {
     karst_material_set solid = karst_material_set_solid();
-    p->solid = karst_block_select(&p->ground, &p->ground.lattice, &solid, scratch);
-    p->painted = karst_mask_make(p->solid.size, scratch);
-    paint_layers(p);
-    cross_layers(p, wanted);
+    p->solid = karst_block_select_yielding(&p->ground, &p->ground.lattice, &solid, engine);
+    p->painted = karst_mask_make(p->solid.size, &engine->scratch);
+    paint_layers(p, engine);
+    cross_layers(p, wanted, engine);
 }
 
 /* Adds the part of the ground that lies on `part` of the block. */
@@ -216,10 +216,10 @@ static void add_ground(const karst_block *ground, bool uniform, karst_lattice pa
         if (uniform)
             memset(block->materials, ground->materials[0], karst_lattice_count(&part));
         else
-            karst_block_copy(block, ground);
+            karst_block_copy_yielding(block, ground, engine);
         return;
     }
-    karst_block operand = karst_block_extract(ground, part, &engine->scratch);
+    karst_block operand = karst_block_extract_yielding(ground, part, engine);
     karst_combine(block, &operand, KARST_UNITE, paint, engine);
 }
 
@@ -253,7 +253,7 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     bool uniform = is_all(&p.ground, p.ground.materials[0]);
     if (!uniform) {
         p.slopes = find_slopes(&p, on_air, engine);
-        lay_strata(&p, part.size, &engine->scratch);
+        lay_strata(&p, part.size, engine);
     }
     if (!uniform || p.ground.materials[0] != KARST_AIR)
         add_ground(&p.ground, uniform, part, &frame->paint, block, engine);

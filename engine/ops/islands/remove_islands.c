@@ -40,7 +40,7 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
         sample.v[axis] = karst_floor_coordinate(point.v[axis] + 0.5);
 
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
-    karst_islands islands = karst_islands_find(block, box, &engine->scratch);
+    karst_islands islands = karst_islands_find(block, box, engine);
     for (karst_island island = {0}; karst_islands_next(&islands, &island);) {
         if (island.sample_count <= (uint64_t)params->max_samples &&
             (isnan(params->sample.x) || karst_island_has(&islands, &island, sample)))

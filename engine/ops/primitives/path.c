@@ -48,7 +48,7 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
 static void apply(const karst_node *node, const karst_frame *frame, karst_block *block,
                   karst_engine *engine) {
     const path *self = node->params;
-    for (size_t i = 0; i < stretch_count(self); i++) {
+    for (size_t i = 0; i < stretch_count(self) && karst_engine_goes_on_at(engine, i); i++) {
         karst_convex capsule = stretch(self, i);
         karst_fill_convex(block, &capsule, &frame->transform, &frame->paint, engine);
     }

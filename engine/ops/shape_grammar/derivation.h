@@ -75,6 +75,9 @@ typedef struct karst_derivation {
     uint64_t seed, noise_seed;
     uint64_t draws, children;
     double *variables;
+
+    karst_engine *engine;
+    size_t turn; /* for its checkpoints */
 } karst_derivation;
 
 /* Sets the error at the action in hand, unless there is one already. */
@@ -106,5 +109,5 @@ typedef KARST_LIST_OF(karst_piece) karst_pieces;
  * from `lasting`. `params` is a list of karst_named_number. `work` is set to what it took. An
  * error's pointer is /source or in /params. */
 bool karst_derive(const karst_program *program, const karst_list *params, uint64_t seed,
-                  karst_pieces *pieces, double *work, karst_arena *lasting, karst_arena *scratch,
+                  karst_pieces *pieces, double *work, karst_arena *lasting, karst_engine *engine,
                   karst_error *err);

@@ -33,6 +33,8 @@ void karst_derivation_fail(karst_derivation *derivation, const char *format, ...
 
 bool karst_derivation_spend(karst_derivation *derivation, double work) {
     derivation->work += work;
+    if (!karst_engine_goes_on_at(derivation->engine, derivation->turn++))
+        derivation->failed = !karst_engine_check(derivation->engine, derivation->err);
     if (derivation->work > KARST_GRAMMAR_MAX_WORK)
         karst_derivation_fail(derivation,
                               "the derivation passes its limit of %d steps of work; use fewer "
@@ -265,14 +267,21 @@ static void set_variables(karst_derivation *derivation, const karst_list *params
 }
 
 bool karst_derive(const karst_program *program, const karst_list *params, uint64_t seed,
-                  karst_pieces *pieces, double *work, karst_arena *lasting, karst_arena *scratch,
+                  karst_pieces *pieces, double *work, karst_arena *lasting, karst_engine *engine,
                   karst_error *err) {
+    karst_arena *scratch = &engine->scratch;
     if (!check_params(program, params, err))
         return false;
     karst_item *first = NULL;
     karst_derivation *derivation = KARST_ARRAY(scratch, karst_derivation, 1);
-    *derivation = (karst_derivation){program,        scratch,      lasting,           .err = err,
-                                     .tail = &first, .seed = seed, .noise_seed = seed};
+    *derivation = (karst_derivation){program,
+                                     scratch,
+                                     lasting,
+                                     .err = err,
+                                     .tail = &first,
+                                     .seed = seed,
+                                     .noise_seed = seed,
+                                     .engine = engine};
     karst_pen pen = {.piece = {karst_scope_unit(), .material = KARST_NO_MATERIAL}, .count = 1};
     set_variables(derivation, params, &pen);
 
@@ -292,7 +301,7 @@ bool karst_derive(const karst_program *program, const karst_list *params, uint64
 
     *work = derivation->work;
     *pieces = (karst_pieces){KARST_ARRAY(lasting, karst_piece, (size_t)derivation->piece_count), 0};
-    for (const karst_item *item = first; item; item = item->next)
+    for (const karst_item *item = first; item && karst_engine_goes_on(engine); item = item->next)
         expand(item->pen.piece, item->pen.symmetry, pieces);
-    return true;
+    return karst_engine_check(engine, err);
 }

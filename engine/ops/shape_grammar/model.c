@@ -78,21 +78,23 @@ static void build_node(karst_shape_model *model, uint32_t index, const leaf *lea
 }
 
 karst_shape_model karst_shape_model_build(karst_pieces pieces, karst_arena *arena,
-                                          karst_arena *scratch) {
+                                          karst_engine *engine) {
     karst_shape_model model = {pieces, KARST_ARRAY(arena, karst_shape_model_node, 2 * pieces.count),
                                karst_extent_none()};
-    for (size_t i = 0; i < pieces.count; i++) {
+    for (size_t i = 0; i < pieces.count && karst_engine_goes_on_at(engine, i); i++) {
         if (pieces.items[i].mode != KARST_PIECE_CARVES)
             model.extent = karst_extent_union(model.extent, karst_piece_extent(&pieces.items[i]));
     }
     if (pieces.count == 0)
         return model;
-    leaf *leaves = KARST_ARRAY(scratch, leaf, pieces.count);
-    for (uint32_t i = 0; i < pieces.count; i++)
+    leaf *leaves = KARST_ARRAY(&engine->scratch, leaf, pieces.count);
+    for (uint32_t i = 0; i < pieces.count && karst_engine_goes_on_at(engine, i); i++)
         leaves[i] =
             (leaf){place_on_curve(karst_scope_middle(&pieces.items[i].scope), model.extent), i};
-    qsort(leaves, pieces.count, sizeof *leaves, compare_leaves);
-    build_node(&model, 0, leaves, (uint32_t)pieces.count);
+    if (karst_engine_goes_on(engine))
+        qsort(leaves, pieces.count, sizeof *leaves, compare_leaves);
+    if (karst_engine_goes_on(engine))
+        build_node(&model, 0, leaves, (uint32_t)pieces.count);
     return model;
 }
 

@@ -21,7 +21,7 @@ typedef struct karst_shape_model {
 void karst_pieces_fit(karst_pieces *pieces, karst_extent box);
 
 karst_shape_model karst_shape_model_build(karst_pieces pieces, karst_arena *arena,
-                                          karst_arena *scratch);
+                                          karst_engine *engine);
 
 /* The pieces whose boxes touch an extent, by priority and then in order, in an array from `arena`.
  */

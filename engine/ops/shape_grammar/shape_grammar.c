@@ -50,12 +50,12 @@ static double piece_cost(const karst_piece *piece, const karst_frame *frame) {
  * the corners of its box with alternating signs, and running sums along each axis fill the box in.
  */
 static double crowded_chunk_cost(const karst_shape_model *model, const karst_frame *frame,
-                                 double chunk_side, karst_arena *scratch) {
+                                 double chunk_side, karst_engine *engine) {
     karst_lattice grid = {.size = karst_ivec3_of(COST_CELLS + 1, COST_CELLS + 1, COST_CELLS + 1)};
-    double *costs = KARST_ZEROED(scratch, double, karst_lattice_count(&grid));
+    double *costs = KARST_ZEROED(&engine->scratch, double, karst_lattice_count(&grid));
     karst_extent whole = karst_extent_pad(model->extent, chunk_side);
     double total = 0;
-    for (size_t i = 0; i < model->pieces.count; i++) {
+    for (size_t i = 0; i < model->pieces.count && karst_engine_goes_on_at(engine, i); i++) {
         karst_extent reach =
             karst_extent_pad(karst_piece_extent(&model->pieces.items[i]), chunk_side);
         double cost = piece_cost(&model->pieces.items[i], frame);
@@ -95,11 +95,11 @@ static bool derive(shape_grammar *self, const karst_frame *frame, karst_preparat
         return karst_fail_within(err, "/source");
     karst_pieces pieces;
     if (!karst_derive(program, &self->params, frame->seed, &pieces, &self->derivation_cost,
-                      preparation->arena, scratch, err))
+                      preparation->arena, preparation->engine, err))
         return false;
     if (karst_extent_is_finite(self->fit))
         karst_pieces_fit(&pieces, self->fit);
-    self->model = karst_shape_model_build(pieces, preparation->arena, scratch);
+    self->model = karst_shape_model_build(pieces, preparation->arena, preparation->engine);
     return karst_detail_prepare(&self->detail, program->tags, program->tag_count, preparation,
                                 err) ||
            karst_fail_within(err, "/detail");
@@ -125,7 +125,7 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
         node->estimate.chunk_cost =
             self->derivation_cost + self->detail.chunk_cost +
             growth * growth * growth *
-                crowded_chunk_cost(&self->model, frame, side * voxel, scratch);
+                crowded_chunk_cost(&self->model, frame, side * voxel, preparation->engine);
     }
     karst_arena_rewind(scratch, mark);
     return derived;
@@ -146,7 +146,7 @@ static void classify_and_tag(karst_shape *shape, const karst_lattice *lattice, k
     self->inner->classify(self->inner, lattice, inside, engine);
     uint64_t *tags =
         self->tags + karst_index_at(self->lattice, karst_lattice_offset(self->lattice, lattice));
-    for (karst_walk walk = {inside}; karst_walk_next(&walk);)
+    for (karst_walk walk = {inside, engine}; karst_walk_next(&walk);)
         tags[karst_index_at(self->lattice, walk.at)] = self->own_tags;
 }
 
@@ -202,14 +202,14 @@ static void build(const shape_grammar *self, const karst_frame *frame, karst_lat
     if (self->detail.reads_tags)
         at.tags =
             KARST_ARRAY(&engine->scratch, uint64_t, karst_lattice_count(&at.structure.lattice));
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count && karst_engine_goes_on(engine); i++)
         voxelize(pieces[i], &at, engine);
     if (self->detail.rules.count) {
         karst_detail_site surface = {
             &at.structure,     at.tags,    karst_lattice_box(&part), box, self->model.extent,
             &frame->transform, frame->seed};
         karst_detail_run(&self->detail, &surface, engine);
-        at.structure = karst_block_extract(&at.structure, part, &engine->scratch);
+        at.structure = karst_block_extract_yielding(&at.structure, part, engine);
     }
     karst_combine(block, &at.structure,
                   frame->paint.material == KARST_AIR ? KARST_SUBTRACT : KARST_UNITE, &frame->paint,

@@ -152,11 +152,11 @@ static bool check_calls_end(const karst_grammar *grammar, karst_error *err) {
 }
 
 bool karst_grammar_compile(karst_grammar *grammar, const karst_materials *materials,
-                           karst_arena *arena, karst_error *err) {
+                           karst_arena *arena, karst_engine *engine, karst_error *err) {
     karst_rule *rules = grammar->rules.items;
     for (size_t i = 0; i < grammar->rules.count; i++) {
         rules[i].index = (int32_t)i;
-        if (!karst_rule_parse(&rules[i], materials, arena, err))
+        if (!karst_engine_check(engine, err) || !karst_rule_parse(&rules[i], materials, arena, err))
             return karst_fail_within(err, "/%zu", i);
         if (!rules[i].name)
             assign_planes(grammar, &rules[i]);

@@ -6,6 +6,10 @@
 
 #include "engine/density/surface.h"
 
+enum {
+    SEARCH_WORDS = 512 /* of a slice, between two checkpoints */
+};
+
 /* A rule that has been applied, and is making its calls. */
 typedef struct activation {
     const karst_rule *rule;
@@ -36,6 +40,8 @@ typedef struct scan {
 
     /* The densities that are classified next, which the scan fetches as it goes. */
     const char *upcoming, *upcoming_end;
+
+    size_t turn; /* windows and calls so far, for checkpoints */
 } scan;
 
 static karst_ivec3 moved_by(karst_ivec3 at, karst_vec3 offset) {
@@ -94,7 +100,7 @@ static inline void use_rule(scan *run, const karst_rule *rule, karst_ivec3 windo
 /* Depth first. Each call draws anew, so a walk that comes back to a place need not repeat. */
 static void make_calls(scan *run, const karst_rule *rule, karst_ivec3 window, uint64_t random) {
     run->chain[0] = (activation){rule, window};
-    for (int32_t depth = 0; depth >= 0;) {
+    for (int32_t depth = 0; depth >= 0 && karst_engine_goes_on_at(run->grid.engine, run->turn++);) {
         activation *caller = &run->chain[depth];
         if (caller->next_call == caller->rule->calls.count) {
             depth--;
@@ -155,7 +161,8 @@ static void scan_word(scan *run, int word, int y, int z) {
     fetch_ahead(run);
     karst_grid *grid = &run->grid;
     const uint64_t *bits = grid->planes + karst_grid_row(grid, y, z) + word;
-    for (uint64_t left = match_word(run, bits, run->stage.starts[word]); left;) {
+    for (uint64_t left = match_word(run, bits, run->stage.starts[word]);
+         left && karst_engine_goes_on_at(grid->engine, run->turn++);) {
         int bit = karst_take_bit(&left);
         karst_ivec3 window = karst_ivec3_of(64 * word + bit, y, z);
         karst_ivec3 world =
@@ -183,10 +190,14 @@ static void scan_slice(scan *run, const stage *current, int z) {
     run->stage = *current;
     int rows = grid->size.y - first->size.y + 1;
     size_t row_words = grid->row_words;
-    grid->kernels->search(grid->planes + karst_grid_row(grid, 0, z), karst_grid_row(grid, rows, 0),
-                          current->probes, current->group->count, run->maybe);
+    size_t words = karst_grid_row(grid, rows, 0);
+    for (size_t i = 0; i < words && karst_engine_goes_on(grid->engine); i += SEARCH_WORDS)
+        grid->kernels->search(grid->planes + karst_grid_row(grid, 0, z) + i,
+                              KARST_MIN(words - i, SEARCH_WORDS), current->probes,
+                              current->group->count, run->maybe + i);
     const uint64_t *maybe = run->maybe, *starts = current->starts;
-    for (int y = 0, step = run->stride.y; y < rows; y += step, maybe += row_words * (size_t)step)
+    for (int y = 0, step = run->stride.y; y < rows && karst_engine_goes_on_at(grid->engine, y);
+         y += step, maybe += row_words * (size_t)step)
         for (size_t word = 0; word < row_words; word++)
             if (maybe[word] & starts[word])
                 scan_word(run, (int)word, y, z);
@@ -234,7 +245,9 @@ static int32_t safe_lag(const karst_grammar *grammar, int32_t slices) {
  * result is that of finishing each size before the next. */
 static void sweep(scan *run, const stage *stages, int32_t lag, bool classifies) {
     int32_t count = (int32_t)run->grammar->sizes.count, slices = run->grid.size.z;
-    for (int32_t front = 0; front < slices + count * lag; front++) {
+    for (int32_t front = 0;
+         front < slices + count * lag && karst_engine_goes_on_at(run->grid.engine, front);
+         front++) {
         if (classifies && front < slices)
             karst_grid_classify(&run->grid, front);
         if (classifies && front + 1 < slices && run->grid.samples.x == 1) {
@@ -268,7 +281,8 @@ karst_mask karst_grammar_derive(const karst_voxel_derivation *derivation, karst_
         stages[size] = make_stage(&run, &grammar->sizes.items[size], scratch);
 
     int32_t lag = safe_lag(grammar, run.grid.size.z);
-    for (int32_t iteration = 0; iteration < derivation->iterations && run.found; iteration++) {
+    for (int32_t iteration = 0;
+         iteration < derivation->iterations && run.found && !engine->is_stopped; iteration++) {
         run.seed = karst_mix(derivation->seed, (uint64_t)iteration);
         run.found = false;
         sweep(&run, stages, lag, iteration == 0);

@@ -53,7 +53,8 @@ void karst_grid_classify(karst_grid *grid, int z) {
         const karst_predicate *predicate = &grid->predicates[plane];
         uint64_t *row =
             grid->planes + grid->plane_words * (size_t)plane + karst_grid_row(grid, 0, z);
-        for (int y = 0; y < grid->size.y; y++, row += grid->row_words)
+        for (int y = 0; y < grid->size.y && karst_engine_goes_on_at(grid->engine, y);
+             y++, row += grid->row_words)
             grid->kernels->classify(row_values(grid, predicate, y, z, grid->spare_row),
                                     grid->size.x, predicate->low, predicate->high, row);
     }
@@ -68,7 +69,8 @@ karst_grid karst_grid_make(const karst_grammar *grammar, karst_density *view, ka
                        .predicates = grammar->planes,
                        .plane_count = grammar->plane_count,
                        .touched = karst_mask_make(view->lattice.size, &engine->scratch),
-                       .flipped = KARST_NO_PATCH};
+                       .flipped = KARST_NO_PATCH,
+                       .engine = engine};
     orient(&grid, region, facing);
     grid.row_words = ((size_t)grid.size.x + 63) / 64;
     grid.plane_words = karst_grid_row(&grid, 0, grid.size.z);
@@ -173,7 +175,7 @@ static void stamp_ball(karst_grid *grid, karst_ivec3 center, float radius, bool 
         karst_box_pad((karst_box){center, center}, reach),
         karst_box_of(0, 0, 0, grid->size.x - 1, grid->size.y - 1, grid->size.z - 1));
     karst_ivec3 at;
-    for (at.z = box.min.z; at.z <= box.max.z; at.z++) {
+    for (at.z = box.min.z; at.z <= box.max.z && karst_engine_goes_on(grid->engine); at.z++) {
         for (at.y = box.min.y; at.y <= box.max.y; at.y++) {
             for (at.x = box.min.x; at.x <= box.max.x; at.x++) {
                 int x = at.x - center.x, y = at.y - center.y, z = at.z - center.z;

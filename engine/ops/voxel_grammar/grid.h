@@ -44,7 +44,8 @@ typedef struct karst_grid {
     karst_mask touched; /* goes with the view */
     karst_indexer touched_bits;
     karst_grid_patch
-        flipped; /* holds the places whose bits changed since the scan last emptied it */
+        flipped;          /* holds the places whose bits changed since the scan last emptied it */
+    karst_engine *engine; /* for checkpoints */
 } karst_grid;
 
 /* The size of a world box as the rules see it. */

@@ -4,6 +4,7 @@
  * using Voxel Grammars" (2018). Coordinates here are the rules' own, before `facing` turns them. */
 #pragma once
 
+#include "engine/base/engine.h"
 #include "engine/ops/field.h"
 
 enum {
@@ -111,7 +112,7 @@ bool karst_rule_parse(karst_rule *rule, const karst_materials *materials, karst_
 /* Fills in all that follows `rules`, and refuses calls without end. The pointer starts at the list,
  * as in "/2/calls/0". */
 bool karst_grammar_compile(karst_grammar *grammar, const karst_materials *materials,
-                           karst_arena *arena, karst_error *err);
+                           karst_arena *arena, karst_engine *engine, karst_error *err);
 
 /* Rough nanoseconds to run over a region of `size`, if every window matches and every call is made.
  */

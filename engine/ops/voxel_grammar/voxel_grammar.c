@@ -114,7 +114,8 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
     voxel_grammar *self = node->params;
     if (!karst_vec3_is_whole(self->stride))
         return karst_fail_at(err, "/stride", "a stride is in whole samples");
-    if (!karst_grammar_compile(&self->grammar, preparation->materials, preparation->arena, err))
+    if (!karst_grammar_compile(&self->grammar, preparation->materials, preparation->arena,
+                               preparation->engine, err))
         return karst_fail_within(err, "/rules");
     karst_voxel_derivation run = karst_voxel_grammar_derivation(node, frame);
     node->estimate.reach = KARST_DENSITY_REACH;
@@ -134,9 +135,10 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
         return;
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
     karst_lattice part = karst_lattice_clip(&block->lattice, run.region, KARST_DENSITY_MARGIN);
-    karst_density view = karst_density_take(block, &part, &engine->scratch);
+    karst_density view = karst_density_take(block, &part, engine);
     karst_mask touched = karst_grammar_derive(&run, &view, engine);
-    karst_density_write(block, &view, &touched, run.material, &engine->scratch);
+    if (!engine->is_stopped)
+        karst_density_write(block, &view, &touched, run.material, engine);
     karst_arena_rewind(&engine->scratch, mark);
 }
 

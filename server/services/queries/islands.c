@@ -74,7 +74,7 @@ static json_t *island_to_json(island_job *job, const karst_islands *islands,
     karst_request *request = job->rounds.request;
     const karst_materials *known = &karst_world_definition(request->world, request->rev)->materials;
     uint64_t counts[KARST_MATERIAL_IDS] = {0};
-    double volume = karst_island_measure(islands, island, &job->block, counts, &request->arena);
+    double volume = karst_island_measure(islands, island, &job->block, counts, request->engine);
     json_t *materials = json_object();
     for (size_t id = KARST_FIRST_MATERIAL; id < known->count; id++)
         if (counts[id] > 0)
@@ -96,12 +96,14 @@ static karst_round_result step(karst_rounds *rounds) {
     if (!gather(job))
         return KARST_ROUND_WAITING;
 
-    karst_islands islands = karst_islands_find(&job->block, query->box, &request->arena);
+    karst_arena_mark mark = karst_arena_save(&request->engine->scratch);
+    karst_islands islands = karst_islands_find(&job->block, query->box, request->engine);
     size_t limit = KARST_MIN(islands.count, (size_t)query->limit);
     const karst_island *largest = list_largest(&islands, limit, &request->arena);
     json_t *listed = json_array();
-    for (size_t i = 0; i < limit; i++)
+    for (size_t i = 0; i < limit && karst_engine_goes_on(request->engine); i++)
         json_array_append_new(listed, island_to_json(job, &islands, &largest[i]));
+    karst_arena_rewind(&request->engine->scratch, mark);
     return karst_rounds_answer(rounds,
                                json_pack("{s:I, s:I, s:o, s:o}", "rev", (json_int_t)request->rev,
                                          "count", (json_int_t)islands.count, "islands", listed,

@@ -80,7 +80,7 @@ static bool write_map(surface_job *job) {
     const karst_lattice *lattice = &job->heights.lattice;
     uint8_t *pixels = KARST_ARRAY(&request->arena, uint8_t, 4 * column_count(lattice));
     karst_map_draw(&job->heights, &karst_world_definition(request->world, request->rev)->materials,
-                   pixels);
+                   pixels, request->engine);
     job->rounds.content_type = "image/png";
     job->rounds.encoding = KARST_ENCODING_NONE;
     return karst_picture_write(pixels, lattice->size.x, lattice->size.z, &job->rounds.body,

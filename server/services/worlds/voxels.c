@@ -76,7 +76,8 @@ static void start_file(extract *job, const voxel_query *query) {
 
 /* Blocks have x fastest, and the reply has z. The apron gives the density view its margin. */
 static void copy_chunk(extract *job, const voxel_query *query, const karst_chunk *chunk,
-                       karst_arena *scratch) {
+                       karst_engine *engine) {
+    karst_arena *scratch = &engine->scratch;
     karst_box box = karst_box_intersect(query->box, karst_chunk_owned_box(chunk->key));
     karst_lattice part = karst_lattice_of(box, 1);
     karst_block block = karst_block_make(karst_lattice_of(karst_box_pad(box, 1), 1), scratch);
@@ -84,7 +85,7 @@ static void copy_chunk(extract *job, const voxel_query *query, const karst_chunk
     float *densities = NULL;
     if (query->field == FIELD_DENSITY) {
         densities = KARST_ARRAY(scratch, float, karst_lattice_count(&part));
-        karst_density_read(&block, &part, densities, scratch);
+        karst_density_read(&block, &part, densities, engine);
     }
     uint8_t *data = job->file.bytes + job->header_bytes;
     karst_ivec3 start = karst_lattice_offset(&job->samples, &part), size = job->samples.size;
@@ -108,12 +109,13 @@ static void write_sample(karst_buffer *text, double value) {
         karst_write_format(text, "%.9g", value); /* reads back as the same float32 */
 }
 
-static void turn_into_json(extract *job, const voxel_query *query) {
+static void turn_into_json(extract *job, const voxel_query *query, karst_engine *engine) {
     const uint8_t *data = job->file.bytes + job->header_bytes;
     karst_ivec3 size = job->samples.size;
     karst_buffer text = {0};
     karst_write_format(&text, "{\"shape\":[%d,%d,%d],\"data\":", size.x, size.y, size.z);
-    for (size_t i = 0, count = karst_lattice_count(&job->samples); i < count; i++) {
+    for (size_t i = 0, count = karst_lattice_count(&job->samples);
+         i < count && karst_engine_goes_on_at(engine, i); i++) {
         karst_write_u8(&text, i ? ',' : '[');
         if (query->field == FIELD_DENSITY)
             write_sample(&text, ((const float *)data)[i]);
@@ -134,18 +136,17 @@ static bool is_complete(const extract *job) {
 static void copy_chunks(karst_request *request) {
     extract *job = request->user;
     const voxel_query *query = request->query;
-    karst_arena scratch = {0};
+    karst_engine *engine = request->engine;
     if (!job->chunks_done)
         start_file(job, query);
-    for (size_t i = 0; i < job->chunk_count; i++) {
-        karst_arena_mark mark = karst_arena_save(&scratch);
-        copy_chunk(job, query, job->chunks[i], &scratch);
-        karst_arena_rewind(&scratch, mark);
+    for (size_t i = 0; i < job->chunk_count && karst_engine_goes_on(engine); i++) {
+        karst_arena_mark mark = karst_arena_save(&engine->scratch);
+        copy_chunk(job, query, job->chunks[i], engine);
+        karst_arena_rewind(&engine->scratch, mark);
     }
-    karst_arena_free(&scratch);
     job->chunks_done += job->chunk_count;
     if (is_complete(job) && query->format == FORMAT_JSON)
-        turn_into_json(job, query);
+        turn_into_json(job, query, engine);
 }
 
 static void advance(karst_request *request);
@@ -173,6 +174,7 @@ static void give_up(karst_request *request) {
 static void advance(karst_request *request) {
     extract *job = request->user;
     release_chunks(job);
+
     if (is_complete(job)) {
         bool is_json = ((const voxel_query *)request->query)->format == FORMAT_JSON;
         karst_reply(request, 200, is_json ? "application/json" : KARST_NPY_TYPE,

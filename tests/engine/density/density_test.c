@@ -6,7 +6,7 @@
 #include <criterion/criterion.h>
 
 static karst_density whole_view(const karst_block *block) {
-    return karst_density_take(block, &block->lattice, test_arena());
+    return karst_density_take(block, &block->lattice, test_engine());
 }
 
 static float *value_at(const karst_density *view, int x, int y, int z) {
@@ -16,7 +16,7 @@ static float *value_at(const karst_density *view, int x, int y, int z) {
 }
 
 static void write_back(karst_block *block, karst_density *view, int32_t material) {
-    karst_density_write(block, view, NULL, material, &test_engine()->scratch);
+    karst_density_write(block, view, NULL, material, test_engine());
 }
 
 static float density_by_definition(const karst_block *block, karst_ivec3 at) {
@@ -38,7 +38,7 @@ Test(density_view, follows_its_definition) {
     karst_block block = test_rubble(karst_box_of(-40, -6, -5, 40, 8, 7), 1);
     karst_box box = karst_box_of(-39, -4, -4, 38, 7, 5);
     karst_lattice part = karst_lattice_of(box, 1);
-    karst_density view = karst_density_take(&block, &part, test_arena());
+    karst_density view = karst_density_take(&block, &part, test_engine());
     size_t between = 0;
     TEST_EACH_POINT(at, box) {
         float value = *value_at(&view, at.x, at.y, at.z);
@@ -122,7 +122,7 @@ Test(density_view, new_solid_takes_the_given_material_or_that_beside_it) {
 
 /* The largest error of the wide view within `near` of a surface whose true depth is known. */
 static double distance_error(const karst_block *block, double near, double (*depth)(karst_vec3)) {
-    karst_density view = karst_distance_take(block, &block->lattice, 8, test_arena());
+    karst_density view = karst_distance_take(block, &block->lattice, 8, test_engine());
     double worst = 0;
     TEST_EACH_POINT(at, karst_box_pad(karst_lattice_box(&block->lattice), -2)) {
         double expected = depth(karst_vec3_from(at));

@@ -37,7 +37,7 @@ Test(islands, agree_with_a_flood_fill) {
         karst_block block = test_block(box);
         for (size_t i = 0; i < karst_lattice_count(&block.lattice); i++)
             block.materials[i] = test_uniform(&seed, 0, 1) < 0.15 + 0.02 * (double)round;
-        karst_islands islands = karst_islands_find(&block, box, test_arena());
+        karst_islands islands = karst_islands_find(&block, box, test_engine());
 
         size_t found = 0;
         karst_island island = {0};
@@ -72,14 +72,14 @@ static karst_block three_solids(void) {
 Test(islands, have_the_volume_inside_their_surfaces) {
     karst_block block = three_solids();
     karst_islands islands =
-        karst_islands_find(&block, karst_box_of(-40, -20, -20, 40, 20, 20), test_arena());
+        karst_islands_find(&block, karst_box_of(-40, -20, -20, 40, 20, 20), test_engine());
     cr_assert_eq(islands.count, 2);
     const double volumes[] = {4 * M_PI * 12 * 12 * 12 / 3, 4.75 * 2 * 3.5};
     uint64_t by_material[KARST_MATERIAL_IDS] = {0};
     karst_island island = {0};
     for (size_t i = 0; i < 2; i++) {
         cr_assert(karst_islands_next(&islands, &island));
-        double volume = karst_island_measure(&islands, &island, &block, by_material, test_arena());
+        double volume = karst_island_measure(&islands, &island, &block, by_material, test_engine());
         cr_assert_float_eq(volume / volumes[i], 1, 0.005, "%g, not %g", volume, volumes[i]);
     }
     cr_assert_eq(by_material[SAND], test_count(&block, SAND));

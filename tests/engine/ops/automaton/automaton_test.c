@@ -168,8 +168,8 @@ Test(automaton, grain_keeps_the_chance_and_clumps_it) {
         test_apply(&block, AUTOMATON "'material':'sand','rules':[{'chance':0.3,'grain':%d}]}",
                    1 + 3 * i);
         cr_assert_float_eq(test_count(&block, SAND) / (41.0 * 41 * 41), 0.3, 0.04);
-        karst_mask solid = karst_surface_solid(&block, &block.lattice, test_arena());
-        karst_surface_edges(&solid, &edges[i], test_arena());
+        karst_mask solid = karst_surface_solid(&block, &block.lattice, test_engine());
+        karst_surface_edges(&solid, &edges[i], test_engine());
     }
     cr_assert_lt(edges[1], edges[0] * 0.85);
 }

@@ -55,7 +55,7 @@ Test(grammar_presets, caves_drives_galleries_into_a_wall) {
 /* Whether any solid is cut off from the bottom of the block. */
 static bool has_floating_rock(const karst_block *block) {
     const karst_lattice *lattice = &block->lattice;
-    karst_mask left = karst_surface_solid(block, lattice, test_arena());
+    karst_mask left = karst_surface_solid(block, lattice, test_engine());
     karst_ivec3 *stack = KARST_ARRAY(test_arena(), karst_ivec3, karst_lattice_count(lattice) + 1);
     stack[0] = (karst_ivec3){0};
     for (size_t count = 1; count;) {
