@@ -150,7 +150,8 @@ static bool encloses(const karst_mesh_asset *mesh, karst_vec3 point) {
                                   .roles = KARST_ROLES_CLOSED,
                                   .from_far = true,
                                   .visit = add_turn,
-                                  .user = &winding});
+                                  .user = &winding,
+                                  .engine = &(karst_engine){0}});
     return winding != 0;
 }
 
