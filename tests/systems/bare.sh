@@ -5,7 +5,7 @@
 # MIRROR is a Debian mirror, by default the one that apt uses here.
 set -euo pipefail
 
-declare -A SUITES=([debian-11]=bullseye [debian-12]=bookworm [debian-13]=trixie)
+declare -A SUITES=([debian-12]=bookworm [debian-13]=trixie)
 suite=${SUITES[$2]:?is not one of ${!SUITES[*]}}
 mkdir -p "$1/$2"
 cd "$1/$2"
