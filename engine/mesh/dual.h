@@ -8,14 +8,23 @@
 #include "engine/mesh/face.h"
 #include "engine/mesh/mend.h"
 
+/* A sheet to be solved: its edges, and its cell's place, solid corners and planes. */
+typedef struct karst_sheet_order {
+    karst_sheet *sheet;
+    int edges;
+    karst_ivec3 place;
+    int corners;
+    const uint32_t *planes;
+} karst_sheet_order;
+
 typedef struct karst_dual_mesher {
     /* The marks come from `scratch`. */
     karst_mesh (*draft)(const karst_surface *surface, bool sharp, karst_marks *marks,
                         karst_arena *scratch);
 
-    /* Fills in the sheets of a cell whose planes and count are set, given the edges of each. */
-    void (*solve)(const karst_surface *surface, karst_ivec3 place,
-                  const int edges[KARST_MAX_SHEETS], bool sharp, karst_dual_cell *solved);
+    /* Fills in sheets, of one cell or of several. */
+    void (*solve)(const karst_chunk_rows *rows, const karst_sheet_order *orders, int count,
+                  bool sharp);
 
     /* The diagonal that a draft would take; and the cut with the fewest faults, for a face whose
      * corners are all in cells of its own level. */

@@ -365,33 +365,44 @@ static karst_mesh draft(const karst_surface *surface, bool sharp, karst_marks *m
 }
 
 /* Each sheet has a lane. */
-static void solve_sheets(const karst_surface *surface, karst_ivec3 place,
-                         const int edges[KARST_MAX_SHEETS], bool sharp, karst_dual_cell *solved) {
-    _Static_assert((int)KARST_MAX_SHEETS <= (int)LANES, "a vector holds a cell's sheets");
-    const karst_chunk_rows *rows = &surface->rows;
-    int row = karst_row_of(place.y, place.z);
-    lanes wanted = {0}, ends = {0};
-    memcpy(&wanted, edges, KARST_MAX_SHEETS * sizeof *edges);
-    cell here = {.corners = all_lanes(karst_cell_corners(rows->solid, row, place.x))};
+static void solve_vector(const karst_chunk_rows *rows, const karst_sheet_order *orders, int count,
+                         bool sharp) {
+    int32_t corners[LANES] = {0}, edges[LANES] = {0};
+    uint32_t planes[CELL_EDGES][LANES] = {0};
+    for (int lane = 0; lane < count; lane++) {
+        corners[lane] = orders[lane].corners;
+        edges[lane] = orders[lane].edges;
+        UNROLLED for (int edge = 0; edge < CELL_EDGES; edge++) {
+            planes[edge][lane] = orders[lane].planes[edge];
+        }
+    }
+    lanes wanted = load_lanes(edges), ends = {0};
+    cell here = {.corners = load_lanes(corners)};
     UNROLLED for (int edge = 0; edge < CELL_EDGES; edge++) {
         lane_mask has_edge = (wanted & 1 << edge) != 0;
-        here.planes[edge] = has_edge & (int32_t)solved->planes[edge];
+        here.planes[edge] = has_edge & load_lanes(planes[edge]);
         ends |= has_edge & (1 | 1 << (1 << EDGE_AXIS(edge))) << EDGE_LOWER_CORNER(edge);
     }
     shading shades = sharp ? creased_shading(here, wanted) : smooth_shading(here);
     triple point = cell_point(here, sharp);
     lanes showing = material_corner(here.corners, here.corners & ends);
-    for (int lane = 0; lane < solved->sheet_count; lane++) {
-        karst_sheet *sheet = &solved->sheets[lane];
-        *sheet = (karst_sheet){
-            .point = karst_ivec3_of(point.v[0][lane], point.v[1][lane], point.v[2][lane]),
-            .normal_count = shades.count[lane],
-            .groups = shades.groups[lane],
-            .material = karst_corner_material(rows, row, place.x, showing[lane]),
-        };
+    for (int lane = 0; lane < count; lane++) {
+        karst_sheet *sheet = orders[lane].sheet;
+        sheet->point = karst_ivec3_of(point.v[0][lane], point.v[1][lane], point.v[2][lane]);
+        sheet->normal_count = shades.count[lane];
+        sheet->groups = shades.groups[lane];
+        karst_ivec3 place = orders[lane].place;
+        sheet->material =
+            karst_corner_material(rows, karst_row_of(place.y, place.z), place.x, showing[lane]);
         for (int slot = 0; slot < MAX_GROUPS; slot++)
             memcpy(sheet->normals[slot], &(int32_t){shades.normals[slot][lane]}, sizeof(int32_t));
     }
+}
+
+static void solve_sheets(const karst_chunk_rows *rows, const karst_sheet_order *orders, int count,
+                         bool sharp) {
+    for (int first = 0; first < count; first += LANES)
+        solve_vector(rows, orders + first, KARST_MIN(count - first, (int)LANES), sharp);
 }
 
 FUNCTION quad quad_of(const karst_face *whole) {

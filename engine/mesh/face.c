@@ -5,6 +5,20 @@
  * bends, at a vertex of its own in that side. */
 #include "engine/mesh/face.h"
 
+#include <string.h>
+
+void karst_face_set_cell(karst_face *face, int corner, const karst_dual_cell *cell) {
+    karst_ivec3 place = karst_cell_around(face->place, face->axis, corner);
+    int edge = 4 * face->axis + QUAD_EDGE(corner);
+    const karst_sheet *sheet = &cell->sheets[karst_sheet_of(cell, edge)];
+    karst_vertex *vertex = &face->corners[corner];
+    face->cells[corner] = cell;
+    for (int axis = 0; axis < 3; axis++)
+        vertex->position[axis] = (int16_t)((place.v[axis] - 1) * GRID + sheet->point.v[axis]);
+    vertex->material = sheet->material;
+    memcpy(vertex->normal, sheet->normals[EDGE_GROUP(sheet->groups, edge)], sizeof vertex->normal);
+}
+
 static bool is_in_side(int edge, int axis, int side) {
     return EDGE_AXIS(edge) != axis && (EDGE_LOWER_CORNER(edge) >> axis & 1) == side;
 }

@@ -33,5 +33,8 @@ typedef struct karst_face_triangles {
     uint8_t indices[KARST_FACE_MAX_TRIANGLES][3];
 } karst_face_triangles;
 
+/* Puts a corner on the cell's sheet that the face is part of. The place and axis are set. */
+void karst_face_set_cell(karst_face *face, int corner, const karst_dual_cell *cell);
+
 /* A face whose outline bends is a fan, whatever `cut` says. */
 karst_face_triangles karst_face_cut(const karst_face *face, karst_cut cut);

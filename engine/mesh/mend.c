@@ -87,14 +87,7 @@ static void untangle_corner(mending *job, karst_face *face, int corner) {
     int row = karst_row_of(place.y, place.z);
     if (!karst_is_tangled(karst_cell_corners(job->surface->rows.solid, row, place.x)))
         return;
-    face->cells[corner] = &cell_at(job, face, corner)->solved;
-    const karst_sheet *sheet = sheet_at(face->cells[corner], face, corner);
-    karst_vertex *vertex = &face->corners[corner];
-    for (int axis = 0; axis < 3; axis++)
-        vertex->position[axis] = (int16_t)((place.v[axis] - 1) * GRID + sheet->point.v[axis]);
-    vertex->material = sheet->material;
-    int group = EDGE_GROUP(sheet->groups, edge_at(face, corner));
-    memcpy(vertex->normal, sheet->normals[group], sizeof vertex->normal);
+    karst_face_set_cell(face, corner, &cell_at(job, face, corner)->solved);
 }
 
 static karst_ivec3 facing_of(const karst_vertex corners[3]) {
@@ -231,4 +224,14 @@ bool karst_mesh_finish(karst_mesh *draft, karst_marks marks, const karst_surface
     if (materials)
         karst_mesh_split_materials(draft, materials, &engine->scratch);
     return true;
+}
+
+karst_cut karst_drawn_cut(const karst_face *face, karst_isa isa) {
+    const karst_dual_mesher *dual = KARST_KERNEL_FOR(isa, karst_dual);
+    for (int corner = 0; corner < 4; corner++) {
+        const karst_dual_cell *cell = face->cells[corner];
+        if (karst_is_tangled(cell->corners) || cell->sheets[0].normal_count > 1)
+            return dual->best_cut(face);
+    }
+    return dual->diagonal(face);
 }

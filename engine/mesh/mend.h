@@ -5,7 +5,7 @@
  * at a crease that have a fault (see math/quad.h). */
 #pragma once
 
-#include "engine/mesh/surface.h"
+#include "engine/mesh/face.h"
 
 typedef struct karst_marks {
     uint32_t *faces; /* their numbers, rising */
@@ -18,3 +18,6 @@ typedef struct karst_marks {
  */
 bool karst_mesh_finish(karst_mesh *draft, karst_marks marks, const karst_surface *surface,
                        karst_mesh_options options, karst_engine *engine);
+
+/* The cut that a face has once its draft is finished. All four of its cells are set. */
+karst_cut karst_drawn_cut(const karst_face *face, karst_isa isa);

@@ -4,6 +4,7 @@
 #include "engine/mesh/cubes.h"
 #include "engine/mesh/dual.h"
 
+#include <assert.h>
 #include <string.h>
 
 enum {
@@ -71,24 +72,68 @@ static void part_sheets(karst_dual_cell *cell, const int *edges) {
     }
 }
 
+static void find_sheets(const karst_dual_cell *cell, int edges[KARST_MAX_SHEETS]) {
+    memset(edges, 0, KARST_MAX_SHEETS * sizeof *edges);
+    for (int edge = 0; edge < CELL_EDGES; edge++)
+        edges[karst_sheet_of(cell, edge)] |= (cell->planes[edge] != 0) << edge;
+}
+
+/* The cells' corners and planes are set. */
+static void solve(const karst_chunk_rows *rows, const karst_cell_order *cells, int count,
+                  bool sharp, karst_isa isa) {
+    karst_sheet_order orders[KARST_MAX_CELL_ORDERS * KARST_MAX_SHEETS];
+    int edges[KARST_MAX_CELL_ORDERS][KARST_MAX_SHEETS], total = 0;
+    for (int i = 0; i < count; i++) {
+        karst_dual_cell *cell = cells[i].cell;
+        karst_ivec3 place = cells[i].place;
+        int corners = karst_cell_corners(rows->solid, karst_row_of(place.y, place.z), place.x);
+        find_sheets(cell, edges[i]);
+        int sheet = 0;
+        for (; sheet < KARST_MAX_SHEETS && edges[i][sheet]; sheet++)
+            orders[total++] = (karst_sheet_order){&cell->sheets[sheet], edges[i][sheet], place,
+                                                  corners, cell->planes};
+        cell->sheet_count = sheet;
+    }
+    if (total == 0)
+        return;
+    KARST_KERNEL_FOR(isa, karst_dual)->solve(rows, orders, total, sharp);
+    for (int i = 0; i < count; i++) {
+        if (cells[i].cell->sheet_count > 1)
+            part_sheets(cells[i].cell, edges[i]);
+    }
+}
+
 karst_dual_cell karst_solve_cell(const karst_surface *surface, karst_ivec3 place, bool sharp,
                                  bool merged, karst_isa isa) {
-    const karst_chunk_rows *rows = &surface->rows;
-    int row = karst_row_of(place.y, place.z);
-    karst_dual_cell cell = {.corners = merged ? 0 : karst_cell_corners(rows->solid, row, place.x)};
-    int edges[KARST_MAX_SHEETS] = {0};
-    for (int edge = 0; edge < CELL_EDGES; edge++) {
-        int lower = EDGE_LOWER_CORNER(edge), x = place.x + (lower & 1);
-        int edge_row = row + karst_row_of(lower >> 1 & 1, lower >> 2);
-        if (!(rows->edges[edge_row][EDGE_AXIS(edge)] >> x & 1))
-            continue;
-        cell.planes[edge] = karst_rows_crossing(rows, edge_row, EDGE_AXIS(edge), x);
-        int sheet = karst_sheet_of(&cell, edge);
-        edges[sheet] |= 1 << edge;
-        cell.sheet_count = KARST_MAX(cell.sheet_count, sheet + 1);
+    int corners = karst_cell_corners(surface->rows.solid, karst_row_of(place.y, place.z), place.x);
+    karst_dual_cell cell = {.corners = merged ? 0 : corners};
+    for (uint64_t left = karst_crossed_edges(corners); left;) {
+        int edge = karst_take_bit(&left);
+        cell.planes[edge] = karst_cell_crossing(&surface->rows, place, edge);
     }
-    KARST_KERNEL_FOR(isa, karst_dual)->solve(surface, place, edges, sharp, &cell);
-    if (cell.sheet_count > 1)
-        part_sheets(&cell, edges);
+    solve(&surface->rows, &(karst_cell_order){place, &cell}, 1, sharp, isa);
     return cell;
+}
+
+void karst_solve_chunk_cells(const karst_chunk_rows *rows, const karst_cell_order *cells, int count,
+                             karst_isa isa) {
+    assert(count <= KARST_MAX_CELL_ORDERS);
+    uint32_t words[KARST_MAX_CELL_ORDERS * CELL_EDGES + KARST_PLANE_SLACK], total = 0;
+    for (int i = 0; i < count; i++) {
+        karst_ivec3 place = cells[i].place;
+        cells[i].cell->corners =
+            karst_cell_corners(rows->solid, karst_row_of(place.y, place.z), place.x);
+        for (uint64_t left = karst_crossed_edges(cells[i].cell->corners); left;)
+            words[total++] = karst_cell_crossing(rows, place, karst_take_bit(&left));
+    }
+    if (total > 0)
+        (*KARST_KERNEL_FOR(isa, karst_make_planes))(words, total, words);
+    const uint32_t *next = words;
+    for (int i = 0; i < count; i++) {
+        karst_dual_cell *cell = cells[i].cell;
+        memset(cell->planes, 0, sizeof cell->planes);
+        for (uint64_t left = karst_crossed_edges(cell->corners); left;)
+            cell->planes[karst_take_bit(&left)] = *next++;
+    }
+    solve(rows, cells, count, true, isa);
 }

@@ -8,6 +8,7 @@
 
 enum {
     KARST_MAX_SHEETS = 4,
+    KARST_MAX_CELL_ORDERS = 27, /* a cell and all around it */
 };
 
 typedef struct karst_sheet {
@@ -29,6 +30,35 @@ typedef struct karst_dual_cell {
  * `sharp`, else by surface nets. With `merged` all its sheets share one vertex. */
 karst_dual_cell karst_solve_cell(const karst_surface *surface, karst_ivec3 place, bool sharp,
                                  bool merged, karst_isa isa);
+
+typedef struct karst_cell_order {
+    karst_ivec3 place;
+    karst_dual_cell *cell; /* to be filled in */
+} karst_cell_order;
+
+/* The same by dual contouring, from rows as karst_chunk_open() leaves them. A vector's worth of
+ * cells takes little longer than one. */
+void karst_solve_chunk_cells(const karst_chunk_rows *rows, const karst_cell_order *cells, int count,
+                             karst_isa isa);
+
+/* A bit for each edge of a cell that has one solid end. */
+static inline uint64_t karst_crossed_edges(int corners) {
+    uint64_t edges = 0;
+#pragma GCC unroll 12
+    for (int edge = 0; edge < CELL_EDGES; edge++) {
+        int lower = EDGE_LOWER_CORNER(edge), upper = lower | 1 << EDGE_AXIS(edge);
+        edges |= (uint64_t)((corners >> lower ^ corners >> upper) & 1) << edge;
+    }
+    return edges;
+}
+
+/* What the rows hold for one of those: a crossing, or in a karst_surface its plane. */
+static inline uint32_t karst_cell_crossing(const karst_chunk_rows *rows, karst_ivec3 place,
+                                           int edge) {
+    int lower = EDGE_LOWER_CORNER(edge);
+    int row = karst_row_of(place.y + (lower >> 1 & 1), place.z + (lower >> 2));
+    return karst_rows_crossing(rows, row, EDGE_AXIS(edge), place.x + (lower & 1));
+}
 
 /* The sheet that a crossed edge belongs to. */
 int karst_sheet_of(const karst_dual_cell *cell, int edge);

@@ -7,11 +7,9 @@ enum {
     SOLVER_ROUNDS = 3,
 };
 
-static const double CREASE_COSINE = 0.8;  /* normals further apart than this are not blended */
 static const double PARALLEL_SINE = 0.02; /* tangents closer than this are taken as one line */
 static const double SOLVER_DAMPING = 0.02;
 static const double LEAST_FEATURE_WEIGHT = 1e-3;
-static const double EDGE_ON = 1e-13;
 static const double MARGIN = 1.0 / KARST_CROSSING_STEPS;
 
 /* A crossing between solid and air, and the way from it to the next one around its loop. */
@@ -19,7 +17,6 @@ typedef struct knot {
     karst_vec3 point, normal;
     karst_vec3 feature; /* on a face, between this knot and the next */
     int next;
-    uint8_t material;
 } knot;
 
 karst_cell karst_cell_from_rows(const karst_chunk_rows *rows, karst_ivec3 local) {
@@ -61,7 +58,6 @@ static uint64_t find_knots(const karst_cell *cell, knot *knots) {
         at->point = karst_vec3_of(corner & 1, corner >> 1 & 1, corner >> 2);
         at->point.v[axis] = karst_crossing_position(crossing);
         at->normal = karst_vec3_scale(karst_crossing_normal(crossing, axis), lower ? 1 : -1);
-        at->material = lower | upper;
         found |= (uint64_t)1 << slot;
     }
     return found;
@@ -170,32 +166,13 @@ static karst_vec3 loop_centre(const knot *knots, uint64_t loop) {
     return centre;
 }
 
-/* The sum of those normals among `others` that no crease parts from this knot's. */
-static karst_vec3 blended_normal(const knot *knots, const knot *at, uint64_t others) {
-    karst_vec3 sum = {0};
-    while (others) {
-        karst_vec3 normal = knots[karst_take_bit(&others)].normal;
-        if (karst_vec3_dot(normal, at->normal) > CREASE_COSINE)
-            sum = karst_vec3_add(sum, normal);
-    }
-    return karst_vec3_unit(sum);
-}
-
 static int fan_loop(const knot *knots, uint64_t loop, karst_facet *facets) {
     karst_vec3 centre = loop_centre(knots, loop);
     int count = 0;
     for (uint64_t left = loop; left;) {
-        int slot = karst_take_bit(&left);
-        const knot *from = &knots[slot], *to = &knots[from->next];
-        uint64_t pair = (uint64_t)1 << slot | (uint64_t)1 << from->next;
-        facets[count++] = (karst_facet){
-            {from->point, from->feature, centre},
-            {from->normal, blended_normal(knots, from, pair), blended_normal(knots, from, loop)},
-            from->material};
-        facets[count++] = (karst_facet){
-            {from->feature, to->point, centre},
-            {blended_normal(knots, to, pair), to->normal, blended_normal(knots, to, loop)},
-            to->material};
+        const knot *from = &knots[karst_take_bit(&left)];
+        facets[count++] = (karst_facet){{from->point, from->feature, centre}};
+        facets[count++] = (karst_facet){{from->feature, knots[from->next].point, centre}};
     }
     return count;
 }
@@ -214,39 +191,4 @@ int karst_cell_surface(const karst_cell *cell, karst_facet facets[KARST_CELL_MAX
         left &= ~loop;
     }
     return count;
-}
-
-bool karst_facet_meet(const karst_facet *facet, karst_vec3 origin, karst_vec3 direction,
-                      double tolerance, karst_facet_hit *hit) {
-    const karst_vec3 *points = facet->points;
-    karst_vec3 normal = karst_vec3_cross(karst_vec3_sub(points[1], points[0]),
-                                         karst_vec3_sub(points[2], points[0]));
-    double facing = karst_vec3_dot(normal, direction);
-    if (fabs(facing) < EDGE_ON)
-        return false;
-    hit->enters = facing < 0;
-
-    double total = 0;
-    for (int i = 0; i < 3; i++) {
-        karst_vec3 start = points[(i + 1) % 3];
-        karst_vec3 across = karst_vec3_cross(karst_vec3_sub(points[(i + 2) % 3], start), direction);
-        double area =
-            karst_vec3_dot(karst_vec3_sub(start, origin), across) * (hit->enters ? -1 : 1);
-        if (area < 0 && area < -tolerance * karst_vec3_length(across))
-            return false;
-        hit->weights[i] = KARST_MAX(area, 0);
-        total += hit->weights[i];
-    }
-    if (!(total > 0))
-        return false;
-
-    /* Going by the weights keeps the point on the facet, however nearly edge-on that is. */
-    karst_vec3 point = {0};
-    for (int i = 0; i < 3; i++) {
-        hit->weights[i] /= total;
-        point = karst_vec3_along(point, points[i], hit->weights[i]);
-    }
-    hit->distance = karst_vec3_dot(karst_vec3_sub(point, origin), direction) /
-                    karst_vec3_dot(direction, direction);
-    return true;
 }

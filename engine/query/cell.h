@@ -1,4 +1,4 @@
-/* The surface inside one cell, from that cell's Hermite data alone.
+/* One cell's Hermite data, and a surface from that alone, by which islands are measured.
  *
  * On each face the crossings are joined through the point where their tangents meet, and each loop
  * that this closes is fanned to the point nearest its tangent planes. So the surface passes through
@@ -22,8 +22,6 @@ typedef struct karst_cell {
 /* Counter-clockwise seen from the air. */
 typedef struct karst_facet {
     karst_vec3 points[3];
-    karst_vec3 normals[3]; /* not of unit length; split at creases */
-    uint8_t material;
 } karst_facet;
 
 /* A bit for each solid corner of the cell whose lowest corner is at these local coordinates. */
@@ -53,13 +51,3 @@ karst_cell karst_cell_from_block(const karst_block *block, karst_ivec3 local);
 
 /* The surface between solid and air. Returns the number of facets. */
 int karst_cell_surface(const karst_cell *cell, karst_facet facets[KARST_CELL_MAX_FACETS]);
-
-/* Where a line meets a facet. It counts as meeting within `tolerance` of the facet's rim. */
-typedef struct karst_facet_hit {
-    double distance; /* in lengths of the direction, of either sign */
-    double weights[3];
-    bool enters; /* from the air into the solid */
-} karst_facet_hit;
-
-bool karst_facet_meet(const karst_facet *facet, karst_vec3 origin, karst_vec3 direction,
-                      double tolerance, karst_facet_hit *hit);

@@ -2,13 +2,15 @@
 #include "engine/query/raycast.h"
 
 #include "engine/query/cell.h"
+#include "engine/query/line.h"
+#include "engine/query/patch.h"
 #include "engine/query/sample.h"
 
 enum {
     LARGEST_CUBE = 1 << 23,
 };
 
-/* Above the rounding of a position at the world's edge, so no ray slips between two facets. */
+/* Above the rounding of a position at the world's edge, so no ray slips between two triangles. */
 static const double TOLERANCE = 1e-7;
 
 /* How far along the ray its start is tested, so that it can leave a surface that it starts on. */
@@ -54,10 +56,9 @@ static karst_box cube_around(const karst_ray *ray, int32_t size) {
 }
 
 /* Each distance comes straight from the origin, so no error builds up along the way. */
-static void leave_cube(karst_ray *ray, int32_t size) {
-    karst_box cube = cube_around(ray, size);
-    int exit_axis = 0;
+static double find_exit(const karst_ray *ray, karst_box cube, int *exit_axis) {
     double exit = INFINITY;
+    *exit_axis = 0;
     for (int axis = 0; axis < 3; axis++) {
         double speed = ray->direction.v[axis];
         if (speed == 0)
@@ -65,10 +66,16 @@ static void leave_cube(karst_ray *ray, int32_t size) {
         double distance = ((speed > 0 ? cube.max : cube.min).v[axis] - ray->origin.v[axis]) / speed;
         if (distance < exit) {
             exit = distance;
-            exit_axis = axis;
+            *exit_axis = axis;
         }
     }
-    ray->distance = KARST_MAX(ray->distance, exit);
+    return KARST_MAX(ray->distance, exit);
+}
+
+static void leave_cube(karst_ray *ray, int32_t size) {
+    karst_box cube = cube_around(ray, size);
+    int exit_axis;
+    ray->distance = find_exit(ray, cube, &exit_axis);
     for (int axis = 0; axis < 3 && size > 1; axis++) {
         int32_t here = ray->cell.v[axis];
         int32_t there = karst_floor_coordinate(point_at(ray, ray->distance).v[axis]);
@@ -99,7 +106,7 @@ static void stop(karst_ray *ray, double distance, karst_vec3 normal, uint8_t mat
     ray->state = distance <= ray->max_distance ? KARST_RAY_HIT : KARST_RAY_MISS;
     ray->distance = distance;
     ray->position = point_at(ray, distance);
-    ray->normal = karst_vec3_unit(normal);
+    ray->normal = normal;
     ray->material = material;
 }
 
@@ -107,27 +114,68 @@ static void stop_in_solid(karst_ray *ray, uint8_t material) {
     stop(ray, ray->distance, karst_vec3_sub(karst_vec3_of(0, 0, 0), ray->direction), material);
 }
 
-static void meet_cell(karst_ray *ray, const karst_cell *cell) {
-    karst_facet facets[KARST_CELL_MAX_FACETS];
-    int count = karst_cell_surface(cell, facets);
+/* A ray's way through one cell, and the first triangle on it so far. */
+typedef struct passage {
+    const karst_ray *ray;
+    karst_vec3 entry; /* from the cell's lowest corner */
+    double length;    /* to the way out, or to that triangle */
+    karst_vec3 normal;
+    uint8_t material; /* air until there is one */
+} passage;
+
+static void meet_patch(void *user, const karst_patch *patch, karst_vec3 corner) {
+    passage *way = user;
+    const karst_ray *ray = way->ray;
+    karst_vec3 entry = karst_vec3_sub(way->entry, corner);
+    for (int triangle = 0; triangle < patch->triangle_count; triangle++) {
+        karst_patch_hit hit;
+        if (!karst_patch_meet(patch, triangle, entry, ray->direction, TOLERANCE, &hit) ||
+            !hit.enters || ray->distance + hit.distance <= -HEAD_START ||
+            hit.distance >= way->length)
+            continue;
+        way->length = hit.distance;
+        way->material = patch->material;
+        way->normal = karst_patch_normal(patch, triangle, hit.weights);
+    }
+}
+
+/* A patch reaches into other cells, where another may come first, so only a hit before the way out
+ * counts. False if a chunk is not at hand. */
+static bool meet_cell(karst_ray *ray, karst_terrain *terrain, const karst_chunk *chunk) {
+    int exit_axis;
+    double length = find_exit(ray, cube_around(ray, 1), &exit_axis) - ray->distance;
     karst_vec3 entry = karst_vec3_along(karst_vec3_sub(ray->origin, karst_vec3_from(ray->cell)),
                                         ray->direction, ray->distance);
-    const karst_facet *first = NULL;
-    karst_facet_hit nearest = {.distance = INFINITY};
-    for (int i = 0; i < count; i++) {
-        karst_facet_hit hit;
-        if (karst_facet_meet(&facets[i], entry, ray->direction, TOLERANCE, &hit) && hit.enters &&
-            ray->distance + hit.distance > -HEAD_START && hit.distance < nearest.distance) {
-            nearest = hit;
-            first = &facets[i];
-        }
+    karst_vec3 exit = karst_vec3_along(entry, ray->direction, length);
+    karst_extent part;
+    for (int axis = 0; axis < 3; axis++) {
+        part.min.v[axis] = KARST_MIN(entry.v[axis], exit.v[axis]);
+        part.max.v[axis] = KARST_MAX(entry.v[axis], exit.v[axis]);
     }
-    if (!first)
-        return;
-    karst_vec3 normal = {0};
-    for (int i = 0; i < 3; i++)
-        normal = karst_vec3_along(normal, first->normals[i], nearest.weights[i]);
-    stop(ray, KARST_MAX(ray->distance + nearest.distance, 0), normal, first->material);
+    passage way = {ray, entry, length + TOLERANCE};
+    if (!karst_visit_patches(terrain, chunk, ray->cell, part, meet_patch, &way))
+        return false;
+    if (way.material != KARST_AIR)
+        stop(ray, KARST_MAX(ray->distance + way.length, 0), way.normal, way.material);
+    return true;
+}
+
+/* The axis of the lattice line that the ray runs along, or -1. */
+static int line_axis(const karst_ray *ray) {
+    for (int axis = 0; axis < 3; axis++) {
+        if (ray->direction.v[(axis + 1) % 3] == 0 && ray->direction.v[(axis + 2) % 3] == 0)
+            return karst_is_on_line(ray->origin, axis) ? axis : -1;
+    }
+    return -1;
+}
+
+static void meet_edge(karst_ray *ray, const karst_chunk_rows *rows, int axis) {
+    karst_line_crossing found = karst_line_cross(rows, karst_cell_local(ray->cell), axis);
+    double speed = ray->direction.v[axis];
+    double distance = (ray->cell.v[axis] + found.position - ray->origin.v[axis]) * speed;
+    if (found.material != KARST_AIR && found.lower_is_solid == (speed < 0) &&
+        distance > -HEAD_START)
+        stop(ray, KARST_MAX(distance, 0), found.normal, found.material);
 }
 
 static bool is_in_chunk(const karst_ray *ray, karst_chunk_key key) {
@@ -135,21 +183,27 @@ static bool is_in_chunk(const karst_ray *ray, karst_chunk_key key) {
     return memcmp(&reached, &key, sizeof key) == 0;
 }
 
-static void cross_chunk(karst_ray *ray, const karst_chunk_rows *rows) {
+/* False if a chunk next to this one is needed, and not at hand. */
+static bool cross_chunk(karst_ray *ray, karst_terrain *terrain, const karst_chunk *chunk) {
     karst_chunk_key key = karst_cell_chunk(ray->cell);
+    const karst_chunk_rows *rows = karst_terrain_open(terrain, chunk);
+    int axis = line_axis(ray);
     do {
         karst_ivec3 local = karst_cell_local(ray->cell);
         unsigned solid = karst_cell_solid_corners(rows, local);
-        if (solid) {
-            karst_cell cell = karst_cell_from_rows(rows, local);
-            if (solid == KARST_CELL_ALL_SOLID)
-                stop_in_solid(ray, cell.materials[0]);
-            else
-                meet_cell(ray, &cell);
+        if (solid == KARST_CELL_ALL_SOLID) {
+            stop_in_solid(ray, karst_rows_material(rows, karst_row_of(local.y, local.z), local.x));
+        } else if (solid && axis >= 0) {
+            meet_edge(ray, rows, axis);
+        } else if (solid) {
+            if (!meet_cell(ray, terrain, chunk))
+                return false;
+            rows = karst_terrain_open(terrain, chunk);
         }
         if (ray->state == KARST_RAY_PENDING)
             leave_cube(ray, 1);
     } while (ray->state == KARST_RAY_PENDING && is_in_chunk(ray, key));
+    return true;
 }
 
 static void ask_ahead(karst_ray lookahead, karst_terrain *terrain, int count) {
@@ -163,11 +217,40 @@ static void ask_ahead(karst_ray lookahead, karst_terrain *terrain, int count) {
     }
 }
 
-/* False if the chunk at the start is not at hand. */
+/* The axis of the lattice edge that the origin lies on, between its ends; or -1. */
+static int origin_edge(const karst_ray *ray) {
+    for (int axis = 0; axis < 3; axis++) {
+        if (karst_is_on_line(ray->origin, axis) && ray->origin.v[axis] != ray->cell.v[axis])
+            return axis;
+    }
+    return -1;
+}
+
+/* Whether the ray starts where one along a lattice line has stopped, and heads for the air. The
+ * mesh may lie a little further out, so a sample would not tell. */
+static bool leaves_crossing(const karst_ray *ray, const karst_chunk_rows *rows, int axis) {
+    karst_line_crossing found = karst_line_cross(rows, karst_cell_local(ray->cell), axis);
+    return fabs(ray->cell.v[axis] + found.position - ray->origin.v[axis]) < TOLERANCE &&
+           karst_vec3_dot(found.normal, ray->direction) > 0;
+}
+
+/* False if a chunk at the start is not at hand. */
 static bool check_start(karst_ray *ray, karst_terrain *terrain) {
-    uint8_t material;
-    if (!karst_sample(terrain, point_at(ray, HEAD_START), &material))
+    karst_chunk_key key = karst_cell_chunk(ray->cell);
+    int axis = origin_edge(ray);
+    if (axis >= 0) {
+        const karst_chunk *chunk = terrain->find_chunk(terrain->user, key);
+        if (!chunk)
+            return false;
+        ray->starts_in_air = !karst_chunk_is_uniform(chunk) &&
+                             leaves_crossing(ray, karst_terrain_open(terrain, chunk), axis);
+    }
+    uint8_t material = KARST_AIR;
+    if (!ray->starts_in_air && !karst_sample(terrain, point_at(ray, HEAD_START), &material)) {
+        if (axis >= 0)
+            karst_terrain_ask_again(terrain, key);
         return false;
+    }
     ray->starts_in_air = material == KARST_AIR;
     if (!ray->starts_in_air) {
         stop_in_solid(ray, material);
@@ -186,7 +269,7 @@ void karst_ray_cast(karst_ray *ray, karst_terrain *terrain, int look_ahead) {
         if (!chunk)
             is_blocked = true;
         else if (!karst_chunk_is_uniform(chunk))
-            cross_chunk(ray, karst_terrain_open(terrain, chunk));
+            is_blocked = !cross_chunk(ray, terrain, chunk);
         else if (chunk->uniform_material == KARST_AIR)
             leave_cube(ray, KARST_CHUNK_SIZE);
         else

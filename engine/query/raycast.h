@@ -1,4 +1,4 @@
-/* Rays against the terrain's surface, as engine/query/cell.h builds it from the Hermite data. */
+/* Rays against the terrain's surface, which engine/query/patch.h describes. */
 #pragma once
 
 #include "engine/query/terrain.h"

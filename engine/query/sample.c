@@ -2,9 +2,11 @@
 #include "engine/query/sample.h"
 
 #include "engine/query/cell.h"
+#include "engine/query/line.h"
+#include "engine/query/patch.h"
 
 /* Moves a point off the cell's faces, by amounts in no simple ratio, so that the line between two
- * such points passes no facet's rim. They are far below the step of a crossing. */
+ * such points passes no triangle's rim. They are far below the step of a crossing. */
 static karst_vec3 nudged(karst_vec3 point) {
     static const double NUDGES[3] = {1.4142e-7, 1.7321e-7, 2.2361e-7};
     for (int axis = 0; axis < 3; axis++)
@@ -12,20 +14,43 @@ static karst_vec3 nudged(karst_vec3 point) {
     return point;
 }
 
-/* Counts the surfaces passed on the way from the lowest corner. */
-static bool is_solid(const karst_cell *cell, karst_vec3 point) {
-    karst_facet facets[KARST_CELL_MAX_FACETS];
-    int count = karst_cell_surface(cell, facets);
-    karst_vec3 start = nudged(karst_vec3_of(0, 0, 0));
-    karst_vec3 way = karst_vec3_sub(nudged(point), start);
-    int depth = cell->materials[0] != KARST_AIR;
-    for (int i = 0; i < count; i++) {
-        karst_facet_hit hit;
-        if (karst_facet_meet(&facets[i], start, way, 0, &hit) && hit.distance > 0 &&
+/* The line from a cell's lowest corner to a point, and how deep in solid its end lies. */
+typedef struct sounding {
+    karst_vec3 start, way;
+    int depth;
+} sounding;
+
+static void count_passes(void *user, const karst_patch *patch, karst_vec3 corner) {
+    sounding *line = user;
+    karst_vec3 start = karst_vec3_sub(line->start, corner);
+    for (int triangle = 0; triangle < patch->triangle_count; triangle++) {
+        karst_patch_hit hit;
+        if (karst_patch_meet(patch, triangle, start, line->way, 0, &hit) && hit.distance > 0 &&
             hit.distance <= 1)
-            depth += hit.enters ? 1 : -1;
+            line->depth += hit.enters ? 1 : -1;
     }
-    return depth > 0;
+}
+
+/* `point` is from the lowest corner of `cell`. False if a chunk is not at hand. */
+static bool find_solidity(karst_terrain *terrain, const karst_chunk *chunk, karst_ivec3 cell,
+                          karst_vec3 point, bool *is_solid) {
+    const karst_chunk_rows *rows = karst_terrain_open(terrain, chunk);
+    karst_ivec3 local = karst_cell_local(cell);
+    *is_solid = karst_cell_solid_corners(rows, local) & 1;
+    for (int axis = 0; axis < 3; axis++) {
+        if (karst_is_on_line(point, axis) && point.v[axis] > 0) {
+            karst_line_crossing found = karst_line_cross(rows, local, axis);
+            *is_solid ^= found.material != KARST_AIR && point.v[axis] >= found.position;
+            return true;
+        }
+    }
+    karst_vec3 start = nudged(karst_vec3_of(0, 0, 0));
+    sounding line = {start, karst_vec3_sub(nudged(point), start), *is_solid};
+    if (!karst_visit_patches(terrain, chunk, cell, (karst_extent){.max = point}, count_passes,
+                             &line))
+        return false;
+    *is_solid = line.depth > 0;
+    return true;
 }
 
 static karst_vec3 from_corner(int corner, karst_vec3 point) {
@@ -73,10 +98,14 @@ bool karst_sample(karst_terrain *terrain, karst_vec3 position, uint8_t *material
         *material = chunk->uniform_material;
         return true;
     }
-    karst_cell cell =
-        karst_cell_from_rows(karst_terrain_open(terrain, chunk), karst_cell_local(lowest));
     karst_vec3 point = karst_vec3_sub(position, karst_vec3_from(lowest));
-    if (is_solid(&cell, point))
+    bool is_solid;
+    if (!find_solidity(terrain, chunk, lowest, point, &is_solid))
+        return false;
+    if (is_solid) {
+        karst_cell cell =
+            karst_cell_from_rows(karst_terrain_open(terrain, chunk), karst_cell_local(lowest));
         *material = solid_material(&cell, point);
+    }
     return true;
 }

@@ -11,7 +11,13 @@ enum {
     KARST_OPEN_CHUNKS = 8,
 };
 
-/* Fill in the first three and leave the rest zero. One thread at a time. It may be kept from frame
+typedef struct karst_open_chunk {
+    const karst_chunk *chunk; /* retained */
+    karst_chunk_rows *rows;
+    uint64_t serial; /* from 1, and new each time that a chunk is opened */
+} karst_open_chunk;
+
+/* Fill in the first four and leave the rest zero. One thread at a time. It may be kept from frame
  * to frame while the world changes, which saves opening the same chunks again. */
 typedef struct karst_terrain {
     /* Lends a chunk until the query returns, or gives NULL if it is not at hand. */
@@ -21,18 +27,26 @@ typedef struct karst_terrain {
     bool (*is_air)(void *user, karst_box box);
     void *user;
 
-    struct karst_open_chunk {
-        const karst_chunk *chunk; /* retained */
-        karst_chunk_rows *rows;
-    } open[KARST_OPEN_CHUNKS]; /* the latest used comes first */
+    /* Optional. A chunk that is at hand will be needed in the next call too, beside one that is
+     * not. For a terrain that lets go of its chunks between calls. */
+    void (*ask_again)(void *user, karst_chunk_key key);
+
+    karst_open_chunk open[KARST_OPEN_CHUNKS]; /* the latest used comes first */
+    uint64_t last_serial;
+    struct karst_patch_cache *patches; /* see patch.c; 400 KB, from the first use */
 } karst_terrain;
 
 /* Releases the open chunks, and leaves the terrain usable. */
 void karst_terrain_close(karst_terrain *terrain);
 
-/* The rows of a chunk, valid until the next call. */
+/* The rows of a chunk, valid until the next call. It is then the first in `open`. */
 const karst_chunk_rows *karst_terrain_open(karst_terrain *terrain, const karst_chunk *chunk);
 
 static inline bool karst_terrain_is_air(const karst_terrain *terrain, karst_box box) {
     return terrain->is_air && terrain->is_air(terrain->user, box);
+}
+
+static inline void karst_terrain_ask_again(const karst_terrain *terrain, karst_chunk_key key) {
+    if (terrain->ask_again)
+        terrain->ask_again(terrain->user, key);
 }

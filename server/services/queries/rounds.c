@@ -21,6 +21,15 @@ static const karst_chunk *find_chunk(void *user, karst_chunk_key key) {
     return chunk == &MISSING ? NULL : chunk;
 }
 
+static void ask_again(void *user, karst_chunk_key key) {
+    karst_rounds *rounds = user;
+    for (size_t i = 0; i < rounds->missing_count; i++)
+        if (memcmp(&rounds->missing[i], &key, sizeof key) == 0)
+            return;
+    if (!karst_rounds_are_full(rounds))
+        rounds->missing[rounds->missing_count++] = key;
+}
+
 static bool is_air(void *user, karst_box box) {
     static const bool answers[] = {false, true};
     karst_rounds *rounds = user;
@@ -114,7 +123,7 @@ void karst_rounds_start(karst_rounds *rounds, karst_request *request, size_t byt
     }
     request->user = rounds;
     rounds->request = request;
-    rounds->terrain = (karst_terrain){find_chunk, is_air, rounds};
+    rounds->terrain = (karst_terrain){find_chunk, is_air, rounds, ask_again};
     rounds->held = KARST_MAP_OF(karst_chunk_key);
     rounds->air_boxes = KARST_MAP_OF(karst_box);
     rounds->encoding = karst_encoding_choose(request);

@@ -163,6 +163,13 @@ Test(query, rays_find_the_sharp_corner_of_a_box) {
                  KARST_RAY_MISS);
 }
 
+Test(query, rays_find_a_level_floor_as_exactly_as_it_is_stored) {
+    set_stage(test_world("{'generator': {'op': 'plane', 'point': [0, 0.3, 0], "
+                         "'normal': [0, 1, 0]}}"));
+    karst_ray ray = cast(karst_vec3_of(31.2, 5, -0.7), karst_vec3_of(0.1, -1, 0.1), 50);
+    cr_assert_float_eq(ray.position.y, 0.3, 0.5 / KARST_CROSSING_STEPS);
+}
+
 /* A closed cavity whose wall has every kind of cell in it. */
 static void set_rough_cave(void) {
     karst_chunk_key key = {0};
