@@ -151,7 +151,7 @@ static bool encloses(const karst_mesh_asset *mesh, karst_vec3 point) {
                                   .from_far = true,
                                   .visit = add_turn,
                                   .user = &winding,
-                                  .engine = &(karst_engine){0}});
+                                  .engine = &(karst_engine){.isa = KARST_ISA_BASE}});
     return winding != 0;
 }
 
