@@ -57,24 +57,23 @@ bool karst_guard(const karst_principal *principal, const karst_access_request *a
 }
 
 /* A revert of what is undone already changes no sample, but keeps it from being restored. So it
- * counts as writing wherever its targets do. */
+ * counts as writing wherever its targets do. One who takes back their own operations does not
+ * answer for what others have built on them, or a neighbour could block their undo. */
 bool karst_guard_claim(const karst_principal *principal, const karst_claim *claim,
                        karst_error *err) {
-    karst_box writes = claim->bounds;
-    for (size_t i = 0; principal && i < claim->target_count; i++) {
-        const karst_entry *target = claim->targets[i];
-        if (target->intent == KARST_INTENT_ROLLBACK && principal->role < KARST_ROLE_ADMIN)
-            return karst_fail(err, KARST_FORBIDDEN,
-                              "this bears on the rollback at revision %" PRIu64
-                              ", which only an admin may take back",
-                              target->rev);
-        if (target->kind != KARST_ENTRY_REVERT)
-            writes = karst_box_union(writes, target->bounds);
-    }
+    const karst_revert_targets *targets = &claim->targets;
+    if (principal && targets->rollback_rev && principal->role < KARST_ROLE_ADMIN)
+        return karst_fail(err, KARST_FORBIDDEN,
+                          "this bears on the rollback at revision %" PRIu64
+                          ", which only an admin may take back",
+                          targets->rollback_rev);
+    karst_box writes = targets->are_own ? karst_box_none() : claim->bounds;
+    if (targets->count > 0)
+        writes = karst_box_union(writes, targets->bounds);
     karst_access_request action = {.role = KARST_ROLE_EDIT,
                                    .writes = &writes,
                                    .changes_definition = claim->kind == KARST_ENTRY_MATERIALS,
-                                   .cost = claim->cost};
+                                   .cost = targets->are_own ? targets->own_cost : claim->cost};
     return karst_guard(principal, &action, err);
 }
 

@@ -56,6 +56,12 @@ bool karst_entry_touches(const karst_entry *entry, karst_box box) {
     return entry->kind != KARST_ENTRY_REVERT;
 }
 
+bool karst_author_covers(const char *name, const char *author) {
+    size_t length = strlen(name);
+    return strncmp(name, author, length) == 0 &&
+           (!author[length] || (author[length] == '/' && length > 0 && !strchr(name, '/')));
+}
+
 void karst_write_lattice_box(karst_buffer *out, karst_box box) {
     for (int axis = 0; axis < 3; axis++) {
         karst_write_signed(out, box.min.v[axis]);

@@ -55,6 +55,9 @@ size_t karst_entry_size_bytes(const karst_entry *entry);
 /* Whether it can change anything in a box. An add_materials entry touches every box. */
 bool karst_entry_touches(const karst_entry *entry, karst_box box);
 
+/* Whether `author` is `name` or, if that is a token's name, one of its players: "name/player". */
+bool karst_author_covers(const char *name, const char *author);
+
 /* The stored form, which starts with its length and a checksum: docs/reference/store-formats.md has
  * the table. The revision is not written, but the checksum covers it. Decoding gives NULL for
  * damaged bytes. */

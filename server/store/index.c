@@ -21,6 +21,10 @@ enum {
     COORDINATE_BITS = 24,
     MAX_LOOKUPS = 32, /* in one grid; a larger box scans columns of cells, or the whole grid */
     FULL_ROW_BYTES = 900,
+
+    /* Scattered entries take a row each, and a database server is slower to insert one. */
+    SLICE_ENTRIES = 4096,
+    SHARED_SLICE_ENTRIES = 1024,
     MAX_FILED_AT_ONCE = 1 << 15,
 };
 
@@ -303,16 +307,16 @@ static bool write_postings(karst_sql *sql, karst_tip *tip, posting *postings, si
     return ok;
 }
 
-bool karst_index_update(karst_sql *sql, karst_tip *tip, karst_error *err) {
+static bool index_through(karst_sql *sql, karst_tip *tip, uint64_t last, karst_error *err) {
     if (!karst_tip_flush(sql, tip, err))
         return false;
     karst_lineage own = {1, {{tip->world, 0}}};
     karst_cursor cursor = {sql, &own, .reads_on = true};
-    size_t most = KARST_MIN(tip->rev - tip->indexed_rev, MAX_FILED_AT_ONCE);
+    size_t most = KARST_MIN(last - tip->indexed_rev, MAX_FILED_AT_ONCE);
     posting *postings = karst_alloc(most * MAX_LISTS_OF_ENTRY * sizeof *postings);
-    for (size_t filed = most; filed == most && tip->indexed_rev < tip->rev && !sql->failed;) {
+    for (size_t filed = most; filed == most && tip->indexed_rev < last && !sql->failed;) {
         size_t count = 0;
-        for (filed = 0; filed < most && tip->indexed_rev < tip->rev; filed++, tip->indexed_rev++) {
+        for (filed = 0; filed < most && tip->indexed_rev < last; filed++, tip->indexed_rev++) {
             const karst_entry *entry = karst_cursor_get(&cursor, tip->indexed_rev + 1, err);
             if (!entry)
                 break;
@@ -325,4 +329,13 @@ bool karst_index_update(karst_sql *sql, karst_tip *tip, karst_error *err) {
     free(postings);
     karst_cursor_free(&cursor);
     return !sql->failed && karst_tip_flush(sql, tip, err);
+}
+
+bool karst_index_update(karst_sql *sql, karst_tip *tip, karst_error *err) {
+    return index_through(sql, tip, tip->rev, err);
+}
+
+bool karst_index_extend(karst_sql *sql, karst_tip *tip, karst_error *err) {
+    uint64_t most = sql->driver->is_shared ? SHARED_SLICE_ENTRIES : SLICE_ENTRIES;
+    return index_through(sql, tip, KARST_MIN(tip->rev, tip->indexed_rev + most), err);
 }

@@ -63,5 +63,8 @@ bool karst_index_search(karst_sql *sql, const karst_lineage *lineage, const kars
  * entry, which every search that reaches it will then name. */
 bool karst_index_update(karst_sql *sql, karst_tip *tip, karst_error *err);
 
+/* The same for only a slice of that, which takes some tens of milliseconds at most. */
+bool karst_index_extend(karst_sql *sql, karst_tip *tip, karst_error *err);
+
 /* Checks the checksum of every row in a world's own index. */
 bool karst_index_verify(karst_sql *sql, uint64_t world, karst_error *err);

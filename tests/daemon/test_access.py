@@ -327,3 +327,38 @@ def test_settings_let_named_hosts_and_pages_in(start_daemon):
                     {"Origin": PAGE, "Sec-Fetch-Site": "cross-site"}]:
         daemon.get("/v1", headers=headers)
     daemon.get("/v1", headers={"Host": "evil.example"}, expect=403)
+
+
+def test_a_rollback_and_the_feed_cover_a_tokens_players(admin):
+    world = admin.create_world()
+    eve = world.as_token(admin.create_token("edit", name="eve"))
+    eve.apply(ball(0))
+    eve.apply(ball(10), author="alt")
+    eve.apply(ball(20), author="alt/2")
+    world.as_token(admin.create_token("edit", name="evelyn")).apply(ball(30))
+    assert [each["rev"] for each in world.log(author="eve")] == [1]
+    assert [each["rev"] for each in world.log(author="eve", players=True)] == [1, 2, 3]
+    assert [each["rev"] for each in world.log(author="eve/alt", players=True)] == [2]
+    assert [each["rev"] for each in world.log(author="eve", players=True,
+                                              box=[19, 0, 0, 99, 0, 0])] == [3]
+    world.post("/rollback", of="eve", players=False)
+    world.post("/rollback", of="eve")
+    assert [each["op"]["revs"] for each in world.log(after=4)] == [[1], [2, 3]]
+
+
+def test_a_neighbours_copy_does_not_block_a_players_own_undo(start_daemon):
+    daemon = start_daemon(admin_token="an-admin-token-for-tests", max_revert_ops=3)
+    world = daemon.create_world()
+    owner = world.as_token(daemon.create_token("edit", name="owner", box=CLAIM, max_cost=1e6))
+    guest = world.as_token(daemon.create_token("edit", name="guest", box=CLAIM))
+    owner.apply(ball())
+    world.apply({"op": "copy", "source": {"min": [-9] * 3, "max": [9] * 3},
+                 "translate": [500, 0, 0]})
+    dab = {"op": "smooth", "center": [500, 0, 0], "radius": 6, "strength": 0.01}
+    guest.post("/ops", {"op": "revert", "revs": [1]}, expect=403)
+    world.apply([dab] * 5)
+    assert "max_revert_ops" in guest.post("/ops", {"op": "revert", "revs": [1]},
+                                          expect=422).json["detail"]
+    for route, is_there in (("/undo", False), ("/redo", True)):
+        owner.post(route)
+        assert world.voxels([500, 0, 0, 500, 0, 0]).all() == is_there

@@ -72,3 +72,17 @@ def test_tokens_are_held_to_their_reach(start_daemon):
     local.get("/v1/backup", expect=403)
     local.get("/v1/check", expect=403)
     local.world("other").put("/dump", world.get("/dump").body, expect=403)
+
+
+def test_a_rollback_is_held_to_no_limit_and_neither_is_its_undo_or_its_dump(start_daemon):
+    daemon = start_daemon(max_revert_ops=2, max_revert_cost=1)
+    world = daemon.create_world()
+    world.apply([ball(0), ball(10), ball(20)], author="eve")
+    world.apply([ball(30), {"op": "smooth", "center": [0, 6, 0], "radius": 4}], author="ann")
+    assert "max_revert" in world.post("/undo", author="eve", expect=422).json["detail"]
+    world.post("/rollback", of="eve")
+    world.post("/undo")
+    world.post("/redo")
+    loaded = daemon.world("loaded")
+    loaded.put("/dump", world.get("/dump").body, expect=201)
+    assert [standing(loaded, at=rev) for rev in (6, 7, 8)] == [[30], [0, 10, 20, 30], [30]]

@@ -8,6 +8,8 @@ static bool log_revert(karst_cli *cli, const char *of, const char *const *passed
     const char *route = karst_cli_format(cli, "/%s", cli->command->name);
     const char *path =
         karst_cli_query(cli, karst_cli_world_path(cli, cli->arguments[0], route), "of", of);
+    if (of && karst_cli_option(cli, "no-players"))
+        path = karst_cli_query(cli, path, "players", "false");
     karst_call call = {"POST", karst_cli_pass_on(cli, path, passed), .is_keyed = true};
     json_t *reply = karst_cli_call_json(cli, &call, KARST_SHAPE_APPENDED, err);
     if (reply)
@@ -36,10 +38,11 @@ const karst_command karst_commands_history[] = {
     {"rollback",
      "WORLD AUTHOR",
      roll_back,
-     "Revert one author's edits.",
+     "Revert one author's edits, and those of their token's players.",
      "  karst rollback island eve --since 2024-05-01T12:00:00Z",
      {{"since", "TIME", "Only edits logged at or after this time."},
       {"until", "TIME", "Only edits logged at or before this time."},
-      {"box", "BOX", "Only edits that reach into x0,y0,z0,x1,y1,z1."}}},
+      {"box", "BOX", "Only edits that reach into x0,y0,z0,x1,y1,z1."},
+      {"no-players", NULL, "Spare the players behind the author's token."}}},
     {0},
 };

@@ -165,7 +165,7 @@ static bool follow_page(karst_cli *cli, karst_call *call, int64_t *after, int64_
         karst_cli_format(cli, "/ops?after=%lld&limit=%lld&wait=%d", (long long)*after,
                          (long long)KARST_MIN(*left, PAGE_ENTRIES), waits ? WAIT_SECONDS : 0);
     call->path = karst_cli_pass_on(cli, karst_cli_world_path(cli, cli->arguments[0], query),
-                                   (const char *[]){"box", "author", NULL});
+                                   (const char *[]){"box", "author", "players", NULL});
     json_t *page = karst_cli_call_json(cli, call, KARST_SHAPE_LOG_PAGE, err);
     if (!page)
         return false;
@@ -226,6 +226,7 @@ const karst_command karst_commands_log[] = {
      {{"after", "REV", "Start after this revision; else at the latest, or with --no-wait at 0."},
       {"box", "BOX", "Only those that touch x0,y0,z0,x1,y1,z1."},
       {"author", "NAME", "Only those of this author."},
+      {"players", NULL, "With --author, a token's name: also those of its players."},
       {"limit", "N", "Stop after N operations."},
       {"no-wait", NULL, "Stop at the end of the log."}}},
     {0},

@@ -120,23 +120,28 @@ class World:
         return self._edit("/redo", None, None)
 
     def rollback(self, of: str, **filters: Any) -> Applied:
-        """Reverts the edits of the author `of`: all, or those within `since`, `until` and `box`."""
+        """Reverts the edits of the author `of`: all, or those within `since`, `until` and `box`.
+
+        A token's name stands for its players too, unless `players` is False.
+        """
         return self._edit("/rollback", None, None, of=of, **filters)
 
     def log(self, after: int = 0, *, box: Optional[Box] = None,
-            author: Optional[str] = None) -> Iterator[Entry]:
+            author: Optional[str] = None, players: bool = False) -> Iterator[Entry]:
         """The entries after a revision, up to the newest."""
-        return self.follow(after, box=box, author=author, idle_seconds=0)
+        return self.follow(after, box=box, author=author, players=players, idle_seconds=0)
 
     def follow(self, after: Optional[int] = None, *, box: Optional[Box] = None,
-               author: Optional[str] = None,
+               author: Optional[str] = None, players: bool = False,
                idle_seconds: Optional[float] = None) -> Iterator[Entry]:
         """Each entry after a revision (by default the newest), once and in order, as it is logged.
 
         It carries on across a restart of the daemon, within the client's retries, and ends only
-        when nothing has come for `idle_seconds`.
+        when nothing has come for `idle_seconds`. With `players`, an `author` that is a token's
+        name stands for its players too.
         """
-        filters = {"box": None if box is None else box_numbers(box), "author": author}
+        filters = {"box": None if box is None else box_numbers(box), "author": author,
+                   "players": players or None}
         return self._poll(self.rev if after is None else after, filters,
                           float("inf") if idle_seconds is None else idle_seconds)
 

@@ -104,8 +104,7 @@ static void end_subscriber(subscriber *self) {
 static bool wants(const subscriber *self, const karst_entry *entry) {
     const karst_log_query *query = &self->query;
     return entry->rev > query->after && (!query->through || entry->rev <= query->through) &&
-           (!query->has_box || karst_entry_touches(entry, query->box)) &&
-           (!query->author || strcmp(entry->author, query->author) == 0);
+           karst_log_query_takes(query, entry);
 }
 
 /* A selection is copied, so that a few waiting bytes cannot pin many large pages. */

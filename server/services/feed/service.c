@@ -13,6 +13,7 @@ typedef struct feed_query {
     karst_box box;
     const char *author, *world_id;
     double wait;
+    bool players;
 } feed_query;
 
 static const karst_parameter parameters[] = {
@@ -25,6 +26,9 @@ static const karst_parameter parameters[] = {
      .help = "Only entries that can change something in this box."},
     {"author", KARST_PARAMETER_TEXT, offsetof(feed_query, author), .max = KARST_MAX_AUTHOR_BYTES,
      .help = "Only entries by this author, as the log spells it."},
+    {"players", KARST_PARAMETER_BOOLEAN, offsetof(feed_query, players),
+     .help = "With `author`, a token's name: also entries by its players, logged as "
+             "`name/player`."},
     {"wait", KARST_PARAMETER_NUMBER, offsetof(feed_query, wait), .max = MAX_WAIT_SECONDS,
      .help = "Seconds to wait for a first entry; for a stream, seconds until it ends."},
     {"world_id", KARST_PARAMETER_TEXT, offsetof(feed_query, world_id),
@@ -59,6 +63,7 @@ static void get_ops(karst_request *request) {
                              .limit = (size_t)given->limit,
                              .has_box = !karst_box_is_empty(given->box),
                              .box = given->box,
+                             .with_players = given->players && given->author,
                              .author = given->author};
     karst_error err;
     if (!karst_request_check_world_id(request, given->world_id, &err) ||

@@ -11,6 +11,7 @@ typedef struct rollback_query {
     karst_edit_query edit;
     const char *of, *since, *until;
     karst_box box;
+    bool players;
 } rollback_query;
 
 /* A key may be used again only for the same action. */
@@ -21,6 +22,8 @@ static karst_hash hash_of(const karst_history_action *action) {
     karst_write_signed(&bytes, action->until_ms);
     karst_write_lattice_box(&bytes, action->has_box ? action->box : karst_box_none());
     karst_write_format(&bytes, "%s", action->author ? action->author : "");
+    if (action->spares_players)
+        karst_write_u8(&bytes, 0);
     karst_hash hash = karst_hash_bytes(bytes.bytes, bytes.size);
     karst_buffer_free(&bytes);
     return hash;
@@ -31,7 +34,7 @@ static void act(karst_request *request, const karst_history_action *action) {
     if (!karst_edit_prepare(request, request->query, &append))
         return;
     append.body_hash = hash_of(action);
-    karst_world_act(request->world, &append, action);
+    karst_edit_await(request, karst_world_act(request->world, &append, action));
 }
 
 static void post_undo(karst_request *request) {
@@ -74,7 +77,8 @@ static void post_rollback(karst_request *request) {
                                    INT64_MIN,
                                    INT64_MAX,
                                    karst_request_has(request, "box"),
-                                   query->box};
+                                   query->box,
+                                   !query->players};
     karst_error err;
     if (read_time("since", query->since, &action.since_ms, &err) &&
         read_time("until", query->until, &action.until_ms, &err))
@@ -86,6 +90,8 @@ static void post_rollback(karst_request *request) {
 static const karst_parameter rollback_parameters[] = {
     {"of", KARST_PARAMETER_TEXT, offsetof(rollback_query, of), .required = true,
      .help = "Whose edits to revert: an author, as the log gives it."},
+    {"players", KARST_PARAMETER_BOOLEAN, offsetof(rollback_query, players), .fallback = 1,
+     .help = "Whether a token's name also stands for its players, logged as `name/player`."},
     {"since", KARST_PARAMETER_TEXT, offsetof(rollback_query, since),
      .help = "Only edits logged at or after this RFC 3339 time."},
     {"until", KARST_PARAMETER_TEXT, offsetof(rollback_query, until),

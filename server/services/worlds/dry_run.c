@@ -18,6 +18,7 @@ typedef struct finding {
 typedef struct dry_run {
     karst_request *request;
     karst_append real;
+    karst_pending_append *pending;
     const karst_op *latest; /* the one read last */
     finding *findings;
     size_t read, authorized;
@@ -28,6 +29,8 @@ typedef struct dry_run {
 static karst_op *read_op(void *user, size_t index, const karst_materials *materials,
                          karst_error *err) {
     dry_run *run = user;
+    if (index == 0)
+        run->authorized = 0;
     karst_op *op = run->real.read(run->real.user, index, materials, err);
     if (!op)
         return NULL;
@@ -87,6 +90,7 @@ static void refused(void *user, const karst_appended *result, const karst_error 
     dry_run *run = user;
     karst_request *request = run->request;
     assert(err);
+    karst_request_on_cancel(request, NULL);
     karst_op_release(run->latest);
     if (!run->authorized || run->authorized < run->real.count)
         run->real.done(run->real.user, result, err);
@@ -95,6 +99,10 @@ static void refused(void *user, const karst_appended *result, const karst_error 
                          request->rev, run->real.if_rev);
     else
         karst_request_offload(request, write_findings, send_findings);
+}
+
+static void abandon(karst_request *request) {
+    karst_append_abandon(((dry_run *)request->user)->pending);
 }
 
 void karst_edit_dry_run(karst_request *request, const karst_append *append) {
@@ -115,5 +123,6 @@ void karst_edit_dry_run(karst_request *request, const karst_append *append) {
     trial.done = refused;
     trial.user = run;
     trial.idempotency_key = NULL;
-    karst_world_append(request->world, &trial);
+    run->pending = karst_world_append(request->world, &trial);
+    karst_request_on_cancel(request, abandon);
 }

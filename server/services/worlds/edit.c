@@ -59,6 +59,7 @@ static void write_counts(const char *member, const uint64_t *counts,
 
 static void appended(void *user, const karst_appended *result, const karst_error *err) {
     karst_request *request = user;
+    karst_request_on_cancel(request, NULL);
     if (err) {
         karst_reply_rev(request, karst_world_rev(request->world));
         karst_reply_error(request, err);
@@ -109,6 +110,15 @@ bool karst_edit_prepare(karst_request *request, const karst_edit_query *query,
     return true;
 }
 
+static void abandon(karst_request *request) {
+    karst_append_abandon(request->user);
+}
+
+void karst_edit_await(karst_request *request, karst_pending_append *append) {
+    request->user = append;
+    karst_request_on_cancel(request, abandon);
+}
+
 static void post_ops(karst_request *request) {
     const ops_query *query = request->query;
     karst_append append;
@@ -124,7 +134,7 @@ static void post_ops(karst_request *request) {
         return;
     }
     karst_request_expect_reply(request);
-    karst_world_append(request->world, &append);
+    karst_edit_await(request, karst_world_append(request->world, &append));
 }
 
 const karst_parameter karst_edit_headers[] = {

@@ -19,3 +19,6 @@ bool karst_edit_prepare(karst_request *request, const karst_edit_query *query,
 
 /* Checks an append as the log would, logs nothing, and replies with what each operation is. */
 void karst_edit_dry_run(karst_request *request, const karst_append *append);
+
+/* Abandons the append if the request is cancelled. Takes the request's `user`. */
+void karst_edit_await(karst_request *request, karst_pending_append *append);

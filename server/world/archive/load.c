@@ -1,5 +1,5 @@
-/* Loading a dump. A worker checks all of it; then the writer stores it as a hidden world, working
- * out each revert anew. Both go in slices, so that other work gets its turn. */
+/* Loading a dump. A worker checks all of it. Then, in turns, a worker works out the reverts of some
+ * entries anew and the writer stores those in a hidden world, so that other work gets its turn. */
 #include "server/store/records.h"
 #include "server/world/archive/archive.h"
 #include "server/world/archive/dump_reader.h"
@@ -10,13 +10,10 @@
 #include <stdlib.h>
 
 enum {
-    UNFILED_BEFORE_REVERT = 64, /* planning one reads so many entries from the log at most */
-
     /* A slice ends after any of these. */
     SLICE_NANOSECONDS = 50000000,
     SLICE_ASSET_BYTES = 1 << 20,
-    FIRST_SLICE_ENTRIES = 4096,
-    MAX_SLICE_ENTRIES = 1 << 16,
+    SLICE_ENTRIES = 4096,
 
     STORED_LOG_FACTOR = 2, /* the log with its index, against the log alone */
 };
@@ -32,6 +29,11 @@ typedef struct loading {
     karst_error failure;
 
     karst_reader unwritten; /* of the dump's entries */
+    uint64_t rev;           /* of the last one taken from there */
+    karst_entries slice;    /* ready for the writer */
+    karst_reading reading;
+    karst_engine engine; /* for the planner, which outlasts a worker's turn */
+    karst_planner *planner;
     size_t asset_cursor, assets_written;
     karst_asset_writing asset;
     karst_world *world;
@@ -56,40 +58,52 @@ static void read_slice(void *user, karst_engine *engine) {
     self->unwritten = karst_reader_of(self->dump.entries.bytes, self->dump.entries.size);
 }
 
-static karst_entry *plan_revert(loading *self, karst_commit *commit, const karst_entry *draft,
-                                karst_error *err) {
-    karst_tip *tip = &commit->tip;
-    bool is_filed = tip->rev - tip->indexed_rev < UNFILED_BEFORE_REVERT;
-    if (!(is_filed ? karst_tip_flush : karst_index_update)(commit->sql, tip, err))
-        return NULL;
-    karst_reading reading = karst_reading_open(self->world, commit->sql);
+static karst_entry *plan_revert(loading *self, const karst_entry *draft, karst_error *err) {
     karst_entries targets = {0};
-    const karst_worlds_options *options = &self->worlds->options;
-    karst_revert_limits limits = {(size_t)options->max_revert_ops, options->max_revert_cost};
-    karst_entry *entry = karst_revert_plan(&reading, draft, limits, &targets, err);
+    karst_revert_plan plan;
+    karst_entry *entry = karst_planner_plan(self->planner, draft, &plan, &targets, err)
+                             ? karst_revert_complete(draft, &plan)
+                             : NULL;
     karst_entries_free(&targets);
-    karst_reading_close(&reading);
+    free(plan.parts);
     return entry;
 }
 
-static bool write_entries(loading *self, karst_commit *commit, karst_error *err) {
-    /* Filing may rewrite a page for each cell of the index, so slices grow as the index does. */
-    uint64_t most = KARST_CLAMP(commit->tip.rev / 2, FIRST_SLICE_ENTRIES, MAX_SLICE_ENTRIES);
-    uint64_t last = KARST_MIN(commit->tip.rev + most, self->dump.rev);
-    for (uint64_t rev = commit->tip.rev + 1; rev <= last; rev++) {
-        karst_entry *entry = karst_entry_decode(&self->unwritten, rev);
+static bool worker_goes_on(void *engine) {
+    return karst_engine_goes_on(engine);
+}
+
+static void plan_slice(void *user, karst_engine *engine) {
+    loading *self = user;
+    self->slice_began_ns = uv_hrtime();
+    self->engine = (karst_engine){.goes_on = worker_goes_on, .user = engine};
+    self->reading = karst_reading_open(self->world, NULL);
+    self->reading.uncommitted = &self->slice;
+    if (!self->planner)
+        self->planner = karst_planner_new(&self->reading, &self->engine, 0);
+    uint64_t last = KARST_MIN(self->rev + SLICE_ENTRIES, self->dump.rev);
+    do {
+        karst_entry *entry = karst_entry_decode(&self->unwritten, ++self->rev);
         if (entry->kind == KARST_ENTRY_REVERT) {
+            karst_error err;
             karst_entry *draft = entry;
-            entry = plan_revert(self, commit, draft, err);
+            entry = plan_revert(self, draft, &err);
             karst_entry_release(draft);
+            if (!entry) {
+                karst_dump_fail_at(self->rev, &err);
+                self->failure = err;
+                break;
+            }
         }
-        bool ok = entry && karst_tip_append(commit->sql, &commit->tip, entry, err);
-        karst_entry_release(entry);
-        if (!ok)
-            return karst_dump_fail_at(rev, err);
-        if (!has_time(self))
-            break;
-    }
+        karst_entries_add(&self->slice, entry);
+    } while (self->rev < last && has_time(self));
+    karst_reading_close(&self->reading);
+}
+
+static bool write_entries(loading *self, karst_commit *commit, karst_error *err) {
+    for (size_t i = 0; i < self->slice.count; i++)
+        if (!karst_tip_append(commit->sql, &commit->tip, self->slice.items[i], err))
+            return false;
     return karst_index_update(commit->sql, &commit->tip, err);
 }
 
@@ -149,7 +163,6 @@ static bool write_slice(karst_write *write, karst_commit *commit, karst_error *e
     loading *self = (loading *)write;
     karst_sql *sql = commit->sql;
     karst_tip *tip = &commit->tip;
-    self->slice_began_ns = uv_hrtime();
     if (!(self->number ? karst_catalog_resume(sql, self->number, tip, err)
                        : begin_world(self, commit, err)) ||
         !write_entries(self, commit, err) ||
@@ -174,6 +187,8 @@ static void finish(karst_write *write) {
         karst_world_settle(world);
 
     karst_dump_reader_free(&self->dump);
+    karst_entries_free(&self->slice);
+    karst_planner_free(self->planner);
     karst_world_release(self->world);
     self->done(self->user, world, !err, err);
     free(self);
@@ -192,11 +207,12 @@ static void go_on(void *user) {
     if (self->failure.status != KARST_OK || !karst_worlds_admit(worlds, NULL, &self->failure)) {
         self->write = (karst_write){.run = write_abandonment, .done = finish};
         (self->number ? karst_writer_submit : karst_write_refuse)(worlds, &self->write);
-    } else if (self->dump.is_read) {
+    } else if (self->dump.is_read &&
+               (!self->number || self->slice.count > 0 || self->rev == self->dump.rev)) {
         self->write = (karst_write){.run = write_slice, .done = after_writing};
         karst_writer_submit(worlds, &self->write);
     } else {
-        self->write.task = (karst_task){read_slice, go_on, self};
+        self->write.task = (karst_task){self->dump.is_read ? plan_slice : read_slice, go_on, self};
         karst_pool_submit(worlds->pool, &self->write.task, karst_owner_in(NULL, 0),
                           KARST_PRIORITY_BULK);
     }
@@ -204,6 +220,7 @@ static void go_on(void *user) {
 
 static void after_writing(karst_write *write) {
     loading *self = (loading *)write;
+    karst_entries_free(&self->slice);
     if (write->err.status == KARST_OK)
         self->number = karst_lineage_world(&self->world->lineage);
     else

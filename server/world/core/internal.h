@@ -132,11 +132,7 @@ struct karst_world {
     karst_watch *next_watch; /* while they are being called */
     uint64_t indexed_rev;    /* as far as is known */
     bool is_indexing;
-    struct karst_append_queue {
-        karst_write_list waiting; /* each is a karst_pending_append */
-        bool is_reading;
-        _Atomic int fences; /* appends that add materials, and that later ones must wait for */
-    } append_queue;
+    karst_map append_queues;            /* by sender: see server/world/log/append_queue.c */
     uint64_t settled_rev, regional_rev; /* no regional operation lies past the second */
     bool is_settling;
 };

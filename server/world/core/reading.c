@@ -67,12 +67,14 @@ static karst_index_hits search_tail(karst_world *world, const karst_search *sear
 bool karst_reading_search(karst_reading *reading, const karst_search *search,
                           karst_index_hits *hits, karst_error *err) {
     uint64_t tail_after, tail_through, committed = last_committed(reading);
-    karst_index_hits recent = search_tail(reading->world, search, &tail_after, &tail_through);
-    bool ok = search_store(reading, *search, 0, tail_after, hits, err);
+    karst_search logged = *search;
+    logged.through = KARST_MIN(search->through, committed);
+    karst_index_hits recent = search_tail(reading->world, &logged, &tail_after, &tail_through);
+    bool ok = search_store(reading, logged, 0, tail_after, hits, err);
     for (size_t i = 0; i < recent.count; i++)
         karst_index_hits_add(hits, recent.items[i]);
     free(recent.items);
-    if (!ok || !search_store(reading, *search, tail_through, committed, hits, err))
+    if (!ok || !search_store(reading, logged, tail_through, committed, hits, err))
         return false;
     for (uint64_t rev = KARST_MAX(search->after, committed) + 1; rev <= search->through; rev++)
         karst_search_offer(search, reading->uncommitted->items[rev - committed - 1], hits);

@@ -6,7 +6,7 @@
 
 typedef struct karst_reading {
     karst_world *world;
-    const karst_entries *uncommitted; /* for the writer: what follows the stored log; or NULL */
+    const karst_entries *uncommitted; /* what is taken to follow the stored log; or NULL */
     karst_cursor cursor;
     bool has_borrowed;
 } karst_reading;

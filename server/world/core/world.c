@@ -69,7 +69,7 @@ static karst_world *make_world(karst_worlds *worlds, const karst_world_record *r
     atomic_init(&world->refs, 1);
     pthread_mutex_init(&world->mutex, NULL);
     TAILQ_INIT(&world->watches);
-    TAILQ_INIT(&world->append_queue.waiting);
+    world->append_queues = KARST_MAP_OF(uint64_t);
     world->owner = worlds;
     world->serial = ++worlds->last_serial;
     snprintf(world->name.text, sizeof world->name.text, "%s", record->name);
@@ -114,7 +114,8 @@ karst_world *karst_world_retain(karst_world *world) {
 void karst_world_release(karst_world *world) {
     if (!world || !karst_refs_drop(&world->refs))
         return;
-    assert(TAILQ_EMPTY(&world->watches) && TAILQ_EMPTY(&world->append_queue.waiting));
+    assert(TAILQ_EMPTY(&world->watches) && world->append_queues.count == 0);
+    karst_map_free(&world->append_queues);
     for (size_t i = 0; i < world->definition_count; i++)
         karst_definition_release(world->definitions[i].definition);
     free(world->definitions);

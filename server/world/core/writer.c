@@ -8,7 +8,6 @@
 
 enum {
     COMPANY_WAIT_MS = 50,
-    MAX_UNINDEXED_ENTRIES = 4096, /* half of the tail, so that searches seldom scan the store */
 };
 
 struct karst_writer {
@@ -155,15 +154,20 @@ static bool run_worlds(karst_writer *writer, transaction *self, karst_sql *sql) 
     return ok;
 }
 
+bool karst_write_index_slice(karst_write *write, karst_commit *commit, karst_error *err) {
+    assert(write->is_derived);
+    return karst_index_extend(commit->sql, &commit->tip, err);
+}
+
 /* This has a transaction of its own, so that a damaged index cannot fail an edit. */
 static void index_if_behind(karst_sql *sql, karst_tip *committed) {
-    if (committed->rev - committed->indexed_rev < MAX_UNINDEXED_ENTRIES)
+    if (committed->rev - committed->indexed_rev < KARST_MAX_UNINDEXED_ENTRIES)
         return;
     karst_error ignored;
     karst_tip tip = {0};
     bool ok = karst_store_begin_unsynced(sql, &ignored) &&
               karst_tip_lock(sql, committed->world, &tip, &ignored) && tip.is_alive &&
-              karst_index_update(sql, &tip, &ignored);
+              karst_index_extend(sql, &tip, &ignored);
     if (karst_store_end(sql, ok, &ignored))
         committed->indexed_rev = tip.indexed_rev;
 }
@@ -191,10 +195,10 @@ static void run_transaction(karst_writer *writer, transaction *self) {
     }
     for (size_t i = 0; i < self->count && ok; i++) {
         world_writes *part = self->parts[i];
-        if (part->world) {
+        if (part->world)
             part->world->passed_rev += part->commit.logged.count;
+        if (part->world && !first->is_derived)
             index_if_behind(sql, &part->commit.tip);
-        }
     }
     if (ok)
         self->err.status = KARST_OK;

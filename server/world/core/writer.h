@@ -4,6 +4,11 @@
 
 #include "server/world/core/internal.h"
 
+enum {
+    /* Half of the tail, so that searches seldom scan the store. */
+    KARST_MAX_UNINDEXED_ENTRIES = 4096
+};
+
 /* What a write works with. */
 typedef struct karst_commit {
     karst_sql *sql;
@@ -46,6 +51,9 @@ void karst_writer_submit_all(karst_worlds *worlds, karst_write_list *writes);
  * end of a batch past `most` entries, and adds none on an error. For the writer. */
 bool karst_writer_catch_up(karst_world *world, karst_sql *sql, uint64_t rev, size_t most,
                            karst_entries *entries, karst_error *err);
+
+/* The run() of a derived write that adds a slice of its world's log to the index. */
+bool karst_write_index_slice(karst_write *write, karst_commit *commit, karst_error *err);
 
 /* Has done() called soon, with the error already in `err`. */
 void karst_write_refuse(karst_worlds *worlds, karst_write *write);

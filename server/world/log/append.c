@@ -1,6 +1,4 @@
-/* The way to the writer. Each world has a append_queue, in which one task at a time reads and
- * prepares all the appends that have gathered. That keeps their order, and costs one wake-up for
- * many. */
+/* What a worker does for an append: it reads and prepares the operations, and plans the reverts. */
 #include "server/world/log/append.h"
 
 #include "engine/ops/history/revert.h"
@@ -9,9 +7,12 @@
 #include <stdlib.h>
 
 enum {
-    APPENDS_AT_ONCE = 256,
     RESERVED_AT_ONCE = 1 << 16, /* a smaller batch counts as part of its request */
+    CHECKS_PER_CLOCK_READ = 32,
 };
+
+/* An append that takes no longer is logged even if it is abandoned. */
+#define BRIEF_NANOSECONDS 100e6
 
 static karst_entry_kind kind_of(const karst_op *op) {
     if (op->root->type->kind == KARST_NODE_HISTORY)
@@ -35,15 +36,67 @@ karst_entry *karst_entry_draft(const karst_op *op, const char *author, karst_buf
         .op_size = scratch->size});
 }
 
-/* One turn of a append_queue. */
+/* A worker's time on one append. */
 typedef struct turn {
-    karst_task task;
+    karst_pending_append *append;
     karst_world *world;
-    karst_write_list appends; /* those that have not gone to the writer */
     karst_engine *engine;
     const karst_definition *definition; /* after the operations read so far */
     karst_buffer scratch;
+
+    /* The engine's own hook, while may_go_on() stands in for it. */
+    bool (*goes_on)(void *user);
+    void *user;
+    uint64_t checks;
+    double began, limit; /* in nanoseconds of this thread's time */
+    bool is_given_up, is_too_slow;
 } turn;
+
+static bool may_go_on(void *user) {
+    turn *self = user;
+    if (self->goes_on && !self->goes_on(self->user))
+        return false;
+    if (++self->checks % CHECKS_PER_CLOCK_READ == 0 || self->append->is_abandoned) {
+        double now = karst_thread_nanoseconds();
+        self->began = self->began > 0 ? self->began : now;
+        self->is_too_slow = now - self->began > self->limit;
+        self->is_given_up = self->append->is_abandoned && now - self->began > BRIEF_NANOSECONDS;
+    }
+    self->is_given_up |= self->is_too_slow || self->world->is_deleted;
+    return !self->is_given_up;
+}
+
+static void begin_turn(turn *self, karst_pending_append *append, karst_engine *engine) {
+    *self = (turn){append,
+                   append->write.world,
+                   engine,
+                   .goes_on = engine->goes_on,
+                   .user = engine->user,
+                   .limit = INFINITY};
+    engine->goes_on = may_go_on;
+    engine->user = self;
+}
+
+/* What a stopped engine has made is unfinished, even if it was taken for good. */
+static bool end_turn(turn *self, bool ok) {
+    karst_error *err = &self->append->write.err;
+    if (self->is_too_slow)
+        ok = karst_fail_at(err, "",
+                           "working out these reverts took more than max_batch_time, %g seconds; "
+                           "split the batch, or name all the revisions in one revert",
+                           self->limit / 1e9);
+    else if (self->engine->is_stopped && self->world->is_deleted)
+        ok = karst_world_fail_deleted(self->world, err);
+    else if (self->engine->is_stopped)
+        ok = karst_planning_goes_on(self->engine, err);
+    else if (ok)
+        err->status = KARST_OK;
+    self->engine->goes_on = self->goes_on;
+    self->engine->user = self->user;
+    self->engine->is_stopped &= !self->is_given_up;
+    karst_buffer_free(&self->scratch);
+    return ok;
+}
 
 static bool authorize(const karst_append *request, const karst_entry *draft, karst_error *err) {
     /* What a revert reaches is known only once it has its place in the log. */
@@ -84,20 +137,25 @@ static bool check_count(const karst_worlds *worlds, size_t count, karst_error *e
                       count, worlds->options.max_batch_ops);
 }
 
+bool karst_append_check_size(karst_worlds *worlds, size_t bytes, karst_error *err) {
+    return bytes < RESERVED_AT_ONCE ||
+           bytes <= karst_budget_read(worlds->budget).reservable_bytes / 2 ||
+           karst_fail(err, KARST_TOO_LARGE, "the batch would take too much of --memory; split it");
+}
+
 static bool reserve(karst_pending_append *append, size_t bytes, karst_error *err) {
     karst_worlds *worlds = append->write.world->owner;
     if (bytes < append->size_bytes + RESERVED_AT_ONCE)
         return true;
-    if (bytes > karst_budget_read(worlds->budget).reservable_bytes / 2)
-        return karst_fail(err, KARST_TOO_LARGE,
-                          "the batch would take too much of --memory; split it");
+    if (!karst_append_check_size(worlds, bytes, err))
+        return false;
     if (!karst_worlds_reserve(worlds, bytes - append->size_bytes, err))
         return false;
     append->size_bytes = bytes;
     return true;
 }
 
-/* Later appends to the world wait for this one, and each operation is bounded only by itself. */
+/* The sender's later appends wait for this one, and each operation is bounded only by itself. */
 static bool check_time(const karst_worlds *worlds, double began, size_t index, karst_error *err) {
     return karst_thread_nanoseconds() - began <= worlds->options.max_batch_time * 1e9 ||
            karst_fail(err, KARST_INVALID,
@@ -108,13 +166,15 @@ static bool check_time(const karst_worlds *worlds, double began, size_t index, k
 
 static bool read_batch(turn *self, karst_pending_append *append, karst_error *err) {
     karst_append *request = &append->request;
-    if ((request->open && !request->open(request->user, &request->count, &request->single, err)) ||
-        !check_count(self->world->owner, request->count, err))
+    append->is_open = append->is_open || !request->open ||
+                      request->open(request->user, &request->count, &request->single, err);
+    if (!append->is_open || !check_count(self->world->owner, request->count, err))
         return false;
     size_t bytes = 0;
     double began = request->count > 1 ? karst_thread_nanoseconds() : 0;
     for (size_t index = 0; index < request->count; index++) {
-        if (index > 0 && !check_time(self->world->owner, began, index, err))
+        if (index > 0 && !(check_time(self->world->owner, began, index, err) &&
+                           karst_planning_goes_on(self->engine, err)))
             return false;
         if (!read_op(self, append, index, err))
             return request->single ? false : karst_fail_within(err, "/%zu", index);
@@ -125,169 +185,82 @@ static bool read_batch(turn *self, karst_pending_append *append, karst_error *er
     return true;
 }
 
-static void read_append(turn *self, karst_pending_append *append) {
-    self->definition = karst_definition_retain(karst_world_definition(self->world, KARST_HEAD));
-    append->materials_before = append->materials_after = self->definition->materials.count;
-    if (append->action.intent != KARST_INTENT_EDIT ||
-        read_batch(self, append, &append->write.err)) {
-        append->write.err.status = KARST_OK;
-        append->materials_after = self->definition->materials.count;
-    }
-    karst_definition_release(self->definition);
+static bool has_reverts(const karst_pending_append *append) {
+    for (size_t i = 0; i < append->drafts.count; i++)
+        if (append->drafts.items[i]->kind == KARST_ENTRY_REVERT)
+            return true;
+    return append->action.intent != KARST_INTENT_EDIT;
 }
 
-static bool is_fence(const karst_pending_append *append) {
-    return append->materials_after != append->materials_before;
-}
-
-static void read_appends(void *user, karst_engine *engine) {
-    turn *self = user;
-    karst_worlds *worlds = self->world->owner;
-    self->engine = engine;
-    karst_write_list writes = TAILQ_HEAD_INITIALIZER(writes);
-    for (bool fenced = false; !TAILQ_EMPTY(&self->appends) && !fenced;) {
-        karst_pending_append *append = (karst_pending_append *)TAILQ_FIRST(&self->appends);
-        TAILQ_REMOVE(&self->appends, &append->write, link);
-        read_append(self, append);
-        fenced = is_fence(append);
-        self->world->append_queue.fences += fenced;
-
-        /* A retry may no longer be readable, as when it adds materials: its key decides. */
-        if (append->write.err.status == KARST_OK || append->request.idempotency_key) {
-            TAILQ_INSERT_TAIL(&writes, &append->write, link);
-        } else {
-            karst_write_refuse(worlds, &append->write);
-        }
-    }
-    if (!TAILQ_EMPTY(&writes))
-        karst_writer_submit_all(worlds, &writes);
-    karst_buffer_free(&self->scratch);
-}
-
-static void start_turn(karst_world *world);
-
-static void end_turn(void *user) {
-    turn *self = user;
-    karst_world *world = self->world;
-    karst_worlds *worlds = world->owner;
-    struct karst_append_queue *queue = &world->append_queue;
-    TAILQ_CONCAT(&self->appends, &queue->waiting, link);
-    TAILQ_CONCAT(&queue->waiting, &self->appends, link);
-    queue->is_reading = false;
-    start_turn(world);
-    karst_world_release(world);
-    free(self);
-    karst_worlds_leave(worlds);
-}
-
-static void start_turn(karst_world *world) {
-    struct karst_append_queue *queue = &world->append_queue;
-    if (queue->is_reading || queue->fences > 0 || TAILQ_EMPTY(&queue->waiting))
-        return;
-    turn *self = karst_alloc(sizeof *self);
-    *self = (turn){{read_appends, end_turn, self}, karst_world_retain(world)};
-    TAILQ_INIT(&self->appends);
-    uint64_t client = ((karst_pending_append *)TAILQ_FIRST(&queue->waiting))->request.client;
-    for (int count = 0; count < APPENDS_AT_ONCE && !TAILQ_EMPTY(&queue->waiting); count++) {
-        karst_write *write = TAILQ_FIRST(&queue->waiting);
-        TAILQ_REMOVE(&queue->waiting, write, link);
-        TAILQ_INSERT_TAIL(&self->appends, write, link);
-    }
-    queue->is_reading = true;
-    karst_worlds_enter(world->owner);
-    karst_world_submit(world, &self->task, client, KARST_PRIORITY_URGENT);
-}
-
-static void answer(void *user, const karst_tally *tally) {
-    karst_pending_append *append = user;
-    karst_world *world = append->write.world;
-    karst_worlds *worlds = world->owner;
-    const karst_error *err = karst_error_or_null(&append->write.err);
-    append->result.tally = tally;
-    worlds->queued_appends--;
-    append->request.done(append->request.user, err ? NULL : &append->result, err);
-    free(append);
-    karst_world_release(world);
-    karst_worlds_leave(worlds);
-}
-
-static void finish_append(karst_write *write) {
-    karst_pending_append *append = (karst_pending_append *)write;
-    karst_world *world = write->world;
-    const karst_appended *result = &append->result;
-    bool ok = write->err.status == KARST_OK;
-    if (ok && !result->repeated)
-        world->owner->counters.ops_logged += result->rev + 1 - result->first;
+void karst_append_read(karst_pending_append *append, karst_engine *engine) {
+    karst_assert_on(KARST_THREAD_WORKER);
+    karst_error *err = &append->write.err;
+    const karst_entries *drafts = &append->drafts;
+    karst_plan_free(append->plan);
+    append->plan = NULL;
     karst_entries_free(&append->drafts);
     karst_asset_uses_free(&append->assets);
-    if (append->size_bytes)
-        karst_budget_release(world->owner->budget, append->size_bytes);
-    if (is_fence(append)) {
-        world->append_queue.fences--;
-        start_turn(world);
+
+    turn self;
+    begin_turn(&self, append, engine);
+    self.definition = karst_definition_retain(karst_world_definition(self.world, KARST_HEAD));
+    append->materials_before = self.definition->materials.count;
+    bool ok = append->action.intent != KARST_INTENT_EDIT || read_batch(&self, append, err);
+
+    /* Where reverts reach is checked once they are planned. */
+    ok = ok && (!append->request.report ||
+                karst_report_check(self.world->owner, drafts->items, drafts->count, err));
+    append->is_read = end_turn(&self, ok);
+    append->has_reverts = append->is_read && has_reverts(append);
+    append->materials_after =
+        append->is_read ? self.definition->materials.count : append->materials_before;
+    karst_definition_release(self.definition);
+}
+
+/* Another daemon may have logged more than this one has heard of. */
+static bool find_head(karst_reading *reading, uint64_t *head, karst_error *err) {
+    karst_world *world = reading->world;
+    karst_tip tip = {0};
+    if (karst_worlds_is_shared(world->owner) &&
+        !karst_tip_read(karst_reading_sql(reading), karst_lineage_world(&world->lineage), &tip,
+                        err))
+        return false;
+    pthread_mutex_lock(&world->mutex);
+    *head = KARST_MAX(world->rev, tip.rev);
+    pthread_mutex_unlock(&world->mutex);
+    return true;
+}
+
+static bool update_plan(karst_pending_append *append, karst_reading *reading, karst_engine *engine,
+                        karst_error *err) {
+    uint64_t head;
+    if (!find_head(reading, &head, err))
+        return false;
+    if (append->plan &&
+        karst_plan_follow(append->plan, reading, engine, head, INFINITY) != KARST_PLAN_OUTDATED)
+        return true;
+    karst_plan_free(append->plan);
+    append->plan = karst_plan_make(&append->request, &append->action, &append->drafts, reading,
+                                   engine, head, err);
+    return append->plan;
+}
+
+void karst_append_plan(karst_pending_append *append, karst_engine *engine) {
+    karst_assert_on(KARST_THREAD_WORKER);
+    turn self;
+    begin_turn(&self, append, engine);
+    karst_worlds *worlds = self.world->owner;
+    if (append->request.count > 1)
+        self.limit = worlds->options.max_batch_time * 1e9;
+    karst_reading reading = karst_reading_open(self.world, NULL);
+    bool ok = update_plan(append, &reading, engine, &append->write.err);
+    karst_reading_close(&reading);
+
+    /* A rollback is not refused for want of memory, so this is charged and not reserved. */
+    size_t bytes = ok ? karst_plan_size_bytes(append->plan) : 0;
+    if (bytes >= RESERVED_AT_ONCE && append->returns == 0) {
+        karst_budget_charge(worlds->budget, bytes);
+        append->size_bytes += bytes;
     }
-    if (ok && append->request.report)
-        karst_report_start(world, append->request.client, result->first, result->rev, answer,
-                           append);
-    else
-        answer(append, NULL);
-}
-
-static char *keep_text(char **next, const char *text) {
-    char *kept = *next;
-    *next = stpcpy(kept, text ? text : "") + 1;
-    return kept;
-}
-
-static size_t text_size(const char *text) {
-    return (text ? strlen(text) : 0) + 1;
-}
-
-static karst_pending_append *copy_request(const karst_append *request,
-                                          const karst_history_action *action) {
-    size_t key_size = text_size(request->author) + text_size(request->idempotency_key);
-    karst_pending_append *append =
-        karst_alloc(sizeof *append + key_size + text_size(action->author));
-    *append = (karst_pending_append){.request = *request, .action = *action};
-    char *next = append->texts;
-    append->request.author = keep_text(&next, request->author);
-    const char *key = keep_text(&next, request->idempotency_key);
-    append->action.author = keep_text(&next, action->author);
-    if (request->idempotency_key) {
-        append->request.idempotency_key = key;
-        append->key = karst_hash_bytes(append->texts, key_size);
-    }
-    return append;
-}
-
-static bool admit(karst_world *world, karst_error *err) {
-    karst_worlds *worlds = world->owner;
-    if (worlds->queued_appends < (size_t)worlds->options.max_queued_appends)
-        return karst_worlds_admit(worlds, world, err);
-    worlds->counters.work_refused++;
-    return karst_fail(err, KARST_BUSY,
-                      "%d appends are waiting, which is max_queued_appends; try again",
-                      worlds->options.max_queued_appends);
-}
-
-void karst_world_act(karst_world *world, const karst_append *request,
-                     const karst_history_action *action) {
-    karst_assert_on_loop();
-    karst_pending_append *append = copy_request(request, action);
-    append->write.world = karst_world_retain(world);
-    append->write.run = karst_append_sequence;
-    append->write.done = finish_append;
-    bool admitted = admit(world, &append->write.err);
-    world->owner->queued_appends++;
-    karst_worlds_enter(world->owner);
-    if (!admitted) {
-        karst_write_refuse(world->owner, &append->write);
-        return;
-    }
-    TAILQ_INSERT_TAIL(&world->append_queue.waiting, &append->write, link);
-    start_turn(world);
-}
-
-void karst_world_append(karst_world *world, const karst_append *request) {
-    karst_world_act(world, request, &(karst_history_action){KARST_INTENT_EDIT});
+    end_turn(&self, ok);
 }

@@ -13,9 +13,10 @@ typedef struct karst_history_action {
     int64_t since_ms, until_ms;
     bool has_box;
     karst_box box;
+    bool spares_players; /* else it takes their edits too: see karst_author_covers() */
 } karst_history_action;
 
 /* As karst_world_append(), without open(), read() or a count. If there is nothing to revert the
  * error is KARST_CONFLICT. */
-void karst_world_act(karst_world *world, const karst_append *request,
-                     const karst_history_action *action);
+karst_pending_append *karst_world_act(karst_world *world, const karst_append *request,
+                                      const karst_history_action *action);

@@ -11,17 +11,27 @@ typedef struct karst_appended {
     const karst_tally *tally; /* if a report was asked for and could be made; else NULL */
 } karst_appended;
 
+/* The entries that a revert names, and that those name in turn. */
+typedef struct karst_revert_targets {
+    size_t count;
+    karst_box bounds;      /* around those that are not reverts */
+    uint64_t rollback_rev; /* of a rollback among them, or 0 */
+    bool are_own;          /* all are by the revert's author, or by that token's players */
+    double own_cost;       /* the share of the revert's cost that runs their operations again */
+} karst_revert_targets;
+
 /* What one operation of an append would do. A revert's bounds are all that it reaches. */
 typedef struct karst_claim {
     karst_entry_kind kind;
     karst_box bounds, reads, source;
     double cost;
-    const karst_entry *const *targets; /* those that a revert names, and that those name in turn */
-    size_t target_count;
+    karst_revert_targets targets; /* zero unless it is a revert */
 } karst_claim;
 
 /* The three hooks run off the loop, one at a time, and must touch only what `user` owns. An error
- * from read() or authorize() has its pointer start at the operation. */
+ * from read() or authorize() has its pointer start at the operation. Reverts are authorized last.
+ * If materials are added before the batch is logged, it is read and authorized again from index 0.
+ */
 typedef struct karst_append {
     /* Optional: parses the body and sets how many operations it holds, in place of `count`.
      * `single` is as below. */
@@ -48,8 +58,16 @@ typedef struct karst_append {
     bool report;
 } karst_append;
 
-/* Logs a batch, all or none. Appends to one world are logged in the order of these calls. */
-void karst_world_append(karst_world *world, const karst_append *request);
+/* Lasts until its done() is called. */
+typedef struct karst_pending_append karst_pending_append;
+
+/* Logs a batch, all or none. Those of one client and author are logged in the order of these calls,
+ * and wait for nobody else's. */
+karst_pending_append *karst_world_append(karst_world *world, const karst_append *request);
+
+/* Says that nobody waits for the answer, which still comes. The report is dropped, and so is the
+ * batch if it is slow to prepare or plan. */
+void karst_append_abandon(karst_pending_append *append);
 
 typedef struct karst_log_query {
     uint64_t after;
@@ -59,7 +77,11 @@ typedef struct karst_log_query {
     karst_box box;
     const char *author; /* NULL for all */
     uint64_t client;    /* see karst_owner */
+    bool with_players;  /* of the author: see karst_author_covers() */
 } karst_log_query;
+
+/* Whether an entry passes the query's filters. */
+bool karst_log_query_takes(const karst_log_query *query, const karst_entry *entry);
 
 typedef struct karst_log_page {
     const karst_entry *const *entries;

@@ -24,11 +24,17 @@ static bool is_full(const page_read *self) {
     return self->entries.count >= self->query.limit || self->size_bytes >= MAX_PAGE_BYTES;
 }
 
+bool karst_log_query_takes(const karst_log_query *query, const karst_entry *entry) {
+    if (query->has_box && !karst_entry_touches(entry, query->box))
+        return false;
+    return !query->author ||
+           (query->with_players ? karst_author_covers(query->author, entry->author)
+                                : strcmp(entry->author, query->author) == 0);
+}
+
 static void offer(page_read *self, const karst_entry *entry) {
-    const karst_log_query *query = &self->query;
     self->next = entry->rev;
-    if ((query->has_box && !karst_entry_touches(entry, query->box)) ||
-        (query->author && strcmp(entry->author, query->author) != 0))
+    if (!karst_log_query_takes(&self->query, entry))
         return;
     karst_entries_add(&self->entries, karst_entry_retain(entry));
     self->size_bytes += karst_entry_size_bytes(entry);
@@ -42,12 +48,18 @@ static bool offer_rev(page_read *self, karst_reading *reading, uint64_t rev) {
     return entry;
 }
 
+/* The index knows an author only by a hash, so a token's players are sought in the log itself. */
+static bool is_one_author(const karst_log_query *query) {
+    return query->author && !query->with_players;
+}
+
 /* Reads the candidates up to `through`: the hits of a search, merged with added materials. */
 static bool read_window(page_read *self, karst_reading *reading, uint64_t through) {
     const karst_log_query *query = &self->query;
-    karst_search search = {query->author ? KARST_SEARCH_AUTHOR : KARST_SEARCH_BOX, self->next,
-                           through, query->box, .author = query->author};
-    karst_search added = {KARST_SEARCH_MATERIALS, self->next, query->author ? 0 : through};
+    bool by_author = is_one_author(query);
+    karst_search search = {by_author ? KARST_SEARCH_AUTHOR : KARST_SEARCH_BOX, self->next, through,
+                           query->box, .author = query->author};
+    karst_search added = {KARST_SEARCH_MATERIALS, self->next, by_author ? 0 : through};
     karst_index_hits hits = {0}, materials = {0};
     bool ok = karst_reading_search(reading, &search, &hits, &self->read.err) &&
               karst_reading_search(reading, &added, &materials, &self->read.err);
@@ -66,21 +78,23 @@ static bool read_window(page_read *self, karst_reading *reading, uint64_t throug
 }
 
 static void read_page(void *user, karst_engine *engine) {
-    (void)engine;
     page_read *self = user;
     const karst_log_query *query = &self->query;
     karst_reading reading = karst_reading_open(self->read.world, NULL);
+    reading.cursor.reads_on = query->with_players && !query->has_box;
 
     /* The window grows, so that neither a dense filter nor a sparse one searches too much. */
     bool ok = true;
     for (uint64_t window = FIRST_WINDOW_REVS;
          ok && !is_full(self) && self->next < query->through;) {
-        if (query->has_box || query->author) {
+        if (query->has_box || is_one_author(query)) {
             ok = read_window(self, &reading, KARST_MIN(self->next + window, query->through));
             window *= 4;
         } else {
             ok = offer_rev(self, &reading, self->next + 1);
         }
+        ok = ok && (karst_engine_goes_on(engine) ||
+                    karst_fail(&self->read.err, KARST_BUSY, "the read was given up; try again"));
     }
     karst_reading_close(&reading);
 

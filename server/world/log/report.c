@@ -63,21 +63,22 @@ bool karst_report_check(const karst_worlds *worlds, const karst_entry *const *en
                       set.limit);
 }
 
-typedef struct report {
+struct karst_report {
     karst_task task;
     karst_world *world;
     uint64_t first, rev;
     void (*done)(void *user, const karst_tally *tally);
     void *user;
     uint64_t client;
-    bool failed;
+    _Atomic bool failed; /* or is cancelled */
     key_set set;
     karst_gathering before, after;
+    karst_gathering *gathering; /* the one under way */
     karst_tally tally;
-} report;
+};
 
 static void finish(void *user) {
-    report *self = user;
+    karst_report *self = user;
     karst_gathering_free(&self->before);
     karst_gathering_free(&self->after);
     self->done(self->user, self->failed ? NULL : &self->tally);
@@ -86,59 +87,86 @@ static void finish(void *user) {
 }
 
 static void compare(void *user, karst_engine *engine) {
-    (void)engine;
-    report *self = user;
-    self->failed = self->before.err.status != KARST_OK || self->after.err.status != KARST_OK;
-    for (size_t i = 0; i < self->set.count && !self->failed; i++)
+    karst_report *self = user;
+    for (size_t i = 0; i < self->set.count && !self->failed && karst_engine_goes_on(engine); i++)
         karst_chunk_tally(self->before.states[i]->chunk, self->after.states[i]->chunk,
                           &self->tally);
+    if (engine->is_stopped)
+        self->failed = true;
+}
+
+/* Finishes the report if the step that has ended was its last. */
+static bool is_over(karst_report *self) {
+    if (self->world->is_deleted || (self->gathering && self->gathering->err.status != KARST_OK))
+        self->failed = true;
+    self->gathering = NULL;
+    if (!self->failed)
+        return false;
+    finish(self);
+    return true;
 }
 
 static void start_comparing(void *user) {
-    report *self = user;
+    karst_report *self = user;
+    if (is_over(self))
+        return;
     self->task = (karst_task){compare, finish, self};
     karst_world_submit(self->world, &self->task, self->client, KARST_PRIORITY_NEAR);
 }
 
-static void gather(report *self, karst_gathering *gathering, uint64_t rev, void (*done)(void *)) {
+static void gather(karst_report *self, karst_gathering *gathering, uint64_t rev,
+                   void (*done)(void *)) {
     *gathering =
         (karst_gathering){self->world,         self->set.keys, self->set.count, {rev, rev},
                           KARST_PRIORITY_NEAR, self->client,   .done = done,    .user = self};
+    self->gathering = gathering;
     karst_gathering_start(gathering);
 }
 
 static void gather_after(void *user) {
-    report *self = user;
-    gather(self, &self->after, self->rev, start_comparing);
+    karst_report *self = user;
+    if (!is_over(self))
+        gather(self, &self->after, self->rev, start_comparing);
 }
 
 static void gather_before(void *user) {
-    report *self = user;
-    if (self->failed || self->world->is_deleted) {
-        self->failed = true;
-        finish(self);
-    } else {
+    karst_report *self = user;
+    if (!is_over(self))
         gather(self, &self->before, self->first - 1, gather_after);
-    }
 }
 
 static void list_chunks(void *user, karst_engine *engine) {
-    (void)engine;
-    report *self = user;
+    karst_report *self = user;
     karst_reading reading = karst_reading_open(self->world, NULL);
     karst_error ignored;
     for (uint64_t rev = self->first; rev <= self->rev && !self->failed; rev++) {
         const karst_entry *entry = karst_reading_entry(&reading, rev, &ignored);
-        self->failed = !entry || !add_entry(&self->set, entry);
+        if (!entry || !add_entry(&self->set, entry) || !karst_engine_goes_on(engine))
+            self->failed = true;
         karst_entry_release(entry);
     }
     karst_reading_close(&reading);
 }
 
-void karst_report_start(karst_world *world, uint64_t client, uint64_t first, uint64_t rev,
-                        void (*done)(void *user, const karst_tally *tally), void *user) {
-    report *self = karst_alloc(sizeof *self);
-    *self = (report){{list_chunks, gather_before, self}, world, first, rev, done, user, client,
-                     .set = make_set(world->owner)};
+karst_report *karst_report_start(karst_world *world, uint64_t client, uint64_t first, uint64_t rev,
+                                 void (*done)(void *user, const karst_tally *tally), void *user) {
+    karst_report *self = karst_alloc(sizeof *self);
+    *self =
+        (karst_report){{list_chunks, gather_before, self}, world, first, rev, done, user, client,
+                       .set = make_set(world->owner)};
     karst_world_submit(world, &self->task, client, KARST_PRIORITY_URGENT);
+    return self;
+}
+
+void karst_report_cancel(karst_report *report) {
+    report->failed = true;
+    karst_gathering *gathering = report->gathering;
+    if (!gathering)
+        return;
+    karst_gathering_abandon(gathering);
+    if (gathering->is_posted)
+        return;
+    report->gathering = NULL;
+    report->task = (karst_task){.done = finish, .user = report};
+    karst_pool_post(report->world->owner->pool, &report->task);
 }

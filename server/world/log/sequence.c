@@ -1,11 +1,20 @@
 /* Giving an append its place in the log. This runs on the writer with the world's tip locked, so
- * whatever it decides from the log still holds when the append is committed. */
+ * whatever it checks still holds when the append is committed. It does no long work: what would
+ * need that goes back to a worker. */
 #include "server/store/records.h"
 #include "server/world/log/append.h"
-#include "server/world/log/revert.h"
 
 #include <inttypes.h>
 #include <time.h>
+
+enum {
+    MAX_RETURNS = 16,
+    RETURNS_BEFORE_PLANNING_HERE = 2,
+    PLANNING_NANOSECONDS = 5000000,
+};
+
+/* In comparisons of boxes: a few milliseconds. */
+#define FOLLOWING_WORK 2e6
 
 static int64_t now_ms(void) {
     struct timespec now;
@@ -57,82 +66,95 @@ static bool check_conditions(const karst_pending_append *append, const karst_tip
                           "the world is at revision %" PRIu64 ", not %" PRIu64
                           "; read what has changed, and try again",
                           tip->rev, request->if_rev);
-    if (append->materials_before != tip->materials)
-        return karst_fail(err, KARST_BUSY, "materials were added meanwhile; try again");
     return tip->rev + append->drafts.count < KARST_MAX_REV ||
            karst_fail(err, KARST_INVALID, "the log is full at %" PRIu64 " revisions", tip->rev);
 }
 
-static bool draft_action(karst_pending_append *append, karst_reading *reading, uint64_t head,
-                         karst_error *err) {
-    karst_op *op =
-        karst_history_choose(reading, head, append->request.author, &append->action, err);
-    if (!op)
-        return false;
-    karst_buffer scratch = {0};
-    karst_entries_add(&append->drafts, karst_entry_draft(op, append->request.author, &scratch));
-    karst_buffer_free(&scratch);
-    karst_op_release(op);
-    return true;
+static bool send_back(karst_pending_append *append, karst_error *err) {
+    append->must_return = ++append->returns <= MAX_RETURNS;
+    if (append->must_return)
+        append->queue->is_turned_back = true;
+    return karst_fail(err, KARST_BUSY,
+                      "other edits kept changing what this depends on, %d times over; try again",
+                      MAX_RETURNS);
 }
 
-static karst_entry *plan_revert(const karst_append *request, karst_reading *reading,
-                                const karst_entry *draft, karst_error *err) {
-    const karst_worlds_options *options = &reading->world->owner->options;
-    karst_revert_limits limits = {(size_t)options->max_revert_ops, options->max_revert_cost};
-    karst_entries targets = {0};
-    karst_entry *entry = karst_revert_plan(reading, draft, limits, &targets, err);
-    if (entry && request->authorize) {
-        karst_claim claim = {entry->kind, entry->bounds, entry->reads, entry->source,
-                             entry->cost, targets.items, targets.count};
-        if (!request->authorize(request->user, &claim, err)) {
-            karst_entry_release(entry);
-            entry = NULL;
-        }
+static bool has_time(void *deadline_ns) {
+    return uv_hrtime() < *(const uint64_t *)deadline_ns;
+}
+
+/* An undo that races its own author's edits through another daemon could lose every time. So one
+ * that has lost before is planned under the lock, if that takes only a moment. */
+static bool plan_briefly(karst_pending_append *append, karst_reading *reading, uint64_t head) {
+    uint64_t deadline_ns = uv_hrtime() + PLANNING_NANOSECONDS;
+    karst_engine clock = {.goes_on = has_time, .user = &deadline_ns};
+    karst_error ignored; /* the worker will meet it too */
+    if (append->returns >= RETURNS_BEFORE_PLANNING_HERE)
+        append->plan = karst_plan_make(&append->request, &append->action, &append->drafts, reading,
+                                       &clock, head, &ignored);
+    return append->plan;
+}
+
+static bool bring_plan_to_tip(karst_pending_append *append, karst_commit *commit) {
+    /* On the writer's own connection, a damaged page of the index would fail the transaction. */
+    karst_reading reading = karst_reading_open(append->write.world, NULL);
+    reading.uncommitted = &commit->logged;
+    karst_plan_state state =
+        karst_plan_follow(append->plan, &reading, commit->engine, commit->tip.rev, FOLLOWING_WORK);
+    if (state == KARST_PLAN_OUTDATED) {
+        karst_plan_free(append->plan);
+        append->plan = NULL;
+        if (plan_briefly(append, &reading, commit->tip.rev))
+            state = KARST_PLAN_CURRENT;
     }
-    karst_entries_free(&targets);
-    return entry;
+    karst_reading_close(&reading);
+    return state == KARST_PLAN_CURRENT;
 }
 
-/* Adds the entries to `logged`, where later reverts of the batch can see them. */
-static bool number_entries(karst_pending_append *append, karst_commit *commit,
-                           karst_reading *reading, karst_error *err) {
+static const karst_entry *complete_revert(karst_pending_append *append, size_t index,
+                                          karst_error *err) {
+    const karst_append *request = &append->request;
+    karst_claim claim;
+    const karst_entry *entry = karst_plan_next(append->plan, append->drafts.items[index], &claim);
+    if (!request->authorize || request->authorize(request->user, &claim, err))
+        return entry;
+    karst_entry_release(entry);
+    if (append->action.intent == KARST_INTENT_EDIT && !request->single)
+        karst_error_prefix(err, "/%zu", index);
+    return NULL;
+}
+
+static bool number_entries(karst_pending_append *append, karst_commit *commit, karst_error *err) {
     int64_t time_ms = now_ms();
     for (size_t i = 0; i < append->drafts.count; i++) {
         karst_entry *draft = (karst_entry *)append->drafts.items[i];
         draft->batch = commit->tip.rev + 1;
         draft->rev = draft->batch + i;
         draft->time_ms = time_ms;
-        draft->intent = append->action.intent;
         const karst_entry *entry = draft->kind == KARST_ENTRY_REVERT
-                                       ? plan_revert(&append->request, reading, draft, err)
+                                       ? complete_revert(append, i, err)
                                        : karst_entry_retain(draft);
-        if (!entry) {
-            if (append->action.intent != KARST_INTENT_EDIT)
-                err->pointer[0] = 0;
-            else if (!append->request.single)
-                karst_error_prefix(err, "/%zu", i);
+        if (!entry)
             return false;
-        }
         karst_entries_add(&commit->logged, entry);
     }
     return true;
 }
 
 static bool place_entries(karst_pending_append *append, karst_commit *commit, karst_error *err) {
-    karst_world *world = append->write.world;
+    /* What an operation does may depend on the materials that the world has. */
+    if (append->materials_before != commit->tip.materials) {
+        append->is_read = false;
+        return send_back(append, err);
+    }
+    if (append->has_reverts && !bring_plan_to_tip(append, commit))
+        return send_back(append, err);
     karst_entries *logged = &commit->logged;
     size_t start = logged->count;
-
-    /* On the writer's own connection, a damaged page of the index would fail the transaction. */
-    karst_reading reading = karst_reading_open(world, NULL);
-    reading.uncommitted = logged;
-    bool ok = (append->action.intent == KARST_INTENT_EDIT ||
-               draft_action(append, &reading, commit->tip.rev, err)) &&
-              number_entries(append, commit, &reading, err) &&
-              (!append->request.report ||
-               karst_report_check(world->owner, logged->items + start, logged->count - start, err));
-    karst_reading_close(&reading);
+    bool ok = number_entries(append, commit, err) &&
+              (!append->request.report || !append->has_reverts ||
+               karst_report_check(append->write.world->owner, logged->items + start,
+                                  logged->count - start, err));
     while (!ok && logged->count > start)
         karst_entry_release(logged->items[--logged->count]);
     return ok;
@@ -141,20 +163,25 @@ static bool place_entries(karst_pending_append *append, karst_commit *commit, ka
 bool karst_append_sequence(karst_write *write, karst_commit *commit, karst_error *err) {
     karst_assert_on(KARST_THREAD_WRITER);
     karst_pending_append *append = (karst_pending_append *)write;
+    append->must_return = append->queue->is_turned_back;
+    if (append->must_return)
+        return karst_fail(err, KARST_BUSY, "an earlier append has to be worked out again");
     bool has_key = append->request.idempotency_key;
     if (has_key && !find_answer(append, commit, err))
         return false;
     if (append->result.repeated)
         return true;
+
+    /* A plan may have failed only because the world is not where the sender thinks. */
+    karst_tip *tip = &commit->tip;
+    if (append->is_read && !check_conditions(append, tip, err))
+        return false;
     if (write->err.status != KARST_OK) {
         *err = write->err;
         return false;
     }
-
-    karst_tip *tip = &commit->tip;
     size_t next = commit->logged.count;
-    if (!check_conditions(append, tip, err) ||
-        !karst_asset_uses_lock(commit->sql, &append->assets, err) ||
+    if (!karst_asset_uses_lock(commit->sql, &append->assets, err) ||
         !place_entries(append, commit, err))
         return false;
     append->result.first = tip->rev + 1;

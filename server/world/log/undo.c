@@ -11,11 +11,10 @@ enum {
 };
 
 typedef struct chooser {
-    karst_reading *reading;
     const karst_history_action *action;
     const char *author;
     karst_reverts reverts;
-    uint64_t *revs; /* falling */
+    uint64_t *revs;
     size_t count, capacity;
     uint64_t batch; /* of the request being undone, once it is found */
     bool is_finished;
@@ -29,7 +28,7 @@ static void choose(chooser *self, uint64_t rev) {
 static void offer_to_undo(chooser *self, const karst_entry *entry) {
     bool is_undoable = entry->intent == KARST_INTENT_EDIT || entry->intent == KARST_INTENT_ROLLBACK;
     is_undoable &= entry->kind != KARST_ENTRY_MATERIALS;
-    if (!self->batch && is_undoable && !karst_reverts_undoing(&self->reverts, entry->rev))
+    if (!self->batch && is_undoable && !karst_reverts_undo(&self->reverts, entry->rev))
         self->batch = entry->batch;
     if (self->batch && is_undoable)
         choose(self, entry->rev);
@@ -37,73 +36,103 @@ static void offer_to_undo(chooser *self, const karst_entry *entry) {
 }
 
 static void offer_to_redo(chooser *self, const karst_entry *entry) {
-    if (entry->intent == KARST_INTENT_UNDO && !karst_reverts_undoing(&self->reverts, entry->rev))
+    if (entry->intent == KARST_INTENT_UNDO && !karst_reverts_undo(&self->reverts, entry->rev))
         choose(self, entry->rev);
     self->is_finished =
         self->count > 0 || entry->intent == KARST_INTENT_ROLLBACK ||
         (entry->intent == KARST_INTENT_EDIT && entry->kind != KARST_ENTRY_MATERIALS);
 }
 
-/* An edit that its author has undone is named too, so that a redo cannot bring it back. */
-static void offer_to_rollback(chooser *self, const karst_entry *entry) {
-    const karst_history_action *action = self->action;
-    const struct karst_logged_revert *undoing = karst_reverts_undoing(&self->reverts, entry->rev);
-    if (entry->intent == KARST_INTENT_EDIT && entry->kind != KARST_ENTRY_MATERIALS &&
-        entry->time_ms >= action->since_ms && entry->time_ms <= action->until_ms &&
-        (!action->has_box || karst_entry_touches(entry, action->box)) &&
-        !(undoing && undoing->intent == KARST_INTENT_ROLLBACK))
-        choose(self, entry->rev);
-    self->is_finished = self->count > (size_t)self->reading->world->owner->options.max_revert_ops;
+bool karst_history_concerns(const karst_history_action *action, const char *author,
+                            const karst_entry *entry) {
+    if (action->intent != KARST_INTENT_ROLLBACK)
+        return action->intent != KARST_INTENT_EDIT && strcmp(entry->author, author) == 0;
+    return action->spares_players ? strcmp(entry->author, action->author) == 0
+                                  : karst_author_covers(action->author, entry->author);
 }
 
-static const struct rule {
-    void (*offer)(chooser *self, const karst_entry *entry);
-    const char *nothing;
-} rules[] = {
-    [KARST_INTENT_UNDO] = {offer_to_undo, "has no request left to undo"},
-    [KARST_INTENT_REDO] = {offer_to_redo, "has no undo since their last edit to redo"},
-    [KARST_INTENT_ROLLBACK] = {offer_to_rollback, "has no edit left to roll back there and then"},
-};
+bool karst_rollback_takes(const karst_history_action *action, const karst_entry *entry) {
+    return action->intent == KARST_INTENT_ROLLBACK && karst_history_concerns(action, NULL, entry) &&
+           entry->intent == KARST_INTENT_EDIT && entry->kind != KARST_ENTRY_MATERIALS &&
+           entry->time_ms >= action->since_ms && entry->time_ms <= action->until_ms &&
+           (!action->has_box || karst_entry_touches(entry, action->box));
+}
+
+/* An edit that its author has undone is named too, so that a redo cannot bring it back. The index
+ * knows an author only by a hash, so a token's players are sought in the log itself. */
+static bool choose_rollback(chooser *self, karst_error *err) {
+    karst_reverts *reverts = &self->reverts;
+    karst_reading *reading = reverts->reading;
+    reading->cursor.reads_on = true;
+    bool ok = true;
+    for (uint64_t rev = 1; rev <= reverts->head && ok; rev++) {
+        const karst_entry *entry = karst_reading_entry(reading, rev, err);
+        ok = entry && karst_planning_goes_on(reverts->engine, err);
+        if (ok && karst_rollback_takes(self->action, entry)) {
+            ok = karst_reverts_cover(reverts, rev, err);
+            if (ok && !karst_reverts_roll_back(reverts, rev))
+                choose(self, rev);
+        }
+        karst_entry_release(entry);
+        if (self->count > KARST_MAX_REVERT_REVS)
+            ok = karst_fail(err, KARST_INVALID,
+                            "one rollback takes at most %d edits; do it in parts, with `since` "
+                            "and `until` or `box`",
+                            KARST_MAX_REVERT_REVS);
+    }
+    reading->cursor.reads_on = false;
+    return ok;
+}
 
 /* Offers the author's entries in a range, newest first. */
-static bool walk_back(chooser *self, uint64_t after, uint64_t through, uint64_t head,
-                      karst_error *err) {
+static bool walk_back(chooser *self, uint64_t after, uint64_t through, karst_error *err) {
+    karst_reverts *reverts = &self->reverts;
     karst_search search = {KARST_SEARCH_AUTHOR, after, through, .author = self->author};
     karst_index_hits hits = {0};
-    karst_reverts_free(&self->reverts);
-    bool ok = karst_reading_search(self->reading, &search, &hits, err) &&
-              (hits.count == 0 ||
-               karst_reverts_load(self->reading, hits.items[0].rev, head, &self->reverts, err));
+    bool ok = karst_reading_search(reverts->reading, &search, &hits, err);
     for (size_t i = hits.count; ok && !self->is_finished && i-- > 0;) {
-        const karst_entry *entry = karst_reading_entry(self->reading, hits.items[i].rev, err);
-        ok = entry;
-        if (ok && strcmp(entry->author, self->author) == 0)
-            rules[self->action->intent].offer(self, entry);
+        const karst_entry *entry = karst_reading_entry(reverts->reading, hits.items[i].rev, err);
+        ok = entry && karst_reverts_cover(reverts, entry->rev, err) &&
+             karst_planning_goes_on(reverts->engine, err);
+        if (ok && karst_history_concerns(self->action, self->author, entry))
+            (self->action->intent == KARST_INTENT_UNDO ? offer_to_undo : offer_to_redo)(self,
+                                                                                        entry);
         karst_entry_release(entry);
     }
     free(hits.items);
     return ok;
 }
 
-karst_op *karst_history_choose(karst_reading *reading, uint64_t head, const char *author,
-                               const karst_history_action *action, karst_error *err) {
-    chooser self = {reading, action,
-                    action->intent == KARST_INTENT_ROLLBACK ? action->author : author};
-    bool ok = true;
-    for (uint64_t through = head, window = FIRST_WINDOW_REVS;
-         ok && !self.is_finished && through > 0; window *= 8) {
+static bool choose_undo_or_redo(chooser *self, karst_error *err) {
+    for (uint64_t through = self->reverts.head, window = FIRST_WINDOW_REVS;
+         !self->is_finished && through > 0; window *= 8) {
         uint64_t after = through - KARST_MIN(window, through);
-        ok = walk_back(&self, after, through, head, err);
+        if (!walk_back(self, after, through, err))
+            return false;
         through = after;
     }
-    if (ok && self.count == 0)
-        ok = karst_fail(err, KARST_CONFLICT, "author \"%s\" %s", self.author,
-                        rules[action->intent].nothing);
-    for (size_t low = 0, high = self.count; low + 1 < high; low++) {
-        uint64_t rev = self.revs[--high];
-        self.revs[high] = self.revs[low];
-        self.revs[low] = rev;
+    for (size_t low = 0, high = self->count; low + 1 < high; low++) {
+        uint64_t rev = self->revs[--high];
+        self->revs[high] = self->revs[low];
+        self->revs[low] = rev;
     }
+    return true;
+}
+
+karst_op *karst_history_choose(karst_reading *reading, karst_engine *engine, uint64_t head,
+                               const char *author, const karst_history_action *action,
+                               karst_error *err) {
+    static const char *const nothing[] = {
+        [KARST_INTENT_UNDO] = "has no request left to undo",
+        [KARST_INTENT_REDO] = "has no undo since their last edit to redo",
+        [KARST_INTENT_ROLLBACK] = "has no edit left to roll back there and then",
+    };
+    bool is_rollback = action->intent == KARST_INTENT_ROLLBACK;
+    chooser self = {action, is_rollback ? action->author : author,
+                    karst_reverts_make(reading, engine, head)};
+    bool ok = (is_rollback ? choose_rollback : choose_undo_or_redo)(&self, err) &&
+              (self.count > 0 || karst_fail(err, KARST_CONFLICT, "author \"%s\" %s", self.author,
+                                            nothing[action->intent]));
     karst_op *op = ok ? karst_revert_make(self.revs, self.count) : NULL;
     karst_reverts_free(&self.reverts);
     free(self.revs);

@@ -16,28 +16,40 @@ enum {
     DISK_MARGIN_BYTES = 16 << 20,     /* for the write-ahead log */
 };
 
-static bool write_indexing(karst_write *write, karst_commit *commit, karst_error *err) {
-    (void)write;
-    return karst_index_update(commit->sql, &commit->tip, err);
+typedef struct indexing {
+    karst_write write;
+    uint64_t least, indexed_before;
+} indexing;
+
+static void index_world(karst_world *world, uint64_t least);
+
+/* A damaged entry stops the index short, without an error. */
+static void finish_indexing(karst_write *write) {
+    indexing *self = (indexing *)write;
+    karst_world *world = write->world;
+    world->is_indexing = false;
+    if (write->err.status == KARST_OK && world->indexed_rev > self->indexed_before)
+        index_world(world, self->least);
+    karst_world_release(world);
+    free(self);
 }
 
-static void finish_indexing(karst_write *write) {
-    write->world->is_indexing = false;
-    karst_world_release(write->world);
-    free(write);
+static void index_world(karst_world *world, uint64_t least) {
+    if (world->is_indexing || world->rev < world->indexed_rev + least)
+        return;
+    world->is_indexing = true;
+    indexing *self = karst_alloc(sizeof *self);
+    *self = (indexing){
+        {karst_world_retain(world), karst_write_index_slice, finish_indexing, .is_derived = true},
+        least,
+        world->indexed_rev};
+    karst_writer_submit(world->owner, &self->write);
 }
 
 void karst_upkeep_index(karst_worlds *worlds, uint64_t least) {
     size_t cursor = 0;
-    for (karst_world *world; (world = karst_map_next(&worlds->by_name, &cursor, NULL));) {
-        if (world->is_indexing || world->rev < world->indexed_rev + least)
-            continue;
-        world->is_indexing = true;
-        karst_write *write = karst_alloc(sizeof *write);
-        *write = (karst_write){karst_world_retain(world), write_indexing, finish_indexing,
-                               .is_derived = true};
-        karst_writer_submit(worlds, write);
-    }
+    for (karst_world *world; (world = karst_map_next(&worlds->by_name, &cursor, NULL));)
+        index_world(world, least);
 }
 
 /* A sweep goes in slices, so that appends get their turn: first rows, then free space. */

@@ -120,7 +120,7 @@ Test(undoing, a_revert_reaches_through_what_reads_it_and_is_capped) {
     rig_append append = {{.authorize = refuse}};
     cr_assert_eq(rig_try(host, world, &append, revert), KARST_FORBIDDEN);
     cr_assert(claimed.bounds.max.x >= 105 && claimed.bounds.max.x < 120 &&
-              claimed.target_count == 1);
+              claimed.targets.count == 1);
 
     append.request.authorize = NULL;
     host->options.max_revert_cost = claimed.cost * 0.9;
