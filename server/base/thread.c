@@ -16,6 +16,7 @@ static const char *const names[] = {[KARST_THREAD_WORKER] = "karst-worker",
                                     [KARST_THREAD_GPU] = "karst-gpu"};
 
 static _Thread_local karst_thread_kind current_kind;
+static _Thread_local bool must_not_block;
 
 typedef struct start {
     karst_thread_kind kind;
@@ -48,6 +49,14 @@ pthread_t karst_thread_start(karst_thread_kind kind, void (*run)(void *user), vo
 
 karst_thread_kind karst_thread_current(void) {
     return current_kind;
+}
+
+void karst_thread_forbid_blocking(void) {
+    must_not_block = true;
+}
+
+bool karst_thread_may_block(void) {
+    return !must_not_block;
 }
 
 double karst_thread_nanoseconds(void) {

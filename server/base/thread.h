@@ -3,7 +3,7 @@
 
 #include <assert.h>
 #include <pthread.h>
-#include <stdint.h>
+#include <stdbool.h>
 
 typedef enum karst_thread_kind {
     KARST_THREAD_LOOP, /* the thread that the process began with */
@@ -20,7 +20,13 @@ karst_thread_kind karst_thread_current(void);
 
 #define karst_assert_on(kind) assert(karst_thread_current() == (kind))
 #define karst_assert_on_loop() karst_assert_on(KARST_THREAD_LOOP)
-#define karst_assert_off_loop() assert(karst_thread_current() != KARST_THREAD_LOOP)
+
+/* The loop may wait for the disk while it starts the daemon, but not once it has called the first.
+ */
+void karst_thread_forbid_blocking(void);
+bool karst_thread_may_block(void);
+
+#define karst_assert_may_block() assert(karst_thread_may_block())
 
 /* The processor time that the calling thread has used. */
 double karst_thread_nanoseconds(void);

@@ -3,6 +3,7 @@
 
 #include "protocol/version.h"
 #include "server/base/log.h"
+#include "server/base/thread.h"
 #include "server/daemon/config.h"
 #include "server/http/server.h"
 
@@ -16,6 +17,11 @@ static const karst_service *const services[] = {
     &karst_service_viewer,  &karst_service_access,  &karst_service_status, &karst_service_http,
 };
 
+enum {
+    /* After drain_timeout, for work to wind down and the store to be closed. */
+    GRACE_MS = 2000
+};
+
 static const int stop_signals[] = {SIGTERM, SIGINT};
 
 typedef struct process {
@@ -23,6 +29,7 @@ typedef struct process {
     karst_part parts[KARST_COUNT(services) + 1];
     size_t started;
     uv_loop_t loop;
+    uv_timer_t deadline;
     uv_signal_t signals[KARST_COUNT(stop_signals)];
 } process;
 
@@ -79,6 +86,21 @@ static void stop_services(karst_daemon *daemon) {
     }
 }
 
+static void stop_at_once(uv_timer_t *deadline) {
+    (void)deadline;
+    karst_log_message(KARST_LOG_WARNING, "stopped",
+                      "drain_timeout has passed: not waiting for the work that is left");
+    _exit(EXIT_SUCCESS); /* whatever was acknowledged is already durable */
+}
+
+static void give_up(uv_timer_t *deadline) {
+    karst_daemon *daemon = deadline->data;
+    karst_http_give_up(daemon->http);
+    if (daemon->worlds)
+        karst_worlds_give_up(daemon->worlds);
+    uv_timer_start(deadline, stop_at_once, GRACE_MS, 0);
+}
+
 static void stop_on_signal(uv_signal_t *handle, int number) {
     karst_daemon *daemon = handle->data;
     if (daemon->is_stopping) {
@@ -89,6 +111,8 @@ static void stop_on_signal(uv_signal_t *handle, int number) {
     karst_log_message(KARST_LOG_INFO, "stopping", "on %s; a second signal stops at once",
                       number == SIGINT ? "SIGINT" : "SIGTERM");
     daemon->is_stopping = true;
+    double timeout = karst_http_limits_of(daemon->http)->drain_timeout;
+    uv_timer_start(&process_of(daemon)->deadline, give_up, (uint64_t)(timeout * 1000), 0);
     karst_http_drain(daemon->http, stop_services);
 }
 
@@ -108,6 +132,9 @@ static void watch_signals_at_start(void) {
 
 /* The handlers do not keep the loop alive, so they can stay until everything else has ended. */
 static void watch_signals(process *self) {
+    uv_timer_init(&self->loop, &self->deadline);
+    self->deadline.data = &self->daemon;
+    uv_unref((uv_handle_t *)&self->deadline);
     for (size_t i = 0; i < KARST_COUNT(stop_signals); i++) {
         uv_signal_init(&self->loop, &self->signals[i]);
         self->signals[i].data = &self->daemon;
@@ -138,8 +165,10 @@ bool karst_daemon_run(karst_daemon *daemon, karst_error *err) {
         announce(daemon);
     else
         stop_services(daemon);
+    karst_thread_forbid_blocking();
     uv_run(&self->loop, UV_RUN_DEFAULT);
 
+    uv_close((uv_handle_t *)&self->deadline, NULL);
     for (size_t i = 0; i < KARST_COUNT(stop_signals); i++)
         uv_close((uv_handle_t *)&self->signals[i], NULL);
     uv_run(&self->loop, UV_RUN_DEFAULT);

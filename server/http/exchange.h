@@ -159,7 +159,6 @@ struct karst_http {
     karst_map clients;
 
     void (*drained)(karst_daemon *daemon);
-    uint64_t drain_deadline_ms;
 
     /* Metrics. */
     karst_gauge connections, requests, streams, held_bytes, waiting_jobs, waiting_reads;

@@ -64,7 +64,6 @@ static void run_on_events(uv_poll_t *events, int status, int ready) {
 
 void karst_http_sweep(karst_http *http) {
     uint64_t now_ms = uv_now(http->daemon->loop);
-    bool is_overdue = http->drained && now_ms >= http->drain_deadline_ms;
     for (karst_exchange *each = TAILQ_FIRST(&http->open); each;
          each = TAILQ_NEXT(each, open_link)) {
         const karst_request *request = &each->request;
@@ -72,10 +71,8 @@ void karst_http_sweep(karst_http *http) {
         bool is_endless = request->route && request->route->takes_ticket;
         if (ended)
             karst_exchange_cancel(each, ended);
-        if (is_overdue || (http->drained && is_endless))
+        if (http->drained && is_endless)
             karst_exchange_cancel(each, &karst_daemon_stopping);
-        if (is_overdue)
-            karst_exchange_hang_up(each);
     }
     karst_peers_check(http);
     karst_linger_expire(http, now_ms);
@@ -91,9 +88,15 @@ void karst_http_drain(karst_http *http, void (*done)(karst_daemon *daemon)) {
     if (listener != MHD_INVALID_SOCKET)
         close(listener);
     http->drained = done;
-    http->drain_deadline_ms =
-        uv_now(http->daemon->loop) + (uint64_t)(http->limits.drain_timeout * 1000);
     karst_http_sweep(http);
+}
+
+void karst_http_give_up(karst_http *http) {
+    KARST_LIST_EACH(karst_exchange, each, &http->open, open_link) {
+        karst_exchange_cancel(each, &karst_daemon_stopping);
+        karst_exchange_hang_up(each);
+    }
+    karst_http_wake(http);
 }
 
 const karst_http_limits *karst_http_limits_of(const karst_http *http) {
@@ -215,7 +218,8 @@ static const karst_setting settings[] = {
     {"listen", KARST_SETTING_TEXT, AT(listen), "127.0.0.1:7340",
      .help = "The IP address and port to serve. Port 0 takes a free one."},
     {"drain_timeout", KARST_SETTING_SECONDS, AT(limits.drain_timeout), "10s", 0, 3600,
-     .help = "How long requests may take to finish once the daemon is told to stop."},
+     .help = "How long requests and background work may take to finish once the daemon is told to "
+             "stop."},
     {"max_body_bytes", KARST_SETTING_BYTES, AT(limits.max_body_bytes), "16M", 1024, 1 << 30,
      .is_limit = true, .help = "The size of a request's body, assets aside."},
     {"max_json_values", KARST_SETTING_INTEGER, AT(limits.max_json_values), "1048576", 1 << 16,

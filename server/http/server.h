@@ -19,9 +19,11 @@ extern const karst_service karst_service_http;
 /* Such as "http://127.0.0.1:7340", with the port that was really bound. */
 const char *karst_http_url(const karst_http *http);
 
-/* Stops accepting, ends open streams, and gives other requests drain_timeout to finish. Calls
- * `done` when none is left. */
+/* Stops accepting and ends open streams. Calls `done` when no request is left. */
 void karst_http_drain(karst_http *http, void (*done)(karst_daemon *daemon));
+
+/* Cancels the requests that a drain is still waiting for, and hangs up on them. */
+void karst_http_give_up(karst_http *http);
 
 /* Cancels the requests whose client has gone or whose token has ended. It also runs by itself,
  * several times a second. */

@@ -38,7 +38,7 @@ struct karst_pool {
     size_t idle_count;
     karst_task_list finished;
     size_t unfinished; /* submitted or posted, and not yet called back */
-    bool is_stopping;
+    bool interrupts_all, is_stopping;
     karst_pool_usage usage;
 
     /* For the loop. */
@@ -86,6 +86,7 @@ static void let_run(karst_pool *pool, karst_task *task, worker_state state) {
     if (!task->worker) {
         task->worker = take_idle_worker(pool);
         task->worker->task = task;
+        task->is_interrupted |= pool->interrupts_all;
         karst_shares_start(task);
     }
     task->worker->charged_until_ns = uv_hrtime();
@@ -342,13 +343,25 @@ void karst_pool_interrupt(karst_pool *pool, karst_task *task) {
     pthread_mutex_unlock(&pool->mutex);
 }
 
+static void interrupt_started(karst_pool *pool, uint64_t world) {
+    karst_worker *worker;
+    TAILQ_FOREACH(worker, &pool->busy, link)
+        if (pool->interrupts_all || karst_task_world(worker->task) == world)
+            interrupt(pool, worker->task);
+}
+
 void karst_pool_interrupt_world(karst_pool *pool, uint64_t world) {
     karst_assert_on_loop();
     pthread_mutex_lock(&pool->mutex);
-    karst_worker *worker;
-    TAILQ_FOREACH(worker, &pool->busy, link)
-        if (karst_task_world(worker->task) == world)
-            interrupt(pool, worker->task);
+    interrupt_started(pool, world);
+    pthread_mutex_unlock(&pool->mutex);
+}
+
+void karst_pool_interrupt_all(karst_pool *pool) {
+    karst_assert_on_loop();
+    pthread_mutex_lock(&pool->mutex);
+    pool->interrupts_all = true;
+    interrupt_started(pool, 0);
     pthread_mutex_unlock(&pool->mutex);
 }
 
@@ -381,6 +394,9 @@ int karst_pool_places(const karst_pool *pool) {
 karst_pool_usage karst_pool_read(karst_pool *pool) {
     pthread_mutex_lock(&pool->mutex);
     karst_pool_usage usage = pool->usage;
+    const karst_worker *worker;
+    TAILQ_FOREACH(worker, &pool->busy, link)
+        usage.running += worker->state != PAUSED;
     usage.waiting = karst_shares_waiting(pool->shares);
     pthread_mutex_unlock(&pool->mutex);
     return usage;

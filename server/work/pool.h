@@ -33,6 +33,9 @@ void karst_pool_interrupt(karst_pool *pool, karst_task *task);
 /* The same for every task of a world that has started. */
 void karst_pool_interrupt_world(karst_pool *pool, uint64_t world);
 
+/* The same for every task, from now on. */
+void karst_pool_interrupt_all(karst_pool *pool);
+
 /* Moves a task up to `priority`, if that is sooner. */
 void karst_pool_hasten(karst_pool *pool, karst_task *task, karst_priority priority);
 
@@ -42,7 +45,7 @@ void karst_pool_post(karst_pool *pool, karst_task *task);
 int karst_pool_places(const karst_pool *pool);
 
 typedef struct karst_pool_usage {
-    size_t waiting, threads;
+    size_t waiting, running, threads; /* a paused task counts as waiting */
     uint64_t pauses, interruptions;
 } karst_pool_usage;
 

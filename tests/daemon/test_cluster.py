@@ -302,3 +302,20 @@ def test_the_scratch_cluster_serves_through_nginx():
         cluster.terminate()
         cluster.stdout.close()
         assert cluster.wait(DEADLINE) == 0
+
+
+def test_one_daemon_runs_a_regional_operation_and_an_unused_one_reads_no_log(start_cluster):
+    editor, watcher, bystander = start_cluster(3)
+    world = editor.create_world("w")
+    bystander.get("/v1/worlds")
+    with watcher.world("w").events() as events:
+        for x in range(20):
+            world.apply([BALL, {"op": "smooth", "center": [x, 0, 0], "radius": 6}])
+        assert [next(events)[0] for _ in range(40)] == list(range(1, 41))
+    wait_until(lambda: editor.metrics()["karst_regional_runs_total"] == 20)
+    assert bystander.world("w").rev == 40
+    for other, followed in (watcher, 40), (bystander, 0):
+        assert other.metrics()["karst_regional_runs_total"] == 0
+        assert other.metrics()["karst_entries_followed_total"] == followed
+    assert bystander.world("w").log() == world.log()
+    assert bystander.world("w").chunk_hash(0, 0, 0) == world.chunk_hash(0, 0, 0)

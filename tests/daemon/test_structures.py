@@ -1,14 +1,6 @@
 """What a shape grammar may take of the daemon, in its own CPU time so that load does not count."""
 
-import os
-import pathlib
-
 import pytest
-
-
-def cpu_seconds(daemon):
-    fields = pathlib.Path(f"/proc/{daemon.process.pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 @pytest.mark.parametrize("source, limit", [
@@ -20,8 +12,8 @@ def cpu_seconds(daemon):
     ("A -> loop(99999) [ translate(3 * index, 0, 0) when(!overlaps()) box ]", "steps of work"),
 ])
 def test_a_grammar_without_end_is_refused_within_a_second(daemon, world, source, limit):
-    before = cpu_seconds(daemon)
+    before = daemon.processor_seconds()
     problem = world.post("/ops", {"op": "shape_grammar", "source": source}, expect=422).json
-    assert cpu_seconds(daemon) - before < 1
+    assert daemon.processor_seconds() - before < 1
     assert limit in problem["detail"] and problem["pointer"] == "/source"
     assert world.rev == 0

@@ -51,6 +51,12 @@ class Daemon(Client):
     def log_text(self):
         return self.log_path.read_text(errors="replace")
 
+    def processor_seconds(self):
+        """All that it has used, which does not depend on what else the machine is doing."""
+        stat = pathlib.Path(f"/proc/{self.process.pid}/stat").read_text()
+        user, system = stat.rpartition(")")[2].split()[11:13]
+        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
     def start(self):
         """Returns once it is listening. Started again, it keeps its port."""
         with self.log_path.open("ab") as log:

@@ -11,7 +11,7 @@ bool karst_assets_read(karst_worlds *worlds, karst_asset_cursor *cursor, karst_b
 }
 
 size_t karst_assets_size(karst_worlds *worlds, karst_hash id) {
-    karst_assert_off_loop();
+    karst_assert_may_block();
     karst_sql *sql = karst_store_borrow(worlds->store);
     karst_error ignored;
     size_t size;

@@ -1,252 +1,131 @@
-/* Choosing where a replay starts, running it, and deciding whether the result is worth storing. */
+/* Replaying a fine chunk's queue, and deciding where the result is kept. */
 #include "server/world/chunks/build.h"
 
 #include "engine/replay/lazy_chunk.h"
+#include "server/world/chunks/start.h"
 
 #include <stdlib.h>
 
+/* Operations are applied together, up to so many or such a cost. */
 enum {
     OPS_AT_ONCE = 64,
-
-    /* A snapshot is stored, and looked for, when the alternative is at least this much. Loading one
-     * is quicker than a few operations; the margin pays for writing it and for its disk. */
-    SNAPSHOT_OPS = 16,
-    SNAPSHOT_NANOSECONDS = 20000000,
+    NANOSECONDS_AT_ONCE = 100000000,
 };
-
-/* A state to start from, and the queue from there. */
-typedef struct start {
-    karst_chunk_state *state; /* NULL for the generator */
-    karst_log_point point;
-    karst_queue queue;
-    size_t next; /* the first step that `state` lacks */
-    bool is_chosen;
-} start;
 
 typedef struct builder {
     karst_build *build;
-    karst_reading *reading;
+    karst_reading reading;
     karst_engine *engine;
-    start from;
+    karst_start from;
+
+    /* How far the replay has got. Work that the engine gave up is never in here. */
+    const karst_chunk *chunk;
+    size_t applied; /* steps */
+    karst_replay_cost cost;
 } builder;
 
-static void free_start(start *from) {
-    karst_chunk_state_release(from->state);
-    karst_queue_free(&from->queue);
-}
-
-/* Moves past the last regional step whose output is in memory. */
-static void skip_cached_runs(const karst_build *build, start *from) {
-    const karst_index_hits *steps = &from->queue.steps;
-    for (size_t i = steps->count; i-- > 0;) {
-        if (steps->items[i].kind != KARST_ENTRY_REGIONAL)
-            continue;
-        karst_log_point run = karst_queue_run(&from->queue, steps->items[i].rev);
-        karst_chunk_state *output = karst_chunk_state_get(build->world, build->key, run);
-        if (output) {
-            karst_chunk_state_release(from->state);
-            from->state = output;
-            from->next = i + 1;
-            from->point = run;
-            return;
-        }
-    }
-}
-
-static void choose(builder *self, start from) {
-    free_start(&self->from);
-    self->from = from;
-    self->from.is_chosen = true;
-    skip_cached_runs(self->build, &self->from);
-}
-
-/* Takes the reference, which may be NULL. */
-static bool consider(builder *self, karst_chunk_state *state, karst_error *err) {
-    start from = {state};
-    const karst_build *build = self->build;
-    bool is_better = state && karst_chunk_state_reaches(state, build->target, &from.point) &&
-                     (!self->from.is_chosen || from.point.rev > self->from.point.rev);
-    bool ok = !is_better || karst_queue_find(self->reading, build->key, from.point, build->target,
-                                             &from.queue, err);
-    if (ok && is_better && !from.queue.blocking_revert.rev)
-        choose(self, from);
-    else
-        free_start(&from);
-    return ok;
-}
-
-static bool is_barrier(const builder *self, size_t step) {
-    return self->from.queue.steps.items[step].kind == KARST_ENTRY_REGIONAL;
-}
-
-static size_t count_barriers(const builder *self) {
-    size_t count = 0;
-    for (size_t step = self->from.next; step < self->from.queue.steps.count; step++)
-        count += is_barrier(self, step);
-    return count;
-}
-
-static bool is_short(const builder *self) {
-    return self->from.is_chosen && self->from.queue.steps.count - self->from.next < SNAPSHOT_OPS &&
-           count_barriers(self) == 0;
-}
-
-/* Chooses the snapshot if it loads. One that does not is no error. */
-static bool load_snapshot(builder *self, const karst_snapshot_label *label, start *from) {
-    karst_world *world = self->build->world;
-    karst_error err;
-    karst_arena *scratch = &self->engine->scratch;
-    const karst_chunk *chunk =
-        karst_snapshot_load(karst_reading_sql(self->reading), label, scratch, &err);
-    if (!chunk && err.status == KARST_DAMAGED)
-        karst_snapshot_discard(world, label, &err);
-    if (!chunk)
+static bool generate(builder *self, karst_error *err) {
+    const karst_op *generator;
+    if (!karst_reading_generator(&self->reading, self->engine, &generator, err))
         return false;
-    world->owner->counters.snapshots_loaded++;
-    from->state = karst_chunk_state_new(chunk, from->point, KARST_COST_OF_SNAPSHOT, scratch);
-    choose(self, *from);
-    return true;
+    self->chunk = karst_replay_generate(&(karst_definition){.generator = generator},
+                                        self->build->key, self->engine);
+    self->cost.nanoseconds = generator ? generator->cost : 0;
+    karst_op_release(generator);
+    self->build->world->owner->counters.chunks_generated++;
+    return karst_engine_check(self->engine, err);
 }
 
-static bool consider_snapshots(builder *self, karst_error *err) {
-    const karst_build *build = self->build;
-    karst_log_point target = build->target;
-    pthread_mutex_lock(&build->world->mutex);
-    uint64_t newest_era = build->world->rev;
-    pthread_mutex_unlock(&build->world->mutex);
-
-    karst_snapshot_label label = {.key = build->key, .rev = target.rev, .era = KARST_MAX_REV};
-    uint64_t oldest = self->from.is_chosen ? self->from.point.rev + 1 : 0;
-    karst_revert_reach blocking_revert = {.oldest = UINT64_MAX};
-    for (bool found;;) {
-        if (!karst_snapshot_previous(karst_reading_sql(self->reading), &build->world->lineage,
-                                     oldest, newest_era, &label, &found, err))
-            return false;
-        if (!found)
-            return true;
-        if (label.rev >= blocking_revert.oldest &&
-            (blocking_revert.rev <= label.era) != (blocking_revert.rev <= target.era))
-            continue;
-        start from = {.point = {label.rev, label.era}};
-        bool ok = karst_queue_find(self->reading, build->key, from.point, target, &from.queue, err);
-        if (ok && from.queue.blocking_revert.rev)
-            blocking_revert = from.queue.blocking_revert;
-        else if (ok && load_snapshot(self, &label, &from))
-            return true;
-        free_start(&from);
-        if (!ok)
-            return false;
-    }
-}
-
-static bool choose_start(builder *self, karst_error *err) {
-    karst_build *build = self->build;
-    karst_chunk_state *given = build->given;
-    build->given = NULL;
-    if (!consider(self, given, err) ||
-        !consider(self, karst_chunk_state_get(build->world, build->key, KARST_SLOT_LATEST), err))
-        return false;
-    if (!is_short(self) &&
-        !consider(self, karst_chunk_state_get(build->world, build->key, KARST_SLOT_PAST), err))
-        return false;
-    if (!is_short(self) && !consider_snapshots(self, err))
-        return false;
-    if (self->from.is_chosen)
-        return true;
-    start from = {0};
-    bool ok =
-        karst_queue_find(self->reading, build->key, from.point, build->target, &from.queue, err);
-    choose(self, from);
-    return ok;
-}
-
-static void list_runs(builder *self, size_t count) {
-    karst_build *build = self->build;
-    const karst_queue *queue = &self->from.queue;
-    build->runs = karst_realloc(build->runs, count * sizeof *build->runs);
-    build->run_count = 0;
-    for (size_t step = self->from.next; step < queue->steps.count; step++)
-        if (is_barrier(self, step))
-            build->runs[build->run_count++] = karst_queue_run(queue, queue->steps.items[step].rev);
-}
-
-/* Applies the steps that are left. Adds their number and their estimated cost to `cost`. */
-static bool apply_steps(builder *self, const karst_chunk **chunk, karst_replay_cost *cost,
-                        karst_error *err) {
+static bool apply_some_steps(builder *self, karst_error *err) {
     const karst_index_hits *steps = &self->from.queue.steps;
-    karst_lazy_chunk lazy = {self->build->key, *chunk};
+    karst_lazy_chunk lazy = {self->build->key, karst_chunk_retain(self->chunk)};
+    size_t end = self->applied;
+    double nanoseconds = 0;
     bool ok = true;
-    for (size_t step = self->from.next; step < steps->count && ok; step++) {
-        if (steps->items[step].kind != KARST_ENTRY_POINTWISE)
-            continue;
+    for (bool is_full = false; ok && !is_full && end < steps->count; end++) {
         const karst_op *op =
-            karst_reading_op(self->reading, steps->items[step].rev, self->engine, err);
+            karst_reading_op(&self->reading, steps->items[end].rev, self->engine, err);
         ok = op;
         if (ok) {
             karst_lazy_chunk_queue(&lazy, op);
-            cost->nanoseconds += op->cost;
-            cost->ops++;
+            nanoseconds += op->cost;
 
             /* Assets that fit the budget one at a time may not fit it together. */
-            if (op->assets || lazy.queue_count == OPS_AT_ONCE)
-                karst_lazy_chunk_compute(&lazy, NULL, self->engine);
+            is_full =
+                op->assets || lazy.queue_count == OPS_AT_ONCE || nanoseconds >= NANOSECONDS_AT_ONCE;
         }
         karst_op_release(op);
     }
-    *chunk = karst_chunk_retain(karst_lazy_chunk_compute(&lazy, NULL, self->engine));
+    if (ok)
+        karst_lazy_chunk_compute(&lazy, NULL, self->engine);
+    ok = ok && karst_engine_check(self->engine, err);
+    if (ok) {
+        karst_chunk_release(self->chunk);
+        self->chunk = karst_chunk_retain(lazy.base);
+        self->build->world->owner->counters.pointwise_applied += end - self->applied;
+        self->cost.ops += end - self->applied;
+        self->cost.nanoseconds += nanoseconds;
+        self->applied = end;
+    }
     karst_lazy_chunk_reset(&lazy, NULL);
-    self->build->world->owner->counters.pointwise_applied += cost->ops;
     return ok;
 }
 
-static const karst_chunk *generate(builder *self, karst_replay_cost *cost, karst_error *err) {
-    const karst_op *generator;
-    if (!karst_reading_generator(self->reading, self->engine, &generator, err))
-        return NULL;
-    const karst_chunk *chunk = karst_replay_generate(&(karst_definition){.generator = generator},
-                                                     self->build->key, self->engine);
-    cost->nanoseconds = generator ? generator->cost : 0;
-    karst_op_release(generator);
-    self->build->world->owner->counters.chunks_generated++;
-    return chunk;
+static karst_chunk_state *make_state(const builder *self, karst_log_point point, double began) {
+    karst_replay_cost cost = self->from.state ? self->from.state->cost : (karst_replay_cost){0};
+    cost.ops += self->cost.ops;
+
+    /* The estimate is the worst case, and the clock is wrong on a slow day: both must agree. */
+    cost.nanoseconds += fmin(self->cost.nanoseconds, karst_thread_nanoseconds() - began);
+    return karst_chunk_state_new(karst_chunk_retain(self->chunk), point, cost,
+                                 &self->engine->scratch);
+}
+
+/* So that a client which gives up and asks again still gets there in the end. */
+static void keep_progress(const builder *self, double began) {
+    const karst_queue *queue = &self->from.queue;
+    karst_log_point point = {queue->steps.items[self->applied - 1].rev, queue->result.era};
+    karst_chunk_state *state = make_state(self, point, began);
+    karst_chunk_state_put(self->build->world, state, KARST_SLOT_UNDERWAY);
+    karst_chunk_state_release(state);
 }
 
 static karst_chunk_state *replay(builder *self, karst_error *err) {
-    const start *from = &self->from;
+    const karst_start *from = &self->from;
     double began = karst_thread_nanoseconds();
-    karst_replay_cost cost = {0};
-    const karst_chunk *chunk =
-        from->state ? karst_chunk_retain(from->state->chunk) : generate(self, &cost, err);
-    if (!chunk || !apply_steps(self, &chunk, &cost, err)) {
-        karst_chunk_release(chunk);
-        return NULL;
-    }
+    self->chunk = from->state ? karst_chunk_retain(from->state->chunk) : NULL;
+    bool ok = from->state || generate(self, err);
+    while (ok && self->applied < from->queue.steps.count)
+        ok = apply_some_steps(self, err);
+    if (!ok && self->applied > 0)
+        keep_progress(self, began);
+    return ok ? make_state(self, from->queue.result, began) : NULL;
+}
 
-    /* The estimate is the worst case, and the clock is wrong on a slow day: both must agree. */
-    cost.nanoseconds = fmin(cost.nanoseconds, karst_thread_nanoseconds() - began);
-    if (from->state) {
-        cost.ops += from->state->cost.ops;
-        cost.nanoseconds += from->state->cost.nanoseconds;
-        cost.runs = from->state->cost.runs;
-        cost.rests_on_snapshot = from->state->cost.rests_on_snapshot;
-    }
-    return karst_chunk_state_new(chunk, from->queue.result, cost, &self->engine->scratch);
+/* The start will do as it is, unless it has to be labelled anew for readers. */
+static bool is_unchanged(const karst_start *from) {
+    karst_log_point result = from->queue.result;
+    if (!from->state || !karst_log_point_is_readable(result))
+        return from->state && from->queue.steps.count == 0;
+    return result.rev == from->point.rev && karst_log_point_is_readable(from->state->point);
 }
 
 static karst_chunk_state *finish(builder *self, karst_error *err) {
     const karst_build *build = self->build;
-    const start *from = &self->from;
-    karst_log_point result = from->queue.result;
-    bool is_unchanged = from->state && result.rev == from->point.rev &&
-                        karst_log_point_is_readable(result) &&
-                        karst_log_point_is_readable(from->state->point);
+    const karst_start *from = &self->from;
     karst_chunk_state *state =
-        is_unchanged ? karst_chunk_state_retain(from->state) : replay(self, err);
-    if (!state || !karst_log_point_is_readable(result))
+        is_unchanged(from) ? karst_chunk_state_retain(from->state) : replay(self, err);
+    if (!state)
+        return NULL;
+    if (!karst_log_point_is_readable(from->queue.result)) {
+        if (!from->queue.output || state != from->state)
+            karst_chunk_state_put(build->world, state, KARST_SLOT_UNDERWAY);
         return state;
+    }
 
     karst_chunk_state_extend(state, build->target.rev);
-    if (state->cost.ops >= SNAPSHOT_OPS || state->cost.nanoseconds >= SNAPSHOT_NANOSECONDS) {
+    if (state->cost.ops >= KARST_SNAPSHOT_OPS ||
+        state->cost.nanoseconds >= KARST_SNAPSHOT_NANOSECONDS) {
         karst_chunk_state_save(build->world, state, KARST_SNAPSHOT_QUEUE);
         state->cost = KARST_COST_OF_SNAPSHOT;
     }
@@ -256,19 +135,24 @@ static karst_chunk_state *finish(builder *self, karst_error *err) {
 }
 
 bool karst_build_fine(karst_build *build, karst_engine *engine, karst_error *err) {
-    karst_assert_off_loop();
-    karst_reading reading = karst_reading_open(build->world, NULL);
-    builder self = {build, &reading, engine};
-    bool ok = choose_start(&self, err);
-    size_t barriers = count_barriers(&self);
-    if (ok && barriers > 0) {
-        list_runs(&self, barriers);
+    karst_assert_may_block();
+    builder self = {build, karst_reading_open(build->world, NULL), engine};
+    karst_queue *queue = &self.from.queue;
+    bool ok = karst_start_choose(&self.reading, build->key, build->target, build->given, engine,
+                                 &self.from, err);
+    karst_reading_rest(&self.reading);
+    if (ok && queue->run_count > 0) {
+        free(build->runs);
+        build->runs = queue->runs;
+        build->run_count = queue->run_count;
+        queue->runs = NULL;
     } else if (ok) {
         build->result = finish(&self, err);
         ok = build->result;
     }
-    free_start(&self.from);
-    karst_reading_close(&reading);
+    karst_chunk_release(self.chunk);
+    karst_start_free(&self.from);
+    karst_reading_close(&self.reading);
     return ok;
 }
 

@@ -44,13 +44,14 @@ static bool begin(karst_build *build, karst_reading *reading, karst_engine *engi
                                            steps->items[i].kind == KARST_ENTRY_REGIONAL};
         op_source ops = {steps, reading, engine, err};
         karst_coarse_source source = {generator, edits, steps->count, get_op, &ops};
+        karst_reading_rest(reading);
         build->coarse = karst_coarse_begin(build->key, &source, engine);
         build->point = queue.result;
         karst_arena_rewind(&engine->scratch, mark);
     }
     karst_op_release(generator);
     karst_queue_free(&queue);
-    if (!build->coarse)
+    if (!karst_engine_check(engine, err) || !build->coarse)
         return false;
     build->inputs = karst_coarse_inputs(build->coarse, &build->input_count);
     build->world->owner->counters.chunks_generated++;
@@ -77,6 +78,8 @@ bool karst_build_coarse(karst_build *build, karst_engine *engine, karst_error *e
     for (size_t i = 0; i < build->fine_count; i++)
         karst_coarse_absorb(build->coarse, build->fine[i]->chunk, &engine->scratch);
     build->absorbed += build->fine_count;
+    if (!karst_engine_check(engine, err))
+        return false;
     if (build->absorbed == build->input_count)
         finish(build, &engine->scratch);
     return true;

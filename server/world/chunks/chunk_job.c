@@ -37,7 +37,8 @@ static karst_chunk_state_key place_of(const karst_world *world, karst_chunk_key 
     return (karst_chunk_state_key){world->serial, key};
 }
 
-static void unlist(chunk_job *self) {
+static void unlist(karst_job *job) {
+    chunk_job *self = (chunk_job *)job;
     karst_map *jobs = &self->job.world->owner->chunk_jobs;
     karst_chunk_state_key place = place_of(self->job.world, self->build.key);
     chunk_job *first = karst_map_remove(jobs, &place), **link = &first;
@@ -49,7 +50,6 @@ static void unlist(chunk_job *self) {
 }
 
 static void end(chunk_job *self) {
-    unlist(self);
     karst_gathering_free(&self->fine);
     karst_job_end(&self->job);
     karst_build_free(&self->build);
@@ -57,14 +57,14 @@ static void end(chunk_job *self) {
 }
 
 static bool is_over(const chunk_job *self) {
-    return self->build.result || self->job.err.status != KARST_OK ||
-           TAILQ_EMPTY(&self->job.waiters) || self->job.world->is_deleted;
+    return self->build.result || karst_job_is_over(&self->job);
 }
 
 static void run(void *user, karst_engine *engine) {
     chunk_job *self = user;
     karst_error err;
-    if (!(self->build.key.lod ? karst_build_coarse : karst_build_fine)(&self->build, engine, &err))
+    if (karst_job_check(&self->job, engine) &&
+        !(self->build.key.lod ? karst_build_coarse : karst_build_fine)(&self->build, engine, &err))
         self->job.err = err;
 }
 
@@ -157,7 +157,7 @@ void karst_chunk_await(karst_world *world, karst_chunk_key key, karst_log_point 
         worlds->counters.jobs_shared++;
     } else {
         self = karst_alloc(sizeof *self);
-        *self = (chunk_job){.job = {.task = {run, after_turn}, .awaiting = {take_output}},
+        *self = (chunk_job){.job = {.task = {run, after_turn}, unlist, .awaiting = {take_output}},
                             .build = {world, key, target},
                             .sibling = first};
         karst_map_put(&worlds->chunk_jobs, &place, self);
@@ -165,13 +165,6 @@ void karst_chunk_await(karst_world *world, karst_chunk_key key, karst_log_point 
         karst_job_submit(&self->job);
     }
     karst_job_join(&self->job, waiter, priority);
-}
-
-void karst_chunk_withdraw(karst_waiter *waiter) {
-    karst_job *job = waiter->job;
-    karst_job_leave(waiter);
-    if (TAILQ_EMPTY(&job->waiters) && karst_pool_cancel(job->world->owner->pool, &job->task))
-        end((chunk_job *)job);
 }
 
 karst_chunk_state *karst_chunk_job_result(const karst_job *job) {

@@ -54,7 +54,7 @@ static bool find_generated_box(karst_reading *reading, karst_box *box, karst_err
 }
 
 bool karst_world_is_air(karst_world *world, karst_box box, uint64_t rev) {
-    karst_assert_off_loop();
+    karst_assert_may_block();
     karst_reading reading = karst_reading_open(world, NULL);
     karst_search search = {KARST_SEARCH_BOX, .through = rev, .box = box};
     karst_index_hits hits = {0};

@@ -26,7 +26,7 @@ void karst_gathering_abandon(karst_gathering *gathering) {
     karst_assert_on_loop();
     for (size_t i = 0; i < gathering->slot_count; i++)
         if (gathering->slots[i].waiter.job)
-            karst_chunk_withdraw(&gathering->slots[i].waiter);
+            karst_job_withdraw(&gathering->slots[i].waiter);
     gathering->waiting = 0;
 }
 

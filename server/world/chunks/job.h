@@ -3,7 +3,8 @@
  * A chunk job makes one state of one chunk. A region job runs one regional operation. A gathering
  * collects many chunks through chunk jobs. Each waits for the others by leaving a waiter, never by
  * blocking or calling into them, so a chain of any length needs no stack. A job only ever waits for
- * earlier revisions or finer levels, so there are no cycles. */
+ * earlier revisions or finer levels, so there are no cycles. A job that nobody waits for any more
+ * is abandoned, and so in turn is whatever only it waited for. */
 #pragma once
 
 #include "server/world/chunks/chunks.h"
@@ -23,16 +24,21 @@ struct karst_waiter {
 
 /* The first member of each kind's own struct. */
 struct karst_job {
-    karst_task task;
+    karst_task task; /* its done() first asks karst_job_is_over(), and if so ends the job */
+    void (*unlist)(karst_job *job); /* so that nobody else can find it and join */
     karst_world *world;
     karst_priority priority;
     uint64_t client; /* the first to want it, who is charged for it */
     karst_error err;
     TAILQ_HEAD(, karst_waiter) waiters;
+    bool is_listed;
 
-    /* What it waits for itself, if anything. */
+    /* What it waits for itself, if anything: another job, chunks, or memory. */
     karst_waiter awaiting;
     karst_gathering *gathering;
+    bool is_held_back;
+    TAILQ_ENTRY(karst_job) held_link;
+    size_t working_bytes;
 };
 
 /* Collects chunks, a few at a time so that one large request does not fill the queue. The owner
@@ -67,9 +73,21 @@ struct karst_gathering {
 void karst_job_begin(karst_job *job, karst_world *world, uint64_t client, karst_priority priority);
 void karst_job_submit(karst_job *job);
 
+/* The same for a turn that needs much memory until the job ends. It may have to wait for that. */
+void karst_job_submit_large(karst_job *job, size_t working_bytes);
+
 /* Also hastens the job, and all that it waits for, to `priority`. */
 void karst_job_join(karst_job *job, karst_waiter *waiter, karst_priority priority);
-void karst_job_leave(karst_waiter *waiter);
+
+/* The waiter will not be woken. */
+void karst_job_withdraw(karst_waiter *waiter);
+
+/* Whether it has failed or been abandoned. */
+bool karst_job_is_over(const karst_job *job);
+
+/* For the start of a turn on a worker: false, with the job's error set, if it is not worth taking.
+ */
+bool karst_job_check(karst_job *job, karst_engine *engine);
 
 /* Wakes the waiters, and undoes karst_job_begin(). The caller then frees the job. */
 void karst_job_end(karst_job *job);
@@ -81,10 +99,9 @@ karst_chunk_state *karst_chunk_peek(karst_world *world, karst_chunk_key key, uin
 
 void karst_chunk_await(karst_world *world, karst_chunk_key key, karst_log_point target,
                        uint64_t client, karst_priority priority, karst_waiter *waiter);
-void karst_chunk_withdraw(karst_waiter *waiter);
 karst_chunk_state *karst_chunk_job_result(const karst_job *job); /* borrowed */
 
-/* region_job.c. A region job always runs to its end, since its outputs are saved. */
+/* region_job.c */
 
 void karst_region_await(karst_world *world, karst_log_point run, uint64_t client,
                         karst_priority priority, karst_waiter *waiter);
@@ -103,5 +120,6 @@ void karst_gathering_free(karst_gathering *gathering);
 
 /* settle.c */
 
-/* Runs, in the background, the regional operations that have not been run. */
+/* Runs, in the background, the regional operations that a reader would have to wait for. Call it
+ * whenever the log has grown, or the world or the daemon is ending. */
 void karst_world_settle(karst_world *world);

@@ -1,5 +1,4 @@
-/* A revert lists what it toggles, and touches every chunk that those operations touch. So the
- * entries that reach a chunk are enough to tell which of them are in force. */
+/* A queue is read from its end backward, so that it costs only the steps that have to be taken. */
 #include "server/world/chunks/queue.h"
 
 #include <stdlib.h>
@@ -14,86 +13,102 @@ bool karst_chunk_state_reaches(const karst_chunk_state *state, karst_log_point t
     return state->point.rev <= target.rev;
 }
 
-/* Flips `undone` for the hits that the revert toggles, unless that is NULL. */
-static uint64_t oldest_part(const karst_entry *revert, const karst_search *search,
-                            const karst_index_hits *hits, bool *undone) {
-    uint64_t oldest = UINT64_MAX;
-    for (size_t i = 0; i < revert->part_count; i++) {
-        const karst_revert_part *part = &revert->parts[i];
-        if (!karst_search_meets(search, part->bounds))
-            continue;
-        oldest = KARST_MIN(oldest, part->rev);
-        const karst_index_hit *hit =
-            undone && part->toggled ? karst_index_hits_find(hits, part->rev) : NULL;
-        if (hit)
-            undone[hit - hits->items] ^= true;
-    }
-    return oldest;
+/* A revert that only one of the two has taken in, and that changes what the base holds. */
+static karst_revert_reach find_blocking_revert(const karst_timeline *timeline, karst_log_point base,
+                                               karst_log_point target) {
+    size_t first = karst_timeline_reverts_through(timeline, KARST_MIN(base.era, target.era));
+    size_t end = karst_timeline_reverts_through(timeline, KARST_MAX(base.era, target.era));
+    karst_revert_reach blocking = {0, base.rev + 1};
+    for (size_t i = first; i < end; i++)
+        if (timeline->reverts[i].oldest < blocking.oldest)
+            blocking = timeline->reverts[i];
+    return blocking;
 }
 
-static void note_revert(karst_queue *queue, karst_revert_reach reach, karst_log_point base,
-                        karst_log_point target) {
-    if (reach.oldest <= base.rev && (reach.rev <= base.era) != (reach.rev <= target.era))
-        queue->blocking_revert = reach;
-    if (reach.rev > target.era || reach.oldest > target.rev)
-        return;
-    queue->reverts =
-        karst_grow(queue->reverts, &queue->revert_capacity, queue->revert_count + 1, sizeof reach);
-    queue->reverts[queue->revert_count++] = reach;
-    queue->result.era = reach.rev;
-    if (reach.rev <= target.rev)
-        queue->result.rev = reach.rev;
+/* Gives the earliest era in which the operations up to `rev` do what they do in the target's.
+ * `reverts` starts as the number of those up to the target's era, and falls as `rev` does. */
+static uint64_t earliest_era(const karst_timeline *timeline, size_t *reverts, uint64_t rev) {
+    while (*reverts > 0 && timeline->reverts[*reverts - 1].oldest > rev)
+        --*reverts;
+    return *reverts > 0 ? KARST_MAX(timeline->reverts[*reverts - 1].rev, rev) : rev;
 }
 
-static void keep_steps(karst_queue *queue, const bool *undone, karst_log_point target) {
-    karst_index_hits *hits = &queue->steps;
-    size_t kept = 0;
-    for (size_t i = 0; i < hits->count && hits->items[i].rev <= target.rev; i++) {
-        if (hits->items[i].kind == KARST_ENTRY_REVERT)
+static karst_log_point find_result(const karst_timeline *timeline, karst_log_point base,
+                                   karst_log_point target) {
+    size_t steps = karst_timeline_steps_through(timeline, target.rev);
+    size_t reverts = karst_timeline_reverts_through(timeline, target.rev);
+    uint64_t rev = base.rev;
+    rev = KARST_MAX(rev, steps ? timeline->steps.items[steps - 1].rev : 0);
+    rev = KARST_MAX(rev, reverts ? timeline->reverts[reverts - 1].rev : 0);
+    reverts = karst_timeline_reverts_through(timeline, target.era);
+    return (karst_log_point){rev, earliest_era(timeline, &reverts, rev)};
+}
+
+/* Gives the first step that the queue has to take: that after the last run with a cached output. */
+static size_t find_runs(const karst_world *world, karst_chunk_key key,
+                        const karst_timeline *timeline, size_t first, size_t end, uint64_t era,
+                        karst_queue *queue) {
+    size_t reverts = karst_timeline_reverts_through(timeline, era), capacity = 0;
+    for (; end > first; end--) {
+        const karst_index_hit *step = &timeline->steps.items[end - 1];
+        if (step->kind != KARST_ENTRY_REGIONAL || karst_timeline_is_undone(timeline, end - 1, era))
             continue;
-        queue->result.rev = KARST_MAX(queue->result.rev, hits->items[i].rev);
-        if (!undone[i])
-            hits->items[kept++] = hits->items[i];
+        queue->output_run =
+            (karst_log_point){step->rev, earliest_era(timeline, &reverts, step->rev)};
+        queue->output = karst_chunk_state_get(world, key, queue->output_run);
+        if (queue->output)
+            break;
+        queue->runs = karst_grow(queue->runs, &capacity, queue->run_count + 1, sizeof *queue->runs);
+        queue->runs[queue->run_count++] = queue->output_run;
     }
-    hits->count = kept;
-    queue->result.era = KARST_MAX(queue->result.era, queue->result.rev);
+    for (size_t low = 0, high = queue->run_count; low + 1 < high; low++) {
+        karst_log_point run = queue->runs[--high];
+        queue->runs[high] = queue->runs[low];
+        queue->runs[low] = run;
+    }
+    return end;
 }
 
 bool karst_queue_find(karst_reading *reading, karst_chunk_key key, karst_log_point base,
                       karst_log_point target, karst_queue *queue, karst_error *err) {
-    *queue = (karst_queue){.result = {base.rev, base.rev}};
-    karst_search search = {KARST_SEARCH_BOX, base.rev, KARST_MAX(base.era, target.era),
-                           karst_coarse_box(key), key.lod};
-    const karst_index_hits *hits = &queue->steps;
-    bool ok = karst_reading_search(reading, &search, &queue->steps, err);
-    bool *undone = karst_alloc_zeroed(hits->count, sizeof *undone);
-    for (size_t i = 0; i < hits->count && ok && !queue->blocking_revert.rev; i++) {
-        if (hits->items[i].kind != KARST_ENTRY_REVERT)
-            continue;
-        const karst_entry *revert = karst_reading_entry(reading, hits->items[i].rev, err);
-        ok = revert;
-        if (ok) {
-            bool *flags = revert->rev <= target.era ? undone : NULL;
-            note_revert(
-                queue, (karst_revert_reach){revert->rev, oldest_part(revert, &search, hits, flags)},
-                base, target);
-        }
-        karst_entry_release(revert);
+    *queue = (karst_queue){0};
+    karst_timeline *timeline =
+        karst_timeline_open(reading, key, base.rev, KARST_MAX(base.era, target.era), err);
+    if (!timeline)
+        return false;
+    queue->blocking_revert = find_blocking_revert(timeline, base, target);
+    if (!queue->blocking_revert.rev) {
+        queue->result = find_result(timeline, base, target);
+        size_t step = karst_timeline_steps_through(timeline, base.rev);
+        size_t end = karst_timeline_steps_through(timeline, target.rev);
+        if (key.lod == 0)
+            step = find_runs(reading->world, key, timeline, step, end, target.era, queue);
+        for (; step < end; step++)
+            if (!karst_timeline_is_undone(timeline, step, target.era))
+                karst_index_hits_add(&queue->steps, timeline->steps.items[step]);
     }
-    keep_steps(queue, undone, target);
-    free(undone);
-    return ok;
+    karst_timeline_close(timeline);
+    return true;
 }
 
 void karst_queue_free(karst_queue *queue) {
     free(queue->steps.items);
-    free(queue->reverts);
+    free(queue->runs);
+    karst_chunk_state_release(queue->output);
     *queue = (karst_queue){0};
 }
 
-karst_log_point karst_queue_run(const karst_queue *queue, uint64_t rev) {
-    for (size_t i = queue->revert_count; i-- > 0 && queue->reverts[i].rev > rev;)
-        if (queue->reverts[i].oldest <= rev)
-            return (karst_log_point){rev, queue->reverts[i].rev};
-    return (karst_log_point){rev, rev};
+bool karst_queue_has_later_run(karst_reading *reading, karst_chunk_key key, karst_log_point run,
+                               uint64_t through) {
+    karst_error ignored;
+    karst_timeline *timeline = karst_timeline_open(reading, key, run.rev, run.era, &ignored);
+    if (!timeline)
+        return false;
+    size_t step = karst_timeline_steps_through(timeline, run.rev);
+    size_t end = karst_timeline_steps_through(timeline, KARST_MIN(through, run.era));
+    while (step < end && (timeline->steps.items[step].kind != KARST_ENTRY_REGIONAL ||
+                          karst_timeline_is_undone(timeline, step, run.era)))
+        step++;
+    karst_timeline_close(timeline);
+    return step < end;
 }

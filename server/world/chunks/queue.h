@@ -1,22 +1,24 @@
 /* A chunk's queue: the operations that lead from one of its states to a later one. It is worked out
- * from the log's index when someone wants the chunk, and stored nowhere. Private to server/world.
- */
+ * from the chunk's timeline when someone wants the chunk. Private to server/world. Off the loop. */
 #pragma once
 
 #include "server/world/chunks/state.h"
-#include "server/world/core/reading.h"
-
-/* A revert that reaches the chunk, and the oldest operation there whose effect it changes. */
-typedef struct karst_revert_reach {
-    uint64_t rev, oldest;
-} karst_revert_reach;
+#include "server/world/chunks/timeline.h"
 
 /* Zero is an empty one. */
 typedef struct karst_queue {
-    karst_index_hits steps;      /* the operations that are not undone, in order */
-    karst_log_point result;      /* the earliest point that gives the same state as the target */
-    karst_revert_reach *reverts; /* up to the target's era */
-    size_t revert_count, revert_capacity;
+    karst_index_hits steps; /* the operations that are not undone, in order */
+    karst_log_point result; /* the earliest point that gives the same state as the target */
+
+    /* For a fine chunk: the runs of the regional steps, in order. Each is named by the earliest era
+     * that gives the same output, so that the chunks and revisions that need it share one run. */
+    karst_log_point *runs;
+    size_t run_count;
+
+    /* If not NULL, a fine chunk's queue starts here and not at the base: it is the cached output of
+     * the run `output_run`. */
+    karst_chunk_state *output;
+    karst_log_point output_run;
 
     /* If `rev` is not 0, the base is of no use: this revert lies between it and the target. */
     karst_revert_reach blocking_revert;
@@ -27,8 +29,9 @@ bool karst_queue_find(karst_reading *reading, karst_chunk_key key, karst_log_poi
                       karst_log_point target, karst_queue *queue, karst_error *err);
 void karst_queue_free(karst_queue *queue);
 
-/* The run of a regional step that the target needs, named as early as will do, so it is shared. */
-karst_log_point karst_queue_run(const karst_queue *queue, uint64_t rev);
+/* Whether a revert has a later regional operation, up to `through`, run again on this chunk. */
+bool karst_queue_has_later_run(karst_reading *reading, karst_chunk_key key, karst_log_point run,
+                               uint64_t through);
 
 /* The latest point at which a state can serve as a base for `target`; false if it is too new. */
 bool karst_chunk_state_reaches(const karst_chunk_state *state, karst_log_point target,

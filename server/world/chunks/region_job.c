@@ -2,7 +2,7 @@
  * caches every chunk that it touches. It saves them too, unless the run is light. */
 #include "engine/replay/effect.h"
 #include "server/world/chunks/job.h"
-#include "server/world/core/reading.h"
+#include "server/world/chunks/queue.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -66,6 +66,8 @@ static void find_outputs(region_job *self) {
 
 static void prepare(void *user, karst_engine *engine) {
     region_job *self = user;
+    if (!karst_job_check(&self->job, engine))
+        return;
     karst_reading reading = karst_reading_open(self->job.world, NULL);
     karst_error err;
     self->op = karst_reading_op(&reading, self->run.rev, engine, &err);
@@ -78,6 +80,18 @@ static void prepare(void *user, karst_engine *engine) {
     find_outputs(self);
 }
 
+/* While a revert is replayed the future is known, so a snapshot that a later run is sure to replace
+ * need not be made. */
+static bool is_superseded(const region_job *self, karst_chunk_key key) {
+    if (karst_log_point_is_readable(self->run))
+        return false;
+    karst_reading reading = karst_reading_open(self->job.world, NULL);
+    uint64_t epoch_end = (self->run.rev / KARST_EPOCH_REVS + 1) * KARST_EPOCH_REVS - 1;
+    bool has_later_run = karst_queue_has_later_run(&reading, key, self->run, epoch_end);
+    karst_reading_close(&reading);
+    return has_later_run;
+}
+
 static void scatter(region_job *self, const karst_effect *effect, karst_engine *engine) {
     karst_world *world = self->job.world;
     bool is_costly = self->touched_count > COSTLY_CHUNKS || self->op->cost > COSTLY_NANOSECONDS;
@@ -86,6 +100,10 @@ static void scatter(region_job *self, const karst_effect *effect, karst_engine *
     for (size_t i = 0; i < self->touched_count; i++) {
         const karst_chunk *chunk =
             karst_effect_apply(effect, self->inputs.states[i]->chunk, engine);
+        if (!karst_job_check(&self->job, engine)) {
+            karst_chunk_release(chunk);
+            return;
+        }
         karst_replay_cost cost = light_runs ? self->inputs.states[i]->cost : KARST_COST_OF_SNAPSHOT;
         cost.runs = light_runs;
         karst_chunk_state *output = karst_chunk_state_new(chunk, self->run, cost, &engine->scratch);
@@ -93,18 +111,17 @@ static void scatter(region_job *self, const karst_effect *effect, karst_engine *
         karst_chunk_state_put(world, output, self->run);
         if (karst_log_point_is_readable(self->run))
             karst_chunk_state_advance(world, output, KARST_SLOT_LATEST);
-        if (!light_runs)
-            karst_chunk_state_save(world, output,
-                                   is_costly ? KARST_SNAPSHOT_COSTLY : KARST_SNAPSHOT_STROKE);
+        if (is_costly)
+            karst_chunk_state_save(world, output, KARST_SNAPSHOT_COSTLY);
+        else if (!light_runs && !is_superseded(self, chunk->key))
+            karst_chunk_state_save(world, output, KARST_SNAPSHOT_STROKE);
     }
 }
 
 static void apply(void *user, karst_engine *engine) {
     region_job *self = user;
-    karst_worlds *worlds = self->job.world->owner;
-    size_t bytes = BYTES_PER_SAMPLE *
-                   (size_t)(karst_box_volume(self->op->reads) + karst_box_volume(self->op->source));
-    karst_budget_charge(worlds->budget, bytes);
+    if (!karst_job_check(&self->job, engine))
+        return;
     karst_arena *scratch = &engine->scratch;
     karst_arena_mark mark = karst_arena_save(scratch);
     const karst_chunk **chunks = KARST_ARRAY(scratch, const karst_chunk *, self->key_count);
@@ -112,20 +129,23 @@ static void apply(void *user, karst_engine *engine) {
         chunks[i] = self->inputs.states[i]->chunk;
     karst_effect effect =
         karst_effect_of_inputs(self->op, chunks, self->key_count, scratch, engine);
-    scatter(self, &effect, engine);
+    if (karst_job_check(&self->job, engine))
+        scatter(self, &effect, engine);
     karst_arena_rewind(scratch, mark);
-    karst_budget_release(worlds->budget, bytes);
-    worlds->counters.regional_runs++;
+    self->job.world->owner->counters.regional_runs += self->job.err.status == KARST_OK;
 }
 
 static karst_chunk_state_key place_of(const karst_world *world, karst_log_point run) {
     return (karst_chunk_state_key){world->serial, .slot = run};
 }
 
+static void unlist(karst_job *job) {
+    karst_chunk_state_key place = place_of(job->world, ((region_job *)job)->run);
+    karst_map_remove(&job->world->owner->region_jobs, &place);
+}
+
 static void end(void *user) {
     region_job *self = user;
-    karst_chunk_state_key place = place_of(self->job.world, self->run);
-    karst_map_remove(&self->job.world->owner->region_jobs, &place);
     karst_gathering_free(&self->inputs);
     karst_job_end(&self->job);
     drop_outputs(self);
@@ -139,17 +159,18 @@ static void take_inputs(void *user) {
     region_job *self = user;
     self->job.gathering = NULL;
     self->job.err = self->inputs.err;
-    if (self->job.err.status != KARST_OK) {
+    if (karst_job_is_over(&self->job)) {
         end(self);
         return;
     }
     self->job.task = (karst_task){apply, end, self};
-    karst_job_submit(&self->job);
+    double samples = karst_box_volume(self->op->reads) + karst_box_volume(self->op->source);
+    karst_job_submit_large(&self->job, BYTES_PER_SAMPLE * (size_t)samples);
 }
 
 static void gather_inputs(void *user) {
     region_job *self = user;
-    if (self->job.err.status != KARST_OK || self->output_count == self->touched_count) {
+    if (karst_job_is_over(&self->job) || self->output_count == self->touched_count) {
         end(self);
         return;
     }
@@ -173,7 +194,7 @@ void karst_region_await(karst_world *world, karst_log_point run, uint64_t client
     region_job *self = karst_map_get(&world->owner->region_jobs, &place);
     if (!self) {
         self = karst_alloc(sizeof *self);
-        *self = (region_job){.job.task = {prepare, gather_inputs}, .run = run};
+        *self = (region_job){{{prepare, gather_inputs}, unlist}, .run = run};
         karst_map_put(&world->owner->region_jobs, &place, self);
         karst_job_begin(&self->job, world, client, priority);
         karst_job_submit(&self->job);

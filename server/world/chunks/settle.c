@@ -1,120 +1,164 @@
-/* Runs each regional operation soon after it is logged, whether or not anyone has asked for its
- * chunks, so that a long stroke is a set of snapshots and not a chain to replay. How far this has
- * got is stored, and a daemon that starts goes on from there. */
+/* Runs regional operations in the background, soon after they are logged or a revert changes what
+ * they read, so that a reader finds snapshots and not a chain to replay. How far this has got is
+ * stored, and a daemon that starts goes on from there. */
 #include "server/world/chunks/job.h"
-#include "server/world/core/reading.h"
+#include "server/world/chunks/settle_plan.h"
 #include "server/world/core/writer.h"
 
 #include <stdlib.h>
 
 enum {
-    RUNS_PER_ROUND = 1024, /* progress is stored after each round */
-    RUNS_AT_ONCE = 8,
+    MAX_RUNS_AT_ONCE = 8,
+
+    /* A revert calls for a new plan. Where plans are slow to make, the old one is first followed
+     * for a few times as long, or a stream of undos would leave time for nothing else. */
+    SLOW_PLAN_MS = 10,
+    FOLLOWED_TIMES_AS_LONG = 4,
 };
 
-typedef struct settler {
-    karst_write write; /* of the progress */
+typedef struct awaited_run {
+    karst_waiter waiter;
+    karst_log_point run;
+} awaited_run;
+
+typedef struct karst_settler {
+    karst_write write; /* of the progress; its task makes the plans */
     karst_world *world;
-    karst_search search;
-    karst_index_hits hits;
-    size_t next, running;
-    karst_waiter waiters[RUNS_AT_ONCE];
-} settler;
+    karst_settle_plan plan;
+    bool is_planning; /* and the plan is then the worker's */
+    uint64_t planning_began_ms, next_plan_ms;
+    size_t next; /* the first run that has not been started */
+    awaited_run awaited[MAX_RUNS_AT_ONCE];
+} karst_settler;
 
 static bool may_go_on(const karst_world *world) {
     const karst_worlds *worlds = world->owner;
     return !world->is_deleted && world->damage.status == KARST_OK &&
            worlds->store_error.status == KARST_OK &&
-           (worlds->phase == KARST_WORLDS_OPEN || (worlds->phase == KARST_WORLDS_DRAINING &&
-                                                   uv_now(worlds->loop) < worlds->settle_until_ms));
+           (worlds->phase == KARST_WORLDS_OPEN || worlds->phase == KARST_WORLDS_DRAINING) &&
+           uv_now(worlds->loop) < worlds->settle_until_ms;
 }
 
 static bool write_progress(karst_write *write, karst_commit *commit, karst_error *err) {
     (void)err;
     commit->tip.settled_rev =
-        KARST_MAX(commit->tip.settled_rev, ((settler *)write)->search.through);
+        KARST_MAX(commit->tip.settled_rev, ((karst_settler *)write)->plan.through);
     return true;
 }
 
 static void free_settler(karst_write *write) {
-    karst_world_release(((settler *)write)->world);
-    free(((settler *)write)->hits.items);
-    free(write);
+    karst_settler *self = (karst_settler *)write;
+    karst_world_release(self->world);
+    free(self->plan.runs);
+    free(self);
 }
 
-static void finish(settler *self) {
+/* Work that is cut short is planned again later, from the snapshots that it has left. */
+static void finish(karst_settler *self, bool is_complete) {
     karst_world *world = self->world;
     karst_worlds *worlds = world->owner;
-    if (self->next < self->hits.count)
-        self->search.through = self->hits.items[self->next].rev - 1;
-    world->settled_rev = self->search.through;
-    world->is_settling = false;
+    if (is_complete)
+        world->settled_rev = self->plan.through;
+    world->settler = NULL;
     karst_world_settle(world);
 
     /* This follows the snapshots through the writer, so it is never stored without them. */
-    if (self->next > 0)
+    if (is_complete && self->plan.has_work)
         karst_writer_submit(worlds, &self->write);
     else
         free_settler(&self->write);
     karst_worlds_leave(worlds);
 }
 
-static void start_next(settler *self, karst_waiter *waiter) {
-    if (self->next == self->hits.count || !may_go_on(self->world))
-        return;
-    uint64_t rev = self->hits.items[self->next++].rev;
-    self->running++;
-    karst_region_await(self->world, (karst_log_point){rev, rev}, 0, KARST_PRIORITY_BULK, waiter);
+static void withdraw_unplanned(karst_settler *self, const karst_settle_plan *plan) {
+    for (awaited_run *each = self->awaited; each < self->awaited + MAX_RUNS_AT_ONCE; each++)
+        if (each->waiter.job && !karst_settle_plan_has(plan, each->run))
+            karst_job_withdraw(&each->waiter);
+}
+
+static void make_plan(void *user, karst_engine *engine) {
+    karst_settler *self = user;
+    karst_world *world = self->world;
+    karst_error err;
+    if (!karst_settle_plan_make(world, &self->plan, engine, &err) && !engine->is_stopped &&
+        !world->is_deleted)
+        karst_worlds_warn(world->owner, "world \"%s\": %s", world->name.text, err.detail);
+}
+
+static void advance(karst_settler *self);
+
+static void take_plan(void *user) {
+    karst_settler *self = user;
+    uint64_t now_ms = uv_now(self->world->owner->loop), took_ms = now_ms - self->planning_began_ms;
+    self->next_plan_ms = took_ms < SLOW_PLAN_MS ? 0 : now_ms + FOLLOWED_TIMES_AS_LONG * took_ms;
+    self->is_planning = false;
+    withdraw_unplanned(self, &self->plan);
+    advance(self);
+}
+
+/* Runs that are under way go on meanwhile, since the new plan may want them too. */
+static void start_planning(karst_settler *self) {
+    karst_world *world = self->world;
+    free(self->plan.runs);
+    self->plan = (karst_settle_plan){world->settled_rev, world->unsettled_rev, world->rev};
+    self->next = 0;
+    self->is_planning = true;
+    self->planning_began_ms = uv_now(world->owner->loop);
+    self->write.task = (karst_task){make_plan, take_plan, self};
+    karst_world_submit(world, &self->write.task, 0, KARST_PRIORITY_NEAR);
 }
 
 /* A run that fails is left for whoever reads its chunks, who then gets the error. */
 static void after_run(void *user, karst_waiter *waiter, const karst_job *job) {
-    (void)job;
-    settler *self = user;
-    self->running--;
-    start_next(self, waiter);
-    if (self->running == 0)
-        finish(self);
+    (void)waiter, (void)job;
+    advance(user);
 }
 
-static void start_runs(void *user) {
-    settler *self = user;
-
-    /* One thread is left for players, since a run cannot be interrupted. */
-    int runs = KARST_CLAMP(karst_pool_places(self->world->owner->pool) - 1, 1, RUNS_AT_ONCE);
-    for (int i = 0; i < runs; i++) {
-        self->waiters[i] = (karst_waiter){after_run, self};
-        start_next(self, &self->waiters[i]);
+/* Gives whether any run is under way. One place is left for what players wait for. */
+static bool start_runs(karst_settler *self) {
+    int most = KARST_CLAMP(karst_pool_places(self->world->owner->pool) - 1, 1, MAX_RUNS_AT_ONCE);
+    bool is_running = false;
+    for (awaited_run *each = self->awaited; each < self->awaited + most; each++) {
+        if (!each->waiter.job && self->next < self->plan.count) {
+            *each = (awaited_run){{after_run, self}, self->plan.runs[self->next++]};
+            karst_region_await(self->world, each->run, 0, KARST_PRIORITY_BULK, &each->waiter);
+        }
+        is_running |= each->waiter.job != NULL;
     }
-    if (self->running == 0)
-        finish(self);
+    return is_running;
 }
 
-static void find_runs(void *user, karst_engine *engine) {
-    (void)engine;
-    settler *self = user;
-    karst_index_hits *hits = &self->hits;
-    karst_reading reading = karst_reading_open(self->world, NULL);
-    karst_error err;
-    if (!karst_reading_search(&reading, &self->search, hits, &err) && !self->world->is_deleted)
-        karst_worlds_warn(self->world->owner, "world \"%s\": %s", self->world->name.text,
-                          err.detail);
-    karst_reading_close(&reading);
-    if (hits->count > RUNS_PER_ROUND) {
-        hits->count = RUNS_PER_ROUND;
-        self->search.through = hits->items[RUNS_PER_ROUND - 1].rev;
+static void advance(karst_settler *self) {
+    karst_world *world = self->world;
+    if (self->is_planning)
+        return;
+    if (!may_go_on(world)) {
+        withdraw_unplanned(self, &(karst_settle_plan){0});
+        finish(self, false);
+    } else if (world->revert_rev > self->plan.head &&
+               uv_now(world->owner->loop) >= self->next_plan_ms) {
+        start_planning(self);
+    } else if (!start_runs(self)) {
+        finish(self, true);
     }
 }
 
 void karst_world_settle(karst_world *world) {
-    if (world->is_settling || world->settled_rev >= world->regional_rev || !may_go_on(world))
+    karst_assert_on_loop();
+    if (world->settler) {
+        advance(world->settler);
         return;
-    world->is_settling = true;
-    settler *self = karst_alloc(sizeof *self);
-    *self = (settler){.write = {world, write_progress, free_settler, .can_wait = true,
-                                .is_derived = true, .task = {find_runs, start_runs, self}},
-                      .world = karst_world_retain(world),
-                      .search = {KARST_SEARCH_REGIONAL, world->settled_rev, world->regional_rev}};
+    }
+    if (world->settled_rev >= world->unsettled_rev) {
+        world->settled_rev = world->rev;
+        return;
+    }
+    if (!may_go_on(world))
+        return;
+    karst_settler *self = world->settler = karst_alloc(sizeof *self);
+    *self = (karst_settler){
+        .write = {world, write_progress, free_settler, .can_wait = true, .is_derived = true},
+        .world = karst_world_retain(world)};
     karst_worlds_enter(world->owner);
-    karst_world_submit(world, &self->write.task, 0, KARST_PRIORITY_BULK);
+    start_planning(self);
 }

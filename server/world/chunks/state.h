@@ -39,6 +39,9 @@ typedef struct karst_chunk_state {
 #define KARST_SLOT_LATEST ((karst_log_point){0, 0})
 #define KARST_SLOT_PAST ((karst_log_point){0, 1}) /* the last one read that was not the latest */
 
+/* The last one that was on the way to another: within a revert's replay, or where work stopped. */
+#define KARST_SLOT_UNDERWAY ((karst_log_point){0, 2})
+
 typedef struct karst_chunk_state_key {
     uint64_t serial;
     karst_chunk_key chunk;

@@ -62,7 +62,7 @@ void karst_asset_cache_free(karst_asset_cache *cache) {
 
 bool karst_asset_read_piece(karst_worlds *worlds, karst_asset_cursor *cursor, karst_buffer *out,
                             karst_error *err) {
-    karst_assert_off_loop();
+    karst_assert_may_block();
     karst_sql *sql = karst_store_borrow(worlds->store);
     bool ok = karst_stored_asset_next(sql, cursor, out, err);
     karst_store_give_back(worlds->store, sql);
@@ -170,7 +170,7 @@ static bool is_still_stored(const karst_asset_finder *finder, karst_hash id, kar
 }
 
 const karst_asset *karst_asset_find(void *user, karst_hash id, karst_error *err) {
-    karst_assert_off_loop();
+    karst_assert_may_block();
     karst_asset_finder *finder = user;
     if (!is_still_stored(finder, id, err))
         return NULL;

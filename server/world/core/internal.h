@@ -17,6 +17,8 @@
     X(chunks_generated, "Chunks started from the generator.")                                 \
     X(pointwise_applied, "Pointwise operations applied, counted once for each chunk.")        \
     X(regional_runs, "Regional operations run.")                                              \
+    X(index_hits, "Entries that searches of the log have found.")                             \
+    X(entries_followed, "Entries of other daemons that this one has read.")                   \
     X(assets_decoded, "Assets read back from the store and decoded.")                         \
     X(jobs_shared, "Requests for a chunk that joined one under way.")                         \
     X(snapshots_written, "Snapshots stored.")                                                 \
@@ -46,7 +48,7 @@ struct karst_worlds {
     karst_budget *budget;
     karst_store *store;
     struct karst_writer *writer;
-    karst_cache *states, *ops;
+    karst_cache *states, *ops, *timelines, *reverts;
     karst_asset_cache *asset_cache;
     karst_world_counters counters;
     _Atomic uint64_t last_serial;
@@ -59,6 +61,8 @@ struct karst_worlds {
     karst_map tokens;                /* digest to karst_token_record */
     struct karst_follower *follower; /* NULL unless the store is shared */
     karst_map chunk_jobs, region_jobs;
+    TAILQ_HEAD(, karst_job) held_jobs; /* which wait for memory */
+    int large_turns;                   /* of jobs that hold much of it */
     size_t queued_appends, queued_reads;
     size_t tail_bytes;
     karst_error store_error; /* of the last transaction; KARST_OK if it was committed */
@@ -78,7 +82,7 @@ struct karst_worlds {
         KARST_WORLDS_INDEXING,
         KARST_WORLDS_CLOSED,
     } phase;
-    uint64_t settle_until_ms; /* while draining, regional operations are still run until then */
+    uint64_t settle_until_ms; /* regional operations are run in the background until then */
     void (*appended)(karst_world *world); /* before the watches hear of new entries */
     void (*idle)(karst_worlds *worlds);   /* while closing, whenever no work is left */
     void (*closed)(void *user);
@@ -90,6 +94,7 @@ typedef struct karst_tail {
     struct karst_tail_slot {
         karst_box bounds;
         const karst_entry *entry;
+        bool is_foreign;
     } * slots;
     size_t count, capacity, size_bytes;
 } karst_tail;
@@ -132,9 +137,13 @@ struct karst_world {
     karst_watch *next_watch; /* while they are being called */
     uint64_t indexed_rev;    /* as far as is known */
     bool is_indexing;
-    karst_map append_queues;            /* by sender: see server/world/log/append_queue.c */
-    uint64_t settled_rev, regional_rev; /* no regional operation lies past the second */
-    bool is_settling;
+    karst_map append_queues;  /* by sender: see server/world/log/append_queue.c */
+    uint64_t in_use_until_ms; /* on a shared store: a while after a request last named it */
+
+    /* The background has yet to deal with the regional operations and reverts between these. */
+    uint64_t settled_rev, unsettled_rev;
+    uint64_t revert_rev; /* the newest revert, if it came while this daemon was following */
+    struct karst_settler *settler; /* NULL unless it is at work */
 };
 
 /* admission.c */
@@ -167,19 +176,26 @@ static inline const karst_error *karst_error_or_null(const karst_error *err) {
 karst_world *karst_world_load(karst_worlds *worlds, karst_sql *sql, uint64_t number,
                               karst_error *err);
 
-/* Makes committed entries, the next in order, known to readers and watches. */
-void karst_world_publish(karst_world *world, const karst_entries *entries);
+/* Makes committed entries, the next in order, known to readers and watches. The first
+ * `foreign_count` were logged by other daemons, which also run them in the background. */
+void karst_world_publish(karst_world *world, const karst_entries *entries, size_t foreign_count);
 
 /* Sets KARST_NOT_FOUND and gives false. Any thread. */
 bool karst_world_fail_deleted(const karst_world *world, karst_error *err);
 
 /* tail.c */
 
-void karst_tail_extend(karst_world *world, const karst_entries *entries); /* and moves `rev` */
+/* Each also moves `rev`. The second passes over entries, in a world that has no watch. */
+void karst_tail_extend(karst_world *world, const karst_entries *entries, size_t foreign_count);
+void karst_tail_skip(karst_world *world, uint64_t rev);
+
 void karst_tail_clear(karst_world *world);
 
 /* For the loop, or under the world's lock. NULL if the tail lacks it. */
 const struct karst_tail_slot *karst_tail_at(const karst_world *world, uint64_t rev);
+
+/* True if the tail knows that another daemon logged this revision. Any thread. */
+bool karst_world_is_foreign(karst_world *world, uint64_t rev);
 
 /* True if the tail shows that nothing past `after` and up to `through` reaches a chunk. */
 bool karst_tail_is_quiet(const karst_world *world, karst_chunk_key key, uint64_t after,

@@ -18,15 +18,22 @@ karst_reading karst_reading_open(karst_world *world, karst_sql *sql) {
     return (karst_reading){.world = world, .cursor = {sql, &world->lineage}};
 }
 
+void karst_reading_rest(karst_reading *reading) {
+    if (!reading->has_borrowed)
+        return;
+    karst_store_give_back(reading->world->owner->store, reading->cursor.sql);
+    reading->cursor.sql = NULL;
+    reading->has_borrowed = false;
+}
+
 void karst_reading_close(karst_reading *reading) {
     karst_cursor_free(&reading->cursor);
-    if (reading->has_borrowed)
-        karst_store_give_back(reading->world->owner->store, reading->cursor.sql);
+    karst_reading_rest(reading);
 }
 
 karst_sql *karst_reading_sql(karst_reading *reading) {
     if (!reading->cursor.sql) {
-        karst_assert_off_loop();
+        karst_assert_may_block();
         reading->cursor.sql = karst_store_borrow(reading->world->owner->store);
         reading->has_borrowed = true;
     }
@@ -66,6 +73,7 @@ static karst_index_hits search_tail(karst_world *world, const karst_search *sear
 
 bool karst_reading_search(karst_reading *reading, const karst_search *search,
                           karst_index_hits *hits, karst_error *err) {
+    size_t count_before = hits->count;
     uint64_t tail_after, tail_through, committed = last_committed(reading);
     karst_search logged = *search;
     logged.through = KARST_MIN(search->through, committed);
@@ -78,6 +86,7 @@ bool karst_reading_search(karst_reading *reading, const karst_search *search,
         return false;
     for (uint64_t rev = KARST_MAX(search->after, committed) + 1; rev <= search->through; rev++)
         karst_search_offer(search, reading->uncommitted->items[rev - committed - 1], hits);
+    reading->world->owner->counters.index_hits += hits->count - count_before;
     return true;
 }
 
@@ -101,6 +110,7 @@ static karst_op *prepare(karst_reading *reading, uint64_t rev, karst_reader read
                          karst_engine *engine, karst_error *err) {
     const karst_definition *definition = karst_world_definition(reading->world, rev);
     karst_op *op = karst_op_decode(&reader, err);
+    karst_reading_rest(reading);
     karst_asset_finder finder = {reading->world->owner, reading->cursor.sql, op, .is_logged = true};
     karst_op_context context = {definition->seed, &definition->materials, .is_generator = rev == 0,
                                 .find_asset = karst_asset_find, .user = &finder};

@@ -14,6 +14,9 @@ typedef struct karst_reading {
 /* `sql` may be NULL: a connection is then borrowed if one is needed. */
 karst_reading karst_reading_open(karst_world *world, karst_sql *sql);
 void karst_reading_close(karst_reading *reading);
+
+/* Gives back a borrowed connection. Call it before long work, which may be paused. */
+void karst_reading_rest(karst_reading *reading);
 karst_sql *karst_reading_sql(karst_reading *reading);
 
 /* Adds hits by rising revision. */

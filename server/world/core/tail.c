@@ -68,6 +68,22 @@ void karst_tail_clear(karst_world *world) {
     account(world, old_bytes);
 }
 
+void karst_tail_skip(karst_world *world, uint64_t rev) {
+    assert(TAILQ_EMPTY(&world->watches) && rev >= world->rev);
+    karst_tail_clear(world);
+    pthread_mutex_lock(&world->mutex);
+    world->rev = rev;
+    pthread_mutex_unlock(&world->mutex);
+}
+
+bool karst_world_is_foreign(karst_world *world, uint64_t rev) {
+    pthread_mutex_lock(&world->mutex);
+    const struct karst_tail_slot *slot = karst_tail_at(world, rev);
+    bool is_foreign = slot && slot->is_foreign;
+    pthread_mutex_unlock(&world->mutex);
+    return is_foreign;
+}
+
 /* Other worlds give up their tails, which those in use soon fill again. */
 static void make_room(karst_world *world, size_t limit) {
     karst_worlds *worlds = world->owner;
@@ -78,7 +94,7 @@ static void make_room(karst_world *world, size_t limit) {
             karst_tail_clear(other);
 }
 
-void karst_tail_extend(karst_world *world, const karst_entries *entries) {
+void karst_tail_extend(karst_world *world, const karst_entries *entries, size_t foreign_count) {
     karst_assert_on_loop();
     karst_tail *tail = &world->tail;
     size_t old_bytes = tail->size_bytes, limit = world->owner->options.memory_bytes / TAILS_SHARE;
@@ -90,7 +106,8 @@ void karst_tail_extend(karst_world *world, const karst_entries *entries) {
             drop_oldest(world);
         if (tail->count == tail->capacity)
             grow(world);
-        *slot_of(tail, ++world->rev) = (struct karst_tail_slot){entry->bounds, entry};
+        *slot_of(tail, ++world->rev) =
+            (struct karst_tail_slot){entry->bounds, entry, i < foreign_count};
         tail->count++;
         tail->size_bytes += cost_of(entry);
         while (tail->size_bytes > limit / 2)

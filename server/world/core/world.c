@@ -76,7 +76,7 @@ static karst_world *make_world(karst_worlds *worlds, const karst_world_record *r
     world->id = record->id;
     world->origin = record->origin;
     world->lineage = record->lineage;
-    world->rev = world->passed_rev = world->regional_rev = tip->rev;
+    world->rev = world->passed_rev = world->unsettled_rev = tip->rev;
     world->indexed_rev = tip->indexed_rev;
     world->settled_rev = tip->settled_rev;
     return world;
@@ -202,18 +202,22 @@ void karst_world_unwatch(karst_world *world, karst_watch *watch) {
     watch->is_watching = false;
 }
 
-void karst_world_publish(karst_world *world, const karst_entries *entries) {
+void karst_world_publish(karst_world *world, const karst_entries *entries, size_t foreign_count) {
     karst_assert_on_loop();
     if (world->is_deleted || world->damage.status != KARST_OK || entries->count == 0)
         return;
     for (size_t i = 0; i < entries->count; i++) {
         const karst_entry *entry = entries->items[i];
-        if (entry->kind == KARST_ENTRY_REGIONAL)
-            world->regional_rev = entry->rev;
+        if (entry->kind == KARST_ENTRY_REVERT)
+            world->revert_rev = entry->rev;
+        if (i >= foreign_count &&
+            (entry->kind == KARST_ENTRY_REGIONAL || entry->kind == KARST_ENTRY_REVERT))
+            world->unsettled_rev = entry->rev;
         if (entry->kind == KARST_ENTRY_MATERIALS && !add_materials(world, entry, &world->damage))
             world->damage.status = KARST_DAMAGED;
     }
-    karst_tail_extend(world, entries);
+    world->owner->counters.entries_followed += foreign_count;
+    karst_tail_extend(world, entries, foreign_count);
     world->owner->appended(world);
     for (karst_watch *watch = TAILQ_FIRST(&world->watches); watch; watch = world->next_watch) {
         world->next_watch = TAILQ_NEXT(watch, link);

@@ -26,6 +26,7 @@ typedef struct world_writes {
     karst_world *world;
     karst_write_list writes;
     karst_commit commit;
+    size_t foreign_count; /* of the commit's entries, those that were in the store already */
 } world_writes;
 
 /* One transaction, on its way through the writer and back to the loop. */
@@ -71,9 +72,9 @@ static bool open_world(world_writes *part, karst_error *err) {
                                  &commit->logged, err);
 }
 
-static void tell_others(const world_writes *part, size_t known_count) {
+static void tell_others(const world_writes *part) {
     karst_sql *sql = part->commit.sql;
-    bool is_news = part->world ? part->commit.logged.count > known_count
+    bool is_news = part->world ? part->commit.logged.count > part->foreign_count
                                : !TAILQ_FIRST(&part->writes)->is_bare;
     if (sql->driver->is_shared && is_news)
         sql->driver->notify(sql, part->world ? part->world->name.text : "");
@@ -83,7 +84,7 @@ static void tell_others(const world_writes *part, size_t known_count) {
 static bool run_world(world_writes *part, karst_error *err) {
     karst_commit *commit = &part->commit;
     bool is_open = !part->world || open_world(part, err);
-    size_t known_count = commit->logged.count;
+    part->foreign_count = commit->logged.count;
     for (karst_write *write = TAILQ_FIRST(&part->writes); write && !commit->sql->failed;
          write = TAILQ_NEXT(write, link)) {
         if (is_open && write->run(write, commit, err))
@@ -93,7 +94,7 @@ static bool run_world(world_writes *part, karst_error *err) {
     }
     if (commit->sql->failed)
         return false;
-    tell_others(part, known_count);
+    tell_others(part);
     if (!part->world || !is_open)
         return true;
     return karst_tip_flush(commit->sql, &commit->tip, err);
@@ -121,7 +122,7 @@ static void finish_transaction(void *user) {
         world_writes *part = self->parts[i];
         if (part->world && committed) {
             part->world->indexed_rev = part->commit.tip.indexed_rev;
-            karst_world_publish(part->world, &part->commit.logged);
+            karst_world_publish(part->world, &part->commit.logged, part->foreign_count);
         }
         karst_entries_free(&part->commit.logged);
         KARST_LIST_EACH(karst_write, write, &part->writes, link) {

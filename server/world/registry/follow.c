@@ -1,6 +1,8 @@
 /* Keeping up with other daemons on a shared store. A round asks the store for what is new, on the
  * writer, so that it is published in order with this daemon's own appends. One runs before every
  * request, serving all that have gathered; after a notice; and once a second, in case one was lost.
+ * Only the logs of worlds that are in use here are read. Any other is left until it is asked for,
+ * and then skips to the end of its log.
  */
 #include "server/world/registry/follow.h"
 
@@ -13,12 +15,15 @@
 
 enum {
     ENTRIES_PER_ROUND = 1 << 16,
+    UNUSED_AFTER_MS = 10000,
     MAX_NOTICES = 4096, /* more than this are left to the next full round */
 };
 
 typedef struct followed {
     karst_world *world;
     karst_entries entries;
+    bool may_skip;       /* nobody here needs its entries */
+    uint64_t skipped_to; /* if not 0, in place of them */
     bool is_gone;
 } followed;
 
@@ -70,6 +75,16 @@ static bool follow_log(followed *item, karst_sql *sql, uint64_t rev, follow_roun
     if (item->is_gone)
         karst_worlds_warn(world->owner, "the store has lost the end of the log of world \"%s\"",
                           world->name.text);
+    if (item->may_skip && rev > world->passed_rev) {
+        karst_tip tip;
+        if (!karst_tip_read(sql, karst_lineage_world(&world->lineage), &tip, err))
+            return false;
+        if (tip.is_alive &&
+            tip.materials == karst_world_definition(world, KARST_HEAD)->materials.count) {
+            world->passed_rev = item->skipped_to = rev;
+            return true;
+        }
+    }
     bool ok = karst_writer_catch_up(world, sql, rev, ENTRIES_PER_ROUND, &item->entries, err);
     world->passed_rev += item->entries.count;
 
@@ -84,6 +99,7 @@ static bool load_added(follow_round *self, karst_commit *commit, uint64_t number
     karst_world *world = karst_world_load(self->follower->worlds, commit->sql, number, err);
     if (!world)
         return err->status == KARST_NOT_FOUND;
+    world->settled_rev = world->rev; /* by the daemon that made it */
     self->added =
         karst_grow(self->added, &self->added_capacity, self->added_count + 1, sizeof *self->added);
     self->added[self->added_count++] = world;
@@ -163,7 +179,8 @@ static void follow(follow_round *self, karst_world *world) {
     if (karst_map_get(&self->followed, &number))
         return;
     followed *item = karst_alloc(sizeof *item);
-    *item = (followed){karst_world_retain(world)};
+    bool is_unused = world->refs == 1 && uv_now(world->owner->loop) >= world->in_use_until_ms;
+    *item = (followed){karst_world_retain(world), .may_skip = is_unused};
     karst_map_put(&self->followed, &number, item);
 }
 
@@ -197,7 +214,10 @@ static void apply_round(follow_round *self, bool ok) {
     karst_worlds *worlds = self->follower->worlds;
     size_t cursor = 0;
     for (followed *item; (item = karst_map_next(&self->followed, &cursor, NULL));) {
-        karst_world_publish(item->world, &item->entries);
+        karst_world_publish(item->world, &item->entries, item->entries.count);
+        item->is_gone |= item->skipped_to && !TAILQ_EMPTY(&item->world->watches);
+        if (item->skipped_to && !item->is_gone)
+            karst_tail_skip(item->world, item->skipped_to);
         if (item->is_gone && !item->world->is_deleted)
             karst_worlds_drop(worlds, item->world);
         karst_entries_free(&item->entries);
@@ -267,8 +287,10 @@ void karst_worlds_refresh(karst_worlds *worlds, const char *name, karst_done *do
     follow_round *next = next_round(worlds->follower);
     TAILQ_INSERT_TAIL(&next->waiters, self, link);
     karst_world *world = name ? karst_worlds_named(worlds, name) : NULL;
-    if (world)
+    if (world) {
         follow(next, world);
+        world->in_use_until_ms = uv_now(worlds->loop) + UNUSED_AFTER_MS;
+    }
 
     /* The name may be that of a world which a round under way is about to bring. */
     next->is_full |= name && !world;
@@ -276,11 +298,15 @@ void karst_worlds_refresh(karst_worlds *worlds, const char *name, karst_done *do
 }
 
 void karst_follower_poll(karst_follower *follower) {
-    next_round(follower)->is_full = true;
+    karst_worlds *worlds = follower->worlds;
+    follow_round *next = next_round(follower);
+    size_t cursor = 0;
+    for (karst_world *world; (world = karst_map_next(&worlds->by_name, &cursor, NULL));)
+        if (!TAILQ_EMPTY(&world->watches))
+            follow(next, world);
     start_round(follower);
 
     /* A database that is frozen, or that waits for a lost standby, breaks no connection. */
-    karst_worlds *worlds = follower->worlds;
     double waited_ms = (double)(uv_now(worlds->loop) - follower->started_ms);
     if (follower->is_stalled || waited_ms <= worlds->options.store_timeout * 1000)
         return;

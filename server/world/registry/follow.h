@@ -7,7 +7,7 @@ typedef struct karst_follower karst_follower;
 
 karst_follower *karst_follower_start(karst_worlds *worlds);
 
-/* Looks at every world, whether or not a notice has come. If the last look is overdue, the
+/* Looks at every watched world, whether or not a notice has come. If the last look is overdue, the
  * daemon stops being ready, and the requests that wait are refused. */
 void karst_follower_poll(karst_follower *follower);
 

@@ -2,6 +2,7 @@
 #include "server/world/registry/registry.h"
 #include "engine/base/text.h"
 #include "protocol/ops/binary.h"
+#include "server/world/chunks/job.h"
 
 #include <stdlib.h>
 
@@ -71,6 +72,9 @@ void karst_worlds_drop(karst_worlds *worlds, karst_world *world) {
     karst_map_remove(&worlds->by_name, &world->name);
     world->is_deleted = true;
     karst_tail_clear(world);
+    if (worlds->pool)
+        karst_pool_interrupt_world(worlds->pool, world->serial);
+    karst_world_settle(world);
     for (karst_watch *watch = TAILQ_FIRST(&world->watches); watch; watch = world->next_watch) {
         world->next_watch = TAILQ_NEXT(watch, link);
         if (watch->deleted)

@@ -115,7 +115,7 @@ void karst_upkeep_end_long_write(karst_worlds *worlds, bool leaves_rows) {
 }
 
 bool karst_upkeep_check_disk(karst_worlds *worlds, size_t bytes, karst_error *err) {
-    karst_assert_off_loop();
+    karst_assert_may_block();
     struct statvfs disk;
     if (karst_worlds_is_shared(worlds) || statvfs(worlds->options.data, &disk) != 0 ||
         disk.f_blocks == 0)

@@ -1,7 +1,8 @@
 /* Opening and closing the worlds, and their figures. */
 #include "server/store/records.h"
 #include "server/world/chunks/job.h"
-#include "server/world/core/reading.h"
+#include "server/world/chunks/revert_map.h"
+#include "server/world/chunks/timeline.h"
 #include "server/world/registry/follow.h"
 #include "server/world/registry/registry.h"
 
@@ -44,6 +45,8 @@ static void free_worlds(void *user) {
     karst_tokens_free(&worlds->tokens);
     karst_cache_free(worlds->states);
     karst_cache_free(worlds->ops);
+    karst_cache_free(worlds->timelines);
+    karst_cache_free(worlds->reverts);
     karst_asset_cache_free(worlds->asset_cache);
     karst_follower_free(worlds->follower);
     karst_store_close(worlds->store);
@@ -86,6 +89,10 @@ karst_worlds *karst_worlds_open(uv_loop_t *loop, const karst_worlds_options *opt
     worlds->chunk_jobs = worlds->region_jobs = KARST_MAP_OF(karst_chunk_state_key);
     worlds->budget = karst_budget_new(options->memory_bytes);
     worlds->states = karst_chunk_state_cache_new(worlds->budget);
+    TAILQ_INIT(&worlds->held_jobs);
+    worlds->settle_until_ms = UINT64_MAX;
+    worlds->timelines = karst_timeline_cache_new(worlds->budget);
+    worlds->reverts = karst_revert_cache_new(worlds->budget);
     worlds->ops = karst_op_cache_new(worlds->budget);
     worlds->asset_cache = karst_asset_cache_new(worlds->budget);
     worlds->store =
@@ -127,9 +134,23 @@ void karst_worlds_close(karst_worlds *worlds, void (*closed)(void *user), void *
     worlds->closed = closed;
     worlds->closed_user = user;
     worlds->phase = KARST_WORLDS_DRAINING;
-    worlds->settle_until_ms = uv_now(worlds->loop) + SETTLE_ON_CLOSE_MS;
+    worlds->settle_until_ms =
+        KARST_MIN(worlds->settle_until_ms, uv_now(worlds->loop) + SETTLE_ON_CLOSE_MS);
     uv_timer_stop(&worlds->timer);
     karst_worlds_enter(worlds);
+    karst_worlds_leave(worlds);
+}
+
+void karst_worlds_give_up(karst_worlds *worlds) {
+    karst_assert_on_loop();
+    if (worlds->phase == KARST_WORLDS_CLOSED)
+        return;
+    worlds->settle_until_ms = 0;
+    karst_pool_interrupt_all(worlds->pool);
+    karst_worlds_enter(worlds);
+    size_t cursor = 0;
+    for (karst_world *world; (world = karst_map_next(&worlds->by_name, &cursor, NULL));)
+        karst_world_settle(world);
     karst_worlds_leave(worlds);
 }
 
@@ -143,7 +164,7 @@ bool karst_worlds_ready(karst_worlds *worlds, karst_error *err) {
 static double unsettled_worlds(const karst_worlds *worlds) {
     size_t cursor = 0, count = 0;
     for (const karst_world *world; (world = karst_map_next(&worlds->by_name, &cursor, NULL));)
-        count += world->is_settling;
+        count += world->settler != NULL;
     return (double)count;
 }
 
@@ -164,6 +185,7 @@ void karst_worlds_figures(karst_worlds *worlds,
         {"reads_queued", "Reads of chunks or logs not yet answered.", false,
          (double)worlds->queued_reads},
         {"tasks_queued", "Tasks that wait for a worker.", false, (double)pool.waiting},
+        {"tasks_running", "Tasks that a worker is at.", false, (double)pool.running},
         {"worker_threads", "Threads that have been needed for running and paused tasks.", false,
          (double)pool.threads},
         {"tasks_paused_total", "Times that a task made way for another.", true,

@@ -14,6 +14,9 @@ karst_worlds *karst_worlds_open(uv_loop_t *loop, const karst_worlds_options *opt
  * caches and stop your watches first. New work is refused meanwhile. */
 void karst_worlds_close(karst_worlds *worlds, void (*closed)(void *user), void *user);
 
+/* Has all long work stop, now and from now on, so that closing is quick. */
+void karst_worlds_give_up(karst_worlds *worlds);
+
 /* False, with the reason, while closing or while the store refuses writes. */
 bool karst_worlds_ready(karst_worlds *worlds, karst_error *err);
 
