@@ -2,23 +2,13 @@
 #include "protocol/version.h"
 #include "server/base/log.h"
 #include "server/daemon/config.h"
+#include "server/work/heap.h"
 
-#include <malloc.h>
 #include <stdlib.h>
 
 enum {
     EXIT_BAD_SETTINGS = 2, /* which trying again will not mend */
-    LARGE_BLOCK_BYTES = 4 << 20,
 };
-
-/* Left alone, glibc comes to keep freed blocks of up to 32 MB for each thread, which the memory
- * budget has already handed to someone else. */
-static void return_large_blocks(void) {
-#ifdef __GLIBC__
-    mallopt(M_MMAP_THRESHOLD, LARGE_BLOCK_BYTES);
-    mallopt(M_TRIM_THRESHOLD, 2 * LARGE_BLOCK_BYTES);
-#endif
-}
 
 static int refuse_settings(const karst_error *err) {
     fprintf(stderr, "karstd: %s\nSee karstd --help.\n", err->detail);
@@ -58,7 +48,7 @@ static int obey(karst_daemon *daemon, karst_daemon_command command) {
 }
 
 int main(int count, char **arguments) {
-    return_large_blocks();
+    karst_heap_share();
     karst_daemon *daemon = karst_daemon_new();
     karst_daemon_command command;
     karst_error err;

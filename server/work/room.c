@@ -2,20 +2,12 @@
 #include "server/work/room.h"
 
 #include "engine/base/memory.h"
-
-#include <malloc.h>
+#include "server/work/heap.h"
 
 enum {
     STEP_BYTES = 1 << 16,
     TRIM_EVERY_BYTES = 8 << 20,
 };
-
-/* Evicted chunks leave holes in the heap, which a large block cannot use. */
-static void return_holes(void) {
-#ifdef __GLIBC__
-    malloc_trim(0);
-#endif
-}
 
 bool karst_room_grow(karst_room *room, size_t total_bytes, karst_error *err) {
     size_t before = room->reserved_bytes, after = total_bytes + STEP_BYTES;
@@ -34,7 +26,7 @@ bool karst_room_grow(karst_room *room, size_t total_bytes, karst_error *err) {
                           room->work);
     room->reserved_bytes = after;
     if (after / TRIM_EVERY_BYTES > before / TRIM_EVERY_BYTES)
-        return_holes();
+        karst_heap_return_gaps(); /* evicted chunks leave gaps, which a large block cannot use */
     return true;
 }
 

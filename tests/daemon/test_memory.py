@@ -1,4 +1,4 @@
-"""Assets and dumps under --memory. The kernel's count of resident memory is the witness."""
+"""Chunks, assets and dumps under --memory. The kernel's count of resident memory is the witness."""
 
 import concurrent.futures
 import contextlib
@@ -113,6 +113,21 @@ def test_an_asset_that_must_wait_for_room_gives_503(start_daemon, data):
         assert reply.headers["Retry-After"] and "--memory" in reply.json["detail"]
     wait_until(lambda: world.get("/chunks/0/0/0", expect=None).status == 200)
     assert top(world) == 4
+
+
+@pytest.mark.slow
+def test_what_one_thread_cached_makes_room_for_another(start_daemon):
+    """A lone reader keeps one worker busy. Then four replace all that it has cached."""
+    daemon = start_daemon(memory="48M", threads=4)
+    world = daemon.create_world(generator={"op": "density", "expr": "sin(x) + sin(y) + sin(z)"})
+    chunks = 600
+    for x in range(chunks):
+        world.chunk_hash(x, 0, 0)
+    assert daemon.metrics()["karst_memory_evictions_total"] > 0
+    full = peak_memory(daemon)
+    with concurrent.futures.ThreadPoolExecutor(4) as threads:
+        list(threads.map(lambda x: world.chunk_hash(x, 0, 1), range(chunks)))
+    assert peak_memory(daemon) - full < 16 * MB
 
 
 def npy(array):

@@ -6,6 +6,7 @@
 #include "server/store/catalog.h"
 #include "server/store/index.h"
 #include "server/store/store.h"
+#include "server/work/heap.h"
 #include "server/world/core/asset_cache.h"
 #include "server/world/core/world.h"
 
@@ -67,6 +68,7 @@ struct karst_worlds {
     size_t tail_bytes;
     karst_error store_error; /* of the last transaction; KARST_OK if it was committed */
     uv_timer_t timer;
+    karst_heap_watch heap_watch;
     struct karst_disk {
         uint64_t snapshot_bytes; /* when they were last counted */
         uint64_t written_bytes;  /* of the snapshots that this daemon has stored since */

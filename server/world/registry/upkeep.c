@@ -1,5 +1,5 @@
-/* Chores: filing logs in the index, sweeping away what was deleted or left unfinished, and trying a
- * store that failed. */
+/* Chores: indexing logs, sweeping away what was deleted or left unfinished, trying a store that
+ * failed, and giving back memory. */
 #include "server/store/derived.h"
 #include "server/store/records.h"
 #include "server/world/chunks/job.h"
@@ -146,6 +146,7 @@ static void settle_all(karst_worlds *worlds) {
 
 static void tick(uv_timer_t *timer) {
     karst_worlds *worlds = timer->data;
+    karst_heap_tend(&worlds->heap_watch, worlds->options.memory_bytes);
 
     /* A daemon that is not ready gets no requests, so it has to find out by itself. */
     bool is_failing = worlds->store_error.status != KARST_OK;
