@@ -10,7 +10,7 @@ from tests.support.client import wait_until
 from tests.support.daemon import Daemon
 from tests.support.load import Load
 
-SAMPLES = 40
+SAMPLES = 1000  # many, since memory swings from one second to the next
 ALLOWED_MEMORY_GROWTH = 1.1
 ALLOWED_FILE_GROWTH = 8
 

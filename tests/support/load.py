@@ -8,7 +8,7 @@ import struct
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-from tests.support import wire
+from tests.support import aging, wire
 from tests.support.ops import ball
 
 CUT_OFF = (OSError, http.client.HTTPException)
@@ -30,13 +30,17 @@ class Load:
         self.steps = {}
         self.stopping = threading.Event()
         self.may_be_cut_off = False
-        self.actors = [self.write, self.write, self.read, self.follow, self.poll, self.hang_up,
-                       self.churn]
+        self.actors = [self.write, self.write, self.play, self.read, self.follow, self.poll,
+                       self.hang_up, self.churn]
 
     def write(self, dice):
         ops = [random_edit(dice) for _ in range(dice.choice([1, 1, 1, 8]))]
         answer = self.world.apply(ops, report=dice.random() < 0.1,
                                   headers={"Idempotency-Key": str(dice.random())})
+        self.acknowledged.update(enumerate(ops, answer["first"]))
+
+    def play(self, dice):
+        answer, ops = aging.take_turn(self.world, dice)
         self.acknowledged.update(enumerate(ops, answer["first"]))
 
     def random_read(self, dice):
