@@ -7,6 +7,10 @@
  * of a patch is a weighted mean of pixels. */
 #define SLOPE_LIMIT 1.5
 
+enum {
+    LEAST_WIDENED_STEPS = 8 /* fewer may be real cliffs of that height */
+};
+
 static void destroy(karst_asset *asset) {
     karst_heightmap *map = (karst_heightmap *)asset;
     free(map->steps);
@@ -22,7 +26,15 @@ static karst_heightmap *new_map(int32_t width, int32_t depth, size_t pixel_bytes
     map->asset.destroy = destroy;
     map->width = width;
     map->depth = depth;
+    map->rounding = 1;
     return map;
+}
+
+static bool are_all_multiples(const karst_heightmap *map, int32_t factor) {
+    for (size_t i = 0; i < (size_t)map->width * (size_t)map->depth; i++)
+        if (map->steps[i] % factor != 0)
+            return false;
+    return true;
 }
 
 karst_heightmap *karst_heightmap_from_steps(int32_t width, int32_t depth, int32_t lowest,
@@ -34,6 +46,9 @@ karst_heightmap *karst_heightmap_from_steps(int32_t width, int32_t depth, int32_
     map->lowest = (float)lowest;
     map->highest = (float)(lowest + most);
     map->steps = steps;
+    for (int32_t widening = 256; widening <= 257; widening++)
+        if (most >= LEAST_WIDENED_STEPS * widening && are_all_multiples(map, widening))
+            map->rounding = widening;
     return map;
 }
 

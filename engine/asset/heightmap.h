@@ -17,6 +17,7 @@ typedef struct karst_heightmap {
     karst_asset asset;
     int32_t width, depth; /* columns and rows, each at least 2 */
     float lowest, highest;
+    int32_t rounding; /* a step of its heights: 1, or 256 or 257 if 8 bits were widened to 16 */
 
     /* Row by row. Exactly one is set: whole heights that span under 65536 count up from `lowest`.
      */
@@ -43,9 +44,15 @@ double karst_heightmap_height(const karst_heightmap *map, double x, double z, do
 double karst_heightmap_default_floor(const karst_heightmap *map);
 karst_extent karst_heightmap_extent(const karst_heightmap *map, double bottom);
 
-/* Rough nanoseconds to fill one chunk. */
-double karst_heightmap_cost(const karst_transform *transform);
+typedef struct karst_heightmap_solid {
+    const karst_heightmap *map;
+    double bottom;
+    bool is_smoothed; /* its terraces are taken out */
+} karst_heightmap_solid;
 
-void karst_fill_heightmap(karst_block *block, const karst_heightmap *map, double bottom,
+/* Rough nanoseconds to fill one chunk. */
+double karst_heightmap_cost(const karst_heightmap_solid *solid, const karst_transform *transform);
+
+void karst_fill_heightmap(karst_block *block, const karst_heightmap_solid *given,
                           const karst_transform *transform, const karst_paint *paint,
                           karst_engine *engine);

@@ -1,10 +1,11 @@
 /* The solid beneath a heightmap, as a shape. */
-#include "engine/asset/heightmap.h"
+#include "engine/asset/terraces.h"
 
 enum {
     MAX_SEARCH_STEPS = 16,
     UPRIGHT_COST = 1500000,
     TILTED_COST = 5000000,
+    SMOOTHING_COST = 6000000,
 };
 
 #define SEARCH_TOLERANCE 0x1p-14 /* of an edge: under what a crossing can store */
@@ -14,6 +15,8 @@ typedef struct heightmap_shape {
     const karst_heightmap *map;
     const karst_transform *transform;
     karst_extent walls; /* in the map's coordinates, and open at the top */
+    bool is_smoothed;
+    karst_smoothed_map smoothed; /* around the lattice, once that is classified */
 } heightmap_shape;
 
 /* Whether every sample in a column of the world lies over one point of the map. */
@@ -21,8 +24,24 @@ static bool is_upright(const karst_transform *transform) {
     return transform->inverse[0].y == 0 && transform->inverse[2].y == 0;
 }
 
-double karst_heightmap_cost(const karst_transform *transform) {
-    return is_upright(transform) ? UPRIGHT_COST : TILTED_COST;
+double karst_heightmap_cost(const karst_heightmap_solid *solid, const karst_transform *transform) {
+    return (is_upright(transform) ? UPRIGHT_COST : TILTED_COST) +
+           (solid->is_smoothed ? SMOOTHING_COST : 0);
+}
+
+static double height_at(const heightmap_shape *solid, karst_vec3 point, double slopes[2]) {
+    return solid->is_smoothed ? karst_smoothed_height(&solid->smoothed, point.x, point.z, slopes)
+                              : karst_heightmap_height(solid->map, point.x, point.z, slopes);
+}
+
+static void smooth_around(heightmap_shape *solid, const karst_lattice *lattice,
+                          karst_arena *arena) {
+    karst_transform to_map = karst_transform_invert(solid->transform);
+    karst_extent world = karst_extent_from(karst_box_pad(karst_lattice_box(lattice), 1));
+    double spacing = lattice->step * KARST_MAX(karst_vec3_length(to_map.forward[0]),
+                                               karst_vec3_length(to_map.forward[2]));
+    solid->smoothed =
+        karst_heightmap_smooth(solid->map, karst_transform_extent(&to_map, world), spacing, arena);
 }
 
 static karst_vec3 local_sample(const heightmap_shape *solid, const karst_lattice *lattice, int x,
@@ -35,13 +54,11 @@ static karst_vec3 local_sample(const heightmap_shape *solid, const karst_lattice
 static double top_at(const heightmap_shape *solid, karst_vec3 point) {
     if (point.x < 0 || point.x > solid->walls.max.x || point.z < 0 || point.z > solid->walls.max.z)
         return -INFINITY;
-    return karst_heightmap_height(solid->map, point.x, point.z, NULL);
+    return height_at(solid, point, NULL);
 }
 
-static void classify_tilted(karst_shape *shape, const karst_lattice *lattice, karst_mask *inside,
-                            karst_engine *engine) {
-
-    const heightmap_shape *solid = (heightmap_shape *)shape;
+static void classify_tilted(const heightmap_shape *solid, const karst_lattice *lattice,
+                            karst_mask *inside, karst_engine *engine) {
     for (int z = 0; z < lattice->size.z; z++)
         for (int y = 0; y < lattice->size.y && karst_engine_goes_on_at(engine, y); y++)
             for (int x = 0; x < lattice->size.x; x++) {
@@ -52,9 +69,8 @@ static void classify_tilted(karst_shape *shape, const karst_lattice *lattice, ka
             }
 }
 
-static void classify_upright(karst_shape *shape, const karst_lattice *lattice, karst_mask *inside,
-                             karst_engine *engine) {
-    const heightmap_shape *solid = (heightmap_shape *)shape;
+static void classify_upright(const heightmap_shape *solid, const karst_lattice *lattice,
+                             karst_mask *inside, karst_engine *engine) {
     double *tops = KARST_ARRAY(&engine->scratch, double, (size_t)lattice->size.x);
     for (int z = 0; z < lattice->size.z && karst_engine_goes_on(engine); z++) {
         double least = INFINITY, most = -INFINITY;
@@ -76,6 +92,19 @@ static void classify_upright(karst_shape *shape, const karst_lattice *lattice, k
                 row[x >> 6] |= (uint64_t)(level <= tops[x]) << (x & 63);
         }
     }
+}
+
+static void classify(karst_shape *shape, const karst_lattice *lattice, karst_mask *inside,
+                     karst_engine *engine) {
+    heightmap_shape *solid = (heightmap_shape *)shape;
+    if (solid->is_smoothed)
+        smooth_around(solid, lattice, &engine->scratch);
+
+    /* Only then is the map's y the same all along a row of the world. */
+    if (is_upright(solid->transform) && solid->transform->inverse[1].x == 0)
+        classify_upright(solid, lattice, inside, engine);
+    else
+        classify_tilted(solid, lattice, inside, engine);
 }
 
 /* Where a segment from inside leaves the solid: how far along it, and the outward normal. */
@@ -101,13 +130,13 @@ static exit_point leave_walls(const karst_extent *walls, karst_vec3 from, karst_
 }
 
 /* Newton's method, kept within a bracket that runs from the segment's start to `high`. */
-static exit_point leave_surface(const karst_heightmap *map, karst_vec3 from, karst_vec3 run,
+static exit_point leave_surface(const heightmap_shape *solid, karst_vec3 from, karst_vec3 run,
                                 double high) {
     double low = 0, along = high / 2, slopes[2];
     karst_vec3 normal = {0};
     for (int step = 0; step < MAX_SEARCH_STEPS; step++) {
         karst_vec3 point = karst_vec3_along(from, run, along);
-        double above = point.y - karst_heightmap_height(map, point.x, point.z, slopes);
+        double above = point.y - height_at(solid, point, slopes);
         normal = karst_vec3_of(-slopes[0], 1, -slopes[1]);
         if (run.x == 0 && run.z == 0)
             return (exit_point){along - above / run.y, normal};
@@ -132,10 +161,10 @@ static exit_point leave(const heightmap_shape *solid, karst_vec3 from, karst_vec
     exit_point wall = leave_walls(&solid->walls, from, to);
     if (karst_vec3_dot(wall.normal, wall.normal) > 0) {
         karst_vec3 point = karst_vec3_along(from, run, wall.along);
-        if (point.y <= karst_heightmap_height(solid->map, point.x, point.z, NULL))
+        if (point.y <= height_at(solid, point, NULL))
             return wall;
     }
-    return leave_surface(solid->map, from, run, wall.along);
+    return leave_surface(solid, from, run, wall.along);
 }
 
 static void cross(karst_shape *shape, const karst_lattice *lattice, const karst_edge *edges,
@@ -154,18 +183,16 @@ static void cross(karst_shape *shape, const karst_lattice *lattice, const karst_
     }
 }
 
-void karst_fill_heightmap(karst_block *block, const karst_heightmap *map, double bottom,
+void karst_fill_heightmap(karst_block *block, const karst_heightmap_solid *given,
                           const karst_transform *transform, const karst_paint *paint,
                           karst_engine *engine) {
-    karst_extent extent = karst_heightmap_extent(map, bottom);
+    karst_extent extent = karst_heightmap_extent(given->map, given->bottom);
     if (karst_extent_is_empty(extent))
         return;
-    /* Only then is the map's y the same all along a row of the world. */
-    bool level_rows = is_upright(transform) && transform->inverse[1].x == 0;
     heightmap_shape solid = {
-        .shape = {karst_extent_pad(karst_transform_extent(transform, extent), 1),
-                  level_rows ? classify_upright : classify_tilted, cross},
-        .map = map,
+        .shape = {karst_extent_pad(karst_transform_extent(transform, extent), 1), classify, cross},
+        .map = given->map,
+        .is_smoothed = given->is_smoothed,
         .transform = transform,
         .walls = extent,
     };

@@ -32,6 +32,7 @@
     X(grow) \
     X(flatten) \
     X(erode) \
+    X(chip) \
     X(copy) \
     X(revert) \
     X(add_materials) \

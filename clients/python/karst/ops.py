@@ -218,7 +218,7 @@ def density(
 def heightmap(
     *, expr: Optional[Union[str, Iterable[str]]] = None,
     asset: Optional[Union[Asset, str]] = None, floor: Optional[float] = None,
-    material: Optional[Material] = None,
+    terraces: Optional[Literal["keep", "smooth"]] = None, material: Optional[Material] = None,
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
@@ -230,6 +230,8 @@ def heightmap(
         value is the height.
     floor: Where the solid starts. With `expr` it has no bottom by default. With `asset` it is 0,
         or just under the lowest value if that is lower.
+    terraces: With `asset`: `smooth` takes out the steps of whole-number heights. It keeps
+        cliffs, and moves no pixel by more than half a step.
     """
     asset = None if asset is None else asset_id(asset)
     bounds = None if bounds is None else corners(bounds)
@@ -448,7 +450,7 @@ def smooth(
 
 def grow(
     center: Point, radius: float, *, strength: Optional[float] = None,
-    material: Optional[Material] = None,
+    rim: Optional[Literal["fade", "round"]] = None, material: Optional[Material] = None,
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None,
@@ -458,6 +460,8 @@ def grow(
     center: The middle of the brush.
     radius: In voxels. The effect fades to nothing here.
     strength: How many voxels the surface moves outward at the centre. Negative shrinks.
+    rim: With `round` the surface stops at a smooth ball just inside the radius, however many
+        dabs fall on one spot.
     """
     bounds = None if bounds is None else corners(bounds)
     return node("grow", locals())
@@ -466,7 +470,7 @@ def grow(
 def flatten(
     center: Point, radius: float, *, strength: Optional[float] = None,
     point: Optional[Point] = None, normal: Optional[Point] = None,
-    material: Optional[Material] = None,
+    rim: Optional[Literal["fade", "round"]] = None, material: Optional[Material] = None,
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None,
@@ -479,6 +483,8 @@ def flatten(
     strength: The share of the way to the plane that the surface moves.
     point: A point on the plane; by default the centre.
     normal: From the plane toward the air.
+    rim: With `round` the surface stops at a smooth ball just inside the radius, however many
+        dabs fall on one spot.
     """
     bounds = None if bounds is None else corners(bounds)
     return node("flatten", locals())
@@ -504,8 +510,20 @@ def erode(
     return node("erode", locals())
 
 
+def chip(
+    center: Point, radius: float, *, only: Optional[Union[Material, Iterable[Material]]] = None,
+) -> Json:
+    """Digs a small ball that always takes something, as a pick does.
+
+    center: The middle, such as the point where a ray landed.
+    radius: In voxels. It widens to hold the nearest solid sample within 1.75.
+    """
+    return node("chip", locals())
+
+
 def copy(
     source: Box, *, air: Optional[bool] = None,
+    resample: Optional[Literal["smooth", "sharp"]] = None,
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None,
@@ -515,6 +533,8 @@ def copy(
     source: The box to copy, in the parent's coordinates. `scale`, `rotate` and `translate` take
         it to its new place, about 0,0,0.
     air: Whether air is pasted too. If not, the copied solids are added to what is there.
+    resample: For a placement that does not take samples to samples. `sharp` keeps edges and thin
+        walls; `smooth` rounds them, and costs less.
     """
     source = corners(source)
     bounds = None if bounds is None else corners(bounds)

@@ -8,6 +8,15 @@ enum {
     REACH = 3 /* the layers of a sculpted view that have no influence */
 };
 
+/* How far a round rim lies inside the radius, and how widely it blends into a goal: in voxels, and
+ * at most in radii. */
+#define RIM_INSET 1.5
+#define MOST_RIM_INSET 0.3
+#define RIM_BLEND 3.0
+#define MOST_RIM_BLEND 0.25
+
+const char *const karst_rim_choices[] = {"fade", "round", NULL};
+
 static karst_extent local_extent(const karst_brush *brush) {
     return karst_extent_around(brush->center, brush->radius);
 }
@@ -63,6 +72,7 @@ karst_dab karst_dab_begin(const karst_node *node, const karst_frame *frame,
     const karst_brush *brush = node->params;
     static const karst_brush_span none[1];
     karst_dab dab = {.spans = none, .mark = karst_arena_save(&engine->scratch)};
+    dab.least_radius = brush->radius / karst_transform_shrink(&frame->transform);
     karst_lattice part = karst_lattice_clip(&block->lattice, world_box(brush, frame), REACH);
     if (karst_lattice_count(&part) == 0)
         return dab;
@@ -71,6 +81,24 @@ karst_dab karst_dab_begin(const karst_node *node, const karst_frame *frame,
     if (!engine->is_stopped)
         find_spans(&dab, brush, &frame->transform, &engine->scratch);
     return dab;
+}
+
+void karst_dab_hold_at_rim(const karst_dab *dab, const karst_brush_span *span, int32_t sample,
+                           double goal) {
+    size_t index = span->index + (size_t)sample;
+    double radius = dab->least_radius;
+    double rim = radius * (1 - karst_vec3_length(karst_dab_point(dab, span, sample))) -
+                 KARST_MIN(RIM_INSET, MOST_RIM_INSET * radius);
+
+    /* Depths into what the brush makes more of: solid, or air. */
+    double before = dab->sculpt.before[index] - KARST_SOLID_DENSITY;
+    double after = dab->sculpt.view.values[index] - KARST_SOLID_DENSITY;
+    double sign = after > before ? 1 : -1, aim = sign * (goal - KARST_SOLID_DENSITY);
+    double blend = KARST_MIN(RIM_BLEND, MOST_RIM_BLEND * radius);
+    double overlap = KARST_MAX(blend - fabs(aim - rim), 0);
+    double limit = KARST_MAX(KARST_MIN(aim, rim) - overlap * overlap / (4 * blend), sign * before);
+    if (sign * after > limit)
+        dab->sculpt.view.values[index] = (float)(KARST_SOLID_DENSITY + sign * limit);
 }
 
 void karst_dab_end(karst_dab *dab, const karst_frame *frame, karst_block *block,

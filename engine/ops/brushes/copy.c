@@ -1,8 +1,9 @@
 /* The copy operation: pastes a box of the world somewhere else, under any placement.
  *
  * Where the placement takes samples to samples, crossings are carried over bit for bit. Otherwise
- * the source's signed distance is resampled. */
+ * the source's signed distance is resampled, or with `resample: sharp` its crossings' planes. */
 #include "engine/density/distance.h"
+#include "engine/density/facets.h"
 #include "engine/density/surface.h"
 #include "engine/ops/node.h"
 
@@ -10,14 +11,24 @@ enum {
     SOURCE_MARGIN = 4,
     LAYERS = 4,
     BISECTIONS = 3,
+    SHARP_BISECTIONS = 8, /* its depth has kinks, and is 1 or -1 in a cell with no surface */
 };
+
+enum {
+    RESAMPLE_SMOOTH,
+    RESAMPLE_SHARP,
+};
+
+static const char *const resample_choices[] = {"smooth", "sharp", NULL};
 
 /* Rough nanoseconds for a pasted sample, with three crossings. */
 #define PASTE_COST 900.0
+#define SHARP_PASTE_COST 4000.0
 
 typedef struct copy {
     karst_extent source;
     bool air;
+    int32_t resample;
 } copy;
 
 static const karst_field fields[] = {
@@ -26,6 +37,9 @@ static const karst_field fields[] = {
              "it to its new place, about 0,0,0."},
     {"air", KARST_FIELD_BOOLEAN, offsetof(copy, air), .fallback = {1},
      .help = "Whether air is pasted too. If not, the copied solids are added to what is there."},
+    {"resample", KARST_FIELD_CHOICE, offsetof(copy, resample), .choices = resample_choices,
+     .help = "For a placement that does not take samples to samples. `sharp` keeps edges and thin "
+             "walls; `smooth` rounds them, and costs less."},
     {0},
 };
 
@@ -36,7 +50,8 @@ typedef struct paste {
     karst_vec3 axes[3];              /* the destination's axes, in the source */
     bool exact;                      /* samples fall on samples */
     karst_block source;
-    karst_density distance; /* of the source, unless exact */
+    karst_density distance; /* of the source, unless exact or sharp */
+    karst_facets *facets;   /* ... if sharp */
 } paste;
 
 /* The parent's transform: the frame's, with the node's own placement taken back out. */
@@ -69,7 +84,7 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
     node->estimate.reach = 1;
     node->estimate.region_cost =
         KARST_DISTANCE_COST * karst_box_volume(source_samples(self, &to_source)) +
-        PASTE_COST *
+        (self->resample == RESAMPLE_SHARP ? SHARP_PASTE_COST : PASTE_COST) *
             karst_box_volume(karst_box_pad(world_samples(&frame->transform, self->source), 1));
     return true;
 }
@@ -117,18 +132,16 @@ static cell cell_around(const paste *job, karst_vec3 point) {
     return around;
 }
 
-static double depth_in(const paste *job, const cell *around) {
+static double depth_at(const paste *job, karst_vec3 point) {
+    if (job->facets)
+        return karst_facets_depth(job->facets, point, &(karst_vec3){0});
+    cell around = cell_around(job, point);
     double depth = 0;
     for (int i = 0; i < 8; i++)
-        depth += around->weights[i] *
-                 (job->distance.values[karst_index_at(&job->source.lattice, around->corners[i])] -
+        depth += around.weights[i] *
+                 (job->distance.values[karst_index_at(&job->source.lattice, around.corners[i])] -
                   (double)KARST_SOLID_DENSITY);
     return depth;
-}
-
-static double depth_at(const paste *job, karst_vec3 point) {
-    cell around = cell_around(job, point);
-    return depth_in(job, &around);
 }
 
 static uint8_t corner_material(const paste *job, const cell *around, int corner) {
@@ -142,9 +155,9 @@ static uint8_t material_at(const paste *job, karst_vec3 point) {
         bool known = karst_size_holds(job->source.lattice.size, at);
         return known ? karst_block_material(&job->source, at.x, at.y, at.z) : KARST_AIR;
     }
-    cell around = cell_around(job, point);
-    if (depth_in(job, &around) < 0)
+    if (depth_at(job, point) < 0)
         return KARST_AIR;
+    cell around = cell_around(job, point);
     int nearest = 0;
     for (int i = 1; i < 8; i++)
         if (corner_material(job, &around, nearest) == KARST_AIR ||
@@ -170,11 +183,20 @@ static karst_crossing carried_crossing(const paste *job, karst_vec3 start, int a
                                karst_vec3_scale(normal, backward ? -1 : 1));
 }
 
+static karst_vec3 gradient_at(const paste *job, karst_vec3 point) {
+    cell around = cell_around(job, point);
+    karst_vec3 gradient = {0};
+    for (int i = 0; i < 8; i++)
+        gradient = karst_vec3_along(
+            gradient, karst_density_gradient(&job->distance, around.corners[i]), around.weights[i]);
+    return gradient;
+}
+
 static karst_crossing resampled_crossing(const paste *job, karst_vec3 start, int axis) {
     double ends[2] = {0, 1};
     double depths[2] = {depth_at(job, start),
                         depth_at(job, karst_vec3_add(start, job->axes[axis]))};
-    for (int i = 0; i < BISECTIONS; i++) {
+    for (int i = 0; i < (job->facets ? SHARP_BISECTIONS : BISECTIONS); i++) {
         double middle = (ends[0] + ends[1]) / 2;
         double depth = depth_at(job, karst_vec3_along(start, job->axes[axis], middle));
         int replaced = (depth < 0) != (depths[0] < 0);
@@ -182,11 +204,18 @@ static karst_crossing resampled_crossing(const paste *job, karst_vec3 start, int
         depths[replaced] = depth;
     }
     double position = ends[0] + (ends[1] - ends[0]) * depths[0] / (depths[0] - depths[1]);
-    cell around = cell_around(job, karst_vec3_along(start, job->axes[axis], position));
     karst_vec3 gradient = {0};
-    for (int i = 0; i < 8; i++)
-        gradient = karst_vec3_along(
-            gradient, karst_density_gradient(&job->distance, around.corners[i]), around.weights[i]);
+    if (job->facets) {
+        /* Either end may lie in a cell with no surface. The solid one has the last word. */
+        for (int i = 0; i < 2; i++) {
+            double along = ends[i ^ (depths[0] >= 0)];
+            karst_facets_depth(job->facets, karst_vec3_along(start, job->axes[axis], along),
+                               &gradient);
+        }
+        gradient = karst_vec3_scale(gradient, -1);
+    } else {
+        gradient = gradient_at(job, karst_vec3_along(start, job->axes[axis], position));
+    }
     return karst_crossing_make(axis, position,
                                karst_vec3_scale(turned(job, gradient), depths[0] < 0 ? 1 : -1));
 }
@@ -291,7 +320,10 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     karst_arena_mark mark = karst_arena_save(scratch);
     job.source = karst_block_extract_yielding(world, from, engine);
     find_axes(&job);
-    if (!job.exact)
+    karst_facets facets = {&job.source};
+    if (self->resample == RESAMPLE_SHARP)
+        job.facets = &facets;
+    else if (!job.exact)
         job.distance = karst_distance_take(&job.source, &from, LAYERS, engine);
     karst_block pasted =
         self->air ? karst_block_extract_yielding(block, to, engine) : karst_block_make(to, scratch);

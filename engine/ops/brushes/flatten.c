@@ -28,6 +28,7 @@ static const karst_field fields[] = {
      .help = "A point on the plane; by default the centre."},
     {"normal", KARST_FIELD_POINT, offsetof(flatten, normal), .fallback = {0, 1, 0},
      .help = "From the plane toward the air."},
+    KARST_BRUSH_RIM_FIELD,
     {0},
 };
 
@@ -79,6 +80,8 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
             influence[i] = (float)pull;
             if (influence[i] > 0)
                 values[i] = (float)(values[i] * (1 - pull) + level * pull);
+            if (brush->rim == KARST_RIM_ROUND)
+                karst_dab_hold_at_rim(&dab, span, i, level);
         }
     }
     karst_dab_end(&dab, frame, block, engine);

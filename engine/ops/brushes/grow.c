@@ -16,6 +16,7 @@ static const karst_field fields[] = {
     {"strength", KARST_FIELD_NUMBER, offsetof(karst_brush, strength), .min = -MAX_STRENGTH,
      .max = MAX_STRENGTH, .fallback = {1},
      .help = "How many voxels the surface moves outward at the centre. Negative shrinks."},
+    KARST_BRUSH_RIM_FIELD,
     {0},
 };
 
@@ -42,6 +43,8 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
                 (float)brush->strength * karst_brush_falloff(karst_dab_point(&dab, span, i));
             values[i] += move;
             influence[i] = fabsf(move);
+            if (brush->rim == KARST_RIM_ROUND)
+                karst_dab_hold_at_rim(&dab, span, i, move > 0 ? INFINITY : -INFINITY);
         }
     }
     karst_dab_end(&dab, frame, block, engine);

@@ -4,13 +4,21 @@
 #include "engine/expr/solid.h"
 #include "engine/ops/formulas/source.h"
 
+enum {
+    TERRACES_KEEP,
+    TERRACES_SMOOTH,
+};
+
+static const char *const terraces_choices[] = {"keep", "smooth", NULL};
+
 typedef struct heightmap {
     const char *text;
     karst_asset_ref *asset;
     double floor;
+    int32_t terraces;
 
     karst_expr_solid solid;
-    double bottom; /* of an asset */
+    karst_heightmap_solid asset_solid;
 } heightmap;
 
 static const karst_field heightmap_fields[] = {
@@ -22,6 +30,9 @@ static const karst_field heightmap_fields[] = {
     {"floor", KARST_FIELD_NUMBER, offsetof(heightmap, floor), .fallback = {NAN},
      .help = "Where the solid starts. With `expr` it has no bottom by default. With `asset` it is "
              "0, or just under the lowest value if that is lower."},
+    {"terraces", KARST_FIELD_CHOICE, offsetof(heightmap, terraces), .choices = terraces_choices,
+     .help = "With `asset`: `smooth` takes out the steps of whole-number heights. It keeps cliffs, "
+             "and moves no pixel by more than half a step."},
     {0},
 };
 
@@ -32,12 +43,13 @@ static bool prepare_asset(karst_node *node, const karst_frame *frame, karst_erro
         return karst_fail_at(err, "/asset", "this asset is not a heightmap; place it with \"%s\"",
                              asset->kind == KARST_ASSET_MESH ? "mesh" : "voxels");
     const karst_heightmap *map = (const karst_heightmap *)asset;
-    self->bottom = isnan(self->floor) ? karst_heightmap_default_floor(map) : self->floor;
-    if (self->bottom > map->highest)
+    double bottom = isnan(self->floor) ? karst_heightmap_default_floor(map) : self->floor;
+    if (bottom > map->highest)
         return karst_fail_at(err, "/floor", "floor is %g, above the map's highest value, %g",
-                             self->bottom, map->highest);
-    node->estimate.changes = karst_heightmap_extent(map, self->bottom);
-    node->estimate.chunk_cost = karst_heightmap_cost(&frame->transform);
+                             bottom, map->highest);
+    node->estimate.changes = karst_heightmap_extent(map, bottom);
+    self->asset_solid = (karst_heightmap_solid){map, bottom, self->terraces == TERRACES_SMOOTH};
+    node->estimate.chunk_cost = karst_heightmap_cost(&self->asset_solid, &frame->transform);
     return true;
 }
 
@@ -51,6 +63,9 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
         return prepare_asset(node, frame, err);
     if (!self->text)
         return karst_fail_at(err, "/expr", "heightmap needs \"expr\" or \"asset\"");
+    if (self->terraces != TERRACES_KEEP)
+        return karst_fail_at(err, "/terraces",
+                             "terraces is for an \"asset\"; an \"expr\" has no pixels");
 
     const karst_expr *height =
         karst_compile_field(self->text, "/expr", &karst_scope_xz, preparation, err);
@@ -69,8 +84,7 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
                   karst_engine *engine) {
     const heightmap *self = node->params;
     if (self->asset)
-        karst_fill_heightmap(block, (const karst_heightmap *)self->asset->asset, self->bottom,
-                             &frame->transform, &frame->paint, engine);
+        karst_fill_heightmap(block, &self->asset_solid, &frame->transform, &frame->paint, engine);
     else
         karst_fill_expr(block, &self->solid, frame->seed, &frame->transform, &frame->paint, engine);
 }

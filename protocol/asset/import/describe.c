@@ -59,6 +59,8 @@ json_t *karst_import_describe(const karst_import *import) {
     for (int i = 0; i < import->warning_count; i++)
         json_array_append_new(warnings, json_string(import->warnings[i]));
     json_object_set_new(about, "format", json_string(import->format));
+    if (import->asset->kind == KARST_ASSET_HEIGHTMAP)
+        json_object_set_new(about, "terraced", json_boolean(import->is_terraced));
     json_object_set_new(about, "warnings", warnings);
     return about;
 }

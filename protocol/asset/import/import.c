@@ -1,4 +1,5 @@
 /* Tells a file's format, runs its reader, and names the result. */
+#include "engine/asset/terraces.h"
 #include "engine/base/text.h"
 #include "protocol/asset/codec.h"
 #include "protocol/asset/import/reader.h"
@@ -189,6 +190,11 @@ bool karst_import_read(const void *bytes, size_t size, const karst_import_option
         return false;
     import->asset = asset;
     import->format = format->names[0];
+    import->is_terraced = asset->kind == KARST_ASSET_HEIGHTMAP &&
+                          karst_heightmap_is_terraced((const karst_heightmap *)asset);
+    if (import->is_terraced)
+        karst_warn(&source, "the heights are whole numbers, so gentle slopes are level steps; "
+                            "place the map with \"terraces\": \"smooth\"");
     return true;
 }
 

@@ -30,6 +30,7 @@ typedef struct karst_import {
     const karst_asset *asset; /* with its id */
     karst_buffer canonical;
     const char *format;
+    bool is_terraced; /* a heightmap that wants "terraces": "smooth" */
     int warning_count;
     char warnings[KARST_IMPORT_MAX_WARNINGS][KARST_IMPORT_WARNING_SIZE];
 } karst_import;

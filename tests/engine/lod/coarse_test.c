@@ -182,7 +182,7 @@ Test(coarse_walls, a_wall_a_voxel_thick_blocks_sight_at_any_offset_and_angle) {
                               turn.x, turn.y, turn.z, place.x, place.y, place.z);
         const karst_transform *placement = self.ops[0]->root->placement;
         for (int lod = 1; lod <= KARST_COARSE_CLOSED_LOD; lod++) {
-            level *far = level_of(&self, cube(64), lod, (karst_mesh_method)(seed / 2 % 2));
+            level *far = level_of(&self, cube(64), lod, (karst_mesh_method)(seed / 2 % 3));
             for (int ray = 0; ray < 24; ray++) {
                 karst_vec3 from = random_point(&state, 18), to = random_point(&state, 18);
                 from.z = -30;
@@ -261,6 +261,11 @@ Test(coarse_walls, the_ground_over_a_buried_room_or_tunnel_is_as_if_untouched) {
             level *before = level_of(&plain, cube(64), lod, KARST_MESH_DC);
             level *after = level_of(&dug, cube(64), lod, KARST_MESH_DC);
             check_same_from_the_sky(&before->block, &after->block, seed);
+            for (int ray = 0; ray < 10; ray++) {
+                karst_vec3 spot = random_point(&state, 31);
+                double shift = height_at(after, spot.x, spot.z) - height_at(before, spot.x, spot.z);
+                cr_expect_lt(fabs(shift), 0.3, "seed %d, level %d: %g", seed, lod, shift);
+            }
             free_level(before);
             free_level(after);
         }
@@ -447,5 +452,27 @@ Test(coarse_ground, far_mountains_have_their_woods_scree_and_snow_in_the_right_c
     }
     cr_assert_geq(kinds, 4);
     cr_assert_lt(wrong, 0.02 * columns, "%d of %d", wrong, columns);
+    free_land(&self);
+}
+
+/* If this fails, coarse chunks have changed. Raise the version unless it is yet to be released, and
+ * record the new sum. */
+Test(coarse_version, names_these_very_bits) {
+    land self = {test_world("{'preset': 'mountains'}"), .count = 3};
+    self.ops[0] = test_op("{'op': 'sphere', 'center': [90, -20, 90], 'radius': 40}");
+    self.ops[1] = test_op("{'op': 'shape_grammar', 'preset': 'house', 'rotate': [0, 20, 0], "
+                          "'translate': [32, 5, 32]}");
+    self.ops[2] =
+        test_op("{'op': 'sphere', 'center': [90, -3, 90], 'radius': 21, 'material': 'air'}");
+    uint64_t sum = 0;
+    for (int i = 0; i < 2 * KARST_MAX_LOD; i++) {
+        karst_chunk_key key = {karst_ivec3_of(0, -(i % 2), 0), 1 + i / 2};
+        const karst_chunk *chunk = chunk_of(&self, key);
+        karst_hash hash = karst_chunk_hash(chunk);
+        sum = karst_mix(sum, karst_checksum(hash.bytes, sizeof hash.bytes));
+        karst_chunk_release(chunk);
+    }
+    cr_assert(KARST_COARSE_VERSION == 2 && sum == 0xf33a0c3a09e13c5cU, "%llx",
+              (unsigned long long)sum);
     free_land(&self);
 }

@@ -17,6 +17,7 @@ export interface Asset {
   id: string;
   kind: "heightmap" | "mesh" | "voxels";
   bounds: Box;
+  terraced?: boolean;
   warnings: string[];
 }
 
@@ -25,7 +26,13 @@ export function upload(daemon: Daemon, file: File): Promise<Asset> {
   return daemon.read("asset", "POST", "v1/assets", { query: { format }, body: file });
 }
 
-export function placement({ id, kind, bounds }: Asset, { point, size, material }: Dab): Operation {
+/** The upload's warnings, less the advice that placement() follows by itself. */
+export function warningsOf({ warnings }: Asset): string[] {
+  return warnings.filter((warning) => !warning.includes('"terraces"'));
+}
+
+export function placement(asset: Asset, { point, size, material }: Dab): Operation {
+  const { id, kind, bounds, terraced } = asset;
   const own = new three.Box3(new three.Vector3(...bounds.min), new three.Vector3(...bounds.max));
   const extent = own.getSize(new three.Vector3());
   const foot = own.getCenter(new three.Vector3()).setY(own.min.y);
@@ -45,5 +52,7 @@ export function placement({ id, kind, bounds }: Asset, { point, size, material }
   const up = extent.y > 0 ? (HEIGHTMAP_RELIEF * size) / extent.y : 1;
   const scale = new three.Vector3(across, up, across);
   const translate = vectorOf(point.clone().sub(foot.multiply(scale)));
-  return { ...base, floor: own.min.y - size / up, scale: scale.toArray(), translate, material };
+  const floor = own.min.y - size / up;
+  const smoothing = terraced ? { terraces: "smooth" } : {};
+  return { ...base, ...smoothing, floor, scale: scale.toArray(), translate, material };
 }

@@ -86,7 +86,7 @@ export const TOOLS: Tool[] = [
     options: ["size"],
     stroke: "plane",
     action: {
-      ops: (dab) => [{ ...brush("flatten", dab), point: vectorOf(dab.start.point) }],
+      ops: (dab) => [{ ...brush("flatten", dab), point: vectorOf(dab.start.point), rim: "round" }],
       ghost: ({ point, size }) => ghostOf(new three.CylinderGeometry(size, size, 0.2, 48), point),
     },
   },

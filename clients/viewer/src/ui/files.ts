@@ -1,7 +1,7 @@
 /** The Files panel: what goes into a world from files, and what comes out of it. */
 
 import type { Daemon } from "../daemon.js";
-import { placement, upload } from "../edit/assets.js";
+import { placement, upload, warningsOf } from "../edit/assets.js";
 import { boxOf, cubeAround } from "../edit/dab.js";
 import type { Edits } from "../edit/edits.js";
 import type { Sculptor } from "../edit/sculptor.js";
@@ -20,7 +20,7 @@ export function setUpPlacing(daemon: Daemon, sculptor: Sculptor, edits: Edits): 
     try {
       const asset = await upload(daemon, file);
       await edits.sculpt([placement(asset, dab)]);
-      toast([`Placed ${file.name}.`, ...asset.warnings].join(" "));
+      toast([`Placed ${file.name}.`, ...warningsOf(asset)].join(" "));
     } catch (error) {
       refusal(`${file.name} was not placed`)(error);
     }

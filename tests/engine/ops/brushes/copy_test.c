@@ -3,6 +3,7 @@
 #include "tests/support/sculpting.h"
 
 #include <criterion/criterion.h>
+#include <stdio.h>
 
 #define AROUND karst_box_of(-40, -24, -24, 40, 24, 24)
 #define COPY "{'op':'copy','source':{'min':[-8,-8,-8],'max':[8,8,8]},"
@@ -119,4 +120,42 @@ Test(copy, reaches_across_the_world_at_the_cost_of_two_small_boxes) {
     const karst_op *op = test_op(COPY "'translate':[7000000,0,0]}");
     cr_assert_lt(karst_box_volume(op->reads) + karst_box_volume(op->source), 40000);
     karst_op_release(op);
+}
+
+Test(copy, a_sharp_copy_of_a_thin_wall_is_the_wall_drawn_in_its_new_place) {
+    for (uint64_t seed = 0; seed < 12; seed++) {
+        uint64_t state = seed;
+        double offset = seed ? test_uniform(&state, 0, 1) : 0.5;
+        karst_vec3 turn = karst_vec3_of(0, 45, 0);
+        for (int axis = 0; axis < 3 && seed > 3; axis++)
+            turn.v[axis] = test_uniform(&state, -180, 180);
+        karst_box box = karst_box_of(-18, -18, -18, 62, 18, 18);
+        karst_block copied = test_block(box), drawn = test_block(box);
+        char shape[160], placement[160];
+        snprintf(shape, sizeof shape, "'op': 'box', 'min': [%f, -8.3, -8.6], 'max': [%f, 8.4, 8.2]",
+                 offset, offset + 1);
+        snprintf(placement, sizeof placement, "'rotate': [%f, %f, %f], 'translate': [40.2, 0, 0]",
+                 turn.x, turn.y, turn.z);
+        test_apply(&copied, "{%s}", shape);
+        test_apply(&drawn, "{%s}", shape);
+        test_apply(&drawn, "{%s, %s}", shape, placement);
+        test_apply_checked(&copied, test_op("{'op': 'copy', 'resample': 'sharp', 'source': {'min': "
+                                            "[-3, -10, -10], 'max': [4, 10, 10]}, %s}",
+                                            placement));
+        int differing = 0;
+        TEST_EACH_POINT(at, box)
+        differing += test_material_at(&copied, at.x, at.y, at.z) !=
+                     test_material_at(&drawn, at.x, at.y, at.z);
+        cr_expect_leq(differing, 1, "seed %d: %d samples", (int)seed, differing);
+        cr_expect_float_eq(test_volume(&copied), test_volume(&drawn), 2, "seed %d", (int)seed);
+    }
+}
+
+Test(copy, a_sharp_copy_of_a_ball_stays_round) {
+    karst_block block = test_block(karst_box_of(-16, -18, -18, 62, 18, 18));
+    test_apply(&block, "{'op': 'sphere', 'center': [0, 0, 0], 'radius': 7.3}");
+    test_apply(&block, "{'op': 'copy', 'resample': 'sharp', 'source': {'min': [-9, -9, -9], 'max': "
+                       "[9, 9, 9]}, 'rotate': [0, 33, 0], 'translate': [40, 0.3, 0]}");
+    for (int x = -5; x <= 5; x++)
+        cr_assert_float_eq(test_height(&block, 40 + x, 2), 0.3 + sqrt(7.3 * 7.3 - x * x - 4), 0.05);
 }
