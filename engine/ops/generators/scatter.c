@@ -441,7 +441,7 @@ static void stain_ground(const scattering *s) {
     karst_arena_mark mark = karst_arena_save(scratch);
     karst_material_set all = karst_material_set_solid();
     karst_mask solid = karst_block_select(s->block, &s->block->lattice, &all, scratch);
-    for (int z = 0; z < solid.size.z; z++) {
+    for (int z = 0; z < solid.size.z && karst_engine_goes_on(s->engine); z++) {
         for (int y = 0; y + 1 < solid.size.y; y++) {
             const uint64_t *row = karst_mask_row(&solid, y, z);
             for (int word = 0; word < solid.row_words; word++)

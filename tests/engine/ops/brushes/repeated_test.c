@@ -72,9 +72,9 @@ typedef struct roundness {
 static roundness roundness_of(const karst_block *block, karst_vec3 center, double low, double high,
                               double reach) {
     roundness found = {INFINITY, 0, 1};
-    karst_mask solid = karst_surface_solid(block, &block->lattice, test_arena());
+    karst_mask solid = karst_surface_solid(block, &block->lattice, test_engine());
     size_t count;
-    const karst_edge *edges = karst_surface_edges(&solid, &count, test_arena());
+    const karst_edge *edges = karst_surface_edges(&solid, &count, test_engine());
     for (const karst_edge *edge = edges; edge < edges + count; edge++) {
         karst_ivec3 start = karst_lattice_point(&block->lattice, edge->x, edge->y, edge->z);
         karst_crossing crossing = test_crossing_at(block, start.x, start.y, start.z, edge->axis);
