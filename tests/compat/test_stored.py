@@ -176,6 +176,25 @@ def on_postgres(release, postgres, tmp_path_factory):
     return stored
 
 
+def test_a_daemon_of_the_release_is_shut_out_of_an_upgraded_store(release, postgres, start_daemon):
+    _, url = new_database(postgres)
+    shared = start_daemon(binary=release.karstd, store=url)
+    embedded = start_daemon(binary=release.karstd)
+    for old in (shared, embedded):
+        old.create_world("w").apply(KEYED_EDIT["body"])
+    new = start_daemon(store=url)
+    shared.world("w").get(expect=500)
+    shared.world("w").post("/ops", KEYED_EDIT["body"], expect=500)
+    shared.get("/readyz", expect=503)
+    assert new.world("w").rev == 1
+
+    embedded.stop()
+    start_daemon(data=embedded.data).stop()
+    for old in (shared, embedded):
+        with pytest.raises(AssertionError, match="run a newer Karst"):
+            old.restart()
+
+
 def test_the_stored_worlds_use_every_operation_that_the_release_has(on_sqlite, old_daemon):
     used = terms_in([*on_sqlite.worlds.values(),
                      *(entry["op"] for log in on_sqlite.logs.values() for entry in log)])

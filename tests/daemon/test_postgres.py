@@ -9,7 +9,7 @@ import pytest
 from scripts.postgres import Postgres
 from tests.support.client import wait_until
 from tests.support.postgres import SAMPLES, configure, load_released_store, pgbouncer
-from tests.support.storage import build_sample, hashes, karst, upload_heights
+from tests.support.storage import build_sample, hashes, karst, stroke, upload_heights
 
 BALL = {"op": "sphere", "center": [0, 0, 0], "radius": 5}
 ADMIN = "an-admin-token-for-tests"
@@ -141,6 +141,37 @@ def test_a_released_store_is_upgraded_under_a_publication(postgres, schema, star
     postgres.sql(f"UPDATE {schema}.karst SET version = version + 1")
     assert "newer Karst" in daemons[0].get("/v1/worlds", expect=503).json["detail"]
     daemons[0].get("/readyz", expect=503)
+
+
+@pytest.mark.slow
+def test_a_subscriber_gets_every_kind_of_change(start_daemon):
+    with Postgres(syncs=False) as publisher, Postgres(syncs=False) as subscriber:
+        publisher.sql("ALTER SYSTEM SET wal_level = logical")
+        publisher.crash()
+        publisher.start()
+        publisher.sql("CREATE PUBLICATION everything FOR ALL TABLES")
+        daemon = start_daemon(store=publisher.url(), admin_token=ADMIN)
+        start_daemon(store=subscriber.url()).stop()
+        subscriber.sql("TRUNCATE karst")
+        subscriber.sql(f"CREATE SUBSCRIPTION copy CONNECTION '{publisher.url()}'"
+                       " PUBLICATION everything")
+
+        build_sample(daemon, "doomed").delete()
+        daemon.delete(f"/v1/assets/{upload_heights(daemon, [[1, 2], [3, 4]])}")
+        token = daemon.post("/v1/tokens", {"name": "ann", "role": "read"}).json["id"]
+        daemon.delete(f"/v1/tokens/{token}")
+        world = build_sample(daemon, "w")
+        world.apply(stroke(20))
+        expected = hashes(world)
+        daemon.post("/v1/prune", keep_bytes=0)
+        daemon.stop()
+
+        tables = publisher.sql("SELECT tablename FROM pg_publication_tables").split()
+        digest = "SELECT " + ", ".join(
+            f"(SELECT md5(string_agg(t::text, '' ORDER BY t::text)) FROM {table} AS t)"
+            for table in tables)
+        wait_until(lambda: subscriber.sql(digest) == publisher.sql(digest))
+        assert hashes(start_daemon(store=subscriber.url()).world("w")) == expected
 
 
 def test_a_schema_is_reached_through_pgbouncer(postgres, schema, start_daemon):

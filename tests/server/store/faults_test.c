@@ -18,6 +18,7 @@ static sqlite3_io_methods faulty_methods[2]; /* of the database, and of its jour
 
 static _Atomic int calls_left = NEVER;
 static _Atomic bool stays_full;
+static _Atomic int syncs;
 
 static int fault(int code) {
     int left = calls_left--;
@@ -38,6 +39,7 @@ static int write_file(sqlite3_file *file, const void *bytes, int size, sqlite3_i
 static int sync_file(sqlite3_file *file, int flags) {
     (void)file;
     (void)flags;
+    syncs++;
     return fault(SQLITE_IOERR_FSYNC);
 }
 
@@ -131,6 +133,23 @@ static bool survive(int fault_at, bool is_full) {
     cr_assert_eq(karst_world_rev(rig_find(host, "w")), (BATCHES + 1) * BATCH_OPS);
     rig_free(host);
     return was_met;
+}
+
+Test(faults, an_edit_waits_for_the_disk_and_a_snapshot_does_not) {
+    rig *host = rig_open(rig_make());
+    karst_world *world = rig_create(host, "w", "{}");
+    rig_settle(host);
+    for (int batch = 0; batch < BATCHES; batch++) {
+        syncs = 0;
+        cr_assert_eq(append_batch(host, batch), KARST_OK);
+        cr_assert_gt(syncs, 0);
+        syncs = 0;
+        rig_digest(host, world, chunk_at(batch, 0, 0, 0), KARST_HEAD);
+        rig_settle(host);
+        cr_assert_eq(rig_figure(host, "snapshots_written_total"), batch + 1);
+        cr_assert_eq(syncs, 0);
+    }
+    rig_free(host);
 }
 
 Test(faults, any_one_write_or_sync_may_fail) {
