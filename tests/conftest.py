@@ -12,6 +12,7 @@ import pytest
 
 pytest.register_assert_rewrite("tests.support")
 
+from scripts.postgres import Postgres  # noqa: E402
 from tests.support.daemon import Daemon  # noqa: E402
 
 
@@ -42,6 +43,13 @@ def start_daemon(tmp_path):
             return started.enter_context(Daemon(folder, *flags, **settings))
 
         yield start
+
+
+@pytest.fixture(scope="module")
+def postgres():
+    """A scratch PostgreSQL, which the tests of one file share."""
+    with Postgres(syncs=False) as server:
+        yield server
 
 
 @pytest.fixture(scope="session")

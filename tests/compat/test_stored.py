@@ -10,7 +10,7 @@ import types
 import numpy
 import pytest
 
-from scripts.postgres import Postgres, postgres_program
+from scripts.postgres import postgres_program
 from tests.compat.golden import golden_parts
 from tests.compat.terms import described, operation_names, terms_in
 from tests.compat.trees import CURRENT, run
@@ -141,12 +141,6 @@ def assert_same_store(daemon, stored, has_snapshots=True, keeps_ids=True):
     assert again.headers["Karst-Repeated"] == "true" and keyed.rev == 1
     keyed.post("/ops", sphere([0, 0, 0], 2), headers=KEYED_EDIT["headers"], expect=422)
     assert keyed.apply(sphere([0, 0, 0], 2))["rev"] == 2
-
-
-@pytest.fixture(scope="module")
-def postgres():
-    with Postgres(syncs=False) as server:
-        yield server
 
 
 def new_database(postgres, template="template0"):

@@ -25,12 +25,6 @@ BALL = {"op": "sphere", "center": [0, 0, 0], "radius": 5}
 schemas = itertools.count()
 
 
-@pytest.fixture(scope="module")
-def postgres():
-    with Postgres(syncs=False) as server:
-        yield server
-
-
 @pytest.fixture
 def start_cluster(postgres, start_daemon):
     """Starts daemons all at once, on a store that does not exist yet."""

@@ -12,19 +12,12 @@ import time
 import numpy
 import pytest
 
-from scripts.postgres import Postgres
 from tests.support.client import wait_until
 from tests.support.postgres import SAMPLES
 from tests.support.storage import GROUND, hashes, karst, settle, stroke, upload_heights
 
 BALL = {"op": "sphere", "center": [0, 0, 9], "radius": 4, "material": "air"}
 numbers = itertools.count()
-
-
-@pytest.fixture(scope="module")
-def postgres():
-    with Postgres(syncs=False) as server:
-        yield server
 
 
 @pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.slow)])

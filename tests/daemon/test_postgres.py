@@ -16,12 +16,6 @@ ADMIN = "an-admin-token-for-tests"
 numbers = itertools.count()
 
 
-@pytest.fixture(scope="module")
-def postgres():
-    with Postgres(syncs=False) as server:
-        yield server
-
-
 @pytest.fixture
 def schema(postgres):
     name = f"store_{next(numbers)}"
