@@ -125,7 +125,7 @@ static bool plan_drafts(karst_plan *self, karst_reading *reading, karst_engine *
 karst_plan *karst_plan_make(const karst_append *request, const karst_history_action *action,
                             karst_entries *drafts, karst_reading *reading, karst_engine *engine,
                             uint64_t head, karst_error *err) {
-    karst_assert_off_loop();
+    karst_assert_may_block();
     karst_plan *self = karst_alloc(sizeof *self);
     *self = (karst_plan){request, action, drafts, head, head, .targets = KARST_MAP_OF(uint64_t)};
     if ((action->intent == KARST_INTENT_EDIT || choose(self, reading, engine, err)) &&
