@@ -119,21 +119,22 @@ void karst_solve_chunk_cells(const karst_chunk_rows *rows, const karst_cell_orde
                              karst_isa isa) {
     assert(count <= KARST_MAX_CELL_ORDERS);
     uint32_t words[KARST_MAX_CELL_ORDERS * CELL_EDGES + KARST_PLANE_SLACK], total = 0;
-    for (int i = 0; i < count; i++) {
-        karst_ivec3 place = cells[i].place;
-        cells[i].cell->corners =
-            karst_cell_corners(rows->solid, karst_row_of(place.y, place.z), place.x);
-        for (uint64_t left = karst_crossed_edges(cells[i].cell->corners); left;)
-            words[total++] = karst_cell_crossing(rows, place, karst_take_bit(&left));
-    }
-    if (total > 0)
-        (*KARST_KERNEL_FOR(isa, karst_make_planes))(words, total, words);
-    const uint32_t *next = words;
+    uint32_t *planes[KARST_MAX_CELL_ORDERS * CELL_EDGES]; /* where each word goes */
     for (int i = 0; i < count; i++) {
         karst_dual_cell *cell = cells[i].cell;
+        karst_ivec3 place = cells[i].place;
+        cell->corners = karst_cell_corners(rows->solid, karst_row_of(place.y, place.z), place.x);
         memset(cell->planes, 0, sizeof cell->planes);
-        for (uint64_t left = karst_crossed_edges(cell->corners); left;)
-            cell->planes[karst_take_bit(&left)] = *next++;
+        for (uint64_t left = karst_crossed_edges(cell->corners); left; total++) {
+            int edge = karst_take_bit(&left);
+            words[total] = karst_cell_crossing(rows, place, edge);
+            planes[total] = &cell->planes[edge];
+        }
     }
+    if (total == 0)
+        return;
+    (*KARST_KERNEL_FOR(isa, karst_make_planes))(words, total, words);
+    for (uint32_t i = 0; i < total; i++)
+        *planes[i] = words[i];
     solve(rows, cells, count, true, isa);
 }

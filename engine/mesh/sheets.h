@@ -36,8 +36,8 @@ typedef struct karst_cell_order {
     karst_dual_cell *cell; /* to be filled in */
 } karst_cell_order;
 
-/* The same by dual contouring, from rows as karst_chunk_open() leaves them. A vector's worth of
- * cells takes little longer than one. */
+/* The same by dual contouring, from rows as karst_chunk_open() leaves them. Each cell has a
+ * crossing. A vector's worth of cells takes little longer than one. */
 void karst_solve_chunk_cells(const karst_chunk_rows *rows, const karst_cell_order *cells, int count,
                              karst_isa isa);
 

@@ -13,6 +13,6 @@
  * - A 2-manifold mesh stays so, with the same pieces and holes.
  * - Open edges stay, and no new edge joins two points on them. So meshes that met still meet, and
  *   are 2-manifold together if they were.
- * - No triangle turns over, or gets an angle under 1 degree unless it was thinner before. */
+ * - No move turns a triangle over, or gives it an angle under 1 degree unless it was thinner. */
 size_t karst_simplify(uint32_t *indices, size_t index_count, const karst_ivec3 *positions,
                       size_t vertex_count, double error);

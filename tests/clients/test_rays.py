@@ -72,7 +72,7 @@ def test_a_replica_gives_the_same_bits(dug, replica):
 
 
 def test_a_lone_query_where_chunks_meet_gets_all_of_them(daemon):
-    """The cell before the origin has faces of several chunks, which the daemon must hold at once."""
+    """The cell before the origin has faces of several chunks, which are needed at once."""
     world = daemon.create_world(generator={"op": "plane", "point": [-0.5, -0.5, -0.5],
                                            "normal": [1, 1, 1]})
     hit = world.post("/raycast", {"origin": [-0.3, -0.2, -0.1], "direction": [-1, -1, -1]}).json
