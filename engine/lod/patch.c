@@ -24,16 +24,15 @@ int karst_patch_margin(int32_t step) {
 }
 
 static karst_ivec3 in_block(const patcher *self, karst_ivec3 at) {
-    return karst_ivec3_of(at.x + self->offset.x, at.y + self->offset.y, at.z + self->offset.z);
+    return karst_ivec3_add(at, self->offset);
 }
 
 static bool block_has(const patcher *self, karst_ivec3 at) {
-    return karst_size_has(self->block->lattice.size, in_block(self, at));
+    return karst_size_holds(self->block->lattice.size, in_block(self, at));
 }
 
 static size_t block_index(const patcher *self, karst_ivec3 at) {
-    at = in_block(self, at);
-    return karst_lattice_index(&self->block->lattice, at.x, at.y, at.z);
+    return karst_index_at(&self->block->lattice, in_block(self, at));
 }
 
 static karst_crossing *crossing_on(const patcher *self, karst_ivec3 at, karst_side side) {

@@ -1,7 +1,7 @@
 /* The six edges of a sample in a coarse block, for tinting and patching. */
 #pragma once
 
-#include "engine/volume/block.h"
+#include "engine/density/surface.h"
 
 typedef struct karst_side {
     int axis, direction;
@@ -21,22 +21,17 @@ static inline karst_side karst_side_opposite(karst_side side) {
 
 /* The neighbour on one side; and the lower end of the edge that leads there. */
 static inline karst_ivec3 karst_side_step(karst_ivec3 sample, karst_side side) {
-    sample.v[side.axis] += side.direction;
-    return sample;
+    return karst_ivec3_step(sample, side.axis, side.direction);
 }
 
 static inline karst_ivec3 karst_side_edge(karst_ivec3 sample, karst_side side) {
     return side.direction > 0 ? sample : karst_side_step(sample, side);
 }
 
-static inline bool karst_size_has(karst_ivec3 size, karst_ivec3 sample) {
-    return (uint32_t)sample.x < (uint32_t)size.x && (uint32_t)sample.y < (uint32_t)size.y &&
-           (uint32_t)sample.z < (uint32_t)size.z;
-}
-
 /* False outside the mask. */
 static inline bool karst_mask_has(const karst_mask *mask, karst_ivec3 sample) {
-    return karst_size_has(mask->size, sample) && karst_mask_get(mask, sample.x, sample.y, sample.z);
+    return karst_size_holds(mask->size, sample) &&
+           karst_mask_get(mask, sample.x, sample.y, sample.z);
 }
 
 /* The index of the neighbour on one side, or false if the block ends there. The edge between the

@@ -2,6 +2,8 @@
  * end stays exact, so the aim is to fill the inside, and the same side all along one wall. */
 #include "engine/lod/walls.h"
 
+#include <assert.h>
+
 enum {
     WINDOW_STEP =
         4, /* a finer lattice shows windows, and a coarser one has a row or two a storey */
@@ -110,6 +112,7 @@ static void close_edge(const finder *self, const karst_scan_face *rising, karst_
      * leads round them, and filling would raise a wart. */
     const karst_scan_face *faces[2] = {
         karst_outline_face(outline, ends[1], karst_side_opposite(along)), rising};
+    assert(faces[0]); /* what is left for air was entered from air */
     bool is_wall =
         karst_vec3_dot(karst_scan_face_normal(faces[0]), karst_scan_face_normal(rising)) < OPPOSED;
     if (ways_round(self, low, along) >= (is_wall ? WAYS_ROUND_A_SPECK : 1))

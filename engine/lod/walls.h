@@ -29,7 +29,7 @@ static inline const karst_scan_face *karst_outline_face(const karst_outline *out
                                                         karst_ivec3 at, karst_side side) {
     const karst_lattice *lattice = &outline->scan->lattice;
     karst_ivec3 low = karst_side_edge(at, side);
-    if (!karst_size_has(lattice->size, low))
+    if (!karst_size_holds(lattice->size, low))
         return NULL;
     size_t edge = karst_lattice_index(lattice, low.x, low.y, low.z);
     uint32_t place = outline->faces[side.axis][side.direction > 0][edge];

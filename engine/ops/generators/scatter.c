@@ -414,7 +414,7 @@ static uint8_t cover_over(scattering s, karst_vec3 top, karst_crossing surface) 
             apply_copy(&s, square, at, &column);
         }
     }
-    for (int y = column.lattice.size.y; y-- > 0;)
+    for (int y = column.lattice.size.y; column.materials && y-- > 0;)
         if (column.materials[y] != KARST_AIR)
             return column.materials[y];
     return KARST_AIR;

@@ -174,8 +174,9 @@ Test(coarse_walls, a_wall_a_voxel_thick_blocks_sight_at_any_offset_and_angle) {
     for (int seed = 0; seed < 24; seed++) {
         uint64_t state = (uint64_t)seed;
         karst_vec3 place = random_point(&state, 8), turn = random_point(&state, 180);
+        int pitch = 45 * (seed / 2 % 3), yaw = 45 * (seed / 6);
         if (seed % 2)
-            turn = karst_vec3_of(45 * (seed / 2 % 3), 45 * (seed / 6), 0);
+            turn = karst_vec3_of(pitch, yaw, 0);
         land self = {test_world("{}"), .count = 1};
         self.ops[0] = test_op("{'op': 'box', 'min': [-34, -34, 0], 'max': [34, 34, 1], 'rotate': "
                               "[%f, %f, %f], 'translate': [%f, %f, %f]}",
