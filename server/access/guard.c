@@ -50,8 +50,9 @@ bool karst_guard(const karst_principal *principal, const karst_access_request *a
         return false;
     if (principal->max_cost > 0 && action->cost > principal->max_cost)
         return karst_fail(err, KARST_FORBIDDEN,
-                          "this costs %.0f, and the token's max_cost is %.0f; make it smaller or "
-                          "simpler",
+                          "up to here the request costs %.0f in all, and the token's max_cost is "
+                          "%.0f; make it smaller or "
+                          "simpler, or split it",
                           action->cost, principal->max_cost);
     return true;
 }
@@ -59,7 +60,7 @@ bool karst_guard(const karst_principal *principal, const karst_access_request *a
 /* A revert of what is undone already changes no sample, but keeps it from being restored. So it
  * counts as writing wherever its targets do. One who takes back their own operations does not
  * answer for what others have built on them, or a neighbour could block their undo. */
-bool karst_guard_claim(const karst_principal *principal, const karst_claim *claim,
+bool karst_guard_claim(const karst_principal *principal, const karst_claim *claim, karst_bill *bill,
                        karst_error *err) {
     const karst_revert_targets *targets = &claim->targets;
     if (principal && targets->rollback_rev && principal->role < KARST_ROLE_ADMIN)
@@ -70,10 +71,14 @@ bool karst_guard_claim(const karst_principal *principal, const karst_claim *clai
     karst_box writes = targets->are_own ? karst_box_none() : claim->bounds;
     if (targets->count > 0)
         writes = karst_box_union(writes, targets->bounds);
+    double cost = targets->are_own ? targets->own_cost
+                                   : karst_cost_in_all(claim->kind, claim->bounds, claim->cost);
+    bill->cost += KARST_MAX(cost, targets->pointwise_cost);
+    bill->extra_targets += targets->count - (targets->count > 0);
     karst_access_request action = {.role = KARST_ROLE_EDIT,
                                    .writes = &writes,
                                    .changes_definition = claim->kind == KARST_ENTRY_MATERIALS,
-                                   .cost = targets->are_own ? targets->own_cost : claim->cost};
+                                   .cost = bill->cost};
     return karst_guard(principal, &action, err);
 }
 

@@ -27,7 +27,7 @@ typedef struct karst_principal {
     const char *const *worlds; /* ends with NULL; NULL for every world */
     bool has_box;
     karst_box box;   /* the only place where it may change anything */
-    double max_cost; /* of one operation, in the units of karst_op.cost; 0 for no cap */
+    double max_cost; /* of one request, in the units of karst_op.cost; 0 for no cap */
 } karst_principal;
 
 const karst_principal *karst_principal_retain(const karst_principal *principal);
@@ -46,8 +46,15 @@ typedef struct karst_access_request {
 bool karst_guard(const karst_principal *principal, const karst_access_request *action,
                  karst_error *err);
 
-/* The same for one operation of an append: all that an authorize() hook has to call. */
-bool karst_guard_claim(const karst_principal *principal, const karst_claim *claim,
+/* What the operations of one append come to so far. Zero it when the first is read. */
+typedef struct karst_bill {
+    double cost;
+    size_t extra_targets; /* that its reverts name, beyond one each */
+} karst_bill;
+
+/* The same for one operation of an append, which it adds to the bill: all that an authorize() hook
+ * has to call. */
+bool karst_guard_claim(const karst_principal *principal, const karst_claim *claim, karst_bill *bill,
                        karst_error *err);
 
 /* Writes the author for the log: the token's name, the player's, or "token/player", so that nobody
@@ -58,3 +65,12 @@ bool karst_principal_author(const karst_principal *principal, const char *player
 /* Counts one request against the token's rate, or fails with KARST_RATE_LIMITED. HTTP requests are
  * counted already; call it for each edit that arrives on a socket. The loop's thread. */
 bool karst_principal_charge(const karst_principal *principal, karst_error *err);
+
+/* Operations are counted against the same rate in a bucket of their own, which may go into debt: so
+ * a batch of any size can be sent, and only the token's next edits wait for it. The first fails
+ * with KARST_RATE_LIMITED during a debt. A negative count is given back. The loop's thread. */
+bool karst_principal_may_edit(const karst_principal *principal, karst_error *err);
+void karst_principal_count_ops(const karst_principal *principal, double count);
+
+/* How long until the token's rate allows a request, or an edit; 0 if it does now. Takes NULL. */
+double karst_principal_wait_seconds(const karst_principal *principal, bool is_edit);

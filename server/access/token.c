@@ -11,6 +11,10 @@ enum {
     /* For this long the holder is told that the token has expired, rather than that it is wrong. */
     KEEP_EXPIRED_MS = 60 * 60 * 1000,
     MAX_REMOVALS = 1024, /* in one round of pruning */
+
+    /* A token with no rate of its own may owe this much of token_rate and still edit. At the
+     * defaults that covers the largest batch. */
+    CREDIT_SECONDS = 60,
 };
 
 static const karst_error revoked = {KARST_UNAUTHENTICATED, "the token has been revoked"};
@@ -46,6 +50,45 @@ const karst_error *karst_principal_ending(const karst_principal *principal) {
     return token->expiry_ms && karst_clock_ms() >= token->expiry_ms ? &expired : NULL;
 }
 
+static double rate_of(const karst_token *token) {
+    return token->rate > 0 ? token->rate : token->access->token_rate;
+}
+
+/* False if the token has no rate. */
+static bool refill(karst_token *token) {
+    if (!token || !token->access || rate_of(token) == 0)
+        return false;
+    uint64_t now_ms = uv_now(token->access->loop);
+    double earned = rate_of(token) * (double)(now_ms - token->refilled_ms) / 1000;
+    token->spent = fmax(0, token->spent - earned);
+    token->spent_ops = fmax(0, token->spent_ops - earned);
+    token->refilled_ms = now_ms;
+    return true;
+}
+
+/* Until a bucket has room for one more; 0 or less if it has. */
+static double seconds_for(const karst_token *token, double spent) {
+    double rate = rate_of(token);
+    return (spent + 1 - fmax(1, rate * token->access->token_burst)) / rate;
+}
+
+static double seconds_for_ops(const karst_token *token) {
+    return seconds_for(token, token->spent_ops) - (token->rate > 0 ? 0 : CREDIT_SECONDS);
+}
+
+static bool refuse(karst_token *token, const char *cause, karst_error *err) {
+    token->access->rate_limited++;
+    return karst_fail(err, KARST_RATE_LIMITED, "%s; %s is %g a second", cause,
+                      token->rate > 0 ? "this token's rate" : "token_rate", rate_of(token));
+}
+
+double karst_principal_wait_seconds(const karst_principal *principal, bool is_edit) {
+    karst_token *token = karst_token_of(principal);
+    if (!refill(token))
+        return 0;
+    return fmax(0, fmax(seconds_for(token, token->spent), is_edit ? seconds_for_ops(token) : 0));
+}
+
 bool karst_principal_charge(const karst_principal *principal, karst_error *err) {
     karst_assert_on_loop();
     karst_token *token = karst_token_of(principal);
@@ -57,20 +100,22 @@ bool karst_principal_charge(const karst_principal *principal, karst_error *err) 
         *err = *ended;
         return false;
     }
-    karst_access *access = token->access;
-    double rate = token->rate > 0 ? token->rate : access->token_rate;
-    if (rate == 0)
-        return true;
-    uint64_t now_ms = uv_now(access->loop);
-    token->spent = fmax(0, token->spent - rate * (double)(now_ms - token->refilled_ms) / 1000);
-    token->refilled_ms = now_ms;
-    if (token->spent + 1 <= fmax(1, rate * access->token_burst)) {
-        token->spent++;
-        return true;
-    }
-    access->rate_limited++;
-    return karst_fail(err, KARST_RATE_LIMITED, "too many requests; %s is %g a second",
-                      token->rate > 0 ? "this token's rate" : "token_rate", rate);
+    if (karst_principal_wait_seconds(principal, false) > 0)
+        return refuse(token, "too many requests", err);
+    token->spent++;
+    return true;
+}
+
+bool karst_principal_may_edit(const karst_principal *principal, karst_error *err) {
+    karst_token *token = karst_token_of(principal);
+    return !refill(token) || seconds_for_ops(token) <= 0 ||
+           refuse(token, "too many operations", err);
+}
+
+void karst_principal_count_ops(const karst_principal *principal, double count) {
+    karst_token *token = karst_token_of(principal);
+    if (refill(token))
+        token->spent_ops = fmax(0, token->spent_ops + count);
 }
 
 static karst_token *read_token(karst_access *access, const karst_token_record *record) {

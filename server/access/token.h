@@ -25,8 +25,9 @@ typedef struct karst_token {
     karst_digest digest;
     int64_t expiry_ms; /* since 1970; 0 for never */
 
-    /* The one part that changes: a bucket of requests, refilled at `rate` a second. */
-    double rate, spent;
+    /* The one part that changes: buckets of requests and of operations, each refilled at `rate` a
+     * second. */
+    double rate, spent, spent_ops;
     uint64_t refilled_ms;
 } karst_token;
 

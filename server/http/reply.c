@@ -146,7 +146,23 @@ void karst_exchange_refuse(karst_exchange *exchange, int status, const karst_err
     reply_document(request, status, "application/problem+json", problem);
 }
 
+enum {
+    SECONDS_TEXT_SIZE = 24
+};
+
+/* Only a token's rate can say how long it needs. */
+static const char *retry_after(const karst_request *request, const karst_error *err,
+                               char text[SECONDS_TEXT_SIZE]) {
+    double seconds = 0;
+    if (err->status == KARST_RATE_LIMITED && request->principal)
+        seconds = karst_principal_wait_seconds(
+            request->principal, request->route->world && request->route->role >= KARST_ROLE_EDIT);
+    snprintf(text, SECONDS_TEXT_SIZE, "%.0f", KARST_CLAMP(ceil(seconds), 1, INT32_MAX));
+    return text;
+}
+
 void karst_reply_error(karst_request *request, const karst_error *err) {
+    char seconds[SECONDS_TEXT_SIZE];
     karst_exchange *exchange = karst_exchange_of(request);
     err = exchange->was_interrupted ? exchange->cancellation : err;
     int status = karst_status_to_http(err->status);
@@ -157,7 +173,8 @@ void karst_reply_error(karst_request *request, const karst_error *err) {
     if (err->status == KARST_UNAUTHENTICATED)
         karst_exchange_refuse(exchange, status, err, "WWW-Authenticate", "Bearer");
     else
-        karst_exchange_refuse(exchange, status, err, is_passing ? "Retry-After" : NULL, "1");
+        karst_exchange_refuse(exchange, status, err, is_passing ? "Retry-After" : NULL,
+                              retry_after(request, err, seconds));
 }
 
 void karst_reply_fail(karst_request *request, karst_status status, const char *format, ...) {

@@ -28,6 +28,7 @@ typedef struct karst_request {
     const karst_principal *principal;
     uint64_t client;      /* stands for the token, or else the address: see karst_owner */
     karst_engine *engine; /* only during the work of karst_request_offload() */
+    karst_bill bill;      /* of its operations, if it edits */
     const void *query; /* the route's struct of parameters, checked and with defaults filled in */
 
     const char *name;  /* {name} in the path */

@@ -177,6 +177,20 @@ def test_a_token_caps_the_cost_of_an_operation(admin):
     assert "max_cost" in player.post("/ops", heavy, expect=403).json["detail"]
 
 
+def test_the_cap_is_on_all_that_a_request_does(admin):
+    world = admin.create_world()
+    cost = world.post("/ops", ball(), dry_run=True).json["ops"][0]["cost"]
+    player = world.as_token(admin.create_token("edit", max_cost=100.5 * cost))
+    player.apply([ball()] * 100)
+    player.post("/undo")
+    player.post("/redo")
+    assert player.post("/ops", [ball()] * 101, expect=403).json["pointer"] == "/100"
+    huge = world.apply(ball(radius=4e6))["rev"]
+    for body in (ball(radius=4e6), {"op": "revert", "revs": [huge]},
+                 [{"op": "revert", "revs": list(range(1, 101))}, ball()]):
+        assert "max_cost" in player.post("/ops", body, expect=403).json["detail"]
+
+
 @pytest.mark.parametrize("limit", [{"box": CLAIM}, {"max_cost": 1000}])
 def test_a_limited_admin_cannot_shed_its_limit(admin, limit):
     world = admin.create_world()

@@ -120,8 +120,8 @@ static const karst_setting settings[] = {
     {"ticket_lifetime", KARST_SETTING_SECONDS, AT(ticket_lifetime), "60s", 0.001, 3600,
      .help = "How long a ticket can be used to open a stream."},
     {"token_rate", KARST_SETTING_NUMBER, AT(token_rate), "2000", 0, 1e9, .is_limit = true,
-     .help = "Requests and socket edits a second for a token that has no rate of its own; 0 for no "
-             "limit. The admin token has none."},
+     .help = "Requests a second, and as many operations, for a token that has no rate of its own; "
+             "0 for no limit. The admin token has none."},
     {"token_burst", KARST_SETTING_SECONDS, AT(token_burst), "5s", 0, 3600, .is_limit = true,
      .help = "How much of its rate a token may save up and spend at once."},
     {"max_tokens", KARST_SETTING_INTEGER, AT(max_tokens), "50000", .is_limit = true,

@@ -13,6 +13,7 @@ typedef struct edit {
     karst_sync_bytes bytes; /* a copy: the inbox moves while the workers read this */
     karst_sync_message message;
     bool is_garbled;
+    karst_bill bill;
 } edit;
 
 static bool open_edit(void *user, size_t *count, bool *single, karst_error *err) {
@@ -29,15 +30,18 @@ static bool open_edit(void *user, size_t *count, bool *single, karst_error *err)
 static karst_op *read_op(void *user, size_t index, const karst_materials *materials,
                          karst_error *err) {
     (void)materials;
-    const karst_sync_message *message = &((edit *)user)->message;
+    edit *job = user;
+    if (index == 0)
+        job->bill = (karst_bill){0};
+    const karst_sync_message *message = &job->message;
     karst_sync_bytes bytes = message->type == KARST_SYNC_EDIT ? message->op : message->ops[index];
     karst_reader reader = karst_reader_of(bytes.bytes, bytes.size);
     return karst_op_decode(&reader, err);
 }
 
 static bool authorize(void *user, const karst_claim *claim, karst_error *err) {
-    const karst_session *session = ((edit *)user)->session;
-    return karst_guard_claim(session->request->principal, claim, err);
+    edit *job = user;
+    return karst_guard_claim(job->session->request->principal, claim, &job->bill, err);
 }
 
 static void answer(karst_session *session, karst_sync_message message) {
@@ -64,6 +68,10 @@ static void on_done(void *user, const karst_appended *result, const karst_error 
     edit *job = user;
     karst_session *session = job->session;
     session->is_appending = false;
+    if (!err && !result->repeated)
+        karst_principal_count_ops(
+            session->request->principal,
+            (double)(result->rev + 1 - result->first + job->bill.extra_targets));
     if (!karst_session_is_live(session)) {
         /* Nobody is left to answer. */
     } else if (!err) {
@@ -84,7 +92,7 @@ void karst_edit_start(karst_session *session) {
     karst_access_request action = {.role = KARST_ROLE_EDIT,
                                    .world = karst_world_name(session->world)};
     karst_error err;
-    if (!karst_principal_charge(principal, &err)) {
+    if (!karst_principal_may_edit(principal, &err) || !karst_principal_charge(principal, &err)) {
         karst_session_retry(session, &session->edits_rest, &err);
         return;
     }

@@ -37,12 +37,15 @@ static const karst_parameter ops_parameters[] = {
 
 static karst_op *read_op(void *user, size_t index, const karst_materials *materials,
                          karst_error *err) {
-    const karst_request *request = user;
+    karst_request *request = user;
+    if (index == 0)
+        request->bill = (karst_bill){0};
     return karst_op_from_json(json_array_get(request->json, index), materials, err);
 }
 
 static bool authorize(void *user, const karst_claim *claim, karst_error *err) {
-    return karst_guard_claim(((const karst_request *)user)->principal, claim, err);
+    karst_request *request = user;
+    return karst_guard_claim(request->principal, claim, &request->bill, err);
 }
 
 static void write_counts(const char *member, const uint64_t *counts,
@@ -57,9 +60,20 @@ static void write_counts(const char *member, const uint64_t *counts,
     json_decref(by_name);
 }
 
+/* Operations are counted as they arrive, or many batches at once would all find room. */
+static double ops_sent(const karst_request *request) {
+    if (!request->route->is_batch)
+        return 1;
+    return ((const ops_query *)request->query)->dry_run ? 0
+                                                        : (double)json_array_size(request->json);
+}
+
 static void appended(void *user, const karst_appended *result, const karst_error *err) {
     karst_request *request = user;
     karst_request_on_cancel(request, NULL);
+    karst_principal_count_ops(request->principal, err || result->repeated
+                                                      ? -ops_sent(request)
+                                                      : (double)request->bill.extra_targets);
     if (err) {
         karst_reply_rev(request, karst_world_rev(request->world));
         karst_reply_error(request, err);
@@ -91,11 +105,12 @@ bool karst_edit_prepare(karst_request *request, const karst_edit_query *query,
     const char *key = karst_request_header(request, "Idempotency-Key");
     char *author = KARST_ARRAY(&request->arena, char, KARST_AUTHOR_SIZE);
     karst_error err;
-    if (!check_key(key, &err) ||
+    if (!karst_principal_may_edit(request->principal, &err) || !check_key(key, &err) ||
         !karst_principal_author(request->principal, query->author, author, &err)) {
         karst_reply_error(request, &err);
         return false;
     }
+    karst_principal_count_ops(request->principal, ops_sent(request));
     *append = (karst_append){
         .authorize = authorize,
         .done = appended,

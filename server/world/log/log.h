@@ -18,7 +18,16 @@ typedef struct karst_revert_targets {
     uint64_t rollback_rev; /* of a rollback among them, or 0 */
     bool are_own;          /* all are by the revert's author, or by that token's players */
     double own_cost;       /* the share of the revert's cost that runs their operations again */
+    double pointwise_cost; /* the sum of karst_cost_in_all() for those that are pointwise */
 } karst_revert_targets;
+
+/* A pointwise operation's cost is for one chunk. This is for as many as its bounds are worth. */
+static inline double karst_cost_in_all(karst_entry_kind kind, karst_box bounds, double cost) {
+    for (int axis = 0; axis < 3 && kind == KARST_ENTRY_POINTWISE; axis++)
+        cost *=
+            KARST_MAX(1, ((double)bounds.max.v[axis] - bounds.min.v[axis] + 1) / KARST_CHUNK_SIDE);
+    return cost;
+}
 
 /* What one operation of an append would do. A revert's bounds are all that it reaches. */
 typedef struct karst_claim {
