@@ -20,6 +20,7 @@ typedef struct builder {
     karst_mesh_asset *mesh;
     entry *entries;
     size_t node_count, node_capacity;
+    karst_engine *engine;
 } builder;
 
 static entry entry_of(const karst_triangles *data, uint32_t triangle) {
@@ -91,7 +92,7 @@ static void build_node(builder *build, uint32_t index, uint32_t first, uint32_t 
                   1U << karst_triangle_role_of(&mesh->data, box->triangle));
             mesh->order[i] = box->triangle;
         }
-    } else {
+    } else if (karst_engine_goes_on(build->engine)) {
         uint32_t below = depth < MAX_MIDPOINT_DEPTH ? partition(build->entries + first, count) : 0;
         if (below == 0 || below == count)
             below = count / 2;
@@ -143,12 +144,12 @@ static int cell_of(const float *lines, float value) {
 
 /* Counts the boxes over each cell of a grid seen along each axis: every box marks its corners, and
  * running sums then spread the marks. */
-static uint32_t measure_crowding(const entry *entries, uint32_t count) {
+static uint32_t measure_crowding(const entry *entries, uint32_t count, karst_engine *engine) {
     float lines[3][CROWDING_SIDE];
     for (int axis = 0; axis < 3; axis++)
         choose_lines(entries, count, axis, lines[axis]);
     int32_t(*grids)[CROWDING_SIDE + 2][CROWDING_SIDE + 2] = karst_alloc_zeroed(3, sizeof *grids);
-    for (uint32_t i = 0; i < count; i++) {
+    for (uint32_t i = 0; i < count && karst_engine_goes_on_at(engine, i); i++) {
         int first[3], past[3];
         for (int axis = 0; axis < 3; axis++) {
             first[axis] = cell_of(lines[axis], entries[i].min[axis]) + 1;
@@ -185,6 +186,10 @@ static void destroy(karst_asset *asset) {
 }
 
 karst_mesh_asset *karst_mesh_asset_make(karst_triangles data) {
+    return karst_mesh_asset_make_yielding(data, &(karst_engine){0});
+}
+
+karst_mesh_asset *karst_mesh_asset_make_yielding(karst_triangles data, karst_engine *engine) {
     karst_mesh_asset *mesh = karst_alloc_zeroed(1, sizeof *mesh);
     mesh->asset.refs = 1;
     mesh->asset.kind = KARST_ASSET_MESH;
@@ -192,15 +197,16 @@ karst_mesh_asset *karst_mesh_asset_make(karst_triangles data) {
     mesh->data = data;
     uint32_t count = mesh->triangle_count = karst_triangles_count(&data);
 
-    builder build = {mesh, karst_alloc(count * sizeof(entry))};
+    builder build = {mesh, karst_alloc(count * sizeof(entry)), .engine = engine};
     for (uint32_t triangle = 0; triangle < count; triangle++)
         build.entries[triangle] = entry_of(&data, triangle);
     mesh->order = karst_alloc(count * sizeof *mesh->order);
     build_node(&build, add_nodes(&build, 1), 0, count, 0);
     mesh->nodes = karst_realloc(mesh->nodes, build.node_count * sizeof *mesh->nodes);
-    mesh->crowding = measure_crowding(build.entries, count);
+    mesh->crowding = engine->is_stopped ? 0 : measure_crowding(build.entries, count, engine);
     free(build.entries);
-    build_fans(mesh);
+    if (karst_engine_goes_on(engine))
+        build_fans(mesh);
 
     for (int axis = 0; axis < 3; axis++) {
         mesh->extent.min.v[axis] = mesh->nodes->min[axis];

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "engine/asset/asset.h"
+#include "engine/base/engine.h"
 #include "engine/shape/shape.h"
 
 enum {
@@ -70,6 +71,9 @@ typedef struct karst_mesh_asset {
 
 /* Takes over the arrays and indexes them. There is a triangle, and every vertex is finite. */
 karst_mesh_asset *karst_mesh_asset_make(karst_triangles data);
+
+/* The same with checkpoints. After a stop the asset is fit only to be released. */
+karst_mesh_asset *karst_mesh_asset_make_yielding(karst_triangles data, karst_engine *engine);
 
 static inline karst_vec3 karst_position_point(karst_position vertex) {
     return karst_vec3_of(vertex.v[0], vertex.v[1], vertex.v[2]);

@@ -30,10 +30,10 @@ static void classify(karst_shape *shape, const karst_lattice *lattice, karst_mas
                                karst_vec3_length(karst_transform_local_axis(self->transform, 0));
     double skip_per_value =
         engine->prune && change_per_sample > 0 ? SKIP_SAFETY / change_per_sample : 0;
-    size_t turn = 0;
+
     for (int z = 0; z < lattice->size.z; z++) {
-        for (int y = 0; y < lattice->size.y && !engine->is_stopped; y++) {
-            for (int x = 0; x < lattice->size.x && karst_engine_goes_on_at(engine, turn++); x++) {
+        for (int y = 0; y < lattice->size.y && karst_engine_goes_on(engine); y++) {
+            for (int x = 0; x < lattice->size.x && karst_engine_goes_on_at(engine, x + 1); x++) {
                 double value = measure(self, karst_lattice_point(lattice, x, y, z), 0, 0, NULL);
                 int32_t same_side = karst_floor_coordinate(fabs(value) * skip_per_value);
                 int last = x + KARST_CLAMP(same_side, 0, lattice->size.x - 1 - x);

@@ -1,6 +1,7 @@
 /* A model: a mesh on its way to a file. Unlike a chunk's mesh it may span many chunks. */
 #pragma once
 
+#include "engine/base/engine.h"
 #include "engine/mesh/mesh.h"
 
 enum {
@@ -47,7 +48,7 @@ void karst_model_simplify(karst_model *model, double error_steps);
 
 /* Evens out bumps and voxel steps without shrinking the solid. Open edges stay in place, and so do
  * creases between faces at least two cells wide. No vertex moves as much as a cell. */
-void karst_model_smooth(karst_model *model, int rounds);
+void karst_model_smooth(karst_model *model, int rounds, karst_engine *engine);
 
 static inline karst_vec3 karst_model_steps(const karst_model_vertex *vertex) {
     return karst_vec3_of(vertex->position[0], vertex->position[1], vertex->position[2]);

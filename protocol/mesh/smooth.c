@@ -24,24 +24,28 @@ typedef struct surface {
     karst_vec3 *normals; /* by face */
     bool *is_held;       /* by place */
     karst_arena arena;
+    karst_engine *engine; /* for checkpoints */
 } surface;
 
 static void list_faces(surface *skin) {
     uint32_t *first = KARST_ZEROED(&skin->arena, uint32_t, skin->place_count + 2);
-    for (size_t face = 0; face < skin->face_count; face++)
+    for (size_t face = 0; face < skin->face_count && karst_engine_goes_on_at(skin->engine, face);
+         face++)
         for (int corner = 0; corner < 3; corner++)
             first[skin->faces[face][corner] + 2]++;
-    for (size_t place = 0; place < skin->place_count; place++)
+    for (size_t place = 0;
+         place < skin->place_count && karst_engine_goes_on_at(skin->engine, place); place++)
         first[place + 2] += first[place + 1];
     skin->faces_at = KARST_ARRAY(&skin->arena, uint32_t, 3 * skin->face_count);
-    for (size_t face = 0; face < skin->face_count; face++)
+    for (size_t face = 0; face < skin->face_count && karst_engine_goes_on_at(skin->engine, face);
+         face++)
         for (int corner = 0; corner < 3; corner++)
             skin->faces_at[first[skin->faces[face][corner] + 1]++] = (uint32_t)face;
     skin->first_face = first;
 }
 
-static surface surface_of(const karst_model *model) {
-    surface skin = {.face_count = model->index_count / 3};
+static surface surface_of(const karst_model *model, karst_engine *engine) {
+    surface skin = {.face_count = model->index_count / 3, .engine = engine};
     skin.places = KARST_ARRAY(&skin.arena, uint32_t, model->vertex_count);
     skin.place_count = karst_model_places(model, false, skin.places);
     skin.points = KARST_ARRAY(&skin.arena, karst_vec3, skin.place_count);
@@ -83,11 +87,13 @@ static bool *find_wide_faces(surface *skin) {
     bool *is_level = KARST_ZEROED(&skin->arena, bool, skin->face_count);
     bool *is_wide = KARST_ZEROED(&skin->arena, bool, skin->face_count);
     const uint32_t *first = skin->first_face, *faces = skin->faces_at;
-    for (size_t place = 0; place < skin->place_count; place++)
+    for (size_t place = 0;
+         place < skin->place_count && karst_engine_goes_on_at(skin->engine, place); place++)
         if (sharpest(skin, place, NULL) > LEVEL_COSINE)
             for (uint32_t a = first[place]; a < first[place + 1]; a++)
                 is_level[faces[a]] = true;
-    for (size_t place = 0; place < skin->place_count; place++)
+    for (size_t place = 0;
+         place < skin->place_count && karst_engine_goes_on_at(skin->engine, place); place++)
         for (uint32_t a = first[place]; a < first[place + 1]; a++)
             for (uint32_t b = first[place]; b < first[place + 1] && !is_wide[faces[a]]; b++)
                 is_wide[faces[a]] =
@@ -111,7 +117,8 @@ static bool *find_split_normals(surface *skin, const karst_model *model) {
 static void hold_features(surface *skin, const karst_model *model) {
     /* Around a closed vertex each neighbour comes once ahead and once behind, and so cancels. */
     uint64_t *unmatched = KARST_ZEROED(&skin->arena, uint64_t, skin->place_count);
-    for (size_t face = 0; face < skin->face_count; face++) {
+    for (size_t face = 0; face < skin->face_count && karst_engine_goes_on_at(skin->engine, face);
+         face++) {
         const uint32_t *at = skin->faces[face];
         skin->normals[face] = karst_vec3_unit(face_normal(skin, face));
         for (int corner = 0; corner < 3; corner++)
@@ -119,7 +126,8 @@ static void hold_features(surface *skin, const karst_model *model) {
                 karst_mix(0, at[(corner + 1) % 3]) - karst_mix(0, at[(corner + 2) % 3]);
     }
     const bool *is_wide = find_wide_faces(skin), *is_split = find_split_normals(skin, model);
-    for (size_t place = 0; place < skin->place_count; place++) {
+    for (size_t place = 0;
+         place < skin->place_count && karst_engine_goes_on_at(skin->engine, place); place++) {
         double crease = is_split[place] ? CREASE_COSINE : UNSPLIT_CREASE_COSINE;
         skin->is_held[place] = unmatched[place] || sharpest(skin, place, is_wide) < crease;
     }
@@ -127,12 +135,14 @@ static void hold_features(surface *skin, const karst_model *model) {
 
 static void relax(surface *skin, double rate, karst_vec3 *sums) {
     memset(sums, 0, skin->place_count * sizeof *sums);
-    for (size_t face = 0; face < skin->face_count; face++) {
+    for (size_t face = 0; face < skin->face_count && karst_engine_goes_on_at(skin->engine, face);
+         face++) {
         const uint32_t *at = skin->faces[face];
         for (int corner = 0; corner < 3; corner++)
             sums[at[corner]] = karst_vec3_add(sums[at[corner]], skin->points[at[(corner + 1) % 3]]);
     }
-    for (size_t place = 0; place < skin->place_count; place++) {
+    for (size_t place = 0;
+         place < skin->place_count && karst_engine_goes_on_at(skin->engine, place); place++) {
         if (skin->is_held[place])
             continue;
         double neighbours = skin->first_face[place + 1] - skin->first_face[place];
@@ -157,7 +167,7 @@ static void store_positions(surface *skin, karst_model *model) {
 
 /* A held vertex keeps its own normal, and so its side of the crease. */
 static void store_normals(const surface *skin, karst_model *model) {
-    for (size_t i = 0; i < model->vertex_count; i++) {
+    for (size_t i = 0; i < model->vertex_count && karst_engine_goes_on_at(skin->engine, i); i++) {
         uint32_t place = skin->places[i];
         karst_vec3 sum = {0};
         for (uint32_t a = skin->first_face[place]; a < skin->first_face[place + 1]; a++)
@@ -170,18 +180,20 @@ static void store_normals(const surface *skin, karst_model *model) {
     }
 }
 
-void karst_model_smooth(karst_model *model, int rounds) {
+void karst_model_smooth(karst_model *model, int rounds, karst_engine *engine) {
     if (model->index_count == 0 || rounds == 0)
         return;
-    surface skin = surface_of(model);
+    surface skin = surface_of(model, engine);
     hold_features(&skin, model);
     karst_vec3 *sums = KARST_ARRAY(&skin.arena, karst_vec3, skin.place_count);
-    for (int round = 0; round < rounds; round++) {
+    for (int round = 0; round < rounds && !engine->is_stopped; round++) {
         relax(&skin, SHRINK, sums);
         relax(&skin, SWELL, sums);
     }
-    store_positions(&skin, model);
+    if (karst_engine_goes_on(engine))
+        store_positions(&skin, model);
     store_normals(&skin, model);
     karst_arena_free(&skin.arena);
-    karst_model_weld(model);
+    if (karst_engine_goes_on(engine))
+        karst_model_weld(model);
 }

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import resource
+import time
 
 import pytest
 
@@ -13,6 +14,8 @@ from tests.support.daemon import Daemon
 from tests.support.ops import ball
 
 BOUNDS = {"min": [0, 0, 0], "max": [30, 30, 30]}
+# Air everywhere, though nothing short of making each chunk shows it.
+VOID = {"op": "density", "expr": "1 + 9 * sin(x) - 9 * sin(x + 0.01)"}
 SMALL_LIMITS = {"max_body_bytes": "64K", "max_batch_ops": 3, "max_op_depth": 3, "max_op_nodes": 6,
                 "max_expression_bytes": 80, "max_chunk_cost": 2e6, "max_region_samples": 200000,
                 "max_region_cost": 1e6, "max_query_samples": 1000, "max_report_chunks": 8}
@@ -135,6 +138,51 @@ def test_input_far_past_the_default_limits_is_refused_cheaply(start_daemon):
         assert unsent.status == 413 and limit in unsent.json["detail"]
 
 
+def grammar(shapes):
+    """It takes time to prepare in proportion to `shapes`."""
+    return {"op": "shape_grammar", "source": f"A -> repeat(x, {1 / shapes}) box"}
+
+
+def level_rays(count, height, spread, **more):
+    return [{"origin": [0, height, spread * i], "direction": [1, 0, 0], **more}
+            for i in range(count)]
+
+
+def test_work_far_past_the_default_limits_is_refused_from_a_sample(start_daemon):
+    daemon = start_daemon(mesher="cpu")
+    hills = daemon.create_world(preset="hills")
+    foam = daemon.create_world(generator={"op": "density", "expr": "noise3(x / 6, y / 6, z / 6)"})
+    void = daemon.create_world(generator=VOID)
+    for world, limit, verb, path, body, query in [
+        (hills, "max_batch_time", "POST", "/ops", [grammar(10_000)] * 20_000, {}),
+        (hills, "max_whole_mesh_vertices", "GET", "/mesh", None,
+         {"box": [0, -128, 0, 4000, 127, 4000], "smooth": 1}),
+        (foam, "max_export_bytes", "GET", "/mesh", None, {"box": [1, 1, 1, 2000, 2000, 2000]}),
+        (void, "max_query_chunks", "POST", "/raycast", level_rays(16_384, 5, 100), {}),
+        (void, "max_query_chunks", "GET", "/heights", None, {"box": [0, 0, 0, 2047, 99_999, 2047]}),
+    ]:
+        before = processor_seconds(daemon)
+        assert limit in world.request(verb, path, body, expect=422, **query).json["detail"]
+        assert processor_seconds(daemon) - before < 1, (limit, path)
+
+
+def test_work_that_only_looks_too_large_is_not_refused(start_daemon):
+    daemon = start_daemon(mesher="cpu", max_batch_time=3, max_query_chunks=2000,
+                          max_whole_mesh_vertices=100_000)
+    world = daemon.create_world()
+    assert world.apply([grammar(10_000)] * 10 + [ball()] * 5000)["rev"] == 5010
+
+    void = daemon.create_world(generator=VOID)
+    together = level_rays(200, 5, 0.01, max_distance=10_000)  # each alone reads over 300 chunks
+    assert not any(each["hit"] for each in void.post("/raycast", together).json)
+    void.get("/heights", box=[0, 0, 0, 255, 639, 255])  # 1,280 chunks
+
+    lump = daemon.create_world()  # all of its vertices are in the first chunks of the box
+    lump.apply({"op": "density", "expr": "noise3(x / 6, y / 6, z / 6)",
+                "bounds": {"min": [1, 1, 1], "max": [60, 60, 30]}})
+    assert lump.get("/mesh", box=[1, 1, 1, 500, 60, 500], smooth=1).body
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_values_are_counted_for_each_operation_of_a_batch(start_daemon, encoding):
     world = start_daemon(max_json_values=65536).create_world()
@@ -203,10 +251,41 @@ def test_a_token_at_its_rate_does_not_slow_another(start_daemon):
                             for grant in ({}, {}, {"rate": 1000}))
     replies = [eager.get("/v1", expect=None) for _ in range(5)]
     assert [reply.status for reply in replies] == [200, 200, 200, 429, 429]
-    assert replies[-1].headers["Retry-After"] and "token_rate" in replies[-1].json["detail"]
+    assert "token_rate" in replies[-1].json["detail"]
+    assert 390 < int(replies[-1].headers["Retry-After"]) <= 400  # 3.6 were saved, and it needs 4
     calm.get("/v1")
     for _ in range(10):
         allowed.get("/v1")
+
+
+def test_a_rate_counts_the_operations_of_a_batch_and_those_that_a_revert_names(start_daemon):
+    daemon = start_daemon(admin_token="secret", token_burst=5)
+    world = daemon.create_world()
+    builder, undoer, hasty = (world.as_token(daemon.create_token("edit", rate=rate))
+                              for rate in (2, 2, 1000))
+    builder.post("/ops", [ball()] * 500 + [{"op": "none"}], expect=422)
+    builder.post("/ops", [ball()] * 500, dry_run=True)
+    assert builder.apply([ball()] * 209)["rev"] == 209  # 10 were saved up
+    undoer.apply({"op": "revert", "revs": list(range(1, 210))})
+    for player in (builder, undoer):
+        for refusal in (player.post("/ops", ball(), expect=429), player.post("/undo", expect=429)):
+            assert "too many operations" in refusal.json["detail"]
+            assert 80 < int(refusal.headers["Retry-After"]) <= 100
+        player.get()
+
+    hasty.apply([ball()] * 5900)
+    reply = hasty.post("/ops", ball(), expect=None)
+    time.sleep(int(reply.headers.get("Retry-After", 0)))
+    hasty.apply(ball())
+
+
+def test_a_large_batch_under_token_rate_does_not_hold_up_the_next_edit(start_daemon):
+    daemon = start_daemon(admin_token="secret", token_rate=20)  # a hundredth of the default
+    player = daemon.create_world().as_token(daemon.create_token("edit"))
+    player.apply([ball()] * 1000)  # and of max_batch_ops
+    player.apply(ball())
+    player.apply([ball()] * 1000)
+    assert "token_rate" in player.post("/ops", ball(), expect=429).json["detail"]
 
 
 def test_a_spent_rate_comes_back(start_daemon):

@@ -56,20 +56,22 @@ static karst_height_grid shrink(const karst_height_grid *fine) {
 
 /* Stretches a membrane over the voids, of a grid that has a known pixel: a first guess from a
  * coarser grid, and then each void is averaged with its neighbours. */
-static void fill_voids(karst_height_grid *grid) {
+static void fill_voids(karst_height_grid *grid, const karst_source *source) {
     uint32_t *voids = NULL;
     size_t count = 0, capacity = 0;
-    for (size_t i = 0; i < count_of(grid); i++)
+    for (size_t i = 0; i < count_of(grid) && karst_source_goes_on(source, i); i++)
         if (isnan(grid->values[i])) {
             voids = karst_grow(voids, &capacity, count + 1, sizeof *voids);
             voids[count++] = (uint32_t)i;
         }
-    if (count == 0)
+    if (count == 0 || !karst_source_goes_on(source, 0)) {
+        free(voids);
         return;
+    }
     karst_height_grid coarse = shrink(grid);
-    fill_voids(&coarse);
+    fill_voids(&coarse, source);
     for (int pass = 0; pass <= RELAXATIONS; pass++)
-        for (size_t i = 0; i < count; i++) {
+        for (size_t i = 0; i < count && karst_source_goes_on(source, i); i++) {
             int column = (int)voids[i] % grid->width, row = (int)voids[i] / grid->width;
             grid->values[voids[i]] =
                 pass == 0 ? *pixel(&coarse, column / 2, row / 2)
@@ -86,6 +88,8 @@ static bool mend(karst_height_grid *heights, karst_source *source) {
     size_t count = count_of(heights), voids = 0;
     bool whole = true;
     for (size_t i = 0; i < count; i++) {
+        if (!karst_source_goes_on(source, i))
+            return false;
         float value = heights->values[i];
         if (isnan(value) || value == nodata) {
             heights->values[i] = NAN;
@@ -106,7 +110,7 @@ static bool mend(karst_height_grid *heights, karst_source *source) {
         return true;
     if (!karst_claim(source, voids * VOID_BYTES))
         return false;
-    fill_voids(heights);
+    fill_voids(heights, source);
     for (size_t i = 0; whole && i < count; i++) /* whole heights take half the room */
         heights->values[i] = rintf(heights->values[i]);
     karst_warn(source, "%zu void pixels were filled from their surroundings", voids);
@@ -114,7 +118,7 @@ static bool mend(karst_height_grid *heights, karst_source *source) {
 }
 
 karst_asset *karst_height_grid_finish(karst_height_grid *heights, karst_source *source, bool read) {
-    if (read && mend(heights, source))
+    if (read && mend(heights, source) && karst_source_goes_on(source, 0))
         return &karst_heightmap_make(heights->width, heights->depth, heights->values)->asset;
     free(heights->values);
     return NULL;

@@ -178,7 +178,10 @@ karst_hash karst_asset_id(const void *canonical, size_t size) {
 bool karst_import_read(const void *bytes, size_t size, const karst_import_options *options,
                        karst_import *import, karst_error *err) {
     *import = (karst_import){0};
-    karst_source source = {bytes, size, options, import, err};
+    karst_engine idle = {0};
+    karst_import_options chosen = *options;
+    chosen.engine = options->engine ? options->engine : &idle;
+    karst_source source = {bytes, size, &chosen, import, err};
     if (sodium_init() < 0)
         return karst_fail(err, KARST_FAILED, "libsodium could not start");
     if (size == 0)
@@ -186,8 +189,10 @@ bool karst_import_read(const void *bytes, size_t size, const karst_import_option
     const char *name = options->format ? options->format : sniff(&source);
     const file_format *format = name ? find_format(name, err) : NULL;
     karst_asset *asset = format && check_options(&source, format) ? format->read(&source) : NULL;
-    if (!asset)
+    if (!karst_engine_check(chosen.engine, err) || !asset) {
+        karst_asset_release(asset);
         return false;
+    }
     import->asset = asset;
     import->format = format->names[0];
     import->is_terraced = asset->kind == KARST_ASSET_HEIGHTMAP &&

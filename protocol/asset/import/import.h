@@ -4,6 +4,7 @@
 
 #include "engine/asset/asset.h"
 #include "engine/base/bytes.h"
+#include "engine/base/engine.h"
 
 #include <jansson.h>
 
@@ -24,6 +25,8 @@ typedef struct karst_import_options {
      * before that is taken. It ends the import by failing. */
     bool (*make_room)(void *context, size_t total_bytes, karst_error *err);
     void *context;
+
+    karst_engine *engine; /* for checkpoints; if it stops, the import fails with KARST_BUSY */
 } karst_import_options;
 
 typedef struct karst_import {

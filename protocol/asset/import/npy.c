@@ -89,7 +89,7 @@ static karst_asset *read_heightmap(karst_source *source, const array *from) {
     karst_height_grid heights = {0};
     bool read = karst_height_grid_start(&heights, source, from->shape[1], from->shape[0]);
     float *next = heights.values;
-    for (int32_t row = 0; row < heights.depth; row++)
+    for (int32_t row = 0; row < heights.depth && karst_source_goes_on(source, 0); row++)
         for (int32_t column = 0; column < heights.width; column++)
             *next++ = karst_height_of(value_at(from, row, column, 0));
     return karst_height_grid_finish(&heights, source, read);
@@ -115,7 +115,8 @@ static bool store_cells(karst_source *source, const array *from, karst_voxels *v
             for (int32_t z = 0; z <= voxels->box.max.z; z++) {
                 double value = value_at(from, x, y, z);
                 clamped += value < 0 || value > 1;
-                if (!store_cell(source, voxels, karst_ivec3_of(x, y, z), value))
+                if (!karst_source_goes_on(source, z) ||
+                    !store_cell(source, voxels, karst_ivec3_of(x, y, z), value))
                     return false;
             }
     if (voxels->content == KARST_VOXELS_DENSITIES && clamped > 0)

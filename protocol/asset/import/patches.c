@@ -49,19 +49,42 @@ static int compare_edges(const void *a, const void *b) {
     return (left->high > right->high) - (left->high < right->high);
 }
 
+static side_key key_of(const karst_repair *repair, uint32_t side) {
+    rim_edge edge = side_of(repair, side);
+    return (side_key){KARST_MIN(edge.from, edge.to), KARST_MAX(edge.from, edge.to), side};
+}
+
+/* The sides of faces with no shell, by edge. They are dealt out to their lower vertices first,
+ * because one sort of them all could not pause. Returns how many there are. */
+static size_t sort_sides(const karst_repair *repair, side_key *keys) {
+    karst_engine *engine = repair->engine;
+    uint32_t *ends = karst_alloc_zeroed(repair->vertex_count + 1, sizeof *ends);
+    size_t sides = 3 * repair->face_count, count = 0;
+    for (uint32_t side = 0; side < sides && karst_engine_goes_on_at(engine, side); side++)
+        ends[key_of(repair, side).low + 1] += repair->faces[side / 3].shell == KARST_NO_SHELL;
+    for (size_t vertex = 0; vertex < repair->vertex_count; vertex++)
+        ends[vertex + 1] += ends[vertex];
+    for (uint32_t side = 0; side < sides && karst_engine_goes_on_at(engine, side); side++) {
+        side_key key = key_of(repair, side);
+        if (repair->faces[side / 3].shell == KARST_NO_SHELL)
+            keys[ends[key.low]++] = key;
+    }
+    for (size_t i = 0; i < repair->vertex_count && karst_engine_goes_on_at(engine, i); i++) {
+        qsort(keys + count, ends[i] - count, sizeof *keys, compare_edges);
+        count = ends[i];
+    }
+    free(ends);
+    return count;
+}
+
 static void find_twins(patcher *work) {
     const karst_repair *repair = work->repair;
     side_key *keys = karst_alloc(3 * repair->face_count * sizeof *keys);
-    size_t count = 0;
-    for (uint32_t side = 0; side < 3 * repair->face_count; side++) {
-        rim_edge edge = side_of(repair, side);
+    size_t count = sort_sides(repair, keys);
+    for (uint32_t side = 0; side < 3 * repair->face_count; side++)
         work->twins[side] = NO_SIDE;
-        if (repair->faces[side / 3].shell == KARST_NO_SHELL)
-            keys[count++] =
-                (side_key){KARST_MIN(edge.from, edge.to), KARST_MAX(edge.from, edge.to), side};
-    }
-    qsort(keys, count, sizeof *keys, compare_edges);
-    for (size_t first = 0, past = 0; first < count; first = past) {
+    for (size_t first = 0, past = 0; first < count && karst_engine_goes_on(repair->engine);
+         first = past) {
         while (past < count && compare_edges(&keys[first], &keys[past]) == 0)
             past++;
         if (past - first == 2) {
@@ -88,7 +111,8 @@ static void flood(patcher *work, uint32_t seed, uint32_t shell) {
     faces[seed].shell = shell;
     work->patch[0] = seed;
     work->patch_size = 1;
-    for (size_t i = 0; i < work->patch_size; i++)
+    for (size_t i = 0; i < work->patch_size && karst_engine_goes_on_at(work->repair->engine, i);
+         i++)
         for (uint32_t side = 3 * work->patch[i]; side < 3 * work->patch[i] + 3; side++) {
             uint32_t twin = work->twins[side];
             if (twin == NO_SIDE || faces[twin / 3].shell != KARST_NO_SHELL)
@@ -209,13 +233,16 @@ void karst_repair_patches(karst_repair *repair) {
     work.marks = KARST_ZEROED(&work.arena, rim_vertex, repair->vertex_count);
     work.path = KARST_ARRAY(&work.arena, uint32_t, repair->vertex_count);
     find_twins(&work);
-    for (uint32_t face = 0; face < face_count; face++) {
+    for (uint32_t face = 0; face < face_count && karst_engine_goes_on_at(repair->engine, face);
+         face++) {
         if (repair->faces[face].shell != KARST_NO_SHELL)
             continue;
         uint32_t shell = karst_repair_add_shell(repair);
         flood(&work, face, shell);
-        trace_rim(&work);
-        close_patch(&work, shell);
+        if (karst_engine_goes_on(repair->engine))
+            trace_rim(&work);
+        if (karst_engine_goes_on(repair->engine))
+            close_patch(&work, shell);
     }
     karst_arena_free(&work.arena);
 }

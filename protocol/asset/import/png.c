@@ -72,7 +72,7 @@ static void read_rows(png_job *job) {
         size_t first_column = interlaced ? PNG_PASS_START_COL(pass) : 0;
         size_t column_step = interlaced ? PNG_PASS_COL_OFFSET(pass) : 1;
         size_t row = interlaced ? PNG_PASS_START_ROW(pass) : 0;
-        for (; row < depth && first_column < width;
+        for (; row < depth && first_column < width && karst_source_goes_on(job->source, 0);
              row += interlaced ? PNG_PASS_ROW_OFFSET(pass) : 1) {
             job->allowance = 2 * row_bytes + MAX_SPARE_BYTES;
             png_read_row(job->png, job->row, NULL);

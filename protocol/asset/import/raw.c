@@ -21,7 +21,7 @@ static bool read_grid(karst_height_grid *heights, karst_source *source, karst_sc
     }
     if (!karst_height_grid_start(heights, source, width, count / width))
         return false;
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < count && karst_source_goes_on(source, i); i++) {
         double value = karst_scalar_read(scalar, source->bytes + i * scalar.size);
         heights->values[i] = value == void_value ? NAN : karst_height_of(value);
     }

@@ -13,6 +13,8 @@ bool karst_refuse_short(karst_source *source, const char *what) {
 bool karst_claim(karst_source *source, size_t bytes) {
     const karst_import_options *options = source->options;
     source->claimed_bytes += bytes;
+    if (options && options->engine && !karst_engine_check(options->engine, source->err))
+        return false;
     return !options || !options->make_room ||
            options->make_room(options->context, source->claimed_bytes, source->err);
 }

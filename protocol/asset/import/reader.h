@@ -37,6 +37,11 @@ bool karst_claim(karst_source *source, size_t bytes);
 /* The same for an asset that grows a little at a time, and is all that its reader holds. */
 bool karst_claim_asset(karst_source *source, const karst_asset *asset);
 
+/* A checkpoint for a loop with brief turns. What a reader gives after a stop is thrown away. */
+static inline bool karst_source_goes_on(const karst_source *source, size_t turn) {
+    return karst_engine_goes_on_at(source->options->engine, turn);
+}
+
 KARST_PRINTF(2) void karst_warn(karst_source *source, const char *format, ...);
 
 /* How a number is stored in a binary file. */

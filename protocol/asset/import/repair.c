@@ -56,17 +56,20 @@ static void find_sound_parts(karst_repair *repair) {
     karst_face *end = repair->faces + repair->face_count;
     for (uint32_t vertex = 0; vertex < repair->vertex_count; vertex++)
         parents[vertex] = vertex;
-    for (const karst_face *face = repair->faces; face < end; face++)
+    for (const karst_face *face = repair->faces;
+         face < end && karst_engine_goes_on_at(repair->engine, end - face); face++)
         for (int corner = 1; corner < 3; corner++)
             join(parents, face->triangle.corners[0], face->triangle.corners[corner]);
-    for (const karst_face *face = repair->faces; face < end; face++) {
+    for (const karst_face *face = repair->faces;
+         face < end && karst_engine_goes_on_at(repair->engine, end - face); face++) {
         uint32_t root = root_of(parents, face->triangle.corners[0]);
         parts[root].edge_sum += karst_triangle_edge_sum(face->triangle);
         parts[root].area += karst_repair_area(repair, face->triangle);
         parts[root].volume += karst_repair_volume(repair, face->triangle,
                                                   karst_position_point(repair->vertices[root]));
     }
-    for (karst_face *face = repair->faces; face < end; face++) {
+    for (karst_face *face = repair->faces;
+         face < end && karst_engine_goes_on_at(repair->engine, end - face); face++) {
         part *own = &parts[root_of(parents, face->triangle.corners[0])];
         if (own->edge_sum != 0 || fabs(own->volume) <= FLAT_RATIO * own->area * sqrt(own->area))
             continue;
@@ -84,7 +87,10 @@ static void find_sound_parts(karst_repair *repair) {
 static size_t drop_doubles(karst_repair *repair) {
     karst_map seen = KARST_MAP_OF(karst_triangle);
     size_t kept = 0, before = repair->face_count;
-    for (const karst_face *face = repair->faces; face < repair->faces + before; face++) {
+    for (const karst_face *face = repair->faces;
+         face < repair->faces + before &&
+         karst_engine_goes_on_at(repair->engine, face - repair->faces);
+         face++) {
         const uint32_t *corners = face->triangle.corners;
         uint32_t low = KARST_MIN(KARST_MIN(corners[0], corners[1]), corners[2]);
         uint32_t high = KARST_MAX(KARST_MAX(corners[0], corners[1]), corners[2]);
@@ -128,14 +134,14 @@ static karst_mesh_asset *index_outward_shells(const karst_repair *repair) {
     for (const karst_face *face = repair->faces; face < repair->faces + repair->face_count; face++)
         if (is_closed(&repair->shells[face->shell]) && !faces_inward(&repair->shells[face->shell]))
             data.triangles[data.role_counts[KARST_TRIANGLE_SURFACE]++] = face->triangle;
-    return karst_mesh_asset_make(data);
+    return karst_mesh_asset_make_yielding(data, repair->engine);
 }
 
 static void add_turn(void *winding, const karst_ray_hit *hit) {
     *(int *)winding += hit->depth <= 0 ? hit->turn : 0;
 }
 
-static bool encloses(const karst_mesh_asset *mesh, karst_vec3 point) {
+static bool encloses(const karst_mesh_asset *mesh, karst_vec3 point, karst_engine *engine) {
     if (karst_extent_is_empty(karst_extent_intersect(mesh->extent, (karst_extent){point, point})))
         return false;
     double scale =
@@ -151,7 +157,7 @@ static bool encloses(const karst_mesh_asset *mesh, karst_vec3 point) {
                                   .from_far = true,
                                   .visit = add_turn,
                                   .user = &winding,
-                                  .engine = &(karst_engine){.isa = KARST_ISA_BASE}});
+                                  .engine = engine});
     return winding != 0;
 }
 
@@ -165,14 +171,16 @@ static void find_cavities(karst_repair *repair) {
     for (const karst_face *face = repair->faces; face < repair->faces + repair->face_count;
          face++) {
         karst_shell *shell = &repair->shells[face->shell];
-        for (int corner = 0; corner < 3 && shell->is_cavity; corner++) {
+        for (int corner = 0; corner < 3 && shell->is_cavity && !repair->engine->is_stopped;
+             corner++) {
             uint32_t vertex = face->triangle.corners[corner];
             if (tested_for[vertex] == face->shell + 1)
                 continue;
             tested_for[vertex] = face->shell + 1;
             tests += outward->crowding;
-            shell->is_cavity = tests < MAX_CAVITY_TESTS &&
-                               encloses(outward, karst_position_point(repair->vertices[vertex]));
+            shell->is_cavity =
+                tests < MAX_CAVITY_TESTS &&
+                encloses(outward, karst_position_point(repair->vertices[vertex]), repair->engine);
         }
     }
     free(tested_for);
@@ -220,7 +228,7 @@ static size_t write_by_role(const karst_repair *repair, karst_triangles *data) {
 }
 
 void karst_repair_mesh(karst_triangles *data, karst_source *source) {
-    karst_repair repair = {.vertices = data->vertices};
+    karst_repair repair = {.vertices = data->vertices, .engine = source->options->engine};
     repair.vertex_count = repair.vertex_capacity = data->vertex_count;
     repair.face_count = repair.face_capacity = karst_triangles_count(data);
     repair.faces = karst_alloc(repair.face_count * sizeof *repair.faces);
@@ -229,9 +237,12 @@ void karst_repair_mesh(karst_triangles *data, karst_source *source) {
 
     find_sound_parts(&repair);
     size_t doubles = drop_doubles(&repair);
-    karst_repair_patches(&repair);
-    face_outward(&repair);
-    size_t turned = write_by_role(&repair, data);
+    if (karst_engine_goes_on(repair.engine))
+        karst_repair_patches(&repair);
+    if (karst_engine_goes_on(repair.engine))
+        face_outward(&repair);
+    data->vertices = repair.vertices;
+    size_t turned = karst_engine_goes_on(repair.engine) ? write_by_role(&repair, data) : 0;
     free(repair.faces);
     free(repair.shells);
 

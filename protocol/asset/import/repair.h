@@ -30,6 +30,7 @@ typedef struct karst_repair {
     size_t vertex_count, face_count, shell_count;
     size_t vertex_capacity, face_capacity, shell_capacity;
     size_t hole_count;
+    karst_engine *engine; /* once it stops, the steps that are left are skipped */
 } karst_repair;
 
 #define KARST_NO_SHELL UINT32_MAX

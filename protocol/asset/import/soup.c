@@ -96,6 +96,8 @@ static bool measure(const karst_soup *soup, karst_extent *extent) {
         if (soup->corners[i] >= soup->vertex_count)
             return karst_refuse(soup->source, "a face names a vertex beyond the %zu in the file",
                                 soup->vertex_count);
+        if (!karst_source_goes_on(soup->source, i))
+            return false;
         karst_vec3 point = karst_position_point(soup->vertices[soup->corners[i]]);
         *extent = karst_extent_union(*extent, (karst_extent){point, point});
     }
@@ -115,7 +117,9 @@ static size_t weld_on_grid(karst_soup *soup, karst_vec3 origin, double cell_size
     karst_map cells = KARST_MAP_OF(karst_ivec3);
     const karst_position **welded = karst_alloc_zeroed(soup->vertex_count, sizeof *welded);
     uint32_t *corner = soup->corners, *end = corner + soup->corner_count;
-    for (; corner < end && claim_spare_vertices(soup, cells.count); corner++) {
+    for (; corner < end && karst_source_goes_on(soup->source, end - corner) &&
+           claim_spare_vertices(soup, cells.count);
+         corner++) {
         const karst_position *vertex = &soup->vertices[*corner], **first = &welded[*corner];
         if (!*first) {
             karst_ivec3 cell;
@@ -195,6 +199,8 @@ static bool make_triangles(karst_soup *soup, karst_triangles *data) {
     int64_t budget = KARST_POLYGON_BUDGET;
     for (size_t face = 0; face < soup->face_count; face++) {
         size_t start = face_start(soup, face), count = soup->face_ends[face] - start;
+        if (!karst_source_goes_on(soup->source, face))
+            return false;
         karst_polygon_cut(soup->vertices, soup->corners + start, count, next, &budget);
         next += count - 2;
     }
@@ -211,6 +217,7 @@ karst_asset *karst_soup_finish(karst_soup *soup, bool read) {
     free(soup->face_ends);
     if (read)
         karst_repair_mesh(&data, soup->source);
+    read = read && karst_source_goes_on(soup->source, 0);
     if (read &&
         KARST_MAX(karst_triangles_count(&data), data.vertex_count) > KARST_MESH_ASSET_MAX_TRIANGLES)
         read = karst_refuse(soup->source,
@@ -218,7 +225,7 @@ karst_asset *karst_soup_finish(karst_soup *soup, bool read) {
                             "or split it",
                             KARST_MESH_ASSET_MAX_TRIANGLES);
     if (read)
-        return &karst_mesh_asset_make(data)->asset;
+        return &karst_mesh_asset_make_yielding(data, soup->source->options->engine)->asset;
     free(data.vertices);
     free(data.triangles);
     return NULL;

@@ -213,7 +213,7 @@ static bool read_image(tiff_job *job) {
     for (uint32_t top = 0; read && top < (uint32_t)job->heights.depth; top += job->piece_depth)
         for (uint32_t left = 0; read && left < (uint32_t)job->heights.width;
              left += job->piece_width)
-            read = read_piece(job, left, top, piece);
+            read = karst_source_goes_on(job->source, 0) && read_piece(job, left, top, piece);
     free(piece);
     return read;
 }

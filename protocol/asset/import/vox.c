@@ -231,7 +231,8 @@ static bool place_model(vox_job *job, uint32_t number, const karst_transform *tr
                               place_cell(shape, transform, voxel[0], voxel[1], voxel[2]), voxel[3]))
             return karst_refuse(job->source, "the scene needs over %d bytes of memory; split it",
                                 KARST_VOXELS_MAX_BYTES);
-        if (!karst_claim_asset(job->source, &job->voxels->asset))
+        if (!karst_source_goes_on(job->source, i) ||
+            !karst_claim_asset(job->source, &job->voxels->asset))
             return false;
     }
     return true;

@@ -71,6 +71,7 @@ static bool make_room(void *context, size_t total_bytes, karst_error *err) {
 
 static void decode_upload(karst_request *request) {
     asset_job *job = request->user;
+    job->options.engine = request->engine;
     job->succeeded = karst_import_read(request->body, request->body_size, &job->options,
                                        &job->import, &job->err);
     if (job->shortage.status != KARST_OK) /* a reader may have put it down to a line of the file */
@@ -81,7 +82,8 @@ static void decode_upload(karst_request *request) {
 static void encode_upload(karst_request *request) {
     asset_job *job = request->user;
     karst_import *import = &job->import;
-    job->succeeded = make_room(job, 2 * import->asset->size_bytes, &job->err);
+    job->succeeded = karst_engine_check(request->engine, &job->err) &&
+                     make_room(job, 2 * import->asset->size_bytes, &job->err);
     if (job->succeeded) {
         karst_import_encode(import);
         job->id = import->asset->id;

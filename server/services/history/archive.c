@@ -99,7 +99,7 @@ static void add_fault(void *faults, const char *world, const char *detail) {
 static void inspect(karst_request *request) {
     inspection *self = request->user;
     self->faults = json_array();
-    self->check = (karst_check){add_fault, self->faults};
+    self->check = (karst_check){add_fault, self->faults, request->engine};
     self->ok = karst_worlds_check(request->daemon->worlds, &self->check, &self->err);
 }
 

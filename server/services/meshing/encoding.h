@@ -24,9 +24,11 @@ typedef struct karst_compressor {
     void *state;
 } karst_compressor;
 
-/* Replaces a part with its compressed form, from which a reader gets all of that part. */
-void karst_compressor_apply(karst_compressor *compressor, karst_buffer *part, bool is_last);
+/* Replaces a part with its compressed form, from which a reader gets all of that part. A
+ * stopped engine leaves it unfinished. */
+void karst_compressor_apply(karst_compressor *compressor, karst_buffer *part, bool is_last,
+                            karst_engine *engine);
 void karst_compressor_free(karst_compressor *compressor);
 
 /* The same for a whole body. Any thread. */
-void karst_compress(karst_encoding encoding, karst_buffer *body);
+void karst_compress(karst_encoding encoding, karst_buffer *body, karst_engine *engine);

@@ -5,7 +5,12 @@ enum {
     SPILL_BYTES = 2 << 20,
     BASE_BYTES = 4 * SPILL_BYTES, /* the sections as they grow, and the models in flight */
     WHOLE_BYTES_PER_VERTEX = 256, /* at the peak, which is while smoothing */
+    MOST_VERTICES_PER_CROSSING = 6,
+    MOST_BYTES_PER_CROSSING = 1000,
 };
+
+/* What is left of a chunk's own file once the vertices that it shares are written only once. */
+#define WELDED_SHARE 0.8
 
 static bool is_whole(const karst_export *region) {
     return region->smooth_rounds > 0 || region->recipe->compress;
@@ -32,6 +37,42 @@ bool karst_export_start(karst_export *region, karst_error *err) {
     return reserve(region, err);
 }
 
+/* A file that never comes to be spilled is not held to the setting. */
+double karst_export_limit(const karst_export *region) {
+    const karst_meshing *meshing = region->meshing;
+    return (double)(is_whole(region) ? meshing->max_whole_mesh_vertices
+                                     : KARST_MAX(meshing->max_export_bytes, SPILL_BYTES));
+}
+
+double karst_export_measure(const karst_export *region, const karst_model *model) {
+    if (is_whole(region))
+        return (double)model->vertex_count;
+    karst_mesh_writer alone = karst_mesh_writer_make(&region->writer.style);
+    karst_mesh_writer_add(&alone, model);
+    size_t size = 0;
+    for (int i = 0; i < KARST_MESH_SECTIONS; i++)
+        size += alone.sections[i].size;
+    karst_mesh_writer_free(&alone);
+    return WELDED_SHARE * (double)size;
+}
+
+double karst_export_bound(const karst_export *region, double crossing_count) {
+    return crossing_count *
+           (is_whole(region) ? MOST_VERTICES_PER_CROSSING : MOST_BYTES_PER_CROSSING);
+}
+
+bool karst_export_refuse(const karst_export *region, karst_error *err) {
+    if (is_whole(region))
+        return karst_fail(err, KARST_INVALID,
+                          "smooth and compress take a mesh of at most max_whole_mesh_vertices, "
+                          "which is %lld; leave them out, or ask for a smaller box or a higher lod",
+                          (long long)region->meshing->max_whole_mesh_vertices);
+    return karst_fail(err, KARST_INVALID,
+                      "this mesh is larger than max_export_bytes, which is %lld; ask for a "
+                      "smaller box, a higher lod or simplify",
+                      (long long)region->meshing->max_export_bytes);
+}
+
 void karst_export_prepare(const karst_export *region, karst_model *model) {
     if (!is_whole(region))
         karst_recipe_refine(region->recipe, region->writer.style.lod, model);
@@ -50,10 +91,7 @@ static bool spill(karst_export *region, karst_error *err) {
     region->counted_disk_bytes += size;
     meshing->spooled_bytes += (int64_t)size;
     if (region->counted_disk_bytes > (size_t)meshing->max_export_bytes)
-        return karst_fail(err, KARST_INVALID,
-                          "this mesh is larger than max_export_bytes, which is %lld; ask for a "
-                          "smaller box, a higher lod or simplify",
-                          (long long)meshing->max_export_bytes);
+        return karst_export_refuse(region, err);
     if (meshing->spooled_bytes > meshing->max_export_bytes)
         return karst_fail(err, KARST_BUSY, "other large meshes hold all of max_export_bytes");
     return karst_spool_write(&region->spool, region->folder, region->writer.sections, err);
@@ -62,10 +100,7 @@ static bool spill(karst_export *region, karst_error *err) {
 static bool add_to_whole(karst_export *region, const karst_model *model, karst_error *err) {
     int64_t limit = region->meshing->max_whole_mesh_vertices;
     if (region->whole.vertex_count + model->vertex_count > (size_t)limit)
-        return karst_fail(err, KARST_INVALID,
-                          "smooth and compress take a mesh of at most max_whole_mesh_vertices, "
-                          "which is %lld; leave them out, or ask for a smaller box or a higher lod",
-                          (long long)limit);
+        return karst_export_refuse(region, err);
     karst_model_append(&region->whole, model);
     return reserve(region, err);
 }
@@ -80,19 +115,21 @@ bool karst_export_add(karst_export *region, const karst_model *model, bool start
     return reserve(region, err) && (buffered_bytes(region) < SPILL_BYTES || spill(region, err));
 }
 
-static void write_whole(karst_export *region, karst_buffer *out) {
+static void write_whole(karst_export *region, karst_buffer *out, karst_engine *engine) {
     karst_model_weld(&region->whole);
-    karst_model_smooth(&region->whole, region->smooth_rounds);
-    karst_recipe_refine(region->recipe, region->writer.style.lod, &region->whole);
-    if (region->whole.index_count > 0)
+    karst_model_smooth(&region->whole, region->smooth_rounds, engine);
+    if (karst_engine_goes_on(engine))
+        karst_recipe_refine(region->recipe, region->writer.style.lod, &region->whole);
+    if (region->whole.index_count > 0 && karst_engine_goes_on(engine))
         karst_mesh_write(&region->writer.style, &region->whole, out);
     karst_model_free(&region->whole);
 }
 
-bool karst_export_finish(karst_export *region, karst_buffer *part, karst_error *err) {
+bool karst_export_finish(karst_export *region, karst_buffer *part, karst_engine *engine,
+                         karst_error *err) {
     karst_mesh_writer *writer = &region->writer;
     if (is_whole(region))
-        write_whole(region, part);
+        write_whole(region, part, engine);
     else if (writer->index_count > 0)
         karst_mesh_writer_finish(writer, part);
     if (region->spool.is_open && !spill(region, err))
@@ -100,7 +137,7 @@ bool karst_export_finish(karst_export *region, karst_buffer *part, karst_error *
     for (int i = 0; i < KARST_MESH_SECTIONS; i++)
         karst_write_bytes(part, writer->sections[i].bytes, writer->sections[i].size);
     if (part->size > 0)
-        karst_compressor_apply(&region->compressor, part, !karst_export_has_more(region));
+        karst_compressor_apply(&region->compressor, part, !karst_export_has_more(region), engine);
     return true;
 }
 
@@ -108,10 +145,11 @@ bool karst_export_has_more(const karst_export *region) {
     return !karst_spool_is_read(&region->spool);
 }
 
-bool karst_export_read(karst_export *region, karst_buffer *part, karst_error *err) {
+bool karst_export_read(karst_export *region, karst_buffer *part, karst_engine *engine,
+                       karst_error *err) {
     if (!karst_spool_read(&region->spool, part, err))
         return false;
-    karst_compressor_apply(&region->compressor, part, !karst_export_has_more(region));
+    karst_compressor_apply(&region->compressor, part, !karst_export_has_more(region), engine);
     return true;
 }
 

@@ -26,6 +26,14 @@ typedef struct karst_export {
 /* Takes its share of the memory budget. Any thread. */
 bool karst_export_start(karst_export *region, karst_error *err);
 
+/* For forecasts: the limit that the whole is held to, in vertices or in bytes; the least that a
+ * prepared model adds to that; more than a chunk of so many crossings can; and the error for
+ * passing it. Any number of threads at once. */
+double karst_export_limit(const karst_export *region);
+double karst_export_measure(const karst_export *region, const karst_model *model);
+double karst_export_bound(const karst_export *region, double crossing_count);
+bool karst_export_refuse(const karst_export *region, karst_error *err);
+
 /* The work on a chunk's model that needs no other chunk. Any number of threads at once. */
 void karst_export_prepare(const karst_export *region, karst_model *model);
 
@@ -34,10 +42,12 @@ bool karst_export_add(karst_export *region, const karst_model *model, bool start
                       karst_error *err);
 
 /* Gives the file's first part, in an empty buffer. That stays empty if there is no triangle. */
-bool karst_export_finish(karst_export *region, karst_buffer *part, karst_error *err);
+bool karst_export_finish(karst_export *region, karst_buffer *part, karst_engine *engine,
+                         karst_error *err);
 
 /* Then, while there is more, the next part. */
 bool karst_export_has_more(const karst_export *region);
-bool karst_export_read(karst_export *region, karst_buffer *part, karst_error *err);
+bool karst_export_read(karst_export *region, karst_buffer *part, karst_engine *engine,
+                       karst_error *err);
 
 void karst_export_free(karst_export *region); /* any thread */

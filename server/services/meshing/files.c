@@ -81,7 +81,8 @@ static void write_file(void *user, const karst_mesh *plain, karst_engine *engine
             want->recipe, karst_world_definition(want->request->world, want->request->rev),
             (karst_box){want->key.index, want->key.index}, want->key.lod);
         karst_mesh_write(&style, &model, &bytes);
-        karst_compress(want->encoding, &bytes);
+        karst_compress(want->encoding, &bytes,
+                       &(karst_engine){0}); /* it is cached, so never cut short */
     }
     job->file = file_of(&bytes, job->order.on_gpu);
     karst_buffer_free(&bytes);

@@ -119,7 +119,8 @@ static void pack_part(karst_request *request) {
     }
     if (batch->packed == batch->count)
         karst_mesh_batch_write_end(&batch->part);
-    karst_compressor_apply(&batch->compressor, &batch->part, batch->packed == batch->count);
+    karst_compressor_apply(&batch->compressor, &batch->part, batch->packed == batch->count,
+                           &(karst_engine){0});
 }
 
 /* The stream opens with its first part, so that an error before then gets its own status. */

@@ -1,6 +1,7 @@
 /* GET W/mesh: walks a box a window of chunks at a time, and has them fetched, meshed and welded.
  * Each step starts the next, so at most one is under way. */
 #include "server/services/meshing/export.h"
+#include "server/services/meshing/export_sample.h"
 #include "server/world/chunks/chunks.h"
 
 enum {
@@ -54,12 +55,13 @@ static void read_on(karst_request *request);
 
 static void read_part(karst_request *request) {
     region_job *job = request->user;
-    job->has_failed = !karst_export_read(&job->file, &job->part, &job->err);
+    job->has_failed = !karst_export_read(&job->file, &job->part, request->engine, &job->err);
 }
 
 static void send_part(karst_request *request) {
     region_job *job = request->user;
-    karst_stream_write(request, karst_body_take(&job->part));
+    if (!karst_request_is_cancelled(request)) /* else the part may be unfinished */
+        karst_stream_write(request, karst_body_take(&job->part));
     job->is_idle = true;
     read_on(request);
 }
@@ -80,7 +82,7 @@ static void read_on(karst_request *request) {
 
 static void finish_file(karst_request *request) {
     region_job *job = request->user;
-    job->has_failed = !karst_export_finish(&job->file, &job->part, &job->err);
+    job->has_failed = !karst_export_finish(&job->file, &job->part, request->engine, &job->err);
 }
 
 static void send_file(karst_request *request) {
@@ -88,6 +90,8 @@ static void send_file(karst_request *request) {
     karst_etag etag = karst_etag_of(job->reply.tag, job->reply.encoding);
     if (job->has_failed) {
         karst_reply_error(request, &job->err);
+    } else if (karst_request_is_cancelled(request)) {
+        karst_request_end(request);
     } else if (!karst_export_has_more(&job->file) || karst_request_matches(request, etag.text)) {
         karst_reply_mesh(request, &job->reply, karst_body_take(&job->part));
     } else {
@@ -99,7 +103,8 @@ static void send_file(karst_request *request) {
 
 static void weld_pieces(karst_request *request) {
     region_job *job = request->user;
-    for (; job->welded < job->ordered && !job->has_failed; job->welded++) {
+    for (; job->welded < job->ordered && !job->has_failed && karst_engine_goes_on(request->engine);
+         job->welded++) {
         piece *next = &job->pieces[job->welded];
         int32_t layer = next->order.chunk->key.index.v[job->layer_axis];
         job->has_failed =
@@ -278,6 +283,11 @@ static void start_file(karst_request *request, region_job *job) {
     job->has_failed = !karst_export_start(&job->file, &job->err);
 }
 
+static void start_walk(karst_request *request) {
+    karst_request_on_cancel(request, give_up);
+    advance(request);
+}
+
 static void get_region_mesh(karst_request *request) {
     const region_query *query = request->query;
     region_job *job = request->user = KARST_ZEROED(&request->arena, region_job, 1);
@@ -285,8 +295,10 @@ static void get_region_mesh(karst_request *request) {
         !karst_recipe_check(&query->recipe, &job->err) || !choose_chunks(request, job, &job->err);
     if (!job->has_failed)
         start_file(request, job);
-    karst_request_on_cancel(request, give_up);
-    advance(request);
+    if (job->has_failed)
+        karst_reply_error(request, &job->err);
+    else
+        karst_export_sample(request, &job->file, job->inner, start_walk);
 }
 
 const karst_route karst_region_mesh_routes[] = {

@@ -26,3 +26,11 @@ typedef struct karst_meshing {
 
 extern const karst_route karst_chunk_mesh_routes[], karst_region_mesh_routes[],
     karst_mesh_batch_routes[], karst_view_routes[];
+
+/* The chunk at a place in a lattice of chunk indices, with x running fastest. */
+static inline karst_chunk_key karst_key_at(const karst_lattice *chunks, size_t place, int lod) {
+    int32_t x = (int32_t)(place % (size_t)chunks->size.x);
+    int32_t row = (int32_t)(place / (size_t)chunks->size.x);
+    return (karst_chunk_key){
+        karst_lattice_point(chunks, x, row % chunks->size.y, row / chunks->size.y), lod};
+}

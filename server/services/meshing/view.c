@@ -109,7 +109,8 @@ static void write_chunk(karst_request *request, const karst_view_chunk *chunk) {
 static void write_view(karst_request *request) {
     view_job *job = request->user;
     karst_write_format(&job->body, "{\"rev\":%" PRIu64 ",\"chunks\":[", request->rev);
-    for (size_t i = 0, listed = 0; i < job->view.count; i++) {
+    for (size_t i = 0, listed = 0;
+         i < job->view.count && karst_engine_goes_on_at(request->engine, i); i++) {
         if (!may_have_faces(job, &job->view.chunks[i]))
             continue;
         if (listed++ > 0)
@@ -117,7 +118,7 @@ static void write_view(karst_request *request) {
         write_chunk(request, &job->view.chunks[i]);
     }
     karst_write_format(&job->body, "]}\n");
-    karst_compress(job->encoding, &job->body);
+    karst_compress(job->encoding, &job->body, request->engine);
 }
 
 static void send_view(karst_request *request) {

@@ -129,6 +129,11 @@ static void get_islands(karst_request *request) {
     job->rounds.step = step;
     job->rounds.priority = KARST_PRIORITY_BULK;
     job->rounds.advice = "ask for a smaller box";
+    if (!karst_rounds_check_count(&job->rounds, request, (double)karst_lattice_count(&job->chunks),
+                                  &job->rounds.err)) {
+        karst_reply_error(request, &job->rounds.err);
+        return;
+    }
     karst_rounds_start(&job->rounds, request, (size_t)karst_box_volume(query->box) * SAMPLE_BYTES);
 }
 

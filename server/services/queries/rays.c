@@ -77,7 +77,8 @@ static bool read_probes(probe_job *job, karst_error *err) {
     if (!json_is_array(request->json))
         return job->kind->read(request->json, job->probes, err);
     for (size_t i = 0; i < job->count; i++)
-        if (!job->kind->read(json_array_get(request->json, i), &job->probes[i], err))
+        if (!karst_engine_check(request->engine, err) ||
+            !job->kind->read(json_array_get(request->json, i), &job->probes[i], err))
             return karst_fail_within(err, "/%zu", i);
     return true;
 }
@@ -90,7 +91,7 @@ static json_t *write_probes(const probe_job *job) {
     if (!json_is_array(request->json))
         return job->kind->write(probes, materials[probes->material].name);
     json_t *answers = json_array();
-    for (size_t i = 0; i < job->count; i++)
+    for (size_t i = 0; i < job->count && karst_engine_goes_on(request->engine); i++)
         json_array_append_new(answers,
                               job->kind->write(&probes[i], materials[probes[i].material].name));
     return answers;
@@ -114,6 +115,54 @@ static karst_round_result step(karst_rounds *rounds) {
     return is_waiting ? KARST_ROUND_WAITING : karst_rounds_answer(rounds, write_probes(job));
 }
 
+typedef struct ray_trial {
+    karst_ray ray;
+    karst_box counted; /* the last chunk, at which it may stop twice */
+} ray_trial;
+
+static void *start_trial(karst_rounds *rounds, size_t part) {
+    const karst_ray *ray = &((probe_job *)rounds)->probes[part];
+    ray_trial *trial = KARST_ZEROED(&rounds->request->arena, ray_trial, 1);
+    karst_ray_start(&trial->ray, ray->origin, ray->direction, ray->max_distance, &rounds->err);
+    return trial;
+}
+
+/* Whether the ray comes to the box, if nothing stops it. */
+static bool may_reach(const karst_ray *ray, karst_box box) {
+    double enters = 0, leaves = ray->max_distance;
+    for (int axis = 0; axis < 3 && enters <= leaves; axis++) {
+        double low = box.min.v[axis] - ray->origin.v[axis],
+               high = box.max.v[axis] - ray->origin.v[axis];
+        double speed = ray->direction.v[axis];
+        if (speed == 0 && (low > 0 || high < 0))
+            return false;
+        if (speed != 0) {
+            enters = KARST_MAX(enters, (speed > 0 ? low : high) / speed);
+            leaves = KARST_MIN(leaves, (speed > 0 ? high : low) / speed);
+        }
+    }
+    return enters <= leaves;
+}
+
+/* Rays that run together read a chunk once between them. */
+static double advance_trial(karst_rounds *rounds, void *user) {
+    const probe_job *job = (probe_job *)rounds;
+    ray_trial *trial = user;
+    karst_ray *ray = &trial->ray;
+    karst_ray_cast(ray, &rounds->terrain, 0);
+    if (ray->state != KARST_RAY_PENDING)
+        return 0;
+    karst_box cells = karst_chunk_box(
+        (karst_chunk_key){karst_chunks_owning((karst_box){ray->cell, ray->cell}, 0).min});
+    if (karst_box_contains(trial->counted, cells))
+        return DBL_MIN;
+    trial->counted = cells;
+    size_t sharers = 0;
+    for (size_t i = 0; i < job->count; i++)
+        sharers += may_reach(&job->probes[i], cells);
+    return 1 / (double)KARST_MAX(sharers, 1);
+}
+
 static void start(karst_request *request, const probe_kind *kind) {
     const karst_queries *queries = request->service;
     size_t count = json_is_array(request->json) ? json_array_size(request->json) : 1;
@@ -126,6 +175,8 @@ static void start(karst_request *request, const probe_kind *kind) {
     job->kind = kind;
     job->count = count;
     job->rounds.step = step;
+    if (kind->read == read_ray)
+        job->rounds.parts = (karst_query_parts){count, start_trial, advance_trial};
     job->rounds.priority = count > NEAR_PROBES ? KARST_PRIORITY_BULK : KARST_PRIORITY_NEAR;
     job->rounds.advice = "send fewer at a time, or lower max_distance";
     karst_rounds_start(&job->rounds, request, count * PROBE_BYTES);

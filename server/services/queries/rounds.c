@@ -3,6 +3,7 @@
 
 #include "protocol/json/json.h"
 #include "server/services/queries/service.h"
+#include "server/services/queries/trials.h"
 
 enum {
     MAX_AIR_BOXES = 1 << 14,
@@ -13,6 +14,8 @@ static const karst_chunk MISSING;
 
 static const karst_chunk *find_chunk(void *user, karst_chunk_key key) {
     karst_rounds *rounds = user;
+    if (!karst_engine_goes_on(rounds->request->engine))
+        return NULL;
     const karst_chunk *chunk = karst_map_get(&rounds->held, &key);
     if (!chunk && !karst_rounds_are_full(rounds)) {
         rounds->missing[rounds->missing_count++] = key;
@@ -33,6 +36,8 @@ static void ask_again(void *user, karst_chunk_key key) {
 static bool is_air(void *user, karst_box box) {
     static const bool answers[] = {false, true};
     karst_rounds *rounds = user;
+    if (!karst_engine_goes_on(rounds->request->engine))
+        return false;
     const bool *answer = karst_map_get(&rounds->air_boxes, &box);
     if (!answer) {
         if (rounds->air_boxes.count == MAX_AIR_BOXES)
@@ -51,13 +56,31 @@ static void drop_chunks(karst_rounds *rounds) {
     karst_map_free(&rounds->held);
 }
 
+bool karst_rounds_check_count(const karst_rounds *rounds, const karst_request *request,
+                              double count, karst_error *err) {
+    const karst_queries *queries = request->service;
+    return count <= (double)queries->max_query_chunks ||
+           karst_fail(err, KARST_INVALID,
+                      "the query reads more than max_query_chunks, which is %lld; %s",
+                      (long long)queries->max_query_chunks, rounds->advice);
+}
+
+/* The query waits while a sample of its parts is tried, and then asks again for what it missed. */
 static void run_round(karst_request *request) {
     karst_rounds *rounds = request->user;
+    if (!rounds->trials && rounds->read_count >= KARST_ROUND_CHUNKS) {
+        rounds->trials = karst_trials_begin(rounds);
+        rounds->read_count -= rounds->trials ? rounds->missing_count : 0;
+    }
     rounds->missing_count = 0;
-    rounds->result = rounds->step(rounds);
+    rounds->result = rounds->trials ? karst_trials_step(rounds) : KARST_ROUND_DONE;
+    if (rounds->result == KARST_ROUND_DONE) {
+        rounds->result = rounds->step(rounds);
+        rounds->read_count += rounds->missing_count;
+    }
     drop_chunks(rounds);
     if (rounds->result == KARST_ROUND_DONE)
-        karst_compress(rounds->encoding, &rounds->body);
+        karst_compress(rounds->encoding, &rounds->body, request->engine);
 }
 
 static void end_round(karst_request *request);
@@ -79,7 +102,6 @@ static void take_chunks(void *user, const karst_chunk *const *chunks, size_t cou
 static void end_round(karst_request *request) {
     karst_queries *queries = request->service;
     karst_rounds *rounds = request->user;
-    rounds->read_count += rounds->missing_count;
     if (rounds->result == KARST_ROUND_FAILED) {
         karst_reply_error(request, &rounds->err);
     } else if (rounds->result == KARST_ROUND_DONE) {
@@ -87,10 +109,9 @@ static void end_round(karst_request *request) {
         karst_reply(request, 200, rounds->content_type, karst_body_take(&rounds->body));
     } else if (karst_request_is_cancelled(request)) {
         karst_request_end(request);
-    } else if (rounds->read_count > (size_t)queries->max_query_chunks) {
-        karst_reply_fail(request, KARST_INVALID,
-                         "the query reads more than max_query_chunks, which is %lld; %s",
-                         (long long)queries->max_query_chunks, rounds->advice);
+    } else if (!karst_rounds_check_count(rounds, request, (double)rounds->read_count,
+                                         &rounds->err)) {
+        karst_reply_error(request, &rounds->err);
     } else {
         queries->chunks_read += rounds->missing_count;
         karst_chunk_query query = {rounds->missing, rounds->missing_count, request->rev,

@@ -43,7 +43,9 @@ static bool write_npy(surface_job *job) {
     karst_buffer *out = &job->rounds.body;
     int32_t shape[] = {heights->lattice.size.x, heights->lattice.size.z};
     karst_npy_write_header(out, query->field == FIELD_HEIGHT ? "<f8" : "|u1", shape, 2);
-    for (size_t i = 0; i < column_count(&heights->lattice); i++) {
+    for (size_t i = 0; i < column_count(&heights->lattice) &&
+                       karst_engine_goes_on_at(job->rounds.request->engine, i);
+         i++) {
         if (query->field == FIELD_HEIGHT)
             karst_write_f64(out, heights->columns[i].height);
         else
@@ -60,7 +62,9 @@ static bool write_json(surface_job *job) {
     karst_buffer *out = &job->rounds.body;
     karst_write_format(out, "{\"shape\":[%d,%d],\"data\":[", heights->lattice.size.x,
                        heights->lattice.size.z);
-    for (size_t i = 0; i < column_count(&heights->lattice); i++) {
+    for (size_t i = 0; i < column_count(&heights->lattice) &&
+                       karst_engine_goes_on_at(job->rounds.request->engine, i);
+         i++) {
         const karst_column *column = &heights->columns[i];
         double value = query->field == FIELD_HEIGHT ? column->height : column->material;
         if (i > 0)
@@ -84,7 +88,7 @@ static bool write_map(surface_job *job) {
     job->rounds.content_type = "image/png";
     job->rounds.encoding = KARST_ENCODING_NONE;
     return karst_picture_write(pixels, lattice->size.x, lattice->size.z, &job->rounds.body,
-                               &job->rounds.err);
+                               request->engine, &job->rounds.err);
 }
 
 static karst_round_result step(karst_rounds *rounds) {
@@ -95,6 +99,29 @@ static karst_round_result step(karst_rounds *rounds) {
     if (!karst_heights_scan(&job->heights, &rounds->terrain, KARST_ROUND_CHUNKS))
         return KARST_ROUND_WAITING;
     return job->write(job) ? KARST_ROUND_DONE : KARST_ROUND_FAILED;
+}
+
+/* The chunks of the box, with a y of one layer: each stands for the stack above it. */
+static karst_lattice stacks_of(const surface_query *query) {
+    karst_lattice samples = karst_lattice_of(query->box, 1 << query->lod);
+    karst_box chunks = karst_chunks_owning(karst_lattice_box(&samples), (int)query->lod);
+    chunks.max.y = chunks.min.y;
+    return karst_lattice_of(chunks, 1);
+}
+
+static void *start_trial(karst_rounds *rounds, size_t part) {
+    const surface_query *query = rounds->request->query;
+    karst_lattice stacks = stacks_of(query);
+    karst_box box = karst_chunk_owned_box(karst_key_at(&stacks, part, (int)query->lod));
+    box.max.y = query->box.max.y;
+    karst_heights *trial = KARST_ARRAY(&rounds->request->arena, karst_heights, 1);
+    *trial = karst_heights_begin(karst_box_intersect(box, query->box), (int)query->lod,
+                                 &rounds->request->arena);
+    return trial;
+}
+
+static double advance_trial(karst_rounds *rounds, void *trial) {
+    return karst_heights_scan(trial, &rounds->terrain, 1) ? 0 : 1;
 }
 
 static void start(karst_request *request, bool (*write)(surface_job *job)) {
@@ -118,6 +145,9 @@ static void start(karst_request *request, bool (*write)(surface_job *job)) {
     surface_job *job = KARST_ZEROED(&request->arena, surface_job, 1);
     job->write = write;
     job->rounds.step = step;
+    karst_lattice stacks = stacks_of(query);
+    job->rounds.parts =
+        (karst_query_parts){karst_lattice_count(&stacks), start_trial, advance_trial};
     job->rounds.priority =
         column_count(&lattice) <= KARST_CHUNK_ROWS ? KARST_PRIORITY_NEAR : KARST_PRIORITY_BULK;
     job->rounds.advice = "ask for a smaller or less tall box, or a higher lod";

@@ -27,6 +27,7 @@ typedef struct karst_check {
     /* Hears of each fault. `world` is NULL for one that belongs to no world. */
     void (*report)(void *user, const char *world, const char *detail);
     void *user;
+    karst_engine *engine; /* for checkpoints */
     uint64_t worlds, entries, assets, snapshots;
     uint64_t damaged_snapshots; /* not faults: each is rebuilt when it is next wanted */
 } karst_check;

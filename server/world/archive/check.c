@@ -55,7 +55,8 @@ typedef struct checker {
 /* Reports damage. Gives false for any other error, which ends the check. */
 static bool note(checker *self, const char *world, bool is_sound) {
     karst_status status = is_sound ? KARST_OK : self->err->status;
-    if (status == KARST_BUSY || status == KARST_FAILED)
+    if (status == KARST_BUSY || status == KARST_FAILED ||
+        !karst_engine_check(self->check->engine, self->err))
         return false;
     if (status != KARST_OK)
         self->check->report(self->check->user, world, self->err->detail);
@@ -69,7 +70,7 @@ static bool is_asset_sound(checker *self, karst_hash id) {
     do {
         piece.size = 0;
         ok = karst_stored_asset_next(self->sql, &cursor, &piece, self->err);
-    } while (ok && cursor.offset < cursor.size);
+    } while (ok && cursor.offset < cursor.size && karst_engine_goes_on(self->check->engine));
     karst_buffer_free(&piece);
     return ok;
 }

@@ -3,6 +3,7 @@
 
 #include "engine/ops/history/revert.h"
 #include "protocol/ops/binary.h"
+#include "server/world/log/batch_time.h"
 
 #include <stdlib.h>
 
@@ -105,7 +106,8 @@ static bool authorize(const karst_append *request, const karst_entry *draft, kar
            request->authorize(request->user, &claim, err);
 }
 
-static bool read_op(turn *self, karst_pending_append *append, size_t index, karst_error *err) {
+static karst_op *prepare_op(turn *self, karst_pending_append *append, size_t index,
+                            karst_error *err) {
     const karst_append *request = &append->request;
     karst_asset_finder finder = {self->world->owner, .known = &append->assets};
     karst_op_context context = {self->definition->seed,
@@ -116,9 +118,16 @@ static bool read_op(turn *self, karst_pending_append *append, size_t index, kars
                                 &finder};
     karst_op *op = request->read(request->user, index, context.materials, err);
     finder.op = op;
-    const karst_definition *after = op && karst_op_prepare(op, &context, self->engine, err)
-                                        ? karst_definition_after(self->definition, op, err)
-                                        : NULL;
+    if (op && karst_op_prepare(op, &context, self->engine, err))
+        return op;
+    karst_op_release(op);
+    return NULL;
+}
+
+static bool read_op(turn *self, karst_pending_append *append, size_t index, karst_error *err) {
+    const karst_append *request = &append->request;
+    karst_op *op = prepare_op(self, append, index, err);
+    const karst_definition *after = op ? karst_definition_after(self->definition, op, err) : NULL;
     if (after) {
         karst_entries_add(&append->drafts, karst_entry_draft(op, request->author, &self->scratch));
         karst_asset_uses_add(&append->assets, op, index);
@@ -155,13 +164,11 @@ static bool reserve(karst_pending_append *append, size_t bytes, karst_error *err
     return true;
 }
 
-/* The sender's later appends wait for this one, and each operation is bounded only by itself. */
-static bool check_time(const karst_worlds *worlds, double began, size_t index, karst_error *err) {
-    return karst_thread_nanoseconds() - began <= worlds->options.max_batch_time * 1e9 ||
-           karst_fail(err, KARST_INVALID,
-                      "preparing the first %zu operations took more than max_batch_time, %g "
-                      "seconds; split the batch",
-                      index, worlds->options.max_batch_time);
+/* An operation to time, out of its turn. One that fails will do so again in its turn. */
+static void try_op(void *user, size_t index) {
+    turn *self = user;
+    karst_error ignored;
+    karst_op_release(prepare_op(self, self->append, index, &ignored));
 }
 
 static bool read_batch(turn *self, karst_pending_append *append, karst_error *err) {
@@ -171,10 +178,11 @@ static bool read_batch(turn *self, karst_pending_append *append, karst_error *er
     if (!append->is_open || !check_count(self->world->owner, request->count, err))
         return false;
     size_t bytes = 0;
-    double began = request->count > 1 ? karst_thread_nanoseconds() : 0;
+    karst_batch_timer timer = {request->count, self->world->owner->options.max_batch_time,
+                               self->engine, try_op, self};
     for (size_t index = 0; index < request->count; index++) {
-        if (index > 0 && !(check_time(self->world->owner, began, index, err) &&
-                           karst_planning_goes_on(self->engine, err)))
+        if (!karst_batch_timer_check(&timer, index, err) ||
+            (index > 0 && !karst_planning_goes_on(self->engine, err)))
             return false;
         if (!read_op(self, append, index, err))
             return request->single ? false : karst_fail_within(err, "/%zu", index);

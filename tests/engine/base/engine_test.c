@@ -9,7 +9,7 @@
 #include <stdio.h>
 
 #ifndef STOPS
-#define STOPS 24 /* for each operation */
+#define STOPS 24 /* for each operation; define more for a thorough run */
 #endif
 
 enum {
@@ -173,6 +173,20 @@ static karst_buffer read_file(const char *folder, const char *name) {
     return bytes;
 }
 
+static void stop_importing(const karst_buffer *file) {
+    fuse timer = {0};
+    karst_import import;
+    karst_error err;
+    karst_import_options options = {.engine = light(&timer, NEVER)};
+    cr_assert(karst_import_file(file->bytes, file->size, &options, &import, &err));
+    karst_import_free(&import);
+    for (long last = 0, count = timer.asked; last < count; last++) {
+        light(&timer, last);
+        cr_assert_not(karst_import_file(file->bytes, file->size, &options, &import, &err));
+        cr_assert_eq(err.status, KARST_BUSY, "%s", err.detail);
+    }
+}
+
 static void stop_in_part(const char *path, bool seen[MAX_TYPES]) {
     karst_buffer text = read_file("", path);
     karst_error err;
@@ -186,6 +200,7 @@ static void stop_in_part(const char *path, bool seen[MAX_TYPES]) {
         } else if (json_object_get(line, "asset")) {
             const char *name = json_string_value(json_object_get(line, "asset"));
             karst_buffer file = read_file("tests/golden/assets/", name);
+            stop_importing(&file);
             cr_assert_lt(asset_count, KARST_COUNT(assets));
             assets[asset_count++] = test_import_buffer(&file).asset;
         }
@@ -204,6 +219,16 @@ Test(checkpoints, every_type_stops_cleanly_and_keeps_nothing_unfinished) {
     globfree(&parts);
     for (size_t i = 0; karst_op_type_at(i); i++)
         cr_assert(seen[i] || !karst_op_type_at(i)->apply, "%s", karst_op_type_at(i)->name);
+}
+
+Test(checkpoints, the_repair_of_a_mesh_stops_cleanly) {
+    karst_buffer obj = {0};
+    test_write_box(&obj, karst_vec3_of(0, 0, 0), karst_vec3_of(9, 9, 9), false);
+    test_write_box(&obj, karst_vec3_of(2, 2, 2), karst_vec3_of(4, 4, 4), true);
+    karst_write_format(&obj, "v 20 0 0\nv 29 0 0\nv 20 9 0\nv 20 0 9\n"
+                             "f -4 -2 -3\nf -4 -3 -1\nf -4 -1 -2\n"); /* with a hole */
+    stop_importing(&obj);
+    karst_buffer_free(&obj);
 }
 
 #define BOUNDS "'bounds': {'min': [-12, -12, -12], 'max': [12, 12, 12]}"
