@@ -102,7 +102,7 @@ static bool close_device_step(void *context, karst_error *err) {
         return true;
     vkDeviceWaitIdle(device);
     for (int i = 0; i < KARST_GPU_BATCHES; i++) {
-        karst_manifest_clear(&gpu->batches[i].manifest);
+        karst_arena_free(&gpu->batches[i].manifest.arena);
         vkDestroyFence(device, gpu->batches[i].finished, NULL);
         karst_gpu_buffer_close(&gpu->batches[i].buffer, device);
         gpu->batches[i] = (batch){0};
@@ -218,7 +218,6 @@ static bool finish(karst_gpu *gpu, batch *oldest, karst_mesh *meshes, karst_erro
         return karst_vulkan_check(VK_ERROR_DEVICE_LOST, "vkWaitForFences", err);
     if (!karst_read_back(&oldest->manifest, oldest->buffer.slots, meshes, &gpu->engine, err))
         return false;
-    karst_manifest_clear(&oldest->manifest);
     if (gpu->options.spoil_results && meshes[0].vertex_count > 0)
         meshes[0].vertices[0].position[0]++;
     return true;

@@ -51,7 +51,7 @@ int karst_gpu_pending(const karst_gpu *gpu);
 
 /* Starts a batch of as many of the chunks as fit, from the first on, and returns how many: at least
  * one, or 0 if the device is lost. `count` is positive, and fewer than KARST_GPU_BATCHES are
- * pending. The caller may release the chunks at once. */
+ * pending. The chunks are copied, and may be released at once. */
 size_t karst_gpu_submit(karst_gpu *gpu, const karst_chunk *const *chunks, size_t count,
                         karst_mesh_options options, karst_error *err);
 

@@ -1,12 +1,13 @@
 /* Turns a batch's results into meshes. A lost device may leave anything in the buffer, and go on
- * writing to it, so each part is copied out once and nothing in it is trusted. */
+ * writing to it. So a word that sizes an array is read once, and a mesh is checked after it has
+ * been copied out. */
 #include "gpu/readback.h"
 
 #include "engine/mesh/mend.h"
 
 #include <string.h>
 
-/* A copy of what the device made of one chunk. */
+/* What the device made of one chunk. The counts are within its region. */
 typedef struct results {
     uint32_t vertex_count, face_count;
     const karst_slot *vertices, *faces, *creases;
@@ -24,38 +25,36 @@ static void copy_triples(void *to, const karst_slot *slots, uint32_t count) {
 }
 
 /* A creased cell has a vertex for each group of normals. The further ones follow all the cells. */
+typedef struct extra_vertex {
+    uint32_t cell, normal;
+} extra_vertex;
+
 typedef struct creases {
     uint32_t cell_count, extra_count;
-    uint32_t *cells, count; /* those that are creased */
-    uint32_t *first_extras; /* by cell, for those */
+    extra_vertex *extras;
+    uint32_t *first_extras; /* by cell, for those that are creased */
 } creases;
 
-static uint32_t count_extras(const karst_slot *crease) {
-    return crease->words[0] % MAX_GROUPS;
-}
-
-static creases find_creases(const karst_slot *cells, const karst_slot *normals, uint32_t cell_count,
-                            karst_arena *scratch) {
-    creases found = {cell_count, .cells = KARST_ARRAY(scratch, uint32_t, cell_count),
-                     .first_extras = KARST_ZEROED(scratch, uint32_t, cell_count)};
-    for (uint32_t cell = 0; cell < cell_count; cell++) {
-        if (cells[cell].words[3] % CELL_TANGLED == 0)
+static creases find_creases(const results *made, karst_arena *scratch) {
+    size_t room = (size_t)(MAX_GROUPS - 1) * made->vertex_count;
+    creases found = {made->vertex_count, .extras = KARST_ARRAY(scratch, extra_vertex, room),
+                     .first_extras = KARST_ZEROED(scratch, uint32_t, made->vertex_count)};
+    for (uint32_t cell = 0; cell < found.cell_count; cell++) {
+        if (made->vertices[cell].words[3] % CELL_TANGLED == 0)
             continue;
-        found.cells[found.count++] = cell;
-        found.first_extras[cell] = cell_count + found.extra_count;
-        found.extra_count += count_extras(&normals[cell]);
+        karst_slot crease = *(const volatile karst_slot *)&made->creases[cell];
+        found.first_extras[cell] = found.cell_count + found.extra_count;
+        for (uint32_t group = 1; group <= crease.words[0] % MAX_GROUPS; group++)
+            found.extras[found.extra_count++] = (extra_vertex){cell, crease.words[group]};
     }
     return found;
 }
 
-static void append_extras(const creases *found, const karst_slot *normals, karst_vertex *vertices) {
+static void append_extras(const creases *found, karst_vertex *vertices) {
     karst_vertex *next = vertices + found->cell_count;
-    for (uint32_t i = 0; i < found->count; i++) {
-        const karst_slot *crease = &normals[found->cells[i]];
-        for (uint32_t group = 1; group <= count_extras(crease); group++, next++) {
-            *next = vertices[found->cells[i]];
-            memcpy(next->normal, &crease->words[group], sizeof next->normal);
-        }
+    for (uint32_t i = 0; i < found->extra_count; i++, next++) {
+        *next = vertices[found->extras[i].cell];
+        memcpy(next->normal, &found->extras[i].normal, sizeof next->normal);
     }
 }
 
@@ -87,11 +86,11 @@ static void cut_quads(const karst_slot *quads, uint32_t count, const creases *fo
 static karst_mesh read_dual(karst_chunk_key key, const results *made, karst_marks *marks,
                             karst_arena *scratch) {
     *marks = (karst_marks){KARST_ARRAY(scratch, uint32_t, made->face_count)};
-    creases found = find_creases(made->vertices, made->creases, made->vertex_count, scratch);
+    creases found = find_creases(made, scratch);
     karst_mesh mesh =
         karst_mesh_make(key, found.cell_count + found.extra_count, 6 * made->face_count);
     copy_triples(mesh.vertices, made->vertices, found.cell_count);
-    append_extras(&found, made->creases, mesh.vertices);
+    append_extras(&found, mesh.vertices);
     cut_quads(made->faces, made->face_count, &found, mesh.indices, marks);
     return mesh;
 }
@@ -100,21 +99,15 @@ static uint64_t packed_triangle(const karst_slot *pair, int which) {
     return pair->words[2 * which] | (uint64_t)pair->words[2 * which + 1] << 32;
 }
 
-static uint32_t count_triangles(const karst_slot *pairs, uint32_t count) {
-    uint32_t triangles = count;
-    for (uint32_t pair = 0; pair < count; pair++)
-        triangles += packed_triangle(&pairs[pair], 1) != 0;
-    return triangles;
-}
-
 static void unpack_triangle(uint64_t packed, uint32_t *indices) {
     indices[0] = packed & ((1u << INDEX_BITS) - 1);
     indices[1] = packed >> INDEX_BITS & ((1u << INDEX_BITS) - 1);
     indices[2] = (uint32_t)(packed >> 2 * INDEX_BITS);
 }
 
-/* A missing second triangle is written and then overwritten, which is quicker than a branch. */
-static void unpack_pairs(const karst_slot *pairs, uint32_t count, uint32_t *indices) {
+/* A missing second triangle is written and then overwritten, which is quicker than a branch.
+ * Returns the end of the indices. */
+static uint32_t *unpack_pairs(const karst_slot *pairs, uint32_t count, uint32_t *indices) {
     for (uint32_t pair = 0; pair < count; pair++) {
         uint64_t first = packed_triangle(&pairs[pair], 0),
                  second = packed_triangle(&pairs[pair], 1);
@@ -123,27 +116,24 @@ static void unpack_pairs(const karst_slot *pairs, uint32_t count, uint32_t *indi
         unpack_triangle(first, indices);
         indices += to_second + 3;
     }
+    return indices;
 }
 
 static karst_mesh read_cubes(karst_chunk_key key, const results *made) {
-    karst_mesh mesh = karst_mesh_make(key, made->vertex_count,
-                                      3 * count_triangles(made->faces, made->face_count));
+    karst_mesh mesh = karst_mesh_make(key, made->vertex_count, 6 * made->face_count);
     copy_triples(mesh.vertices, made->vertices, mesh.vertex_count);
-    unpack_pairs(made->faces, made->face_count, mesh.indices);
+    mesh.index_count =
+        (uint32_t)(unpack_pairs(made->faces, made->face_count, mesh.indices) - mesh.indices);
+    mesh.indices = karst_realloc(mesh.indices, mesh.index_count * sizeof *mesh.indices);
     return mesh;
-}
-
-static const karst_slot *copy_slots(const karst_slot *slots, uint32_t count, karst_arena *scratch) {
-    return memcpy(KARST_ARRAY(scratch, karst_slot, count), slots, count * sizeof *slots);
 }
 
 static uint32_t count_tasks(uint32_t items) {
     return (items + TASK_ITEMS - 1) / TASK_ITEMS;
 }
 
-static bool copy_results(const karst_manifest *manifest, const karst_region *region,
-                         const karst_slot *slots, results *made, karst_arena *scratch,
-                         karst_error *err) {
+static bool read_receipt(const karst_manifest *manifest, const karst_region *region,
+                         const karst_slot *slots, results *made, karst_error *err) {
     bool cubes = manifest->options.method == KARST_MESH_MC;
     uint32_t units = region->units;
     karst_slot receipt = *(const volatile karst_slot *)&slots[RECEIPT_AT(units)];
@@ -154,63 +144,55 @@ static bool copy_results(const karst_manifest *manifest, const karst_region *reg
     if (vertices > MAX_VERTICES(units, cubes) || faces > MAX_FACES(units, cubes) ||
         (vertices == 0) != (faces == 0))
         return karst_fail(err, KARST_FAILED, "the device gave impossible counts");
-    *made = (results){vertices, faces};
-    if (faces == 0)
-        return true;
-    made->vertices = copy_slots(slots + VERTICES_AT(units, cubes), vertices, scratch);
-    made->faces = copy_slots(slots + FACES_AT(units), faces, scratch);
-    if (!cubes)
-        made->creases = copy_slots(slots + CREASES_AT(units), vertices, scratch);
+    *made = (results){vertices, faces, slots + VERTICES_AT(units, cubes), slots + FACES_AT(units),
+                      slots + CREASES_AT(units)};
     return true;
 }
 
-static bool is_possible_vertex(const karst_vertex *vertex, uint8_t material_bits) {
-    bool possible = vertex->material != KARST_AIR && (vertex->material & ~material_bits) == 0;
-    for (int axis = 0; axis < 3; axis++)
-        possible &= (unsigned)(vertex->position[axis] + GRID) <= (LAST_CELL + 1) * GRID;
-    return possible;
+/* A value that is out of range has its sign bit set, or sets that of the limit less itself. */
+static bool has_possible_indices(const karst_mesh *mesh) {
+    typedef uint32_t words __attribute__((vector_size(16)));
+    words outside = {0};
+    uint32_t last = mesh->vertex_count - 1, corner = 0;
+    for (words some; corner + 4 <= mesh->index_count; corner += 4) {
+        memcpy(&some, mesh->indices + corner, sizeof some);
+        outside |= some | (last - some);
+    }
+    for (; corner < mesh->index_count; corner++)
+        outside[0] |= mesh->indices[corner] | (last - mesh->indices[corner]);
+    return (outside[0] | outside[1] | outside[2] | outside[3]) >> 31 == 0;
 }
 
-/* Whether the mesh keeps what a karst_mesh promises, on which its readers size their arrays. */
-static bool is_possible(const karst_mesh *mesh, const karst_region *region, karst_arena *scratch) {
-    bool *is_used = KARST_ZEROED(scratch, bool, mesh->vertex_count);
-    for (uint32_t corner = 0; corner < mesh->index_count; corner++) {
-        if (mesh->indices[corner] >= mesh->vertex_count)
-            return false;
-        is_used[mesh->indices[corner]] = true;
-    }
+/* A vertex begins with its position and its material. */
+static bool has_possible_vertices(const karst_mesh *mesh, uint8_t material_bits) {
+    typedef int16_t halves __attribute__((vector_size(8)));
+    const halves least = {-GRID, -GRID, -GRID, KARST_AIR + 1};
+    const halves most = {LAST_CELL * GRID, LAST_CELL * GRID, LAST_CELL * GRID, material_bits};
+    halves outside = {0}, found;
     for (uint32_t vertex = 0; vertex < mesh->vertex_count; vertex++) {
-        if (!is_used[vertex] || !is_possible_vertex(&mesh->vertices[vertex], region->material_bits))
-            return false;
+        memcpy(&found, &mesh->vertices[vertex], sizeof found);
+        outside |= (found < least) | (found > most);
     }
-    return true;
-}
-
-/* Most drafts need nothing more, and then the chunk is not opened again. */
-static bool finish(karst_mesh *mesh, karst_marks marks, const karst_region *region,
-                   karst_mesh_options options, karst_engine *engine) {
-    bool is_mixed = (region->material_bits & (region->material_bits - 1)) != 0;
-    if (marks.count == 0 && !(options.face_materials && is_mixed))
-        return true;
-    return karst_mesh_finish(mesh, marks, karst_surface_of(region->chunk, engine), options, engine);
+    return (outside[0] | outside[1] | outside[2] | outside[3]) == 0;
 }
 
 static bool read_mesh(const karst_manifest *manifest, const karst_region *region,
                       const karst_slot *slots, karst_mesh *mesh, karst_engine *engine,
                       karst_error *err) {
     karst_arena *scratch = &engine->scratch;
-    karst_chunk_key key = region->chunk->key;
+    karst_chunk_key key = region->key;
     *mesh = karst_mesh_make(key, 0, 0);
     results made = {0};
-    if (region->units && !copy_results(manifest, region, slots + region->at, &made, scratch, err))
+    if (region->units && !read_receipt(manifest, region, slots + region->at, &made, err))
         return false;
     if (made.face_count == 0)
         return true;
     karst_marks marks = {0};
     *mesh = manifest->options.method == KARST_MESH_MC ? read_cubes(key, &made)
                                                       : read_dual(key, &made, &marks, scratch);
-    return (is_possible(mesh, region, scratch) &&
-            finish(mesh, marks, region, manifest->options, engine)) ||
+    return (has_possible_indices(mesh) && has_possible_vertices(mesh, region->material_bits) &&
+            (!region->surface ||
+             karst_mesh_finish(mesh, marks, region->surface, manifest->options, engine))) ||
            karst_fail(err, KARST_FAILED, "the device gave an impossible mesh");
 }
 

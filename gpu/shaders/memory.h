@@ -85,7 +85,7 @@
  * each with its indices packed in two words; a missing second one is zero. A cell has fewer
  * triangles than planes. */
 #define INDEX_BITS 21
-#define FACE_MARK (MAX_GROUPS << INDEX_BITS)
+#define FACE_MARK (1 << (INDEX_BITS + 2))
 #define FACES_AT(units) (RECEIPT_AT(units) + 1)
 #define MAX_FACES(units, cubes) ((units) * ((cubes) ? 4 * UNIT_PLANES : UNIT_PLANES))
 

@@ -29,7 +29,7 @@ static forged_batch upload(karst_mesh_options options) {
 }
 
 static void discard(forged_batch *batch) {
-    karst_manifest_clear(&batch->manifest);
+    karst_arena_free(&batch->manifest.arena);
     free(batch->slots);
 }
 
@@ -56,8 +56,8 @@ Test(readback, one_wrong_word_spoils_a_batch) {
         {"an earlier batch's stamp", &batch.receipt->words[RECEIPT_STAMP],
          batch.manifest.stamp + 2},
         {"a task that did not run", &batch.receipt->words[RECEIPT_TASKS], 1},
-        {"a vertex that nothing uses", &batch.faces->words[0], 0},
-        {"an index past the last vertex", &batch.faces->words[2], 3},
+        {"an index just past the last vertex", &batch.faces->words[0], 3},
+        {"an index far past it", &batch.faces->words[2], 1 << 20},
         {"a vertex outside the chunk", &batch.vertices->words[0], 40 * KARST_MESH_GRID},
         {"a vertex of air", &batch.vertices->words[1], 0},
         {"a material past 255", &batch.vertices->words[1], 256 << 16},
@@ -69,6 +69,25 @@ Test(readback, one_wrong_word_spoils_a_batch) {
         cr_assert_not(is_accepted(&batch), "%s", faults[i].fault);
         *faults[i].word = right;
     }
+    discard(&batch);
+}
+
+/* Mending reads the chunk at the edge that the face's vertices name. */
+Test(readback, a_marked_face_must_be_on_an_edge_of_the_chunk) {
+    forged_batch batch = upload((karst_mesh_options){KARST_MESH_NETS});
+    uint32_t material = (uint32_t)batch.manifest.chunks[0].material_bits << 16;
+    *batch.receipt = (karst_slot){{4, 1, batch.manifest.stamp, 2}};
+    *batch.faces = (karst_slot){{FACE_MARK, 1, 2, 3}};
+    int accepted = 0;
+    for (int x = -1; x <= KARST_CHUNK_SIZE - 1; x++) {
+        for (uint32_t corner = 0; corner < 4; corner++) {
+            uint32_t y = corner == 1 || corner == 2 ? 600 : 100, z = corner >= 2 ? 600 : 100;
+            batch.vertices[corner] =
+                (karst_slot){{(uint16_t)(x * KARST_MESH_GRID + 9) | y << 16, z | material}};
+        }
+        accepted += is_accepted(&batch);
+    }
+    cr_assert_eq(accepted, KARST_CHUNK_SIZE / 2, "the owned edges whose lower end is solid");
     discard(&batch);
 }
 
