@@ -407,8 +407,8 @@ static void solve_sheets(const karst_chunk_rows *rows, const karst_sheet_order *
 
 FUNCTION quad quad_of(const karst_face *whole) {
     quad shape;
-    for (int corner = 0; corner < 4; corner++) {
-        for (int part = 0; part < 3; part++) {
+    UNROLLED for (int corner = 0; corner < 4; corner++) {
+        UNROLLED for (int part = 0; part < 3; part++) {
             int axis = (whole->axis + part) % 3;
             shape.corners[corner].v[part] = all_lanes(whole->corners[corner].position[axis] -
                                                       (whole->place.v[axis] - 1) * GRID);
@@ -425,18 +425,23 @@ static karst_cut choose_diagonal(const karst_face *whole) {
 static karst_cut choose_cut(const karst_face *whole) {
     quad shape = quad_of(whole);
     lanes plane = all_lanes((int32_t)whole->plane);
-    triple normal = plane_normal(plane, 0), from = shape.corners[0], to = from;
+    triple normal = plane_normal(plane, 0);
     lanes faults = quad_faults(shape, (lanes){0, 1}, normal);
     int start = quad_diagonal(shape)[0];
     start ^= faults[1 - start] < faults[start];
-    for (int i = 0; i < 4 * 3; i++) {
-        from.v[i % 3][i / 3] = shape.corners[i / 3].v[i % 3][0];
-        to.v[i % 3][i / 3] = shape.corners[(i / 3 + 1) % 4].v[i % 3][0];
+    karst_cut diagonal = start ? KARST_CUT_ODD : KARST_CUT_EVEN;
+    if (faults[start] == 0)
+        return diagonal;
+    triple from = shape.corners[0], to = shape.corners[1];
+    UNROLLED for (int corner = 1; corner < 4; corner++) {
+        lane_mask is_its = (lanes){0, 1, 2, 3} == corner;
+        UNROLLED for (int part = 0; part < 3; part++) {
+            from.v[part] = choose(is_its, shape.corners[corner].v[part], from.v[part]);
+            to.v[part] = choose(is_its, shape.corners[(corner + 1) % 4].v[part], to.v[part]);
+        }
     }
     lanes fan = triangle_faults(plane_point(plane, 0), from, to, normal);
-    if (fan[0] + fan[1] + fan[2] + fan[3] < faults[start])
-        return KARST_CUT_FAN;
-    return start ? KARST_CUT_ODD : KARST_CUT_EVEN;
+    return fan[0] + fan[1] + fan[2] + fan[3] < faults[start] ? KARST_CUT_FAN : diagonal;
 }
 
 const karst_dual_mesher KARST_KERNEL(karst_dual) = {draft, solve_sheets, choose_diagonal,

@@ -19,20 +19,19 @@ void karst_face_set_cell(karst_face *face, int corner, const karst_dual_cell *ce
     memcpy(vertex->normal, sheet->normals[EDGE_GROUP(sheet->groups, edge)], sizeof vertex->normal);
 }
 
-static bool is_in_side(int edge, int axis, int side) {
-    return EDGE_AXIS(edge) != axis && (EDGE_LOWER_CORNER(edge) >> axis & 1) == side;
+/* A bit for each of the four edges in the lower (0) or upper (1) side of a cell. */
+static uint64_t side_edges(int axis, int side) {
+    return (uint64_t)(0x5 << side << 4 * LAST_AXIS(axis) | 0x3 << 2 * side << 4 * NEXT_AXIS(axis));
 }
 
 /* Whether the sheet of one edge crosses all four edges of a side of the cell. */
 static bool passes_twice(const karst_dual_cell *cell, int edge, int axis, int side) {
-    if (!cell || cell->corners == 0)
-        return false;
-    for (int other = 0; other < CELL_EDGES; other++) {
-        if (is_in_side(other, axis, side) &&
-            (!cell->planes[other] || karst_sheet_of(cell, other) != karst_sheet_of(cell, edge)))
+    for (uint64_t left = side_edges(axis, side); left;) {
+        int other = karst_take_bit(&left);
+        if (!cell->planes[other] || karst_sheet_of(cell, other) != karst_sheet_of(cell, edge))
             return false;
     }
-    return true;
+    return cell->corners != 0;
 }
 
 static int air_end(const karst_dual_cell *cell, int edge) {
@@ -52,9 +51,9 @@ static karst_vertex crossing_in(const karst_dual_cell *cell, int edge) {
  * The bend lies midway between the two crossings next to that corner. */
 static karst_vertex make_bend(const karst_dual_cell *cell, karst_ivec3 place, int edge,
                               int across) {
-    int air = air_end(cell, edge), partner = 0;
-    while (partner == edge || !is_in_side(partner, across, 1) || air_end(cell, partner) != air)
-        partner++;
+    int air = air_end(cell, edge), partner = edge;
+    for (uint64_t left = side_edges(across, 1); partner == edge || air_end(cell, partner) != air;)
+        partner = karst_take_bit(&left);
     karst_vertex first = crossing_in(cell, edge), second = crossing_in(cell, partner);
     karst_vertex bend = {.material = cell->sheets[karst_sheet_of(cell, edge)].material};
     karst_vec3 normal;
@@ -72,6 +71,8 @@ static karst_vertex make_bend(const karst_dual_cell *cell, karst_ivec3 place, in
 
 /* The first two sides of an outline lead up, along the next axis and the last; the others back. */
 static bool find_bend(const karst_face *face, int side, karst_vertex *bend) {
+    if (!face->cells[side] || !face->cells[(side + 1) % 4])
+        return false;
     int across = side % 2 ? LAST_AXIS(face->axis) : NEXT_AXIS(face->axis);
     int lower = side < 2 ? side : (side + 1) % 4, upper = side < 2 ? side + 1 : side;
     int edge = 4 * face->axis + QUAD_EDGE(lower);

@@ -68,12 +68,14 @@ static bool read_face(const mending *job, uint32_t number, karst_face *face, uin
         return false;
     face->plane = karst_rows_crossing(rows, row, face->axis, face->place.x);
     face->lower_is_solid = rows->solid[row] >> face->place.x & 1;
-    for (int corner = 0; corner < 4; corner++) {
+
+    /* The ring starts at corner 0 or 1, and runs backward if the face looks down its axis. */
+    int turn = face->lower_is_solid ? 1 : 3;
+    int start = cells[0].v[NEXT_AXIS(face->axis)] == face->place.v[NEXT_AXIS(face->axis)];
+    for (int i = 0; i < 4; i++) {
+        int corner = (start + i * turn) % 4;
         karst_ivec3 cell = karst_cell_around(face->place, face->axis, corner);
-        int i = 0;
-        while (i < 4 && memcmp(&cells[i], &cell, sizeof cell) != 0)
-            i++;
-        if (i == 4)
+        if (cell.x != cells[i].x || cell.y != cells[i].y || cell.z != cells[i].z)
             return false;
         corners[corner] = ring[i];
         face->corners[corner] = mesh->vertices[ring[i]];
@@ -91,31 +93,42 @@ static void untangle_corner(mending *job, karst_face *face, int corner) {
 }
 
 static karst_ivec3 facing_of(const karst_vertex corners[3]) {
-    karst_ivec3 u, w, facing;
+    karst_ivec3 u, w;
     for (int axis = 0; axis < 3; axis++) {
         u.v[axis] = corners[1].position[axis] - corners[0].position[axis];
         w.v[axis] = corners[2].position[axis] - corners[0].position[axis];
     }
-    for (int axis = 0; axis < 3; axis++)
-        facing.v[axis] = u.v[NEXT_AXIS(axis)] * w.v[LAST_AXIS(axis)] -
-                         u.v[LAST_AXIS(axis)] * w.v[NEXT_AXIS(axis)];
-    return facing;
+    return karst_ivec3_of(u.y * w.z - u.z * w.y, u.z * w.x - u.x * w.z, u.x * w.y - u.y * w.x);
 }
 
-/* Where a crease runs just outside a cell, the vertex stops short of it, and a small triangle may
- * end up on the crease's far side. If it faces against all its normals it takes that side's. */
+static bool is_lit_from_behind(const karst_vertex corners[3], karst_ivec3 facing) {
+    return karst_likeness(corners[0].normal, facing) < 0 &&
+           karst_likeness(corners[1].normal, facing) < 0 &&
+           karst_likeness(corners[2].normal, facing) < 0;
+}
+
+/* Finds better normals for a triangle that faces against all of its own. */
 static void relight(mending *job, const karst_face *face, const uint8_t indices[3],
                     karst_vertex corners[3]) {
     karst_ivec3 facing = facing_of(corners);
-    for (int i = 0; i < 3; i++) {
-        if (karst_likeness(corners[i].normal, facing) >= 0)
-            return;
-    }
+    if (!is_lit_from_behind(corners, facing))
+        return;
+
+    /* Where a crease runs just outside a cell the vertex stops short of it, and a small triangle
+     * may end up on the crease's far side. */
     for (int i = 0; i < 3; i++) {
         if (indices[i] < 4)
             karst_sheet_pick_normal(
                 sheet_at(&cell_at(job, face, indices[i])->solved, face, indices[i]), facing,
                 corners[i].normal);
+    }
+    if (!is_lit_from_behind(corners, facing))
+        return;
+
+    /* A tangled cell may join solids across a thin gap, and no crossing describes that web. */
+    for (int i = 0; i < 3; i++) {
+        if (indices[i] < 4 && face->cells[indices[i]])
+            karst_set_normal(corners[i].normal, karst_vec3_from(facing));
     }
 }
 
@@ -146,6 +159,31 @@ static bool is_same(const karst_vertex *a, const karst_vertex *b) {
     return memcmp(a, b, sizeof *a) == 0;
 }
 
+/* A face's triangles with their vertices spelled out, since relighting may change any one. */
+typedef struct lit_face {
+    karst_vertex triangles[KARST_FACE_MAX_TRIANGLES][3];
+    karst_vertex
+        used[KARST_FACE_MAX_VERTICES]; /* each as it was made, unless no triangle kept it */
+} lit_face;
+
+static void light_face(mending *job, const karst_face *face, const karst_face_triangles *made,
+                       lit_face *lit) {
+    bool is_unchanged[KARST_FACE_MAX_VERTICES] = {0};
+    for (int triangle = 0; triangle < made->count; triangle++) {
+        const uint8_t *from = made->indices[triangle];
+        karst_vertex *corners = lit->triangles[triangle];
+        for (int i = 0; i < 3; i++)
+            corners[i] = made->vertices[from[i]];
+        if (job->sharp)
+            relight(job, face, from, corners);
+        for (int i = 0; i < 3; i++) {
+            if (!is_unchanged[from[i]])
+                lit->used[from[i]] = corners[i];
+            is_unchanged[from[i]] |= is_same(&corners[i], &made->vertices[from[i]]);
+        }
+    }
+}
+
 static bool mend_face(mending *job, uint32_t number) {
     karst_face face;
     uint32_t drafted[4];
@@ -155,35 +193,23 @@ static bool mend_face(mending *job, uint32_t number) {
         untangle_corner(job, &face, corner);
     karst_face_triangles made =
         karst_face_cut(&face, KARST_KERNEL_FOR(job->engine->isa, karst_dual)->best_cut(&face));
+    lit_face lit;
+    light_face(job, &face, &made, &lit);
 
-    /* By corner: a vertex that a triangle has there, which is the draft's if any has kept that. */
     karst_mesh *mesh = &job->builder.mesh;
-    karst_vertex triangles[KARST_FACE_MAX_TRIANGLES][3];
-    const karst_vertex *used[KARST_FACE_MAX_VERTICES] = {0};
-    for (int triangle = 0; triangle < made.count; triangle++) {
-        const uint8_t *from = made.indices[triangle];
-        karst_vertex *corners = triangles[triangle];
-        for (int i = 0; i < 3; i++)
-            corners[i] = made.vertices[from[i]];
-        if (job->sharp)
-            relight(job, &face, from, corners);
-        for (int i = 0; i < 3; i++) {
-            if (!used[from[i]] || is_same(&corners[i], &made.vertices[from[i]]))
-                used[from[i]] = &corners[i];
-        }
-    }
     for (int corner = 0; corner < 4; corner++) {
         karst_vertex *old = &mesh->vertices[drafted[corner]];
-        if (face.cells[corner] ? claims_vertex(job, &face, corner)
-                               : !is_same(used[corner], old) && frees_vertex(job, &face, corner))
-            *old = *used[corner];
+        if (face.cells[corner]
+                ? claims_vertex(job, &face, corner)
+                : !is_same(&lit.used[corner], old) && frees_vertex(job, &face, corner))
+            *old = lit.used[corner];
     }
     for (int triangle = 0; triangle < made.count; triangle++) {
         uint32_t *to = triangle < 2 ? mesh->indices + 6 * number + 3 * triangle
                                     : karst_builder_triangle(&job->builder);
         for (int i = 0; i < 3; i++) {
             int from = made.indices[triangle][i];
-            const karst_vertex *vertex = &triangles[triangle][i];
+            const karst_vertex *vertex = &lit.triangles[triangle][i];
             bool is_drafted = from < 4 && is_same(vertex, &mesh->vertices[drafted[from]]);
             to[i] = is_drafted ? drafted[from] : karst_builder_share(&job->builder, *vertex);
         }

@@ -37,7 +37,8 @@ typedef struct karst_vertex {
 } karst_vertex;
 
 /* Every vertex is used. Those split at a crease or between materials share a position. Triangles
- * run counter-clockwise seen from the air. A mesh with none has NULL arrays. */
+ * run counter-clockwise seen from the air, and weld by position into a 2-manifold. A mesh with none
+ * has NULL arrays. */
 typedef struct karst_mesh {
     karst_chunk_key key;
     uint32_t vertex_count;

@@ -42,9 +42,10 @@ static inline karst_ivec3 karst_vertex_place(const karst_vertex *vertex) {
 
 /* The cell at a corner of the face on the edge up from `sample`. */
 static inline karst_ivec3 karst_cell_around(karst_ivec3 sample, int axis, int corner) {
-    sample.v[NEXT_AXIS(axis)] -= QUAD_EDGE(corner) % 2;
-    sample.v[LAST_AXIS(axis)] -= QUAD_EDGE(corner) / 2;
-    return sample;
+    int next = QUAD_EDGE(corner) % 2, last = QUAD_EDGE(corner) / 2;
+    return axis == 0   ? karst_ivec3_of(sample.x, sample.y - next, sample.z - last)
+           : axis == 1 ? karst_ivec3_of(sample.x - last, sample.y, sample.z - next)
+                       : karst_ivec3_of(sample.x - next, sample.y - last, sample.z);
 }
 
 /* False, leaving the normal as it is, if the direction is zero. */

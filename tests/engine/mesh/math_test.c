@@ -1,4 +1,5 @@
 /* The shared integer arithmetic, against whole-number division and plain geometry. */
+#include "engine/mesh/cubes.h"
 #include "engine/mesh/lanes.h"
 #include "tests/support/terrain.h"
 
@@ -10,6 +11,12 @@ static int guess_error;
 #define rough_root(value) all_lanes((int32_t)sqrt((value)[0]) + guess_error)
 
 #include "engine/mesh/math/cell.h"
+
+/* The table is derived from the loops of each cell, and not by these bit operations. */
+Test(mesh_math, the_tangled_cells_are_those_of_the_table) {
+    for (int corners = 0; corners < KARST_CUBE_CASES; corners++)
+        cr_assert_eq(tangled(all_lanes(corners))[0] != 0, karst_is_tangled(corners), "%d", corners);
+}
 
 Test(mesh_math, quotients_and_roots_are_exact_however_the_guess_errs) {
     uint64_t state = 1;
