@@ -27,6 +27,8 @@ $(BENCH_NAMES:%=$(BUILD)/bench/%): $(BUILD)/bench/%: $(OBJ)/tests/bench/%_bench.
 		$$(call peer_object,$$*) $(OBJ)/tests/bench/bench.o $(CORE_OBJECTS) $(UNIT_OBJECTS)
 	$(call link,$(bench_libs_$*) $(UNIT_LIBS) $(CORE_LIBS))
 
+$(BUILD)/bench/soundness: $(OBJ)/tests/support/faults.o
+
 .PHONY: bench-all
 bench-all:
 	@$(MAKE) -j$(JOBS) all $(BENCH_PROGRAMS) $(BUILD)/golden-pack $(BUILD)/golden-replay \
