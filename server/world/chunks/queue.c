@@ -98,17 +98,22 @@ void karst_queue_free(karst_queue *queue) {
     *queue = (karst_queue){0};
 }
 
-bool karst_queue_has_later_run(karst_reading *reading, karst_chunk_key key, karst_log_point run,
-                               uint64_t through) {
-    karst_error ignored;
-    karst_timeline *timeline = karst_timeline_open(reading, key, run.rev, run.era, &ignored);
+bool karst_queue_find_output(karst_reading *reading, karst_chunk_key key, karst_log_point run,
+                             karst_run_output *output, karst_error *err) {
+    *output = (karst_run_output){run};
+    if (karst_log_point_is_readable(run))
+        return true;
+    karst_timeline *timeline = karst_timeline_open(reading, key, run.rev, run.era, err);
     if (!timeline)
         return false;
+    size_t reverts = karst_timeline_reverts_through(timeline, run.era);
+    output->point.era = earliest_era(timeline, &reverts, run.rev);
     size_t step = karst_timeline_steps_through(timeline, run.rev);
-    size_t end = karst_timeline_steps_through(timeline, KARST_MIN(through, run.era));
-    while (step < end && (timeline->steps.items[step].kind != KARST_ENTRY_REGIONAL ||
-                          karst_timeline_is_undone(timeline, step, run.era)))
-        step++;
+    size_t end = karst_timeline_steps_through(timeline, run.era);
+    for (; step < end && !output->next_rev; step++)
+        if (timeline->steps.items[step].kind == KARST_ENTRY_REGIONAL &&
+            !karst_timeline_is_undone(timeline, step, run.era))
+            output->next_rev = timeline->steps.items[step].rev;
     karst_timeline_close(timeline);
-    return step < end;
+    return true;
 }

@@ -29,9 +29,14 @@ bool karst_queue_find(karst_reading *reading, karst_chunk_key key, karst_log_poi
                       karst_log_point target, karst_queue *queue, karst_error *err);
 void karst_queue_free(karst_queue *queue);
 
-/* Whether a revert has a later regional operation, up to `through`, run again on this chunk. */
-bool karst_queue_has_later_run(karst_reading *reading, karst_chunk_key key, karst_log_point run,
-                               uint64_t through);
+/* A run, as one of the chunks that it touches knows it. */
+typedef struct karst_run_output {
+    karst_log_point point; /* the run's name in this chunk's queues, whose era may be earlier */
+    uint64_t next_rev;     /* of the chunk's next regional step up to the run's era; or 0 */
+} karst_run_output;
+
+bool karst_queue_find_output(karst_reading *reading, karst_chunk_key key, karst_log_point run,
+                             karst_run_output *output, karst_error *err);
 
 /* The latest point at which a state can serve as a base for `target`; false if it is too new. */
 bool karst_chunk_state_reaches(const karst_chunk_state *state, karst_log_point target,

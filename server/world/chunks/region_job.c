@@ -25,6 +25,7 @@ typedef struct region_job {
     karst_chunk_key *keys;
     size_t key_count;
     karst_gathering inputs;
+    karst_run_output *names; /* of the outputs */
     karst_chunk_state **outputs;
     size_t output_count;
 } region_job;
@@ -55,13 +56,22 @@ static void drop_outputs(region_job *self) {
 static void find_outputs(region_job *self) {
     self->outputs = karst_alloc(self->touched_count * sizeof *self->outputs);
     for (size_t i = 0; i < self->touched_count; i++) {
-        self->outputs[i] = karst_chunk_state_get(self->job.world, self->keys[i], self->run);
+        self->outputs[i] =
+            karst_chunk_state_get(self->job.world, self->keys[i], self->names[i].point);
         if (!self->outputs[i]) {
             drop_outputs(self);
             return;
         }
         self->output_count++;
     }
+}
+
+static bool name_outputs(region_job *self, karst_reading *reading, karst_error *err) {
+    self->names = karst_alloc(self->touched_count * sizeof *self->names);
+    for (size_t i = 0; i < self->touched_count; i++)
+        if (!karst_queue_find_output(reading, self->keys[i], self->run, &self->names[i], err))
+            return false;
+    return true;
 }
 
 static void prepare(void *user, karst_engine *engine) {
@@ -71,25 +81,20 @@ static void prepare(void *user, karst_engine *engine) {
     karst_reading reading = karst_reading_open(self->job.world, NULL);
     karst_error err;
     self->op = karst_reading_op(&reading, self->run.rev, engine, &err);
-    karst_reading_close(&reading);
-    if (!self->op) {
+    if (self->op)
+        list_keys(self, &engine->scratch);
+    if (self->op && name_outputs(self, &reading, &err))
+        find_outputs(self);
+    else
         self->job.err = err;
-        return;
-    }
-    list_keys(self, &engine->scratch);
-    find_outputs(self);
+    karst_reading_close(&reading);
 }
 
-/* While a revert is replayed the future is known, so a snapshot that a later run is sure to replace
- * need not be made. */
-static bool is_superseded(const region_job *self, karst_chunk_key key) {
-    if (karst_log_point_is_readable(self->run))
-        return false;
-    karst_reading reading = karst_reading_open(self->job.world, NULL);
-    uint64_t epoch_end = (self->run.rev / KARST_EPOCH_REVS + 1) * KARST_EPOCH_REVS - 1;
-    bool has_later_run = karst_queue_has_later_run(&reading, key, self->run, epoch_end);
-    karst_reading_close(&reading);
-    return has_later_run;
+/* While a revert is replayed the future is known, so a snapshot that the next run is sure to
+ * replace need not be made. */
+static bool is_superseded(karst_run_output output) {
+    return output.next_rev &&
+           output.next_rev / KARST_EPOCH_REVS == output.point.rev / KARST_EPOCH_REVS;
 }
 
 static void scatter(region_job *self, const karst_effect *effect, karst_engine *engine) {
@@ -106,14 +111,15 @@ static void scatter(region_job *self, const karst_effect *effect, karst_engine *
         }
         karst_replay_cost cost = light_runs ? self->inputs.states[i]->cost : KARST_COST_OF_SNAPSHOT;
         cost.runs = light_runs;
-        karst_chunk_state *output = karst_chunk_state_new(chunk, self->run, cost, &engine->scratch);
+        karst_log_point point = self->names[i].point;
+        karst_chunk_state *output = karst_chunk_state_new(chunk, point, cost, &engine->scratch);
         self->outputs[self->output_count++] = output;
-        karst_chunk_state_put(world, output, self->run);
-        if (karst_log_point_is_readable(self->run))
+        karst_chunk_state_put(world, output, point);
+        if (karst_log_point_is_readable(point))
             karst_chunk_state_advance(world, output, KARST_SLOT_LATEST);
         if (is_costly)
             karst_chunk_state_save(world, output, KARST_SNAPSHOT_COSTLY);
-        else if (!light_runs && !is_superseded(self, chunk->key))
+        else if (!light_runs && !is_superseded(self->names[i]))
             karst_chunk_state_save(world, output, KARST_SNAPSHOT_STROKE);
     }
 }
@@ -150,6 +156,7 @@ static void end(void *user) {
     karst_job_end(&self->job);
     drop_outputs(self);
     karst_op_release(self->op);
+    free(self->names);
     free(self->outputs);
     free(self->keys);
     free(self);

@@ -29,13 +29,14 @@ static int compare_runs(const void *a, const void *b) {
     return (first->era > second->era) - (first->era < second->era);
 }
 
+/* Of an operation's runs, that of the latest era serves all its chunks. */
 static void sort_runs(karst_settle_plan *plan) {
     if (plan->count == 0)
         return;
     qsort(plan->runs, plan->count, sizeof *plan->runs, compare_runs);
-    size_t kept = 1;
-    for (size_t i = 1; i < plan->count; i++)
-        if (compare_runs(&plan->runs[i], &plan->runs[kept - 1]) != 0)
+    size_t kept = 0;
+    for (size_t i = 0; i < plan->count; i++)
+        if (i + 1 == plan->count || plan->runs[i].rev != plan->runs[i + 1].rev)
             plan->runs[kept++] = plan->runs[i];
     plan->count = kept;
 }
