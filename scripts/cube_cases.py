@@ -1,4 +1,4 @@
-"""Prints engine/mesh/cube_cases.c, the tables of marching cubes cases and sheets, from first principles.
+"""Prints engine/mesh/cube_cases.c, the tables of cases and sheets, from first principles.
 
 Each face of the cube is cut on its own, so that the two cubes on a face agree. Two solid corners on
 a diagonal stay joined, which keeps a thin, slanting wall closed. The cuts join into loops, one for
