@@ -30,4 +30,6 @@ def explained(error: Refused, ask_version: Callable[[], str]) -> Refused:
         return error
     doubt = "" if is_certain else ", unless a name is misspelt"
     detail = f"the daemon is Karst {version}, and too old for this{doubt}: {error.detail}"
-    return type(error)(error.status, detail, error.pointer, error.line, error.column)
+    told = type(error)(error.status, detail, error.pointer, error.line, error.column)
+    told.is_from_daemon = error.is_from_daemon
+    return told
