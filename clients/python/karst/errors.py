@@ -19,7 +19,7 @@ class Unreachable(KarstError):
 
 
 class Refused(KarstError):
-    """The daemon said no, and changed nothing.
+    """The daemon said no, and changed nothing; but with 503 a write to PostgreSQL may be stored.
 
     `detail` names the cause and the mend, `pointer` is a JSON Pointer to the value at fault, and
     `line` and `column` lie within that value if it is source text. `is_from_daemon` is false
