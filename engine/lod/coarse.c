@@ -4,6 +4,7 @@
 #include "engine/lod/broad.h"
 #include "engine/lod/patch.h"
 #include "engine/lod/tint.h"
+#include "engine/volume/graft.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -43,7 +44,7 @@ static const karst_op *get_broad(void *user, size_t index) {
 static bool sort_edit(sorting *self, size_t place, int lod) {
     karst_coarse_edit edit = self->source->edits[place];
     const karst_op *op = NULL;
-    if (!edit.is_regional && karst_may_be_broad(edit.bounds)) {
+    if (!edit.is_regional && (edit.is_piece || karst_may_be_broad(edit.bounds))) {
         op = self->source->get(self->source->user, place);
         if (!op)
             return false;
@@ -76,6 +77,16 @@ static bool sort_edits(sorting *self, karst_chunk_key key, karst_engine *engine)
     return true;
 }
 
+static void apply_piece(const karst_op *op, karst_box piece, karst_block *block,
+                        karst_engine *engine) {
+    karst_arena_mark mark = karst_arena_save(&engine->scratch);
+    karst_block whole = karst_block_extract(block, block->lattice, &engine->scratch);
+    karst_op_apply(op, &whole, NULL, engine);
+    if (!engine->is_stopped)
+        karst_block_graft(block, &whole, piece);
+    karst_arena_rewind(&engine->scratch, mark);
+}
+
 /* Applies the generator and the broad operations to a block of air. */
 static bool replay_broad(sorting *sorted, karst_block *block, karst_engine *engine) {
     karst_box box = karst_lattice_box(&block->lattice);
@@ -88,7 +99,10 @@ static bool replay_broad(sorting *sorted, karst_block *block, karst_engine *engi
         const karst_op *op = get_broad(sorted, i);
         if (!op)
             return false;
-        karst_op_apply(op, block, NULL, engine);
+        if (sorted->source->edits[sorted->places[i]].is_piece)
+            apply_piece(op, sorted->broad.items[i], block, engine);
+        else
+            karst_op_apply(op, block, NULL, engine);
         karst_op_release(op);
     }
     return true;

@@ -42,7 +42,10 @@ karst_box karst_coarse_box(karst_chunk_key key);
 
 typedef struct karst_coarse_edit {
     karst_box bounds;
-    bool is_regional;
+    bool is_regional; /* or anything else that only fine chunks can show */
+
+    /* The operation counts only within `bounds`, since a restore has taken back the rest. */
+    bool is_piece;
 } karst_coarse_edit;
 
 typedef struct karst_coarse_source {

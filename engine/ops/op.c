@@ -152,8 +152,9 @@ static bool bound(karst_op *op, const karst_op_limits *limits, karst_error *err)
     op->bounds = karst_extent_outer_box(estimate->changes);
     if (estimate->needs == KARST_NODE_HISTORY) {
         op->kind = KARST_OP_HISTORY;
-        if (!karst_extent_is_finite(estimate->changes))
-            op->bounds = karst_box_none();
+        op->bounds = karst_extent_is_finite(estimate->changes)
+                         ? karst_box_intersect(op->bounds, world_box(WORLD_REACH))
+                         : karst_box_none();
         return true;
     }
     bool outside = !karst_box_is_empty(op->bounds) &&

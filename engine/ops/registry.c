@@ -36,6 +36,7 @@
     X(copy) \
     X(revert) \
     X(add_materials) \
+    X(restore) \
     X(scatter) \
     X(strata) \
     X(remove_islands)

@@ -1,6 +1,8 @@
 /* Appending encoded operations to a log in memory, and getting them back prepared. */
 #include "engine/replay/memory_log.h"
 
+#include "engine/ops/history/restore.h"
+
 #include <assert.h>
 #include <stdlib.h>
 
@@ -24,7 +26,9 @@ static const karst_op *load(const karst_memory_log *log, const uint8_t *bytes, s
 bool karst_memory_log_append(karst_memory_log *log, const uint8_t *bytes, size_t size,
                              karst_engine *engine, karst_error *err) {
     const karst_op *op = load(log, bytes, size, engine, err);
-    const karst_definition *after = op ? karst_definition_after(log->definition, op, err) : NULL;
+    const karst_restore *restore = op ? karst_restore_of(op) : NULL;
+    bool ok = op && (!restore || karst_restore_check(restore->at, log->rev, err));
+    const karst_definition *after = ok ? karst_definition_after(log->definition, op, err) : NULL;
     if (after) {
         karst_definition_release(log->definition);
         log->definition = after;

@@ -84,7 +84,7 @@ static uint32_t checksum_of(const uint8_t *body, size_t size, uint64_t rev) {
 }
 
 static void write_body(const karst_entry *entry, karst_buffer *out) {
-    karst_write_u8(out, (uint8_t)(entry->kind | entry->intent << KIND_BITS));
+    karst_write_u8(out, (uint8_t)(karst_entry_kind_bits(entry->kind) | entry->intent << KIND_BITS));
     karst_write_varint(out, entry->rev - entry->batch);
     karst_write_signed(out, entry->time_ms);
     karst_write_bytes(out, entry->author, strlen(entry->author) + 1);
@@ -94,6 +94,8 @@ static void write_body(const karst_entry *entry, karst_buffer *out) {
         karst_write_lattice_box(out, entry->source);
         karst_write_f64(out, entry->cost);
     }
+    if (entry->kind == KARST_ENTRY_RESTORE)
+        karst_write_varint(out, entry->restored_rev);
     if (entry->kind == KARST_ENTRY_REVERT) {
         karst_write_varint(out, entry->part_count);
         uint64_t previous = 0;
@@ -148,13 +150,15 @@ static karst_revert_part *read_parts(karst_reader *body, size_t *count) {
 static karst_entry *read_body(karst_reader *body, uint64_t rev) {
     karst_entry entry = {.rev = rev, .reads = karst_box_none(), .source = karst_box_none()};
     uint8_t flags = karst_read_u8(body);
-    entry.kind = flags & ((1 << KIND_BITS) - 1);
     entry.intent = flags >> KIND_BITS;
     entry.batch = rev - karst_read_varint(body);
     entry.time_ms = karst_read_signed(body);
     size_t author_size = strnlen((const char *)body->next, body->left) + 1;
     entry.author = (const char *)karst_read_bytes(body, author_size);
     entry.bounds = karst_read_lattice_box(body);
+    entry.kind = karst_entry_kind_of(flags & ((1 << KIND_BITS) - 1), entry.bounds);
+    if (entry.kind == KARST_ENTRY_RESTORE)
+        entry.restored_rev = karst_read_varint(body);
     if (entry.kind == KARST_ENTRY_REGIONAL) {
         entry.reads = karst_read_lattice_box(body);
         entry.source = karst_read_lattice_box(body);

@@ -10,7 +10,18 @@ typedef enum karst_entry_kind {
     KARST_ENTRY_REGIONAL = 1,
     KARST_ENTRY_REVERT = 2,
     KARST_ENTRY_MATERIALS = 3,
+    KARST_ENTRY_RESTORE = 4, /* stored as 3, and known by having bounds */
 } karst_entry_kind;
+
+/* The two bits that are stored of a kind, and the kind that they stand for. */
+static inline unsigned karst_entry_kind_bits(karst_entry_kind kind) {
+    return kind == KARST_ENTRY_RESTORE ? KARST_ENTRY_MATERIALS : kind;
+}
+
+static inline karst_entry_kind karst_entry_kind_of(unsigned bits, karst_box bounds) {
+    bool is_restore = bits == KARST_ENTRY_MATERIALS && !karst_box_is_empty(bounds);
+    return is_restore ? KARST_ENTRY_RESTORE : (karst_entry_kind)bits;
+}
 
 /* Why a revert was logged. The numbers are stored. */
 typedef enum karst_intent {
@@ -38,7 +49,8 @@ typedef struct karst_entry {
 
     /* As in karst_op. A revert's bounds are the box around its parts; add_materials has none. */
     karst_box bounds, reads, source;
-    double cost; /* of a regional operation */
+    double cost;           /* of a regional operation */
+    uint64_t restored_rev; /* a restore's `at` */
 
     const uint8_t *op; /* for karst_op_decode() */
     size_t op_size;

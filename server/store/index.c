@@ -105,9 +105,9 @@ static bool read_postings(void *user, const karst_sql_value *columns) {
     for (karst_index_hit hit = {0}; reader.left > 0 && !reader.failed && !self->damaged;) {
         uint64_t packed = karst_read_varint(&reader);
         hit.rev += packed >> 2;
-        hit.kind = packed & 3;
         hit.op_size = (uint32_t)karst_read_varint(&reader);
         hit.box = karst_read_lattice_box(&reader);
+        hit.kind = karst_entry_kind_of(packed & 3, hit.box);
         if (hit.rev > search->after && hit.rev <= search->through &&
             (search->kind != KARST_SEARCH_BOX || karst_search_meets(search, hit.box)))
             karst_index_hits_add(self->hits, hit);
@@ -276,7 +276,7 @@ static size_t encode_row(const posting *postings, size_t count, karst_buffer *ro
     uint64_t previous = 0;
     while (taken < count && postings[taken].list == postings->list && row->size < FULL_ROW_BYTES) {
         const karst_index_hit *hit = &postings[taken++].hit;
-        karst_write_varint(row, (hit->rev - previous) << 2 | hit->kind);
+        karst_write_varint(row, (hit->rev - previous) << 2 | karst_entry_kind_bits(hit->kind));
         karst_write_varint(row, hit->op_size);
         karst_write_lattice_box(row, hit->box);
         previous = hit->rev;

@@ -126,6 +126,18 @@ def test_an_edit_whose_answer_was_lost_is_logged_once_and_never_shown_twice(grou
     replica.assert_agrees(ground)
 
 
+def test_a_restore_reaches_replicas_whoever_sends_it_and_so_does_its_undo(ground, relay):
+    watcher, sender = relay(ground).settle(), relay(ground).settle()
+    ground.apply([sphere([0, 0, 0], 9), sphere([4, 0, 0], 12, "sand")])
+    sender.edit({"op": "restore", "bounds": {"min": [-99, -99, -99], "max": [3, 99, 99]}, "at": 1})
+    sender.settle()
+    assert ground.chunk_hash(0, -1, 0) != ground.chunk_hash(0, -1, 0, at=2)
+    for op in (sphere([0, 0, 0], 3), {"op": "revert", "revs": [3]}):
+        ground.apply(op)
+        for replica in (watcher, sender, relay(ground)):
+            replica.settle().assert_agrees(ground)
+
+
 def test_a_link_may_break_after_any_message(ground, relay):
     """Each replica takes the same stream, and loses its link at another point of it."""
     replicas = [relay(ground).settle() for _ in range(14)]

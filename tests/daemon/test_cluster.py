@@ -50,7 +50,7 @@ def wait_for_all(daemons, status):
 @pytest.mark.slow
 def test_the_store_suite_passes(postgres):
     subprocess.run([ROOT / "build/unit-tests", "--jobs=2",
-                    "--filter=@(appending|coarse|economy|loading|undoing|scheduling)/*"],
+                    "--filter=@(appending|coarse|economy|loading|planning|undoing|scheduling)/*"],
                    check=True,
                    env=clean_environment(KARST_TEST_STORE=postgres.url()))
 
@@ -70,6 +70,33 @@ def test_what_one_daemon_acknowledges_another_sees(start_cluster):
     assert here.voxels([0] * 6).item() > 1
     there.post("/undo")
     assert second.create_world(fork="w").rev == 23 and here.voxels([0] * 6).item() == 0
+
+
+def test_undos_and_a_rollback_that_race_edits_through_other_daemons_choose_rightly(start_cluster):
+    daemons = start_cluster(2)
+    daemons[0].create_world("w").apply([BALL] * 60, author="eve/alt")
+
+    def play(index):
+        world = daemons[index % 2].world("w")
+        for turn in range(12):
+            world.apply({"op": "smooth", "center": [0, 0, 0], "radius": 2}, author="ann")
+            world.apply(BALL, author="eve")
+            world.post("/undo", author="ann")
+            if turn == 3 * index:
+                world.post("/rollback", of="eve", expect=None)
+
+    with concurrent.futures.ThreadPoolExecutor(4) as pool:
+        list(pool.map(play, range(4)))
+    standing = {"ann": [], "eve": []}
+    for entry in daemons[1].world("w").log():
+        if entry.get("intent") == "undo":
+            assert entry["op"]["revs"] == [standing["ann"].pop()]
+        elif entry.get("intent") == "rollback":
+            assert entry["op"]["revs"] == standing["eve"]
+            standing["eve"] = []
+        else:
+            standing[entry["author"][:3]].append(entry["rev"])
+    assert standing["ann"] == []
 
 
 def test_a_subscriber_hears_other_daemons_even_without_notices(postgres, start_cluster):

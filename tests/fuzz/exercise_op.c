@@ -1,4 +1,5 @@
 /* Round trips of operations and definitions, and their application by chunks against a block. */
+#include "engine/volume/graft.h"
 #include "tests/fuzz/exercise.h"
 
 #include "protocol/asset/import/import.h"
@@ -233,14 +234,35 @@ static const karst_chunk *apply_regional(const karst_op *op, const karst_definit
     return after;
 }
 
+/* Grafts the ground into solid rock. A block that spans chunks must agree with one of them. */
+static const karst_chunk *apply_restore(const karst_op *op, const karst_definition *ground,
+                                        karst_ivec3 point, karst_arena *arena,
+                                        const fuzz_input *input) {
+    karst_chunk_key key = choose_chunk(point, input->choices);
+    const karst_chunk *rock = karst_chunk_uniform(key, KARST_FIRST_MATERIAL);
+    const karst_chunk *past = karst_replay_generate(ground, key, input->engine);
+    const karst_chunk *after = karst_chunk_graft(rock, past, op->bounds, arena);
+    karst_box around = karst_box_pad(box_at(point), WINDOW_RADIUS << key.lod);
+    karst_block donor =
+        generate(ground, karst_lattice_of(around, 1 << key.lod), arena, plain_engine());
+    karst_block block = karst_block_make(donor.lattice, arena);
+    memset(block.materials, KARST_FIRST_MATERIAL, karst_lattice_count(&block.lattice));
+    karst_block_graft(&block, &donor, op->bounds);
+    check_chunk_against(after, &block, arena);
+    karst_chunk_release(rock);
+    karst_chunk_release(past);
+    return after;
+}
+
 static void apply(const karst_op *op, const fuzz_input *input) {
     karst_arena arena = {0};
     karst_ivec3 point = choose_point(op->bounds, input->choices);
     const karst_definition *ground = make_ground(point, input->engine);
-    fuzz_exercise_chunk(op->kind == KARST_OP_REGIONAL
-                            ? apply_regional(op, ground, point, &arena, input->engine)
-                            : apply_pointwise(op, ground, point, &arena, input),
-                        input);
+    fuzz_exercise_chunk(
+        op->kind == KARST_OP_HISTORY    ? apply_restore(op, ground, point, &arena, input)
+        : op->kind == KARST_OP_REGIONAL ? apply_regional(op, ground, point, &arena, input->engine)
+                                        : apply_pointwise(op, ground, point, &arena, input),
+        input);
     karst_definition_release(ground);
     karst_arena_free(&arena);
 }
@@ -262,7 +284,7 @@ void fuzz_exercise_op(karst_op *op, const karst_asset *asset, const fuzz_input *
         check_op_copy(karst_op_from_json(json, fuzz_materials(), &err), &encoded,
                       "the JSON round trip", &err);
         json_decref(json);
-        if (op->kind != KARST_OP_HISTORY && !karst_box_is_empty(op->bounds))
+        if (!karst_box_is_empty(op->bounds))
             apply(op, input);
     }
     karst_buffer_free(&encoded);

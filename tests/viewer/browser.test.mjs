@@ -347,6 +347,30 @@ check(
   /status of 404/,
 );
 
+check("Restore puts back the revision that was last looked at, for every viewer", async () => {
+  await daemon.call("PUT", "worlds/mended", { preset: "flat" });
+  const post = (op) => daemon.call("POST", "worlds/mended/ops", op);
+  const hash = async (query = "") =>
+    (await daemon.call("GET", `worlds/mended/chunks/0/-1/0${query}`)).hash;
+  await post({ op: "sphere", center: [3, 0, 3], radius: 2, material: "air" });
+  await post({ op: "sphere", center: [0, 0, 0], radius: 9, material: "air" });
+  await ada.goto("about:blank");
+  await ada.goto(`${daemon.url}/#world=mended&at=1&${SMALL_VIEW}`);
+  await settle(ada, "1 of 2");
+  await press(ada, "Back to now");
+  await settle(ada, 2);
+  await choose(ada, "Restore");
+  assert.equal(await ada.getByLabel("As at revision").inputValue(), "1");
+  await ada.getByLabel("Size").fill("24");
+  await ada.mouse.click(...MIDDLE);
+  await settle(ada, 3);
+  assert.equal(await hash(), await hash("?at=1"));
+  assert.equal(await ada.evaluate(() => window.karst.hash([0, -1, 0])), await hash());
+  await press(ada, "Undo");
+  await settle(ada, 4);
+  assert.equal(await hash(), await hash("?at=2"));
+});
+
 check(
   "a token is asked for, and an edit that it may not make is refused and rolled back",
   async () => {

@@ -562,6 +562,18 @@ def add_materials(
     return node("add_materials", locals())
 
 
+def restore(
+    at: int, *, bounds: Optional[Box] = None,
+) -> Json:
+    """Puts the samples within `bounds` back as they stood at a revision, whatever came since.
+    The box may have any size. Nothing outside it changes.
+
+    at: The revision to take it from; 0 is as generated.
+    """
+    bounds = None if bounds is None else corners(bounds)
+    return node("restore", locals())
+
+
 def scatter(
     child: Op, *, on: Optional[Op] = None,
     footing: Optional[Union[Material, Iterable[Material]]] = None,

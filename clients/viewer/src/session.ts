@@ -130,6 +130,7 @@ export class Session {
 
   private afterSetting(): void {
     const isPast = this.history.at !== null;
+    if (this.history.at !== null) this.toolbar.revision = this.history.at;
     this.sculptor.readOnlyReason = isPast ? "The past cannot be edited. Go back to now first." : "";
     this.sculptor.invalidate();
     this.rig.mode = this.settings.values.camera;

@@ -76,6 +76,8 @@ static void send_entry(karst_session *session, const karst_entry *entry) {
     session->service->entries_sent++;
     if (entry->kind == KARST_ENTRY_REVERT) {
         send_revert(session, entry);
+    } else if (entry->kind == KARST_ENTRY_RESTORE) {
+        send_stale(session, touched, KARST_WANT_SNAPSHOT);
     } else if (entry->kind == KARST_ENTRY_REGIONAL &&
                !(holds_all(session, entry->reads) && holds_all(session, entry->source))) {
         send_stale(session, touched, KARST_WANT_SNAPSHOT);

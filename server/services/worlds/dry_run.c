@@ -22,7 +22,7 @@ typedef struct dry_run {
     const karst_op *latest; /* the one read last */
     finding *findings;
     size_t read, authorized;
-    size_t next_revert; /* reverts are authorized after all the others, in order */
+    size_t next_revert; /* or restore: see karst_is_authorized_last() */
     karst_buffer text;
 } dry_run;
 
@@ -46,7 +46,7 @@ static bool authorize(void *user, const karst_claim *claim, karst_error *err) {
     if (!run->real.authorize(run->real.user, claim, err))
         return false;
     finding *found = &run->findings[run->read - 1];
-    if (claim->kind == KARST_ENTRY_REVERT) {
+    if (karst_is_authorized_last(claim->kind)) {
         do
             found = &run->findings[run->next_revert++];
         while (found->kind != KARST_ENTRY_REVERT && run->next_revert < run->read);
@@ -63,7 +63,8 @@ static void write_findings(karst_request *request) {
     static const char *const kinds[] = {[KARST_ENTRY_POINTWISE] = "pointwise",
                                         [KARST_ENTRY_REGIONAL] = "regional",
                                         [KARST_ENTRY_REVERT] = "history",
-                                        [KARST_ENTRY_MATERIALS] = "history"};
+                                        [KARST_ENTRY_MATERIALS] = "history",
+                                        [KARST_ENTRY_RESTORE] = "history"};
     dry_run *run = request->user;
     karst_write_format(&run->text, "{\"rev\":%" PRIu64 ",\"ops\":", request->rev);
     for (size_t i = 0; i < run->real.count; i++) {

@@ -2,6 +2,7 @@
 #include "server/world/archive/dump_reader.h"
 
 #include "engine/base/text.h"
+#include "engine/ops/history/restore.h"
 #include "protocol/asset/codec.h"
 #include "protocol/asset/import/import.h"
 #include "protocol/ops/binary.h"
@@ -65,6 +66,8 @@ static bool read_definition(karst_dump_reader *self, karst_reader frame, karst_e
 
 static bool add_entry(karst_dump_reader *self, karst_op *op, const karst_entry *head,
                       karst_error *err) {
+    if (karst_restore_of(op) && !karst_restore_check(karst_restore_of(op)->at, head->rev - 1, err))
+        return false;
     karst_op_context context = {self->definition->seed, &self->definition->materials, self->limits,
                                 .find_asset = find_asset, .user = self};
     const karst_definition *after = karst_op_prepare(op, &context, self->engine, err)

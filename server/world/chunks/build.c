@@ -138,6 +138,10 @@ bool karst_build_fine(karst_build *build, karst_engine *engine, karst_error *err
     karst_assert_may_block();
     builder self = {build, karst_reading_open(build->world, NULL), engine};
     karst_queue *queue = &self.from.queue;
+    if (build->restoring.need_count > 0) {
+        karst_chunk_state_release(build->given);
+        build->given = karst_restoring_finish(&build->restoring, build->world, &engine->scratch);
+    }
     bool ok = karst_start_choose(&self.reading, build->key, build->target, build->given, engine,
                                  &self.from, err);
     karst_reading_rest(&self.reading);
@@ -146,6 +150,9 @@ bool karst_build_fine(karst_build *build, karst_engine *engine, karst_error *err
         build->runs = queue->runs;
         build->run_count = queue->run_count;
         queue->runs = NULL;
+    } else if (ok && queue->restore.rev) {
+        ok = karst_restoring_begin(&build->restoring, &self.reading, build->key, queue->restore,
+                                   err);
     } else if (ok) {
         build->result = finish(&self, err);
         ok = build->result;
@@ -159,6 +166,7 @@ bool karst_build_fine(karst_build *build, karst_engine *engine, karst_error *err
 void karst_build_free(karst_build *build) {
     karst_chunk_state_release(build->result);
     karst_chunk_state_release(build->given);
+    karst_restoring_free(&build->restoring);
     karst_coarse_free(build->coarse);
     free(build->runs);
 }

@@ -4,6 +4,7 @@
 
 #include "engine/lod/coarse.h"
 #include "server/world/chunks/queue.h"
+#include "server/world/chunks/restoring.h"
 
 /* Set the first three fields, and zero the rest. */
 typedef struct karst_build {
@@ -18,6 +19,8 @@ typedef struct karst_build {
     karst_log_point *runs;
     size_t run_count;
     karst_chunk_state *given;
+
+    karst_restoring restoring; /* or it may need earlier states of itself */
 
     /* A coarse chunk may need these fine chunks at the target. Lend them in `fine`, some at a time
      * and in order. */

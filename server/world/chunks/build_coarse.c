@@ -1,9 +1,12 @@
 /* The steps of engine/lod/coarse.h, fed from the log and from fine chunks. */
 #include "server/world/chunks/build.h"
+#include "server/world/chunks/coarse_edits.h"
+
+#include <stdlib.h>
 
 /* A queue's operations, for the engine to ask for. */
 typedef struct op_source {
-    const karst_index_hits *steps;
+    const uint64_t *revs;
     karst_reading *reading;
     karst_engine *engine;
     karst_error *err;
@@ -11,7 +14,7 @@ typedef struct op_source {
 
 static const karst_op *get_op(void *user, size_t index) {
     const op_source *self = user;
-    return karst_reading_op(self->reading, self->steps->items[index].rev, self->engine, self->err);
+    return karst_reading_op(self->reading, self->revs[index], self->engine, self->err);
 }
 
 /* Sets the result if the cached chunk has not been outdated. */
@@ -33,23 +36,20 @@ static bool reuse(karst_build *build, karst_reading *reading, karst_error *err) 
 static bool begin(karst_build *build, karst_reading *reading, karst_engine *engine,
                   karst_error *err) {
     karst_queue queue = {0};
+    karst_coarse_edits edits = {0};
     const karst_op *generator = NULL;
     if (karst_queue_find(reading, build->key, (karst_log_point){0}, build->target, &queue, err) &&
+        karst_coarse_edits_find(reading, build->key, &queue, build->target, engine, &edits, err) &&
         karst_reading_generator(reading, engine, &generator, err)) {
-        const karst_index_hits *steps = &queue.steps;
-        karst_arena_mark mark = karst_arena_save(&engine->scratch);
-        karst_coarse_edit *edits = KARST_ARRAY(&engine->scratch, karst_coarse_edit, steps->count);
-        for (size_t i = 0; i < steps->count; i++)
-            edits[i] = (karst_coarse_edit){steps->items[i].box,
-                                           steps->items[i].kind == KARST_ENTRY_REGIONAL};
-        op_source ops = {steps, reading, engine, err};
-        karst_coarse_source source = {generator, edits, steps->count, get_op, &ops};
+        op_source ops = {edits.revs, reading, engine, err};
+        karst_coarse_source source = {generator, edits.items, edits.count, get_op, &ops};
         karst_reading_rest(reading);
         build->coarse = karst_coarse_begin(build->key, &source, engine);
         build->point = queue.result;
-        karst_arena_rewind(&engine->scratch, mark);
     }
     karst_op_release(generator);
+    free(edits.items);
+    free(edits.revs);
     karst_queue_free(&queue);
     if (!karst_engine_check(engine, err) || !build->coarse)
         return false;

@@ -85,16 +85,33 @@ static void await_next_run(chunk_job *self) {
     karst_job_submit(&self->job);
 }
 
-static void take_output(void *user, karst_waiter *waiter, const karst_job *region) {
+static void await_earlier_state(chunk_job *self) {
+    const karst_restoring *restoring = &self->build.restoring;
+    if (restoring->state_count == restoring->need_count)
+        karst_job_submit(&self->job);
+    else
+        karst_chunk_await(self->job.world, self->build.key,
+                          restoring->needs[restoring->state_count], self->job.client,
+                          self->job.priority, &self->job.awaiting);
+}
+
+static void take_output(void *user, karst_waiter *waiter, const karst_job *awaited) {
     (void)waiter;
     chunk_job *self = user;
-    self->job.err = region->err;
+    self->job.err = awaited->err;
     if (is_over(self)) {
         /* Ending here would wake a whole chain of jobs on one stack. */
         karst_pool_post(self->job.world->owner->pool, &self->job.task);
         return;
     }
-    self->build.given = karst_chunk_state_retain(karst_region_job_output(region, self->build.key));
+    karst_restoring *restoring = &self->build.restoring;
+    if (restoring->need_count > 0) {
+        restoring->states[restoring->state_count++] =
+            karst_chunk_state_retain(karst_chunk_job_result(awaited));
+        await_earlier_state(self);
+        return;
+    }
+    self->build.given = karst_chunk_state_retain(karst_region_job_output(awaited, self->build.key));
     await_next_run(self);
 }
 
@@ -132,6 +149,8 @@ static void after_turn(void *user) {
         end(self);
     } else if (self->build.key.lod > 0) {
         gather_fine_chunks(self);
+    } else if (self->build.restoring.need_count > 0) {
+        await_earlier_state(self);
     } else {
         self->next_run = 0;
         await_next_run(self);

@@ -44,19 +44,22 @@ static karst_log_point find_result(const karst_timeline *timeline, karst_log_poi
     return (karst_log_point){rev, earliest_era(timeline, &reverts, rev)};
 }
 
-/* Gives the first step that the queue has to take: that after the last run with a cached output. */
+/* Gives the first step that the queue has to take: that after the last restore, or the last
+ * run with a cached output. */
 static size_t find_runs(const karst_world *world, karst_chunk_key key,
                         const karst_timeline *timeline, size_t first, size_t end, uint64_t era,
                         karst_queue *queue) {
     size_t reverts = karst_timeline_reverts_through(timeline, era), capacity = 0;
     for (; end > first; end--) {
         const karst_index_hit *step = &timeline->steps.items[end - 1];
-        if (step->kind != KARST_ENTRY_REGIONAL || karst_timeline_is_undone(timeline, end - 1, era))
+        if (step->kind == KARST_ENTRY_POINTWISE || karst_timeline_is_undone(timeline, end - 1, era))
             continue;
         queue->output_run =
             (karst_log_point){step->rev, earliest_era(timeline, &reverts, step->rev)};
         queue->output = karst_chunk_state_get(world, key, queue->output_run);
-        if (queue->output)
+        if (!queue->output && step->kind == KARST_ENTRY_RESTORE)
+            queue->restore = queue->output_run;
+        if (queue->output || queue->restore.rev)
             break;
         queue->runs = karst_grow(queue->runs, &capacity, queue->run_count + 1, sizeof *queue->runs);
         queue->runs[queue->run_count++] = queue->output_run;

@@ -20,6 +20,9 @@ typedef struct karst_queue {
     karst_chunk_state *output;
     karst_log_point output_run;
 
+    /* If `rev` is not 0, it starts after this restore instead, whose output is not cached. */
+    karst_log_point restore;
+
     /* If `rev` is not 0, the base is of no use: this revert lies between it and the target. */
     karst_revert_reach blocking_revert;
 } karst_queue;

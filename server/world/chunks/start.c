@@ -32,7 +32,8 @@ static void choose(chooser *self, karst_start from) {
 
 static bool is_near_enough(const chooser *self) {
     const karst_queue *queue = &self->best.queue;
-    return self->has_best && queue->steps.count < KARST_SNAPSHOT_OPS && queue->run_count == 0;
+    return self->has_best && queue->steps.count < KARST_SNAPSHOT_OPS && queue->run_count == 0 &&
+           !queue->restore.rev;
 }
 
 /* Takes the reference, which may be NULL. */

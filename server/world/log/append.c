@@ -1,6 +1,7 @@
 /* What a worker does for an append: it reads and prepares the operations, and plans the reverts. */
 #include "server/world/log/append.h"
 
+#include "engine/ops/history/restore.h"
 #include "engine/ops/history/revert.h"
 #include "protocol/ops/binary.h"
 #include "server/world/log/batch_time.h"
@@ -16,6 +17,8 @@ enum {
 #define BRIEF_NANOSECONDS 100e6
 
 static karst_entry_kind kind_of(const karst_op *op) {
+    if (karst_restore_of(op))
+        return KARST_ENTRY_RESTORE;
     if (op->root->type->kind == KARST_NODE_HISTORY)
         return karst_revert_of(op) ? KARST_ENTRY_REVERT : KARST_ENTRY_MATERIALS;
     return op->kind == KARST_OP_REGIONAL ? KARST_ENTRY_REGIONAL : KARST_ENTRY_POINTWISE;
@@ -29,10 +32,12 @@ karst_entry *karst_entry_draft(const karst_op *op, const char *author, karst_buf
     return karst_entry_copy(&(karst_entry){
         .kind = kind,
         .author = author,
-        .bounds = is_regional || kind == KARST_ENTRY_POINTWISE ? op->bounds : karst_box_none(),
+        .bounds = kind == KARST_ENTRY_REVERT || kind == KARST_ENTRY_MATERIALS ? karst_box_none()
+                                                                              : op->bounds,
         .reads = is_regional ? op->reads : karst_box_none(),
         .source = is_regional ? op->source : karst_box_none(),
         .cost = op->cost,
+        .restored_rev = kind == KARST_ENTRY_RESTORE ? karst_restore_of(op)->at : 0,
         .op = scratch->bytes,
         .op_size = scratch->size});
 }
@@ -100,9 +105,8 @@ static bool end_turn(turn *self, bool ok) {
 }
 
 static bool authorize(const karst_append *request, const karst_entry *draft, karst_error *err) {
-    /* What a revert reaches is known only once it has its place in the log. */
     karst_claim claim = {draft->kind, draft->bounds, draft->reads, draft->source, draft->cost};
-    return !request->authorize || draft->kind == KARST_ENTRY_REVERT ||
+    return !request->authorize || karst_is_authorized_last(draft->kind) ||
            request->authorize(request->user, &claim, err);
 }
 

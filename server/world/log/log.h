@@ -18,12 +18,14 @@ typedef struct karst_revert_targets {
     uint64_t rollback_rev; /* of a rollback among them, or 0 */
     bool are_own;          /* all are by the revert's author, or by that token's players */
     double own_cost;       /* the share of the revert's cost that runs their operations again */
-    double pointwise_cost; /* the sum of karst_cost_in_all() for those that are pointwise */
+    double pointwise_cost; /* the sum of karst_cost_in_all() for pointwise ones and restores */
 } karst_revert_targets;
 
-/* A pointwise operation's cost is for one chunk. This is for as many as its bounds are worth. */
+/* The cost of a pointwise operation or a restore is for one chunk. This is for as many as its
+ * bounds are worth. */
 static inline double karst_cost_in_all(karst_entry_kind kind, karst_box bounds, double cost) {
-    for (int axis = 0; axis < 3 && kind == KARST_ENTRY_POINTWISE; axis++)
+    bool is_by_chunk = kind == KARST_ENTRY_POINTWISE || kind == KARST_ENTRY_RESTORE;
+    for (int axis = 0; axis < 3 && is_by_chunk; axis++)
         cost *=
             KARST_MAX(1, ((double)bounds.max.v[axis] - bounds.min.v[axis] + 1) / KARST_CHUNK_SIDE);
     return cost;
@@ -37,9 +39,15 @@ typedef struct karst_claim {
     karst_revert_targets targets; /* zero unless it is a revert */
 } karst_claim;
 
+/* What a revert reaches, and whether a restore's revision exists, is known only once it has its
+ * place in the log. So these are authorized after all the others of their batch, in order. */
+static inline bool karst_is_authorized_last(karst_entry_kind kind) {
+    return kind == KARST_ENTRY_REVERT || kind == KARST_ENTRY_RESTORE;
+}
+
 /* The three hooks run off the loop, one at a time, and must touch only what `user` owns. An error
- * from read() or authorize() has its pointer start at the operation. Reverts are authorized last.
- * If materials are added before the batch is logged, it is read and authorized again from index 0.
+ * from read() or authorize() has its pointer start at the operation.  * If materials are added
+ * before the batch is logged, it is read and authorized again from index 0.
  */
 typedef struct karst_append {
     /* Optional: parses the body and sets how many operations it holds, in place of `count`.

@@ -82,7 +82,7 @@ static karst_revert_targets sum_up(const karst_entries *targets, const char *aut
             sum.bounds = karst_box_union(sum.bounds, target->bounds);
         if (target->intent == KARST_INTENT_ROLLBACK)
             sum.rollback_rev = target->rev;
-        if (target->kind == KARST_ENTRY_POINTWISE)
+        if (target->kind == KARST_ENTRY_POINTWISE || target->kind == KARST_ENTRY_RESTORE)
             sum.pointwise_cost += karst_cost_in_all(target->kind, target->bounds, target->cost);
         sum.are_own &= karst_author_covers(author, target->author);
     }

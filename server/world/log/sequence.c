@@ -1,6 +1,7 @@
 /* Giving an append its place in the log. This runs on the writer with the world's tip locked, so
  * whatever it checks still holds when the append is committed. It does no long work: what would
  * need that goes back to a worker. */
+#include "engine/ops/history/restore.h"
 #include "server/store/records.h"
 #include "server/world/log/append.h"
 
@@ -111,12 +112,18 @@ static bool bring_plan_to_tip(karst_pending_append *append, karst_commit *commit
     return state == KARST_PLAN_CURRENT;
 }
 
-static const karst_entry *complete_revert(karst_pending_append *append, size_t index,
-                                          karst_error *err) {
+/* The entry of a draft that has its revision, once it has passed the last checks. */
+static const karst_entry *complete(karst_pending_append *append, size_t index, karst_error *err) {
     const karst_append *request = &append->request;
-    karst_claim claim;
-    const karst_entry *entry = karst_plan_next(append->plan, append->drafts.items[index], &claim);
-    if (!request->authorize || request->authorize(request->user, &claim, err))
+    const karst_entry *draft = append->drafts.items[index];
+    if (!karst_is_authorized_last(draft->kind))
+        return karst_entry_retain(draft);
+    karst_claim claim = {draft->kind, draft->bounds, draft->reads, draft->source, draft->cost};
+    const karst_entry *entry = draft->kind == KARST_ENTRY_REVERT
+                                   ? karst_plan_next(append->plan, draft, &claim)
+                                   : karst_entry_retain(draft);
+    if (karst_restore_check(draft->restored_rev, draft->rev - 1, err) &&
+        (!request->authorize || request->authorize(request->user, &claim, err)))
         return entry;
     karst_entry_release(entry);
     if (append->action.intent == KARST_INTENT_EDIT && !request->single)
@@ -131,9 +138,7 @@ static bool number_entries(karst_pending_append *append, karst_commit *commit, k
         draft->batch = commit->tip.rev + 1;
         draft->rev = draft->batch + i;
         draft->time_ms = time_ms;
-        const karst_entry *entry = draft->kind == KARST_ENTRY_REVERT
-                                       ? complete_revert(append, i, err)
-                                       : karst_entry_retain(draft);
+        const karst_entry *entry = complete(append, i, err);
         if (!entry)
             return false;
         karst_entries_add(&commit->logged, entry);

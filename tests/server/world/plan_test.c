@@ -71,13 +71,30 @@ static void check_parts(const karst_entry *revert, const bool *before, const boo
     cr_assert_eq(part, end);
 }
 
+static int count_rollbacks(uint64_t rev, uint64_t through, const bool *undone) {
+    int count = 0;
+    for (uint64_t later = rev + 1; later <= through; later++) {
+        if (entry_at(later)->intent != KARST_INTENT_ROLLBACK || undone[later])
+            continue;
+        const karst_revert *rollback = karst_revert_of(reverts[later]);
+        for (size_t i = 0; i < rollback->revs.count; i++)
+            count += rollback->revs.items[i] == rev;
+    }
+    return count;
+}
+
+/* A rollback names just those of the author's edits that no rollback in force did. */
 static void check_choice(const karst_entry *revert, const bool *before, const bool *after) {
     for (uint64_t rev = revert->rev - 1; rev > 0; rev--) {
         const karst_entry *entry = entry_at(rev);
         if (entry->intent != KARST_INTENT_EDIT)
             continue;
-        if (revert->intent == KARST_INTENT_ROLLBACK && entry->author[0] == 'a' && !after[rev])
-            cr_assert_fail("rollback %d leaves %d", (int)revert->rev, (int)rev);
+        if (revert->intent == KARST_INTENT_ROLLBACK) {
+            int earlier = count_rollbacks(rev, revert->rev - 1, before);
+            if (count_rollbacks(rev, revert->rev, before) - earlier !=
+                (entry->author[0] == 'a' && earlier == 0))
+                cr_assert_fail("rollback %d is wrong about %d", (int)revert->rev, (int)rev);
+        }
         if (revert->intent == KARST_INTENT_UNDO && !before[rev] &&
             strcmp(entry->author, revert->author) == 0) {
             cr_assert(after[rev], "undo %d leaves %d", (int)revert->rev, (int)rev);

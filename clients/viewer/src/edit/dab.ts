@@ -13,6 +13,8 @@ export interface Dab extends Spot {
   size: number;
   material: string;
   seed: number;
+  /** The one to restore. */
+  revision: number;
 }
 
 /** What a dab does, and how that is shown beforehand. */

@@ -103,11 +103,11 @@ export class Sculptor {
   }
 
   private dabOn(spot: Spot): Dab {
-    const { size, material } = this.toolbar;
+    const { size, material, revision } = this.toolbar;
     const { start = spot, previous = spot.point } = this.drag ?? {};
     const forward = this.rig.forward.setY(0).normalize();
     const seed = Math.floor(Math.random() * SEEDS);
-    return { ...spot, start, previous, forward, size, material, seed };
+    return { ...spot, start, previous, forward, size, material, seed, revision };
   }
 
   private press(event: PointerEvent): void {

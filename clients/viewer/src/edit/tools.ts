@@ -2,7 +2,7 @@
 
 import type { Operation } from "karst";
 import * as three from "three";
-import { type Action, type Dab, ghostOf, vectorOf } from "./dab.js";
+import { type Action, type Dab, boxOf, cubeAround, ghostOf, ghostOfBox, vectorOf } from "./dab.js";
 
 export interface Tool {
   name: string;
@@ -10,7 +10,7 @@ export interface Tool {
   /** An SVG path in a square of 24. */
   icon: string;
   color: number;
-  options: ("size" | "material" | "feature")[];
+  options: ("size" | "material" | "feature" | "revision")[];
   /** A drag follows the ground, or keeps to the plane where it began. Otherwise it is one dab. */
   stroke?: "ground" | "plane";
   /** Place has none of its own: it uses the chosen feature's. */
@@ -96,5 +96,19 @@ export const TOOLS: Tool[] = [
     icon: "M3 20v-7a9 9 0 0 1 18 0v7h-5v-6a4 4 0 0 0-8 0v6z",
     color: 0xffffff,
     options: ["size", "material", "feature"],
+  },
+  {
+    name: "Restore",
+    hint: "Put a box back as it stood at a revision. 0 is as generated.",
+    icon: "M3 4v5h5M3.5 9A9 9 0 1 1 3 13m9-6v5l3 2",
+    color: 0xffb3d9,
+    options: ["size", "revision"],
+    stroke: "plane",
+    action: {
+      ops: ({ point, size, revision }) => [
+        { op: "restore", bounds: boxOf(cubeAround(point, size)), at: revision },
+      ],
+      ghost: ({ point, size }) => ghostOfBox(cubeAround(point, size)),
+    },
   },
 ];

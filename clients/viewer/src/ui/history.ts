@@ -8,6 +8,7 @@ const FEED_LENGTH = 60;
 
 function summarize({ op, intent }: LogEntry): string {
   if (intent) return intent;
+  if (op.op === "restore") return `restore to ${op.at}`;
   const name = op.op.replaceAll("_", " ");
   if (op.material === "air") return `dig ${name}`;
   if (typeof op.material !== "string") return name;

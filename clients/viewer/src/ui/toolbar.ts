@@ -24,6 +24,7 @@ export class Toolbar {
   private readonly sizeField = byId<HTMLInputElement>("size");
   private readonly materialField = byId<HTMLSelectElement>("material");
   private readonly featureField = byId<HTMLSelectElement>("feature");
+  private readonly revisionField = byId<HTMLInputElement>("revision");
   private solids: readonly Material[] = [];
 
   constructor(private readonly features: readonly Feature[]) {
@@ -59,6 +60,14 @@ export class Toolbar {
     return this.materialField.value;
   }
 
+  get revision(): number {
+    return Math.max(0, Math.floor(this.revisionField.valueAsNumber || 0));
+  }
+
+  set revision(rev: number) {
+    this.revisionField.valueAsNumber = rev;
+  }
+
   private get feature(): Feature | undefined {
     const isUsed = this.tool.options.includes("feature");
     return isUsed ? this.features[this.featureField.selectedIndex] : undefined;
@@ -89,7 +98,7 @@ export class Toolbar {
 
   private refresh(): void {
     const { tool, feature } = this;
-    for (const option of ["size", "material", "feature"] as const)
+    for (const option of ["size", "material", "feature", "revision"] as const)
       byId(`${option}-option`).hidden = !tool.options.includes(option);
     if (feature) byId("material-option").hidden = !feature.takesMaterial;
     const color = this.solids[this.materialField.selectedIndex]?.color ?? 0;
