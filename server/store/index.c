@@ -25,7 +25,7 @@ enum {
     /* Scattered entries take a row each, and a database server is slower to insert one. */
     SLICE_ENTRIES = 4096,
     SHARED_SLICE_ENTRIES = 1024,
-    MAX_FILED_AT_ONCE = 1 << 15,
+    MAX_INDEXED_AT_ONCE = 1 << 15,
 };
 
 static uint64_t list_of(int family, uint64_t member) {
@@ -312,11 +312,11 @@ static bool index_through(karst_sql *sql, karst_tip *tip, uint64_t last, karst_e
         return false;
     karst_lineage own = {1, {{tip->world, 0}}};
     karst_cursor cursor = {sql, &own, .reads_on = true};
-    size_t most = KARST_MIN(last - tip->indexed_rev, MAX_FILED_AT_ONCE);
+    size_t most = KARST_MIN(last - tip->indexed_rev, MAX_INDEXED_AT_ONCE);
     posting *postings = karst_alloc(most * MAX_LISTS_OF_ENTRY * sizeof *postings);
-    for (size_t filed = most; filed == most && tip->indexed_rev < last && !sql->failed;) {
+    for (size_t taken = most; taken == most && tip->indexed_rev < last && !sql->failed;) {
         size_t count = 0;
-        for (filed = 0; filed < most && tip->indexed_rev < last; filed++, tip->indexed_rev++) {
+        for (taken = 0; taken < most && tip->indexed_rev < last; taken++, tip->indexed_rev++) {
             const karst_entry *entry = karst_cursor_get(&cursor, tip->indexed_rev + 1, err);
             if (!entry)
                 break;

@@ -106,7 +106,7 @@ static bool clashes(const patcher *work, uint32_t side) {
 
 /* Collects the patch around a face, and marks the fewest faces that must turn for it to agree. */
 static void flood(patcher *work, uint32_t seed, uint32_t shell) {
-    karst_face *faces = work->repair->faces;
+    karst_repair_face *faces = work->repair->faces;
     size_t marked = 0;
     faces[seed].shell = shell;
     work->patch[0] = seed;
@@ -128,7 +128,7 @@ static void flood(patcher *work, uint32_t seed, uint32_t shell) {
 
 /* Lists the sides that no twin cancels, and then turns the faces that are marked. */
 static void trace_rim(patcher *work) {
-    karst_face *faces = work->repair->faces;
+    karst_repair_face *faces = work->repair->faces;
     work->rim_size = 0;
     for (size_t i = 0; i < work->patch_size; i++)
         for (uint32_t side = 3 * work->patch[i]; side < 3 * work->patch[i] + 3; side++) {
@@ -141,7 +141,7 @@ static void trace_rim(patcher *work) {
     for (size_t i = 0; i < work->patch_size; i++)
         if (faces[work->patch[i]].was_turned) {
             faces[work->patch[i]].was_turned = false;
-            karst_face_turn(&faces[work->patch[i]]);
+            karst_repair_turn_face(&faces[work->patch[i]]);
         }
 }
 
@@ -167,7 +167,7 @@ static void cap_hole(karst_repair *repair, const uint32_t *loop, size_t count, u
                                sizeof *repair->faces);
     for (size_t i = 0; i < caps; i++)
         repair->faces[repair->face_count++] =
-            (karst_face){{{loop[(i + 1) % count], loop[i], center}}, shell, .is_cap = true};
+            (karst_repair_face){{{loop[(i + 1) % count], loop[i], center}}, shell, .is_cap = true};
     repair->hole_count++;
 }
 

@@ -53,14 +53,14 @@ typedef struct part {
 static void find_sound_parts(karst_repair *repair) {
     uint32_t *parents = karst_alloc(repair->vertex_count * sizeof *parents);
     part *parts = karst_alloc_zeroed(repair->vertex_count, sizeof *parts);
-    karst_face *end = repair->faces + repair->face_count;
+    karst_repair_face *end = repair->faces + repair->face_count;
     for (uint32_t vertex = 0; vertex < repair->vertex_count; vertex++)
         parents[vertex] = vertex;
-    for (const karst_face *face = repair->faces;
+    for (const karst_repair_face *face = repair->faces;
          face < end && karst_engine_goes_on_at(repair->engine, end - face); face++)
         for (int corner = 1; corner < 3; corner++)
             join(parents, face->triangle.corners[0], face->triangle.corners[corner]);
-    for (const karst_face *face = repair->faces;
+    for (const karst_repair_face *face = repair->faces;
          face < end && karst_engine_goes_on_at(repair->engine, end - face); face++) {
         uint32_t root = root_of(parents, face->triangle.corners[0]);
         parts[root].edge_sum += karst_triangle_edge_sum(face->triangle);
@@ -68,7 +68,7 @@ static void find_sound_parts(karst_repair *repair) {
         parts[root].volume += karst_repair_volume(repair, face->triangle,
                                                   karst_position_point(repair->vertices[root]));
     }
-    for (karst_face *face = repair->faces;
+    for (karst_repair_face *face = repair->faces;
          face < end && karst_engine_goes_on_at(repair->engine, end - face); face++) {
         part *own = &parts[root_of(parents, face->triangle.corners[0])];
         if (own->edge_sum != 0 || fabs(own->volume) <= FLAT_RATIO * own->area * sqrt(own->area))
@@ -87,7 +87,7 @@ static void find_sound_parts(karst_repair *repair) {
 static size_t drop_doubles(karst_repair *repair) {
     karst_map seen = KARST_MAP_OF(karst_triangle);
     size_t kept = 0, before = repair->face_count;
-    for (const karst_face *face = repair->faces;
+    for (const karst_repair_face *face = repair->faces;
          face < repair->faces + before &&
          karst_engine_goes_on_at(repair->engine, face - repair->faces);
          face++) {
@@ -104,9 +104,9 @@ static size_t drop_doubles(karst_repair *repair) {
 }
 
 static void turn_shells(karst_repair *repair, bool (*chosen)(const karst_shell *shell)) {
-    for (karst_face *face = repair->faces; face < repair->faces + repair->face_count; face++)
+    for (karst_repair_face *face = repair->faces; face < repair->faces + repair->face_count; face++)
         if (chosen(&repair->shells[face->shell]))
-            karst_face_turn(face);
+            karst_repair_turn_face(face);
     for (karst_shell *shell = repair->shells; shell < repair->shells + repair->shell_count; shell++)
         if (chosen(shell))
             shell->volume = -shell->volume;
@@ -131,7 +131,8 @@ static karst_mesh_asset *index_outward_shells(const karst_repair *repair) {
         .vertex_count = (uint32_t)repair->vertex_count,
     };
     memcpy(data.vertices, repair->vertices, repair->vertex_count * sizeof(karst_position));
-    for (const karst_face *face = repair->faces; face < repair->faces + repair->face_count; face++)
+    for (const karst_repair_face *face = repair->faces; face < repair->faces + repair->face_count;
+         face++)
         if (is_closed(&repair->shells[face->shell]) && !faces_inward(&repair->shells[face->shell]))
             data.triangles[data.role_counts[KARST_TRIANGLE_SURFACE]++] = face->triangle;
     return karst_mesh_asset_make_yielding(data, repair->engine);
@@ -168,7 +169,7 @@ static void find_cavities(karst_repair *repair) {
     double tests = 0;
     for (karst_shell *shell = repair->shells; shell < repair->shells + repair->shell_count; shell++)
         shell->is_cavity = faces_inward(shell);
-    for (const karst_face *face = repair->faces; face < repair->faces + repair->face_count;
+    for (const karst_repair_face *face = repair->faces; face < repair->faces + repair->face_count;
          face++) {
         karst_shell *shell = &repair->shells[face->shell];
         for (int corner = 0; corner < 3 && shell->is_cavity && !repair->engine->is_stopped;
@@ -203,7 +204,7 @@ static void face_outward(karst_repair *repair) {
         }
 }
 
-static karst_triangle_role role_of(const karst_repair *repair, const karst_face *face) {
+static karst_triangle_role role_of(const karst_repair *repair, const karst_repair_face *face) {
     if (repair->shells[face->shell].is_loose)
         return KARST_TRIANGLE_LOOSE;
     return face->is_cap ? KARST_TRIANGLE_CAP : KARST_TRIANGLE_SURFACE;
@@ -217,8 +218,8 @@ static size_t write_by_role(const karst_repair *repair, karst_triangles *data) {
     memset(data->role_counts, 0, sizeof data->role_counts);
     size_t count = 0, turned = 0;
     for (karst_triangle_role role = 0; role < KARST_TRIANGLE_ROLES; role++)
-        for (const karst_face *face = repair->faces; face < repair->faces + repair->face_count;
-             face++)
+        for (const karst_repair_face *face = repair->faces;
+             face < repair->faces + repair->face_count; face++)
             if (role_of(repair, face) == role) {
                 data->triangles[count++] = face->triangle;
                 data->role_counts[role]++;
@@ -233,7 +234,7 @@ void karst_repair_mesh(karst_triangles *data, karst_source *source) {
     repair.face_count = repair.face_capacity = karst_triangles_count(data);
     repair.faces = karst_alloc(repair.face_count * sizeof *repair.faces);
     for (size_t i = 0; i < repair.face_count; i++)
-        repair.faces[i] = (karst_face){data->triangles[i], KARST_NO_SHELL};
+        repair.faces[i] = (karst_repair_face){data->triangles[i], KARST_NO_SHELL};
 
     find_sound_parts(&repair);
     size_t doubles = drop_doubles(&repair);

@@ -16,16 +16,16 @@ typedef struct karst_shell {
     bool is_loose, is_cavity;
 } karst_shell;
 
-typedef struct karst_face {
+typedef struct karst_repair_face {
     karst_triangle triangle;
     uint32_t shell;
     bool is_cap;
     bool was_turned;
-} karst_face;
+} karst_repair_face;
 
 typedef struct karst_repair {
     karst_position *vertices;
-    karst_face *faces;
+    karst_repair_face *faces;
     karst_shell *shells;
     size_t vertex_count, face_count, shell_count;
     size_t vertex_capacity, face_capacity, shell_capacity;
@@ -45,7 +45,7 @@ uint32_t karst_repair_add_shell(karst_repair *repair);
 double karst_repair_volume(const karst_repair *repair, karst_triangle triangle, karst_vec3 apex);
 double karst_repair_area(const karst_repair *repair, karst_triangle triangle);
 
-static inline void karst_face_turn(karst_face *face) {
+static inline void karst_repair_turn_face(karst_repair_face *face) {
     uint32_t *corners = face->triangle.corners, second = corners[1];
     corners[1] = corners[2];
     corners[2] = second;

@@ -12,7 +12,7 @@ enum {
 };
 
 typedef struct asset_scan {
-    karst_scan scan;
+    karst_store_scan scan;
     uint64_t world;
     uint64_t place; /* of the last row of its log that was read; 0 between worlds */
     karst_asset_uses uses;
@@ -69,23 +69,23 @@ static bool open_next_world(asset_scan *self, karst_sql *sql, karst_error *err) 
     return ok || err->status == KARST_NOT_FOUND;
 }
 
-static bool read_step(karst_scan *scan, karst_sql *sql, karst_error *err) {
+static bool read_step(karst_store_scan *scan, karst_sql *sql, karst_error *err) {
     asset_scan *self = (asset_scan *)scan;
     return self->place ? read_log(self, sql, err) : open_next_world(self, sql, err);
 }
 
-static bool write_uses(karst_scan *scan, karst_sql *sql, karst_error *err) {
+static bool write_uses(karst_store_scan *scan, karst_sql *sql, karst_error *err) {
     asset_scan *self = (asset_scan *)scan;
     return karst_asset_uses_put(sql, self->world, &self->uses, 0, err) &&
            karst_asset_uses_set_known(sql, self->world, err);
 }
 
-static void free_scan(karst_scan *scan) {
+static void free_scan(karst_store_scan *scan) {
     karst_asset_uses_free(&((asset_scan *)scan)->uses);
     free(scan);
 }
 
-karst_scan *karst_scan_asset_uses(void) {
+karst_store_scan *karst_store_scan_asset_uses(void) {
     asset_scan *self = karst_alloc(sizeof *self);
     *self = (asset_scan){{read_step, write_uses, free_scan}};
     return &self->scan;

@@ -10,7 +10,7 @@ enum {
 };
 
 typedef struct key_scan {
-    karst_scan scan;
+    karst_store_scan scan;
     int64_t before_ms;
     karst_pruned *pruned;
     uint64_t world;
@@ -71,7 +71,7 @@ static bool take_key(void *user, const karst_sql_value *columns) {
     return true;
 }
 
-static bool read_step(karst_scan *scan, karst_sql *sql, karst_error *err) {
+static bool read_step(karst_store_scan *scan, karst_sql *sql, karst_error *err) {
     key_scan *self = (key_scan *)scan;
     if (self->expired_rev == 0)
         return open_next_world(self, sql, err);
@@ -94,7 +94,7 @@ static bool count_key(void *pruned, const karst_sql_value *columns) {
     return true;
 }
 
-static bool drop_keys(karst_scan *scan, karst_sql *sql, karst_error *err) {
+static bool drop_keys(karst_store_scan *scan, karst_sql *sql, karst_error *err) {
     key_scan *self = (key_scan *)scan;
     karst_query query =
         KARST_QUERY("DELETE FROM requests WHERE world = $1 AND key > $2 AND key <= $3"
@@ -104,13 +104,13 @@ static bool drop_keys(karst_scan *scan, karst_sql *sql, karst_error *err) {
     return karst_sql_each(sql, query, count_key, self->pruned, err);
 }
 
-static void free_scan(karst_scan *scan) {
+static void free_scan(karst_store_scan *scan) {
     karst_buffer_free(&((key_scan *)scan)->after);
     karst_buffer_free(&((key_scan *)scan)->last);
     free(scan);
 }
 
-karst_scan *karst_scan_keys(int64_t before_ms, karst_pruned *pruned) {
+karst_store_scan *karst_store_scan_keys(int64_t before_ms, karst_pruned *pruned) {
     key_scan *self = karst_alloc(sizeof *self);
     *self = (key_scan){{read_step, drop_keys, free_scan}, before_ms, pruned};
     return &self->scan;

@@ -6,11 +6,11 @@
 
 /* The first member of each kind's own struct. Call read() until it sets either flag. If it has set
  * `has_writes`, clear that and call write() in a transaction. Go on until `is_done`. */
-typedef struct karst_scan karst_scan;
-struct karst_scan {
-    bool (*read)(karst_scan *scan, karst_sql *sql, karst_error *err);
-    bool (*write)(karst_scan *scan, karst_sql *sql, karst_error *err);
-    void (*free)(karst_scan *scan);
+typedef struct karst_store_scan karst_store_scan;
+struct karst_store_scan {
+    bool (*read)(karst_store_scan *scan, karst_sql *sql, karst_error *err);
+    bool (*write)(karst_store_scan *scan, karst_sql *sql, karst_error *err);
+    void (*free)(karst_store_scan *scan);
     bool has_writes, is_done;
 };
 
@@ -23,10 +23,11 @@ typedef struct karst_pruned {
 
 /* Drops the snapshots that reverts have superseded. If the rest pass `limit_bytes`, it then evicts
  * the least useful, down to `target_bytes`. Borrows `pruned`. */
-karst_scan *karst_scan_snapshots(uint64_t limit_bytes, uint64_t target_bytes, karst_pruned *pruned);
+karst_store_scan *karst_store_scan_snapshots(uint64_t limit_bytes, uint64_t target_bytes,
+                                             karst_pruned *pruned);
 
 /* Drops the idempotency keys of edits that were logged before a time. Borrows `pruned`. */
-karst_scan *karst_scan_keys(int64_t before_ms, karst_pruned *pruned);
+karst_store_scan *karst_store_scan_keys(int64_t before_ms, karst_pruned *pruned);
 
 /* Finds the assets of logs from before the store kept track of them. Mostly there are none. */
-karst_scan *karst_scan_asset_uses(void);
+karst_store_scan *karst_store_scan_asset_uses(void);

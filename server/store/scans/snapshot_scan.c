@@ -46,7 +46,7 @@ typedef struct world_scan {
 } world_scan;
 
 typedef struct snapshot_scan {
-    karst_scan scan;
+    karst_store_scan scan;
     uint64_t limit_bytes, target_bytes;
     karst_pruned *pruned;
     uint64_t number; /* of the world */
@@ -255,7 +255,7 @@ static bool open_next_world(snapshot_scan *self, karst_sql *sql, karst_error *er
     return ok;
 }
 
-static bool read_step(karst_scan *scan, karst_sql *sql, karst_error *err) {
+static bool read_step(karst_store_scan *scan, karst_sql *sql, karst_error *err) {
     snapshot_scan *self = (snapshot_scan *)scan;
     world_scan *world = &self->world;
     if (!world->is_open)
@@ -265,7 +265,7 @@ static bool read_step(karst_scan *scan, karst_sql *sql, karst_error *err) {
 }
 
 /* Those who store snapshots lock the world first, so doing the same avoids a deadlock. */
-static bool drop_doomed(karst_scan *scan, karst_sql *sql, karst_error *err) {
+static bool drop_doomed(karst_store_scan *scan, karst_sql *sql, karst_error *err) {
     snapshot_scan *self = (snapshot_scan *)scan;
     karst_tip tip;
     bool ok = karst_tip_lock(sql, self->number, &tip, err);
@@ -283,15 +283,15 @@ static bool drop_doomed(karst_scan *scan, karst_sql *sql, karst_error *err) {
     return ok;
 }
 
-static void free_scan(karst_scan *scan) {
+static void free_scan(karst_store_scan *scan) {
     snapshot_scan *self = (snapshot_scan *)scan;
     close_world(&self->world);
     karst_buffer_free(&self->doomed);
     free(self);
 }
 
-karst_scan *karst_scan_snapshots(uint64_t limit_bytes, uint64_t target_bytes,
-                                 karst_pruned *pruned) {
+karst_store_scan *karst_store_scan_snapshots(uint64_t limit_bytes, uint64_t target_bytes,
+                                             karst_pruned *pruned) {
     snapshot_scan *self = karst_alloc(sizeof *self);
     *self = (snapshot_scan){{read_step, drop_doomed, free_scan},
                             limit_bytes,

@@ -71,7 +71,7 @@ static void start_listing(void *user, const karst_error *scan_err) {
 void karst_assets_list(karst_worlds *worlds, karst_asset_page *page, karst_done *done, void *user) {
     listing *self = karst_alloc(sizeof *self);
     *self = (listing){{read_page, finish_listing, self}, worlds, page, .done = done, .user = user};
-    karst_scan_start(worlds, karst_scan_asset_uses(), start_listing, self);
+    karst_store_scan_start(worlds, karst_store_scan_asset_uses(), start_listing, self);
 }
 
 typedef struct deletion {
@@ -118,5 +118,5 @@ static void start_deletion(void *user, const karst_error *scan_err) {
 void karst_assets_delete(karst_worlds *worlds, karst_hash id, karst_done *done, void *user) {
     deletion *self = karst_alloc(sizeof *self);
     *self = (deletion){{.run = write_deletion, .done = finish_deletion}, worlds, id, done, user};
-    karst_scan_start(worlds, karst_scan_asset_uses(), start_deletion, self);
+    karst_store_scan_start(worlds, karst_store_scan_asset_uses(), start_deletion, self);
 }

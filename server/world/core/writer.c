@@ -7,7 +7,7 @@
 #include <time.h>
 
 enum {
-    COMPANY_WAIT_MS = 50,
+    MAX_WRITE_DELAY_MS = 50,
 };
 
 struct karst_writer {
@@ -245,10 +245,10 @@ static void run_writes(karst_writer *writer, karst_write_list *writes) {
     karst_derived_mend(karst_store_writer(writer->worlds->store));
 }
 
-static void wait_for_company(karst_writer *writer) {
+static void wait_for_more_writes(karst_writer *writer) {
     struct timespec deadline;
     clock_gettime(CLOCK_MONOTONIC, &deadline);
-    long nanoseconds = deadline.tv_nsec + COMPANY_WAIT_MS * 1000000L;
+    long nanoseconds = deadline.tv_nsec + MAX_WRITE_DELAY_MS * 1000000L;
     deadline.tv_sec += nanoseconds / 1000000000;
     deadline.tv_nsec = nanoseconds % 1000000000;
     while (!writer->is_awaited &&
@@ -264,7 +264,7 @@ static void work(void *user) {
             pthread_cond_wait(&writer->wake, &writer->mutex);
             continue;
         }
-        wait_for_company(writer);
+        wait_for_more_writes(writer);
         karst_write_list writes = TAILQ_HEAD_INITIALIZER(writes);
         TAILQ_CONCAT(&writes, &writer->waiting, link);
         writer->is_awaited = false;

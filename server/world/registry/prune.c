@@ -86,7 +86,8 @@ static void expire_keys(pruning *self) {
     int64_t before_ms = (int64_t)(karst_catalog_now_us() / 1000) - (int64_t)lifetime_ms;
     self->worlds->disk.next_expiry_ms =
         uv_now(self->worlds->loop) + (uint64_t)(lifetime_ms / EXPIRIES_PER_LIFETIME);
-    karst_scan_start(self->worlds, karst_scan_keys(before_ms, &self->pruned), after_keys, self);
+    karst_store_scan_start(self->worlds, karst_store_scan_keys(before_ms, &self->pruned),
+                           after_keys, self);
 }
 
 static void after_snapshots(void *user, const karst_error *err) {
@@ -112,10 +113,10 @@ static void start(pruning *self) {
     worlds->disk.is_counted = true;
     worlds->disk.written_bytes = 0;
     double budget = (double)worlds->options.max_snapshot_bytes;
-    karst_scan *scan = karst_scan_snapshots(
+    karst_store_scan *scan = karst_store_scan_snapshots(
         KARST_MIN(self->keep_bytes, (uint64_t)(budget * EVICT_ABOVE)),
         KARST_MIN(self->keep_bytes, (uint64_t)(budget * EVICT_TO)), &self->pruned);
-    karst_scan_start(worlds, scan, after_snapshots, self);
+    karst_store_scan_start(worlds, scan, after_snapshots, self);
 }
 
 static void enqueue(pruning wanted) {

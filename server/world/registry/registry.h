@@ -40,7 +40,8 @@ bool karst_upkeep_check_disk(karst_worlds *worlds, size_t bytes, karst_error *er
 /* scan_task.c */
 
 /* Runs a scan to its end, or until the daemon closes, and frees it. */
-void karst_scan_start(karst_worlds *worlds, karst_scan *scan, karst_done *done, void *user);
+void karst_store_scan_start(karst_worlds *worlds, karst_store_scan *scan, karst_done *done,
+                            void *user);
 
 /* prune.c */
 

@@ -10,7 +10,7 @@ enum {
 typedef struct scan_task {
     karst_write write;
     karst_worlds *worlds;
-    karst_scan *scan;
+    karst_store_scan *scan;
     karst_done *done;
     void *user;
 } scan_task;
@@ -18,7 +18,7 @@ typedef struct scan_task {
 static void read_turn(void *user, karst_engine *engine) {
     (void)engine;
     scan_task *self = user;
-    karst_scan *scan = self->scan;
+    karst_store_scan *scan = self->scan;
     karst_sql *sql = karst_store_borrow(self->worlds->store);
     uint64_t deadline = uv_hrtime() + TURN_NANOSECONDS;
     karst_error err;
@@ -32,7 +32,7 @@ static void read_turn(void *user, karst_engine *engine) {
 }
 
 static bool write_turn(karst_write *write, karst_commit *commit, karst_error *err) {
-    karst_scan *scan = ((scan_task *)write)->scan;
+    karst_store_scan *scan = ((scan_task *)write)->scan;
     scan->has_writes = false;
     return scan->write(scan, commit->sql, err);
 }
@@ -59,7 +59,8 @@ static void after_writing(karst_write *write) {
     go_on(write);
 }
 
-void karst_scan_start(karst_worlds *worlds, karst_scan *scan, karst_done *done, void *user) {
+void karst_store_scan_start(karst_worlds *worlds, karst_store_scan *scan, karst_done *done,
+                            void *user) {
     scan_task *self = karst_alloc(sizeof *self);
     *self = (scan_task){{.run = write_turn, .done = after_writing}, worlds, scan, done, user};
     self->write.task = (karst_task){.done = go_on, .user = self};
