@@ -66,9 +66,10 @@ bool karst_principal_author(const karst_principal *principal, const char *player
  * counted already; call it for each edit that arrives on a socket. The loop's thread. */
 bool karst_principal_charge(const karst_principal *principal, karst_error *err);
 
-/* Operations are counted against the same rate in a bucket of their own, which may go into debt: so
- * a batch of any size can be sent, and only the token's next edits wait for it. The first fails
- * with KARST_RATE_LIMITED during a debt. A negative count is given back. The loop's thread. */
+/* Operations are counted against the same rate in a bucket of their own, which may be overdrawn: so
+ * a batch of any size can be sent, and only the token's next edits wait for it. The first function
+ * fails with KARST_RATE_LIMITED while it is overdrawn. A negative count refunds operations. The
+ * loop's thread. */
 bool karst_principal_may_edit(const karst_principal *principal, karst_error *err);
 void karst_principal_count_ops(const karst_principal *principal, double count);
 

@@ -1,4 +1,4 @@
-/* Tokens in memory: finding them by their secrets' digests, their rates, and their ends. */
+/* Tokens in memory: finding them by their secrets' digests, their rates, and their expiry. */
 #include "server/access/token.h"
 
 #include "server/base/clock.h"
@@ -12,8 +12,8 @@ enum {
     KEEP_EXPIRED_MS = 60 * 60 * 1000,
     MAX_REMOVALS = 1024, /* in one round of pruning */
 
-    /* A token with no rate of its own may owe this much of token_rate and still edit. At the
-     * defaults that covers the largest batch. */
+    /* A token with no rate of its own may overdraw its bucket of operations by this much of
+     * token_rate, and still edit. At the defaults that covers the largest batch. */
     CREDIT_SECONDS = 60,
 };
 

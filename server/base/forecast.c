@@ -1,4 +1,5 @@
-/* Three bets at once, whose stakes are pooled. */
+/* The betting test that forecast.h describes, as three bets of different sizes whose stakes are
+ * pooled. */
 #include "server/base/forecast.h"
 
 #include "engine/base/hash.h"

@@ -13,7 +13,8 @@ enum {
     MAX_FILE_BYTES = 1 << 20
 };
 
-/* Text copied from a web page has them, and one before a path would name another folder unseen. */
+/* Text copied from a web page has such characters. One before a path is invisible, but would make
+ * it name another folder. */
 static void replace_no_break_spaces(karst_buffer *text) {
     size_t kept = 0;
     for (size_t i = 0; i < text->size; i++) {

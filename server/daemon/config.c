@@ -63,7 +63,8 @@ static const char *bare_value(const char *value, karst_arena *arena) {
 static bool apply_line(file_reader *reader, const char *name, const char *value) {
     karst_arena *arena = &reader->daemon->arena;
     karst_setting_ref ref;
-    /* What stands before the first = or : of a line that lacks one of its own may be a secret. */
+    /* If a line lacks its separator, inih splits it at an = or : in the value. What it then takes
+     * for the name may hold a secret. */
     if (strpbrk(name, BLANKS))
         return karst_fail(reader->err, KARST_INVALID, "expected name = value");
     if (!karst_setting_find(reader->daemon, name, &ref, reader->err))
@@ -100,7 +101,7 @@ static bool apply_file(karst_daemon *daemon, const char *path, karst_error *err)
            karst_fail(err, KARST_INVALID, "%s, line %d: %s", path, reader.failed_line, err->detail);
 }
 
-/* Variables with the prefix that are not settings, and so no sign of a slip. */
+/* Variables with the prefix that are not settings, and are not to be warned of as misspelt ones. */
 static bool is_foreign_variable(const char *name) {
     return strcmp(name, "CONFIG") == 0 || strcmp(name, "URL") == 0 || strcmp(name, "TOKEN") == 0 ||
            strncmp(name, "TEST_", strlen("TEST_")) == 0;

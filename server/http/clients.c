@@ -72,7 +72,8 @@ void karst_client_hold(karst_exchange *exchange, int64_t bytes) {
     }
 }
 
-/* Requests never take all that buffers may have, or small edits and reads could not run. */
+/* Requests together get only a part of the memory that the budget allows for buffers, so that small
+ * edits and reads can always run. */
 static bool take_from_budget(karst_exchange *exchange, size_t bytes, karst_error *err) {
     karst_budget *budget = karst_worlds_budget(exchange->request.daemon->worlds);
     karst_budget_usage usage = karst_budget_read(budget);

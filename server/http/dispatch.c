@@ -78,7 +78,8 @@ static void call_handler(karst_request *request) {
         request->route->handle(request);
 }
 
-/* Edits keep their order, and a stream or a long poll would never give its turn back. */
+/* Only plain reads wait for a turn. Edits must keep their order, and a stream or a long poll would
+ * never give its turn back. */
 static void call_handler_in_turn(karst_request *request) {
     if (request->route->role == KARST_ROLE_READ && !request->route->takes_ticket)
         karst_client_take_turn(karst_exchange_of(request), call_handler);
@@ -131,7 +132,7 @@ static void parse_body(karst_request *request) {
 }
 
 /* A parsed tree can take 78 times its text, and jansson cannot safely be stopped part way. So its
- * size is bounded first, from the marks that each make it allocate. */
+ * size is bounded first, by counting the punctuation marks that each make it allocate. */
 static void measure_tree(karst_request *request) {
     static const uint16_t costs[256] = {
         ['{'] = 256, ['['] = 160, [':'] = 96, [','] = 56, ['\n'] = 56, ['"'] = 32};

@@ -3,7 +3,8 @@
 
 #include "server/http/route.h"
 
-/* The parameters that a route takes for being what it is, and not by its own table. */
+/* The common parameters, such as `at`, which a route takes without listing them in its own
+ * table. */
 typedef struct karst_common_query {
     int64_t at; /* -1 if it was left out */
     const char *ticket;

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 enum {
-    SWEEP_INTERVAL_MS = 100,     /* so long may work go on for a client that has gone */
+    SWEEP_INTERVAL_MS = 100,     /* how long work may go on for a client that has gone */
     CONNECTION_BYTES = 16 << 10, /* holds the headers, and is cleared after every request */
     SURPLUS_CONNECTIONS =
         64,            /* accepted past the limit, to make room or to say that there is none */

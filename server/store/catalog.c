@@ -271,7 +271,8 @@ bool karst_catalog_sweep(karst_sql *sql, bool *more, karst_error *err) {
     bool ok = karst_sql_each(sql, KARST_STATEMENT("SELECT world FROM worlds WHERE name IS NULL"),
                              add_listed, &removed, err);
 
-    /* Counting a change takes the lock that keeps a fork from being made meanwhile. */
+    /* Noting a change of the catalog takes its lock, which keeps a fork from being made
+     * meanwhile. */
     ok = ok && (removed.size == 0 || karst_catalog_note_change(sql, err));
     for (size_t i = 0; i < removed.size / sizeof(karst_listed_world) && ok && !*more; i++)
         ok = sweep_world(sql, ((karst_listed_world *)removed.bytes)[i].world, more, err);

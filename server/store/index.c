@@ -1,5 +1,6 @@
-/* Lists of hits, kept as rows of up to a few dozen. A list's number is its family in the top bits,
- * and then a cell of that family's grid or the hash of an author. */
+/* The index is a set of lists of entries, stored in rows of up to a few dozen. The top bits of a
+ * list's number give its family: one of the grids, a kind of entry, or authors. The other bits give
+ * the cell of that grid, or the hash of the author. */
 #include "server/store/index.h"
 
 #include "engine/base/hash.h"
@@ -40,7 +41,8 @@ static int cell_shift(int grid) {
     return FINEST_CELL_SHIFT + CELL_SHIFT_STEP * grid;
 }
 
-/* An entry is filed by its lowest corner, in the finest grid whose cells are twice its width. */
+/* An entry is listed under the cell that holds its lowest corner, in the finest grid whose cells
+ * are at least twice its width. */
 static int64_t widest_in(int grid) {
     return grid == GRIDS - 1 ? INT32_MAX : (int64_t)1 << (cell_shift(grid) - 1);
 }
@@ -235,7 +237,7 @@ bool karst_index_verify(karst_sql *sql, uint64_t world, karst_error *err) {
         KARST_QUERY("SELECT hits FROM postings WHERE world = $1", karst_sql_integer(world)), err);
 }
 
-/* Filing. */
+/* Indexing. */
 
 typedef struct posting {
     uint64_t list;

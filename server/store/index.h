@@ -1,8 +1,8 @@
 /* The log's index: by place, by author and by kind.
  *
- * An entry is filed under one cell of a grid that suits its size, so a huge operation costs what a
- * small one does. Filing happens some time after the commit, thousands of entries at once; a search
- * reads the entries that are not yet filed from the log itself. */
+ * An entry is listed under one cell of a grid that suits its size, so a huge operation costs what a
+ * small one does. Entries are indexed some time after their commit, thousands at once. A search
+ * reads those that are not indexed yet from the log itself. */
 #pragma once
 
 #include "engine/lod/coarse.h"
@@ -33,7 +33,7 @@ typedef struct karst_search {
     karst_search_kind kind;
     uint64_t after, through;
     karst_box box;
-    int32_t lod; /* with a box: leaves out what slips between the lines of this level's lattice */
+    int32_t lod; /* with a box: leaves out what no line of this level's lattice meets */
     const char *author;
 } karst_search;
 
@@ -59,8 +59,8 @@ void karst_search_offer(const karst_search *search, const karst_entry *entry,
 bool karst_index_search(karst_sql *sql, const karst_lineage *lineage, const karst_search *search,
                         karst_index_hits *hits, karst_error *err);
 
-/* Files all that the tip has and the index lacks, and flushes the tip. It stops short of a damaged
- * entry, which every search that reaches it will then name. */
+/* Indexes every entry up to the tip that the index lacks, and flushes the tip. It stops short of a
+ * damaged entry, which every search that reaches it will then name. */
 bool karst_index_update(karst_sql *sql, karst_tip *tip, karst_error *err);
 
 /* The same for only a slice of that, which takes some tens of milliseconds at most. */

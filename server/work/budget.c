@@ -72,7 +72,8 @@ static bool fits_share(const karst_budget_usage *usage, size_t bytes) {
            usage->reserved_bytes + usage->pinning_bytes <= usage->reservable_bytes - bytes;
 }
 
-/* What is charged can exceed its share, and must not leave the other caches with nothing. */
+/* Memory that is charged cannot be refused, so buffers can exceed their share. That must not leave
+ * the caches with nothing. */
 static bool fits_caches(const karst_budget_usage *usage, size_t bytes) {
     size_t taken = KARST_MIN(usage->reserved_bytes + usage->pinning_bytes, usage->reservable_bytes);
     return usage->cached_bytes - usage->pinning_bytes + bytes <= usage->limit_bytes - taken;
@@ -114,7 +115,8 @@ static bool take_bytes(karst_budget *budget, size_t bytes, bool may_refuse) {
     bool is_hopeless = may_refuse && (bytes > usage->reservable_bytes ||
                                       usage->reserved_bytes > usage->reservable_bytes - bytes);
 
-    /* The second pass takes values whose holders went after them in the first. */
+    /* A pinned value may have been skipped because of a holder that the first pass evicted later.
+     * The second pass takes those. */
     for (int pass = 0; pass < 2 && !is_hopeless; pass++)
         evict(budget, HEAVY_ITEMS, fits_share, bytes);
     bool refused = may_refuse && !fits_share(usage, bytes);

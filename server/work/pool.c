@@ -329,7 +329,7 @@ bool karst_pool_cancel(karst_pool *pool, karst_task *task) {
     return is_cancelled;
 }
 
-/* A paused task needs no place to give up in. */
+/* A paused task that is stopped only has to return, so it is woken without waiting for a place. */
 static void interrupt(karst_pool *pool, karst_task *task) {
     task->is_interrupted = true;
     if (task->is_waiting && task->worker)

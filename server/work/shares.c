@@ -12,7 +12,8 @@ enum {
     LONG_TASK_NS = 100000000,
     RANKS = 2 * KARST_PRIORITIES,
 
-    /* An account that is forgotten comes back with a head start, so it is kept for a while. */
+    /* A new account starts with a head start, so an idle one is kept for a while rather than made
+     * again. */
     REMEMBERED_NS = 1000000000,
     HEAD_START_NS = 2 * KARST_SLICE_NS,
 };
@@ -152,7 +153,7 @@ void karst_shares_put_back(karst_task *task) {
             continue;
         TAILQ_INSERT_TAIL(&share->parent->wanting, share, wanting_link);
 
-        /* Time that was not wanted is not saved up. */
+        /* An account that has been idle cannot save up the time that it did not use. */
         if (share->used_ns + HEAD_START_NS < share->parent->pace_ns)
             share->used_ns = share->parent->pace_ns - HEAD_START_NS;
     }

@@ -245,8 +245,9 @@ static void cancelled(karst_request *request) {
     end_subscriber(request->user);
 }
 
-/* A request does not show that its client's time is up, so it cannot be given 204. An EventSource
- * is told instead to pause for as long as its timer can: 24 days. */
+/* When a client reconnects, nothing in its request shows that its `wait` has run out, so it cannot
+ * be stopped with 204. An EventSource is told instead to pause for as long as its timer can: 24
+ * days. */
 static void time_is_up(uv_timer_t *deadline) {
     static const char stay_away[] = "retry: 2147483647\n\n";
     subscriber *self = deadline->data;

@@ -58,8 +58,8 @@ static void refuse(karst_session *session, const karst_error *err) {
                                          .problem = karst_sync_problem_of(&told)});
 }
 
-/* After these the edit may or may not be in the log. Its key settles that when it is tried again.
- */
+/* After these errors the edit may or may not be in the log. When it is tried again, its idempotency
+ * key keeps it from being logged twice. */
 static bool is_in_doubt(karst_status status) {
     return status == KARST_BUSY || status == KARST_FAILED || status == KARST_DAMAGED;
 }

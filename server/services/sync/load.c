@@ -226,7 +226,7 @@ static void fetch_chunks(void *user) {
     }
 }
 
-/* Endless if one cannot be had, so that a snapshot is tried instead. */
+/* The size is taken as infinite if an asset cannot be read, so that a snapshot is tried instead. */
 static double weigh_assets(karst_worlds *worlds, const karst_entry *entry) {
     karst_reader reader = karst_reader_of(entry->op, entry->op_size);
     karst_error ignored;

@@ -77,9 +77,10 @@ static bool has_fork(const world_scan *world, uint64_t from, uint64_t before) {
     return low < count && revs[low] < before;
 }
 
-/* A chunk's newest snapshot is worth most. An older one is its state at each revision up to the
- * next, and is worth more the rounder the roundest of those, and the more recent. So all chunks
- * give up the same revisions, and a replay of the past still finds its neighbours' snapshots. */
+/* A chunk's newest snapshot is worth most. An older one serves every revision up to the next
+ * snapshot. It is worth more if one of those revisions is divisible by a high power of two, and if
+ * it is recent. So all chunks give up the same revisions, and a replay of the past still finds its
+ * neighbours' snapshots. */
 static int worth_of(const world_scan *world, const snapshot_row *row, const snapshot_row *next) {
     uint64_t end = next ? next->rev : row->rev;
     int worth = KARST_REV_BITS - bits_in(world->tip_rev - KARST_MIN(end, world->tip_rev));

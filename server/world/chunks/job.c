@@ -23,8 +23,8 @@ void karst_job_submit(karst_job *job) {
     karst_world_submit(job->world, &job->task, job->client, job->priority);
 }
 
-/* A paused task keeps its memory. So past one for each place, large turns have to fit the budget.
- */
+/* A large turn is a task that needs much memory, which it keeps while it is paused. As many may
+ * start as the pool has places, and any more only if they fit the budget. */
 static bool try_large_turn(karst_job *job) {
     karst_worlds *worlds = job->world->owner;
     bool is_large = job->working_bytes > SMALL_TURN_BYTES;

@@ -62,7 +62,7 @@ static void finish(karst_settler *self, bool is_complete) {
     world->settler = NULL;
     karst_world_settle(world);
 
-    /* This follows the snapshots through the writer, so it is never stored without them. */
+    /* The progress goes to the writer after the snapshots, so it is never stored without them. */
     if (is_complete && self->plan.has_work)
         karst_writer_submit(worlds, &self->write);
     else

@@ -98,7 +98,7 @@ uint32_t karst_light_runs(const karst_op *op, karst_chunk_state *const *inputs, 
     return runs <= MAX_LIGHT_RUNS && nanoseconds < MAX_LIGHT_NANOSECONDS ? runs : 0;
 }
 
-/* With no bytes, it deletes. */
+/* The write of one snapshot. One with no bytes deletes the snapshot instead. */
 typedef struct snapshot_write {
     karst_write write;
     karst_snapshot_label label;

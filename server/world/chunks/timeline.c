@@ -132,7 +132,8 @@ karst_timeline *karst_timeline_open(karst_reading *reading, karst_chunk_key key,
     size_t cached_bytes = self ? size_bytes(self) : 0;
     self = self ? self : lock_new(after);
 
-    /* It can only grow forward. Going back twice as far each time keeps starting again cheap. */
+    /* A timeline can only grow toward newer revisions, so one that must reach further back is made
+     * again. It goes back twice as far each time, so that this seldom happens. */
     if (after < self->after) {
         through = KARST_MAX(through, self->through);
         clear(self, after - KARST_MIN(after, self->through - self->after));

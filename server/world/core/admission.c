@@ -1,4 +1,5 @@
-/* Admitting and counting the work of all worlds, and what that work is given to run on. */
+/* Admitting and counting the work of all worlds, and access to the pool and the budget that they
+ * share. */
 #include "server/world/core/internal.h"
 
 #include <stdarg.h>

@@ -1,4 +1,5 @@
-/* A pinning cache, and turns at decoding what it lacks, straight from the store's pieces. */
+/* Decoded assets are kept in a pinning cache (see budget.h). One that is missing is decoded from
+ * the store by one thread, while the others that want it wait. */
 #include "server/world/core/asset_cache.h"
 
 #include "engine/base/text.h"
@@ -15,7 +16,8 @@ enum {
     PATIENCE_MS = 2000,
     RETRY_MS = 2,
 
-    /* After a wait in vain nobody waits for so long, or the workers would do nothing else. */
+    /* After a wait for room has timed out, nobody waits again for this long. Otherwise the workers
+     * would do nothing but wait. */
     IMPATIENCE_MS = 5 * PATIENCE_MS,
 };
 
@@ -139,7 +141,7 @@ static const karst_asset *decode(karst_asset_finder *finder, karst_hash id, kars
     return asset;
 }
 
-/* Gives the asset, or else the turn to decode it. */
+/* Gives the asset if it is cached. Otherwise the caller becomes the one thread that decodes it. */
 static const karst_asset *take_turn(karst_asset_cache *cache, karst_hash id) {
     pthread_mutex_lock(&cache->mutex);
     while (karst_map_get(&cache->turns, &id))

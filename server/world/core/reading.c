@@ -7,7 +7,7 @@
 #include <stdlib.h>
 
 enum {
-    SMALL_OP_BYTES = 4096 /* one that takes no more is prepared again sooner than it is found */
+    SMALL_OP_BYTES = 4096 /* a smaller one is quicker to prepare than to look up */
 };
 
 typedef struct op_key {

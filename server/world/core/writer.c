@@ -1,4 +1,4 @@
-/* Group commit. */
+/* The writer's thread: it sorts the waiting writes into transactions, and commits them. */
 #include "server/world/core/writer.h"
 
 #include "server/store/derived.h"
@@ -186,7 +186,8 @@ static void run_transaction(karst_writer *writer, transaction *self) {
         bool is_refused = ok && !first->world && first->err.status != KARST_OK;
         ok = karst_store_end(sql, ok && !is_refused, &self->err);
 
-        /* A retry is refused for what its first attempt did, and that may not be durable yet. */
+        /* A retry may be refused because its first attempt succeeded. That attempt must be durable
+         * before the client is told so. */
         if (is_refused)
             ok = karst_store_confirm(sql, &self->err);
         self->is_harmless =

@@ -5,7 +5,8 @@
 #include "server/world/core/internal.h"
 
 enum {
-    /* Half of the tail, so that searches seldom scan the store. */
+    /* A log is indexed once this many entries are outside the index. That is half of the tail, so
+     * searches mostly find them in memory. */
     KARST_MAX_UNINDEXED_ENTRIES = 4096
 };
 
@@ -25,7 +26,7 @@ struct karst_write {
     karst_world *world;
     bool (*run)(karst_write *write, karst_commit *commit, karst_error *err); /* on the writer */
     void (*done)(karst_write *write); /* on the loop, after the commit; see `err` */
-    bool can_wait;                    /* nobody waits for it, so it may wait for company */
+    bool can_wait;                    /* may be delayed, to share a commit with later writes */
     bool is_derived; /* has a world, and writes only what can be worked out again: see derived.h */
     bool is_bare;    /* has no world, and runs outside any transaction */
     bool is_probe;   /* has no world, yet its success shows that the store takes writes */

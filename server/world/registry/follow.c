@@ -1,9 +1,8 @@
-/* Keeping up with other daemons on a shared store. A round asks the store for what is new, on the
- * writer, so that it is published in order with this daemon's own appends. One runs before every
- * request, serving all that have gathered; after a notice; and once a second, in case one was lost.
- * Only the logs of worlds that are in use here are read. Any other is left until it is asked for,
- * and then skips to the end of its log.
- */
+/* Keeping up with other daemons on a shared store. A round asks the store for what is new. It runs
+ * on the writer, so that what it finds is published in order with this daemon's own appends. Every
+ * request waits for a round, which those that arrive together share. One also runs after a notice,
+ * and once a second in case a notice was lost. Only the logs of worlds that are in use here are
+ * read. Any other is left until it is asked for, and then skips to the end of its log. */
 #include "server/world/registry/follow.h"
 
 #include "server/world/registry/registry.h"

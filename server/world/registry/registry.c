@@ -128,7 +128,8 @@ typedef struct creation {
     void *user;
 } creation;
 
-/* The fork's log starts in its parent's rows, which are filed so that it never scans them. */
+/* The fork's log starts in its parent's rows, which are indexed first, so that its searches need
+ * not read them all. */
 static bool prepare_parent(creation *self, karst_commit *commit, karst_error *err) {
     if (!karst_tip_lock(commit->sql, karst_lineage_world(&self->parent->lineage), &commit->tip,
                         err))
@@ -241,7 +242,8 @@ void karst_worlds_fork(karst_worlds *worlds, const char *name, karst_world *pare
     creation *self = new_creation(worlds, done, user);
     self->parent = karst_world_retain(parent);
 
-    /* The origin has the revision as it was asked for, so that a retry finds its fork. */
+    /* The origin is hashed from the revision as it was asked for, which may be KARST_HEAD, so that
+     * a retry matches the fork that it made before. */
     karst_write_bytes(&self->encoded, parent->id.bytes, sizeof parent->id);
     karst_write_u64(&self->encoded, at);
     self->record.origin = karst_hash_bytes(self->encoded.bytes, self->encoded.size);

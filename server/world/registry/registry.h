@@ -26,7 +26,7 @@ bool karst_worlds_claim_name(karst_worlds *worlds, karst_sql *sql, const char *n
 
 void karst_upkeep_start(karst_worlds *worlds);
 
-/* Has every log with at least this many entries outside the index filed. */
+/* Starts to index every log that has at least this many entries outside the index. */
 void karst_upkeep_index(karst_worlds *worlds, uint64_t least);
 void karst_upkeep_sweep(karst_worlds *worlds);
 

@@ -1,5 +1,5 @@
-/* Chores: indexing logs, sweeping away what was deleted or left unfinished, trying a store that
- * failed, and giving back memory. */
+/* Upkeep in the background: indexing logs, sweeping away what was deleted or left unfinished,
+ * trying a store that failed, and giving back memory. */
 #include "server/store/derived.h"
 #include "server/store/records.h"
 #include "server/world/chunks/job.h"
