@@ -4,6 +4,7 @@
 
 #include "engine/base/bytes.h"
 #include "engine/base/memory.h"
+#include "server/base/list.h"
 
 #include <stdatomic.h>
 #include <string.h>
@@ -59,7 +60,7 @@ struct karst_sql {
     bool is_read_only; /* the database was last seen to take no writes, though it serves reads */
     unsigned unanswered_derived; /* the derived tables in statements that may yet fail */
     karst_sql_shared *shared;
-    karst_sql *next_idle;
+    TAILQ_ENTRY(karst_sql) idle_link;
 };
 
 typedef struct karst_sql_driver {

@@ -9,7 +9,7 @@ struct karst_store {
     karst_sql_shared shared;
     karst_sql *writer;
     pthread_mutex_t mutex;
-    karst_sql *idle;
+    TAILQ_HEAD(, karst_sql) idle; /* readers, the last one used first */
 };
 
 static bool has_prefix(const char *text, const char *prefix) {
@@ -34,17 +34,15 @@ karst_store *karst_store_open(const char *folder, const char *url,
         return NULL;
     }
     pthread_mutex_init(&store->mutex, NULL);
+    TAILQ_INIT(&store->idle);
     return store;
 }
 
 void karst_store_close(karst_store *store) {
     if (!store)
         return;
-    while (store->idle) {
-        karst_sql *reader = store->idle;
-        store->idle = reader->next_idle;
+    KARST_LIST_EACH(karst_sql, reader, &store->idle, idle_link)
         reader->driver->close(reader);
-    }
     store->writer->driver->close(store->writer);
     pthread_mutex_destroy(&store->mutex);
     free(store->address);
@@ -94,16 +92,15 @@ karst_sql *karst_store_connect(karst_store *store) {
 
 karst_sql *karst_store_borrow(karst_store *store) {
     pthread_mutex_lock(&store->mutex);
-    karst_sql *sql = store->idle;
+    karst_sql *sql = TAILQ_FIRST(&store->idle);
     if (sql)
-        store->idle = sql->next_idle;
+        TAILQ_REMOVE(&store->idle, sql, idle_link);
     pthread_mutex_unlock(&store->mutex);
     return sql ? sql : karst_store_connect(store);
 }
 
 void karst_store_give_back(karst_store *store, karst_sql *sql) {
     pthread_mutex_lock(&store->mutex);
-    sql->next_idle = store->idle;
-    store->idle = sql;
+    TAILQ_INSERT_HEAD(&store->idle, sql, idle_link);
     pthread_mutex_unlock(&store->mutex);
 }

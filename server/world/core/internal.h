@@ -74,7 +74,7 @@ struct karst_worlds {
         uint64_t written_bytes;  /* of the snapshots that this daemon has stored since */
         bool is_counted;
         uint64_t next_expiry_ms;
-        struct karst_pruning *prunings; /* the first is under way */
+        TAILQ_HEAD(, karst_pruning) prunings; /* the first is under way */
     } disk;
     size_t long_writes;
     bool wants_sweep, is_sweeping, has_leftovers;

@@ -28,7 +28,7 @@ typedef struct karst_pruning {
 
     karst_pruned pruned;
     bool is_rewritten, has_free_space;
-    struct karst_pruning *next;
+    TAILQ_ENTRY(karst_pruning) link;
 } pruning;
 
 static void start(pruning *self);
@@ -38,9 +38,9 @@ static void finish(pruning *self, const karst_error *err) {
     const karst_pruned *pruned = &self->pruned;
     worlds->counters.snapshots_dropped += pruned->superseded + pruned->evicted;
     worlds->counters.keys_expired += pruned->expired_keys;
-    worlds->disk.prunings = self->next;
-    if (self->next)
-        start(self->next);
+    TAILQ_REMOVE(&worlds->disk.prunings, self, link);
+    if (!TAILQ_EMPTY(&worlds->disk.prunings))
+        start(TAILQ_FIRST(&worlds->disk.prunings));
     if (self->done)
         self->done(self->user, pruned, err);
     else if (pruned->dropped_bytes > 0 || pruned->expired_keys > 0)
@@ -120,12 +120,10 @@ static void start(pruning *self) {
 }
 
 static void enqueue(pruning wanted) {
-    pruning *self = karst_alloc(sizeof *self), **link = &wanted.worlds->disk.prunings;
+    pruning *self = karst_alloc(sizeof *self);
     *self = wanted;
-    while (*link)
-        link = &(*link)->next;
-    *link = self;
-    if (self == wanted.worlds->disk.prunings)
+    TAILQ_INSERT_TAIL(&self->worlds->disk.prunings, self, link);
+    if (self == TAILQ_FIRST(&self->worlds->disk.prunings))
         start(self);
 }
 
@@ -142,6 +140,6 @@ void karst_prune_if_due(karst_worlds *worlds) {
     bool counts = !disk->is_counted || disk->written_bytes > KARST_MIN(room, share);
     bool expires = worlds->options.idempotency_key_lifetime > 0 &&
                    uv_now(worlds->loop) >= disk->next_expiry_ms;
-    if (!disk->prunings && (counts || expires))
+    if (TAILQ_EMPTY(&disk->prunings) && (counts || expires))
         enqueue((pruning){.worlds = worlds, counts, expires, UINT64_MAX});
 }

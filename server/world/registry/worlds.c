@@ -90,6 +90,7 @@ karst_worlds *karst_worlds_open(uv_loop_t *loop, const karst_worlds_options *opt
     worlds->budget = karst_budget_new(options->memory_bytes);
     worlds->states = karst_chunk_state_cache_new(worlds->budget);
     TAILQ_INIT(&worlds->held_jobs);
+    TAILQ_INIT(&worlds->disk.prunings);
     worlds->settle_until_ms = UINT64_MAX;
     worlds->timelines = karst_timeline_cache_new(worlds->budget);
     worlds->reverts = karst_revert_cache_new(worlds->budget);
