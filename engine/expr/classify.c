@@ -27,7 +27,7 @@ typedef enum verdict {
 } verdict;
 
 typedef struct classifier {
-    karst_plan *plan;
+    karst_expr_plan *plan;
     const karst_lattice *lattice;
     karst_mask *inside;
     karst_engine *engine;
@@ -77,7 +77,7 @@ static void judge_cubes(classifier *c) {
     karst_arena *scratch = &c->engine->scratch;
     uint8_t *choices = KARST_ZEROED(scratch, uint8_t, c->plan->count);
     karst_arena_mark mark = karst_arena_save(scratch);
-    karst_pass ranges = karst_plan_pass(c->plan, KARST_PASS_ALL, KARST_ROW_RANGES, 1, scratch);
+    karst_pass ranges = karst_expr_plan_pass(c->plan, KARST_PASS_ALL, KARST_ROW_RANGES, 1, scratch);
     karst_ivec3 cube = {0};
     bool any_open = false;
     for (size_t first = 0; first < cube_count(c) && karst_engine_goes_on(c->engine);
@@ -94,22 +94,23 @@ static void judge_cubes(classifier *c) {
             open |= (unsigned)(c->verdicts[first + lane] == OPEN) << lane;
         }
         if (open)
-            karst_plan_note_choices(c->plan, &ranges, open, choices);
+            karst_expr_plan_note_choices(c->plan, &ranges, open, choices);
         any_open |= open != 0;
     }
     karst_arena_rewind(scratch, mark);
     if (any_open && !c->engine->is_stopped)
-        karst_plan_shorten(c->plan, choices, scratch);
+        karst_expr_plan_shorten(c->plan, choices, scratch);
 }
 
 static void prepare_passes(classifier *c) {
     karst_arena *scratch = &c->engine->scratch;
-    const karst_plan *plan = c->plan;
+    const karst_expr_plan *plan = c->plan;
     int rows = KARST_MIN(c->lattice->size.y, KARST_MAX_PASS_ROWS);
-    c->columns = karst_plan_pass(plan, KARST_PASS_COLUMNS, KARST_ROW_VALUES, STACK_TILES, scratch);
-    c->layers = karst_plan_pass(plan, KARST_PASS_LAYERS, KARST_ROW_VALUES, rows, scratch);
+    c->columns =
+        karst_expr_plan_pass(plan, KARST_PASS_COLUMNS, KARST_ROW_VALUES, STACK_TILES, scratch);
+    c->layers = karst_expr_plan_pass(plan, KARST_PASS_LAYERS, KARST_ROW_VALUES, rows, scratch);
     c->layers.varies = plan->varies;
-    c->column_terms = karst_plan_column_terms(plan, &c->column_term_count, scratch);
+    c->column_terms = karst_expr_plan_column_terms(plan, &c->column_term_count, scratch);
 
     double cost = 0;
     for (size_t i = 0; i < c->layers.count; i++)
@@ -117,7 +118,7 @@ static void prepare_passes(classifier *c) {
     c->use_slabs = c->engine->prune && cost > CHEAP_LAYERS;
     if (!c->use_slabs)
         return;
-    c->slabs = karst_plan_pass(plan, KARST_PASS_LAYERS, KARST_ROW_RANGES, 1, scratch);
+    c->slabs = karst_expr_plan_pass(plan, KARST_PASS_LAYERS, KARST_ROW_RANGES, 1, scratch);
     for (size_t i = 0; i < c->column_term_count; i++)
         c->slabs.registers[c->column_terms[i]].lanes =
             KARST_ARRAY(scratch, double, KARST_ROW_RANGES *KARST_ROW_LANES);
@@ -272,8 +273,8 @@ static void classify_stack(classifier *c, int x, int z, const uint8_t *verdicts)
     }
 }
 
-void karst_plan_classify(karst_plan *plan, const karst_lattice *lattice, karst_mask *inside,
-                         karst_engine *engine) {
+void karst_expr_plan_classify(karst_expr_plan *plan, const karst_lattice *lattice,
+                              karst_mask *inside, karst_engine *engine) {
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
     classifier c = {.plan = plan, .lattice = lattice, .inside = inside, .engine = engine};
     for (int axis = 0; axis < 3; axis++)

@@ -6,5 +6,5 @@
 #include "engine/volume/lattice.h"
 
 /* Sets their bits. Shortens the plan, which then holds on every edge with one end inside. */
-void karst_plan_classify(karst_plan *plan, const karst_lattice *lattice, karst_mask *inside,
-                         karst_engine *engine);
+void karst_expr_plan_classify(karst_expr_plan *plan, const karst_lattice *lattice,
+                              karst_mask *inside, karst_engine *engine);

@@ -20,17 +20,17 @@ enum {
     TAKES_EITHER = TAKES_FIRST | TAKES_SECOND,
 };
 
-static karst_term append(karst_plan *plan, karst_step step) {
+static karst_term append(karst_expr_plan *plan, karst_step step) {
     plan->steps[plan->count] = step;
     return (karst_term)plan->count++;
 }
 
-static karst_term append_with(karst_plan *plan, karst_opcode opcode, karst_term a, double b) {
+static karst_term append_with(karst_expr_plan *plan, karst_opcode opcode, karst_term a, double b) {
     return append(plan, karst_step_of(opcode, a, append(plan, karst_step_constant(b)), a));
 }
 
 /* Leaves out the axes that do not count, and adds y last, so that columns stay columns. */
-static karst_term append_local_axis(karst_plan *plan, const karst_term offsets[AXES],
+static karst_term append_local_axis(karst_expr_plan *plan, const karst_term offsets[AXES],
                                     karst_vec3 row) {
     static const int order[AXES] = {0, 2, 1};
     int sum = -1;
@@ -46,7 +46,7 @@ static karst_term append_local_axis(karst_plan *plan, const karst_term offsets[A
     return sum < 0 ? append(plan, karst_step_constant(0)) : (karst_term)sum;
 }
 
-static void find_variation(karst_plan *plan) {
+static void find_variation(karst_expr_plan *plan) {
     for (size_t i = 0; i < plan->count; i++) {
         plan->varies[i] = i >= AXES ? 0 : i == 1 ? KARST_VARIES_UP : KARST_VARIES_ACROSS;
         for (int k = 0; k < plan->steps[i].operand_count; k++)
@@ -76,10 +76,10 @@ static bool is_seamless_noise(const karst_expr *expr) {
     return noisy;
 }
 
-karst_plan karst_plan_place(const karst_expr *expr, const karst_transform *transform, int cell,
-                            uint64_t seed, karst_arena *arena) {
+karst_expr_plan karst_expr_plan_place(const karst_expr *expr, const karst_transform *transform,
+                                      int cell, uint64_t seed, karst_arena *arena) {
     size_t capacity = AXES + MAX_PLACEMENT_STEPS + expr->count;
-    karst_plan plan = {
+    karst_expr_plan plan = {
         .steps = KARST_ARRAY(arena, karst_step, capacity),
         .varies = KARST_ARRAY(arena, uint8_t, capacity),
         .seed = seed,
@@ -108,13 +108,13 @@ karst_plan karst_plan_place(const karst_expr *expr, const karst_transform *trans
     return plan;
 }
 
-static bool belongs(const karst_plan *plan, size_t term, karst_pass_part part) {
+static bool belongs(const karst_expr_plan *plan, size_t term, karst_pass_part part) {
     return part == KARST_PASS_ALL ||
            (part == KARST_PASS_LAYERS) == ((plan->varies[term] & KARST_VARIES_UP) != 0);
 }
 
 /* For each term, the last step to read it; KEPT if it outlasts its own part's pass. */
-static karst_term *find_last_uses(const karst_plan *plan, karst_pass_part part,
+static karst_term *find_last_uses(const karst_expr_plan *plan, karst_pass_part part,
                                   karst_arena *arena) {
     karst_term *last_uses = KARST_ZEROED(arena, karst_term, plan->count);
     for (size_t i = 0; i < plan->count; i++) {
@@ -127,7 +127,8 @@ static karst_term *find_last_uses(const karst_plan *plan, karst_pass_part part,
     return last_uses;
 }
 
-karst_term *karst_plan_column_terms(const karst_plan *plan, size_t *count, karst_arena *arena) {
+karst_term *karst_expr_plan_column_terms(const karst_expr_plan *plan, size_t *count,
+                                         karst_arena *arena) {
     karst_term *terms = find_last_uses(plan, KARST_PASS_COLUMNS, arena);
     *count = 0;
     for (size_t i = 0; i < plan->count; i++) {
@@ -152,8 +153,8 @@ static karst_register constant_register(double value, karst_row_kind kind, karst
     return constant;
 }
 
-karst_pass karst_plan_pass(const karst_plan *plan, karst_pass_part part, karst_row_kind kind,
-                           int rows, karst_arena *arena) {
+karst_pass karst_expr_plan_pass(const karst_expr_plan *plan, karst_pass_part part,
+                                karst_row_kind kind, int rows, karst_arena *arena) {
     karst_register *registers = KARST_ZEROED(arena, karst_register, plan->count);
     karst_term *order = KARST_ARRAY(arena, karst_term, plan->count);
     karst_term *last_uses = find_last_uses(plan, part, arena);
@@ -218,8 +219,8 @@ static uint8_t choice_in_box(const karst_pass *ranges, karst_term term, int lane
     }
 }
 
-void karst_plan_note_choices(const karst_plan *plan, const karst_pass *ranges, unsigned lanes,
-                             uint8_t *choices) {
+void karst_expr_plan_note_choices(const karst_expr_plan *plan, const karst_pass *ranges,
+                                  unsigned lanes, uint8_t *choices) {
     for (size_t term = AXES; term < plan->count; term++) {
         for (uint64_t left = lanes; left && choices[term] != TAKES_EITHER;)
             choices[term] |= choice_in_box(ranges, (karst_term)term, karst_take_bit(&left));
@@ -228,7 +229,7 @@ void karst_plan_note_choices(const karst_plan *plan, const karst_pass *ranges, u
 
 /* A mix is settled only by a constant: a weight that merely reaches an end may still have a slope.
  */
-static uint8_t choice_of_mix(const karst_plan *plan, const karst_step *mix) {
+static uint8_t choice_of_mix(const karst_expr_plan *plan, const karst_step *mix) {
     const karst_step *weight = &plan->steps[mix->operands[2]];
     bool fixed = weight->opcode == KARST_CONSTANT;
     return ways(fixed && weight->constant == 0, fixed && weight->constant == 1);
@@ -239,7 +240,7 @@ static bool gives_truth(const karst_step *step) {
            step->opcode == KARST_STEP_AT_MOST || step->opcode == KARST_STEP_EQUAL;
 }
 
-void karst_plan_shorten(karst_plan *plan, const uint8_t *choices, karst_arena *arena) {
+void karst_expr_plan_shorten(karst_expr_plan *plan, const uint8_t *choices, karst_arena *arena) {
     karst_term *standing_in = KARST_ARRAY(arena, karst_term, plan->count);
     bool changed = false;
     for (size_t i = 0; i < plan->count; i++) {

@@ -9,7 +9,7 @@ enum {
 };
 
 /* As karst_shape's cross(). Each step of a search is one evaluation, with slopes. */
-typedef void karst_edge_search(const karst_plan *plan, const karst_lattice *lattice,
+typedef void karst_edge_search(const karst_expr_plan *plan, const karst_lattice *lattice,
                                const karst_edge *edges, size_t count, karst_crossing *out,
                                karst_engine *engine);
 

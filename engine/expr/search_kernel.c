@@ -124,12 +124,13 @@ static void seed_slopes(const karst_pass *pass, int rows) {
     }
 }
 
-void KARST_KERNEL(karst_search_edges)(const karst_plan *plan, const karst_lattice *lattice,
+void KARST_KERNEL(karst_search_edges)(const karst_expr_plan *plan, const karst_lattice *lattice,
                                       const karst_edge *edges, size_t count, karst_crossing *out,
                                       karst_engine *engine) {
     karst_arena *scratch = &engine->scratch;
     karst_arena_mark mark = karst_arena_save(scratch);
-    karst_pass pass = karst_plan_pass(plan, KARST_PASS_ALL, KARST_ROW_SLOPES, POOL_ROWS, scratch);
+    karst_pass pass =
+        karst_expr_plan_pass(plan, KARST_PASS_ALL, KARST_ROW_SLOPES, POOL_ROWS, scratch);
 
     /* Slopes that leave octaves out can be mistaken for a jump, so level 0 keeps them all where the
      * field may have one. */

@@ -14,16 +14,16 @@ typedef struct expr_shape {
     const karst_transform *transform;
     uint64_t seed;
     bool fine_normals;
-    karst_plan plan;
+    karst_expr_plan plan;
 } expr_shape;
 
 static void classify(karst_shape *shape, const karst_lattice *lattice, karst_mask *inside,
                      karst_engine *engine) {
     expr_shape *self = (expr_shape *)shape;
-    self->plan =
-        karst_plan_place(self->expr, self->transform, lattice->step, self->seed, &engine->scratch);
+    self->plan = karst_expr_plan_place(self->expr, self->transform, lattice->step, self->seed,
+                                       &engine->scratch);
     self->plan.blur_step = self->fine_normals ? 1 : lattice->step;
-    karst_plan_classify(&self->plan, lattice, inside, engine);
+    karst_expr_plan_classify(&self->plan, lattice, inside, engine);
 }
 
 static void cross(karst_shape *shape, const karst_lattice *lattice, const karst_edge *edges,

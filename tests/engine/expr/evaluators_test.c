@@ -73,9 +73,9 @@ static double value_at(sample made, karst_vec3 point) {
     return karst_expr_evaluate(made.expr, point.v, SEED, NULL);
 }
 
-static karst_plan plan_of(sample made) {
+static karst_expr_plan plan_of(sample made) {
     karst_transform identity = karst_transform_identity();
-    return karst_plan_place(made.expr, &identity, 1, SEED, &test_engine()->scratch);
+    return karst_expr_plan_place(made.expr, &identity, 1, SEED, &test_engine()->scratch);
 }
 
 static karst_isa random_isa(uint64_t *state) {
@@ -102,8 +102,8 @@ Test(expr_evaluators, every_point_lies_within_the_range_of_its_box) {
         uint64_t state = trial;
         karst_arena_mark mark = karst_arena_save(scratch);
         sample made = random_expression(&state, "", 1 + trial % 3);
-        karst_plan plan = plan_of(made);
-        karst_pass pass = karst_plan_pass(&plan, KARST_PASS_ALL, KARST_ROW_RANGES, 1, scratch);
+        karst_expr_plan plan = plan_of(made);
+        karst_pass pass = karst_expr_plan_pass(&plan, KARST_PASS_ALL, KARST_ROW_RANGES, 1, scratch);
         karst_extent box[KARST_ROW_LANES];
         for (int i = 0; i < 3 * KARST_ROW_LANES; i++) {
             int lane = i / 3, axis = i % 3, reach = lane < 14 ? 20 : 8000000;
@@ -141,8 +141,8 @@ Test(expr_evaluators, slopes_match_differences_where_the_field_is_smooth) {
         uint64_t state = trial;
         karst_arena_mark mark = karst_arena_save(scratch);
         sample made = random_expression(&state, "", 1 + trial % 2);
-        karst_plan plan = plan_of(made);
-        karst_pass pass = karst_plan_pass(&plan, KARST_PASS_ALL, KARST_ROW_SLOPES, 1, scratch);
+        karst_expr_plan plan = plan_of(made);
+        karst_pass pass = karst_expr_plan_pass(&plan, KARST_PASS_ALL, KARST_ROW_SLOPES, 1, scratch);
         karst_vec3 point;
         for (int axis = 0; axis < 3; axis++) {
             point.v[axis] = test_uniform(&state, -20, 20);

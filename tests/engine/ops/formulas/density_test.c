@@ -179,10 +179,10 @@ Test(density, branches_that_are_never_taken_are_dropped) {
         "min(y - peak, cave)",
         &karst_scope_xyz, test_arena(), &err);
     karst_transform identity = karst_transform_identity();
-    karst_plan plan = karst_plan_place(expr, &identity, 1, 0, test_arena());
+    karst_expr_plan plan = karst_expr_plan_place(expr, &identity, 1, 0, test_arena());
     karst_lattice lattice = karst_lattice_of(karst_box_of(0, -9, 0, 20, 9, 20), 1);
     karst_mask inside = karst_mask_make(lattice.size, test_arena());
-    karst_plan_classify(&plan, &lattice, &inside, test_engine());
+    karst_expr_plan_classify(&plan, &lattice, &inside, test_engine());
     for (size_t i = 0; i < plan.count; i++)
         cr_assert(!karst_step_is_noise(&plan.steps[i]));
     cr_assert(karst_mask_get(&inside, 3, 9, 3) && !karst_mask_get(&inside, 3, 10, 3));
