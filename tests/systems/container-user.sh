@@ -10,7 +10,7 @@ setting() {
     buildah inspect --type image --format "{{range $1}}$2{{end}}" karst
 }
 
-# Buildah neither makes the volume nor runs the entry point, so this does what an engine would.
+# Buildah neither shares a volume nor runs the entry point, so this does what an engine would.
 entry_point=$(setting .OCIv1.Config.Entrypoint '{{.}}')
 # shellcheck disable=SC2016 # Go's variables
 volume=$(setting '$path, $_ := .OCIv1.Config.Volumes' '{{$path}}')
@@ -28,6 +28,7 @@ get() {
 
 start() {
     container=$(buildah from karst)
+    buildah config --volume "$volume-" "$container" # or a volume of its own would hide ours
     inside sh -c 'echo $$ >pid && exec "$@"' sh "$entry_point" "$@" &
     until get /readyz >/dev/null 2>&1; do
         kill -0 $!
@@ -43,7 +44,7 @@ stop() {
 }
 
 refusal=$(inside timeout 60 "$entry_point" 2>&1) && exit 1
-grep admin_token <<<"$refusal"
+grep -e --admin-token <<<"$refusal"
 
 start --allow-anonymous --demo
 inside karst create demo --preset hills
