@@ -35,13 +35,13 @@ static double height_at(const heightmap_shape *solid, karst_vec3 point, double s
 }
 
 static void smooth_around(heightmap_shape *solid, const karst_lattice *lattice,
-                          karst_arena *arena) {
+                          karst_engine *engine) {
     karst_transform to_map = karst_transform_invert(solid->transform);
     karst_extent world = karst_extent_from(karst_box_pad(karst_lattice_box(lattice), 1));
     double spacing = lattice->step * KARST_MAX(karst_vec3_length(to_map.forward[0]),
                                                karst_vec3_length(to_map.forward[2]));
     solid->smoothed =
-        karst_heightmap_smooth(solid->map, karst_transform_extent(&to_map, world), spacing, arena);
+        karst_heightmap_smooth(solid->map, karst_transform_extent(&to_map, world), spacing, engine);
 }
 
 static karst_vec3 local_sample(const heightmap_shape *solid, const karst_lattice *lattice, int x,
@@ -98,7 +98,7 @@ static void classify(karst_shape *shape, const karst_lattice *lattice, karst_mas
                      karst_engine *engine) {
     heightmap_shape *solid = (heightmap_shape *)shape;
     if (solid->is_smoothed)
-        smooth_around(solid, lattice, &engine->scratch);
+        smooth_around(solid, lattice, engine);
 
     /* Only then is the map's y the same all along a row of the world. */
     if (is_upright(solid->transform) && solid->transform->inverse[1].x == 0)

@@ -108,14 +108,15 @@ static karst_box pixels_around(const thinned *self, karst_box box, int margin) {
     return karst_box_intersect(karst_box_pad(box, margin), all);
 }
 
-static float *smooth_pixels(const thinned *self, karst_box part, karst_arena *arena) {
+static float *smooth_pixels(const thinned *self, karst_box part, karst_engine *engine) {
+    karst_arena *arena = &engine->scratch;
     karst_box wide = pixels_around(self, part, BLUR_RADIUS);
     size_t width = (size_t)(wide.max.x - wide.min.x + 1), count = (size_t)karst_box_volume(wide);
     float *heights = KARST_ARRAY(arena, float, count), *out = heights;
     karst_arena_mark mark = karst_arena_save(arena);
     double *tilted = KARST_ARRAY(arena, double, count), *level = KARST_ARRAY(arena, double, count);
     double step = self->map->rounding;
-    for (int z = wide.min.z; z <= wide.max.z; z++) {
+    for (int z = wide.min.z; z <= wide.max.z && karst_engine_goes_on(engine); z++) {
         size_t start = (size_t)(z - wide.min.z) * width;
         for (int x = wide.min.x; x <= wide.max.x; x++)
             tilted[start + (size_t)(x - wide.min.x)] = tilted_pixel(self, x, z);
@@ -124,7 +125,7 @@ static float *smooth_pixels(const thinned *self, karst_box part, karst_arena *ar
             level[index] = blurred(tilted + index, 1, room_along(self, 0, x), step);
         }
     }
-    for (int z = part.min.z; z <= part.max.z; z++) {
+    for (int z = part.min.z; z <= part.max.z && karst_engine_goes_on(engine); z++) {
         for (int x = part.min.x; x <= part.max.x; x++) {
             size_t index = (size_t)(z - wide.min.z) * width + (size_t)(x - wide.min.x);
             double height = blurred(level + index, width, room_along(self, 1, z), step);
@@ -137,7 +138,7 @@ static float *smooth_pixels(const thinned *self, karst_box part, karst_arena *ar
 }
 
 karst_smoothed_map karst_heightmap_smooth(const karst_heightmap *map, karst_extent area,
-                                          double spacing, karst_arena *arena) {
+                                          double spacing, karst_engine *engine) {
     thinned self = {map, 1};
     while (self.stride * MOST_PIXELS_A_SAMPLE < spacing && self.stride < KARST_HEIGHTMAP_MAX_SIDE)
         self.stride *= 2;
@@ -156,7 +157,7 @@ karst_smoothed_map karst_heightmap_smooth(const karst_heightmap *map, karst_exte
                                 .depth = part.max.z - part.min.z + 1,
                                 .lowest = map->lowest,
                                 .highest = map->highest,
-                                .heights = smooth_pixels(&self, part, arena)};
+                                .heights = smooth_pixels(&self, part, engine)};
     return (karst_smoothed_map){map, self.stride, part.min.x, part.min.z, smoothed};
 }
 

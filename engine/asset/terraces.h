@@ -2,6 +2,7 @@
 #pragma once
 
 #include "engine/asset/heightmap.h"
+#include "engine/base/engine.h"
 
 /* Whether a map has enough of them to spoil its normals. Reads every pixel. */
 bool karst_heightmap_is_terraced(const karst_heightmap *map);
@@ -15,9 +16,9 @@ typedef struct karst_smoothed_map {
 } karst_smoothed_map;
 
 /* Covers x and z of `area`, for samples that lie `spacing` pixels apart. A pixel moves by at most
- * half a step, and its height does not depend on the area. From `arena`. */
+ * half a step, and its height does not depend on the area. From scratch memory. */
 karst_smoothed_map karst_heightmap_smooth(const karst_heightmap *map, karst_extent area,
-                                          double spacing, karst_arena *arena);
+                                          double spacing, karst_engine *engine);
 
 /* As karst_heightmap_height(), for a point in the area. */
 double karst_smoothed_height(const karst_smoothed_map *smoothed, double x, double z,
