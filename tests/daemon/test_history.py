@@ -1,7 +1,11 @@
 """Undo, redo, rollback, the past and forks, over HTTP and through the command line."""
 
 import datetime
+import time
 
+import pytest
+
+from tests.support.client import wait_until
 from tests.support.storage import karst
 
 
@@ -86,3 +90,50 @@ def test_a_rollback_is_held_to_no_limit_and_neither_is_its_undo_or_its_dump(star
     loaded = daemon.world("loaded")
     loaded.put("/dump", world.get("/dump").body, expect=201)
     assert [standing(loaded, at=rev) for rev in (6, 7, 8)] == [[30], [0, 10, 20, 30], [30]]
+
+
+def start_slow_request(daemon, world, ops, **query):
+    """Gives the connection, once the daemon is at work on the request."""
+    connection = world.connect()
+    before = daemon.processor_seconds()
+    world.send(connection, "POST", "/ops", ops, None, query)
+    wait_until(lambda: daemon.processor_seconds() > before + 0.5, "the work to begin")
+    return connection
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", ["hang up", "delete", "stop"])
+def test_a_slow_plan_holds_up_nobody_and_is_given_up(start_daemon, ending):
+    """Each revert of the chain toggles all those before it, so the batch takes minutes."""
+    daemon = start_daemon(max_batch_time=600, drain_timeout=0.2)
+    world = daemon.create_world()
+    world.apply(ball(0))
+    chain = [{"op": "revert", "revs": [rev]} for rev in range(1, 40_000)]
+    connection = start_slow_request(daemon, world, chain)
+    assert world.apply(ball(10), author="ann")["rev"] == 2
+    if ending == "hang up":
+        connection.close()
+        assert world.apply(ball(20))["rev"] == 3
+    elif ending == "delete":
+        world.delete()
+        assert connection.getresponse().status == 404
+    else:
+        assert daemon.restart().world(world.name).rev == 2
+
+
+@pytest.mark.slow
+def test_a_report_that_nobody_waits_for_is_dropped(start_daemon):
+    daemon = start_daemon()
+    world = daemon.create_world()
+    costly = {"op": "density", "expr": "fbm3(x * 0.3, y * 0.3, z * 0.3, 8)",
+              "bounds": {"min": [0, 0, 0], "max": [200, 200, 200]}}
+    start_slow_request(daemon, world, [costly] * 500, report=True).close()
+
+    def is_idle():
+        before = daemon.processor_seconds()
+        time.sleep(0.5)
+        return daemon.processor_seconds() < before + 0.02
+
+    wait_until(is_idle, "the report to be dropped")
+    assert world.rev == 500
+    assert daemon.metrics()["karst_pointwise_applied_total"] < 500 * 7 ** 3 / 10

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.storage import karst
 
-GROUND = {"generator": {"op": "heightmap", "material": "dirt", "expr": "5 * sin(x * 0.1 + z * 0.2)"}}
+GROUND = {"generator": {"op": "heightmap", "material": "dirt", "expr": "5 * sin(x / 9 + z / 5)"}}
 SIDE = 34
 AREA = [-40, -20, -40, 39, 19, 39]
 CHUNKS = [(x, y, z) for x in (-1, 0) for y in (-1, 0) for z in (-1, 0)]
@@ -115,7 +115,8 @@ def coarse_row(volume, y, z):
 @pytest.mark.parametrize("radius, reach, lod", [(30, 20, 1), (90, 40, 2), (4_000_000, 130, 6)])
 def test_coarse_chunks_show_a_part_that_is_put_back_and_what_is_brought_back(daemon, radius, reach,
                                                                              lod):
-    world = daemon.create_world(generator={"op": "plane", "point": [0, 0.5, 0], "normal": [0, 1, 0]})
+    ground = {"op": "plane", "point": [0, 0.5, 0], "normal": [0, 1, 0]}
+    world = daemon.create_world(generator=ground)
     step = 1 << lod
 
     def solid_along_x():

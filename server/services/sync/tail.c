@@ -67,6 +67,12 @@ static bool holds_all(const karst_session *session, karst_box samples) {
            karst_box_contains(session->box, karst_chunks_owning(samples, 0));
 }
 
+/* A restore needs the past, which a replica does not keep. */
+static bool can_replay(const karst_session *session, const karst_entry *entry) {
+    return entry->kind != KARST_ENTRY_RESTORE && holds_all(session, entry->reads) &&
+           holds_all(session, entry->source);
+}
+
 static void send_entry(karst_session *session, const karst_entry *entry) {
     karst_box touched = touched_in_box(session, entry->bounds);
     session->cursor = entry->rev;
@@ -76,10 +82,7 @@ static void send_entry(karst_session *session, const karst_entry *entry) {
     session->service->entries_sent++;
     if (entry->kind == KARST_ENTRY_REVERT) {
         send_revert(session, entry);
-    } else if (entry->kind == KARST_ENTRY_RESTORE) {
-        send_stale(session, touched, KARST_WANT_SNAPSHOT);
-    } else if (entry->kind == KARST_ENTRY_REGIONAL &&
-               !(holds_all(session, entry->reads) && holds_all(session, entry->source))) {
+    } else if (!can_replay(session, entry)) {
         send_stale(session, touched, KARST_WANT_SNAPSHOT);
     } else {
         karst_sync_type type = session->shares_dialect ? KARST_SYNC_ENTRY : KARST_SYNC_BOXED_ENTRY;
