@@ -10,6 +10,7 @@
 
 enum {
     LARGE_BLOCK_BYTES = 4 << 20, /* from here up, a block goes back to the system when freed */
+    CORES_PER_HEAP = 4,          /* a heap has one lock, held for up to a tenth of the work */
     TOLERATED_SHARE = 4,         /* of the budget, by which the process may exceed it */
     LEAST_PAUSE_NS = 2000000000,
     PAUSE_FACTOR = 500, /* times as long as returning the gaps took, since it holds up requests */
@@ -21,7 +22,7 @@ enum {
 void karst_heap_share(void) {
 #ifdef __GLIBC__
     if (!getenv("MALLOC_ARENA_MAX"))
-        mallopt(M_ARENA_MAX, 1);
+        mallopt(M_ARENA_MAX, KARST_MAX((int)uv_available_parallelism() / CORES_PER_HEAP, 1));
     mallopt(M_MMAP_THRESHOLD, LARGE_BLOCK_BYTES);
     mallopt(M_TRIM_THRESHOLD, 2 * LARGE_BLOCK_BYTES);
 #endif

@@ -5,11 +5,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* Lets any thread use what another has freed. Call before the first thread starts. */
+/* Has threads share heaps, so that one can use what another has freed. Call before the first thread
+ * starts. */
 void karst_heap_share(void);
 
-/* Gives the system the pages of the gaps between allocations. Any thread; the others cannot
- * allocate meanwhile. */
+/* Gives the system the pages of the gaps between allocations. Any thread; those that share
+ * a heap cannot allocate while it has its turn. */
 void karst_heap_return_gaps(void);
 
 typedef struct karst_heap_watch {

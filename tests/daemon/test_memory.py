@@ -4,6 +4,7 @@ import concurrent.futures
 import contextlib
 import hashlib
 import io
+import os
 import pathlib
 import sqlite3
 
@@ -118,7 +119,8 @@ def test_an_asset_that_must_wait_for_room_gives_503(start_daemon, data):
 @pytest.mark.slow
 def test_what_one_thread_cached_makes_room_for_another(start_daemon):
     """A lone reader keeps one worker busy. Then four replace all that it has cached."""
-    daemon = start_daemon(memory="48M", threads=4)
+    cores = ",".join(map(str, sorted(os.sched_getaffinity(0))[:4]))  # as many as share a heap
+    daemon = start_daemon(memory="48M", threads=4, wrapper=["taskset", "--cpu-list", cores])
     world = daemon.create_world(generator={"op": "density", "expr": "sin(x) + sin(y) + sin(z)"})
     chunks = 600
     for x in range(chunks):
