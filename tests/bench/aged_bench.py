@@ -16,6 +16,7 @@ COLD_READS = 5
 POLL_SECONDS = 0.1
 IDLE_SHARE = 0.02  # of a core; answering the poll takes less
 PATIENCE_SECONDS = 3600
+MAX_REVERT_COST = 10**13  # the default refuses the undo at the largest count
 
 
 def settled_seconds(daemon):
@@ -31,7 +32,7 @@ def settled_seconds(daemon):
     raise AssertionError("the daemon did not settle")
 
 
-def processor_seconds(daemon, work, *arguments):
+def seconds_spent_on(daemon, work, *arguments):
     """What the daemon spends on `work`, and on all that it then does in the background."""
     start = settled_seconds(daemon)
     work(*arguments)
@@ -61,7 +62,7 @@ def undo_and_read(world, waits):
 def measure(daemon, count):
     world = daemon.create_world(generator=aging.GROUND)
     first_dig = world.apply(ball(0, 0, 0, 4, material="air"), author="founder")["rev"]
-    building = processor_seconds(daemon, aging.age, world, count)
+    building = seconds_spent_on(daemon, aging.age, world, count)
     where = f"{count:,} mixed operations"
     print_row(f"Build a history of {where}", "s", [building],
               note=f"processor time; {building / count * 1000:.2f} ms for each")
@@ -70,7 +71,7 @@ def measure(daemon, count):
     built_size = stored_megabytes(daemon)
 
     waits = []
-    undoing = processor_seconds(daemon.start(), undo_and_read, world, waits)
+    undoing = seconds_spent_on(daemon.start(), undo_and_read, world, waits)
     assert world.log(world.rev - 1)[0]["op"]["revs"] == [first_dig]
     print_row(f"Undo one dig from before {where}", "s", [undoing], "building them", [building],
               note=f"processor time, {undoing / building:.0%} of the building; "
@@ -83,7 +84,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("counts", type=int, nargs="*", default=COUNTS, help="of operations")
     for count in parser.parse_args().counts:
-        with tempfile.TemporaryDirectory() as folder, Daemon(folder, threads=2) as daemon:
+        with tempfile.TemporaryDirectory() as folder, \
+                Daemon(folder, threads=2, max_revert_cost=MAX_REVERT_COST) as daemon:
             measure(daemon, count)
 
 
