@@ -25,7 +25,6 @@ typedef struct karst_linger {
 void karst_peer_set_waiting(karst_http *http, karst_peer *peer, bool is_waiting) {
     if (peer->is_waiting)
         TAILQ_REMOVE(&http->waiting_peers, peer, waiting_link);
-    peer->is_checked = false;
     peer->is_waiting = is_waiting && !peer->is_evicted;
     if (peer->is_waiting)
         TAILQ_INSERT_TAIL(&http->waiting_peers, peer, waiting_link);
@@ -96,14 +95,19 @@ static void cancel_disconnected(karst_http *http) {
 }
 
 /* libmicrohttpd stops reading at a short read, so it misses a close that came with the last bytes.
- * Shutting our side's reading down wakes it again, and loses neither those bytes nor a reply. */
+ * Shutting our side's reading down wakes it again, and loses neither those bytes nor a reply. It
+ * does not tell us of a part of a head, so every waiting connection must be looked at each time. */
 static void wake_closed(karst_http *http) {
-    karst_peer *peer = TAILQ_LAST(&http->waiting_peers, karst_peer_list);
-    for (; peer && !peer->is_checked; peer = TAILQ_PREV(peer, karst_peer_list, waiting_link)) {
-        peer->is_checked = true;
-        if (poll(&(struct pollfd){peer->socket, POLLRDHUP}, 1, 0) > 0)
-            shutdown(peer->socket, SHUT_RD);
-    }
+    struct pollfd *sockets = karst_alloc((size_t)http->connections * sizeof *sockets);
+    size_t count = 0;
+    const karst_peer *peer;
+    TAILQ_FOREACH(peer, &http->waiting_peers, waiting_link)
+        sockets[count++] = (struct pollfd){peer->socket, POLLRDHUP};
+    if (count && poll(sockets, count, 0) > 0)
+        for (size_t i = 0; i < count; i++)
+            if (sockets[i].revents)
+                shutdown(sockets[i].fd, SHUT_RD);
+    free(sockets);
 }
 
 void karst_peers_check(karst_http *http) {

@@ -26,7 +26,6 @@ typedef struct karst_peer {
     int socket;
     struct in6_addr address;
     bool is_waiting; /* for its client to send a request, or the rest of one */
-    bool is_checked; /* for a missed close, since it last acted */
     bool is_evicted;
     bool is_surplus; /* accepted past max_connections, only to be told so */
     TAILQ_ENTRY(karst_peer) waiting_link;
@@ -151,7 +150,7 @@ struct karst_http {
     bool wants_run;
     bool is_holding, has_moved; /* in this run: some request is held; some other one advanced */
 
-    TAILQ_HEAD(karst_peer_list, karst_peer) waiting_peers; /* longest silent first */
+    TAILQ_HEAD(, karst_peer) waiting_peers; /* longest silent first */
     TAILQ_HEAD(, karst_linger) lingering;
     int lingering_count;
     karst_exchange_list open, due;
