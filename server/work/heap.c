@@ -12,8 +12,7 @@ enum {
     LARGE_BLOCK_BYTES = 4 << 20, /* from here up, a block goes back to the system when freed */
     CORES_PER_HEAP = 4,          /* a heap has one lock, held for up to a tenth of the work */
     TOLERATED_SHARE = 4,         /* of the budget, by which the process may exceed it */
-    LEAST_PAUSE_NS = 2000000000,
-    PAUSE_FACTOR = 500, /* times as long as returning the gaps took, since it holds up requests */
+    PAUSE_FACTOR = 200, /* times as long as returning the gaps took, since it holds up requests */
 };
 
 /* Left alone, glibc gives each thread a heap of its own. A cached value lives in the heap of the
@@ -43,5 +42,5 @@ void karst_heap_tend(karst_heap_watch *watch, size_t budget_bytes) {
     double before_ns = karst_thread_nanoseconds();
     karst_heap_return_gaps();
     double pause_ns = PAUSE_FACTOR * (karst_thread_nanoseconds() - before_ns);
-    watch->due_ns = start_ns + (uint64_t)KARST_MAX(pause_ns, LEAST_PAUSE_NS);
+    watch->due_ns = start_ns + (uint64_t)pause_ns;
 }

@@ -17,6 +17,6 @@ typedef struct karst_heap_watch {
     uint64_t due_ns; /* start it at zero */
 } karst_heap_watch;
 
-/* Call every second or so. Now and then it returns the gaps, if the process is well over its
+/* Call every second or so. It returns the gaps if the process is well over its
  * budget, so that one peak of work does not set its size for good. */
 void karst_heap_tend(karst_heap_watch *watch, size_t budget_bytes);
