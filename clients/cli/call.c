@@ -182,6 +182,12 @@ static bool read_problem(const transfer *state, karst_error *err) {
     err->line = (int)json_integer_value(json_object_get(problem, "line"));
     err->column = (int)json_integer_value(json_object_get(problem, "column"));
     state->call->is_refused = karst_shape_fits(problem, KARST_SHAPE_PROBLEM);
+    const char *type = json_string_value(json_object_get(problem, "type"));
+    if (type && strcmp(type, KARST_PROBLEM_IN_DOUBT) == 0) {
+        /* As when an answer is lost: only what is safe to repeat is sent again. */
+        state->cli->exit_code = KARST_EXIT_UNREACHABLE;
+        state->cli->has_connected = true;
+    }
     json_decref(problem);
     state->cli->failed_status = http;
     return false;

@@ -27,6 +27,7 @@ typedef struct karst_error {
     char detail[512];  /* valid UTF-8: the cause and the mend */
     char pointer[256]; /* a JSON Pointer to the value at fault */
     int line, column;  /* from 1, inside that value if it is source text; else 0 */
+    bool is_in_doubt;  /* a write that failed may have been stored all the same */
 } karst_error;
 
 #define KARST_PRINTF(format_at) __attribute__((format(printf, format_at, (format_at) + 1)))

@@ -9,9 +9,9 @@ json_t *karst_problem_json(const karst_error *err) {
     karst_utf8_repair(clean.detail);
     karst_utf8_repair(clean.pointer);
     int status = karst_status_to_http(err->status);
-    json_t *problem = json_pack("{ss ss si ss}", "type", "about:blank", "title",
-                                MHD_get_reason_phrase_for((unsigned)status), "status", status,
-                                "detail", clean.detail);
+    json_t *problem = json_pack(
+        "{ss ss si ss}", "type", err->is_in_doubt ? KARST_PROBLEM_IN_DOUBT : "about:blank", "title",
+        MHD_get_reason_phrase_for((unsigned)status), "status", status, "detail", clean.detail);
     if (clean.pointer[0])
         json_object_set_new(problem, "pointer", json_string(clean.pointer));
     if (err->line)

@@ -72,6 +72,8 @@ bool karst_store_end(karst_sql *sql, bool ok, karst_error *err) {
         ok = karst_fail(err, KARST_FAILED, "the store refused a part of the transaction");
     if (ok && karst_sql_run(sql, KARST_STATEMENT("COMMIT"), err))
         return true;
+    if (ok)
+        err->is_in_doubt = sql->driver->is_shared && err->status == KARST_BUSY;
 
     /* This fails if the database has rolled back by itself, which is as good. */
     karst_error ignored;

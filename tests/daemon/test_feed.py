@@ -120,7 +120,6 @@ def test_an_event_source_gets_what_a_page_has_and_then_stops(daemon, world):
                for end in ("limit=1", "limit=3", "at=3", "at=8", "at=12", "at=8&limit=2",
                            "at=8&limit=50")
                for only in ("", "&author=ann", "&box=90,-5,-5,110,5,5")]
-    queries += ["at=0", "at=12&author=nobody"]
     pages = [[each["rev"] for each in world.get(f"/ops?{query}").json["ops"]] for query in queries]
     assert ids_when_closed(event_sources(daemon.url + world.prefix, *queries)) == pages
 
@@ -137,8 +136,11 @@ def test_a_limit_holds_across_a_restart(start_daemon):
     assert ids_when_closed(sources) == [[*range(1, 1104)], [*range(1, 1101), 1102, 1103, 1104]]
 
 
-def test_a_stream_whose_time_is_up_tells_an_event_source_to_stay_away(world):
-    assert world.get("/ops", headers=STREAM, wait=0.01).body.endswith(b"\nretry: 2147483647\n\n")
+@pytest.mark.parametrize("query", [{"wait": 0.01, "after": 1}, {"at": 0}, {"at": 1, "author": "nobody"}])
+def test_a_stream_that_ends_with_no_id_to_show_it_tells_an_event_source_to_stay_away(world, query):
+    world.apply(ball())
+    assert world.get("/ops", headers=STREAM, expect=200, **query).body.endswith(
+        b"retry: 2147483647\n\n")
 
 
 def test_deleting_a_world_ends_those_who_wait_on_it(daemon, world):

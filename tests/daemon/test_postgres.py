@@ -6,6 +6,7 @@ import json
 
 import pytest
 
+from clients.python import karst as python_client
 from scripts.postgres import Postgres
 from tests.support.client import wait_until
 from tests.support.postgres import SAMPLES, configure, load_released_store, pgbouncer
@@ -55,11 +56,17 @@ def test_no_write_succeeds_while_the_standby_may_lack_it(postgres, schema, start
             for write, _ in writes:
                 for reply in (write(), write()):
                     assert reply.status == 503 and "standby" in reply.json["detail"]
+            assert "standby" in karst(daemon, "--token", ADMIN, "token", "create", "bob",
+                                      "--role", "read", status=3)
+            with pytest.raises(python_client.Unreachable, match="standby"):
+                python_client.Client(daemon.url, ADMIN).create_token("eve", "read")
         finally:
             (postgres.data / "enough").touch()
             cancelling.result()
             configure(postgres, synchronous_standby_names="")
     assert [write().status for write, _ in writes] == [status for _, status in writes]
+    assert sorted(each["name"] for each in daemon.get("/v1/tokens").json["tokens"]) == [
+        "bob", "eve"]  # neither client sent its request again
     assert world.rev == 1 and "synchronous replication" in daemon.log_text
 
 

@@ -60,7 +60,7 @@ class Events:
     def __init__(self, connection):
         self.connection = connection
         self.response = connection.getresponse()
-        assert self.response.status in (200, 204), Reply(self.response)
+        assert self.response.status == 200, Reply(self.response)
 
     def __iter__(self):
         return self

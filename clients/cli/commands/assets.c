@@ -54,10 +54,12 @@ static bool list(karst_cli *cli, karst_error *err) {
 }
 
 /* Anyone can answer 204, so the daemon must then say that it has no such asset. */
-static bool delete_one(karst_cli *cli, const char *id, karst_error *err) {
+static bool delete_one(karst_cli *cli, const char *id, bool *is_refused, karst_error *err) {
     const char *path = karst_cli_format(cli, "/v1/assets/%s", karst_cli_escape(cli, id));
     karst_call deletion = {"DELETE", path}, look = {.path = path};
-    if (!karst_cli_call(cli, &deletion, err))
+    bool is_answered = karst_cli_call(cli, &deletion, err);
+    *is_refused = deletion.is_refused;
+    if (!is_answered)
         return false;
     if (karst_cli_call(cli, &look, err))
         return karst_fail(err, KARST_FAILED,
@@ -79,9 +81,10 @@ static bool delete_unused(karst_cli *cli, karst_error *err) {
     json_t *assets = fetch_assets(cli, true, err);
     bool ok = assets;
     for (size_t i = 0; i < json_array_size(assets) && ok; i++) {
-        if (delete_one(cli, id_of(json_array_get(assets, i)), err))
+        bool is_refused;
+        if (delete_one(cli, id_of(json_array_get(assets, i)), &is_refused, err))
             continue;
-        ok = err->status == KARST_CONFLICT || err->status == KARST_NOT_FOUND;
+        ok = is_refused && (err->status == KARST_CONFLICT || err->status == KARST_NOT_FOUND);
         if (ok)
             karst_cli_warn(cli, "passed over %s: %s", id_of(json_array_get(assets, i)),
                            err->detail);
@@ -93,7 +96,7 @@ static bool delete_unused(karst_cli *cli, karst_error *err) {
 static bool delete_assets(karst_cli *cli, karst_error *err) {
     bool ok = true;
     for (size_t i = 0; i < cli->argument_count && ok; i++)
-        ok = delete_one(cli, cli->arguments[i], err);
+        ok = delete_one(cli, cli->arguments[i], &(bool){false}, err);
     return ok;
 }
 

@@ -14,12 +14,13 @@ class KarstError(Exception):
 
 class Unreachable(KarstError):
     """No whole answer came from the daemon, after every retry: none at all, one that was cut
-    short, or someone else's, such as a proxy's page. An edit may or may not have been logged.
+    short, or someone else's, such as a proxy's page. Or the daemon had none from its database.
+    A write may or may not have been stored.
     """
 
 
 class Refused(KarstError):
-    """The daemon said no, and changed nothing; but with 503 a write to PostgreSQL may be stored.
+    """The daemon said no, and changed nothing.
 
     `detail` names the cause and the mend, `pointer` is a JSON Pointer to the value at fault, and
     `line` and `column` lie within that value if it is source text. `is_from_daemon` is false

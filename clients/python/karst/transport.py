@@ -10,13 +10,14 @@ from typing import Any, Callable, Iterable, Iterator, Mapping, Optional
 from urllib.parse import urlencode, urlsplit
 
 from .errors import Refused, Unreachable, refusal
-from .replies import ABOUT, Reply, fits, parse
+from .replies import ABOUT, PROBLEM, Reply, fits, parse
 from .too_old import explained
 
 FIRST_PAUSE_SECONDS = 0.1
 LONGEST_PAUSE_SECONDS = 30.0
 NOT_DONE_STATUSES = (429, 503)  # the daemon has done nothing
 UNSURE_STATUSES = (502, 504)  # a proxy lost touch with it
+IN_DOUBT = "urn:karst:outcome-unknown"  # the type of a problem: it lost touch with its database
 
 NETWORK_ERRORS = (OSError, http.client.HTTPException)
 
@@ -136,9 +137,11 @@ class Transport:
             else:
                 if reply.status < 300:
                     return reply
-                is_unsure = reply.status in UNSURE_STATUSES
+                is_in_doubt = reply.fits(PROBLEM) and reply.json().get("type") == IN_DOUBT
+                is_unsure = is_in_doubt or reply.status in UNSURE_STATUSES
                 if is_unsure and (is_last or not request.repeatable):
-                    raise Unreachable(f"no answer from behind {self.url}: HTTP {reply.status}")
+                    reason = _refusal(reply).detail if is_in_doubt else f"HTTP {reply.status}"
+                    raise Unreachable(f"no answer from behind {self.url}: {reason}")
                 if is_last or not (is_unsure or reply.status in NOT_DONE_STATUSES):
                     raise explained(_refusal(reply), self._version)
                 _pause(attempt, reply.headers.get("Retry-After", ""))

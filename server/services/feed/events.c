@@ -245,14 +245,29 @@ static void cancelled(karst_request *request) {
     end_subscriber(request->user);
 }
 
+static void send_stay_away(karst_request *request) {
+    static const char stay_away[] = "retry: 2147483647\n\n";
+    karst_stream_write(request, (karst_body){stay_away, sizeof stay_away - 1});
+}
+
+static void open_events(karst_request *request) {
+    karst_reply_header(request, "Cache-Control", "no-store");
+    karst_stream_open(request, "text/event-stream", has_room);
+}
+
 /* When a client reconnects, nothing in its request shows that its `wait` has run out, so it cannot
  * be stopped with 204. An EventSource is told instead to pause for as long as its timer can: 24
  * days. */
 static void time_is_up(uv_timer_t *deadline) {
-    static const char stay_away[] = "retry: 2147483647\n\n";
     subscriber *self = deadline->data;
-    karst_stream_write(self->request, (karst_body){stay_away, sizeof stay_away - 1});
+    send_stay_away(self->request);
     end_subscriber(self);
+}
+
+void karst_feed_send_nothing(karst_request *request) {
+    open_events(request);
+    send_stay_away(request);
+    karst_request_end(request);
 }
 
 void karst_feed_subscribe(karst_request *request, karst_log_query query, uint64_t wait_ms) {
@@ -268,8 +283,7 @@ void karst_feed_subscribe(karst_request *request, karst_log_query query, uint64_
         self->deadline->data = self;
         uv_timer_start(self->deadline, time_is_up, wait_ms, 0);
     }
-    karst_reply_header(request, "Cache-Control", "no-store");
-    karst_stream_open(request, "text/event-stream", has_room);
+    open_events(request);
     karst_request_on_cancel(request, cancelled);
     send_comment(self); /* pushes the headers out */
     follow_log(self->channel);

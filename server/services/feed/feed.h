@@ -24,6 +24,9 @@ void karst_feed_poll(karst_request *request, karst_log_query query, uint64_t wai
 void karst_feed_subscribe(karst_request *request, karst_log_query query, uint64_t wait_ms);
 
 /* The same for a client that may have had part of the stream already: the part after `first_after`,
- * where its URL starts, through query.after. Replies 204 if no event can follow. */
+ * where its URL starts, through query.after. Replies 204 to a client that has had them all. */
 void karst_feed_resume(karst_request *request, karst_log_query query, uint64_t first_after,
                        uint64_t wait_ms);
+
+/* Replies with a stream of no events, to which an EventSource does not come back. */
+void karst_feed_send_nothing(karst_request *request);

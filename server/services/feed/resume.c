@@ -68,8 +68,10 @@ static void reply_finished(karst_request *request) {
 static void open_unless_empty(resumption *self) {
     if (self->count > 0)
         karst_feed_subscribe(self->request, self->stream, self->wait_ms);
-    else
+    else if (karst_request_header(self->request, "Last-Event-ID"))
         reply_finished(self->request);
+    else
+        karst_feed_send_nothing(self->request);
 }
 
 /* An id past the limit cannot have come from this URL. It is a start of the client's own choosing,
