@@ -5,6 +5,8 @@ static const karst_error world_deleted = {KARST_NOT_FOUND, "the world has been d
 
 static void run(void *user, karst_engine *engine) {
     karst_exchange *exchange = user;
+    const karst_world *world = exchange->request.world;
+    engine->is_stopped |= world && karst_world_is_deleted(world);
     exchange->request.engine = engine;
     exchange->work(&exchange->request);
     exchange->request.engine = NULL;

@@ -10,6 +10,7 @@ struct karst_store {
     karst_sql *writer;
     pthread_mutex_t mutex;
     TAILQ_HEAD(, karst_sql) idle; /* readers, the last one used first */
+    size_t idle_count, most_idle;
 };
 
 static bool has_prefix(const char *text, const char *prefix) {
@@ -97,12 +98,22 @@ karst_sql *karst_store_borrow(karst_store *store) {
     karst_sql *sql = TAILQ_FIRST(&store->idle);
     if (sql)
         TAILQ_REMOVE(&store->idle, sql, idle_link);
+    store->idle_count -= sql != NULL;
     pthread_mutex_unlock(&store->mutex);
     return sql ? sql : karst_store_connect(store);
 }
 
 void karst_store_give_back(karst_store *store, karst_sql *sql) {
     pthread_mutex_lock(&store->mutex);
-    TAILQ_INSERT_HEAD(&store->idle, sql, idle_link);
+    bool is_kept = store->idle_count < store->most_idle;
+    if (is_kept)
+        TAILQ_INSERT_HEAD(&store->idle, sql, idle_link);
+    store->idle_count += is_kept;
     pthread_mutex_unlock(&store->mutex);
+    if (!is_kept)
+        sql->driver->close(sql);
+}
+
+void karst_store_keep_readers(karst_store *store, size_t count) {
+    store->most_idle = count;
 }

@@ -37,3 +37,6 @@ karst_sql *karst_store_connect(karst_store *store);
 /* A connection that reads, for one thread until it is given back. Any thread. */
 karst_sql *karst_store_borrow(karst_store *store);
 void karst_store_give_back(karst_store *store, karst_sql *sql);
+
+/* How many of those that are given back stay open; at first, none. Before any is borrowed. */
+void karst_store_keep_readers(karst_store *store, size_t count);

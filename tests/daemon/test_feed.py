@@ -120,8 +120,10 @@ def test_an_event_source_gets_what_a_page_has_and_then_stops(daemon, world):
                for end in ("limit=1", "limit=3", "at=3", "at=8", "at=12", "at=8&limit=2",
                            "at=8&limit=50")
                for only in ("", "&author=ann", "&box=90,-5,-5,110,5,5")]
-    pages = [[each["rev"] for each in world.get(f"/ops?{query}").json["ops"]] for query in queries]
-    assert ids_when_closed(event_sources(daemon.url + world.prefix, *queries)) == pages
+    pages = {query: ids for query in queries  # an empty stream stays away, and is never closed
+             if (ids := [each["rev"] for each in world.get(f"/ops?{query}").json["ops"]])}
+    assert len(pages) > 30
+    assert ids_when_closed(event_sources(daemon.url + world.prefix, *pages)) == [*pages.values()]
 
 
 def test_a_limit_holds_across_a_restart(start_daemon):

@@ -8,7 +8,7 @@
 /* Part of every tag. Raise it with any change to a mesher or a writer that alters a byte, or
  * clients will keep old meshes that may not meet the new ones. */
 enum {
-    MESH_EDITION = 2,
+    MESH_VERSION = 2,
 };
 
 const char *const karst_material_mode_names[] = {"vertex", "face", NULL};
@@ -79,7 +79,7 @@ karst_hash karst_tag_start(const karst_world *world, const karst_mesh_recipe *re
                key,
                variant,
                recipe->simplify,
-               {MESH_EDITION, recipe->format, recipe->method, recipe->per_face, recipe->compress,
+               {MESH_VERSION, recipe->format, recipe->method, recipe->per_face, recipe->compress,
                 recipe->optimize}};
     return karst_hash_bytes(&parts, sizeof parts);
 }

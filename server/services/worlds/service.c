@@ -93,7 +93,8 @@ static const karst_setting settings[] = {
     {"max_batch_ops", KARST_SETTING_INT32, AT(max_batch_ops), .min = 1, .max = INT32_MAX,
      .is_limit = true, .help = "Operations in one request."},
     {"max_batch_time", KARST_SETTING_SECONDS, AT(max_batch_time), .is_limit = true,
-     .help = "The processor time to check and prepare the operations of one request."},
+     .help = "The processor time to check and prepare the operations of one request, and as much "
+             "again to plan its reverts."},
     {"max_op_depth", KARST_SETTING_INT32, AT(op_limits.max_op_depth), .is_limit = true,
      .help = "How deeply the nodes of one operation nest."},
     {"max_op_nodes", KARST_SETTING_INT32, AT(op_limits.max_op_nodes), .is_limit = true,

@@ -102,12 +102,19 @@ static karst_chunk_state *replay(builder *self, karst_error *err) {
     return ok ? make_state(self, from->queue.result, began) : NULL;
 }
 
-/* The start will do as it is, unless it has to be labelled anew for readers. */
+static bool is_worth_saving(const karst_chunk_state *state) {
+    return state->cost.ops >= KARST_SNAPSHOT_OPS ||
+           state->cost.nanoseconds >= KARST_SNAPSHOT_NANOSECONDS;
+}
+
+/* The start will do as it is, unless it has to be labelled anew for readers, or saved: other
+ * threads may be reading its cost. */
 static bool is_unchanged(const karst_start *from) {
     karst_log_point result = from->queue.result;
     if (!from->state || !karst_log_point_is_readable(result))
         return from->state && from->queue.steps.count == 0;
-    return result.rev == from->point.rev && karst_log_point_is_readable(from->state->point);
+    return result.rev == from->point.rev && karst_log_point_is_readable(from->state->point) &&
+           !is_worth_saving(from->state);
 }
 
 static karst_chunk_state *finish(builder *self, karst_error *err) {
@@ -124,8 +131,7 @@ static karst_chunk_state *finish(builder *self, karst_error *err) {
     }
 
     karst_chunk_state_extend(state, build->target.rev);
-    if (state->cost.ops >= KARST_SNAPSHOT_OPS ||
-        state->cost.nanoseconds >= KARST_SNAPSHOT_NANOSECONDS) {
+    if (is_worth_saving(state)) {
         karst_chunk_state_save(build->world, state, KARST_SNAPSHOT_QUEUE);
         state->cost = KARST_COST_OF_SNAPSHOT;
     }

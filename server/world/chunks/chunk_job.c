@@ -13,8 +13,11 @@ typedef struct chunk_job {
     karst_build build;
     size_t next_run;
     karst_gathering fine;
-    struct chunk_job *sibling; /* for the same chunk at another point */
+    TAILQ_ENTRY(chunk_job) link;
 } chunk_job;
+
+/* The jobs for one chunk, each at another point. */
+typedef TAILQ_HEAD(, chunk_job) job_list;
 
 static karst_chunk_state *peek_slot(karst_world *world, karst_chunk_key key, uint64_t rev,
                                     karst_log_point slot) {
@@ -41,12 +44,10 @@ static void unlist(karst_job *job) {
     chunk_job *self = (chunk_job *)job;
     karst_map *jobs = &self->job.world->owner->chunk_jobs;
     karst_chunk_state_key place = place_of(self->job.world, self->build.key);
-    chunk_job *first = karst_map_remove(jobs, &place), **link = &first;
-    while (*link != self)
-        link = &(*link)->sibling;
-    *link = self->sibling;
-    if (first)
-        karst_map_put(jobs, &place, first);
+    job_list *list = karst_map_get(jobs, &place);
+    TAILQ_REMOVE(list, self, link);
+    if (TAILQ_EMPTY(list))
+        free(karst_map_remove(jobs, &place));
 }
 
 static void end(chunk_job *self) {
@@ -169,17 +170,22 @@ void karst_chunk_await(karst_world *world, karst_chunk_key key, karst_log_point 
                        uint64_t client, karst_priority priority, karst_waiter *waiter) {
     karst_worlds *worlds = world->owner;
     karst_chunk_state_key place = place_of(world, key);
-    chunk_job *first = karst_map_get(&worlds->chunk_jobs, &place), *self = first;
+    job_list *list = karst_map_get(&worlds->chunk_jobs, &place);
+    if (!list) {
+        list = karst_alloc(sizeof *list);
+        TAILQ_INIT(list);
+        karst_map_put(&worlds->chunk_jobs, &place, list);
+    }
+    chunk_job *self = TAILQ_FIRST(list);
     while (self && !serves(self, target))
-        self = self->sibling;
+        self = TAILQ_NEXT(self, link);
     if (self) {
         worlds->counters.jobs_shared++;
     } else {
         self = karst_alloc(sizeof *self);
         *self = (chunk_job){.job = {.task = {run, after_turn}, unlist, .awaiting = {take_output}},
-                            .build = {world, key, target},
-                            .sibling = first};
-        karst_map_put(&worlds->chunk_jobs, &place, self);
+                            .build = {world, key, target}};
+        TAILQ_INSERT_HEAD(list, self, link);
         karst_job_begin(&self->job, world, client, priority);
         karst_job_submit(&self->job);
     }

@@ -39,7 +39,9 @@ static bool try_large_turn(karst_job *job) {
 
 void karst_job_submit_large(karst_job *job, size_t working_bytes) {
     job->working_bytes = working_bytes;
-    job->is_held_back = !try_large_turn(job);
+    bool has_others_ahead =
+        working_bytes > SMALL_TURN_BYTES && !TAILQ_EMPTY(&job->world->owner->held_jobs);
+    job->is_held_back = has_others_ahead || !try_large_turn(job);
     if (job->is_held_back)
         TAILQ_INSERT_TAIL(&job->world->owner->held_jobs, job, held_link);
 }

@@ -80,8 +80,8 @@ static void make_plan(void *user, karst_engine *engine) {
     karst_settler *self = user;
     karst_world *world = self->world;
     karst_error err;
-    if (!karst_settle_plan_make(world, &self->plan, engine, &err) && !engine->is_stopped &&
-        !world->is_deleted)
+    if (!world->is_deleted && !karst_settle_plan_make(world, &self->plan, engine, &err) &&
+        !engine->is_stopped && !world->is_deleted)
         karst_worlds_warn(world->owner, "world \"%s\": %s", world->name.text, err.detail);
 }
 

@@ -95,6 +95,7 @@ static bool consider_snapshots(chooser *self, karst_error *err) {
     uint64_t oldest = self->has_best ? self->best.point.rev + 1 : 0;
     karst_revert_reach blocking = {.oldest = UINT64_MAX};
     for (bool found;;) {
+        karst_reading_rest(self->reading);
         if (!karst_engine_check(self->engine, err) ||
             !karst_snapshot_previous(karst_reading_sql(self->reading), &world->lineage, oldest,
                                      newest_era, &label, &found, err))

@@ -27,7 +27,8 @@ static void run_turn(void *user, karst_engine *engine) {
     karst_pending_append *append;
     for (bool leads = self->leads, is_fenced = false;
          !is_fenced && (append = first_of(&self->turn)); leads = false) {
-        /* One that has come back has the writer's error. If it could not be read, it is again. */
+        /* One that the writer sent back carries its error. It is read anew if its reading had
+         * failed. */
         append->write.err.status = KARST_OK;
         if (!append->is_read)
             karst_append_read(append, engine);

@@ -1,5 +1,5 @@
-/* The pace of the last lap only raises the doubt, since a batch may start with its costliest
- * operations. A random sample of those that are left decides. */
+/* A slow start does not show that a batch is too slow, since its costliest operations may come
+ * first. It only prompts a random sample of those that are left, and that decides. */
 #include "server/world/log/batch_time.h"
 
 #include "server/base/forecast.h"

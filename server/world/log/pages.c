@@ -93,6 +93,7 @@ static void read_page(void *user, karst_engine *engine) {
         } else {
             ok = offer_rev(self, &reading, self->next + 1);
         }
+        karst_reading_rest(&reading);
         ok = ok && (karst_engine_goes_on(engine) ||
                     karst_fail(&self->read.err, KARST_BUSY, "the read was given up; try again"));
     }

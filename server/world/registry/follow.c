@@ -179,7 +179,8 @@ static void follow(follow_round *self, karst_world *world) {
         return;
     followed *item = karst_alloc(sizeof *item);
     bool is_unused = world->refs == 1 && uv_now(world->owner->loop) >= world->in_use_until_ms;
-    *item = (followed){karst_world_retain(world), .may_skip = is_unused};
+    *item = (followed){karst_world_retain(world),
+                       .may_skip = is_unused && world->damage.status == KARST_OK};
     karst_map_put(&self->followed, &number, item);
 }
 
@@ -215,8 +216,10 @@ static void apply_round(follow_round *self, bool ok) {
     for (followed *item; (item = karst_map_next(&self->followed, &cursor, NULL));) {
         karst_world_publish(item->world, &item->entries, item->entries.count);
         item->is_gone |= item->skipped_to && !TAILQ_EMPTY(&item->world->watches);
-        if (item->skipped_to && !item->is_gone)
+        if (item->skipped_to && !item->is_gone) {
             karst_tail_skip(item->world, item->skipped_to);
+            worlds->appended(item->world); /* which leaves those entries to whoever logged them */
+        }
         if (item->is_gone && !item->world->is_deleted)
             karst_worlds_drop(worlds, item->world);
         karst_entries_free(&item->entries);

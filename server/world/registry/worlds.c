@@ -9,6 +9,7 @@
 #include <stdlib.h>
 
 enum {
+    SPARE_READERS = 6,        /* connections that stay open, beyond two for each place */
     SETTLE_ON_CLOSE_MS = 5000 /* what is left then is taken up at the next start */
 };
 
@@ -103,6 +104,8 @@ karst_worlds *karst_worlds_open(uv_loop_t *loop, const karst_worlds_options *opt
         return NULL;
     }
     worlds->pool = karst_pool_open(loop, options->threads);
+    karst_store_keep_readers(worlds->store,
+                             2 * (size_t)karst_pool_places(worlds->pool) + SPARE_READERS);
     worlds->writer = karst_writer_start(worlds);
     if (karst_worlds_is_shared(worlds))
         worlds->follower = karst_follower_start(worlds);
