@@ -1,6 +1,6 @@
 # The linters. FILES='a.c b.py' narrows them to those files.
 
-LINT_PACKAGES += clang-format clang-tidy flake8 mypy shellcheck
+LINT_PACKAGES += clang-format clang-tidy flake8 mypy shellcheck libstb-dev
 LINT_TARGETS += lint-folders lint-format lint-tidy lint-python lint-shell lint-scripts
 
 FILES ?= $(shell find .ci engine protocol gpu server clients tests scripts configs -type f \

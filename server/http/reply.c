@@ -154,7 +154,7 @@ enum {
 static const char *retry_after(const karst_request *request, const karst_error *err,
                                char text[SECONDS_TEXT_SIZE]) {
     double seconds = 0;
-    if (err->status == KARST_RATE_LIMITED && request->principal)
+    if (err->status == KARST_RATE_LIMITED && request->principal && request->route)
         seconds = karst_principal_wait_seconds(
             request->principal, request->route->world && request->route->role >= KARST_ROLE_EDIT);
     snprintf(text, SECONDS_TEXT_SIZE, "%.0f", KARST_CLAMP(ceil(seconds), 1, INT32_MAX));

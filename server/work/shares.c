@@ -118,6 +118,7 @@ void karst_shares_enter(karst_shares *shares, karst_task *task, karst_owner owne
 void karst_shares_leave(karst_shares *shares, karst_task *task, uint64_t now_ns) {
     assert(!task->is_waiting);
     karst_share *client = task->share;
+    assert(client);
     for (karst_share *share = client; share && task->worker; share = share->parent)
         share->started--;
     task->share = NULL;

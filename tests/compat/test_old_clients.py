@@ -33,6 +33,8 @@ NOT_PROMISED_OF_OLD_CLIENTS = {
                      "over its own transport, a tampered replica is caught and healed"],
                     "it looks for ENTRY, and another dialect is sent BOXED_ENTRY"),
     "its meshes are the daemon's, by every method and beside coarser chunks": "meshes may improve",
+    "test_rays_and_samples_agree_with_the_daemon_and_stop_at_the_edge":
+        "it wants them equal to 0.0001 voxel, and the daemon's rays now stop at its mesh",
 }
 
 

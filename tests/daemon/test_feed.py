@@ -138,7 +138,8 @@ def test_a_limit_holds_across_a_restart(start_daemon):
     assert ids_when_closed(sources) == [[*range(1, 1104)], [*range(1, 1101), 1102, 1103, 1104]]
 
 
-@pytest.mark.parametrize("query", [{"wait": 0.01, "after": 1}, {"at": 0}, {"at": 1, "author": "nobody"}])
+@pytest.mark.parametrize("query", [{"wait": 0.01, "after": 1}, {"at": 0},
+                                   {"at": 1, "author": "nobody"}])
 def test_a_stream_that_ends_with_no_id_to_show_it_tells_an_event_source_to_stay_away(world, query):
     world.apply(ball())
     assert world.get("/ops", headers=STREAM, expect=200, **query).body.endswith(

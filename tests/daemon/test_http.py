@@ -123,11 +123,11 @@ def test_a_cut_off_upload_logs_nothing_and_is_forgotten(start_daemon):
 
 def test_a_close_that_comes_with_half_a_head_is_noticed(start_daemon):
     daemon = start_daemon(idle_timeout="1h")
-    files = daemon.metrics()["process_open_fds"]
     with wire.connect(daemon) as sock:
+        wait_until(lambda: daemon.metrics()["karst_http_connections"] == 2)  # and the asking one
         time.sleep(0.3)  # so that the daemon has already seen it open and silent
         sock.send(b"GET /hea", socket.MSG_MORE)  # held back, to arrive with the close
-    wait_until(lambda: daemon.metrics()["process_open_fds"] <= files)
+    wait_until(lambda: daemon.metrics()["karst_http_connections"] == 1)
 
 
 def test_an_edit_whose_client_vanishes_is_logged_once(start_daemon):

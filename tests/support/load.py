@@ -42,6 +42,7 @@ class Load:
     def play(self, dice):
         answer, ops = aging.take_turn(self.world, dice)
         self.acknowledged.update(enumerate(ops, answer["first"]))
+        self.world.chunk_hash(0, 0, 0)  # a player looks, and so cannot outrun a slow daemon
 
     def random_read(self, dice):
         chunk = "/chunks/{}/{}/{}".format(*(dice.randint(-2, 1) for _ in range(3)))

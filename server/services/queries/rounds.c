@@ -102,15 +102,14 @@ static void take_chunks(void *user, const karst_chunk *const *chunks, size_t cou
 static void end_round(karst_request *request) {
     karst_queries *queries = request->service;
     karst_rounds *rounds = request->user;
-    if (rounds->result == KARST_ROUND_FAILED) {
-        karst_reply_error(request, &rounds->err);
-    } else if (rounds->result == KARST_ROUND_DONE) {
+    bool has_failed = rounds->result == KARST_ROUND_FAILED;
+    if (rounds->result == KARST_ROUND_DONE) {
         karst_reply_encoding(request, rounds->encoding);
         karst_reply(request, 200, rounds->content_type, karst_body_take(&rounds->body));
-    } else if (karst_request_is_cancelled(request)) {
+    } else if (!has_failed && karst_request_is_cancelled(request)) {
         karst_request_end(request);
-    } else if (!karst_rounds_check_count(rounds, request, (double)rounds->read_count,
-                                         &rounds->err)) {
+    } else if (has_failed || !karst_rounds_check_count(rounds, request, (double)rounds->read_count,
+                                                       &rounds->err)) {
         karst_reply_error(request, &rounds->err);
     } else {
         queries->chunks_read += rounds->missing_count;
