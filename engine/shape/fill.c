@@ -230,7 +230,11 @@ static void run(filling *fill, karst_shape *shape, karst_engine *engine) {
 
 void karst_fill(karst_block *block, karst_shape *shape, const karst_paint *paint,
                 karst_engine *engine) {
-    karst_lattice part = karst_clips_window(paint->clips, shape->extent, &block->lattice);
+    /* A coat may take in the sample under the shape, whose edge downward then changes too. */
+    karst_extent extent = shape->extent;
+    if (karst_paint_is_coat(paint, block))
+        extent.min.y -= block->lattice.step;
+    karst_lattice part = karst_clips_window(paint->clips, extent, &block->lattice);
     run(&(filling){.block = block, .part = part, .paint = paint}, shape, engine);
 }
 

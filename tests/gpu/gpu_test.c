@@ -9,7 +9,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-__attribute__((weak)) void __lsan_disable(void);
+static bool has_layer;
+
+/* LeakSanitizer asks this as the process ends. */
+int __lsan_is_turned_off(void);
+__attribute__((visibility("default"))) int __lsan_is_turned_off(void) {
+    return has_layer;
+}
 
 static karst_gpu *open_gpu(karst_gpu_options options) {
     karst_error err;
@@ -79,8 +85,7 @@ Test(gpu, meshes_equal_the_cpus) {
  * ours that is left, and the tests without it still check our heap. That of Debian 13 follows what
  * shaders read and write only if it is asked to. */
 static void prepare_the_layer(void) {
-    if (__lsan_disable)
-        __lsan_disable();
+    has_layer = true;
     setenv("VK_KHRONOS_VALIDATION_SYNCVAL_SHADER_ACCESSES_HEURISTIC", "true", true);
 }
 
