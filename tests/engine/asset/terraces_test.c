@@ -93,9 +93,9 @@ Test(terraces, any_block_gets_the_same_bits) {
     const char *const placements[] = {"'scale': [1, 0.2, 1]", "'scale': [0.15, 0.1, 0.3]",
                                       "'scale': [0.6, 0.2, 2], 'rotate': [20, 30, 5]"};
     for (size_t i = 0; i < KARST_COUNT(placements); i++) {
-        karst_op *op = test_op("{'op': 'heightmap', 'asset': '%s', 'terraces': 'smooth', "
-                               "'translate': [-9.5, -8, -20], %s}",
-                               map.id, placements[i]);
+        const karst_op *op = test_op("{'op': 'heightmap', 'asset': '%s', 'terraces': 'smooth', "
+                                     "'translate': [-9.5, -8, -20], %s}",
+                                     map.id, placements[i]);
         test_same_in_any_block(karst_box_of(-18, -18, -18, 18, 18, 18),
                                "{'op': 'sphere', 'center': [0, 0, 0], 'radius': 3}", op);
         karst_op_release(op);
