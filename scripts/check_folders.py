@@ -43,7 +43,8 @@ def read_tables(page: str) -> Iterator[tuple[str, Table]]:
 
 
 def folder_of(path: str, table: Table) -> str | None:
-    return max((folder for folder in table if path.startswith(folder)), key=len, default=None)
+    around = [folder for folder in table if path.startswith(folder)]
+    return max(around, key=len) if around else None
 
 
 def find_uses(sources: dict[str, str]) -> Iterator[tuple[str, str, str]]:
