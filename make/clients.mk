@@ -7,7 +7,7 @@ INSTALL_TARGETS += install-library
 
 REPLICA_SOURCES := $(call sources,clients/c/replica)
 SONAME := libkarst.so.1
-LIBRARY_LIBS := -lcurl -lwslay -ljansson -lm
+LIBRARY_LIBS := -lcurl -lwslay -ljansson -lm -lpthread
 LIBRARY_OBJECTS := $(call objects,$(PORTABLE_SOURCES) $(REPLICA_SOURCES) protocol/text.c \
 	$(call sources,protocol/json clients/c/native) $(GENERATED)/presets.c)
 LIBRARIES := $(BUILD)/libkarst.a $(BUILD)/libkarst.so

@@ -110,6 +110,7 @@ typedef struct karst_progress {
     bool is_settled;     /* the link is up, the box is the one asked for, and nothing is due */
     const char *world;   /* the world's id; empty until it has been joined */
     const karst_problem *problem; /* why the link last went down; NULL while it is up */
+    uint32_t jobs_due;            /* waiting, running, or not yet taken in by a poll */
 } karst_progress;
 
 /* Valid until the next call on the replica. */
@@ -122,6 +123,35 @@ KARST_API void karst_replica_check(karst_replica *replica);
 /* How many chunks are compared unasked at each of the daemon's heartbeats: 2 at first, 64 at most.
  */
 KARST_API void karst_replica_set_checks(karst_replica *replica, uint32_t chunks_per_heartbeat);
+
+/* ---- Jobs, on other threads --------------------------------------------------------------------
+ *
+ * Generating, applying and meshing are jobs. A poll runs them itself, unless the replica has a
+ * pool. Then a poll only takes in their results, and is brief whatever its budget. */
+
+typedef struct karst_pool karst_pool;
+typedef struct karst_job karst_job;
+
+/* A queue of jobs for any number of replicas, and up to 256 threads that run them. With 0 threads
+ * the game runs them, through karst_pool_take(). */
+KARST_API karst_pool *karst_pool_new(uint32_t threads, karst_problem *problem);
+
+/* Waits for the jobs that its own threads are running. No other thread may be in karst_pool_take().
+ * Replicas that remain go back to running their jobs in polls. Takes NULL. */
+KARST_API void karst_pool_free(karst_pool *pool);
+
+/* False if the replica has been given a pool before. */
+KARST_API bool karst_replica_set_pool(karst_replica *replica, karst_pool *pool);
+
+/* The most pressing job, waiting up to `timeout_ms` for one; or NULL. Any thread, and many at once.
+ * Take a job only when a thread is free for it, since a more pressing one may come. */
+KARST_API karst_job *karst_pool_take(karst_pool *pool, int32_t timeout_ms);
+
+/* Every job that was taken must go to one of these, on any thread, even if its replica or its pool
+ * has been freed since. The first runs it and hands it back to its replica; a long job breaks off
+ * every few milliseconds to run more pressing ones. The second returns it to the pool, not run. */
+KARST_API void karst_job_run(karst_job *job);
+KARST_API void karst_job_give_back(karst_job *job);
 
 /* ---- Reading the terrain, with the replica's own edits included --------------------------------
  */

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 enum {
+    JOB_WAIT_MS = 2, /* a job that ends does not wake the socket */
     FIRST_DELAY_MS = 50,
     LAST_DELAY_MS = 4000,     /* a link that lasts longer than this starts the delays afresh */
     BACKLOG_BYTES = 16 << 20, /* past this in the replica, the rest waits at the daemon */
@@ -86,6 +87,8 @@ bool karst_connection_pump(karst_connection *connection, int32_t timeout_ms) {
     const karst_progress *progress = karst_replica_progress(replica);
     if (progress->has_work)
         timeout_ms = 0;
+    else if (progress->jobs_due)
+        timeout_ms = KARST_MIN(timeout_ms, JOB_WAIT_MS);
     if (!connection->socket && progress->link != KARST_LINK_REFUSED) {
         int64_t left_ms = (int64_t)(connection->retry_ms - karst_system_now_ms());
         if (left_ms > 0)

@@ -118,7 +118,9 @@ static void take_next(karst_replica *replica) {
 size_t karst_replica_poll(karst_replica *replica, uint32_t budget) {
     const karst_area *area = &replica->held.area;
     uint64_t end = budget ? area->work + budget : UINT64_MAX;
+    karst_jobs *jobs = &replica->jobs;
     karst_event_list_clear(&replica->events);
+    karst_jobs_begin_poll(jobs, budget);
     while (karst_replica_backlog_bytes(replica) && area->work < end)
         take_next(replica);
 
@@ -127,8 +129,11 @@ size_t karst_replica_poll(karst_replica *replica, uint32_t budget) {
     while (karst_held_reveal_next(&replica->held) && area->work < end)
         continue;
     karst_prediction_update(&replica->prediction);
+    while (karst_jobs_advance(jobs, KARST_JOB_PRIORITIES) && karst_jobs_has_time(jobs))
+        continue;
     karst_checks_send(&replica->checks);
     if (karst_sync_queue_size_bytes(&replica->link.inbox) == 0)
         karst_fetched_assets_trim(&replica->log.assets);
+    karst_jobs_end_poll(jobs);
     return replica->events.count;
 }

@@ -7,6 +7,7 @@ karst_replica *karst_replica_make(const char *author, karst_hash id) {
     karst_replica *replica = karst_alloc(sizeof *replica);
     *replica = (karst_replica){.id = id, .engine = karst_engine_make()};
     karst_copy_text(replica->author, sizeof replica->author, author);
+    replica->jobs = karst_jobs_make(&replica->engine);
     replica->log = karst_replica_log_make(&replica->link, &replica->events, &replica->engine);
     replica->held = karst_held_make(&replica->link, &replica->log, &replica->engine);
     replica->checks = karst_checks_make(&replica->held, &replica->events);
@@ -24,6 +25,7 @@ void karst_replica_free(karst_replica *replica) {
     karst_replica_log_free(&replica->log);
     karst_link_free(&replica->link);
     karst_event_list_free(&replica->events);
+    karst_jobs_free(&replica->jobs);
     karst_engine_free(&replica->engine);
     free(replica);
 }
@@ -85,12 +87,14 @@ const karst_progress *karst_replica_progress(karst_replica *replica) {
         .chunks_due = area->awaited_count + area->arrival_count,
         .checks_due = checks->wants_all ? (uint32_t)area->count : area->due_check_count,
         .edits_due = (uint32_t)replica->prediction.edit_count,
+        .jobs_due = (uint32_t)replica->jobs.all.count,
         .has_work = karst_replica_backlog_bytes(replica) || area->arrival_count ||
+                    karst_jobs_can_advance(&replica->jobs) ||
                     !karst_index_queue_is_empty(&replica->prediction.shown.unreported),
         .world = replica->log.world,
         .problem = !is_up && link->problem.status ? &link->problem : NULL,
     };
-    progress->is_settled = is_up && !awaits_daemon(replica) && !progress->has_work &&
+    progress->is_settled = is_up && !awaits_daemon(replica) && !progress->has_work && !progress->jobs_due &&
                            !progress->chunks_due && !progress->checks_due && !progress->edits_due;
     return progress;
 }

@@ -6,13 +6,14 @@
  *     held         the chunks of the box, equal to the daemon's
  *     log          the revision, the definition, assets, and preparing operations
  *     link         the connection's state, and the messages that wait
- *     base         problems, events and a queue
+ *     base         problems, events and jobs
  *
  * Like the engine, none of it has I/O, threads or clocks, and it builds for WebAssembly. This
  * header is for the code that wraps a replica for a platform. Games use karst.h. */
 #pragma once
 
 #include "clients/c/include/karst.h"
+#include "clients/c/replica/base/jobs.h"
 #include "clients/c/replica/held/checks.h"
 #include "clients/c/replica/prediction/prediction.h"
 #include "clients/c/replica/reads/reads.h"
@@ -21,6 +22,7 @@ struct karst_replica {
     karst_hash id;
     char author[KARST_SYNC_TEXT_SIZE];
     karst_engine engine;
+    karst_jobs jobs;
     karst_event_list events; /* of the last poll */
     karst_progress progress; /* as it was last lent */
 

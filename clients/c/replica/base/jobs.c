@@ -1,0 +1,170 @@
+/* Starting, cancelling and finishing a replica's jobs. */
+#include "clients/c/replica/base/jobs.h"
+
+#include <assert.h>
+
+enum {
+    /* With workers, a frame's calls stay within 2 ms even if the guesses are out by half. */
+    POLL_US = 600,
+    BETWEEN_POLLS_US = 400,
+    FINISH_US = 2,
+};
+
+karst_jobs karst_jobs_make(karst_engine *engine) {
+    karst_job_queue *queue = karst_alloc(sizeof *queue);
+    *queue = (karst_job_queue){.refs = 1, .first_priority = KARST_JOB_PRIORITIES};
+    return (karst_jobs){queue, engine, .left_us = BETWEEN_POLLS_US};
+}
+
+void karst_jobs_free(karst_jobs *jobs) {
+    karst_job_queue_lock(jobs->queue);
+    for (karst_chain_node *node = jobs->all.first, *next; node; node = next) {
+        karst_job *job = KARST_ITEM(node, karst_job, of_owner);
+        next = node->next;
+        job->is_cancelled = true;
+        job->owner = NULL;
+        if (job->stage == KARST_JOB_QUEUED)
+            karst_job_queue_remove(jobs->queue, job);
+        if (job->stage == KARST_JOB_TAKEN)
+            karst_chain_remove(&jobs->all, node); /* whoever has it frees it */
+    }
+    karst_job_queue_unlock(jobs->queue);
+    for (karst_chain_node *node = jobs->all.first, *next; node; node = next) {
+        next = node->next;
+        karst_job_free(KARST_ITEM(node, karst_job, of_owner));
+    }
+    karst_job_queue_release(jobs->queue);
+}
+
+bool karst_jobs_join(karst_jobs *jobs, karst_job_queue *queue) {
+    karst_job_queue *own = jobs->queue;
+    if (own->threads)
+        return false;
+    jobs->queue = karst_job_queue_retain(queue);
+    karst_job_queue_lock(queue);
+    while (own->count) {
+        karst_job *job = own->heap[0];
+        karst_job_queue_remove(own, job);
+        karst_job_queue_add(queue, job);
+    }
+    karst_job_queue_unlock(queue);
+    karst_job_queue_release(own);
+    return true;
+}
+
+static void follow(karst_job *job, karst_job *earlier) {
+    earlier->followers = karst_grow(earlier->followers, &earlier->follower_capacity,
+                                    earlier->follower_count + 1, sizeof *earlier->followers);
+    earlier->followers[earlier->follower_count++] = job;
+    job->blocker_count++;
+}
+
+void karst_jobs_start_after(karst_jobs *jobs, karst_job *job, karst_job *const *earlier,
+                            size_t count) {
+    karst_chain_append(&jobs->all, &job->of_owner);
+    karst_job_queue_lock(jobs->queue);
+    job->owner = jobs;
+    job->serial = jobs->queue->next_serial++;
+    for (size_t i = 0; i < count; i++) {
+        if (earlier[i] && earlier[i]->stage != KARST_JOB_DONE)
+            follow(job, earlier[i]);
+    }
+    if (!job->blocker_count)
+        karst_job_queue_add(jobs->queue, job);
+    karst_job_queue_unlock(jobs->queue);
+}
+
+void karst_jobs_start(karst_jobs *jobs, karst_job *job) {
+    karst_jobs_start_after(jobs, job, NULL, 0);
+}
+
+static void forget(karst_jobs *jobs, karst_job *job) {
+    karst_chain_remove(&jobs->all, &job->of_owner);
+    karst_job_free(job);
+}
+
+void karst_jobs_cancel(karst_jobs *jobs, karst_job *job) {
+    karst_job_queue_lock(jobs->queue);
+    assert(job->follower_count == 0);
+    job->is_cancelled = true;
+    bool is_queued = job->stage == KARST_JOB_QUEUED;
+    if (is_queued)
+        karst_job_queue_remove(jobs->queue, job);
+    karst_job_queue_unlock(jobs->queue);
+    if (is_queued)
+        forget(jobs, job);
+}
+
+/* Finishes a job that is done, or with NULL the one that has been so longest. */
+static void finish(karst_jobs *jobs, karst_job *job) {
+    karst_job_queue_lock(jobs->queue);
+    job = job ? job : KARST_ITEM(jobs->done.first, karst_job, of_done);
+    karst_chain_remove(&jobs->done, &job->of_done);
+    jobs->has_done = jobs->done.count != 0;
+    karst_job_queue_unlock(jobs->queue);
+    if (!job->is_cancelled) {
+        jobs->run_count++;
+        job->type->finish(job);
+    }
+    karst_jobs_spend(jobs, FINISH_US);
+    forget(jobs, job);
+}
+
+/* Without workers the time is the game's budget, of which any job takes a unit at least. */
+static void run_here(karst_jobs *jobs, karst_job *job) {
+    karst_job_run_alone(job, jobs->engine);
+    uint32_t least_us = karst_jobs_has_workers(jobs) || !job->cost_us ? 0 : KARST_BUDGET_UNIT_US;
+    karst_jobs_spend(jobs, KARST_MAX(job->cost_us, least_us));
+    finish(jobs, job);
+}
+
+bool karst_jobs_hurry(karst_jobs *jobs, karst_job *job) {
+    karst_job_queue_lock(jobs->queue);
+    bool is_queued = job->stage == KARST_JOB_QUEUED;
+    if (is_queued)
+        karst_job_queue_take(jobs->queue, job);
+    karst_job_queue_unlock(jobs->queue);
+    if (is_queued)
+        run_here(jobs, job);
+    return is_queued;
+}
+
+void karst_jobs_begin_poll(karst_jobs *jobs, uint32_t budget) {
+    jobs->left_us = karst_jobs_has_workers(jobs) ? POLL_US
+                    : budget                     ? (int64_t)budget * KARST_BUDGET_UNIT_US
+                                                 : INT64_MAX;
+}
+
+void karst_jobs_end_poll(karst_jobs *jobs) {
+    jobs->left_us = BETWEEN_POLLS_US;
+}
+
+/* The queue of a pool that has been freed may hold other replicas' jobs too. */
+static karst_job *take_own(karst_jobs *jobs, karst_job_priority limit) {
+    karst_job_queue *queue = jobs->queue;
+    karst_job *job = NULL;
+    karst_job_queue_lock(queue);
+    for (size_t i = 0; !job && queue->first_priority < (int)limit && i < queue->count; i++) {
+        if (queue->heap[i]->owner == jobs && queue->heap[i]->priority < limit)
+            job = queue->heap[i];
+    }
+    if (job)
+        karst_job_queue_take(queue, job);
+    karst_job_queue_unlock(queue);
+    return job;
+}
+
+bool karst_jobs_advance(karst_jobs *jobs, karst_job_priority limit) {
+    if (jobs->has_done) {
+        finish(jobs, NULL);
+        return true;
+    }
+    karst_job *job = karst_jobs_has_workers(jobs) ? NULL : take_own(jobs, limit);
+    if (job)
+        run_here(jobs, job);
+    return job != NULL;
+}
+
+bool karst_jobs_can_advance(const karst_jobs *jobs) {
+    return jobs->has_done || (!karst_jobs_has_workers(jobs) && jobs->all.count);
+}

@@ -1,0 +1,69 @@
+/* One replica's jobs, from their start to their finish, and the time that its own thread may spend.
+ * All of this is for that thread.
+ *
+ * With a pool, other threads run the jobs and a poll only finishes them. Without one the poll runs
+ * them too. Code that starts a job need not know which. */
+#pragma once
+
+#include "clients/c/replica/base/job_queue.h"
+
+enum {
+    KARST_BUDGET_UNIT_US = 500, /* what a unit of a poll's budget stands for */
+};
+
+typedef struct karst_jobs {
+    karst_job_queue *queue;
+    karst_engine *engine;
+    karst_chain all;     /* started and not yet freed */
+    int64_t left_us;    /* of the present poll, or of the calls between two polls */
+    uint64_t run_count; /* of the jobs that have been finished */
+
+    karst_chain done; /* run and not yet finished; guarded by the queue's lock */
+    _Atomic bool has_done;
+} karst_jobs;
+
+/* Borrows the engine. The struct must not move once a job has been started. */
+karst_jobs karst_jobs_make(karst_engine *engine);
+
+/* Cancels every job, and waits for none. */
+void karst_jobs_free(karst_jobs *jobs);
+
+/* Moves to a pool's queue. False if it has joined one before. */
+bool karst_jobs_join(karst_jobs *jobs, karst_job_queue *queue);
+
+static inline bool karst_jobs_has_workers(const karst_jobs *jobs) {
+    return jobs->queue->has_workers;
+}
+
+/* Takes over a job. The pointer stays good until its `finish` has returned, or it is cancelled. */
+void karst_jobs_start(karst_jobs *jobs, karst_job *job);
+
+/* The same for one that must not run until others have, and may then read their results. Those are
+ * unfinished jobs or NULL, and may not be cancelled afterwards. */
+void karst_jobs_start_after(karst_jobs *jobs, karst_job *job, karst_job *const *earlier,
+                            size_t count);
+
+/* Its `finish` will not be called. If it is running, it stops at the engine's next checkpoint. */
+void karst_jobs_cancel(karst_jobs *jobs, karst_job *job);
+
+/* Runs and finishes a started job here and now. False if it is blocked, or another thread has it. */
+bool karst_jobs_hurry(karst_jobs *jobs, karst_job *job);
+
+/* Work that the replica's thread does outside jobs is counted by its rough cost, so that a poll can
+ * stop in time without a clock. Leave what can wait for the next poll once there is no time. */
+static inline void karst_jobs_spend(karst_jobs *jobs, int64_t cost_us) {
+    jobs->left_us -= cost_us;
+}
+
+static inline bool karst_jobs_has_time(const karst_jobs *jobs) {
+    return jobs->left_us > 0;
+}
+
+/* These four are for the poll. The first two set the time for it, and for the calls after it. */
+void karst_jobs_begin_poll(karst_jobs *jobs, uint32_t budget);
+void karst_jobs_end_poll(karst_jobs *jobs);
+
+/* Finishes one job, which without workers it first runs if its priority is earlier than `limit`.
+ * False if there is none. */
+bool karst_jobs_advance(karst_jobs *jobs, karst_job_priority limit);
+bool karst_jobs_can_advance(const karst_jobs *jobs);
