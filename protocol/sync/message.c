@@ -48,46 +48,55 @@ typedef struct layout {
 #define PROBLEM_PARTS                                                                          \
     PART(NUMBER, problem.status), PART(DETAIL, problem.detail), PART(DETAIL, problem.pointer), \
         PART(NUMBER, problem.line), PART(NUMBER, problem.column)
+#define RELAYED_PARTS PART(ID, id), PART(NUMBER, number)
 
-/* Both are in the order of karst_sync_type. */
-static const layout client_layouts[] = {
-    {"HELLO",
-     {PART(VERSION, version), PART(WORD, dialect), PART(ID, id), PART(NUMBER, number),
-      PART(NAME, author), PART(NAME, world), PART(NUMBER, rev), PART(BOX, box)}},
-    {"VIEW", {PART(BOX, box)}},
-    {"EDIT", {PART(LAST_OP, op)}},
-    {"BATCH", {PART(OPS, ops)}},
-    {"FETCH", {PART(NUMBER, snapshots_only), PART(INDICES, chunks)}},
-    {"CHECK", {PART(INDICES, chunks)}},
-    {"GET_ASSET", {PART(ID, id)}},
+static const layout layouts[] = {
+    [KARST_SYNC_HELLO] = {"HELLO",
+                          {PART(VERSION, version), PART(WORD, dialect), PART(ID, id),
+                           PART(NUMBER, number), PART(NAME, author), PART(NAME, world),
+                           PART(NUMBER, rev), PART(BOX, box)}},
+    [KARST_SYNC_VIEW] = {"VIEW", {PART(BOX, box)}},
+    [KARST_SYNC_EDIT] = {"EDIT", {PART(LAST_OP, op)}},
+    [KARST_SYNC_BATCH] = {"BATCH", {PART(OPS, ops)}},
+    [KARST_SYNC_FETCH] = {"FETCH", {PART(NUMBER, snapshots_only), PART(INDICES, chunks)}},
+    [KARST_SYNC_CHECK] = {"CHECK", {PART(INDICES, chunks)}},
+    [KARST_SYNC_GET_ASSET] = {"GET_ASSET", {PART(ID, id)}},
+    [KARST_SYNC_REPORT] = {"REPORT", {PART(DATA, data)}},
+    [KARST_SYNC_PROPOSE] = {"PROPOSE", {RELAYED_PARTS, PART(DATA, data)}},
+    [KARST_SYNC_PASS] = {"PASS", {RELAYED_PARTS, PART(DATA, data)}},
+    [KARST_SYNC_REPLACE] = {"REPLACE", {RELAYED_PARTS, PART(NUMBER, rev), PART(DATA, data)}},
+    [KARST_SYNC_DECLINE] = {"DECLINE", {RELAYED_PARTS}},
+
+    [KARST_SYNC_WELCOME] = {"WELCOME",
+                            {PART(VERSION, version), PART(NAME, world), PART(NUMBER, rev),
+                             PART(NUMBER, max_chunks)}},
+    [KARST_SYNC_DEFINITION] = {"DEFINITION", {PART(DATA, data), PART(DATA, op)}},
+    [KARST_SYNC_VIEWING] = {"VIEWING", {PART(BOX, box)}},
+    [KARST_SYNC_ENTRY] = {"ENTRY", {PART(NUMBER, step), PART(LAST_OP, op)}},
+    [KARST_SYNC_BOXED_ENTRY] = {"BOXED_ENTRY",
+                                {PART(NUMBER, step), PART(BOX, box), PART(LAST_OP, op)}},
+    [KARST_SYNC_STALE] = {"STALE", {PART(NUMBER, step), PART(BOX, box)}},
+    [KARST_SYNC_ADVANCE] = {"ADVANCE", {PART(NUMBER, step)}},
+    [KARST_SYNC_HEARTBEAT] = {"HEARTBEAT", {PART(NUMBER, step)}},
+    [KARST_SYNC_CHUNKS] = {"CHUNKS", {PART(OPS, ops), PART(CONTENTS, chunks)}},
+    [KARST_SYNC_CHECKSUMS] = {"CHECKSUMS", {PART(CHECKSUMS, chunks)}},
+    [KARST_SYNC_ACCEPTED] = {"ACCEPTED", {PART(NUMBER, number), PART(NUMBER, rev)}},
+    [KARST_SYNC_REFUSED] = {"REFUSED", {PART(NUMBER, number), PROBLEM_PARTS}},
+    [KARST_SYNC_ASSET] = {"ASSET", {PART(ID, id), PART(NUMBER, total), PART(DATA, data)}},
+    [KARST_SYNC_CLOSING] = {"CLOSING", {PROBLEM_PARTS}},
+    [KARST_SYNC_REPORTED] = {"REPORTED",
+                             {PART(NUMBER, number), PART(NUMBER, rev), PART(DATA, data)}},
+    [KARST_SYNC_PROPOSAL] = {"PROPOSAL", {PART(NUMBER, number), PART(DATA, data)}},
 };
 
-static const layout server_layouts[] = {
-    {"WELCOME",
-     {PART(VERSION, version), PART(NAME, world), PART(NUMBER, rev), PART(NUMBER, max_chunks)}},
-    {"DEFINITION", {PART(DATA, data), PART(DATA, op)}},
-    {"VIEWING", {PART(BOX, box)}},
-    {"ENTRY", {PART(NUMBER, step), PART(LAST_OP, op)}},
-    {"BOXED_ENTRY", {PART(NUMBER, step), PART(BOX, box), PART(LAST_OP, op)}},
-    {"STALE", {PART(NUMBER, step), PART(BOX, box)}},
-    {"ADVANCE", {PART(NUMBER, step)}},
-    {"HEARTBEAT", {PART(NUMBER, step)}},
-    {"CHUNKS", {PART(OPS, ops), PART(CONTENTS, chunks)}},
-    {"CHECKSUMS", {PART(CHECKSUMS, chunks)}},
-    {"ACCEPTED", {PART(NUMBER, number), PART(NUMBER, rev)}},
-    {"REFUSED", {PART(NUMBER, number), PROBLEM_PARTS}},
-    {"ASSET", {PART(ID, id), PART(NUMBER, total), PART(DATA, data)}},
-    {"CLOSING", {PROBLEM_PARTS}},
-};
+bool karst_sync_is_type(unsigned type) {
+    return type < KARST_COUNT(layouts) && layouts[type].name;
+}
 
 static const layout *find_layout(unsigned type, karst_sync_side sender) {
-    if (sender == KARST_SYNC_CLIENT)
-        return type - KARST_SYNC_HELLO < KARST_COUNT(client_layouts)
-                   ? &client_layouts[type - KARST_SYNC_HELLO]
-                   : NULL;
-    return type - KARST_SYNC_WELCOME < KARST_COUNT(server_layouts)
-               ? &server_layouts[type - KARST_SYNC_WELCOME]
-               : NULL;
+    bool is_clients = type < KARST_SYNC_WELCOME;
+    return karst_sync_is_type(type) && is_clients == (sender == KARST_SYNC_CLIENT) ? &layouts[type]
+                                                                                   : NULL;
 }
 
 static void write_data(karst_buffer *out, karst_sync_bytes data) {

@@ -33,6 +33,12 @@ typedef enum karst_sync_type {
     KARST_SYNC_CHECK,        /* chunks */
     KARST_SYNC_GET_ASSET,    /* id */
 
+    KARST_SYNC_REPORT = 0x10, /* data (an EDIT or a BATCH) */
+    KARST_SYNC_PROPOSE,       /* id, number, data (an EDIT or a BATCH) */
+    KARST_SYNC_PASS,          /* id, number, data (an EDIT or a BATCH) */
+    KARST_SYNC_REPLACE,       /* id, number, rev (the least that it may end at), data (JSON) */
+    KARST_SYNC_DECLINE,       /* id, number */
+
     KARST_SYNC_WELCOME = 0x41, /* version, world, rev, max_chunks */
     KARST_SYNC_DEFINITION,     /* data, op (the generator; may be empty) */
     KARST_SYNC_VIEWING,        /* box */
@@ -47,6 +53,9 @@ typedef enum karst_sync_type {
     KARST_SYNC_REFUSED,        /* number, problem */
     KARST_SYNC_ASSET,          /* id, total, data */
     KARST_SYNC_CLOSING,        /* problem */
+
+    KARST_SYNC_REPORTED = 0x58, /* number, rev, data (a karst_sync_report) */
+    KARST_SYNC_PROPOSAL,        /* number, data (a karst_sync_proposal) */
 } karst_sync_type;
 
 typedef struct karst_sync_bytes {
@@ -92,6 +101,9 @@ typedef struct karst_sync_message {
     size_t chunk_count;
     karst_sync_problem problem;
 } karst_sync_message;
+
+/* Whether this build knows a message with that type byte, from either side. */
+bool karst_sync_is_type(unsigned type);
 
 void karst_sync_encode(const karst_sync_message *message, karst_buffer *out);
 

@@ -67,8 +67,8 @@ static void save_messages(karst_sync_bytes op, karst_sync_bytes data) {
                                   .chunks = chunks,
                                   .chunk_count = KARST_COUNT(chunks),
                                   .problem = {422, "too wide", "/radius"}};
-    for (int type = KARST_SYNC_HELLO; type <= KARST_SYNC_CLOSING; type++) {
-        if (type > KARST_SYNC_GET_ASSET && type < KARST_SYNC_WELCOME)
+    for (unsigned type = 0; type <= UINT8_MAX; type++) {
+        if (!karst_sync_is_type(type))
             continue;
         karst_buffer bytes = {0};
         message.type = (karst_sync_type)type;

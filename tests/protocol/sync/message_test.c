@@ -49,6 +49,12 @@ static const struct {
     {{KARST_SYNC_FETCH, .snapshots_only = 1, CHUNKS}, "050103020306020000010200"},
     {{KARST_SYNC_CHECK, CHUNKS}, "0603020306020000010200"},
     {{KARST_SYNC_GET_ASSET, ID}, "07" ID_HEX},
+    {{KARST_SYNC_REPORT, .data = BYTES("xy")}, "10027879"},
+    {{KARST_SYNC_PROPOSE, ID, .number = 5, .data = BYTES("xy")}, "11" ID_HEX "05027879"},
+    {{KARST_SYNC_PASS, ID, .number = 5, .data = BYTES("xy")}, "12" ID_HEX "05027879"},
+    {{KARST_SYNC_REPLACE, ID, .number = 5, .rev = 3, .data = BYTES("xy")},
+     "13" ID_HEX "0503027879"},
+    {{KARST_SYNC_DECLINE, ID, .number = 5}, "14" ID_HEX "05"},
     {{KARST_SYNC_WELCOME, 1, .world = "ab", .rev = 300, .max_chunks = 9}, "4101026162ac0209"},
     {{KARST_SYNC_DEFINITION, .data = BYTES("xy"), .op = BYTES("z")}, "42027879017a"},
     {{KARST_SYNC_VIEWING, BOX}, "43" BOX_HEX},
@@ -66,6 +72,8 @@ static const struct {
     {{KARST_SYNC_REFUSED, .number = 5, PROBLEM}, "4c05" PROBLEM_HEX},
     {{KARST_SYNC_ASSET, ID, .total = 9, .data = BYTES("xy")}, "4d" ID_HEX "09027879"},
     {{KARST_SYNC_CLOSING, PROBLEM}, "4e" PROBLEM_HEX},
+    {{KARST_SYNC_REPORTED, .number = 5, .rev = 300, .data = BYTES("xy")}, "5805ac02027879"},
+    {{KARST_SYNC_PROPOSAL, .number = 5, .data = BYTES("xy")}, "5905027879"},
 };
 
 static karst_sync_side sender_of(size_t sample) {
@@ -88,8 +96,10 @@ static bool recode(const uint8_t *bytes, size_t size, karst_sync_side sender, ka
 }
 
 Test(sync_message, every_type_has_its_frozen_bytes_and_reads_back) {
-    cr_assert_eq(KARST_COUNT(samples),
-                 KARST_SYNC_GET_ASSET + KARST_SYNC_CLOSING - KARST_SYNC_WELCOME + 1);
+    size_t type_count = 0;
+    for (unsigned type = 0; type <= UINT8_MAX; type++)
+        type_count += karst_sync_is_type(type);
+    cr_assert_eq(KARST_COUNT(samples), type_count);
     for (size_t i = 0; i < KARST_COUNT(samples); i++) {
         karst_buffer bytes = {0}, again = {0};
         karst_error err;
