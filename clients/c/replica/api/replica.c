@@ -11,6 +11,7 @@ karst_replica *karst_replica_make(const char *author, karst_hash id) {
     replica->log = karst_replica_log_make(&replica->link, &replica->events, &replica->engine);
     replica->held = karst_held_make(&replica->link, &replica->log, &replica->engine);
     replica->checks = karst_checks_make(&replica->held, &replica->events);
+    replica->far = karst_far_make(&replica->link, &replica->log);
     replica->prediction = karst_prediction_make(&replica->held, &replica->events);
     replica->reads = karst_reads_make(&replica->log, &replica->prediction.shown, &replica->engine);
     return replica;
@@ -21,6 +22,7 @@ void karst_replica_free(karst_replica *replica) {
         return;
     karst_reads_free(&replica->reads);
     karst_prediction_free(&replica->prediction);
+    karst_far_free(&replica->far);
     karst_held_free(&replica->held);
     karst_replica_log_free(&replica->log);
     karst_link_free(&replica->link);

@@ -3,6 +3,7 @@
  *
  *     reads        samples, rays and meshes of the shown chunks
  *     prediction   the replica's own edits, and the shown chunks: the held ones with those on top
+ *     far          what the log has done to the coarse chunks of a view
  *     held         the chunks of the box, equal to the daemon's
  *     log          the revision, the definition, assets, and preparing operations
  *     link         the connection's state, and the messages that wait
@@ -14,6 +15,7 @@
 
 #include "clients/c/include/karst.h"
 #include "clients/c/replica/base/jobs.h"
+#include "clients/c/replica/far/far.h"
 #include "clients/c/replica/held/checks.h"
 #include "clients/c/replica/prediction/prediction.h"
 #include "clients/c/replica/reads/reads.h"
@@ -30,6 +32,7 @@ struct karst_replica {
     karst_replica_log log;
     karst_held held;
     karst_checks checks;
+    karst_far far;
     karst_prediction prediction;
     karst_reads reads;
 };
