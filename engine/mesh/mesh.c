@@ -9,6 +9,7 @@
 #include <string.h>
 
 const char *const karst_mesh_method_names[KARST_MESH_METHODS + 1] = {"dc", "nets", "mc", NULL};
+const char *const karst_layer_names[KARST_LAYERS + 1] = {"all", "solid", "clear", "liquid", NULL};
 
 karst_mesh karst_mesh_make(karst_chunk_key key, uint32_t vertex_count, uint32_t index_count) {
     if (index_count == 0)

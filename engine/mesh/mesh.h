@@ -14,6 +14,18 @@ typedef enum karst_mesh_method {
 /* "dc", "nets" and "mc", by method, and then NULL. */
 extern const char *const karst_mesh_method_names[KARST_MESH_METHODS + 1];
 
+/* Each kind of material has a surface of its own, which engine/mesh/layers.h describes. */
+typedef enum karst_layer {
+    KARST_LAYER_ALL, /* the other three in one mesh, in this order */
+    KARST_LAYER_SOLID,
+    KARST_LAYER_CLEAR,
+    KARST_LAYER_LIQUID,
+    KARST_LAYERS,
+} karst_layer;
+
+/* "all", "solid", "clear" and "liquid", by layer, and then NULL. */
+extern const char *const karst_layer_names[KARST_LAYERS + 1];
+
 /* Zero is the default. */
 typedef struct karst_mesh_options {
     karst_mesh_method method;
@@ -21,6 +33,9 @@ typedef struct karst_mesh_options {
     /* Repeat vertices where materials meet, so that all three of a triangle carry its material.
      * Otherwise a triangle's vertices may differ, for blending. The surface is the same. */
     bool face_materials;
+
+    karst_layer layer;
+    karst_kinds kinds; /* the definition's */
 } karst_mesh_options;
 
 enum {

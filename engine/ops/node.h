@@ -23,7 +23,8 @@ enum {
     KARST_TAKES_PLACEMENT = 7 << 2,
     KARST_TAKES_BOUNDS = 1 << 5,
     KARST_TAKES_SEED = 1 << 6,
-    KARST_TAKES_ALL = (1 << 7) - 1,
+    KARST_TAKES_BACKFILL = 1 << 7,
+    KARST_TAKES_ALL = (1 << 8) - 1,
 };
 
 extern const karst_field karst_common_fields[];
@@ -36,6 +37,7 @@ typedef struct karst_frame {
     bool cuts;     /* the parent is a difference, so a shape is made solid whatever its material */
     uint64_t seed; /* the parent's, unless the node has its own to mix in */
     const karst_block *source; /* the operation's `source` box, if it was gathered apart */
+    bool in_generator;
 } karst_frame;
 
 /* What a node may consult while it is prepared, and not after. */
@@ -62,6 +64,7 @@ typedef struct karst_op_type {
     bool has_presets;  /* JSON may give `preset`, a file in configs/presets/<name>/ */
     bool honours_only; /* as every shape does, so that it need not be enforced afterwards */
     bool digs;         /* its material is air, unless it names one itself */
+    bool sees_liquids; /* otherwise a local or regional node finds air in their place */
     const karst_field *fields;
     size_t params_size;
 
@@ -103,6 +106,12 @@ typedef struct karst_estimate {
     bool is_one_layer; /* on air, it makes at most one upward face on any line along y */
 } karst_estimate;
 
+/* The liquid that takes the place of what a node digs out, up to y = `level`. */
+typedef struct karst_backfill {
+    int32_t material; /* or KARST_NO_MATERIAL */
+    double level;     /* NaN for no limit */
+} karst_backfill;
+
 struct karst_node {
     const karst_op_type *type;
     void
@@ -113,6 +122,7 @@ struct karst_node {
     karst_vec3 scale, rotate, translate;
     karst_extent bounds;
     uint64_t seed;
+    karst_backfill backfill;
 
     const karst_transform *placement; /* to the parent's coordinates; NULL if there is none */
     karst_estimate estimate;

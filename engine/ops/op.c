@@ -79,8 +79,10 @@ size_t karst_op_size_bytes(const karst_op *op) {
 karst_frame karst_op_frame(const karst_op *op, const karst_block *source) {
     return (karst_frame){.transform = karst_transform_identity(),
                          .paint.material = KARST_FIRST_MATERIAL,
+                         .paint.liquids = op->liquids,
                          .seed = op->world_seed,
-                         .source = source};
+                         .source = source,
+                         .in_generator = op->is_generator};
 }
 
 static karst_box world_box(int32_t reach) {
@@ -188,6 +190,9 @@ bool karst_op_prepare(karst_op *op, const karst_op_context *context, karst_engin
                           op->highest_material);
     op->world_seed = context->seed;
     op->is_generator = context->is_generator;
+    karst_kinds kinds = karst_materials_kinds(context->materials);
+    if (!karst_material_set_is_empty(&kinds.liquid))
+        op->liquids = karst_arena_copy(&op->arena, &kinds.liquid, sizeof kinds.liquid);
     karst_preparation preparation = {.arena = &op->arena,
                                      .materials = context->materials,
                                      .limits = &limits,

@@ -45,6 +45,7 @@ typedef struct karst_op {
     karst_box source; /* regional: a second block to gather, only read; mostly empty */
     double cost;      /* rough nanoseconds: for one chunk if pointwise, else in all */
     uint64_t world_seed;
+    const karst_material_set *liquids; /* the world's, or NULL if it has none */
     bool is_generator;
 } karst_op;
 

@@ -68,7 +68,7 @@ static bool scan_slice(karst_heights *heights, const portion *part, const karst_
 /* Returns whether the chunks below still matter. */
 static bool scan_chunk(karst_heights *heights, karst_terrain *terrain, karst_chunk_key key,
                        const karst_chunk *chunk) {
-    if (karst_chunk_is_uniform(chunk) && chunk->uniform_material == KARST_AIR)
+    if (karst_chunk_is_uniform(chunk) && karst_terrain_filling(terrain, chunk) == KARST_AIR)
         return true;
     portion part = portion_of(heights, key);
     const karst_chunk_rows *rows = karst_terrain_open(terrain, chunk);

@@ -270,7 +270,7 @@ void karst_ray_cast(karst_ray *ray, karst_terrain *terrain, int look_ahead) {
             is_blocked = true;
         else if (!karst_chunk_is_uniform(chunk))
             is_blocked = !cross_chunk(ray, terrain, chunk);
-        else if (chunk->uniform_material == KARST_AIR)
+        else if (karst_terrain_filling(terrain, chunk) == KARST_AIR)
             leave_cube(ray, KARST_CHUNK_SIZE);
         else
             stop_in_solid(ray, chunk->uniform_material);

@@ -95,7 +95,7 @@ bool karst_sample(karst_terrain *terrain, karst_vec3 position, uint8_t *material
     if (!chunk)
         return false;
     if (karst_chunk_is_uniform(chunk)) {
-        *material = chunk->uniform_material;
+        *material = karst_terrain_filling(terrain, chunk);
         return true;
     }
     karst_vec3 point = karst_vec3_sub(position, karst_vec3_from(lowest));

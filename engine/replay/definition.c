@@ -114,6 +114,7 @@ bool karst_definition_append(karst_definition *definition, const karst_material 
     for (size_t i = 0; i < count; i++)
         items[old.count + i] = copy_material(&materials[i], &definition->arena);
     definition->materials = (karst_materials){items, old.count + count};
+    definition->kinds = karst_materials_kinds(&definition->materials);
     return true;
 }
 

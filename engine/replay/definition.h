@@ -9,6 +9,7 @@ typedef struct karst_definition {
     uint64_t seed;
     double voxel_size;
     karst_materials materials;
+    karst_kinds kinds;         /* of those materials */
     const karst_op *generator; /* NULL in a world of air */
 } karst_definition;
 

@@ -44,6 +44,9 @@ typedef struct karst_paint {
     const karst_material_set *only; /* the materials that may change; NULL for all */
     const karst_clip *clips;        /* the solid is cut flat at each; NULL for none */
     bool fine_normals;              /* a coarse block gets level 0's normals, not smoothed ones */
+
+    /* The world's, or NULL if it has none. They never move a solid's surface. */
+    const karst_material_set *liquids;
 } karst_paint;
 
 /* Fills a solid into the block. Adding never shrinks what was solid, and digging never grows it.

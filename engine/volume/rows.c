@@ -63,3 +63,44 @@ void karst_chunk_open(const karst_chunk *chunk, karst_chunk_rows *rows) {
     else
         find_edges(rows, planes, plane_count);
 }
+
+karst_material_set karst_rows_candidates(const karst_chunk_rows *rows, karst_material_set set) {
+    karst_material_set found = {0};
+    for (int word = 0; word < KARST_MATERIAL_IDS / 64; word++) {
+        while (set.bits[word]) {
+            uint8_t material = (uint8_t)(64 * word + karst_take_bit(&set.bits[word]));
+            if (!(material & ~rows->plane_bits))
+                karst_material_set_add(&found, material);
+        }
+    }
+    return found;
+}
+
+uint64_t karst_rows_select(const karst_chunk_rows *rows, int row,
+                           const karst_material_set *candidates) {
+    uint64_t selected = 0;
+    for (int word = 0; word < KARST_MATERIAL_IDS / 64; word++) {
+        for (uint64_t ids = candidates->bits[word]; ids;) {
+            int material = 64 * word + karst_take_bit(&ids);
+            uint64_t matches = KARST_ROW_BITS;
+            for (uint64_t left = rows->plane_bits; left;) {
+                int plane = karst_take_bit(&left);
+                matches &= rows->planes[plane][row] ^ ((uint64_t)(material >> plane & 1) - 1);
+            }
+            selected |= matches;
+        }
+    }
+    return selected;
+}
+
+void karst_rows_drain(karst_chunk_rows *rows, const karst_material_set *materials) {
+    karst_material_set candidates = karst_rows_candidates(rows, *materials);
+    if (karst_material_set_is_empty(&candidates))
+        return;
+    for (int row = 0; row < KARST_CHUNK_ROWS; row++) {
+        uint64_t kept = ~karst_rows_select(rows, row, &candidates);
+        rows->solid[row] &= kept;
+        for (uint64_t left = rows->plane_bits; left;)
+            rows->planes[karst_take_bit(&left)][row] &= kept;
+    }
+}
