@@ -70,6 +70,7 @@ typedef enum karst_event_kind {
     KARST_EVENT_EDIT_REFUSED,      /* `edit` has been rolled back, for `problem` */
     KARST_EVENT_MISMATCH,          /* `chunk` differed from the daemon's, and is being replaced */
     KARST_EVENT_MATERIALS,         /* the world's materials have arrived, or there are more */
+    KARST_EVENT_VIEW_STEP,         /* `step` says which of the view's meshes to remove and add */
 } karst_event_kind;
 
 typedef struct karst_event {
@@ -78,6 +79,7 @@ typedef struct karst_event {
     uint64_t edit;
     uint64_t rev;
     const karst_problem *problem;
+    const struct karst_view_step *step;
 } karst_event;
 
 /* Works through what has been received, and returns the number of events since the last poll.
@@ -224,6 +226,64 @@ KARST_API const int32_t *karst_replica_seam_needs(karst_replica *replica, const 
 /* Supplies one of them to the next mesh alone, as the bytes of GET volume. */
 KARST_API bool karst_replica_lend(karst_replica *replica, const int32_t chunk_and_lod[4],
                                   const void *volume, size_t size, karst_problem *problem);
+
+/* ---- The view: terrain out to the horizon, as meshes to add and remove -------------------------
+ *
+ * Say where the eye is, and do what each VIEW_STEP event says, in order. After every step the
+ * meshes form one surface, with no crack or hole. A coarse horizon comes first, and then sharpens
+ * nearest first. */
+
+enum {
+    KARST_MAX_VIEWERS = 8,
+};
+
+/* Places or moves a viewer, whose number is below KARST_MAX_VIEWERS. All of them share one surface,
+ * which is as fine as the nearest needs. `radius` and `detail` are as in GET view, and a `detail` of
+ * 0 is the default. Calling it every frame is cheap.
+ *
+ * The chunks near the eye are held as those of a box are. It fails if they could be more than the
+ * daemon's max_sync_chunks, and for a view that GET view would refuse. */
+KARST_API bool karst_replica_set_view(karst_replica *replica, uint32_t viewer, const double eye[3],
+                                      double radius, double detail, karst_problem *problem);
+
+/* Steps follow that remove what only this viewer saw. */
+KARST_API void karst_replica_remove_view(karst_replica *replica, uint32_t viewer);
+
+/* How the steps' meshes are made: `options` as for karst_replica_mesh(), but not marching cubes.
+ * After a change, one step replaces them all. */
+KARST_API bool karst_replica_set_view_options(karst_replica *replica, uint32_t options,
+                                              karst_problem *problem);
+
+typedef struct karst_step_mesh {
+    uint64_t id; /* from 1, and never used again: the step that removes the mesh gives this */
+    int32_t chunk[3];
+    int32_t lod;
+    int32_t layer;                /* 0 is solid, 1 clear and 2 liquid */
+    const karst_chunk_mesh *mesh; /* never empty; its positions are in voxels at every level */
+} karst_step_mesh;
+
+/* Do all of a step before drawing again. It lasts as long as its event. */
+typedef struct karst_view_step {
+    uint32_t removed_count, added_count;
+    const uint64_t *removed; /* the ids of meshes that earlier steps added */
+    const karst_step_mesh *const *added;
+} karst_view_step;
+
+typedef struct karst_layout_chunk {
+    int32_t chunk[3];
+    int32_t lod;
+    uint64_t seams;
+} karst_layout_chunk;
+
+/* The chunks that the steps so far have drawn, nearest first, as GET view lists them; NULL past the
+ * last. Valid until the next poll. */
+KARST_API const karst_layout_chunk *karst_replica_layout(karst_replica *replica, size_t index);
+
+/* As karst_replica_mesh(), for a chunk of the layout as the steps so far have drawn it. */
+KARST_API const karst_chunk_mesh *karst_replica_layout_mesh(karst_replica *replica,
+                                                            const int32_t chunk[3], int32_t lod,
+                                                            uint32_t options, uint64_t seams,
+                                                            karst_problem *problem);
 
 /* ---- Any transport that carries whole messages, reliably and in order --------------------------
  */

@@ -2,11 +2,13 @@
 
 import { randomBytes } from "#platform";
 import { KarstError } from "./error.js";
+import { meshFlags, readLayoutChunk, readMesh, readStep } from "./meshes.js";
 import presets from "./presets.js";
 import type {
   Box,
   ChunkKey,
   Hit,
+  LayoutChunk,
   Material,
   Mesh,
   MeshOptions,
@@ -15,6 +17,8 @@ import type {
   Progress,
   ReplicaEvent,
   Vector,
+  View,
+  ViewOptions,
 } from "./types.js";
 import { Wasm } from "./wasm.js";
 
@@ -28,11 +32,17 @@ export interface ReplicaOptions {
 }
 
 /* In the order of karst.h. */
-const EVENT_KINDS = ["changed", "dropped", "accepted", "refused", "mismatch", "materials"] as const;
+const EVENT_KINDS = [
+  "changed",
+  "dropped",
+  "accepted",
+  "refused",
+  "mismatch",
+  "materials",
+  "step",
+] as const;
 const LINK_STATES = ["down", "opening", "up", "refused"] as const;
 const HIT_KINDS = ["none", "surface", "inside", "unknown"] as const;
-const METHODS = ["dc", "nets", "mc"];
-const FACE_MATERIALS = 1 << 8;
 
 const MAX_RAY_DISTANCE = 32_000_000; // more than the world's diagonal
 const ID_SIZE = 16;
@@ -99,6 +109,40 @@ export class Replica {
   }
 
   /**
+   * Places or moves the eye. "step" events then say which meshes to add and remove, out to the
+   * radius. The chunks near the eye are held as those of a box are. Calling it every frame is cheap.
+   */
+  setView(view: View): void {
+    if (view?.eye?.length !== 3)
+      throw new KarstError({ status: 422, detail: "a view is {eye: [x, y, z], radius}" });
+    const { wasm, self } = this;
+    const { eye, radius, detail = 0, viewer = 0 } = view;
+    wasm.scope(() => {
+      const at = wasm.put(Float64Array.from(eye));
+      wasm.checked((problem) =>
+        wasm.call.karst_replica_set_view(self, viewer, at, radius, detail, problem),
+      );
+    });
+    this.announceWork();
+  }
+
+  /** Steps follow that remove what only this viewer saw. */
+  removeView(viewer = 0): void {
+    this.wasm.call.karst_replica_remove_view(this.self, viewer);
+    this.announceWork();
+  }
+
+  /** How the steps' meshes are made. After a change, one step replaces them all. */
+  setViewOptions(options: ViewOptions): void {
+    const { wasm, self } = this;
+    const flags = meshFlags(options);
+    wasm.scope(() =>
+      wasm.checked((problem) => wasm.call.karst_replica_set_view_options(self, flags, problem)),
+    );
+    this.announceWork();
+  }
+
+  /**
    * Submits operations, to be logged all or none and exactly once. They show at once, unless they
    * need a chunk or an asset that is not here. Returns the number that the answer's event carries.
    */
@@ -133,7 +177,9 @@ export class Replica {
     const kind = EVENT_KINDS[event.i32() - 1];
     const [chunk, edit, rev] = [event.vector("i32"), event.u64(), event.u64()];
     if (kind === "accepted") return { kind, edit, rev };
-    if (kind === "refused") return { kind, edit, problem: this.wasm.problem(event.u32()) };
+    const [problem, step] = [event.u32(), event.u32()];
+    if (kind === "refused") return { kind, edit, problem: this.wasm.problem(problem) };
+    if (kind === "step") return { kind, ...readStep(this.wasm, step) };
     return kind === "materials" ? { kind } : { kind, chunk };
   }
 
@@ -230,36 +276,34 @@ export class Replica {
     });
   }
 
-  /** Meshes a chunk that is held, exactly as the daemon would. */
+  /** Meshes a chunk that is held, or with `lod` one of the layout, exactly as the daemon would. */
   mesh(chunk: Vector, options: MeshOptions = {}): Mesh {
     const { wasm, self } = this;
-    const method = METHODS.indexOf(options.method ?? "dc");
-    if (method < 0)
-      throw new KarstError({ status: 422, detail: `the methods are ${METHODS.join(", ")}` });
-    const flags = method | (options.faceMaterials ? FACE_MATERIALS : 0);
-    const seams = BigInt(options.seams ?? 0);
-    const mesh = wasm.struct(
-      wasm.scope(() => {
-        for (const { chunk: near, lod, volume } of options.neighbours ?? []) {
-          const key = wasm.putIntegers([...near, lod]);
-          wasm.checked((problem) =>
-            wasm.call.karst_replica_lend(self, key, wasm.put(volume), volume.length, problem),
-          );
-        }
-        return wasm.checked((problem) =>
-          wasm.call.karst_replica_mesh(self, wasm.putIntegers(chunk), flags, seams, problem),
+    const [flags, seams] = [meshFlags(options), BigInt(options.seams ?? 0)];
+    const at = wasm.scope(() => {
+      for (const { chunk: near, lod, volume } of options.neighbours ?? []) {
+        const key = wasm.putIntegers([...near, lod]);
+        wasm.checked((problem) =>
+          wasm.call.karst_replica_lend(self, key, wasm.put(volume), volume.length, problem),
         );
-      }),
-    );
-    const [origin, vertices, indices] = [mesh.vector("i32"), mesh.u32(), mesh.u32()];
-    const vectorBytes = 3 * vertices * Float32Array.BYTES_PER_ELEMENT;
-    return {
-      origin,
-      positions: new Float32Array(wasm.copy(mesh.u32(), vectorBytes)),
-      normals: new Float32Array(wasm.copy(mesh.u32(), vectorBytes)),
-      materials: new Uint8Array(wasm.copy(mesh.u32(), vertices)),
-      indices: new Uint32Array(wasm.copy(mesh.u32(), indices * Uint32Array.BYTES_PER_ELEMENT)),
-    };
+      }
+      const index = wasm.putIntegers(chunk);
+      return wasm.checked((problem) =>
+        options.lod === undefined
+          ? wasm.call.karst_replica_mesh(self, index, flags, seams, problem)
+          : wasm.call.karst_replica_layout_mesh(self, index, options.lod, flags, seams, problem),
+      );
+    });
+    return readMesh(wasm, at);
+  }
+
+  /** The chunks that the steps so far have drawn, nearest first, as GET view lists them. */
+  layout(): LayoutChunk[] {
+    const { wasm, self } = this;
+    const chunks: LayoutChunk[] = [];
+    for (let at; (at = wasm.call.karst_replica_layout(self, chunks.length));)
+      chunks.push(readLayoutChunk(wasm, at));
+    return chunks;
   }
 
   /** For your own transport: a link to the daemon's sync route has opened. */

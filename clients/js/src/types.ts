@@ -38,7 +38,9 @@ export type ReplicaEvent =
   /** The chunk differed from the daemon's, and is being replaced. */
   | { kind: "mismatch"; chunk: Vector }
   /** The world's materials have arrived, or there are more. */
-  | { kind: "materials" };
+  | { kind: "materials" }
+  /** The view has changed. Do all of a step before drawing again, and the surface stays closed. */
+  | ({ kind: "step" } & ViewStep);
 
 export interface Progress {
   /** Every operation up to this one has been applied. */
@@ -92,7 +94,9 @@ export interface MeshOptions {
   method?: "dc" | "nets" | "mc";
   /** All three vertices carry the triangle's material, for crisp borders. */
   faceMaterials?: boolean;
-  /** The number that GET view gives for a chunk beside coarser ones. */
+  /** For a chunk of `layout()`: its level. The mesh is then as the steps so far have drawn it. */
+  lod?: number;
+  /** The number that `layout()` or GET view gives for a chunk beside other levels. */
   seams?: number;
   /** The chunks that `seamNeeds` lists, each with the bytes of its GET volume. */
   neighbours?: readonly (ChunkKey & { volume: Uint8Array })[];
@@ -106,4 +110,39 @@ export interface Mesh {
   normals: Float32Array;
   materials: Uint8Array;
   indices: Uint32Array;
+}
+
+export interface View {
+  eye: Vector;
+  /** Chunks that come this near the eye are drawn; at most 65,536. */
+  radius: number;
+  /** From 2, the default, to 16, as in GET view; more is finer. */
+  detail?: number;
+  /** From 0, the default, to 7. All viewers share one surface, as fine as the nearest needs. */
+  viewer?: number;
+}
+
+export interface ViewOptions {
+  /** "dc" by default. */
+  method?: "dc" | "nets";
+  /** All three vertices carry the triangle's material, for crisp borders. */
+  faceMaterials?: boolean;
+}
+
+export interface LayoutChunk extends ChunkKey {
+  seams: number;
+}
+
+export interface StepMesh extends ChunkKey {
+  /** Never used again: the step that removes the mesh gives this. */
+  id: number;
+  layer: "solid" | "clear" | "liquid";
+  /** Never empty. Its positions are in voxels at every level. */
+  mesh: Mesh;
+}
+
+export interface ViewStep {
+  /** The ids of meshes that earlier steps added. */
+  removed: number[];
+  added: StepMesh[];
 }
