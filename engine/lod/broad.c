@@ -17,6 +17,22 @@ void karst_boxes_add(karst_boxes *boxes, karst_box box) {
     boxes->items[boxes->count++] = box;
 }
 
+void karst_boxes_add_remains(karst_boxes *remains, karst_box box, karst_box hole) {
+    for (int axis = 0; axis < 3 && karst_box_overlaps(box, hole); axis++) {
+        karst_box below = box, above = box;
+        below.max.v[axis] = hole.min.v[axis] - 1;
+        above.min.v[axis] = hole.max.v[axis] + 1;
+        if (!karst_box_is_empty(below))
+            karst_boxes_add(remains, below);
+        if (!karst_box_is_empty(above))
+            karst_boxes_add(remains, above);
+        box.min.v[axis] = KARST_MAX(box.min.v[axis], hole.min.v[axis]);
+        box.max.v[axis] = KARST_MIN(box.max.v[axis], hole.max.v[axis]);
+    }
+    if (!karst_box_overlaps(box, hole))
+        karst_boxes_add(remains, box);
+}
+
 /* How wide a convex solid is at its narrowest, or 0 if it tapers. */
 static double least_width(const karst_convex *solid) {
     karst_vec3 span = karst_vec3_sub(solid->b, solid->a);

@@ -13,6 +13,9 @@ typedef struct karst_boxes {
 
 void karst_boxes_add(karst_boxes *boxes, karst_box box);
 
+/* Adds the boxes, up to six, that are left of `box` without `hole`. */
+void karst_boxes_add_remains(karst_boxes *remains, karst_box box, karst_box hole);
+
 /* False for bounds so small that the operation need not be looked at. */
 bool karst_may_be_broad(karst_box bounds);
 

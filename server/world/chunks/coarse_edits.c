@@ -111,23 +111,6 @@ static void scan_differences(finder *self, const restore *shown) {
     }
 }
 
-/* Adds the boxes, up to six, that are left of `box` without `hole`. */
-static void add_remains(karst_boxes *remains, karst_box box, karst_box hole) {
-    for (int axis = 0; axis < 3 && karst_box_overlaps(box, hole); axis++) {
-        karst_box below = box, above = box;
-        below.max.v[axis] = hole.min.v[axis] - 1;
-        above.min.v[axis] = hole.max.v[axis] + 1;
-        if (!karst_box_is_empty(below))
-            karst_boxes_add(remains, below);
-        if (!karst_box_is_empty(above))
-            karst_boxes_add(remains, above);
-        box.min.v[axis] = KARST_MAX(box.min.v[axis], hole.min.v[axis]);
-        box.max.v[axis] = KARST_MIN(box.max.v[axis], hole.max.v[axis]);
-    }
-    if (!karst_box_overlaps(box, hole))
-        karst_boxes_add(remains, box);
-}
-
 static void cut(finder *self, karst_boxes *pieces, karst_box hole) {
     karst_boxes remains = {0};
     for (size_t i = 0; i < pieces->count; i++) {
@@ -135,7 +118,7 @@ static void cut(finder *self, karst_boxes *pieces, karst_box hole) {
         if (karst_box_contains(hole, piece) || !karst_box_overlaps(piece, self->box))
             continue;
         if (karst_box_volume(shared) >= SMALLEST_CUT_VOLUME) {
-            add_remains(&remains, piece, hole);
+            karst_boxes_add_remains(&remains, piece, hole);
             continue;
         }
         karst_boxes_add(&remains, piece);

@@ -2,10 +2,7 @@
 #include "clients/c/replica/far/far.h"
 
 karst_far karst_far_make(karst_link *link, karst_replica_log *log) {
-    karst_far far = {link, log};
-    for (int lod = 0; lod <= KARST_MAX_LOD; lod++)
-        far.wanted[lod] = karst_lod_region_none();
-    return far;
+    return (karst_far){link, log};
 }
 
 void karst_far_free(karst_far *far) {
@@ -15,7 +12,7 @@ void karst_far_free(karst_far *far) {
 bool karst_far_want(karst_far *far, const karst_lod_region regions[KARST_MAX_LOD + 1],
                     karst_error *err) {
     for (int lod = 1; lod <= KARST_MAX_LOD; lod++)
-        if (karst_box_volume(regions[lod].box) > KARST_FAR_MAX_CHUNKS)
+        if (karst_box_volume(regions[lod].shells[0].box) > KARST_FAR_MAX_CHUNKS)
             return karst_fail(err, KARST_INVALID, "level %d spans more than %d chunks", lod,
                               KARST_FAR_MAX_CHUNKS);
     memcpy(far->wanted, regions, sizeof far->wanted);

@@ -10,7 +10,7 @@
 #include "engine/lod/region.h"
 
 enum {
-    KARST_FAR_MAX_CHUNKS = 1 << 19, /* in the box of one level */
+    KARST_FAR_MAX_CHUNKS = 1 << 19, /* in the boxes of one level */
 };
 
 typedef enum karst_far_state {
