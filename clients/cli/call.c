@@ -349,3 +349,20 @@ const char *karst_cli_pass_on(karst_cli *cli, const char *path, const char *cons
     }
     return path;
 }
+
+bool karst_cli_keep_asking(karst_cli *cli, karst_cli_ask *ask, void *user, karst_error *err) {
+    enum {
+        RECONNECT_MS = 1000
+    };
+    karst_arena_mark mark = karst_arena_save(&cli->arena);
+    for (bool is_done = false; !is_done; karst_arena_rewind(&cli->arena, mark)) {
+        if (ask(cli, user, &is_done, err))
+            continue;
+        if (karst_cli_option(cli, "no-wait") ||
+            (err->status != KARST_BUSY && err->status != KARST_RATE_LIMITED))
+            return false;
+        karst_cli_warn(cli, "%s; trying again", err->detail);
+        karst_system_sleep_ms(RECONNECT_MS);
+    }
+    return true;
+}

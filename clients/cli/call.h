@@ -8,6 +8,7 @@
 enum {
     KARST_WORLD_ID_SIZE = 128,
     KARST_HTTP_NO_CONTENT = 204,
+    KARST_CLI_WAIT_SECONDS = 20, /* for a request that waits for news */
 };
 
 typedef struct karst_call {
@@ -45,6 +46,11 @@ bool karst_cli_call(karst_cli *cli, karst_call *call, karst_error *err);
 
 /* The same, giving a reply that fits a shape from shape.h as a new reference; NULL on an error. */
 json_t *karst_cli_call_json(karst_cli *cli, karst_call *call, const char *shape, karst_error *err);
+
+/* Calls `ask` until it sets `is_done` or fails, and empties the arena of what each call adds.
+ * Without the option --no-wait, a daemon that is busy or away is no failure. */
+typedef bool karst_cli_ask(karst_cli *cli, void *user, bool *is_done, karst_error *err);
+bool karst_cli_keep_asking(karst_cli *cli, karst_cli_ask *ask, void *user, karst_error *err);
 
 /* Sets the error for a reply that is not the daemon's, and returns false. */
 bool karst_cli_fail_foreign(const karst_cli *cli, const karst_call *call, karst_error *err);

@@ -11,6 +11,7 @@
 #define EACH_TABLE(X) \
     X(worlds) \
     X(log) \
+    X(watch) \
     X(files) \
     X(verify) \
     X(history) \

@@ -14,6 +14,7 @@
 #define KARST_SHAPE_APPENDED "{'first':0, 'rev':0}"
 #define KARST_SHAPE_DRY_RUN "{'rev':0, 'ops':[{'op':'', 'kind':'', 'cost':0}]}"
 #define KARST_SHAPE_LOG_PAGE "{'rev':0, 'next':0, 'ops':[{'rev':0, 'op':{}}]}"
+#define KARST_SHAPE_VIEW_CHANGES "{'rev':0, 'cursor':'', 'changed':[{'mesh':''}], 'removed':[{}]}"
 #define KARST_SHAPE_CHUNK "{'rev':0, 'hash':''}"
 #define KARST_SHAPE_ASSET "{'id':'', 'kind':'', 'warnings':['']}"
 #define KARST_SHAPE_ASSETS "{'assets':[{'id':'', 'bytes':0, 'used':false, 'worlds':['']}]}"

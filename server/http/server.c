@@ -248,6 +248,8 @@ static const karst_setting settings[] = {
      0x1p40, .is_limit = true,
      .help = "Memory for the open requests of all clients together. It comes out of the setting "
              "memory, which bounds it too."},
+    {"feed_heartbeat", KARST_SETTING_SECONDS, AT(limits.feed_heartbeat), "15s", 0.01, 3600,
+     .help = "How often an event stream is sent a comment, so that proxies keep it open."},
     {"stream_buffer_bytes", KARST_SETTING_BYTES, AT(limits.stream_buffer_bytes), "256K", 1024,
      1 << 30, .is_limit = true,
      .help = "What may wait for one reader of a stream. A slower one catches up from the log."},

@@ -8,7 +8,7 @@ typedef struct karst_http_limits {
     int64_t max_connections, max_client_requests, max_client_reads;
     int64_t max_body_bytes, max_client_bytes, max_request_memory, max_json_values;
     int64_t max_query_samples, stream_buffer_bytes;
-    double idle_timeout, drain_timeout; /* seconds */
+    double idle_timeout, drain_timeout, feed_heartbeat; /* seconds */
 } karst_http_limits;
 
 const karst_http_limits *karst_http_limits_of(const karst_http *http);

@@ -136,6 +136,7 @@ COMMANDS = [
     "undo {edited} --author=ann", "redo {undone} --author=ann", "rollback {edited} admin/ann",
     "dump w out", "load {new} dump", "backup out", "check", "token create ann --role=read",
     "token list", "token revoke {token}", "prune", "asset list", "asset delete {asset}",
+    "watch w --radius=20 --no-wait",
     *(f"export w out {BOX_OPTION} --format={name}" for name in MESH_FORMATS),
 ]
 
@@ -177,6 +178,7 @@ CALLS = [
         "chunk((0, 0, 0))", "voxels(BOX)", "voxels(BOX, 'density')", "heights(BOX)",
         "raycast((0, 9, 0), (0, -1, 0))", "sample([(0, 0, 0)])", "islands(BOX)", "map(BOX)",
         "generate(BOX)", "chunk_mesh((0, -1, 0))", "view((0, 0, 0), 20)",
+        "view_changes((0, 0, 0), 20)",
         "meshes([dict(x=0, y=-1, z=0)])", "request('GET', '/dump')", "request('GET', '/ops')",
         *(f"mesh(BOX, '{name}')" for name in MESH_FORMATS)]),
 ]

@@ -340,3 +340,15 @@ def test_one_daemon_runs_a_regional_operation_and_an_unused_one_reads_no_log(sta
         assert other.metrics()["karst_entries_followed_total"] == followed
     assert bystander.world("w").log() == world.log()
     assert bystander.world("w").chunk_hash(0, 0, 0) == world.chunk_hash(0, 0, 0)
+
+
+def test_a_views_subscriber_hears_of_edits_through_another_daemon_and_may_move_to_it(start_cluster):
+    first, second = start_cluster(2, mesher="cpu")
+    here, there = first.create_world("w"), second.world("w")
+    view = {"eye": [0, 0, 0], "radius": 40}
+    with there.events(path="/view/changes", read_id=str, **view) as events:
+        start, _ = next(events)
+        here.apply({**BALL, "center": [16, 16, 16]})
+        _, changes = next(events)
+    assert [chunk["x"] for chunk in changes["changed"]] == [0]
+    assert here.get("/view/changes", after=start, **view).json == changes

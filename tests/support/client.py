@@ -57,8 +57,8 @@ class Reply:
 class Events:
     """An open event stream. Iterating gives (id, entry) until the stream ends."""
 
-    def __init__(self, connection):
-        self.connection = connection
+    def __init__(self, connection, read_id=int):
+        self.connection, self.read_id = connection, read_id
         self.response = connection.getresponse()
         assert self.response.status == 200, Reply(self.response)
 
@@ -71,7 +71,7 @@ class Events:
             name, _, value = line.decode().rstrip("\n").partition(": ")
             fields[name] = value
             if line == b"\n" and "data" in fields:
-                return int(fields["id"]), json.loads(fields["data"])
+                return self.read_id(fields["id"]), json.loads(fields["data"])
         raise StopIteration
 
     def __enter__(self):
@@ -196,8 +196,8 @@ class World(Client):
             if after == page["rev"]:
                 return entries
 
-    def events(self, headers=None, **query):
+    def events(self, headers=None, path="/ops", read_id=int, **query):
         connection = self.connect()
-        self.send(connection, "GET", "/ops", None,
+        self.send(connection, "GET", path, None,
                   {"Accept": "text/event-stream", **(headers or {})}, query)
-        return Events(connection)
+        return Events(connection, read_id)

@@ -1,5 +1,4 @@
 /* Commands that add to a world's log, and follow it. */
-#include "clients/c/native/system.h"
 #include "clients/cli/call.h"
 #include "clients/cli/output.h"
 #include "protocol/json/json.h"
@@ -8,9 +7,7 @@
 #include <string.h>
 
 enum {
-    WAIT_SECONDS = 20,
     PAGE_ENTRIES = 1000,
-    RECONNECT_MS = 1000,
 };
 
 typedef struct application {
@@ -157,50 +154,46 @@ static void print_entry(karst_cli *cli, const json_t *entry) {
     karst_buffer_free(&op);
 }
 
-/* The world's id stays in the call, so a world made anew under the name ends the feed. */
-static bool follow_page(karst_cli *cli, karst_call *call, int64_t *after, int64_t *left,
-                        karst_error *err) {
+typedef struct following {
+    karst_call call; /* which keeps the world's id, so a world made anew ends the feed */
+    int64_t after, left;
+} following;
+
+static bool follow_page(karst_cli *cli, void *user, bool *is_done, karst_error *err) {
+    following *self = user;
     bool waits = !karst_cli_option(cli, "no-wait");
-    const char *query =
-        karst_cli_format(cli, "/ops?after=%lld&limit=%lld&wait=%d", (long long)*after,
-                         (long long)KARST_MIN(*left, PAGE_ENTRIES), waits ? WAIT_SECONDS : 0);
-    call->path = karst_cli_pass_on(cli, karst_cli_world_path(cli, cli->arguments[0], query),
-                                   (const char *[]){"box", "author", "players", NULL});
-    json_t *page = karst_cli_call_json(cli, call, KARST_SHAPE_LOG_PAGE, err);
+    const char *query = karst_cli_format(
+        cli, "/ops?after=%lld&limit=%lld&wait=%d", (long long)self->after,
+        (long long)KARST_MIN(self->left, PAGE_ENTRIES), waits ? KARST_CLI_WAIT_SECONDS : 0);
+    self->call.path = karst_cli_pass_on(cli, karst_cli_world_path(cli, cli->arguments[0], query),
+                                        (const char *[]){"box", "author", "players", NULL});
+    json_t *page = karst_cli_call_json(cli, &self->call, KARST_SHAPE_LOG_PAGE, err);
     if (!page)
         return false;
     const json_t *entries = json_object_get(page, "ops");
-    for (size_t i = 0; i < json_array_size(entries); i++, --*left)
+    for (size_t i = 0; i < json_array_size(entries); i++, self->left--)
         print_entry(cli, json_array_get(entries, i));
-    *after = json_integer_value(json_object_get(page, "next"));
-    if (!waits && *after >= json_integer_value(json_object_get(page, "rev")))
-        *left = 0;
+    self->after = json_integer_value(json_object_get(page, "next"));
+    *is_done = self->left <= 0 ||
+               (!waits && self->after >= json_integer_value(json_object_get(page, "rev")));
     json_decref(page);
     return karst_cli_flush(err);
 }
 
 static bool follow(karst_cli *cli, karst_error *err) {
-    bool waits = !karst_cli_option(cli, "no-wait");
-    int64_t after = waits ? -1 : 0, left = INT64_MAX;
-    karst_call call = {.path = karst_cli_world_path(cli, cli->arguments[0], "")};
-    if (!karst_cli_integer(cli, "after", 0, INT64_MAX, &after, err) ||
-        !karst_cli_integer(cli, "limit", 1, INT64_MAX, &left, err))
+    following self = {{.path = karst_cli_world_path(cli, cli->arguments[0], "")},
+                      .after = karst_cli_option(cli, "no-wait") ? 0 : -1,
+                      .left = INT64_MAX};
+    if (!karst_cli_integer(cli, "after", 0, INT64_MAX, &self.after, err) ||
+        !karst_cli_integer(cli, "limit", 1, INT64_MAX, &self.left, err))
         return false;
-    json_t *world = karst_cli_call_json(cli, &call, KARST_SHAPE_WORLD, err);
+    json_t *world = karst_cli_call_json(cli, &self.call, KARST_SHAPE_WORLD, err);
     if (!world)
         return false;
-    after = after < 0 ? json_integer_value(json_object_get(world, "rev")) : after;
+    if (self.after < 0)
+        self.after = json_integer_value(json_object_get(world, "rev"));
     json_decref(world);
-    karst_arena_mark mark = karst_arena_save(&cli->arena);
-    for (; left > 0; karst_arena_rewind(&cli->arena, mark)) {
-        if (follow_page(cli, &call, &after, &left, err))
-            continue;
-        if (!waits || (err->status != KARST_BUSY && err->status != KARST_RATE_LIMITED))
-            return false;
-        karst_cli_warn(cli, "%s; trying again", err->detail);
-        karst_system_sleep_ms(RECONNECT_MS);
-    }
-    return true;
+    return karst_cli_keep_asking(cli, follow_page, &self, err);
 }
 
 const karst_command karst_commands_log[] = {

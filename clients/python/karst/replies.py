@@ -31,6 +31,7 @@ HIT = {"hit": False}
 SAMPLE = {"solid": False, "material": ""}
 ISLANDS = {"rev": 0, "count": 0, "islands": []}
 VIEW = {"rev": 0, "chunks": []}
+VIEW_CHANGES = {"rev": 0, "cursor": "", "reset": False, "changed": [{"lod": 0}], "removed": []}
 PROGRESS = {"rev": 0, "done": 0, "total": 0}
 PROBLEM = {"type": "", "title": "", "status": 0, "detail": ""}
 

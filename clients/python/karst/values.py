@@ -33,9 +33,23 @@ class _EntryBasics(TypedDict):
 
 
 class Entry(_EntryBasics, total=False):
-    """One operation in a world's log. An undo, a redo or a rollback names itself as `intent`."""
+    """One operation in a world's log. An undo, a redo or a rollback names itself as `intent`.
+
+    `bounds` is the box of all that it can change, or None. A 0.1.0 daemon leaves it out.
+    """
 
     intent: str
+    bounds: Optional[Json]
+
+
+class ViewChanges(TypedDict):
+    """What to do to a view's meshes, in one frame. After a `reset`, `changed` is the whole view."""
+
+    rev: int
+    cursor: str
+    reset: bool
+    changed: list[Json]
+    removed: list[Json]
 
 
 class Hit(TypedDict):

@@ -12,7 +12,7 @@ from .errors import NotFound, Unreachable, refusal
 from .meshes import ChunkMesh, read_meshes
 from .replies import Reply
 from .transport import Request, Transport
-from .values import Applied, Box, Entry, Hit, Json, Op, Point, box_numbers, encode
+from .values import Applied, Box, Entry, Hit, Json, Op, Point, ViewChanges, box_numbers, encode
 
 LONGEST_POLL_SECONDS = 25.0
 MESH_KEYS = ("x", "y", "z", "lod", "seams", "etag")
@@ -145,11 +145,15 @@ class World:
         return self._poll(self.rev if after is None else after, filters,
                           float("inf") if idle_seconds is None else idle_seconds)
 
-    def _poll(self, after: int, filters: Json, idle_seconds: float) -> Iterator[Entry]:
+    def _wait_until(self, deadline: float) -> float:
+        """The seconds that one request may wait for news."""
         longest = min(LONGEST_POLL_SECONDS, self._transport.timeout / 2)
+        return round(max(0, min(longest, deadline - time.monotonic())), 3)
+
+    def _poll(self, after: int, filters: Json, idle_seconds: float) -> Iterator[Entry]:
         deadline = time.monotonic() + idle_seconds
         while True:
-            wait = round(max(0, min(longest, deadline - time.monotonic())), 3)
+            wait = self._wait_until(deadline)
             page = self._json(replies.LOG_PAGE, "GET", "/ops", after=after, wait=wait, **filters)
             yield from page["ops"]
             after = page["next"]
@@ -234,6 +238,29 @@ class World:
         """The "chunks" to draw from an eye point, nearest first, and their "rev"."""
         view = self._json(replies.VIEW, "GET", "/view", eye=eye, radius=radius, **options)
         return cast(Json, view)
+
+    def view_changes(self, eye: Point, radius: float, after: Optional[str] = None,
+                     format: str = "glb", **options: Any) -> ViewChanges:
+        """The meshes to fetch and to drop, to get to this view from the "cursor" `after`.
+
+        The cursor may be of another eye. Without one, the changes are the whole view.
+        """
+        return cast(ViewChanges, self._json(replies.VIEW_CHANGES, "GET", "/view/changes", eye=eye,
+                                            radius=radius, after=after, format=format, **options))
+
+    def follow_view(self, eye: Point, radius: float, after: Optional[str] = None, *,
+                    idle_seconds: float = float("inf"), **options: Any) -> Iterator[ViewChanges]:
+        """view_changes() whenever there are any, until none has come for `idle_seconds`."""
+        deadline = time.monotonic() + idle_seconds
+        while True:
+            changes = self.view_changes(eye, radius, after, wait=self._wait_until(deadline),
+                                        **options)
+            after = changes["cursor"]
+            if changes["reset"] or changes["changed"] or changes["removed"]:
+                yield changes
+                deadline = time.monotonic() + idle_seconds
+            elif time.monotonic() >= deadline:
+                return
 
     def meshes(self, chunks: Iterable[Mapping[str, Any]], format: str = "glb",
                **options: Any) -> list[ChunkMesh]:

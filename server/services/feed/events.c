@@ -6,6 +6,8 @@
  * until it has caught up. So a slow reader costs a bounded buffer, and delays nobody. */
 #include "server/services/feed/feed.h"
 
+#include "server/http/event_stream.h"
+
 #include <stdlib.h>
 
 enum {
@@ -30,7 +32,6 @@ struct channel {
     karst_feed *feed;
     karst_world *world;
     karst_watch watch;
-    uv_timer_t keepalive;
     TAILQ_HEAD(, subscriber) subscribers;
     size_t users; /* the subscribers, a load in progress, and any loop over the subscribers */
 
@@ -70,14 +71,6 @@ static karst_page *find_page(const channel *shared, uint64_t cursor) {
     return NULL;
 }
 
-static void free_data(uv_handle_t *handle) {
-    free(handle->data);
-}
-
-static void free_handle(uv_handle_t *handle) {
-    free(handle);
-}
-
 static void release_channel(channel *shared) {
     if (--shared->users)
         return;
@@ -86,7 +79,7 @@ static void release_channel(channel *shared) {
     karst_map_remove(&shared->feed->channels, &shared->world);
     karst_world_unwatch(shared->world, &shared->watch);
     karst_world_release(shared->world);
-    uv_close((uv_handle_t *)&shared->keepalive, free_data);
+    free(shared);
 }
 
 static void end_subscriber(subscriber *self) {
@@ -96,7 +89,7 @@ static void end_subscriber(subscriber *self) {
     TAILQ_REMOVE(&self->channel->subscribers, self, link);
     self->channel->feed->subscribers--;
     if (self->deadline)
-        uv_close((uv_handle_t *)self->deadline, free_handle);
+        uv_timer_stop(self->deadline);
     release_channel(self->channel);
     karst_request_end(self->request);
 }
@@ -205,17 +198,6 @@ static void deleted(void *user) {
     visit_subscribers(user, end_subscriber);
 }
 
-/* A comment, which keeps proxies from closing a quiet stream and finds readers that have gone. */
-static void send_comment(subscriber *self) {
-    static const char comment[] = ":\n\n";
-    if (!karst_stream_is_full(self->request))
-        karst_stream_write(self->request, (karst_body){comment, sizeof comment - 1});
-}
-
-static void keep_alive(uv_timer_t *timer) {
-    visit_subscribers(timer->data, send_comment);
-}
-
 static channel *use_channel(const karst_request *request) {
     karst_feed *feed = request->service;
     channel *shared = karst_map_get(&feed->channels, &request->world);
@@ -228,10 +210,6 @@ static channel *use_channel(const karst_request *request) {
         shared->watch = (karst_watch){appended, deleted, shared};
         karst_world_watch(shared->world, &shared->watch);
         karst_map_put(&feed->channels, &shared->world, shared);
-        uint64_t interval_ms = (uint64_t)(feed->feed_heartbeat * 1000);
-        uv_timer_init(request->daemon->loop, &shared->keepalive);
-        shared->keepalive.data = shared;
-        uv_timer_start(&shared->keepalive, keep_alive, interval_ms, interval_ms);
     }
     shared->users++;
     return shared;
@@ -245,28 +223,15 @@ static void cancelled(karst_request *request) {
     end_subscriber(request->user);
 }
 
-static void send_stay_away(karst_request *request) {
-    static const char stay_away[] = "retry: 2147483647\n\n";
-    karst_stream_write(request, (karst_body){stay_away, sizeof stay_away - 1});
-}
-
-static void open_events(karst_request *request) {
-    karst_reply_header(request, "Cache-Control", "no-store");
-    karst_stream_open(request, "text/event-stream", has_room);
-}
-
-/* When a client reconnects, nothing in its request shows that its `wait` has run out, so it cannot
- * be stopped with 204. An EventSource is told instead to pause for as long as its timer can: 24
- * days. */
 static void time_is_up(uv_timer_t *deadline) {
-    subscriber *self = deadline->data;
-    send_stay_away(self->request);
-    end_subscriber(self);
+    karst_request *request = deadline->data;
+    karst_event_stream_dismiss(request);
+    end_subscriber(request->user);
 }
 
 void karst_feed_send_nothing(karst_request *request) {
-    open_events(request);
-    send_stay_away(request);
+    karst_event_stream_open(request, has_room);
+    karst_event_stream_dismiss(request);
     karst_request_end(request);
 }
 
@@ -278,14 +243,11 @@ void karst_feed_subscribe(karst_request *request, karst_log_query query, uint64_
     TAILQ_INSERT_HEAD(&self->channel->subscribers, self, link);
     self->channel->feed->subscribers++;
     if (wait_ms) {
-        self->deadline = karst_alloc(sizeof *self->deadline);
-        uv_timer_init(request->daemon->loop, self->deadline);
-        self->deadline->data = self;
+        self->deadline = karst_request_timer(request);
         uv_timer_start(self->deadline, time_is_up, wait_ms, 0);
     }
-    open_events(request);
+    karst_event_stream_open(request, has_room);
     karst_request_on_cancel(request, cancelled);
-    send_comment(self); /* pushes the headers out */
     follow_log(self->channel);
     serve(self);
 }

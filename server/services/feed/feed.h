@@ -8,7 +8,6 @@
 /* The state of the feed service. */
 typedef struct karst_feed {
     int64_t max_page_ops;
-    double feed_heartbeat;
 
     karst_map channels; /* by world */
 

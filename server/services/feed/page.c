@@ -57,11 +57,14 @@ static bool write_entry(const karst_entry *entry, const karst_materials *materia
                           err->detail);
     char time[KARST_TIME_TEXT_SIZE];
     const char *intent = entry->intent < KARST_COUNT(intents) ? intents[entry->intent] : NULL;
+    json_t *bounds = karst_box_is_empty(entry->bounds)
+                         ? NULL
+                         : karst_json_extent(karst_extent_from(entry->bounds));
     json_t *json =
-        json_pack("{sI sI ss so? ss* so}", "rev", (json_int_t)entry->rev, "batch",
+        json_pack("{sI sI ss so? ss* so? so}", "rev", (json_int_t)entry->rev, "batch",
                   (json_int_t)entry->batch, "time", karst_clock_text(entry->time_ms, time),
                   "author", entry->author[0] ? json_string(entry->author) : NULL, "intent", intent,
-                  "op", karst_op_to_json(op, materials));
+                  "bounds", bounds, "op", karst_op_to_json(op, materials));
     karst_json_write(json, text);
     json_decref(json);
     karst_op_release(op);

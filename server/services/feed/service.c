@@ -1,11 +1,11 @@
 /* The route that reads and follows a world's log. */
 #include "server/http/service.h"
+#include "server/http/event_stream.h"
 #include "server/http/query.h"
 #include "server/services/feed/feed.h"
 
 enum {
     DEFAULT_PAGE_OPS = 1000,
-    MAX_WAIT_SECONDS = 3600,
 };
 
 typedef struct feed_query {
@@ -29,7 +29,7 @@ static const karst_parameter parameters[] = {
     {"players", KARST_PARAMETER_BOOLEAN, offsetof(feed_query, players),
      .help = "With `author`, a token's name: also entries by its players, logged as "
              "`name/player`."},
-    {"wait", KARST_PARAMETER_NUMBER, offsetof(feed_query, wait), .max = MAX_WAIT_SECONDS,
+    {"wait", KARST_PARAMETER_NUMBER, offsetof(feed_query, wait), .max = KARST_MAX_WAIT_SECONDS,
      .help = "Seconds to wait for a first entry; for a stream, seconds until it ends."},
     {"world_id", KARST_PARAMETER_TEXT, offsetof(feed_query, world_id),
      .help = "The same as the Karst-World header, which an EventSource cannot send."},
@@ -57,8 +57,7 @@ static bool read_start(karst_request *request, bool is_stream, uint64_t *after, 
 static void get_ops(karst_request *request) {
     const karst_feed *feed = request->service;
     const feed_query *given = request->query;
-    const char *accepted = karst_request_header(request, "Accept");
-    bool is_stream = accepted && strcasestr(accepted, "text/event-stream");
+    bool is_stream = karst_request_wants_events(request);
     karst_log_query query = {.client = request->client,
                              .limit = (size_t)given->limit,
                              .has_box = !karst_box_is_empty(given->box),
@@ -119,8 +118,6 @@ static void stop_feed(karst_daemon *daemon, void *state) {
 #define AT(field) offsetof(karst_feed, field)
 
 static const karst_setting settings[] = {
-    {"feed_heartbeat", KARST_SETTING_SECONDS, AT(feed_heartbeat), "15s", 0.01, 3600,
-     .help = "How often an event stream is sent a comment, so that proxies keep it open."},
     {"max_page_ops", KARST_SETTING_INTEGER, AT(max_page_ops), "10000", 1, 1000000, .is_limit = true,
      .help = "Entries in one page of the log."},
     {0},

@@ -48,6 +48,7 @@ static void get_chunk_mesh(karst_request *request) {
     karst_mesh_want *want = request->user = KARST_ARRAY(&request->arena, karst_mesh_want, 1);
     *want = (karst_mesh_want){
         .request = request,
+        .rev = request->rev,
         .recipe = &query->recipe,
         .key = {request->chunk, (int32_t)query->lod},
         .seams = (karst_seams)query->seams,

@@ -26,8 +26,10 @@ typedef struct mesh_job {
 static karst_mesh_file *file_of(const karst_buffer *bytes, bool on_gpu) {
     karst_mesh_file *file = karst_alloc(sizeof *file + bytes->size);
     *file = (karst_mesh_file){1, on_gpu, bytes->size};
-    if (bytes->size > 0)
+    if (bytes->size > 0) {
         memcpy(file->bytes, bytes->bytes, bytes->size);
+        file->content = karst_hash_bytes(bytes->bytes, bytes->size);
+    }
     return file;
 }
 
@@ -78,7 +80,7 @@ static void write_file(void *user, const karst_mesh *plain, karst_engine *engine
     karst_buffer bytes = {0};
     if (model.index_count > 0) {
         karst_mesh_style style = karst_recipe_style(
-            want->recipe, karst_world_definition(want->request->world, want->request->rev),
+            want->recipe, karst_world_definition(want->request->world, want->rev),
             (karst_box){want->key.index, want->key.index}, want->key.lod);
         karst_mesh_write(&style, &model, &bytes);
         karst_compress(want->encoding, &bytes,
@@ -179,7 +181,7 @@ static bool tag_from_memory(karst_mesh_want *want, const karst_chunk_key *keys, 
     want->tag = start_tag(want);
     for (size_t i = 0; i < count; i++) {
         karst_hash digest;
-        if (!karst_world_cached_digest(want->request->world, keys[i], want->request->rev, &digest))
+        if (!karst_world_cached_digest(want->request->world, keys[i], want->rev, &digest))
             return false;
         want->tag = karst_tag_add(want->tag, digest);
     }
@@ -192,8 +194,7 @@ bool karst_mesh_want_start(karst_mesh_want *want) {
     size_t count = 1 + (want->seams ? karst_seams_inputs(want->key, want->seams, keys + 1) : 0);
     if (tag_from_memory(want, keys, count) && is_answered(want))
         return true;
-    karst_chunk_query query = {keys, count, want->request->rev, want->priority,
-                               want->request->client};
+    karst_chunk_query query = {keys, count, want->rev, want->priority, want->request->client};
     want->fetch = karst_world_fetch(want->request->world, &query, take_inputs, want);
     return false;
 }

@@ -11,7 +11,8 @@
 typedef struct karst_mesh_file {
     karst_refs refs;
     bool on_gpu;
-    size_t size; /* 0 if the mesh is empty */
+    size_t size;        /* 0 if the mesh is empty */
+    karst_hash content; /* of the bytes; zero if there are none */
     uint8_t bytes[];
 } karst_mesh_file;
 
@@ -20,7 +21,8 @@ void karst_mesh_file_release(const karst_mesh_file *file); /* takes NULL; any th
 /* The caller fills in the first part and zeroes the rest. */
 typedef struct karst_mesh_want karst_mesh_want;
 struct karst_mesh_want {
-    karst_request *request; /* of the meshing service: gives the world and the revision */
+    karst_request *request; /* of the meshing service: gives the world */
+    uint64_t rev;
     const karst_mesh_recipe *recipe;
     karst_chunk_key key;
     karst_seams seams;

@@ -63,6 +63,7 @@ static bool read_entry(karst_request *request, json_t *json, entry *asked, karst
         return false;
     karst_mesh_want *want = &asked->want;
     want->request = request;
+    want->rev = request->rev;
     want->recipe = request->query;
     want->priority = want->key.lod > 0              ? KARST_PRIORITY_FAR
                      : batch->count > WINDOW_CHUNKS ? KARST_PRIORITY_BULK

@@ -20,12 +20,12 @@ typedef struct karst_meshing {
 
     karst_mesher_counts counts;
     karst_counter cache_hits, cache_misses, shared_jobs;
-    karst_gauge cache_bytes, spooled_bytes;
+    karst_gauge cache_bytes, spooled_bytes, view_subscribers;
     karst_histogram job_time;
 } karst_meshing;
 
 extern const karst_route karst_chunk_mesh_routes[], karst_region_mesh_routes[],
-    karst_mesh_batch_routes[], karst_view_routes[];
+    karst_mesh_batch_routes[], karst_view_routes[], karst_view_changes_routes[];
 
 /* The chunk at a place in a lattice of chunk indices, with x running fastest. */
 static inline karst_chunk_key karst_key_at(const karst_lattice *chunks, size_t place, int lod) {
