@@ -158,15 +158,20 @@ static void gather(work *job) {
 
 /* ---- Vertices ---- */
 
-FUNCTION lanes read_materials(const karst_surface *surface, triple place, lanes corners,
-                              lanes among) {
+FUNCTION lanes read_materials(const karst_surface *surface, triple place, lanes corners) {
     if (!karst_surface_is_mixed(surface))
         return all_lanes(surface->rows.plane_bits);
-    lanes corner = material_corner(corners, among), materials = {0};
+    lanes corner = material_corner(corners, corners), materials = {0};
     lanes rows = place.v[1] + (corner >> 1 & 1) + SIDE * (place.v[2] + (corner >> 2));
     lanes x = place.v[0] + (corner & 1);
-    for (int lane = 0; lane < LANES; lane++)
-        materials[lane] = karst_rows_material(&surface->rows, rows[lane], x[lane]);
+    for (uint64_t left = surface->rows.plane_bits; left;) {
+        int plane = karst_take_bit(&left);
+        lanes bits;
+        UNROLLED for (int lane = 0; lane < LANES; lane++) {
+            bits[lane] = (int32_t)(surface->rows.planes[plane][rows[lane]] >> x[lane]);
+        }
+        materials |= (bits & 1) << plane;
+    }
     return materials;
 }
 
@@ -220,8 +225,7 @@ FUNCTION void solve_cells(work *job, uint32_t first, bool sharp) {
     shading shades = draft_shading(here, owned_edges(place) & (places != 0), sharp);
     store_lanes(job->groups + first, shades.groups);
     store_lanes(job->points + first, points | shades.notes | ((shades.count > 1) & CELL_SPLIT));
-    write_first_vertices(job, first, position,
-                         read_materials(job->surface, place, here.corners, here.corners),
+    write_first_vertices(job, first, position, read_materials(job->surface, place, here.corners),
                          shades.normals[0]);
     if (sharp && any_lane(shades.count > 1))
         split_creases(job, first, shades);

@@ -22,6 +22,7 @@ static uint32_t keep_surface(karst_chunk_rows *rows, karst_crossing *kept) {
         rows->first_crossing[row] = count;
         if (!(edges[0] | edges[1] | edges[2]))
             continue;
+#pragma GCC unroll 3
         for (int axis = 0; axis < 3; axis++) {
             uint64_t all = edges[axis];
             edges[axis] = surface_edges(rows, row, axis);

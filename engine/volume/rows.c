@@ -27,6 +27,7 @@ find_edges(karst_chunk_rows *rows, const uint64_t *const *planes, int plane_coun
         int to_z = z + 1 < SIDE ? SIDE : 0;
         for (int y = 0; y < SIDE; y++, row++) {
             uint64_t solid = 0, along_x = 0, along_y = 0, along_z = 0;
+#pragma GCC unroll 3
             for (int i = 0; i < plane_count; i++) {
                 const uint64_t *bits = planes[i] + row;
                 solid |= *bits;
@@ -60,6 +61,8 @@ void karst_chunk_open(const karst_chunk *chunk, karst_chunk_rows *rows) {
         find_edges(rows, planes, 1);
     else if (plane_count == 2)
         find_edges(rows, planes, 2);
+    else if (plane_count == 3)
+        find_edges(rows, planes, 3);
     else
         find_edges(rows, planes, plane_count);
 }
