@@ -134,7 +134,7 @@ static void submit(karst_world *world, snapshot_write wanted) {
     snapshot_write *self = karst_alloc(sizeof *self);
     *self = wanted;
     self->write = (karst_write){karst_world_retain(world), write_snapshot, finish_snapshot,
-                                .can_wait = true, .is_derived = true};
+                                .can_wait = true, .is_derived = true, .size_bytes = cost_of(self)};
     world->owner->unwritten_bytes += cost_of(self);
     karst_budget_charge(world->owner->budget, cost_of(self));
     karst_writer_submit(world->owner, &self->write);

@@ -4,6 +4,11 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
+
+enum {
+    MAX_ENTRIES_FREED_ON_LOOP = 4096,
+};
 
 void karst_worlds_enter(karst_worlds *worlds) {
     worlds->active++;
@@ -13,6 +18,35 @@ void karst_worlds_leave(karst_worlds *worlds) {
     karst_assert_on_loop();
     if (--worlds->active == 0 && worlds->idle)
         worlds->idle(worlds);
+}
+
+typedef struct discarding {
+    karst_task task;
+    karst_worlds *worlds;
+    karst_entries entries;
+} discarding;
+
+static void free_entries(void *user, karst_engine *engine) {
+    (void)engine;
+    karst_entries_free(&((discarding *)user)->entries);
+}
+
+static void finish_discarding(void *user) {
+    karst_worlds *worlds = ((discarding *)user)->worlds;
+    free(user);
+    karst_worlds_leave(worlds);
+}
+
+void karst_worlds_discard(karst_worlds *worlds, karst_entries *entries) {
+    if (entries->count <= MAX_ENTRIES_FREED_ON_LOOP) {
+        karst_entries_free(entries);
+        return;
+    }
+    discarding *self = karst_alloc(sizeof *self);
+    *self = (discarding){{free_entries, finish_discarding, self}, worlds, *entries};
+    *entries = (karst_entries){0};
+    karst_worlds_enter(worlds);
+    karst_pool_submit(worlds->pool, &self->task, karst_owner_in(NULL, 0), KARST_PRIORITY_NEAR);
 }
 
 bool karst_worlds_is_shared(const karst_worlds *worlds) {

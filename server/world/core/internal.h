@@ -164,6 +164,9 @@ bool karst_worlds_admit_read(karst_world *world, uint64_t *rev, karst_error *err
 /* Reserves from the budget, or says why not. Any thread. */
 bool karst_worlds_reserve(karst_worlds *worlds, size_t bytes, karst_error *err);
 
+/* As karst_entries_free(), for the loop: a long list is left to a worker. */
+void karst_worlds_discard(karst_worlds *worlds, karst_entries *entries);
+
 KARST_PRINTF(2) void karst_worlds_warn(karst_worlds *worlds, const char *format, ...);
 
 /* An error as a callback takes it. */

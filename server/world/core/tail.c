@@ -98,8 +98,12 @@ void karst_tail_extend(karst_world *world, const karst_entries *entries, size_t 
     karst_assert_on_loop();
     karst_tail *tail = &world->tail;
     size_t old_bytes = tail->size_bytes, limit = world->owner->options.memory_bytes / TAILS_SHARE;
+    size_t skipped = entries->count - KARST_MIN(entries->count, MAX_TAIL_ENTRIES);
     pthread_mutex_lock(&world->mutex);
-    for (size_t i = 0; i < entries->count; i++) {
+    while (skipped > 0 && tail->count > 0)
+        drop_oldest(world);
+    world->rev += skipped;
+    for (size_t i = skipped; i < entries->count; i++) {
         const karst_entry *entry = karst_entry_retain(entries->items[i]);
         assert(entry->rev == world->rev + 1);
         if (tail->count == MAX_TAIL_ENTRIES)

@@ -124,7 +124,7 @@ static void finish_transaction(void *user) {
             part->world->indexed_rev = part->commit.tip.indexed_rev;
             karst_world_publish(part->world, &part->commit.logged, part->foreign_count);
         }
-        karst_entries_free(&part->commit.logged);
+        karst_worlds_discard(worlds, &part->commit.logged);
         KARST_LIST_EACH(karst_write, write, &part->writes, link) {
             if (!committed)
                 write->err = self->err;
@@ -155,9 +155,14 @@ static bool run_worlds(karst_writer *writer, transaction *self, karst_sql *sql) 
     return ok;
 }
 
-bool karst_write_index_slice(karst_write *write, karst_commit *commit, karst_error *err) {
+static bool write_index_slice(karst_write *write, karst_commit *commit, karst_error *err) {
     assert(write->is_derived);
     return karst_index_extend(commit->sql, &commit->tip, err);
+}
+
+karst_write karst_index_slice_write(karst_world *world, void (*done)(karst_write *write)) {
+    return (karst_write){world, write_index_slice, done, .is_derived = true,
+                         .size_bytes = KARST_ROUND_BYTES};
 }
 
 /* This has a transaction of its own, so that a damaged index cannot fail an edit. */
@@ -243,7 +248,6 @@ static void run_writes(karst_writer *writer, karst_write_list *writes) {
         run_transaction(writer, group);
     if (derived)
         run_transaction(writer, derived);
-    karst_derived_mend(karst_store_writer(writer->worlds->store));
 }
 
 static void wait_for_more_writes(karst_writer *writer) {
@@ -266,11 +270,13 @@ static void work(void *user) {
             continue;
         }
         wait_for_more_writes(writer);
-        karst_write_list writes = TAILQ_HEAD_INITIALIZER(writes);
-        TAILQ_CONCAT(&writes, &writer->waiting, link);
-        writer->is_awaited = false;
+        karst_write_round round;
+        karst_write_round_take(&round, &writer->waiting);
+        writer->is_awaited = !TAILQ_EMPTY(&writer->waiting);
         pthread_mutex_unlock(&writer->mutex);
-        run_writes(writer, &writes);
+        run_writes(writer, &round.quick);
+        run_writes(writer, &round.slow);
+        karst_derived_mend(karst_store_writer(writer->worlds->store));
         pthread_mutex_lock(&writer->mutex);
     }
     pthread_mutex_unlock(&writer->mutex);

@@ -1,5 +1,6 @@
 /* The one thread that writes the store. Whatever has gathered while it waited for the disk goes
- * into its next transaction, so one sync serves many appends. Private to server/world. */
+ * into its next transaction, so one sync serves many appends. Large writes take turns between those
+ * transactions. Private to server/world. */
 #pragma once
 
 #include "server/world/core/internal.h"
@@ -7,7 +8,10 @@
 enum {
     /* A log is indexed once this many entries are outside the index. That is half of the tail, so
      * searches mostly find them in memory. */
-    KARST_MAX_UNINDEXED_ENTRIES = 4096
+    KARST_MAX_UNINDEXED_ENTRIES = 4096,
+
+    /* About 3,000 small operations, and a few milliseconds of writing. */
+    KARST_ROUND_BYTES = 512 << 10,
 };
 
 /* What a write works with. */
@@ -30,12 +34,21 @@ struct karst_write {
     bool is_derived; /* has a world, and writes only what can be worked out again: see derived.h */
     bool is_bare;    /* has no world, and runs outside any transaction */
     bool is_probe;   /* has no world, yet its success shows that the store takes writes */
+    size_t size_bytes; /* roughly what it writes, if that may be much */
 
     karst_error err; /* KARST_OK once it is durable */
     TAILQ_ENTRY(karst_write) link;
     karst_task task;
     karst_worlds *owner;
 };
+
+/* What the writer does before it looks at its queue again. Each list is committed by itself. */
+typedef struct karst_write_round {
+    karst_write_list quick; /* up to KARST_ROUND_BYTES of each world, and nothing derived */
+    karst_write_list slow;  /* the oldest of the rest: as much again, or one that is larger */
+} karst_write_round;
+
+void karst_write_round_take(karst_write_round *round, karst_write_list *waiting);
 
 typedef struct karst_writer karst_writer;
 
@@ -53,8 +66,8 @@ void karst_writer_submit_all(karst_worlds *worlds, karst_write_list *writes);
 bool karst_writer_catch_up(karst_world *world, karst_sql *sql, uint64_t rev, size_t most,
                            karst_entries *entries, karst_error *err);
 
-/* The run() of a derived write that adds a slice of its world's log to the index. */
-bool karst_write_index_slice(karst_write *write, karst_commit *commit, karst_error *err);
+/* A write that adds a slice of a world's log to the index. */
+karst_write karst_index_slice_write(karst_world *world, void (*done)(karst_write *write));
 
 /* Has done() called soon, with the error already in `err`. */
 void karst_write_refuse(karst_worlds *worlds, karst_write *write);

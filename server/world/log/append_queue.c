@@ -41,6 +41,8 @@ static void run_turn(void *user, karst_engine *engine) {
         TAILQ_REMOVE(&self->turn, &append->write, link);
         is_fenced = is_fence(append);
         self->is_fenced = is_fenced;
+        append->write.size_bytes =
+            KARST_MAX(append->size_bytes, append->drafts.count * sizeof(karst_entry));
 
         /* A retry may no longer be readable, as when it adds materials: its key decides. */
         if (append->write.err.status == KARST_OK || append->request.idempotency_key ||
@@ -168,8 +170,7 @@ static void index_then_answer(karst_write *write) {
     write->err.status = KARST_OK;
     if (has_progressed && result->rev - result->first >= KARST_MAX_UNINDEXED_ENTRIES &&
         result->rev >= world->indexed_rev + KARST_MAX_UNINDEXED_ENTRIES) {
-        *write =
-            (karst_write){world, karst_write_index_slice, index_then_answer, .is_derived = true};
+        *write = karst_index_slice_write(world, index_then_answer);
         karst_writer_submit(world->owner, write);
     } else if (append->request.report && !append->is_abandoned) {
         append->report = karst_report_start(world, append->request.client, result->first,
@@ -191,7 +192,7 @@ static void finish_append(karst_write *write) {
     if (ok && !result->repeated)
         world->owner->counters.ops_logged += result->rev + 1 - result->first;
     karst_plan_free(append->plan);
-    karst_entries_free(&append->drafts);
+    karst_worlds_discard(world->owner, &append->drafts);
     karst_asset_uses_free(&append->assets);
     if (append->size_bytes)
         karst_budget_release(world->owner->budget, append->size_bytes);

@@ -40,7 +40,7 @@ static void index_world(karst_world *world, uint64_t least) {
     world->is_indexing = true;
     indexing *self = karst_alloc(sizeof *self);
     *self = (indexing){
-        {karst_world_retain(world), karst_write_index_slice, finish_indexing, .is_derived = true},
+        karst_index_slice_write(karst_world_retain(world), finish_indexing),
         least,
         world->indexed_rev};
     karst_writer_submit(world->owner, &self->write);
