@@ -36,6 +36,7 @@ typedef struct simplifier {
     uint32_t *next_corner; /* by corner: the next at the same point */
     point *points;
     uint32_t mark, sweep;
+    karst_engine *engine;
 } simplifier;
 
 /* The corners at one point. */
@@ -308,7 +309,7 @@ static bool remove_point(simplifier *job, uint32_t centre, double limit) {
 static size_t sweep(simplifier *job, uint32_t *movable, size_t count, double limit) {
     job->sweep++;
     size_t kept = 0;
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < count && karst_engine_goes_on_at(job->engine, i); i++) {
         const point *here = &job->points[movable[i]];
         if (here->cost > limit || here->sweep == job->sweep ||
             !remove_point(job, movable[i], limit))
@@ -320,7 +321,7 @@ static size_t sweep(simplifier *job, uint32_t *movable, size_t count, double lim
 static void remove_points(simplifier *job, size_t vertex_count, double error) {
     uint32_t *movable = karst_alloc(vertex_count * sizeof *movable);
     size_t count = 0;
-    for (uint32_t i = 0; i < vertex_count; i++) {
+    for (uint32_t i = 0; i < vertex_count && karst_engine_goes_on_at(job->engine, i); i++) {
         job->points[i].is_fixed = !walk_fan(job, i);
         if (!job->points[i].is_fixed)
             movable[count++] = i;
@@ -338,7 +339,7 @@ static void remove_points(simplifier *job, size_t vertex_count, double error) {
 }
 
 size_t karst_simplify(uint32_t *indices, size_t index_count, const karst_ivec3 *positions,
-                      size_t vertex_count, double error) {
+                      size_t vertex_count, double error, karst_engine *engine) {
     if (index_count == 0)
         return 0;
     simplifier job = {
@@ -347,11 +348,13 @@ size_t karst_simplify(uint32_t *indices, size_t index_count, const karst_ivec3 *
         .point_of = karst_alloc(index_count * sizeof *job.point_of),
         .next_corner = karst_alloc(index_count * sizeof *job.next_corner),
         .points = karst_alloc(vertex_count * sizeof *job.points),
+        .engine = engine,
     };
     name_points(&job, index_count, vertex_count);
     for (size_t i = 0; i < vertex_count; i++)
         job.points[i] = (point){.first_corner = NONE};
-    for (uint32_t first = 0; first < index_count; first += 3)
+    for (uint32_t first = 0; first < index_count && karst_engine_goes_on_at(engine, first);
+         first += 3)
         add_triangle(&job, first);
     remove_points(&job, vertex_count, error);
     size_t kept = 0;

@@ -1,6 +1,7 @@
 /* Drops triangles from a mesh by collapsing edges, and keeps it fit to be a collider. */
 #pragma once
 
+#include "engine/base/engine.h"
 #include "engine/base/geometry.h"
 
 /* Moves vertices onto their neighbours while the error stays under `error`, which is in the units
@@ -15,4 +16,4 @@
  *   are 2-manifold together if they were.
  * - No move turns a triangle over, or gives it an angle under 1 degree unless it was thinner. */
 size_t karst_simplify(uint32_t *indices, size_t index_count, const karst_ivec3 *positions,
-                      size_t vertex_count, double error);
+                      size_t vertex_count, double error, karst_engine *engine);

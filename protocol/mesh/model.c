@@ -103,14 +103,14 @@ void karst_model_optimize(karst_model *model, bool thorough) {
     order_vertices(model);
 }
 
-void karst_model_simplify(karst_model *model, double error_steps) {
+void karst_model_simplify(karst_model *model, double error_steps, karst_engine *engine) {
     if (model->index_count == 0)
         return;
     karst_ivec3 *positions = karst_alloc(model->vertex_count * sizeof *positions);
     for (size_t i = 0; i < model->vertex_count; i++)
         memcpy(positions[i].v, model->vertices[i].position, sizeof positions[i].v);
     model->index_count = karst_simplify(model->indices, model->index_count, positions,
-                                        model->vertex_count, error_steps);
+                                        model->vertex_count, error_steps, engine);
     free(positions);
     order_vertices(model);
 }

@@ -44,7 +44,7 @@ void karst_model_optimize(karst_model *model, bool thorough);
 
 /* Collapses edges while the estimated error stays under `error_steps`. See
  * engine/mesh/simplify.h for what is kept. */
-void karst_model_simplify(karst_model *model, double error_steps);
+void karst_model_simplify(karst_model *model, double error_steps, karst_engine *engine);
 
 /* Evens out bumps and voxel steps without shrinking the solid. Open edges stay in place, and so do
  * creases between faces at least two cells wide. No vertex moves as much as a cell. */

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "engine/base/bytes.h"
-#include "engine/base/memory.h"
+#include "engine/base/engine.h"
 #include "server/base/list.h"
 
 #include <stdatomic.h>
@@ -85,7 +85,7 @@ typedef struct karst_sql_driver {
     /* The rest are optional. The first gives some free space back to the file system, outside a
      * transaction, and says whether there is more. */
     bool (*shrink)(karst_sql *sql);
-    bool (*back_up)(karst_sql *sql, const char *path, karst_error *err);
+    bool (*back_up)(karst_sql *sql, const char *path, karst_engine *engine, karst_error *err);
     bool (*verify)(karst_sql *sql, karst_error *err);
 
     /* Outside a transaction, writes the whole store anew if that frees the pages of damaged tables:

@@ -30,7 +30,7 @@ bool karst_sqlite_fail(sqlite3 *database, karst_error *err);
 
 /* sqlite_file.c: members of the driver. */
 
-bool karst_sqlite_back_up(karst_sql *sql, const char *path, karst_error *err);
+bool karst_sqlite_back_up(karst_sql *sql, const char *path, karst_engine *engine, karst_error *err);
 bool karst_sqlite_verify(karst_sql *sql, karst_error *err);
 bool karst_sqlite_empty(karst_sql *sql, const char *table, karst_error *err);
 bool karst_sqlite_rewrite(karst_sql *sql, unsigned emptied, karst_error *err);

@@ -15,6 +15,10 @@
 
 #define SET_ASIDE "damaged_"
 
+enum {
+    STEPS_PER_CHECKPOINT = 256, /* of SQLite's machine; a row may be a megabyte */
+};
+
 /* Gathers rows of two texts, each with a zero after it. */
 static bool add_texts(void *texts, const karst_sql_value *columns) {
     for (int i = 0; i < 2; i++) {
@@ -83,11 +87,20 @@ static bool fill_copy(karst_sql *draft, const char *source, unsigned *emptied, k
                 draft, karst_store_begin(draft, err) && karst_derived_fill_index(draft, err), err));
 }
 
-/* Gives a connection to a sound copy of the store as it stood at one moment, to close. */
-static karst_sql *make_copy(karst_sql *sql, const char *path, unsigned *emptied, karst_error *err) {
+static int is_given_up(void *engine) {
+    return !karst_engine_goes_on(engine);
+}
+
+/* Gives a connection to a sound copy of the store as it stood at one moment, to close. `engine` may
+ * be NULL. */
+static karst_sql *make_copy(karst_sql *sql, const char *path, unsigned *emptied,
+                            karst_engine *engine, karst_error *err) {
     for (;;) {
         unsigned known = *emptied;
         karst_sql *draft = karst_sqlite_draft(path, sql->shared, err);
+        if (draft && engine)
+            sqlite3_progress_handler(((karst_sqlite_connection *)draft)->database,
+                                     STEPS_PER_CHECKPOINT, is_given_up, engine);
         if (!draft || fill_copy(draft, ((karst_sqlite_connection *)sql)->path, emptied, err))
             return draft;
         draft->driver->close(draft);
@@ -96,9 +109,10 @@ static karst_sql *make_copy(karst_sql *sql, const char *path, unsigned *emptied,
     }
 }
 
-bool karst_sqlite_back_up(karst_sql *sql, const char *path, karst_error *err) {
+bool karst_sqlite_back_up(karst_sql *sql, const char *path, karst_engine *engine,
+                          karst_error *err) {
     unsigned damaged = 0;
-    karst_sql *copy = make_copy(sql, path, &damaged, err);
+    karst_sql *copy = make_copy(sql, path, &damaged, engine, err);
     karst_derived_note_damage(sql, damaged);
     if (!copy)
         return false;
@@ -126,7 +140,7 @@ bool karst_sqlite_rewrite(karst_sql *sql, unsigned emptied, karst_error *err) {
         return true;
     karst_buffer path = {0};
     karst_write_format(&path, "%s" KARST_DRAFT_SUFFIX, self->path);
-    karst_sql *copy = make_copy(sql, (char *)path.bytes, &emptied, err);
+    karst_sql *copy = make_copy(sql, (char *)path.bytes, &emptied, NULL, err);
     bool ok = copy && copy_back(self->database, ((karst_sqlite_connection *)copy)->database, err);
     if (copy)
         copy->driver->close(copy);

@@ -33,7 +33,8 @@ static void get_dump(karst_request *request) {
 static bool make_backup_piece(karst_request *request, void *source, karst_buffer *out,
                               bool *is_last, karst_error *err) {
     int *file = source;
-    if (*file < 0 && (*file = karst_worlds_back_up(request->daemon->worlds, err)) < 0)
+    if (*file < 0 &&
+        (*file = karst_worlds_back_up(request->daemon->worlds, request->engine, err)) < 0)
         return false;
     ssize_t size = read(*file, karst_buffer_extend(out, BACKUP_PIECE_BYTES), BACKUP_PIECE_BYTES);
     if (size < 0)

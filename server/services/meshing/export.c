@@ -73,9 +73,9 @@ bool karst_export_refuse(const karst_export *region, karst_error *err) {
                       (long long)region->meshing->max_export_bytes);
 }
 
-void karst_export_prepare(const karst_export *region, karst_model *model) {
+void karst_export_prepare(const karst_export *region, karst_model *model, karst_engine *engine) {
     if (!is_whole(region))
-        karst_recipe_refine(region->recipe, region->writer.style.lod, model);
+        karst_recipe_refine(region->recipe, region->writer.style.lod, model, engine);
 }
 
 static size_t buffered_bytes(const karst_export *region) {
@@ -119,7 +119,7 @@ static void write_whole(karst_export *region, karst_buffer *out, karst_engine *e
     karst_model_weld(&region->whole);
     karst_model_smooth(&region->whole, region->smooth_rounds, engine);
     if (karst_engine_goes_on(engine))
-        karst_recipe_refine(region->recipe, region->writer.style.lod, &region->whole);
+        karst_recipe_refine(region->recipe, region->writer.style.lod, &region->whole, engine);
     if (region->whole.index_count > 0 && karst_engine_goes_on(engine))
         karst_mesh_write(&region->writer.style, &region->whole, out);
     karst_model_free(&region->whole);

@@ -35,7 +35,7 @@ double karst_export_bound(const karst_export *region, double crossing_count);
 bool karst_export_refuse(const karst_export *region, karst_error *err);
 
 /* The work on a chunk's model that needs no other chunk. Any number of threads at once. */
-void karst_export_prepare(const karst_export *region, karst_model *model);
+void karst_export_prepare(const karst_export *region, karst_model *model, karst_engine *engine);
 
 /* `starts_layer` is as for karst_welder_next_layer(). */
 bool karst_export_add(karst_export *region, const karst_model *model, bool starts_layer,

@@ -59,11 +59,10 @@ static void end_round(sampling *self) {
 }
 
 static void measure(void *user, const karst_mesh *mesh, karst_engine *engine) {
-    (void)engine;
     sample *each = user;
     const karst_export *region = each->owner->region;
     karst_model model = karst_model_from_mesh(mesh, region->writer.style.chunks.min);
-    karst_export_prepare(region, &model);
+    karst_export_prepare(region, &model, engine);
     each->size = karst_export_measure(region, &model);
     karst_model_free(&model);
 }

@@ -75,7 +75,8 @@ static void write_file(void *user, const karst_mesh *plain, karst_engine *engine
                                     job->order.options, engine);
     karst_model model = karst_model_from_mesh(want->seams ? &joined : plain, want->key.index);
     karst_mesh_free(&joined);
-    karst_recipe_refine(want->recipe, want->key.lod, &model);
+    karst_engine unstopped = {0}; /* the file is cached, so it is never cut short */
+    karst_recipe_refine(want->recipe, want->key.lod, &model, &unstopped);
 
     karst_buffer bytes = {0};
     if (model.index_count > 0) {
@@ -83,8 +84,7 @@ static void write_file(void *user, const karst_mesh *plain, karst_engine *engine
             want->recipe, karst_world_definition(want->request->world, want->rev),
             (karst_box){want->key.index, want->key.index}, want->key.lod);
         karst_mesh_write(&style, &model, &bytes);
-        karst_compress(want->encoding, &bytes,
-                       &(karst_engine){0}); /* it is cached, so never cut short */
+        karst_compress(want->encoding, &bytes, &unstopped);
     }
     job->file = file_of(&bytes, job->order.on_gpu);
     karst_buffer_free(&bytes);

@@ -58,10 +58,11 @@ karst_mesh_style karst_recipe_style(const karst_mesh_recipe *recipe,
     };
 }
 
-void karst_recipe_refine(const karst_mesh_recipe *recipe, int lod, karst_model *model) {
+void karst_recipe_refine(const karst_mesh_recipe *recipe, int lod, karst_model *model,
+                         karst_engine *engine) {
     if (recipe->simplify > 0)
-        karst_model_simplify(model, recipe->simplify * KARST_MESH_GRID / (1 << lod));
-    if (recipe->optimize)
+        karst_model_simplify(model, recipe->simplify * KARST_MESH_GRID / (1 << lod), engine);
+    if (recipe->optimize && !engine->is_stopped)
         karst_model_optimize(model, recipe->compress);
 }
 

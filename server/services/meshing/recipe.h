@@ -62,7 +62,8 @@ karst_mesh_style karst_recipe_style(const karst_mesh_recipe *recipe,
                                     const karst_definition *definition, karst_box chunks, int lod);
 
 /* Simplifies and orders a model, as asked. */
-void karst_recipe_refine(const karst_mesh_recipe *recipe, int lod, karst_model *model);
+void karst_recipe_refine(const karst_mesh_recipe *recipe, int lod, karst_model *model,
+                         karst_engine *engine);
 
 /* A mesh's tag names all that its bytes depend on. Start one with the world, the recipe, the first
  * chunk and `variant`, which is the seams or the smoothing. Then add each chunk that is read. */

@@ -117,11 +117,10 @@ static void weld_pieces(karst_request *request) {
 }
 
 static void make_model(void *user, const karst_mesh *mesh, karst_engine *engine) {
-    (void)engine;
     piece *made = user;
     const region_job *job = made->request->user;
     made->model = karst_model_from_mesh(mesh, job->chunks.min);
-    karst_export_prepare(&job->file, &made->model);
+    karst_export_prepare(&job->file, &made->model, engine);
 }
 
 static void take_model(void *user) {

@@ -21,7 +21,7 @@ void karst_worlds_load(karst_worlds *worlds, const char *name, const void *bytes
 
 /* Copies the whole store as it stands at one moment, while it goes on taking writes. Gives a file
  * that has no name, to read and close; or -1. */
-int karst_worlds_back_up(karst_worlds *worlds, karst_error *err);
+int karst_worlds_back_up(karst_worlds *worlds, karst_engine *engine, karst_error *err);
 
 typedef struct karst_check {
     /* Hears of each fault. `world` is NULL for one that belongs to no world. */

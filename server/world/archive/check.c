@@ -14,18 +14,22 @@ enum {
     MAX_FAULTS_PER_LOG = 20
 };
 
-static int copy_store(karst_worlds *worlds, const char *path, karst_error *err) {
+static int copy_store(karst_worlds *worlds, const char *path, karst_engine *engine,
+                      karst_error *err) {
     unlink(path); /* a daemon that was killed may have left it */
     karst_sql *sql = karst_store_borrow(worlds->store);
     int file = -1;
-    if (sql->driver->back_up(sql, path, err) && (file = open(path, O_RDONLY | O_CLOEXEC)) < 0)
+    if (sql->driver->back_up(sql, path, engine, err) &&
+        (file = open(path, O_RDONLY | O_CLOEXEC)) < 0)
         karst_error_set(err, KARST_FAILED, "cannot read the backup: %s", strerror(errno));
+    if (file < 0)
+        karst_engine_check(engine, err); /* the cause, if it was given up */
     karst_store_give_back(worlds->store, sql);
     unlink(path);
     return file;
 }
 
-int karst_worlds_back_up(karst_worlds *worlds, karst_error *err) {
+int karst_worlds_back_up(karst_worlds *worlds, karst_engine *engine, karst_error *err) {
     if (!karst_store_driver(worlds->store)->back_up) {
         karst_error_set(err, KARST_INVALID,
                         "this daemon's store is a database server; back that up with its own "
@@ -39,7 +43,7 @@ int karst_worlds_back_up(karst_worlds *worlds, karst_error *err) {
     const char *folder = worlds->options.data;
     karst_buffer path = {0};
     karst_write_format(&path, "%s%s/backup.partial", folder[0] == '/' ? "" : "./", folder);
-    int file = copy_store(worlds, (char *)path.bytes, err);
+    int file = copy_store(worlds, (char *)path.bytes, engine, err);
     karst_buffer_free(&path);
     worlds->is_backing_up = false;
     return file;
