@@ -131,10 +131,10 @@ Test(replica, follows_a_stream_to_the_chunks_of_a_plain_replay) {
 
 static void assert_counts_add_up(karst_replica *replica) {
     uint32_t due = 0;
-    const karst_area *area = &replica->held.area;
-    KARST_EACH_SLOT(slot, area, area->box) {
-        due += slot->is_awaited ||
-               !karst_shown_find(&replica->prediction.shown, karst_slot_index(slot));
+    for (int32_t x = 0; x < 2; x++) {
+        karst_ivec3 index = karst_ivec3_of(x, 0, 0);
+        const karst_held_slot *slot = karst_area_find(&replica->held.area, index);
+        due += !slot || slot->is_awaited || !karst_shown_find(&replica->prediction.shown, index);
     }
     cr_assert_eq(karst_replica_progress(replica)->chunks_due, due);
 }

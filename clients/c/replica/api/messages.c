@@ -2,6 +2,12 @@
  * each message to its layer. */
 #include "clients/c/replica/api/replica.h"
 
+enum {
+    OVERDUE_ROUNDS = 3, /* a dig, its meshes, and their seams */
+    MESSAGE_US = 1,
+    DECODED_BYTES_PER_US = 200,
+};
+
 void karst_replica_link_opened(karst_replica *replica) {
     karst_link_open(&replica->link);
     karst_replica_log_reconnect(&replica->log);
@@ -15,7 +21,7 @@ void karst_replica_link_opened(karst_replica *replica) {
         .author = replica->author,
         .world = replica->log.world,
         .rev = replica->log.rev,
-        .box = replica->held.area.box,
+        .box = replica->held.box,
     };
     karst_link_send(&replica->link, &hello);
 
@@ -75,7 +81,7 @@ static bool take_queued(karst_replica *replica, const karst_sync_message *messag
         return true;
     case KARST_SYNC_ENTRY:
     case KARST_SYNC_BOXED_ENTRY:
-        karst_held_take_entry(&replica->held, message);
+        karst_standing_take_entry(&replica->prediction.shown.standing, message);
         return true;
     case KARST_SYNC_STALE:
         karst_held_take_stale(&replica->held, message);
@@ -96,15 +102,19 @@ static bool take_queued(karst_replica *replica, const karst_sync_message *messag
     }
 }
 
-/* Acts on the inbox's first message. One that needs an asset stays there, to be tried again. */
-static void take_next(karst_replica *replica) {
+/* Acts on the inbox's first message. One that needs an asset or a job stays there, to be tried
+ * again. False if there is none to act on. */
+static bool take_next(karst_replica *replica) {
+    if (!karst_replica_can_take_message(replica))
+        return false;
     karst_sync_queue *inbox = &replica->link.inbox;
     karst_arena *scratch = &replica->engine.scratch;
     karst_arena_mark mark = karst_arena_save(scratch);
+    karst_sync_bytes bytes = karst_sync_queue_peek(inbox);
+    karst_jobs_spend(&replica->jobs, MESSAGE_US + (int64_t)(bytes.size / DECODED_BYTES_PER_US));
     karst_sync_message message;
     karst_error err;
-    if (!karst_sync_decode(karst_sync_queue_peek(inbox), KARST_SYNC_SERVER, &message, scratch,
-                           &err) ||
+    if (!karst_sync_decode(bytes, KARST_SYNC_SERVER, &message, scratch, &err) ||
         !take_queued(replica, &message, &err)) {
         karst_link_fail(&replica->link, &err);
         karst_sync_queue_free(inbox);
@@ -113,24 +123,38 @@ static void take_next(karst_replica *replica) {
         karst_sync_queue_pop(inbox);
     }
     karst_arena_rewind(scratch, mark);
+    return true;
+}
+
+/* Messages and finished jobs take turns, so that a flood of either cannot starve the other. False
+ * if there was nothing to do. */
+static bool work(karst_replica *replica) {
+    karst_jobs *jobs = &replica->jobs;
+    size_t steps = 0;
+    for (; karst_jobs_has_time(jobs); steps++) {
+        bool has_finished = karst_jobs_finish_next(jobs);
+        if (!take_next(replica) && !has_finished && !karst_jobs_run_next(jobs))
+            break;
+    }
+    return steps;
+}
+
+/* Lets each layer act on what the messages and the jobs have brought. It may start more jobs. */
+static void update(karst_replica *replica) {
+    karst_prediction_update(&replica->prediction);
 }
 
 size_t karst_replica_poll(karst_replica *replica, uint32_t budget) {
-    const karst_area *area = &replica->held.area;
-    uint64_t end = budget ? area->work + budget : UINT64_MAX;
     karst_jobs *jobs = &replica->jobs;
     karst_event_list_clear(&replica->events);
     karst_jobs_begin_poll(jobs, budget);
-    while (karst_replica_backlog_bytes(replica) && area->work < end)
-        take_next(replica);
-
-    /* One new chunk is made even past the budget. Otherwise a busy stream could use up every poll,
-     * and the box would never fill. */
-    while (karst_held_reveal_next(&replica->held) && area->work < end)
-        continue;
-    karst_prediction_update(&replica->prediction);
-    while (karst_jobs_advance(jobs, KARST_JOB_PRIORITIES) && karst_jobs_has_time(jobs))
-        continue;
+    work(replica);
+    do
+        update(replica);
+    while (work(replica));
+    for (int round = 0; round < OVERDUE_ROUNDS && karst_jobs_do_overdue(jobs); round++)
+        update(replica);
+    karst_shown_report(&replica->prediction.shown);
     karst_checks_send(&replica->checks);
     if (karst_sync_queue_size_bytes(&replica->link.inbox) == 0)
         karst_fetched_assets_trim(&replica->log.assets);

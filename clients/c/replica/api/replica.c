@@ -8,7 +8,7 @@ karst_replica *karst_replica_make(const char *author, karst_hash id) {
     *replica = (karst_replica){.id = id, .engine = karst_engine_make()};
     karst_copy_text(replica->author, sizeof replica->author, author);
     replica->jobs = karst_jobs_make(&replica->engine);
-    replica->log = karst_replica_log_make(&replica->link, &replica->events, &replica->engine);
+    replica->log = karst_replica_log_make(&replica->link, &replica->events, &replica->jobs);
     replica->held = karst_held_make(&replica->link, &replica->log, &replica->engine);
     replica->checks = karst_checks_make(&replica->held, &replica->events);
     replica->far = karst_far_make(&replica->link, &replica->log);
@@ -67,6 +67,10 @@ size_t karst_replica_backlog_bytes(const karst_replica *replica) {
     return replica->log.awaits_asset ? 0 : karst_sync_queue_size_bytes(&replica->link.inbox);
 }
 
+bool karst_replica_can_take_message(const karst_replica *replica) {
+    return karst_replica_backlog_bytes(replica) && !karst_area_is_busy(&replica->held.area);
+}
+
 static bool awaits_daemon(const karst_replica *replica) {
     return replica->held.awaits_viewing || replica->checks.awaits_checksums ||
            replica->checks.wants_all || replica->log.awaits_asset;
@@ -76,27 +80,30 @@ const karst_progress *karst_replica_progress(karst_replica *replica) {
     const karst_link *link = &replica->link;
     const karst_area *area = &replica->held.area;
     const karst_checks *checks = &replica->checks;
+    const karst_shown *shown = &replica->prediction.shown;
     bool is_up = link->state == KARST_LINK_UP;
     karst_progress *progress = &replica->progress;
     *progress = (karst_progress){
-        .rev = replica->log.rev,
+        .rev = karst_held_rev(&replica->held),
         .bytes_received = link->bytes_received,
         .bytes_sent = link->bytes_sent,
         .chunks_checked = checks->checked_count,
         .mismatches = checks->mismatch_count,
         .link = link->state,
-        .chunks = (uint32_t)area->count,
-        .chunks_due = area->awaited_count + area->arrival_count,
-        .checks_due = checks->wants_all ? (uint32_t)area->count : area->due_check_count,
-        .edits_due = (uint32_t)replica->prediction.edit_count,
+        .chunks = karst_held_wanted_count(&replica->held),
+        .chunks_due = karst_held_due_count(&replica->held) + shown->missing_count,
+        .checks_due = checks->wants_all ? (uint32_t)area->all.count
+                                        : area->due_check_count + checks->comparing_count,
+        .edits_due =
+            (uint32_t)KARST_MAX(replica->prediction.edit_count, !!shown->standing.withdrawn_count),
         .jobs_due = (uint32_t)replica->jobs.all.count,
-        .has_work = karst_replica_backlog_bytes(replica) || area->arrival_count ||
-                    karst_jobs_can_advance(&replica->jobs) ||
-                    !karst_index_queue_is_empty(&replica->prediction.shown.unreported),
+        .has_work = karst_replica_can_take_message(replica) ||
+                    karst_jobs_has_work(&replica->jobs) || karst_shown_has_work(shown),
         .world = replica->log.world,
         .problem = !is_up && link->problem.status ? &link->problem : NULL,
     };
-    progress->is_settled = is_up && !awaits_daemon(replica) && !progress->has_work && !progress->jobs_due &&
-                           !progress->chunks_due && !progress->checks_due && !progress->edits_due;
+    progress->is_settled = is_up && !awaits_daemon(replica) && !progress->has_work &&
+                           !progress->jobs_due && !progress->chunks_due && !progress->checks_due &&
+                           !progress->edits_due;
     return progress;
 }

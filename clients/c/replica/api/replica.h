@@ -47,6 +47,9 @@ uint64_t karst_replica_submit(karst_replica *replica, const karst_value *value,
 /* Whether the link is opening or up. */
 bool karst_replica_is_linked(const karst_replica *replica);
 
+/* Whether a poll would take a message from the inbox. */
+bool karst_replica_can_take_message(const karst_replica *replica);
+
 /* The size of the received messages that a poll could work through. It is 0 while they wait for an
  * asset, so a transport that pauses for a large backlog still delivers that. */
 size_t karst_replica_backlog_bytes(const karst_replica *replica);

@@ -93,8 +93,8 @@ void karst_job_free(karst_job *job) {
 
 static void set_done(karst_job_queue *queue, karst_job *job) {
     job->stage = KARST_JOB_DONE;
-    karst_chain_append(&job->owner->done, &job->of_done);
-    job->owner->has_done = true;
+    karst_chain_append(&job->owner->done[job->priority], &job->of_done);
+    job->owner->done_count++;
     for (size_t i = 0; i < job->follower_count; i++) {
         if (--job->followers[i]->blocker_count == 0)
             karst_job_queue_add(queue, job->followers[i]);

@@ -8,6 +8,7 @@ enum {
     POLL_US = 600,
     BETWEEN_POLLS_US = 400,
     FINISH_US = 2,
+    MAX_OVERDUE = 32, /* urgent jobs that a poll finishes past its time */
 };
 
 karst_jobs karst_jobs_make(karst_engine *engine) {
@@ -95,17 +96,13 @@ void karst_jobs_cancel(karst_jobs *jobs, karst_job *job) {
         forget(jobs, job);
 }
 
-/* Finishes a job that is done, or with NULL the one that has been so longest. */
 static void finish(karst_jobs *jobs, karst_job *job) {
     karst_job_queue_lock(jobs->queue);
-    job = job ? job : KARST_ITEM(jobs->done.first, karst_job, of_done);
-    karst_chain_remove(&jobs->done, &job->of_done);
-    jobs->has_done = jobs->done.count != 0;
+    karst_chain_remove(&jobs->done[job->priority], &job->of_done);
+    jobs->done_count--;
     karst_job_queue_unlock(jobs->queue);
-    if (!job->is_cancelled) {
-        jobs->run_count++;
+    if (!job->is_cancelled)
         job->type->finish(job);
-    }
     karst_jobs_spend(jobs, FINISH_US);
     forget(jobs, job);
 }
@@ -115,6 +112,7 @@ static void run_here(karst_jobs *jobs, karst_job *job) {
     karst_job_run_alone(job, jobs->engine);
     uint32_t least_us = karst_jobs_has_workers(jobs) || !job->cost_us ? 0 : KARST_BUDGET_UNIT_US;
     karst_jobs_spend(jobs, KARST_MAX(job->cost_us, least_us));
+    jobs->has_made_ground |= job->priority >= KARST_JOB_NEAR;
     finish(jobs, job);
 }
 
@@ -129,42 +127,88 @@ bool karst_jobs_hurry(karst_jobs *jobs, karst_job *job) {
     return is_queued;
 }
 
-void karst_jobs_begin_poll(karst_jobs *jobs, uint32_t budget) {
-    jobs->left_us = karst_jobs_has_workers(jobs) ? POLL_US
-                    : budget                     ? (int64_t)budget * KARST_BUDGET_UNIT_US
-                                                 : INT64_MAX;
-}
-
-void karst_jobs_end_poll(karst_jobs *jobs) {
-    jobs->left_us = BETWEEN_POLLS_US;
-}
-
-/* The queue of a pool that has been freed may hold other replicas' jobs too. */
-static karst_job *take_own(karst_jobs *jobs, karst_job_priority limit) {
+/* Runs the replica's first queued job with a priority from `first` to `last` that was started
+ * before `serial`. That is the queue's very first, unless a freed pool left it shared. */
+static bool run_one(karst_jobs *jobs, karst_job_priority first, karst_job_priority last,
+                    uint64_t serial) {
     karst_job_queue *queue = jobs->queue;
+    if (queue->first_priority > (int)last)
+        return false;
     karst_job *job = NULL;
     karst_job_queue_lock(queue);
-    for (size_t i = 0; !job && queue->first_priority < (int)limit && i < queue->count; i++) {
-        if (queue->heap[i]->owner == jobs && queue->heap[i]->priority < limit)
-            job = queue->heap[i];
+    size_t count = queue->has_workers ? KARST_MIN(queue->count, 1) : queue->count;
+    for (size_t i = 0; !job && i < count; i++) {
+        karst_job *queued = queue->heap[i];
+        if (queued->owner == jobs && queued->priority >= first && queued->priority <= last &&
+            queued->serial < serial)
+            job = queued;
     }
     if (job)
         karst_job_queue_take(queue, job);
     karst_job_queue_unlock(queue);
-    return job;
-}
-
-bool karst_jobs_advance(karst_jobs *jobs, karst_job_priority limit) {
-    if (jobs->has_done) {
-        finish(jobs, NULL);
-        return true;
-    }
-    karst_job *job = karst_jobs_has_workers(jobs) ? NULL : take_own(jobs, limit);
     if (job)
         run_here(jobs, job);
     return job != NULL;
 }
 
-bool karst_jobs_can_advance(const karst_jobs *jobs) {
-    return jobs->has_done || (!karst_jobs_has_workers(jobs) && jobs->all.count);
+void karst_jobs_begin_poll(karst_jobs *jobs, uint32_t budget) {
+    jobs->has_made_ground = false;
+    if (!karst_jobs_has_workers(jobs)) {
+        jobs->left_us = budget ? (int64_t)budget * KARST_BUDGET_UNIT_US : INT64_MAX;
+        return;
+    }
+
+    /* The workers have left these for a whole frame, so they are in work with no checkpoints. */
+    jobs->left_us = POLL_US;
+    while (jobs->left_us > POLL_US / 2 &&
+           run_one(jobs, KARST_JOB_URGENT, KARST_JOB_URGENT, jobs->polled_serial))
+        continue;
+}
+
+void karst_jobs_end_poll(karst_jobs *jobs) {
+    jobs->left_us = BETWEEN_POLLS_US;
+    karst_job_queue_lock(jobs->queue);
+    jobs->polled_serial = jobs->queue->next_serial;
+    karst_job_queue_unlock(jobs->queue);
+}
+
+static bool finish_one(karst_jobs *jobs, karst_job_priority last) {
+    if (!jobs->done_count)
+        return false;
+    karst_job *job = NULL;
+    karst_job_queue_lock(jobs->queue);
+    for (size_t priority = 0; !job && priority <= last; priority++)
+        job = KARST_ITEM(jobs->done[priority].first, karst_job, of_done);
+    karst_job_queue_unlock(jobs->queue);
+    if (job)
+        finish(jobs, job);
+    return job != NULL;
+}
+
+bool karst_jobs_finish_next(karst_jobs *jobs) {
+    return finish_one(jobs, KARST_JOB_FAR);
+}
+
+bool karst_jobs_run_next(karst_jobs *jobs) {
+    return !karst_jobs_has_workers(jobs) &&
+           run_one(jobs, KARST_JOB_URGENT, KARST_JOB_FAR, UINT64_MAX);
+}
+
+/* A dig is never put off. And some new ground is made, or a busy stream could use up every poll. */
+bool karst_jobs_do_overdue(karst_jobs *jobs) {
+    size_t count = 0;
+    if (karst_jobs_has_workers(jobs)) {
+        while (count < MAX_OVERDUE && finish_one(jobs, KARST_JOB_URGENT))
+            count++;
+        return count;
+    }
+    while (run_one(jobs, KARST_JOB_URGENT, KARST_JOB_URGENT, UINT64_MAX))
+        count++;
+    if (!jobs->has_made_ground)
+        count += run_one(jobs, KARST_JOB_NEAR, KARST_JOB_FAR, UINT64_MAX);
+    return count;
+}
+
+bool karst_jobs_has_work(const karst_jobs *jobs) {
+    return jobs->done_count || (!karst_jobs_has_workers(jobs) && jobs->all.count);
 }

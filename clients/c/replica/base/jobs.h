@@ -14,12 +14,14 @@ enum {
 typedef struct karst_jobs {
     karst_job_queue *queue;
     karst_engine *engine;
-    karst_chain all;     /* started and not yet freed */
-    int64_t left_us;    /* of the present poll, or of the calls between two polls */
-    uint64_t run_count; /* of the jobs that have been finished */
+    karst_chain all;        /* started and not yet freed */
+    int64_t left_us;        /* of the present poll, or of the calls between two polls */
+    bool has_made_ground;   /* the present poll has run a job that no edit was waiting for */
+    uint64_t polled_serial; /* the jobs before this one had been started when the last poll ended */
 
-    karst_chain done; /* run and not yet finished; guarded by the queue's lock */
-    _Atomic bool has_done;
+    /* Run and not yet finished, by priority. Guarded by the queue's lock. */
+    karst_chain done[KARST_JOB_PRIORITIES];
+    _Atomic size_t done_count;
 } karst_jobs;
 
 /* Borrows the engine. The struct must not move once a job has been started. */
@@ -46,7 +48,8 @@ void karst_jobs_start_after(karst_jobs *jobs, karst_job *job, karst_job *const *
 /* Its `finish` will not be called. If it is running, it stops at the engine's next checkpoint. */
 void karst_jobs_cancel(karst_jobs *jobs, karst_job *job);
 
-/* Runs and finishes a started job here and now. False if it is blocked, or another thread has it. */
+/* Runs and finishes a started job here and now. False if it is blocked, or another thread has it.
+ */
 bool karst_jobs_hurry(karst_jobs *jobs, karst_job *job);
 
 /* Work that the replica's thread does outside jobs is counted by its rough cost, so that a poll can
@@ -59,11 +62,17 @@ static inline bool karst_jobs_has_time(const karst_jobs *jobs) {
     return jobs->left_us > 0;
 }
 
-/* These four are for the poll. The first two set the time for it, and for the calls after it. */
+/* The rest is for the poll. These two set the time for it, and for the calls that follow it. */
 void karst_jobs_begin_poll(karst_jobs *jobs, uint32_t budget);
 void karst_jobs_end_poll(karst_jobs *jobs);
 
-/* Finishes one job, which without workers it first runs if its priority is earlier than `limit`.
- * False if there is none. */
-bool karst_jobs_advance(karst_jobs *jobs, karst_job_priority limit);
-bool karst_jobs_can_advance(const karst_jobs *jobs);
+/* Finishes a job that another thread has run; and, without workers, runs and finishes the most
+ * pressing one. Each is false if there is none. */
+bool karst_jobs_finish_next(karst_jobs *jobs);
+bool karst_jobs_run_next(karst_jobs *jobs);
+
+/* Does what a poll must even when its time is up. False if there was nothing. */
+bool karst_jobs_do_overdue(karst_jobs *jobs);
+
+/* Whether a poll would find a job to finish or to run. */
+bool karst_jobs_has_work(const karst_jobs *jobs);

@@ -8,9 +8,9 @@ typedef struct karst_checks {
     karst_event_list *events;
 
     uint32_t per_heartbeat;
-    size_t cursor;         /* the slot that the round of the box has reached */
-    bool awaits_checksums; /* a CHECK is out */
-    bool wants_all;        /* a check of every chunk has been asked for, and has not started */
+    uint32_t comparing_count; /* chunks whose checksums have come, and wait for a job */
+    bool awaits_checksums;    /* a CHECK is out */
+    bool wants_all;           /* a check of every chunk has been asked for, and has not started */
     uint64_t checked_count, mismatch_count;
 } karst_checks;
 

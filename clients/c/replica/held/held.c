@@ -9,8 +9,9 @@ karst_held karst_held_make(karst_link *link, karst_replica_log *log, karst_engin
                         log,
                         engine,
                         .wanted_box = karst_box_none(),
+                        .box = karst_box_none(),
                         .max_chunks = KARST_SYNC_MAX_BOX_CHUNKS,
-                        .area = karst_area_make()};
+                        .area = karst_area_make(log->jobs, link)};
 }
 
 void karst_held_free(karst_held *held) {
@@ -43,7 +44,7 @@ bool karst_held_set_box(karst_held *held, karst_box voxels, karst_error *err) {
     if (!check_box(voxels, held->max_chunks, err))
         return false;
     held->wanted_box = karst_chunks_owning(voxels, 0);
-    if (!held->awaits_viewing && !karst_box_is_same(held->wanted_box, held->area.box))
+    if (!held->awaits_viewing && !karst_box_is_same(held->wanted_box, held->box))
         send_view(held);
     return true;
 }
@@ -73,7 +74,7 @@ void karst_held_refetch(karst_held *held, karst_box indices) {
 
 void karst_held_reconnect(karst_held *held) {
     send_view(held);
-    fetch(held, held->area.box, true, held->log->lacks_generator);
+    fetch(held, held->box, true, held->log->lacks_generator);
 }
 
 void karst_held_take_welcome(karst_held *held, const karst_sync_message *message) {
@@ -84,21 +85,25 @@ bool karst_held_take_viewing(karst_held *held, const karst_sync_message *message
                              karst_error *err) {
     if (!held->awaits_viewing || !karst_box_is_same(message->box, held->asked_box))
         return karst_fail(err, KARST_UNREADABLE, "the daemon named a box that was not asked for");
-    karst_area_move(&held->area, message->box);
+    karst_area_move(&held->area, held->box, message->box);
+    held->box = message->box;
     held->awaits_viewing = false;
     if (!karst_box_is_same(held->wanted_box, held->asked_box))
         send_view(held);
     return true;
 }
 
-void karst_held_take_entry(karst_held *held, const karst_sync_message *message) {
-    const karst_op *op = karst_replica_log_load_op(held->log, message->op);
+void karst_held_take_entry(karst_held *held, const karst_sync_message *message,
+                           karst_application known) {
+    const karst_op *op =
+        known.op ? karst_op_retain(known.op) : karst_replica_log_load_op(held->log, message->op);
+    known.op = op;
     if (held->log->awaits_asset)
         return;
     if (!op)
         karst_held_refetch(held,
-                           message->type == KARST_SYNC_BOXED_ENTRY ? message->box : held->area.box);
-    else if (!karst_area_apply(&held->area, op, held->log->definition, held->engine))
+                           message->type == KARST_SYNC_BOXED_ENTRY ? message->box : held->box);
+    else if (!karst_area_apply(&held->area, known, held->log->rev))
         karst_held_refetch(held, karst_chunks_touching(op->bounds, 0));
     karst_op_release(op);
 }
@@ -118,33 +123,44 @@ static bool can_replay(const karst_held *held, const karst_sync_chunk *chunk,
     return !held->log->lacks_generator;
 }
 
-/* A chunk that came as operations which this build cannot run is asked for again, as a snapshot. */
+/* NULL for a chunk that came as operations which this build cannot run. */
+static karst_draft *start_chunk(karst_held *held, const karst_sync_chunk *sent,
+                                const karst_op *const *ops) {
+    karst_drafter *drafter = &held->area.drafter;
+    if (sent->snapshot.size)
+        return karst_drafter_decode(drafter, sent->index, sent->snapshot);
+    if (!can_replay(held, sent, ops))
+        return NULL;
+    const karst_op **own = KARST_ARRAY(&held->engine->scratch, const karst_op *, sent->op_count);
+    for (size_t i = 0; i < sent->op_count; i++)
+        own[i] = ops[sent->ops[i]];
+    return karst_drafter_generate(drafter, sent->index, held->log->definition, own, sent->op_count);
+}
+
 static bool load_chunks(karst_held *held, const karst_sync_message *message,
                         const karst_op *const *ops, karst_error *err) {
     karst_area *area = &held->area;
+    for (size_t i = 0; i < message->chunk_count; i++) {
+        if (!karst_area_find(area, message->chunks[i].index))
+            return karst_fail(err, KARST_UNREADABLE, "the daemon sent a chunk outside the box");
+    }
+    karst_held_slot *slots[KARST_SYNC_MAX_LISTED_CHUNKS];
+    karst_draft *drafts[KARST_SYNC_MAX_LISTED_CHUNKS];
     karst_sync_chunk unusable[KARST_SYNC_MAX_LISTED_CHUNKS];
     karst_sync_message again = {
         .type = KARST_SYNC_FETCH, .snapshots_only = true, .chunks = unusable};
+    size_t count = 0;
     for (size_t i = 0; i < message->chunk_count; i++) {
         const karst_sync_chunk *sent = &message->chunks[i];
-        karst_held_slot *slot = karst_area_find(area, sent->index);
-        if (!slot)
-            return karst_fail(err, KARST_UNREADABLE, "the daemon sent a chunk outside the box");
-        if (sent->snapshot.size) {
-            const karst_chunk *chunk = karst_sync_snapshot_decode(
-                sent->snapshot, slot->confirmed.key, &held->engine->scratch, err);
-            if (!chunk)
-                return false;
-            karst_area_load(area, slot, chunk);
-        } else if (can_replay(held, sent, ops)) {
-            karst_area_load(area, slot, NULL);
-            for (size_t k = 0; k < sent->op_count; k++)
-                karst_area_queue(area, slot, ops[sent->ops[k]]);
-        } else {
-            karst_area_await(area, slot);
+        drafts[count] = start_chunk(held, sent, ops);
+        if (drafts[count])
+            slots[count++] = karst_area_find(area, sent->index);
+        else
             unusable[again.chunk_count++].index = sent->index;
-        }
     }
+    karst_area_load(area, slots, drafts, count, held->log->rev);
+    for (size_t i = 0; i < again.chunk_count; i++)
+        karst_area_await(area, karst_area_find(area, unusable[i].index));
     if (again.chunk_count)
         karst_link_send(held->link, &again);
     return true;
@@ -161,4 +177,31 @@ bool karst_held_take_chunks(karst_held *held, const karst_sync_message *message,
         karst_op_release(ops[i]);
     karst_arena_rewind(scratch, mark);
     return ok;
+}
+
+void karst_held_publish(karst_held *held, karst_group_listener *listener, void *user) {
+    karst_area_publish(&held->area, listener, user);
+    for (karst_ivec3 index; karst_index_queue_pop(&held->area.spoiled, &index);)
+        karst_held_refetch(held, (karst_box){index, index});
+}
+
+uint64_t karst_held_rev(const karst_held *held) {
+    const karst_change *pending = karst_timeline_first(&held->area.timeline);
+    return pending ? pending->rev : held->log->rev;
+}
+
+uint32_t karst_held_wanted_count(const karst_held *held) {
+    return (uint32_t)karst_box_volume(held->wanted_box);
+}
+
+uint32_t karst_held_due_count(const karst_held *held) {
+    const karst_area *area = &held->area;
+    if (karst_box_is_same(held->wanted_box, held->box))
+        return area->due_count;
+    karst_box kept = karst_box_intersect(held->wanted_box, held->box);
+    uint32_t due = karst_held_wanted_count(held) - (uint32_t)karst_box_volume(kept);
+    KARST_EACH_SLOT(slot, area, area->due_count ? kept : karst_box_none()) {
+        due += slot->is_due;
+    }
+    return due;
 }

@@ -11,9 +11,9 @@ typedef struct karst_held {
     karst_replica_log *log;
     karst_engine *engine;
 
-    /* A box is first wanted by the game, then asked for in a VIEW, and becomes the area's when the
+    /* A box is first wanted by the game, then asked for in a VIEW, and is held when the
      * daemon answers with VIEWING. One VIEW is out at a time. All are of chunk indices. */
-    karst_box wanted_box, asked_box;
+    karst_box wanted_box, asked_box, box;
     bool awaits_viewing;
     uint64_t max_chunks; /* in a box: the daemon's limit, once that is known */
 
@@ -37,15 +37,20 @@ void karst_held_refetch(karst_held *held, karst_box indices);
  * change nothing, and set the log's `awaits_asset`. */
 void karst_held_take_welcome(karst_held *held, const karst_sync_message *message);
 bool karst_held_take_viewing(karst_held *held, const karst_sync_message *message, karst_error *err);
-void karst_held_take_entry(karst_held *held, const karst_sync_message *message);
 void karst_held_take_stale(karst_held *held, const karst_sync_message *message);
 bool karst_held_take_chunks(karst_held *held, const karst_sync_message *message, karst_error *err);
 
-/* As the area's functions of the same names, with the log's definition. */
-static inline const karst_chunk *karst_held_compute(karst_held *held, karst_held_slot *slot) {
-    return karst_area_compute(&held->area, slot, held->log->definition, held->engine);
-}
+/* `known` is zero, or has the entry's operation, prepared already. */
+void karst_held_take_entry(karst_held *held, const karst_sync_message *message,
+                           karst_application known);
 
-static inline bool karst_held_reveal_next(karst_held *held) {
-    return karst_area_reveal_next(&held->area, held->log->definition, held->engine);
-}
+/* As karst_area_publish(), and fetches again what has turned out spoiled. */
+void karst_held_publish(karst_held *held, karst_group_listener *listener, void *user);
+
+/* Every operation up to this one has been published. */
+uint64_t karst_held_rev(const karst_held *held);
+
+/* How many chunks the game has asked for, and how many of those are not here, whether or not the
+ * daemon has agreed to the box yet. */
+uint32_t karst_held_wanted_count(const karst_held *held);
+uint32_t karst_held_due_count(const karst_held *held);

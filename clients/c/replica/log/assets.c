@@ -7,12 +7,14 @@
 
 enum {
     KEPT_BYTES = 128 << 20, /* past this, those that no operation holds are dropped */
+    DECODED_BYTES_PER_US = 40,
 };
 
 typedef struct fetched_asset {
     const karst_asset *asset; /* NULL until it is whole */
     karst_buffer bytes;       /* the pieces so far */
     bool is_requested;        /* on this connection */
+    bool is_decoding;
 } fetched_asset;
 
 karst_fetched_assets karst_fetched_assets_make(void) {
@@ -45,27 +47,71 @@ void karst_fetched_assets_request(karst_fetched_assets *assets, const karst_op *
             entry = karst_alloc_zeroed(1, sizeof *entry);
             karst_map_put(&assets->by_id, &ref->id, entry);
         }
-        if (entry->asset || entry->is_requested)
+        if (entry->asset || entry->is_requested || entry->is_decoding)
             continue;
         entry->is_requested = true;
         karst_link_send(link, &(karst_sync_message){.type = KARST_SYNC_GET_ASSET, .id = ref->id});
     }
 }
 
+typedef struct decoding_job {
+    karst_job job;
+    fetched_asset *entry;
+    karst_link *link;
+    bool *is_waiting;
+    karst_hash id;
+    karst_buffer bytes;
+    const karst_asset *asset;
+    karst_error err;
+} decoding_job;
+
+static void run_decoding(karst_job *job, karst_engine *engine) {
+    (void)engine;
+    decoding_job *own = (decoding_job *)job;
+    own->asset = karst_asset_decode(own->bytes.bytes, own->bytes.size, own->id, &own->err);
+    karst_buffer_free(&own->bytes);
+}
+
+static void finish_decoding(karst_job *job) {
+    decoding_job *own = (decoding_job *)job;
+    own->entry->is_decoding = false;
+    if (!own->asset) {
+        karst_link_fail(own->link, &own->err);
+        return;
+    }
+    own->entry->asset = karst_asset_retain(own->asset);
+    *own->is_waiting = false;
+}
+
+static void free_decoding(karst_job *job) {
+    decoding_job *own = (decoding_job *)job;
+    karst_asset_release(own->asset);
+    karst_buffer_free(&own->bytes);
+    free(own);
+}
+
 bool karst_fetched_assets_receive(karst_fetched_assets *assets, const karst_sync_message *message,
-                                  bool *is_last, karst_error *err) {
+                                  karst_jobs *jobs, karst_link *link, bool *is_waiting,
+                                  karst_error *err) {
+    static const karst_job_type type = {run_decoding, finish_decoding, free_decoding};
     fetched_asset *entry = karst_map_get(&assets->by_id, &message->id);
     if (!entry || !entry->is_requested || message->total > KARST_SYNC_MAX_ASSET_BYTES ||
         entry->bytes.size + message->data.size > message->total)
         return karst_fail(err, KARST_UNREADABLE, "the daemon sent asset bytes that were not due");
     karst_write_bytes(&entry->bytes, message->data.bytes, message->data.size);
-    *is_last = entry->bytes.size == message->total;
-    if (!*is_last)
+    if (entry->bytes.size < message->total)
         return true;
-    entry->asset = karst_asset_decode(entry->bytes.bytes, entry->bytes.size, message->id, err);
-    entry->is_requested = false;
-    karst_buffer_free(&entry->bytes);
-    return entry->asset != NULL;
+    decoding_job *own = karst_alloc(sizeof *own);
+    uint32_t cost_us = (uint32_t)(1 + entry->bytes.size / DECODED_BYTES_PER_US);
+    *own = (decoding_job){{&type, KARST_JOB_EDIT, .cost_us = cost_us},
+                          entry,
+                          link,
+                          is_waiting,
+                          message->id,
+                          entry->bytes};
+    *entry = (fetched_asset){.is_decoding = true};
+    karst_jobs_start(jobs, &own->job);
+    return true;
 }
 
 void karst_fetched_assets_trim(karst_fetched_assets *assets) {

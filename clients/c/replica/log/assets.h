@@ -1,6 +1,7 @@
 /* The assets that a replica has fetched or is fetching, by id. */
 #pragma once
 
+#include "clients/c/replica/base/jobs.h"
 #include "clients/c/replica/link/link.h"
 #include "engine/base/map.h"
 #include "engine/ops/op.h"
@@ -20,9 +21,11 @@ bool karst_fetched_assets_suffice(const karst_fetched_assets *assets, const kars
 void karst_fetched_assets_request(karst_fetched_assets *assets, const karst_op *op,
                                   karst_link *link);
 
-/* Takes an ASSET message, which holds one piece. Sets `is_last` if that was the asset's last. */
+/* Takes an ASSET message, which holds one piece. After the last a job decodes the asset, and then
+ * clears `*is_waiting`, or fails the link. */
 bool karst_fetched_assets_receive(karst_fetched_assets *assets, const karst_sync_message *message,
-                                  bool *is_last, karst_error *err);
+                                  karst_jobs *jobs, karst_link *link, bool *is_waiting,
+                                  karst_error *err);
 
 /* For a new connection: drops the assets that had only partly arrived. */
 void karst_fetched_assets_forget_requests(karst_fetched_assets *assets);

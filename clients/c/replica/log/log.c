@@ -1,24 +1,59 @@
 /* Joining a world, taking its definition, and preparing its operations. */
 #include "clients/c/replica/log/log.h"
 
+#include "clients/c/replica/log/preparation.h"
 #include "protocol/ops/binary.h"
 
 #include <assert.h>
+#include <stdlib.h>
 #include <string.h>
 
+enum {
+    PREPARED_BYTES_PER_US = 4, /* of a brief operation */
+};
+
+typedef struct costly_op {
+    karst_replica_log *log;
+    karst_job *job;     /* NULL once it is finished */
+    const karst_op *op; /* NULL if it could not be prepared */
+} costly_op;
+
+static void forget_costly_ops(karst_replica_log *log) {
+    size_t cursor = 0;
+    for (costly_op *entry; (entry = karst_map_next(&log->costly_ops, &cursor, NULL));) {
+        if (entry->job)
+            karst_jobs_cancel(log->jobs, entry->job);
+        karst_op_release(entry->op);
+        free(entry);
+    }
+    karst_map_free(&log->costly_ops);
+}
+
 karst_replica_log karst_replica_log_make(karst_link *link, karst_event_list *events,
-                                         karst_engine *engine) {
-    return (karst_replica_log){link, events, engine, .assets = karst_fetched_assets_make()};
+                                         karst_jobs *jobs) {
+    return (karst_replica_log){link,
+                               events,
+                               jobs,
+                               jobs->engine,
+                               .assets = karst_fetched_assets_make(),
+                               .costly_ops = KARST_MAP_OF(karst_hash)};
 }
 
 void karst_replica_log_free(karst_replica_log *log) {
+    forget_costly_ops(log);
     karst_definition_release(log->definition);
     karst_fetched_assets_free(&log->assets);
 }
 
 void karst_replica_log_reconnect(karst_replica_log *log) {
     karst_fetched_assets_forget_requests(&log->assets);
+    forget_costly_ops(log);
     log->awaits_asset = false;
+}
+
+void karst_replica_log_advance(karst_replica_log *log, uint64_t step) {
+    forget_costly_ops(log);
+    log->rev += step;
 }
 
 bool karst_replica_log_take_welcome(karst_replica_log *log, const karst_sync_message *message,
@@ -34,11 +69,8 @@ bool karst_replica_log_take_welcome(karst_replica_log *log, const karst_sync_mes
 
 bool karst_replica_log_take_asset(karst_replica_log *log, const karst_sync_message *message,
                                   karst_error *err) {
-    bool is_last = false;
-    bool ok = karst_fetched_assets_receive(&log->assets, message, &is_last, err);
-    if (is_last)
-        log->awaits_asset = false;
-    return ok;
+    return karst_fetched_assets_receive(&log->assets, message, log->jobs, log->link,
+                                        &log->awaits_asset, err);
 }
 
 karst_op_context karst_replica_log_context(karst_replica_log *log,
@@ -61,44 +93,72 @@ static karst_op *decode_op(karst_replica_log *log, karst_sync_bytes bytes) {
     return NULL;
 }
 
-const karst_op *karst_replica_log_load_op(karst_replica_log *log, karst_sync_bytes bytes) {
-    assert(log->definition);
+static void take_prepared(void *user, const karst_op *op) {
+    costly_op *entry = user;
+    entry->job = NULL;
+    entry->op = op ? karst_op_retain(op) : NULL;
+    entry->log->awaits_asset = false;
+}
+
+/* Takes over an operation that a job is to prepare, or has prepared since the message was tried. */
+static const karst_op *load_costly(karst_replica_log *log, karst_sync_bytes bytes,
+                                   karst_preparation_order order) {
+    karst_hash key = karst_hash_bytes(bytes.bytes, bytes.size);
+    costly_op *entry = karst_map_get(&log->costly_ops, &key);
+    if (entry) {
+        karst_op_release(order.op);
+    } else {
+        order.user = entry = karst_alloc(sizeof *entry);
+        order.listener = take_prepared;
+        *entry = (costly_op){log, karst_preparation_start(log->jobs, &log->assets, order)};
+        karst_map_put(&log->costly_ops, &key, entry);
+    }
+    log->awaits_asset |= entry->job != NULL;
+    return entry->op ? karst_op_retain(entry->op) : NULL;
+}
+
+static const karst_op *load(karst_replica_log *log, karst_sync_bytes bytes,
+                            const karst_definition *definition, bool is_generator) {
     karst_op *op = decode_op(log, bytes);
-    karst_op_context context = karst_replica_log_context(log, log->definition);
+    if (!op)
+        return NULL;
+    if (!karst_preparation_is_brief(op, bytes.size))
+        return load_costly(log, bytes, (karst_preparation_order){op, definition, is_generator});
+    karst_jobs_spend(log->jobs, 1 + (int64_t)(bytes.size / PREPARED_BYTES_PER_US));
+    karst_op_context context = karst_replica_log_context(log, definition);
+    context.is_generator = is_generator;
     karst_error ignored;
-    if (op && karst_op_prepare(op, &context, log->engine, &ignored) && op->kind != KARST_OP_HISTORY)
+    if (karst_op_prepare(op, &context, log->engine, &ignored))
         return op;
     karst_op_release(op);
     return NULL;
 }
 
-/* Takes over `generator`, which may be NULL. If this build cannot prepare it, the definition is
- * made without one. */
-static karst_definition *make_definition(karst_replica_log *log, karst_sync_bytes bytes,
-                                         karst_op *generator, karst_error *err) {
-    karst_reader reader = karst_reader_of(bytes.bytes, bytes.size);
-    karst_definition *definition = karst_definition_decode(&reader, err);
-    if (!definition) {
-        karst_op_release(generator);
-        return NULL;
-    }
-    karst_op_release(definition->generator);
-    definition->generator = generator;
-    karst_op_context context = karst_replica_log_context(log, definition);
-    if (karst_definition_prepare(definition, &context, log->engine, err))
-        return definition;
-    karst_definition_release(definition);
-    return generator ? make_definition(log, bytes, NULL, err) : NULL;
+const karst_op *karst_replica_log_load_op(karst_replica_log *log, karst_sync_bytes bytes) {
+    assert(log->definition);
+    const karst_op *op = load(log, bytes, log->definition, false);
+    if (!op || op->kind != KARST_OP_HISTORY)
+        return op;
+    karst_op_release(op);
+    return NULL;
 }
 
+/* If this build cannot prepare the generator, the definition is left without one. */
 bool karst_replica_log_take_definition(karst_replica_log *log, const karst_sync_message *message,
                                        karst_error *err) {
-    karst_op *generator = message->op.size ? decode_op(log, message->op) : NULL;
-    if (log->awaits_asset)
-        return true;
-    karst_definition *definition = make_definition(log, message->data, generator, err);
+    karst_reader reader = karst_reader_of(message->data.bytes, message->data.size);
+    karst_definition *definition = karst_definition_decode(&reader, err);
     if (!definition)
         return false;
+    karst_op_release(definition->generator);
+    definition->generator = NULL;
+    const karst_op *generator = message->op.size ? load(log, message->op, definition, true) : NULL;
+    if (log->awaits_asset) {
+        karst_op_release(generator);
+        karst_definition_release(definition);
+        return true;
+    }
+    definition->generator = generator;
     if (!log->definition || log->definition->materials.count != definition->materials.count)
         karst_event_list_add(log->events, (karst_event){.kind = KARST_EVENT_MATERIALS});
     log->lacks_generator = message->op.size && !definition->generator;

@@ -9,22 +9,24 @@
 typedef struct karst_replica_log {
     karst_link *link;
     karst_event_list *events;
+    karst_jobs *jobs;
     karst_engine *engine;
 
     char world[KARST_SYNC_TEXT_SIZE];   /* its id; empty until the first welcome */
-    uint64_t rev;                       /* the held chunks include every operation up to this one */
+    uint64_t rev;                       /* how far the stream has been taken; jobs may lag behind */
     const karst_definition *definition; /* NULL until it arrives */
     bool lacks_generator; /* it is from a newer Karst, so every chunk must come as a snapshot */
     karst_fetched_assets assets;
 
-    /* The inbox's first message needs an asset that has been asked for. The message has changed
-     * nothing yet, and is handled again when that has arrived. */
+    /* The inbox's first message needs an asset that has been asked for, or a job is preparing one
+     * of its operations. The message has changed nothing yet, and is handled again afterwards. */
     bool awaits_asset;
+    karst_map costly_ops; /* of that message, by the hash of their bytes */
 } karst_replica_log;
 
-/* Borrows the three arguments. */
+/* Borrows the three arguments. It must not move once it has taken a message. */
 karst_replica_log karst_replica_log_make(karst_link *link, karst_event_list *events,
-                                         karst_engine *engine);
+                                         karst_jobs *jobs);
 void karst_replica_log_free(karst_replica_log *log);
 
 /* For a new connection: forgets what was asked of the last. */
@@ -39,11 +41,9 @@ bool karst_replica_log_take_asset(karst_replica_log *log, const karst_sync_messa
                                   karst_error *err);
 
 /* Moves the revision on by a message's step, once the message has been applied. */
-static inline void karst_replica_log_advance(karst_replica_log *log, uint64_t step) {
-    log->rev += step;
-}
+void karst_replica_log_advance(karst_replica_log *log, uint64_t step);
 
-/* Decodes and prepares an operation from the daemon. NULL if it needs an asset, which sets
+/* Decodes and prepares an operation from the daemon. NULL if it needs an asset or a job, which sets
  * `awaits_asset`, or if the replica cannot apply it: it is a history operation, or from a newer
  * Karst. */
 const karst_op *karst_replica_log_load_op(karst_replica_log *log, karst_sync_bytes bytes);

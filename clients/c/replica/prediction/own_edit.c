@@ -1,6 +1,8 @@
 /* Reads an edit, encodes it for the daemon, and decides which of its operations to predict. */
 #include "clients/c/replica/prediction/own_edit.h"
 
+#include "clients/c/replica/log/preparation.h"
+#include "clients/c/replica/prediction/standing.h"
 #include "protocol/ops/binary.h"
 
 #include <stdlib.h>
@@ -13,23 +15,23 @@ void karst_own_edit_free(karst_own_edit *edit) {
 }
 
 /* The daemon may allow more than the default limits, and has assets that the replica lacks. So what
- * fails here only for those reasons is sent all the same, but not predicted. */
-static bool prepare_prediction(karst_replica_log *log, karst_op *op,
+ * fails here only for those reasons is sent all the same, but not predicted. With workers a
+ * costly operation is left for a job to prepare, and so for the daemon to find fault with. */
+static bool prepare_prediction(karst_replica_log *log, karst_op *op, size_t size,
                                const karst_definition *definition, bool *is_predicted,
                                karst_error *err) {
     karst_op_context context = karst_replica_log_context(log, definition);
     *is_predicted = false;
     if (!karst_fetched_assets_suffice(&log->assets, op))
         return true;
+    if (karst_jobs_has_workers(log->jobs) && op->root->type->kind != KARST_NODE_HISTORY &&
+        !karst_preparation_is_brief(op, size)) {
+        *is_predicted = true;
+        return true;
+    }
     if (!karst_op_prepare(op, &context, log->engine, err))
         return false;
-    karst_op_limits usual = karst_op_limits_default();
-    if (op->kind == KARST_OP_HISTORY || karst_box_is_empty(op->bounds))
-        return true;
-    *is_predicted = op->kind == KARST_OP_POINTWISE
-                        ? op->cost <= usual.max_chunk_cost
-                        : op->cost <= usual.max_region_cost &&
-                              karst_box_volume(op->reads) <= usual.max_region_samples;
+    *is_predicted = karst_standing_is_predictable(op);
     return true;
 }
 
@@ -43,7 +45,7 @@ static bool read_op(karst_replica_log *log, const karst_value *value, karst_pres
     karst_op_encode(op, encoded);
     bool is_predicted;
     const karst_definition *after = NULL;
-    if (prepare_prediction(log, op, *definition, &is_predicted, err))
+    if (prepare_prediction(log, op, encoded->size, *definition, &is_predicted, err))
         after = karst_definition_after(*definition, op, err);
     if (after) {
         karst_definition_release(*definition);

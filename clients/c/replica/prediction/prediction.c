@@ -118,24 +118,7 @@ static void withdraw_confirmed(karst_prediction *prediction) {
         remove_edits(prediction, 0, done);
 }
 
-static void rebuild_shown(karst_prediction *prediction) {
-    const karst_op **ops = NULL;
-    size_t count = 0, capacity = 0;
-    for (size_t i = 0; i < prediction->edit_count; i++) {
-        const karst_own_edit *edit = &prediction->edits[i];
-        ops = karst_grow(ops, &capacity, count + edit->op_count, sizeof *ops);
-        for (size_t k = 0; k < edit->op_count; k++) {
-            if (edit->ops[k])
-                ops[count++] = edit->ops[k];
-        }
-    }
-    karst_shown_rebuild(&prediction->shown, ops, count);
-    free(ops);
-}
-
 void karst_prediction_update(karst_prediction *prediction) {
     withdraw_confirmed(prediction);
-    if (karst_shown_find_outdated(&prediction->shown))
-        rebuild_shown(prediction);
-    karst_shown_report(&prediction->shown);
+    karst_shown_update(&prediction->shown);
 }

@@ -35,6 +35,6 @@ void karst_prediction_reconnect(karst_prediction *prediction);
 bool karst_prediction_take_answer(karst_prediction *prediction, const karst_sync_message *message,
                                   karst_error *err);
 
-/* Call at the end of each poll. Forgets the predictions that the held chunks now include, brings
- * the shown chunks up to date, and adds their events. */
+/* Call in each poll, after taking messages. Withdraws the predictions that the stream has passed,
+ * and brings the shown chunks up to date. */
 void karst_prediction_update(karst_prediction *prediction);
