@@ -53,6 +53,10 @@ typedef struct karst_preparation {
     const struct karst_op_context *context;
 } karst_preparation;
 
+typedef struct karst_laying karst_laying;
+typedef void karst_op_lays_function(const karst_node *node, const karst_frame *frame,
+                                    karst_laying *laying);
+
 typedef struct karst_op_type {
     const char *name;
     const char *help;
@@ -81,6 +85,10 @@ typedef struct karst_op_type {
      * within its own bounds by itself. */
     void (*apply)(const karst_node *node, const karst_frame *frame, karst_block *block,
                   karst_engine *engine);
+
+    /* Says which materials a prepared node may lay down, so that a token can be held to some: see
+     * laying.h. Without it the node counts as laying any. */
+    karst_op_lays_function *lays;
 } karst_op_type;
 
 /* What prepare() works out. It fills this in the node's own coordinates, before placement and

@@ -1,5 +1,6 @@
 /* World definitions, their materials, and the operation that adds to those. */
 #include "engine/replay/definition.h"
+#include "engine/ops/laying.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -180,4 +181,5 @@ const karst_op_type karst_op_add_materials = {
     .fields = addition_fields,
     .params_size = sizeof(addition),
     .prepare = prepare_addition,
+    .lays = karst_lays_nothing,
 };

@@ -26,9 +26,19 @@ typedef struct karst_principal {
     karst_role role;
     const char *const *worlds; /* ends with NULL; NULL for every world */
     bool has_box;
-    karst_box box;   /* the only place where it may change anything */
-    double max_cost; /* of one request, in the units of karst_op.cost; 0 for no cap */
+    karst_box box;       /* the only place where it may change anything */
+    double max_cost;     /* of one request, in the units of karst_op.cost; 0 for no cap */
+    karst_permit permit; /* for each karst_append of its own */
 } karst_principal;
+
+/* Whether it is held to a box, a cost or a permit, and so may do nothing that reaches past those,
+ * such as making a world. KARST_EDIT_LIMITS names them for errors. */
+static inline bool karst_principal_is_limited(const karst_principal *principal) {
+    return principal->has_box || principal->max_cost > 0 ||
+           karst_permit_is_limited(&principal->permit);
+}
+
+#define KARST_EDIT_LIMITS "box, max_cost, ops, materials or max_size"
 
 const karst_principal *karst_principal_retain(const karst_principal *principal);
 void karst_principal_release(const karst_principal *principal); /* takes NULL */

@@ -70,7 +70,7 @@ void karst_tokens_forget(karst_access *access);
 /* grant.c */
 
 /* Checks the body of POST /v1/tokens and gives the grant to store, or NULL. The new token ends no
- * later than the one that asked for it. */
+ * later than the one that asked for it, and has no higher rate. That one has no other limit. */
 json_t *karst_grant_from_request(json_t *body, const karst_token *issuer, karst_error *err);
 
 /* Fills in a token from a stored grant. */

@@ -30,11 +30,10 @@ bool karst_request_check_world_id(const karst_request *request, const char *id, 
 
 bool karst_request_is_unlimited(karst_request *request, bool needs_every_world) {
     const karst_principal *principal = request->principal;
-    if (!(needs_every_world && principal->worlds) && !principal->has_box &&
-        principal->max_cost == 0)
+    if (!(needs_every_world && principal->worlds) && !karst_principal_is_limited(principal))
         return true;
     karst_reply_fail(request, KARST_FORBIDDEN,
-                     "this needs an admin token with no %sbox or max_cost",
+                     "this needs an admin token with no %s" KARST_EDIT_LIMITS,
                      needs_every_world ? "worlds, " : "");
     return false;
 }

@@ -101,7 +101,7 @@ bool karst_request_check_box(const karst_request *request, karst_box box, karst_
  * header has been through this already. */
 bool karst_request_check_world_id(const karst_request *request, const char *id, karst_error *err);
 
-/* For a route that reaches past any box or cost, and perhaps past any one world. It replies with
+/* For a route that reaches past any limit on edits, and perhaps past any one world. It replies with
  * 403 and gives false if the token is limited to one. */
 bool karst_request_is_unlimited(karst_request *request, bool needs_every_world);
 

@@ -116,6 +116,14 @@ def test_a_token_comes_from_the_flag_or_the_variable(karst, start_daemon):
     karst("--token", daemon.token, "list", url=daemon.url, KARST_TOKEN="wrong")
 
 
+def test_a_token_is_made_with_its_limits(karst, start_daemon):
+    daemon = start_daemon(admin_token="an-admin-token-for-tests")
+    karst("--token", daemon.token, "token", "create", "ann", "--role=edit", "--ops=sphere,chip",
+          "--materials=air", "--max-size=12", url=daemon.url)
+    made = daemon.get("/v1/tokens").json["tokens"][0]
+    assert (made["ops"], made["materials"], made["max_size"]) == (["sphere", "chip"], ["air"], 12)
+
+
 def test_apply_is_all_or_none_and_points_at_the_fault(karst, ground):
     ops = [sphere([0, 0.5, 0], 8), sphere([0, 0, 0], 3, "stoen")]
     assert karst("apply", ground.name, "-", text=lines_of(ops),

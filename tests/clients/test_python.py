@@ -102,8 +102,10 @@ def test_tokens_and_a_request_that_cannot_be_repeated(start_daemon):
     daemon = start_daemon(admin_token="a-long-enough-secret")
     admin = karst.Client(daemon.url, daemon.token)
     admin.create_world("plot")
-    token = admin.create_token("ann", "edit", box=AROUND_BALL, max_cost=1e9, rate=500)
-    assert [(made["max_cost"], made["rate"]) for made in admin.tokens()] == [(1e9, 500)]
+    token = admin.create_token("ann", "edit", box=AROUND_BALL, max_cost=1e9, rate=500,
+                               ops=("sphere",), materials={"stone"}, max_size=8)
+    assert [(made["max_cost"], made["rate"], made["ops"], made["materials"], made["max_size"])
+            for made in admin.tokens()] == [(1e9, 500, ["sphere"], ["stone"], 8)]
     plot = karst.Client(daemon.url, token["token"]).world("plot")
     plot.apply(ops.sphere((0, 0, 0), 3))
     with pytest.raises(karst.Refused, match="403"):

@@ -191,7 +191,8 @@ def test_the_cap_is_on_all_that_a_request_does(admin):
         assert "max_cost" in player.post("/ops", body, expect=403).json["detail"]
 
 
-@pytest.mark.parametrize("limit", [{"box": CLAIM}, {"max_cost": 1000}])
+@pytest.mark.parametrize("limit", [{"box": CLAIM}, {"max_cost": 1000}, {"ops": ["sphere"]},
+                                   {"materials": ["air"]}, {"max_size": 9}])
 def test_a_limited_admin_cannot_shed_its_limit(admin, limit):
     world = admin.create_world()
     holder = admin.as_token(admin.create_token("admin", **limit))
@@ -223,7 +224,9 @@ def test_the_tokens_name_is_the_author(admin):
     ({"worlds": []}, "/worlds"), ({"worlds": ["a", "*"]}, "/worlds/1"),
     ({"box": [0, 0, 0, 1, 1, 1]}, "/box"), ({"box": {"min": [1, 1, 1], "max": [0, 0, 0]}}, "/box"),
     ({"expires_in": 0}, "/expires_in"), ({"expires_in": "1h"}, "/expires_in"),
-    ({"max_cost": -1}, "/max_cost"),
+    ({"max_cost": -1}, "/max_cost"), ({"max_size": 0}, "/max_size"), ({"ops": []}, "/ops"),
+    ({"ops": ["sphere", "spere"]}, "/ops/1"), ({"materials": "air"}, "/materials"),
+    ({"materials": ["air", 3]}, "/materials/1"),
 ])
 def test_a_doubtful_grant_is_refused(admin, fields, pointer):
     body = {"name": "ann", "role": "edit", **fields}

@@ -137,6 +137,8 @@ def test_tokens_reach_every_daemon(start_cluster):
         first.delete(f"/v1/tokens/{made['id']}")
         assert list(events) == []
     reader.get(expect=401)
+    digger = second.world("w").as_token(first.create_token("edit", materials=["air"]))
+    digger.post("/ops", {"op": "sphere", "center": [0, 0, 0], "radius": 3}, expect=403)
 
 
 def test_a_daemon_that_missed_more_changes_than_are_kept_reads_every_token(postgres, start_cluster):

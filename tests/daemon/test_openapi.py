@@ -117,6 +117,7 @@ def test_real_requests_and_replies_conform(admin, document):
 def test_richer_replies_conform(admin, document):
     world = admin.create_world(preset="hills")
     grant = {"name": "a", "role": "edit", "worlds": ["w"], "rate": 5, "max_cost": 1e6,
+             "ops": ["sphere"], "materials": ["air"], "max_size": 9,
              "box": {"min": [0, 0, 0], "max": [1, 1, 1]}}
     for name, reply in [
         ("Appended", world.post("/ops", ball(material="sand"), report=True)),

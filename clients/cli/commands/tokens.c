@@ -31,20 +31,26 @@ static bool set_lifetime(karst_cli *cli, json_t *grant, karst_error *err) {
     return true;
 }
 
+static void set_names(karst_cli *cli, json_t *grant, const char *option) {
+    const char *text = karst_cli_option(cli, option);
+    if (!text)
+        return;
+    json_t *names = json_array();
+    for (char *rest = karst_arena_copy(&cli->arena, text, strlen(text)); rest;)
+        json_array_append_new(names, json_string_nocheck(strsep(&rest, ",")));
+    json_object_set_new(grant, option, names);
+}
+
 static bool set_scope(karst_cli *cli, json_t *grant, karst_error *err) {
     karst_box box = karst_box_none();
     if (!karst_cli_box(cli, "box", &box, err))
         return false;
     if (karst_cli_option(cli, "box"))
         json_object_set_new(grant, "box", karst_json_extent(karst_extent_from(box)));
-    const char *worlds = karst_cli_option(cli, "worlds");
-    if (!worlds)
-        return true;
-    json_t *names = json_array();
-    for (char *rest = karst_arena_copy(&cli->arena, worlds, strlen(worlds)); rest;)
-        json_array_append_new(names, json_string_nocheck(strsep(&rest, ",")));
-    json_object_set_new(grant, "worlds", names);
-    return true;
+    set_names(cli, grant, "worlds");
+    set_names(cli, grant, "ops");
+    set_names(cli, grant, "materials");
+    return set_amount(cli, grant, "max-size", "max_size", err);
 }
 
 static const char *text_of(const json_t *token, const char *member, const char *fallback) {
@@ -135,6 +141,9 @@ const karst_command karst_commands_tokens[] = {
      {{"role", "ROLE", "read, edit or admin.", .required = true},
       {"worlds", "NAMES", "The only worlds that it is for, separated by commas."},
       {"box", "BOX", "The only place that it may change, as x0,y0,z0,x1,y1,z1."},
+      {"ops", "NAMES", "The only operations that it may use, separated by commas."},
+      {"materials", "NAMES", "The only materials that it may lay down; air to dig."},
+      {"max-size", "N", "The longest side of an operation's bounds, in voxels."},
       {"expires-in", "TIME", "Such as 90s, 15m, 12h or 30d; else never."},
       {"max-cost", "N", "The cost of one request's operations, in estimated nanoseconds."},
       {"rate", "N", "Requests, and operations, a second, in place of token_rate."}}},

@@ -143,10 +143,17 @@ class Client:
 
     def create_token(self, name: str, role: str, *, worlds: Optional[Iterable[str]] = None,
                      box: Optional[Box] = None, expires_in: Optional[float] = None,
-                     max_cost: Optional[float] = None, rate: Optional[float] = None) -> Json:
-        """Returns {"id", "token"}. The role is "read", "edit" or "admin"."""
+                     max_cost: Optional[float] = None, rate: Optional[float] = None,
+                     ops: Optional[Iterable[str]] = None, materials: Optional[Iterable[str]] = None,
+                     max_size: Optional[float] = None) -> Json:
+        """Returns {"id", "token"}. The role is "read", "edit" or "admin".
+
+        `ops` and `materials` are the only operations that it may use and the only materials that
+        it may lay down, with "air" to dig. `max_size` is the longest side of an operation's bounds.
+        """
         body = _body(name=name, role=role, worlds=worlds, expires_in=expires_in,
-                     box=None if box is None else corners(box), max_cost=max_cost, rate=rate)
+                     box=None if box is None else corners(box), max_cost=max_cost, rate=rate,
+                     ops=ops, materials=materials, max_size=max_size)
         request = Request("POST", "/v1/tokens", body=body, repeatable=False)
         return cast(Json, self._transport.json(request, replies.NEW_TOKEN))
 

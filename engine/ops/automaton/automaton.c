@@ -1,6 +1,7 @@
 /* The automaton operation: its fields, its cost, and the loop over its steps. */
 #include "engine/density/surface.h"
 #include "engine/ops/automaton/rules.h"
+#include "engine/ops/laying.h"
 #include "engine/ops/op.h"
 #include "engine/volume/chunk.h"
 
@@ -247,6 +248,17 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     karst_arena_rewind(&engine->scratch, mark);
 }
 
+static void lays(const karst_node *node, const karst_frame *frame, karst_laying *laying) {
+    const automaton *self = node->params;
+    for (size_t i = 0; i < self->rules.count; i++) {
+        int32_t becomes = self->rules.items[i].becomes;
+        if (becomes == KARST_NO_MATERIAL)
+            karst_lay_paint(laying, node, frame);
+        else
+            karst_lay(laying, (uint8_t)becomes, "/rules/%zu/becomes", i);
+    }
+}
+
 const karst_op_type karst_op_automaton = {
     .name = "automaton",
     .help =
@@ -261,4 +273,5 @@ const karst_op_type karst_op_automaton = {
     .params_size = sizeof(automaton),
     .prepare = prepare,
     .apply = apply,
+    .lays = lays,
 };

@@ -1,6 +1,7 @@
 /* The chip operation: a small dig that always takes something. A ball that holds no solid sample
  * changes nothing, so digging with a small `sphere` where a ray lands can stick for ever. */
 #include "engine/base/walk.h"
+#include "engine/ops/laying.h"
 #include "engine/ops/primitives/convex_ops.h"
 
 /* In voxels. A point on the surface has a solid sample within a cell's diagonal. */
@@ -74,4 +75,5 @@ const karst_op_type karst_op_chip = {
     .params_size = sizeof(karst_convex),
     .prepare = prepare,
     .apply = apply,
+    .lays = karst_lays_air,
 };

@@ -5,6 +5,7 @@
 #include "engine/density/distance.h"
 #include "engine/density/facets.h"
 #include "engine/density/surface.h"
+#include "engine/ops/laying.h"
 #include "engine/ops/node.h"
 
 enum {
@@ -335,6 +336,14 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     karst_arena_rewind(scratch, mark);
 }
 
+static void lays(const karst_node *node, const karst_frame *frame, karst_laying *laying) {
+    (void)frame;
+    const copy *self = node->params;
+    karst_lay_any_solid(laying, "/source");
+    if (self->air)
+        karst_lay(laying, KARST_AIR, "/air");
+}
+
 const karst_op_type karst_op_copy = {
     .name = "copy",
     .help = "Pastes a box of the world somewhere else, moved, turned, mirrored or scaled.",
@@ -345,4 +354,5 @@ const karst_op_type karst_op_copy = {
     .params_size = sizeof(copy),
     .prepare = prepare,
     .apply = apply,
+    .lays = lays,
 };

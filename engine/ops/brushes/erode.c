@@ -1,6 +1,7 @@
 /* The erode operation: its fields and its cost. */
 #include "engine/density/sculpt.h"
 #include "engine/ops/brushes/ground.h"
+#include "engine/ops/laying.h"
 #include "engine/ops/new_solid.h"
 
 enum {
@@ -90,4 +91,5 @@ const karst_op_type karst_op_erode = {
     .params_size = sizeof(erode),
     .prepare = prepare,
     .apply = apply,
+    .lays = karst_lays_air_and_new_solid,
 };

@@ -1,5 +1,6 @@
 /* The flatten brush: draws the surface toward a plane, cutting and filling. */
 #include "engine/ops/brushes/brush.h"
+#include "engine/ops/laying.h"
 
 #define SAMPLE_COST 25.0
 
@@ -98,4 +99,5 @@ const karst_op_type karst_op_flatten = {
     .params_size = sizeof(flatten),
     .prepare = prepare,
     .apply = apply,
+    .lays = karst_lays_air_and_new_solid,
 };

@@ -1,5 +1,6 @@
 /* The grow brush: moves the surface along its normal. */
 #include "engine/ops/brushes/brush.h"
+#include "engine/ops/laying.h"
 
 enum {
     MAX_STRENGTH = 16,
@@ -50,6 +51,14 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     karst_dab_end(&dab, frame, block, engine);
 }
 
+static void lays(const karst_node *node, const karst_frame *frame, karst_laying *laying) {
+    const karst_brush *brush = node->params;
+    if (brush->strength > 0)
+        karst_lay_new_solid(laying, node, frame);
+    else
+        karst_lay(laying, KARST_AIR, "/strength");
+}
+
 const karst_op_type karst_op_grow = {
     .name = "grow",
     .help = "A brush that swells the terrain, or wears it away.",
@@ -60,4 +69,5 @@ const karst_op_type karst_op_grow = {
     .params_size = sizeof(karst_brush),
     .prepare = prepare,
     .apply = apply,
+    .lays = lays,
 };

@@ -1,6 +1,7 @@
 /* The smooth brush: diffuses signed distance, which flattens bumps and hollows and leaves a plane
  * where it is. */
 #include "engine/ops/brushes/brush.h"
+#include "engine/ops/laying.h"
 
 enum {
     MAX_STRENGTH = 16,
@@ -103,4 +104,5 @@ const karst_op_type karst_op_smooth = {
     .params_size = sizeof(karst_brush),
     .prepare = prepare,
     .apply = apply,
+    .lays = karst_lays_air_and_new_solid,
 };

@@ -1,6 +1,7 @@
 /* The CSG tree: concat, union, difference and intersection. */
 #include "engine/ops/csg/groups.h"
 
+#include "engine/ops/laying.h"
 #include "engine/ops/op.h"
 #include "engine/shape/clip.h"
 
@@ -154,6 +155,17 @@ static void apply_intersection(const karst_node *node, const karst_frame *frame,
     combine_children(node, KARST_INTERSECT, frame, block, engine);
 }
 
+static void lays_added(const karst_node *node, const karst_frame *frame, karst_laying *laying) {
+    (void)node, (void)frame;
+    karst_lay_children_added(laying);
+}
+
+static void lays_cut(const karst_node *node, const karst_frame *frame, karst_laying *laying) {
+    (void)node, (void)frame;
+    karst_lay_air(laying);
+    karst_lay_children_unseen(laying);
+}
+
 #define GROUP_TYPE                                                              \
     .kind = KARST_NODE_GROUP, .takes = KARST_TAKES_ALL, .fields = group_fields, \
     .params_size = sizeof(group)
@@ -165,6 +177,7 @@ const karst_op_type karst_op_concat = {
     GROUP_TYPE,
     .prepare = prepare_children,
     .apply = apply_concat,
+    .lays = karst_lays_nothing,
 };
 
 const karst_op_type karst_op_union = {
@@ -175,6 +188,7 @@ const karst_op_type karst_op_union = {
     .honours_only = true,
     .prepare = prepare_union,
     .apply = apply_union,
+    .lays = lays_added,
 };
 
 const karst_op_type karst_op_difference = {
@@ -186,6 +200,7 @@ const karst_op_type karst_op_difference = {
     .honours_only = true,
     .prepare = prepare_difference,
     .apply = apply_difference,
+    .lays = lays_cut,
 };
 
 const karst_op_type karst_op_intersection = {
@@ -196,4 +211,5 @@ const karst_op_type karst_op_intersection = {
     .honours_only = true,
     .prepare = prepare_intersection,
     .apply = apply_intersection,
+    .lays = lays_cut,
 };

@@ -1,6 +1,8 @@
 /* The detail operation: the rules on their own, over any terrain. */
 #include "engine/ops/detail/detail.h"
 
+#include "engine/ops/laying.h"
+
 static bool prepare(karst_node *node, const karst_frame *frame, karst_preparation *preparation,
                     karst_error *err) {
     karst_detail *self = node->params;
@@ -26,6 +28,13 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     karst_detail_run(node->params, &site, engine);
 }
 
+static void lays(const karst_node *node, const karst_frame *frame, karst_laying *laying) {
+    (void)frame;
+    const karst_detail *self = node->params;
+    for (size_t i = 0; i < self->rules.count; i++)
+        karst_lay(laying, (uint8_t)self->rules.items[i].material, "/rules/%zu/material", i);
+}
+
 const karst_op_type karst_op_detail = {
     .name = "detail",
     .help = "Rules that paint, wear away or overgrow a surface, after Crumley, Marais and Gain.",
@@ -39,4 +48,5 @@ const karst_op_type karst_op_detail = {
     .params_size = sizeof(karst_detail),
     .prepare = prepare,
     .apply = apply,
+    .lays = lays,
 };

@@ -4,6 +4,7 @@
  */
 #include "engine/math/functions.h"
 #include "engine/ops/features/tube.h"
+#include "engine/ops/laying.h"
 
 enum {
     POINTS = 4,
@@ -114,4 +115,5 @@ const karst_op_type karst_op_arch = {
     .params_size = sizeof(arch),
     .prepare = prepare,
     .apply = apply,
+    .lays = karst_lays_paint,
 };

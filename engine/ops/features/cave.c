@@ -3,6 +3,7 @@
  * 2017, taken one step at a time. */
 #include "engine/math/noise.h"
 #include "engine/ops/features/tube.h"
+#include "engine/ops/laying.h"
 
 enum {
     MAX_STEPS = 4096
@@ -127,4 +128,5 @@ const karst_op_type karst_op_cave = {
     .params_size = sizeof(cave),
     .prepare = prepare,
     .apply = apply,
+    .lays = karst_lays_paint,
 };

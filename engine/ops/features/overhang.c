@@ -3,6 +3,7 @@
  * Volumetric Terrains, 2017, built as an expression to get its ranges and normals. */
 #include "engine/expr/builder.h"
 #include "engine/expr/solid.h"
+#include "engine/ops/laying.h"
 #include "engine/ops/node.h"
 
 enum {
@@ -135,4 +136,5 @@ const karst_op_type karst_op_overhang = {
     .params_size = sizeof(overhang),
     .prepare = prepare,
     .apply = apply,
+    .lays = karst_lays_paint,
 };

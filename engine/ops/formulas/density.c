@@ -1,6 +1,7 @@
 /* The density operation: the solid where an expression is at most 0. */
 #include "engine/expr/solid.h"
 #include "engine/ops/formulas/source.h"
+#include "engine/ops/laying.h"
 
 typedef struct density {
     const char *text;
@@ -39,4 +40,5 @@ const karst_op_type karst_op_density = {
     .params_size = sizeof(density),
     .prepare = prepare,
     .apply = apply,
+    .lays = karst_lays_paint,
 };

@@ -3,6 +3,7 @@
 
 #include "engine/expr/solid.h"
 #include "engine/ops/formulas/source.h"
+#include "engine/ops/laying.h"
 
 enum {
     TERRACES_KEEP,
@@ -99,4 +100,5 @@ const karst_op_type karst_op_heightmap = {
     .params_size = sizeof(heightmap),
     .prepare = prepare,
     .apply = apply,
+    .lays = karst_lays_paint,
 };

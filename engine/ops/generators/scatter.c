@@ -5,6 +5,7 @@
 #include "engine/math/functions.h"
 #include "engine/ops/formulas/source.h"
 #include "engine/ops/generators/child.h"
+#include "engine/ops/laying.h"
 #include "engine/volume/chunk.h"
 
 enum {
@@ -499,4 +500,5 @@ const karst_op_type karst_op_scatter = {
     .params_size = sizeof(scatter),
     .prepare = prepare,
     .apply = apply,
+    .lays = karst_lays_nothing,
 };

@@ -2,6 +2,7 @@
  * down from each upward face. A boundary between layers takes the crossings of the surface above
  * it, so it runs parallel to that surface at no further cost. */
 #include "engine/ops/generators/child.h"
+#include "engine/ops/laying.h"
 #include "engine/shape/clip.h"
 #include "engine/volume/chunk.h"
 #include "engine/volume/octet.h"
@@ -260,6 +261,14 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     karst_arena_rewind(&engine->scratch, mark);
 }
 
+static void lays(const karst_node *node, const karst_frame *frame, karst_laying *laying) {
+    (void)frame;
+    const strata *self = node->params;
+    for (size_t i = 0; i < self->layers.count; i++)
+        karst_lay(laying, (uint8_t)self->layers.items[i].material, "/layers/%zu/material", i);
+    karst_lay_children_added(laying);
+}
+
 const karst_op_type karst_op_strata = {
     .name = "strata",
     .help = "Makes its child on air, lays materials by depth under every upward face, and adds it. "
@@ -272,4 +281,5 @@ const karst_op_type karst_op_strata = {
     .params_size = sizeof(strata),
     .prepare = prepare,
     .apply = apply,
+    .lays = lays,
 };

@@ -1,6 +1,8 @@
 /* The fields of `restore`. */
 #include "engine/ops/history/restore.h"
 
+#include "engine/ops/laying.h"
+
 #include <inttypes.h>
 
 /* Rough nanoseconds to graft a chunk. */
@@ -35,6 +37,12 @@ static const karst_field fields[] = {
     {0},
 };
 
+static void lays(const karst_node *node, const karst_frame *frame, karst_laying *laying) {
+    (void)node, (void)frame;
+    karst_lay_any_solid(laying, "/at");
+    karst_lay_air(laying);
+}
+
 const karst_op_type karst_op_restore = {
     .name = "restore",
     .help = "Puts the samples within `bounds` back as they stood at a revision, whatever came "
@@ -46,4 +54,5 @@ const karst_op_type karst_op_restore = {
     .fields = fields,
     .params_size = sizeof(karst_restore),
     .prepare = prepare,
+    .lays = lays,
 };

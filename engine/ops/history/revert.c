@@ -1,6 +1,8 @@
 /* The fields of `revert`. Which revisions exist is for the keeper of the log to check. */
 #include "engine/ops/history/revert.h"
 
+#include "engine/ops/laying.h"
+
 static bool prepare(karst_node *node, const karst_frame *frame, karst_preparation *preparation,
                     karst_error *err) {
     (void)frame;
@@ -32,6 +34,7 @@ const karst_op_type karst_op_revert = {
     .fields = fields,
     .params_size = sizeof(karst_revert),
     .prepare = prepare,
+    .lays = karst_lays_nothing, /* the keeper of the log checks what it names */
 };
 
 karst_op *karst_revert_make(const uint64_t *revs, size_t count) {

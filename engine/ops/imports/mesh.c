@@ -1,5 +1,6 @@
 /* The operation `mesh`: an uploaded mesh as a solid or a shell. */
 #include "engine/asset/mesh.h"
+#include "engine/ops/laying.h"
 #include "engine/ops/node.h"
 #include "engine/volume/chunk.h"
 
@@ -146,4 +147,5 @@ const karst_op_type karst_op_mesh = {
     .params_size = sizeof(mesh_params),
     .prepare = prepare,
     .apply = apply,
+    .lays = karst_lays_paint,
 };

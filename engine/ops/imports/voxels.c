@@ -1,5 +1,6 @@
 /* The operation `voxels`: an uploaded array or MagicaVoxel scene. */
 #include "engine/asset/voxels.h"
+#include "engine/ops/laying.h"
 #include "engine/ops/node.h"
 
 enum {
@@ -23,6 +24,7 @@ typedef struct voxels_params {
     KARST_LIST_OF(color_choice) colors;
 
     karst_voxel_style style;
+    bool takes_paint; /* in every solid cell */
 } voxels_params;
 
 static const char *const mode_choices[] = {"auto", "add", "replace", NULL};
@@ -112,7 +114,8 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
     if (params->colors.count > 0 && !has_colors)
         return karst_fail_at(err, "/colors", "only a .vox scene has colours, and this is an array");
 
-    if (has_densities || (frame->has_material && params->colors.count == 0))
+    params->takes_paint = has_densities || (frame->has_material && params->colors.count == 0);
+    if (params->takes_paint)
         memset(params->style.materials + 1, KARST_MAX(frame->paint.material, KARST_FIRST_MATERIAL),
                KARST_MATERIAL_IDS - 1);
     else if (has_colors)
@@ -134,6 +137,22 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
                       engine);
 }
 
+static void lays(const karst_node *node, const karst_frame *frame, karst_laying *laying) {
+    const voxels_params *params = node->params;
+    const karst_voxels *voxels = voxels_of(params);
+    if (frame->paint.material == KARST_AIR || params->takes_paint) {
+        karst_lay_paint(laying, node, frame);
+    } else {
+        for (int cell = 1; cell < KARST_MATERIAL_IDS; cell++) {
+            uint8_t material = params->style.materials[cell];
+            if (karst_material_set_has(&voxels->used, (uint8_t)cell) && material != KARST_AIR)
+                karst_lay(laying, material, "/asset");
+        }
+    }
+    if (params->style.replaces)
+        karst_lay(laying, KARST_AIR, "/mode");
+}
+
 const karst_op_type karst_op_voxels = {
     .name = "voxels",
     .help = "An uploaded array or MagicaVoxel scene. Cell [x][y][z] is the unit cube centred on "
@@ -145,4 +164,5 @@ const karst_op_type karst_op_voxels = {
     .params_size = sizeof(voxels_params),
     .prepare = prepare,
     .apply = apply,
+    .lays = lays,
 };

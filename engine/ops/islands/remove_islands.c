@@ -1,4 +1,5 @@
 /* remove_islands: clears the solids that float free within a box. */
+#include "engine/ops/laying.h"
 #include "engine/ops/node.h"
 #include "engine/query/islands.h"
 
@@ -62,4 +63,5 @@ const karst_op_type karst_op_remove_islands = {
     .params_size = sizeof(remove_islands),
     .prepare = prepare,
     .apply = apply,
+    .lays = karst_lays_air,
 };

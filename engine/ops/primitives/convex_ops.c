@@ -1,6 +1,8 @@
 /* sphere, box, plane, capsule, cylinder and cone. Their fields go straight into a karst_convex. */
 #include "engine/ops/primitives/convex_ops.h"
 
+#include "engine/ops/laying.h"
+
 /* A shorter axis or normal has no dependable direction. */
 #define SHORTEST_DIRECTION 1e-9
 
@@ -109,6 +111,7 @@ const karst_convex *karst_node_convex(const karst_node *node) {
         .params_size = sizeof(karst_convex),                                        \
         .prepare = prepare_##label,                                                 \
         .apply = apply,                                                             \
+        .lays = karst_lays_paint,                                                   \
     }
 
 CONVEX_TYPE(sphere, 5, KARST_SPHERE, sphere_fields, "A ball.");
@@ -127,4 +130,5 @@ const karst_op_type karst_op_plane = {
     .params_size = sizeof(half_space),
     .prepare = prepare_plane,
     .apply = apply,
+    .lays = karst_lays_paint,
 };

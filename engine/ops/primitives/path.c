@@ -1,4 +1,5 @@
 /* path: capsules joined end to end. */
+#include "engine/ops/laying.h"
 #include "engine/ops/primitives/convex_ops.h"
 
 #define STRETCH_VISIT_COST 100.0 /* nanoseconds to find that one misses the block */
@@ -64,4 +65,5 @@ const karst_op_type karst_op_path = {
     .params_size = sizeof(path),
     .prepare = prepare,
     .apply = apply,
+    .lays = karst_lays_paint,
 };

@@ -1,4 +1,5 @@
 /* torus: a ring about y. */
+#include "engine/ops/laying.h"
 #include "engine/ops/node.h"
 #include "engine/shape/implicit.h"
 
@@ -67,4 +68,5 @@ const karst_op_type karst_op_torus = {
     .params_size = sizeof(torus),
     .prepare = prepare,
     .apply = apply,
+    .lays = karst_lays_paint,
 };

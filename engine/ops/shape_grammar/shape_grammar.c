@@ -1,6 +1,7 @@
 /* The shape_grammar operation: derive once, then voxelize and detail block by block. */
 #include "engine/density/surface.h"
 #include "engine/ops/detail/detail.h"
+#include "engine/ops/laying.h"
 #include "engine/ops/primitives/convex_ops.h"
 #include "engine/ops/shape_grammar/model.h"
 #include "engine/shape/clip.h"
@@ -229,6 +230,29 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     karst_arena_rewind(&engine->scratch, mark);
 }
 
+/* What carves the structure, or wears it away, leaves the terrain as it was. */
+static void lays(const karst_node *node, const karst_frame *frame, karst_laying *laying) {
+    const shape_grammar *self = node->params;
+    if (frame->paint.material == KARST_AIR) {
+        karst_lay_paint(laying, node, frame);
+        return;
+    }
+    for (size_t i = 0; i < self->model.pieces.count; i++) {
+        const karst_piece *piece = &self->model.pieces.items[i];
+        if (piece->mode == KARST_PIECE_DIGS)
+            karst_lay(laying, KARST_AIR, "/source");
+        else if (piece->mode == KARST_PIECE_ADDS && piece->material == KARST_NO_MATERIAL)
+            karst_lay_paint(laying, node, frame);
+        else if (piece->mode == KARST_PIECE_ADDS)
+            karst_lay(laying, (uint8_t)piece->material, "/source");
+    }
+    for (size_t i = 0; i < self->detail.rules.count; i++) {
+        int32_t material = self->detail.rules.items[i].material;
+        if (material != KARST_AIR)
+            karst_lay(laying, (uint8_t)material, "/detail/rules/%zu/material", i);
+    }
+}
+
 const karst_op_type karst_op_shape_grammar = {
     .name = "shape_grammar",
     .help = "A structure grown from rules, after Crumley, Marais and Gain. It stands on 0,0,0.",
@@ -240,4 +264,5 @@ const karst_op_type karst_op_shape_grammar = {
     .params_size = sizeof(shape_grammar),
     .prepare = prepare,
     .apply = apply,
+    .lays = lays,
 };

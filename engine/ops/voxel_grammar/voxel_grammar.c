@@ -1,5 +1,6 @@
 /* The voxel_grammar operation: its fields, and the way from a block to a density view and back. */
 #include "engine/density/surface.h"
+#include "engine/ops/laying.h"
 #include "engine/ops/new_solid.h"
 #include "engine/ops/voxel_grammar/derive.h"
 
@@ -142,6 +143,44 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     karst_arena_rewind(&engine->scratch, mark);
 }
 
+/* Whether any call changes the values of SET and ADD, which may then go either way. */
+static bool has_deltas(const karst_rule_list *rules) {
+    for (size_t i = 0; i < rules->count; i++)
+        for (size_t j = 0; j < rules->items[i].calls.count; j++)
+            if (rules->items[i].calls.items[j].delta != 0)
+                return true;
+    return false;
+}
+
+/* 1 if an action other than MAT can only fill, -1 if it can only dig, and 0 for either. */
+static int trend_of(const karst_voxel_action *action, bool is_shifted) {
+    if (karst_voxel_action_is_ball(action))
+        return action->kind == KARST_ACTION_FILL ? 1 : -1;
+    bool fills = action->kind == KARST_ACTION_SET ? karst_density_is_solid(action->value)
+                                                  : action->value > 0;
+    return is_shifted ? 0 : fills ? 1 : -1;
+}
+
+static void lays(const karst_node *node, const karst_frame *frame, karst_laying *laying) {
+    const karst_rule_list *rules = &((const voxel_grammar *)node->params)->grammar.rules;
+    bool is_shifted = has_deltas(rules), fills = false;
+    for (size_t i = 0; i < rules->count; i++) {
+        for (size_t j = 0; j < rules->items[i].actions.count; j++) {
+            const karst_voxel_action *action = &rules->items[i].actions.items[j];
+            if (action->kind == KARST_ACTION_MATERIAL) {
+                karst_lay(laying, action->material, "/rules/%zu/transform", i);
+                continue;
+            }
+            int trend = trend_of(action, is_shifted);
+            fills |= trend >= 0;
+            if (trend <= 0)
+                karst_lay(laying, KARST_AIR, "/rules/%zu/transform", i);
+        }
+    }
+    if (fills)
+        karst_lay_new_solid(laying, node, frame);
+}
+
 const karst_op_type karst_op_voxel_grammar = {
     .name = "voxel_grammar",
     .help = "Slides windows over the density view, and rewrites those that match a rule.",
@@ -155,4 +194,5 @@ const karst_op_type karst_op_voxel_grammar = {
     .params_size = sizeof(voxel_grammar),
     .prepare = prepare,
     .apply = apply,
+    .lays = lays,
 };

@@ -24,10 +24,10 @@ typedef struct minting {
 /* Otherwise an admin of one world could make itself a token for all. */
 static bool may_manage_tokens(karst_request *request) {
     const karst_principal *principal = request->principal;
-    if (!principal->worlds && !principal->has_box && principal->max_cost == 0)
+    if (!principal->worlds && !karst_principal_is_limited(principal))
         return true;
     karst_reply_fail(request, KARST_FORBIDDEN,
-                     "only an admin token with no worlds, box or max_cost may manage tokens");
+                     "only an admin token with no worlds, " KARST_EDIT_LIMITS " may manage tokens");
     return false;
 }
 

@@ -119,6 +119,7 @@ void karst_edit_start(karst_session *session) {
                                        .authorize = authorize,
                                        .done = on_done,
                                        .user = job,
+                                       .permit = &principal->permit,
                                        .author = session->author,
                                        .idempotency_key = key,
                                        .body_hash = karst_hash_bytes(bytes.bytes, bytes.size)});

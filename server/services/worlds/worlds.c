@@ -134,13 +134,11 @@ static void create_world(karst_request *request) {
         karst_reply_error(request, &new->err);
 }
 
-/* A box cannot hold a whole world, and nothing here would hold a generator to a token's cost. */
+/* A box cannot hold a whole world, and nothing here would hold a generator to a token's limits. */
 static bool may_replace_world(const karst_request *request, karst_error *err) {
-    if (request->principal->max_cost > 0)
-        return karst_fail(err, KARST_FORBIDDEN,
-                          "a token with a max_cost may not create or delete worlds");
-    return karst_guard(request->principal, &(karst_access_request){.changes_definition = true},
-                       err);
+    return !karst_principal_is_limited(request->principal) ||
+           karst_fail(err, KARST_FORBIDDEN,
+                      "a token with a " KARST_EDIT_LIMITS " may not create or delete worlds");
 }
 
 static void put_world(karst_request *request) {

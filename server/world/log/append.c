@@ -122,7 +122,8 @@ static karst_op *prepare_op(turn *self, karst_pending_append *append, size_t ind
                                 &finder};
     karst_op *op = request->read(request->user, index, context.materials, err);
     finder.op = op;
-    if (op && karst_op_prepare(op, &context, self->engine, err))
+    if (op && karst_op_prepare(op, &context, self->engine, err) &&
+        (!request->permit || karst_permit_check(request->permit, op, context.materials, err)))
         return op;
     karst_op_release(op);
     return NULL;

@@ -2,6 +2,7 @@
  * the rules. */
 #pragma once
 
+#include "engine/ops/permit.h"
 #include "engine/volume/chunk.h"
 #include "server/world/core/world.h"
 
@@ -63,6 +64,9 @@ typedef struct karst_append {
     /* Once the batch is durable, and after the watches have heard of it. */
     void (*done)(void *user, const karst_appended *result, const karst_error *err);
     void *user;
+
+    /* Optional: every operation is held to it, and so is each that a revert names. */
+    const karst_permit *permit;
 
     uint64_t client; /* who is charged for the work: see karst_owner */
     size_t count;

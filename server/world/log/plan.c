@@ -6,6 +6,7 @@
 
 #include "protocol/ops/binary.h"
 #include "server/world/log/append.h"
+#include "server/world/log/revert_permit.h"
 
 #include <stdlib.h>
 
@@ -67,10 +68,12 @@ size_t karst_plan_size_bytes(const karst_plan *plan) {
 }
 
 static bool plan_revert(karst_plan *self, karst_planner *planner, const karst_entry *draft,
-                        karst_error *err) {
+                        karst_reading *reading, karst_engine *engine, karst_error *err) {
     planned *revert = &self->reverts[self->count++];
     karst_entries targets = {0};
-    bool ok = karst_planner_plan(planner, draft, &revert->plan, &targets, err);
+    bool ok = karst_planner_plan(planner, draft, &revert->plan, &targets, err) &&
+              karst_revert_check_permit(self->request->permit, draft, &targets, self->head, reading,
+                                        engine, err);
     for (size_t i = 0; i < targets.count && ok; i++) {
         const karst_entry *target = targets.items[i];
         if (!karst_map_get(&self->targets, &target->rev))
@@ -108,7 +111,7 @@ static bool plan_drafts(karst_plan *self, karst_reading *reading, karst_engine *
         self->has_regional |= drafts->items[i]->kind == KARST_ENTRY_REGIONAL;
         if (drafts->items[i]->kind != KARST_ENTRY_REVERT)
             continue;
-        ok = plan_revert(self, planner, drafts->items[i], err);
+        ok = plan_revert(self, planner, drafts->items[i], reading, engine, err);
         if (!ok && self->action->intent != KARST_INTENT_EDIT)
             err->pointer[0] = 0;
         else if (!ok && !self->request->single)
@@ -189,8 +192,9 @@ static bool take_late_edit(karst_plan *self, const karst_entry *entry) {
 }
 
 static bool follow_edit(karst_plan *self, const karst_entry *entry) {
+    /* A permit is checked only where a plan is made. */
     if (karst_rollback_takes(self->action, entry))
-        return take_late_edit(self, entry);
+        return !karst_permit_is_limited(self->request->permit) && take_late_edit(self, entry);
     for (size_t i = 0; i < self->count && entry->kind == KARST_ENTRY_REGIONAL; i++) {
         planned *revert = &self->reverts[i];
         if (!reads_parts(entry, revert))

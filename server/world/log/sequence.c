@@ -90,7 +90,9 @@ static bool plan_briefly(karst_pending_append *append, karst_reading *reading, u
     uint64_t deadline_ns = uv_hrtime() + PLANNING_NANOSECONDS;
     karst_engine clock = {.goes_on = has_time, .user = &deadline_ns};
     karst_error ignored; /* the worker will meet it too */
-    if (append->returns >= RETURNS_BEFORE_PLANNING_HERE)
+    const karst_permit *permit = append->request.permit;
+    bool needs_worker = permit && permit->materials;
+    if (append->returns >= RETURNS_BEFORE_PLANNING_HERE && !needs_worker)
         append->plan = karst_plan_make(&append->request, &append->action, &append->drafts, reading,
                                        &clock, head, &ignored);
     return append->plan;
