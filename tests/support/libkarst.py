@@ -11,6 +11,7 @@ from tests.support.client import DEADLINE
 from tests.support.daemon import ROOT
 
 CHANGED, DROPPED, ACCEPTED, REFUSED, MISMATCH, MATERIALS = range(1, 7)
+MESHED = 8
 LINK_DOWN, LINK_OPENING, LINK_UP, LINK_REFUSED = range(4)
 
 Index, Vector, Handle, Size = c.c_int32 * 3, c.c_double * 3, c.c_void_p, c.c_size_t
@@ -24,10 +25,14 @@ def structure(**groups):
 
 Problem = structure(status__line__column=c.c_int32, detail=c.c_char * 512, pointer=c.c_char * 256)
 Why = c.POINTER(Problem)
-Event = structure(kind=c.c_int32, chunk=Index, edit__rev=c.c_uint64, problem=Why)
+Mesh = structure(origin=Index, vertex_count__index_count=c.c_uint32,
+                 positions__normals__materials__indices=Handle)
+Event = structure(kind=c.c_int32, chunk=Index, edit__rev=c.c_uint64, problem=Why, step=Handle,
+                  mesh=c.POINTER(Mesh))
 Progress = structure(rev__bytes_received__bytes_sent__chunks_checked__mismatches=c.c_uint64,
                      link=c.c_int32, chunks__chunks_due__checks_due__edits_due=c.c_uint32,
-                     has_work__is_settled=c.c_bool, world=c.c_char_p, problem=Why)
+                     has_work__is_settled=c.c_bool, world=c.c_char_p, problem=Why,
+                     jobs_due=c.c_uint32)
 Material = structure(name=c.c_char_p, color__tag_count=c.c_uint32, tags=c.POINTER(c.c_char_p))
 Hit = structure(kind__material=c.c_int32, distance=c.c_double, position__normal=Vector)
 
@@ -49,6 +54,14 @@ SIGNATURES = {
     "replica_link_closed": (None, Handle, Why),
     "replica_receive": (c.c_bool, Handle, c.c_char_p, Size),
     "replica_outgoing": (Handle, Handle, c.POINTER(Size)),
+    "replica_mesh": (c.POINTER(Mesh), Handle, Index, c.c_uint32, c.c_uint64, Why),
+    "replica_set_meshing": (c.c_bool, Handle, c.c_bool, c.c_uint32, Why),
+    "replica_set_pool": (c.c_bool, Handle, Handle),
+    "pool_new": (Handle, c.c_uint32, Why),
+    "pool_free": (None, Handle),
+    "pool_take": (Handle, Handle, c.c_int32),
+    "job_run": (None, Handle),
+    "job_give_back": (None, Handle),
     "connection_open": (Handle, Handle, c.c_char_p, c.c_char_p, c.c_char_p, Why),
     "connection_close": (None, Handle),
     "connection_pump": (c.c_bool, Handle, c.c_int32),

@@ -71,6 +71,7 @@ typedef enum karst_event_kind {
     KARST_EVENT_MISMATCH,          /* `chunk` differed from the daemon's, and is being replaced */
     KARST_EVENT_MATERIALS,         /* the world's materials have arrived, or there are more */
     KARST_EVENT_VIEW_STEP,         /* `step` says which of the view's meshes to remove and add */
+    KARST_EVENT_CHUNK_MESHED,      /* `chunk` has a new `mesh`: see karst_replica_set_meshing() */
 } karst_event_kind;
 
 typedef struct karst_event {
@@ -80,13 +81,16 @@ typedef struct karst_event {
     uint64_t rev;
     const karst_problem *problem;
     const struct karst_view_step *step;
+    const struct karst_chunk_mesh *mesh;
 } karst_event;
 
 /* Works through what has been received, and returns the number of events since the last poll.
  *
- * It stops after about `budget` units of work, each one chunk made or one operation applied to one
- * chunk; 0 is no limit. It finishes the message that it has begun, so neighbours that one operation
- * changes are reported together. */
+ * It stops after about `budget` units of work; 0 is no limit. A unit is one chunk made or meshed,
+ * or a dig in one chunk, and costlier work counts a unit for each half millisecond that it is
+ * thought to take. An operation may be spread over several polls, but the neighbours that it
+ * changes are reported together. With a pool the budget is ignored, and a poll takes about a
+ * millisecond. */
 KARST_API size_t karst_replica_poll(karst_replica *replica, uint32_t budget);
 
 /* An event of the last poll, valid until the next; NULL past the end. */
@@ -104,7 +108,7 @@ typedef struct karst_progress {
     uint64_t bytes_received, bytes_sent;
     uint64_t chunks_checked, mismatches;
     int32_t link;
-    uint32_t chunks;     /* in the box */
+    uint32_t chunks;     /* in the box that was last asked for */
     uint32_t chunks_due; /* of those: not here yet, or being replaced */
     uint32_t checks_due; /* not yet compared with the daemon's */
     uint32_t edits_due;  /* neither refused nor part of `rev` yet */
@@ -217,6 +221,12 @@ KARST_API const karst_chunk_mesh *karst_replica_mesh(karst_replica *replica, con
                                                      uint32_t options, uint64_t seams,
                                                      karst_problem *problem);
 
+/* Has jobs mesh each held chunk, without seams, whenever it arrives or changes. CHUNK_MESHED events
+ * bring the meshes, which may be empty, and those of neighbours that changed together come in one
+ * poll. It starts off. Turning it on, or changing the options, meshes all that is held. */
+KARST_API bool karst_replica_set_meshing(karst_replica *replica, bool is_on, uint32_t options,
+                                         karst_problem *problem);
+
 /* The chunks that those seams need and the replica cannot supply, as x, y, z and lod of each. Valid
  * until the next call on the replica; NULL on failure. */
 KARST_API const int32_t *karst_replica_seam_needs(karst_replica *replica, const int32_t chunk[3],
@@ -238,8 +248,8 @@ enum {
 };
 
 /* Places or moves a viewer, whose number is below KARST_MAX_VIEWERS. All of them share one surface,
- * which is as fine as the nearest needs. `radius` and `detail` are as in GET view, and a `detail` of
- * 0 is the default. Calling it every frame is cheap.
+ * which is as fine as the nearest needs. `radius` and `detail` are as in GET view, and a `detail`
+ * of 0 is the default. Calling it every frame is cheap.
  *
  * The chunks near the eye are held as those of a box are. It fails if they could be more than the
  * daemon's max_sync_chunks, and for a view that GET view would refuse. */

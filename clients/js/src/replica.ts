@@ -40,6 +40,7 @@ const EVENT_KINDS = [
   "mismatch",
   "materials",
   "step",
+  "meshed",
 ] as const;
 const LINK_STATES = ["down", "opening", "up", "refused"] as const;
 const HIT_KINDS = ["none", "surface", "inside", "unknown"] as const;
@@ -143,6 +144,19 @@ export class Replica {
   }
 
   /**
+   * Has polls mesh each held chunk whenever it arrives or changes, within their budget, and bring it
+   * in a "meshed" event. Null stops that.
+   */
+  setMeshing(options: Pick<MeshOptions, "method" | "faceMaterials"> | null = {}): void {
+    const { wasm, self } = this;
+    const [isOn, flags] = options ? [1, meshFlags(options)] : [0, 0];
+    wasm.scope(() =>
+      wasm.checked((problem) => wasm.call.karst_replica_set_meshing(self, isOn, flags, problem)),
+    );
+    this.announceWork();
+  }
+
+  /**
    * Submits operations, to be logged all or none and exactly once. They show at once, unless they
    * need a chunk or an asset that is not here. Returns the number that the answer's event carries.
    */
@@ -162,8 +176,9 @@ export class Replica {
   }
 
   /**
-   * Works through what has been received, for about `budget` units: each is one chunk made, or one
-   * operation applied to one chunk. 0 is no limit. Chunks that one operation changes come together.
+   * Works through what has been received, for about `budget` units: each is one chunk made or
+   * meshed, or about half a millisecond of costlier work. 0 is no limit. Chunks that one operation
+   * changes come together.
    */
   poll(budget = 0): ReplicaEvent[] {
     const count = this.wasm.call.karst_replica_poll(this.self, budget);
@@ -177,9 +192,10 @@ export class Replica {
     const kind = EVENT_KINDS[event.i32() - 1];
     const [chunk, edit, rev] = [event.vector("i32"), event.u64(), event.u64()];
     if (kind === "accepted") return { kind, edit, rev };
-    const [problem, step] = [event.u32(), event.u32()];
+    const [problem, step, mesh] = [event.u32(), event.u32(), event.u32()];
     if (kind === "refused") return { kind, edit, problem: this.wasm.problem(problem) };
     if (kind === "step") return { kind, ...readStep(this.wasm, step) };
+    if (kind === "meshed") return { kind, chunk, mesh: readMesh(this.wasm, mesh) };
     return kind === "materials" ? { kind } : { kind, chunk };
   }
 
@@ -202,6 +218,7 @@ export class Replica {
       isSettled: progress.bool(),
       world: wasm.text(progress.u32()),
       problem: problemAt(progress.u32()),
+      jobsDue: progress.u32(),
     };
   }
 

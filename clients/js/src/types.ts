@@ -39,6 +39,8 @@ export type ReplicaEvent =
   | { kind: "mismatch"; chunk: Vector }
   /** The world's materials have arrived, or there are more. */
   | { kind: "materials" }
+  /** After setMeshing(). The mesh may be empty. Neighbours that changed together come in one poll. */
+  | { kind: "meshed"; chunk: Vector; mesh: Mesh }
   /** The view has changed. Do all of a step before drawing again, and the surface stays closed. */
   | ({ kind: "step" } & ViewStep);
 
@@ -51,7 +53,7 @@ export interface Progress {
   mismatches: number;
   /** After "refused", connecting again would fail in the same way. */
   link: "down" | "opening" | "up" | "refused";
-  /** In the box. */
+  /** In the box that was last asked for. */
   chunks: number;
   /** Of those: not here yet, or being replaced. */
   chunksDue: number;
@@ -66,6 +68,8 @@ export interface Progress {
   world: string;
   /** Why the link last went down; null while it is up. */
   problem: Problem | null;
+  /** Pieces of work that later polls will do. */
+  jobsDue: number;
 }
 
 export interface Material {

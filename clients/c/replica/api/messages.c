@@ -142,6 +142,7 @@ static bool work(karst_replica *replica) {
 /* Lets each layer act on what the messages and the jobs have brought. It may start more jobs. */
 static void update(karst_replica *replica) {
     karst_prediction_update(&replica->prediction);
+    karst_meshing_update(&replica->meshing);
 }
 
 size_t karst_replica_poll(karst_replica *replica, uint32_t budget) {
@@ -155,6 +156,7 @@ size_t karst_replica_poll(karst_replica *replica, uint32_t budget) {
     for (int round = 0; round < OVERDUE_ROUNDS && karst_jobs_do_overdue(jobs); round++)
         update(replica);
     karst_shown_report(&replica->prediction.shown);
+    karst_meshing_report(&replica->meshing);
     karst_checks_send(&replica->checks);
     if (karst_sync_queue_size_bytes(&replica->link.inbox) == 0)
         karst_fetched_assets_trim(&replica->log.assets);

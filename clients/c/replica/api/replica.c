@@ -14,12 +14,14 @@ karst_replica *karst_replica_make(const char *author, karst_hash id) {
     replica->far = karst_far_make(&replica->link, &replica->log);
     replica->prediction = karst_prediction_make(&replica->held, &replica->events);
     replica->reads = karst_reads_make(&replica->log, &replica->prediction.shown, &replica->engine);
+    replica->meshing.shown = &replica->prediction.shown;
     return replica;
 }
 
 void karst_replica_free(karst_replica *replica) {
     if (!replica)
         return;
+    karst_meshing_free(&replica->meshing);
     karst_reads_free(&replica->reads);
     karst_prediction_free(&replica->prediction);
     karst_far_free(&replica->far);

@@ -18,6 +18,7 @@
 #include "clients/c/replica/far/far.h"
 #include "clients/c/replica/held/checks.h"
 #include "clients/c/replica/prediction/prediction.h"
+#include "clients/c/replica/reads/meshing.h"
 #include "clients/c/replica/reads/reads.h"
 
 struct karst_replica {
@@ -35,6 +36,7 @@ struct karst_replica {
     karst_far far;
     karst_prediction prediction;
     karst_reads reads;
+    karst_meshing meshing;
 };
 
 /* `id` must be random: the daemon tells this replica's edits from all others by it. */

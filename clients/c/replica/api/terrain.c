@@ -34,6 +34,15 @@ const karst_chunk_mesh *karst_replica_mesh(karst_replica *replica, const int32_t
     return mesh;
 }
 
+bool karst_replica_set_meshing(karst_replica *replica, bool is_on, uint32_t options,
+                               karst_problem *problem) {
+    karst_error err;
+    bool ok = karst_meshing_set(&replica->meshing, is_on, options, &err);
+    if (!ok)
+        karst_problem_from_error(problem, &err);
+    return ok;
+}
+
 const int32_t *karst_replica_seam_needs(karst_replica *replica, const int32_t chunk[3],
                                         uint64_t seams, size_t *count, karst_problem *problem) {
     karst_error err;

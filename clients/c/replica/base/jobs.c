@@ -152,6 +152,7 @@ static bool run_one(karst_jobs *jobs, karst_job_priority first, karst_job_priori
 }
 
 void karst_jobs_begin_poll(karst_jobs *jobs, uint32_t budget) {
+    jobs->is_polling = true;
     jobs->has_made_ground = false;
     if (!karst_jobs_has_workers(jobs)) {
         jobs->left_us = budget ? (int64_t)budget * KARST_BUDGET_UNIT_US : INT64_MAX;
@@ -166,6 +167,7 @@ void karst_jobs_begin_poll(karst_jobs *jobs, uint32_t budget) {
 }
 
 void karst_jobs_end_poll(karst_jobs *jobs) {
+    jobs->is_polling = false;
     jobs->left_us = BETWEEN_POLLS_US;
     karst_job_queue_lock(jobs->queue);
     jobs->polled_serial = jobs->queue->next_serial;

@@ -17,6 +17,7 @@ enum {
     MOST_US = 1 << 30,
     START_US = 2, /* of the replica's thread, for each draft */
     MADE_US = 2,
+    LOAD_RANK = 1, /* so a chunk that has been made is meshed before more are */
 };
 
 void karst_drafter_free(karst_drafter *drafter) {
@@ -112,7 +113,7 @@ static void free_load(karst_job *job) {
 static load_job *new_load(karst_drafter *drafter, karst_ivec3 index, size_t op_count) {
     static const karst_job_type type = {run_load, finish_load, free_load};
     load_job *load = karst_alloc(sizeof *load + op_count * sizeof *load->ops);
-    *load = (load_job){{&type, KARST_JOB_NEAR, .cost_us = KARST_BUDGET_UNIT_US},
+    *load = (load_job){{&type, KARST_JOB_NEAR, LOAD_RANK, .cost_us = KARST_BUDGET_UNIT_US},
                        drafter,
                        new_draft(drafter, index, &load->job),
                        .op_count = op_count};

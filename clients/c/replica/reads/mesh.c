@@ -1,11 +1,10 @@
 /* Meshes a replica's chunks, into arrays that any renderer or physics engine takes. */
 #include "clients/c/replica/reads/reads.h"
 
+#include "clients/c/replica/reads/arrays.h"
 #include "protocol/chunk/codec.h"
 
-enum {
-    METHOD_BITS = 0xff,
-};
+#include <stdlib.h>
 
 static const karst_chunk *find_chunk(karst_reads *reads, karst_chunk_key key) {
     const karst_chunk *held = reads->terrain.find_chunk(reads->terrain.user, key);
@@ -74,43 +73,17 @@ static bool stitch(karst_reads *reads, const karst_chunk *chunk, karst_seams sea
 
 static bool make_mesh(karst_reads *reads, karst_chunk_key key, uint32_t flags, karst_seams seams,
                       karst_mesh *mesh, karst_error *err) {
-    karst_mesh_options options = {flags & METHOD_BITS, flags & KARST_CHUNK_MESH_FACE_MATERIALS};
-    if (options.method >= KARST_MESH_METHODS ||
-        flags & ~(uint32_t)(METHOD_BITS | KARST_CHUNK_MESH_FACE_MATERIALS))
-        return karst_fail(err, KARST_INVALID, "0x%x holds an unknown method or flag", flags);
+    karst_mesh_options options;
+    if (!karst_mesh_options_read(flags, &options, err))
+        return false;
     const karst_chunk *chunk = find_chunk(reads, key);
     if (!chunk)
         return karst_fail(err, KARST_NOT_FOUND, "the replica does not hold chunk %d,%d,%d",
                           key.index.x, key.index.y, key.index.z);
+    if (reads->log->definition)
+        options.kinds = reads->log->definition->kinds;
     *mesh = karst_mesh_chunk(chunk, options, reads->engine);
     return seams == 0 || stitch(reads, chunk, seams, options, mesh, err);
-}
-
-static karst_chunk_mesh arrays_of(const karst_mesh *mesh, karst_arena *arena) {
-    size_t count = mesh->vertex_count;
-    float *positions = KARST_ARRAY(arena, float, 3 * count);
-    float *normals = KARST_ARRAY(arena, float, 3 * count);
-    uint8_t *materials = KARST_ARRAY(arena, uint8_t, count);
-    uint32_t *indices = KARST_ARRAY(arena, uint32_t, mesh->index_count);
-    for (size_t i = 0; i < count; i++) {
-        const karst_vertex *vertex = &mesh->vertices[i];
-        karst_vec3 normal = karst_vertex_normal(vertex);
-        for (int axis = 0; axis < 3; axis++) {
-            positions[3 * i + axis] = vertex->position[axis] * karst_mesh_scale(mesh);
-            normals[3 * i + axis] = (float)normal.v[axis];
-        }
-        materials[i] = (uint8_t)vertex->material;
-    }
-    if (mesh->index_count)
-        memcpy(indices, mesh->indices, mesh->index_count * sizeof *indices);
-    karst_ivec3 origin = karst_mesh_origin(mesh);
-    return (karst_chunk_mesh){.origin = {origin.x, origin.y, origin.z},
-                              .vertex_count = mesh->vertex_count,
-                              .index_count = mesh->index_count,
-                              .positions = positions,
-                              .normals = normals,
-                              .materials = materials,
-                              .indices = indices};
 }
 
 const karst_chunk_mesh *karst_reads_mesh(karst_reads *reads, const int32_t chunk[3],
@@ -118,9 +91,8 @@ const karst_chunk_mesh *karst_reads_mesh(karst_reads *reads, const int32_t chunk
     karst_mesh mesh = {0};
     bool ok = make_mesh(reads, key_of(chunk, 0), options, seams, &mesh, err);
     karst_reads_forget_lent(reads);
-    karst_arena_rewind(&reads->mesh_arena, (karst_arena_mark){0});
-    if (ok)
-        reads->mesh = arrays_of(&mesh, &reads->mesh_arena);
+    free(reads->mesh);
+    reads->mesh = ok ? karst_mesh_arrays(&mesh, 1, karst_mesh_origin(&mesh)) : NULL;
     karst_mesh_free(&mesh);
-    return ok ? &reads->mesh : NULL;
+    return reads->mesh;
 }

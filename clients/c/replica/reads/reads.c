@@ -1,6 +1,8 @@
 /* The state that queries and meshes share. */
 #include "clients/c/replica/reads/reads.h"
 
+#include <stdlib.h>
+
 static const karst_chunk *find_chunk(void *shown, karst_chunk_key key) {
     return key.lod == 0 ? karst_shown_find(shown, key.index) : NULL;
 }
@@ -21,6 +23,6 @@ void karst_reads_forget_lent(karst_reads *reads) {
 
 void karst_reads_free(karst_reads *reads) {
     karst_reads_forget_lent(reads);
-    karst_arena_free(&reads->mesh_arena);
+    free(reads->mesh);
     karst_terrain_close(&reads->terrain);
 }

@@ -17,8 +17,7 @@ typedef struct karst_reads {
     /* The latest results. */
     karst_material_info material;
     karst_hit hit;
-    karst_chunk_mesh mesh;
-    karst_arena mesh_arena;
+    karst_chunk_mesh *mesh;
     karst_chunk_key seam_needs[KARST_SEAMS_MAX_INPUTS];
 } karst_reads;
 
