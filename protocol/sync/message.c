@@ -31,6 +31,7 @@ typedef enum part_kind {
     PART_INDICES,
     PART_CONTENTS,
     PART_CHECKSUMS,
+    PART_AREAS,
 } part_kind;
 
 typedef struct part {
@@ -66,6 +67,8 @@ static const layout layouts[] = {
     [KARST_SYNC_PASS] = {"PASS", {RELAYED_PARTS, PART(DATA, data)}},
     [KARST_SYNC_REPLACE] = {"REPLACE", {RELAYED_PARTS, PART(NUMBER, rev), PART(DATA, data)}},
     [KARST_SYNC_DECLINE] = {"DECLINE", {RELAYED_PARTS}},
+    [KARST_SYNC_AREAS] = {"AREAS", {PART(AREAS, areas)}},
+    [KARST_SYNC_KEPT_AREAS] = {"KEPT_AREAS", {PART(AREAS, areas)}},
 
     [KARST_SYNC_WELCOME] = {"WELCOME",
                             {PART(VERSION, version), PART(NAME, world), PART(NUMBER, rev),
@@ -87,6 +90,7 @@ static const layout layouts[] = {
     [KARST_SYNC_REPORTED] = {"REPORTED",
                              {PART(NUMBER, number), PART(NUMBER, rev), PART(DATA, data)}},
     [KARST_SYNC_PROPOSAL] = {"PROPOSAL", {PART(NUMBER, number), PART(DATA, data)}},
+    [KARST_SYNC_HOLDING] = {"HOLDING", {PART(NUMBER, max_areas), PART(NUMBER, max_chunks)}},
 };
 
 bool karst_sync_is_type(unsigned type) {
@@ -143,6 +147,15 @@ static void write_chunks(karst_buffer *out, const karst_sync_message *message, p
     }
 }
 
+static void write_areas(karst_buffer *out, const karst_sync_message *message) {
+    const karst_sync_area *areas = message->areas;
+    karst_write_varint(out, message->area_count);
+    for (size_t i = 0; i < message->area_count; i++) {
+        karst_write_varint(out, areas[i].number - (i ? areas[i - 1].number + 1 : 0));
+        write_box(out, areas[i].box);
+    }
+}
+
 static void write_part(karst_buffer *out, const karst_sync_message *message, part at) {
     const void *value = (const char *)message + at.offset;
     switch (at.kind) {
@@ -178,6 +191,9 @@ static void write_part(karst_buffer *out, const karst_sync_message *message, par
     case PART_CONTENTS:
     case PART_CHECKSUMS:
         write_chunks(out, message, at.kind);
+        break;
+    case PART_AREAS:
+        write_areas(out, message);
         break;
     }
 }
@@ -288,6 +304,18 @@ static void read_chunks(karst_reader *in, karst_sync_message *message, part_kind
     }
 }
 
+static void read_areas(karst_reader *in, karst_sync_message *message, karst_arena *arena) {
+    message->area_count = read_count(in, KARST_SYNC_MAX_AREAS);
+    karst_sync_area *areas = KARST_ZEROED(arena, karst_sync_area, message->area_count);
+    for (size_t i = 0; i < message->area_count && !in->failed; i++) {
+        areas[i].number =
+            (uint32_t)read_at_most(in, KARST_SYNC_MAX_AREAS) + (i ? areas[i - 1].number + 1 : 0);
+        in->failed |= areas[i].number >= KARST_SYNC_MAX_AREAS;
+        areas[i].box = read_box(in);
+    }
+    message->areas = areas;
+}
+
 static void read_part(karst_reader *in, karst_sync_message *message, part at, karst_arena *arena) {
     void *value = (char *)message + at.offset;
     switch (at.kind) {
@@ -324,6 +352,9 @@ static void read_part(karst_reader *in, karst_sync_message *message, part at, ka
     case PART_CONTENTS:
     case PART_CHECKSUMS:
         read_chunks(in, message, at.kind, arena);
+        break;
+    case PART_AREAS:
+        read_areas(in, message, arena);
         break;
     }
 }

@@ -13,6 +13,8 @@ enum {
     KARST_SYNC_MAX_SERVER_BYTES = 64 << 20,
     KARST_SYNC_MAX_ASSET_BYTES = 1 << 30,
     KARST_SYNC_MAX_BOX_CHUNKS = 1 << 16,
+    KARST_SYNC_MAX_AREAS = 1 << 14,
+    KARST_SYNC_MAX_AREA_CHUNKS = 1 << 22, /* of all areas; a shared one counts for each */
     KARST_SYNC_MAX_LISTED_CHUNKS = 64,
     KARST_SYNC_MAX_LISTED_OPS = 1 << 16,
     KARST_SYNC_TEXT_SIZE = 256,
@@ -39,6 +41,9 @@ typedef enum karst_sync_type {
     KARST_SYNC_REPLACE,       /* id, number, rev (the least that it may end at), data (JSON) */
     KARST_SYNC_DECLINE,       /* id, number */
 
+    KARST_SYNC_AREAS = 0x18, /* areas */
+    KARST_SYNC_KEPT_AREAS,   /* areas */
+
     KARST_SYNC_WELCOME = 0x41, /* version, world, rev, max_chunks */
     KARST_SYNC_DEFINITION,     /* data, op (the generator; may be empty) */
     KARST_SYNC_VIEWING,        /* box */
@@ -56,6 +61,8 @@ typedef enum karst_sync_type {
 
     KARST_SYNC_REPORTED = 0x58, /* number, rev, data (a karst_sync_report) */
     KARST_SYNC_PROPOSAL,        /* number, data (a karst_sync_proposal) */
+
+    KARST_SYNC_HOLDING = 0x60, /* max_areas, max_chunks */
 } karst_sync_type;
 
 typedef struct karst_sync_bytes {
@@ -76,6 +83,12 @@ typedef struct karst_sync_chunk {
     size_t op_count;
     uint64_t checksum;
 } karst_sync_chunk;
+
+/* A message lists them by rising number. An empty box ends one. */
+typedef struct karst_sync_area {
+    uint32_t number;
+    karst_box box; /* of chunk indices */
+} karst_sync_area;
 
 typedef struct karst_sync_problem {
     uint64_t status; /* as in HTTP */
@@ -100,6 +113,9 @@ typedef struct karst_sync_message {
     karst_sync_chunk *chunks;
     size_t chunk_count;
     karst_sync_problem problem;
+    karst_sync_area *areas;
+    size_t area_count;
+    uint64_t max_areas;
 } karst_sync_message;
 
 /* Whether this build knows a message with that type byte, from either side. */

@@ -62,7 +62,8 @@ void karst_check_start(karst_session *session) {
     karst_chunk_query query = {keys, 0, session->cursor, KARST_PRIORITY_NEAR,
                                session->request->client};
     for (size_t i = 0; i < session->check_count; i++) {
-        if (karst_box_has(session->box, session->checks[i]))
+        if (karst_holding_has_all(&session->holding,
+                                  (karst_box){session->checks[i], session->checks[i]}))
             keys[query.count++] = (karst_chunk_key){session->checks[i]};
     }
     session->is_reading = true;

@@ -42,7 +42,8 @@ typedef struct load {
     karst_task task;
     karst_arena arena;
     karst_want want;
-    karst_box box; /* the session's, for the workers */
+    karst_box box; /* around what the session holds, for the workers */
+    double held_count;
     karst_chunk_key keys[GROUP];
     plan plans[GROUP];
     size_t count, reading;
@@ -76,8 +77,8 @@ static void finish(load *job, const karst_error *err) {
         karst_chunk_release(one->chunk);
         release_snapshot(one->snapshot);
         if (will_retry)
-            karst_wants_raise(session, (karst_box){job->keys[i].index, job->keys[i].index},
-                              job->want);
+            karst_holding_raise(&session->holding,
+                                (karst_box){job->keys[i].index, job->keys[i].index}, job->want);
     }
     karst_arena_free(&job->arena);
     free(job);
@@ -240,7 +241,7 @@ static double weigh_assets(karst_worlds *worlds, const karst_entry *entry) {
     return bytes;
 }
 
-/* An operation is sent once for the group, and an asset once for the whole box. */
+/* An operation is sent once for the group, and an asset once for all that is held. */
 static void weigh(void *user, karst_engine *engine) {
     (void)engine;
     load *job = user;
@@ -254,9 +255,9 @@ static void weigh(void *user, karst_engine *engine) {
             int sharers = 0;
             for (size_t other = 0; other < job->count; other++)
                 sharers += karst_box_has(touched, job->keys[other].index);
-            one->replay_bytes +=
-                1 + (double)(entry->op_size + 1) / KARST_MAX(sharers, 1) +
-                weigh_assets(worlds, entry) / KARST_MAX(karst_box_volume(touched), 1);
+            one->replay_bytes += 1 + (double)(entry->op_size + 1) / KARST_MAX(sharers, 1) +
+                                 weigh_assets(worlds, entry) /
+                                     KARST_CLAMP(karst_box_volume(touched), 1, job->held_count);
         }
     }
 }
@@ -314,8 +315,9 @@ static void on_histories(void *user, const karst_chunk_history *histories, size_
 void karst_load_start(karst_session *session) {
     load *job = karst_alloc_zeroed(1, sizeof *job);
     job->session = session;
-    job->box = session->box;
-    job->count = karst_wants_take(session, job->keys, &job->want);
+    job->box = session->holding.bounds;
+    job->held_count = (double)session->holding.count;
+    job->count = karst_holding_take(&session->holding, job->keys, &job->want);
     session->is_reading = true;
     session->holds++;
     karst_chunk_query query = {job->keys, job->count, session->cursor, priority_of(job),

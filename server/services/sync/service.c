@@ -10,7 +10,13 @@ enum {
 
 static const karst_setting settings[] = {
     {"max_sync_chunks", KARST_SETTING_INTEGER, STATE(max_sync_chunks), "16384", 1,
-     KARST_SYNC_MAX_BOX_CHUNKS, .is_limit = true, .help = "Chunks in the box of one replica."},
+     KARST_SYNC_MAX_BOX_CHUNKS, .is_limit = true,
+     .help = "Chunks in the box of one replica, or in one of its areas."},
+    {"max_sync_areas", KARST_SETTING_INTEGER, STATE(max_sync_areas), "4096", 1,
+     KARST_SYNC_MAX_AREAS, .is_limit = true, .help = "Areas of one replica."},
+    {"max_sync_area_chunks", KARST_SETTING_INTEGER, STATE(max_sync_area_chunks), "262144", 1,
+     KARST_SYNC_MAX_AREA_CHUNKS, .is_limit = true,
+     .help = "Chunks in all the areas of one replica, with a shared one counted for each."},
     {"sync_heartbeat", KARST_SETTING_SECONDS, STATE(sync_heartbeat), "5s", 0.1, 30,
      .help = "How often a replica is sent a heartbeat, at which it compares a few chunks."},
     {0},

@@ -69,7 +69,8 @@ static void free_session(karst_session *session) {
     karst_transfer_free(session);
     karst_budget_release(budget_of(session), session->charged_bytes);
     karst_request_end(session->request);
-    free(session->wants);
+    karst_holding_free(&session->holding);
+    free(session->areas);
     free(session);
 }
 
@@ -78,14 +79,6 @@ void karst_session_resume(karst_session *session) {
         free_session(session);
     else
         karst_session_advance(session);
-}
-
-static bool check_box(const karst_session *session, karst_box box, karst_error *err) {
-    double chunks = karst_box_volume(box);
-    if (chunks > (double)session->service->max_sync_chunks)
-        return karst_fail(err, KARST_INVALID, "the box has %.0f chunks; max_sync_chunks is %lld",
-                          chunks, (long long)session->service->max_sync_chunks);
-    return true;
 }
 
 static bool greet(karst_session *session, const karst_sync_message *hello, karst_error *err) {
@@ -100,7 +93,8 @@ static bool greet(karst_session *session, const karst_sync_message *hello, karst
     if (resumes && hello->rev > head)
         return karst_fail(err, KARST_BUSY, "this daemon has not reached revision %llu yet",
                           (unsigned long long)hello->rev);
-    if (!check_box(session, hello->box, err) ||
+    if (!karst_areas_move_box(session, resumes ? hello->box : karst_box_none(), KARST_WANT_NOTHING,
+                              err) ||
         !karst_principal_author(session->request->principal,
                                 hello->author[0] ? hello->author : NULL, session->author, err))
         return false;
@@ -111,8 +105,7 @@ static bool greet(karst_session *session, const karst_sync_message *hello, karst
     session->must_tell = head;
     session->shares_dialect = hello->dialect == session->service->dialect;
     session->cursor = session->told = resumes ? hello->rev : head;
-    if (resumes)
-        karst_wants_move(session, hello->box, KARST_WANT_NOTHING);
+    session->has_resumed = resumes;
     karst_sync_message welcome = {.type = KARST_SYNC_WELCOME,
                                   .version = KARST_SYNC_VERSION,
                                   .world = id,
@@ -123,30 +116,20 @@ static bool greet(karst_session *session, const karst_sync_message *hello, karst
     return true;
 }
 
-static bool view(karst_session *session, karst_box box, karst_error *err) {
-    if (!check_box(session, box, err))
-        return false;
-
-    /* Entries that missed the old box may touch the new one, and must not come after a resumption.
-     */
-    karst_tail_tell_cursor(session);
-    karst_session_send(session, &(karst_sync_message){.type = KARST_SYNC_VIEWING, .box = box});
-    karst_wants_move(session, box, KARST_WANT_CHEAPEST);
-    session->is_streaming = true;
-    return true;
-}
-
 static bool take(karst_session *session, const karst_sync_message *message, karst_error *err) {
     switch (message->type) {
     case KARST_SYNC_HELLO:
         return greet(session, message, err);
     case KARST_SYNC_VIEW:
-        return view(session, message->box, err);
+        return karst_areas_take_view(session, message->box, err);
+    case KARST_SYNC_AREAS:
+    case KARST_SYNC_KEPT_AREAS:
+        return karst_areas_take(session, message, err);
     case KARST_SYNC_FETCH:
         for (size_t i = 0; i < message->chunk_count; i++)
-            karst_wants_raise(session,
-                              (karst_box){message->chunks[i].index, message->chunks[i].index},
-                              message->snapshots_only ? KARST_WANT_SNAPSHOT : KARST_WANT_CHEAPEST);
+            karst_holding_raise(
+                &session->holding, (karst_box){message->chunks[i].index, message->chunks[i].index},
+                message->snapshots_only ? KARST_WANT_SNAPSHOT : KARST_WANT_CHEAPEST);
         return true;
     case KARST_SYNC_CHECK:
         if (session->has_check)
@@ -169,7 +152,7 @@ static bool take_next(karst_session *session) {
         return false;
     karst_sync_bytes bytes = karst_sync_queue_peek(inbox);
     unsigned type = bytes.size ? bytes.bytes[0] : 0;
-    if (type == KARST_SYNC_VIEW && session->is_reading)
+    if ((type == KARST_SYNC_VIEW || type == KARST_SYNC_AREAS) && session->is_reading)
         return false;
     if (session->is_greeted && (type == KARST_SYNC_EDIT || type == KARST_SYNC_BATCH)) {
         if (!session->edits_rest)
@@ -197,9 +180,9 @@ static bool serve_next(karst_session *session) {
         return true;
     bool was_turn = session->load_is_next;
     session->load_is_next = false;
-    if (session->has_check && (!session->want_count || session->checks_are_next))
+    if (session->has_check && (!session->holding.want_count || session->checks_are_next))
         karst_check_start(session);
-    else if (session->want_count)
+    else if (session->holding.want_count)
         karst_load_start(session);
     else
         return was_turn;
@@ -207,9 +190,16 @@ static bool serve_next(karst_session *session) {
     return true;
 }
 
-/* What a replica sends counts against its client, as a body does. False if there is no room. */
+static size_t held_bytes(const karst_session *session) {
+    return karst_holding_size_bytes(&session->holding) +
+           session->area_capacity * sizeof *session->areas;
+}
+
+/* What a replica sends counts against its client, as a body does, and so does the record of its
+ * areas. False if there is no room. */
 static bool reserve_input(karst_session *session, karst_error *err) {
-    size_t input = karst_sync_socket_input_bytes(&session->socket);
+    size_t input = karst_sync_socket_input_bytes(&session->socket) +
+                   (session->area_count ? held_bytes(session) : 0);
     size_t wanted = input > FREE_INPUT_BYTES ? input - FREE_INPUT_BYTES : 0;
     if (wanted <= session->reserved_bytes)
         karst_request_unreserve(session->request, session->reserved_bytes - wanted);
@@ -223,8 +213,8 @@ static void account(karst_session *session) {
     karst_sync_socket *socket = &session->socket;
     session->service->bytes_sent += socket->bytes_sent;
     socket->bytes_sent = 0;
-    size_t held =
-        socket->out.capacity + karst_sync_socket_input_bytes(socket) - session->reserved_bytes;
+    size_t held = socket->out.capacity + karst_sync_socket_input_bytes(socket) +
+                  held_bytes(session) - session->reserved_bytes;
     if (held > session->charged_bytes)
         karst_budget_charge(budget_of(session), held - session->charged_bytes);
     else if (held < session->charged_bytes)
@@ -237,6 +227,7 @@ void karst_session_advance(karst_session *session) {
     if (session->is_closed)
         return;
     while (karst_session_is_live(session) && !karst_sync_socket_is_full(socket) &&
+           !karst_session_has_worked_enough(session) &&
            (take_next(session) || karst_transfer_continue(session) || serve_next(session)))
         continue;
     karst_sync_socket_flush(socket);
@@ -278,7 +269,9 @@ void karst_session_tick(karst_session *session) {
                (!session->is_greeted && now - session->opened_ms > idle_ms)) {
         drop(session);
     } else {
-        bool has_rested = session->reads_rest || session->edits_rest;
+        bool has_rested =
+            session->reads_rest || session->edits_rest || karst_session_has_worked_enough(session);
+        session->holding.work -= KARST_MIN(session->holding.work, KARST_SYNC_WORK_PER_TICK);
         session->reads_rest = session->edits_rest = false;
         if (beat(session, now) || has_rested)
             karst_session_advance(session);
@@ -332,6 +325,7 @@ void karst_session_open(karst_request *request, int socket, const uint8_t *early
         .box = karst_box_none(),
         .held_at = KARST_HEAD,
     };
+    karst_holding_init(&session->holding);
     session->opened_ms = session->heartbeat_ms = now_ms(session);
     TAILQ_INSERT_HEAD(&service->sessions, session, link);
     service->session_count++;

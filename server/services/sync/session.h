@@ -1,19 +1,24 @@
 /* One replica's link to the daemon, shared by the files of this folder. The loop's thread.
  *
  * Everything sent to a replica is true of one revision, its session's cursor. So the stream of
- * entries pauses while chunks are read for it, and both ends always agree on the box. */
+ * entries pauses while chunks are read for it, and both ends always agree on what is held. */
 #pragma once
 
 #include "server/base/thread.h"
 #include "server/http/service.h"
+#include "server/services/sync/holding.h"
 #include "server/services/sync/socket.h"
 #include "server/world/chunks/chunks.h"
 #include "server/world/log/log.h"
 
+enum {
+    KARST_SYNC_WORK_PER_TICK = 1 << 16, /* in the units of karst_holding: about 10 ms in 100 */
+};
+
 typedef struct karst_session karst_session;
 
 typedef struct karst_sync_state {
-    int64_t max_sync_chunks;
+    int64_t max_sync_chunks, max_sync_areas, max_sync_area_chunks;
     double sync_heartbeat;
 
     karst_gauge session_count;
@@ -28,13 +33,6 @@ typedef struct karst_sync_state {
     size_t buffer_bytes;
 } karst_sync_state;
 
-/* What a replica awaits of one chunk in its box. */
-typedef enum karst_want {
-    KARST_WANT_NOTHING,
-    KARST_WANT_CHEAPEST,
-    KARST_WANT_SNAPSHOT, /* and soon: the replica is showing an outdated one */
-} karst_want;
-
 struct karst_session {
     karst_sync_state *service;
     TAILQ_ENTRY(karst_session) link;
@@ -44,8 +42,8 @@ struct karst_session {
     karst_sync_socket socket;
     int holds; /* callbacks still to come; the session is freed after the last */
     size_t charged_bytes;
-    size_t reserved_bytes; /* of its input, held by the request */
-    bool is_greeted, is_streaming, is_closed;
+    size_t reserved_bytes; /* of its input and areas, held by the request */
+    bool is_greeted, has_resumed, is_streaming, is_closed;
     uint64_t opened_ms, heartbeat_ms;
     uint64_t finish_ms;          /* when a finishing socket closes; else 0 */
     bool reads_rest, edits_rest; /* until the next tick, because the daemon was busy */
@@ -61,9 +59,13 @@ struct karst_session {
     bool is_reading;                    /* the log or chunks, at the cursor */
     bool load_is_next;                  /* chunks have the next turn, though entries wait */
 
-    karst_box box;  /* of chunk indices */
-    uint8_t *wants; /* a karst_want for each, with x fastest */
-    size_t want_count;
+    /* The replica holds the chunks of its box and its areas. All are of chunk indices. */
+    karst_box box;
+    karst_box *areas; /* by number; those not in use are empty */
+    size_t area_count, area_capacity;
+    double area_chunks; /* the sum of their volumes */
+    karst_holding holding;
+
     karst_ivec3 checks[KARST_SYNC_MAX_LISTED_CHUNKS];
     size_t check_count;
     bool has_check, checks_are_next;
@@ -110,13 +112,10 @@ void karst_tail_definition(karst_session *session);
 void karst_tail_step(karst_session *session, karst_sync_message message);
 void karst_tail_tell_cursor(karst_session *session);
 
-/* wants.c. Moving keeps what both boxes share; `fill` is for the rest. */
-void karst_wants_move(karst_session *session, karst_box box, karst_want fill);
-void karst_wants_raise(karst_session *session, karst_box indices, karst_want want);
-
-/* Takes some of the most pressing, which all have the same want. There must be one. */
-size_t karst_wants_take(karst_session *session, karst_chunk_key keys[KARST_SYNC_MAX_LISTED_CHUNKS],
-                        karst_want *want);
+/* areas.c. None may be called while the session is reading. `fill` is for chunks that are new. */
+bool karst_areas_move_box(karst_session *session, karst_box box, karst_want fill, karst_error *err);
+bool karst_areas_take_view(karst_session *session, karst_box box, karst_error *err);
+bool karst_areas_take(karst_session *session, const karst_sync_message *message, karst_error *err);
 
 /* load.c and check.c. Each starts to read, at the cursor. */
 void karst_load_start(karst_session *session);
@@ -131,6 +130,12 @@ void karst_edit_start(karst_session *session);
 void karst_transfer_request(karst_session *session, karst_hash id);
 bool karst_transfer_continue(karst_session *session);
 void karst_transfer_free(karst_session *session);
+
+/* Whether its share of the loop is used up until the next tick. Only a replica that moves vast
+ * areas without pause, or meets a stream of vast operations, comes near that. */
+static inline bool karst_session_has_worked_enough(const karst_session *session) {
+    return session->holding.work >= KARST_SYNC_WORK_PER_TICK;
+}
 
 static inline karst_pool *karst_session_pool(const karst_session *session) {
     return karst_worlds_pool(session->service->daemon->worlds);

@@ -1,4 +1,4 @@
-/* Follows the log for one replica: each entry that touches its box, as an operation if it can
+/* Follows the log for one replica: each entry that touches what it holds, as an operation if it can
  * replay that, and otherwise as word that chunks are coming. */
 #include "server/services/sync/session.h"
 
@@ -39,57 +39,66 @@ void karst_tail_definition(karst_session *session) {
     karst_buffer_free(&data);
 }
 
-static karst_box touched_in_box(const karst_session *session, karst_box bounds) {
-    if (karst_box_is_empty(bounds))
-        return bounds;
-    return karst_box_intersect(karst_chunks_touching(bounds, 0), session->box);
+static karst_box chunks_touched(karst_box bounds) {
+    return karst_box_is_empty(bounds) ? bounds : karst_chunks_touching(bounds, 0);
 }
 
 /* Its step is 0: the revision moves on only when the replica has heard of every stale chunk. */
+static void send_stale_piece(void *user, karst_box indices) {
+    karst_session_send(user, &(karst_sync_message){.type = KARST_SYNC_STALE, .box = indices});
+}
+
 static void send_stale(karst_session *session, karst_box indices, karst_want want) {
-    if (karst_box_is_empty(indices))
-        return;
-    karst_session_send(session, &(karst_sync_message){.type = KARST_SYNC_STALE, .box = indices});
-    karst_wants_raise(session, indices, want);
+    karst_holding_split(&session->holding, indices, send_stale_piece, session);
+    karst_holding_raise(&session->holding, indices, want);
 }
 
-static void send_revert(karst_session *session, const karst_entry *entry) {
-    if (entry->part_count > MAX_SEPARATE_PARTS) {
-        send_stale(session, touched_in_box(session, entry->bounds), KARST_WANT_CHEAPEST);
-        return;
-    }
-    for (size_t i = 0; i < entry->part_count; i++)
-        send_stale(session, touched_in_box(session, entry->parts[i].bounds), KARST_WANT_SNAPSHOT);
+static void send_revert(karst_session *session, const karst_entry *entry, karst_box touched) {
+    /* Many vast parts would each be sought among all that is held. */
+    uint64_t most_work = session->holding.work + KARST_SYNC_WORK_PER_TICK;
+    size_t sent = 0;
+    while (sent < entry->part_count && entry->part_count <= MAX_SEPARATE_PARTS &&
+           session->holding.work < most_work)
+        send_stale(session, chunks_touched(entry->parts[sent++].bounds), KARST_WANT_SNAPSHOT);
+    if (sent < entry->part_count)
+        send_stale(session, touched, KARST_WANT_CHEAPEST);
 }
 
-static bool holds_all(const karst_session *session, karst_box samples) {
+static bool holds_all(karst_session *session, karst_box samples) {
     return karst_box_is_empty(samples) ||
-           karst_box_contains(session->box, karst_chunks_owning(samples, 0));
+           karst_holding_has_all(&session->holding, karst_chunks_owning(samples, 0));
 }
 
 /* A restore needs the past, which a replica does not keep. */
-static bool can_replay(const karst_session *session, const karst_entry *entry) {
+static bool can_replay(karst_session *session, const karst_entry *entry) {
     return entry->kind != KARST_ENTRY_RESTORE && holds_all(session, entry->reads) &&
            holds_all(session, entry->source);
 }
 
 static void send_entry(karst_session *session, const karst_entry *entry) {
-    karst_box touched = touched_in_box(session, entry->bounds);
+    karst_box touched = karst_holding_clip(&session->holding, chunks_touched(entry->bounds));
     session->cursor = entry->rev;
     if (entry->kind == KARST_ENTRY_MATERIALS || karst_box_is_empty(touched))
         return;
     session->backlog++;
     session->service->entries_sent++;
     if (entry->kind == KARST_ENTRY_REVERT) {
-        send_revert(session, entry);
+        send_revert(session, entry, touched);
     } else if (!can_replay(session, entry)) {
         send_stale(session, touched, KARST_WANT_SNAPSHOT);
+    } else if (!session->shares_dialect && karst_box_volume(touched) > KARST_SYNC_MAX_BOX_CHUNKS) {
+        send_stale(session, touched, KARST_WANT_CHEAPEST);
     } else {
         karst_sync_type type = session->shares_dialect ? KARST_SYNC_ENTRY : KARST_SYNC_BOXED_ENTRY;
         karst_tail_step(
             session,
             (karst_sync_message){.type = type, .box = touched, .op = {entry->op, entry->op_size}});
     }
+}
+
+static bool may_send(const karst_session *session) {
+    return !karst_sync_socket_is_full(&session->socket) &&
+           !karst_session_has_worked_enough(session);
 }
 
 static void reach(karst_session *session, uint64_t end) {
@@ -108,7 +117,7 @@ static void on_page(void *user, const karst_log_page *page, const karst_error *e
         karst_session_retry(session, &session->reads_rest, err);
     } else if (karst_session_is_live(session)) {
         size_t sent = 0;
-        while (sent < page->count && !karst_sync_socket_is_full(&session->socket))
+        while (sent < page->count && may_send(session))
             send_entry(session, page->entries[sent++]);
         if (sent == page->count)
             session->cursor = page->next;
@@ -118,8 +127,9 @@ static void on_page(void *user, const karst_log_page *page, const karst_error *e
 }
 
 static void read_page(karst_session *session, uint64_t end) {
-    karst_box box = karst_box_union(karst_chunk_box((karst_chunk_key){session->box.min}),
-                                    karst_chunk_box((karst_chunk_key){session->box.max}));
+    karst_box held = session->holding.bounds;
+    karst_box box = karst_box_union(karst_chunk_box((karst_chunk_key){held.min}),
+                                    karst_chunk_box((karst_chunk_key){held.max}));
     karst_log_query query = {.client = session->request->client,
                              .after = session->cursor,
                              .through = end,
@@ -132,8 +142,7 @@ static void read_page(karst_session *session, uint64_t end) {
 }
 
 static bool is_far_behind(const karst_session *session) {
-    return (double)session->backlog >
-           BACKLOG_ENTRIES + BACKLOG_ENTRIES_PER_CHUNK * karst_box_volume(session->box);
+    return session->backlog > BACKLOG_ENTRIES + BACKLOG_ENTRIES_PER_CHUNK * session->holding.count;
 }
 
 bool karst_tail_entries(karst_session *session) {
@@ -141,11 +150,11 @@ bool karst_tail_entries(karst_session *session) {
     if (session->cursor >= end)
         return false;
     karst_tail_definition(session);
-    if (karst_box_is_empty(session->box) || is_far_behind(session)) {
-        send_stale(session, session->box, KARST_WANT_CHEAPEST);
+    if (session->holding.count == 0 || is_far_behind(session)) {
+        send_stale(session, session->holding.bounds, KARST_WANT_CHEAPEST);
         session->cursor = end;
     }
-    while (session->cursor < end && !karst_sync_socket_is_full(&session->socket)) {
+    while (session->cursor < end && may_send(session)) {
         const karst_entry *entry = karst_world_recent_entry(session->world, session->cursor + 1);
         if (!entry) {
             read_page(session, end);

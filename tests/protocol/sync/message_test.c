@@ -28,6 +28,8 @@ static karst_sync_chunk chunks[] = {
     {{.v = {1, -1, 3}}, .snapshot = BYTES("\x07"), .checksum = UINT64_MAX},
 };
 
+static karst_sync_area areas[] = {{2, BOX}, {5, {.max = {.v = {-1, -1, -1}}}}};
+
 /* The bytes are worked out from the tables in docs/reference/sync.md. */
 static const struct {
     karst_sync_message message;
@@ -55,6 +57,8 @@ static const struct {
     {{KARST_SYNC_REPLACE, ID, .number = 5, .rev = 3, .data = BYTES("xy")},
      "13" ID_HEX "0503027879"},
     {{KARST_SYNC_DECLINE, ID, .number = 5}, "14" ID_HEX "05"},
+    {{KARST_SYNC_AREAS, .areas = areas, .area_count = 2}, "180202" BOX_HEX "02000000000000"},
+    {{KARST_SYNC_KEPT_AREAS, .areas = areas, .area_count = 1}, "190102" BOX_HEX},
     {{KARST_SYNC_WELCOME, 1, .world = "ab", .rev = 300, .max_chunks = 9}, "4101026162ac0209"},
     {{KARST_SYNC_DEFINITION, .data = BYTES("xy"), .op = BYTES("z")}, "42027879017a"},
     {{KARST_SYNC_VIEWING, BOX}, "43" BOX_HEX},
@@ -74,6 +78,7 @@ static const struct {
     {{KARST_SYNC_CLOSING, PROBLEM}, "4e" PROBLEM_HEX},
     {{KARST_SYNC_REPORTED, .number = 5, .rev = 300, .data = BYTES("xy")}, "5805ac02027879"},
     {{KARST_SYNC_PROPOSAL, .number = 5, .data = BYTES("xy")}, "5905027879"},
+    {{KARST_SYNC_HOLDING, .max_areas = 9, .max_chunks = 300}, "6009ac02"},
 };
 
 static karst_sync_side sender_of(size_t sample) {
