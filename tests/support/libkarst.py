@@ -40,6 +40,9 @@ SIGNATURES = {
     "replica_new": (Handle, c.c_char_p),
     "replica_free": (None, Handle),
     "replica_set_box": (c.c_bool, Handle, Index, Index, Why),
+    "replica_set_area": (c.c_bool, Handle, c.c_uint32, Index, Index, Why),
+    "replica_remove_area": (None, Handle, c.c_uint32),
+    "replica_area_is_ready": (c.c_bool, Handle, c.c_uint32),
     "replica_edit": (c.c_uint64, Handle, c.c_char_p, Why),
     "replica_poll": (Size, Handle, c.c_uint32),
     "replica_event": (c.POINTER(Event), Handle, Size),
@@ -106,7 +109,9 @@ class Replica:
         self.handle, self.connection = function("replica_new")(author.encode()), None
         self.events = []
         self.call("set_checks", 0)
-        self.move(box)
+        self.box, self.areas = None, {}
+        if box:
+            self.move(box)
 
     def __enter__(self):
         return self
@@ -125,6 +130,18 @@ class Replica:
     def move(self, box):
         checked("replica_set_box", self.handle, Index(*box[:3]), Index(*box[3:]))
         self.box = box
+
+    def set_area(self, area, box):
+        """None removes it."""
+        if box:
+            checked("replica_set_area", self.handle, area, Index(*box[:3]), Index(*box[3:]))
+        else:
+            self.call("remove_area", area)
+        self.areas[area] = box
+
+    def wanted_chunks(self):
+        boxes = filter(None, [self.box, *self.areas.values()])
+        return list(dict.fromkeys(index for box in boxes for index in chunks_of(box)))
 
     def edit(self, ops):
         text = ops if isinstance(ops, str) else json.dumps(ops)
@@ -150,7 +167,7 @@ class Replica:
 
     def hashes(self):
         text = c.create_string_buffer(33)
-        return {index: text.value.decode() for index in chunks_of(self.box)
+        return {index: text.value.decode() for index in self.wanted_chunks()
                 if self.call("hash", Index(*index), text)}
 
     def outgoing(self):
@@ -191,7 +208,7 @@ class Replica:
     def assert_agrees(self, world, mismatches=0):
         self.call("check")
         self.settle()
-        assert self.hashes() == daemon_hashes(world, self.box)
+        assert self.hashes() == {index: world.chunk_hash(*index) for index in self.wanted_chunks()}
         assert self.progress.mismatches == mismatches
 
 

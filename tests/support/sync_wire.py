@@ -12,6 +12,7 @@ from tests.support.client import DEADLINE
 HELLO, VIEW, EDIT, BATCH, FETCH, CHECK, GET_ASSET = range(0x01, 0x08)
 (WELCOME, DEFINITION, VIEWING, ENTRY, BOXED_ENTRY, STALE, ADVANCE, HEARTBEAT, CHUNKS, CHECKSUMS,
  ACCEPTED, REFUSED, ASSET, CLOSING) = range(0x41, 0x4f)
+AREAS, KEPT_AREAS, HOLDING = 0x18, 0x19, 0x60
 
 DIG = bytes.fromhex("05010050201440")  # radius 8 at 10,4,-3
 NO_BOX = bytes(6)
@@ -37,6 +38,13 @@ def chunks(*indices):
     pairs = zip([(0, 0, 0), *indices], indices)
     return number(len(indices)) + b"".join(
         signed(b - a) for before, index in pairs for a, b in zip(before, index))
+
+
+def areas(boxes, kind=AREAS):
+    """From encoded boxes by number."""
+    numbers = sorted(boxes)
+    return bytes([kind]) + number(len(numbers)) + b"".join(
+        number(each - before - 1) + boxes[each] for before, each in zip([-1, *numbers], numbers))
 
 
 def hello(replica=None, next_edit=1, author="", world="", rev=0, held=NO_BOX, version=1):

@@ -55,6 +55,21 @@ KARST_API void karst_replica_free(karst_replica *replica); /* takes NULL */
 KARST_API bool karst_replica_set_box(karst_replica *replica, const int32_t min[3],
                                      const int32_t max[3], karst_problem *problem);
 
+/* Areas are more boxes, such as one for each player of a game server. The replica holds the chunks
+ * of all of them and of its box, each once. `id` is any number of yours: the first call makes the
+ * area, and later ones move it. Call it for every player at every tick: one that stays in the same
+ * chunks costs little, and the others go to the daemon in one message.
+ *
+ * It fails as karst_replica_set_box() does, and past the daemon's max_sync_areas or
+ * max_sync_area_chunks. Until it has answered for the first areas, only the daemon can tell that.
+ */
+KARST_API bool karst_replica_set_area(karst_replica *replica, uint32_t id, const int32_t min[3],
+                                      const int32_t max[3], karst_problem *problem);
+KARST_API void karst_replica_remove_area(karst_replica *replica, uint32_t id); /* if there is one */
+
+/* Whether there is such an area, and every chunk of it can be read. */
+KARST_API bool karst_replica_area_is_ready(const karst_replica *replica, uint32_t id);
+
 /* Submits the JSON of one operation, or an array or JSON Lines of them, to be logged all or none
  * and exactly once. Unless it needs a chunk or an asset that the replica lacks, it shows at once.
  *
@@ -65,7 +80,7 @@ KARST_API uint64_t karst_replica_edit(karst_replica *replica, const char *json,
 
 typedef enum karst_event_kind {
     KARST_EVENT_CHUNK_CHANGED = 1, /* `chunk` has arrived, or its mesh may differ */
-    KARST_EVENT_CHUNK_DROPPED,     /* `chunk` has left the box */
+    KARST_EVENT_CHUNK_DROPPED,     /* `chunk` has left the box and every area */
     KARST_EVENT_EDIT_ACCEPTED,     /* `edit` is durable, and its last operation is `rev` */
     KARST_EVENT_EDIT_REFUSED,      /* `edit` has been rolled back, for `problem` */
     KARST_EVENT_MISMATCH,          /* `chunk` differed from the daemon's, and is being replaced */
@@ -108,12 +123,12 @@ typedef struct karst_progress {
     uint64_t bytes_received, bytes_sent;
     uint64_t chunks_checked, mismatches;
     int32_t link;
-    uint32_t chunks;     /* in the box that was last asked for */
+    uint32_t chunks;     /* in the box and the areas, as last asked for */
     uint32_t chunks_due; /* of those: not here yet, or being replaced */
     uint32_t checks_due; /* not yet compared with the daemon's */
     uint32_t edits_due;  /* neither refused nor part of `rev` yet */
     bool has_work;       /* another poll would do more */
-    bool is_settled;     /* the link is up, the box is the one asked for, and nothing is due */
+    bool is_settled;     /* the link is up, the boxes are those asked for, and nothing is due */
     const char *world;   /* the world's id; empty until it has been joined */
     const karst_problem *problem; /* why the link last went down; NULL while it is up */
     uint32_t jobs_due;            /* waiting, running, or not yet taken in by a poll */

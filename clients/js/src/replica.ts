@@ -5,6 +5,7 @@ import { KarstError } from "./error.js";
 import { meshFlags, readLayoutChunk, readMesh, readStep } from "./meshes.js";
 import presets from "./presets.js";
 import type {
+  AreaId,
   Box,
   ChunkKey,
   Hit,
@@ -61,6 +62,9 @@ function listen<Listener>(listeners: Set<Listener>, listener: Listener): () => v
 export class Replica {
   private readonly eventListeners = new Set<(events: ReplicaEvent[]) => void>();
   private readonly workListeners = new Set<() => void>();
+  private readonly areas = new Map<AreaId, number>();
+  private nextArea = 0;
+  private willAnnounce = false;
 
   private constructor(
     private readonly wasm: Wasm,
@@ -94,19 +98,67 @@ export class Replica {
     for (const listener of this.workListeners) listener();
   }
 
+  /** Once, after the caller's other calls. */
+  private announceWorkSoon(): void {
+    if (this.willAnnounce) return;
+    this.willAnnounce = true;
+    queueMicrotask(() => {
+      this.willAnnounce = false;
+      this.announceWork();
+    });
+  }
+
   /** Asks for the chunks that own any part of a box. Calling it every frame is cheap. */
   setBox(box: Box): void {
+    const { wasm, self } = this;
+    wasm.scope(() => {
+      const [min, max] = this.putBox(box);
+      wasm.checked((problem) => wasm.call.karst_replica_set_box(self, min, max, problem));
+    });
+    this.announceWork();
+  }
+
+  private putBox(box: Box): [min: number, max: number] {
     if (box?.min?.length !== 3 || box.max?.length !== 3)
       throw new KarstError({ status: 422, detail: "a box is {min: [x, y, z], max: [x, y, z]}" });
-    const { wasm, self } = this;
-    const corner = (point: Vector): number =>
-      wasm.putIntegers([0, 1, 2].map((axis) => Math.floor(point[axis])));
-    wasm.scope(() =>
-      wasm.checked((problem) =>
-        wasm.call.karst_replica_set_box(self, corner(box.min), corner(box.max), problem),
-      ),
+    const { min, max } = box;
+    const at = this.wasm.putIntegers(
+      [min[0], min[1], min[2], max[0], max[1], max[2]].map(Math.floor),
     );
-    this.announceWork();
+    return [at, at + 3 * Int32Array.BYTES_PER_ELEMENT];
+  }
+
+  /**
+   * Makes or moves one of many more boxes, such as one for each player of a game server. Chunks
+   * that they share are held once. Call it for every player at every tick: all that have changed
+   * go to the daemon in one message.
+   */
+  setArea(id: AreaId, box: Box): void {
+    const { wasm, self } = this;
+    const number = this.areas.get(id) ?? this.nextArea++ >>> 0;
+    wasm.scope(() => {
+      const [min, max] = this.putBox(box);
+      wasm.checked((problem) => wasm.call.karst_replica_set_area(self, number, min, max, problem));
+    });
+    this.areas.set(id, number);
+    this.announceWorkSoon();
+  }
+
+  /** Lets go of the chunks that only this area has. Does nothing if there is no such area. */
+  removeArea(id: AreaId): void {
+    const number = this.areas.get(id);
+    if (number === undefined) return;
+    this.areas.delete(id);
+    this.wasm.call.karst_replica_remove_area(this.self, number);
+    this.announceWorkSoon();
+  }
+
+  /** Whether there is such an area, and every chunk of it can be read. */
+  isAreaReady(id: AreaId): boolean {
+    const number = this.areas.get(id);
+    return (
+      number !== undefined && this.wasm.call.karst_replica_area_is_ready(this.self, number) !== 0
+    );
   }
 
   /**

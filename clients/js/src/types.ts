@@ -150,3 +150,6 @@ export interface ViewStep {
   removed: number[];
   added: StepMesh[];
 }
+
+/** Any name that a game gives an area, such as a player's id. */
+export type AreaId = string | number;

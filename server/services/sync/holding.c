@@ -252,10 +252,10 @@ size_t karst_holding_take(karst_holding *holding,
             break;
         set_wanted(holding, next, *want, 0);
         while (bits) {
-            int place = karst_take_bit(&bits);
-            karst_ivec3 within = karst_ivec3_of(place % CELL_SIDE, place / CELL_SIDE % CELL_SIDE,
-                                                place / (CELL_SIDE * CELL_SIDE));
-            keys[count++] = (karst_chunk_key){karst_ivec3_add(chunks_of(next->index).min, within)};
+            karst_ivec3 index = chunks_of(next->index).min;
+            for (int axis = 0, place = karst_take_bit(&bits); axis < 3; axis++, place /= CELL_SIDE)
+                index.v[axis] += place % CELL_SIDE;
+            keys[count++] = (karst_chunk_key){index};
         }
     }
     return count;

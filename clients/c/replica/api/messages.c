@@ -21,7 +21,7 @@ void karst_replica_link_opened(karst_replica *replica) {
         .author = replica->author,
         .world = replica->log.world,
         .rev = replica->log.rev,
-        .box = replica->held.box,
+        .box = replica->held.boxes.box.held,
     };
     karst_link_send(&replica->link, &hello);
 
@@ -36,6 +36,7 @@ void karst_replica_link_closed(karst_replica *replica, const karst_problem *why)
 }
 
 const uint8_t *karst_replica_outgoing(karst_replica *replica, size_t *size) {
+    karst_held_boxes_send(&replica->held.boxes);
     karst_sync_bytes message = karst_link_take_outgoing(&replica->link);
     *size = message.size;
     return message.bytes;
@@ -67,6 +68,15 @@ bool karst_replica_receive(karst_replica *replica, const void *message, size_t s
     return karst_link_is_open(link);
 }
 
+static bool take_move(karst_replica *replica, const karst_sync_message *message, karst_error *err) {
+    karst_held *held = &replica->held;
+    bool ok = message->type == KARST_SYNC_VIEWING
+                  ? karst_held_boxes_take_viewing(&held->boxes, &held->area, message, err)
+                  : karst_held_boxes_take_holding(&held->boxes, &held->area, message, err);
+    karst_shown_drop_departed(&replica->prediction.shown);
+    return ok;
+}
+
 static bool take_queued(karst_replica *replica, const karst_sync_message *message,
                         karst_error *err) {
     if (!replica->log.definition && message->type != KARST_SYNC_DEFINITION)
@@ -75,10 +85,8 @@ static bool take_queued(karst_replica *replica, const karst_sync_message *messag
     case KARST_SYNC_DEFINITION:
         return karst_replica_log_take_definition(&replica->log, message, err);
     case KARST_SYNC_VIEWING:
-        if (!karst_held_take_viewing(&replica->held, message, err))
-            return false;
-        karst_shown_drop_departed(&replica->prediction.shown);
-        return true;
+    case KARST_SYNC_HOLDING:
+        return take_move(replica, message, err);
     case KARST_SYNC_ENTRY:
     case KARST_SYNC_BOXED_ENTRY:
         karst_standing_take_entry(&replica->prediction.shown.standing, message);

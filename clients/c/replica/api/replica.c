@@ -34,16 +34,6 @@ void karst_replica_free(karst_replica *replica) {
     free(replica);
 }
 
-bool karst_replica_set_box(karst_replica *replica, const int32_t min[3], const int32_t max[3],
-                           karst_problem *problem) {
-    karst_box box = karst_box_of(min[0], min[1], min[2], max[0], max[1], max[2]);
-    karst_error err;
-    bool ok = karst_held_set_box(&replica->held, box, &err);
-    if (!ok)
-        karst_problem_from_error(problem, &err);
-    return ok;
-}
-
 uint64_t karst_replica_submit(karst_replica *replica, const karst_value *value,
                               karst_preset_source presets, karst_error *err) {
     return karst_prediction_submit(&replica->prediction, value, presets, err);
@@ -74,7 +64,7 @@ bool karst_replica_can_take_message(const karst_replica *replica) {
 }
 
 static bool awaits_daemon(const karst_replica *replica) {
-    return replica->held.awaits_viewing || replica->checks.awaits_checksums ||
+    return !karst_held_boxes_are_agreed(&replica->held.boxes) || replica->checks.awaits_checksums ||
            replica->checks.wants_all || replica->log.awaits_asset;
 }
 
@@ -92,8 +82,8 @@ const karst_progress *karst_replica_progress(karst_replica *replica) {
         .chunks_checked = checks->checked_count,
         .mismatches = checks->mismatch_count,
         .link = link->state,
-        .chunks = karst_held_wanted_count(&replica->held),
-        .chunks_due = karst_held_due_count(&replica->held) + shown->missing_count,
+        .chunks = karst_held_boxes_wanted_count(&replica->held.boxes, area),
+        .chunks_due = karst_held_boxes_due_count(&replica->held.boxes, area) + shown->missing_count,
         .checks_due = checks->wants_all ? (uint32_t)area->all.count
                                         : area->due_check_count + checks->comparing_count,
         .edits_due =

@@ -4,7 +4,7 @@
  *     reads        samples, rays and meshes of the shown chunks
  *     prediction   the replica's own edits, and the shown chunks: the held ones with those on top
  *     far          what the log has done to the coarse chunks of a view
- *     held         the chunks of the box, equal to the daemon's
+ *     held         the chunks of the box and the areas, equal to the daemon's
  *     log          the revision, the definition, assets, and preparing operations
  *     link         the connection's state, and the messages that wait
  *     base         problems, events and jobs

@@ -85,19 +85,6 @@ void karst_area_let_go(karst_area *area, karst_ivec3 index) {
     karst_jobs_spend(area->drafter.jobs, SLOT_US);
 }
 
-void karst_area_move(karst_area *area, karst_box from, karst_box to) {
-    karst_ivec3 index = to.min;
-    for (bool more = !karst_box_is_empty(to); more; more = karst_box_step(to, &index)) {
-        if (!karst_box_has(from, index))
-            karst_area_hold(area, index);
-    }
-    index = from.min;
-    for (bool more = !karst_box_is_empty(from); more; more = karst_box_step(from, &index)) {
-        if (!karst_box_has(to, index))
-            karst_area_let_go(area, index);
-    }
-}
-
 static karst_held_slot *next_in_chain(const karst_chain_node *node, karst_box box) {
     for (; node; node = node->next) {
         karst_held_slot *slot = KARST_ITEM(node, karst_held_slot, of_all);

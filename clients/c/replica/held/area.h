@@ -47,9 +47,6 @@ karst_held_slot *karst_area_hold(karst_area *area, karst_ivec3 index);
 /* Counts one fewer of a chunk that is held. The last frees its slot. Not within KARST_EACH_SLOT. */
 void karst_area_let_go(karst_area *area, karst_ivec3 index);
 
-/* For a holder that moves: holds what only `to` has, and lets go of what only `from` has. */
-void karst_area_move(karst_area *area, karst_box from, karst_box to);
-
 /* NULL if the chunk is not held. */
 static inline karst_held_slot *karst_area_find(const karst_area *area, karst_ivec3 index) {
     return karst_map_get(&area->slots, &index);

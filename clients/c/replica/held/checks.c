@@ -20,6 +20,7 @@ void karst_checks_set_rate(karst_checks *checks, uint32_t chunks_per_heartbeat) 
 
 void karst_checks_start_all(karst_checks *checks) {
     checks->wants_all = true;
+    checks->area_changes = checks->held->boxes.changes;
     karst_checks_send(checks);
 }
 
@@ -39,14 +40,16 @@ void karst_checks_take_heartbeat(karst_checks *checks) {
         karst_area_set_check_due(area, karst_area_next_in_round(area), true);
 }
 
-/* One request is out at a time, and a check of every chunk waits for the box to stop moving. So its
- * answers are newer than the call that asked for it, and cover the box that the caller meant. */
+/* One request is out at a time, and a check of every chunk waits for the box to stop moving, and
+ * for the areas as they were asked for. So its answers are newer than the call that asked for it,
+ * and cover the chunks that the caller meant. */
 void karst_checks_send(karst_checks *checks) {
     karst_held *held = checks->held;
     karst_area *area = &held->area;
     if (held->link->state != KARST_LINK_UP || checks->awaits_checksums || checks->comparing_count)
         return;
-    bool starts_all = checks->wants_all && !held->awaits_viewing;
+    bool starts_all = checks->wants_all && !held->boxes.awaits_viewing &&
+                      held->boxes.agreed_changes >= checks->area_changes;
     for (size_t i = 0; starts_all && i < area->all.count; i++)
         karst_area_set_check_due(area, karst_area_next_in_round(area), true);
     checks->wants_all &= !starts_all;

@@ -11,6 +11,7 @@ typedef struct karst_checks {
     uint32_t comparing_count; /* chunks whose checksums have come, and wait for a job */
     bool awaits_checksums;    /* a CHECK is out */
     bool wants_all;           /* a check of every chunk has been asked for, and has not started */
+    uint64_t area_changes;    /* that there had been when it was */
     uint64_t checked_count, mismatch_count;
 } karst_checks;
 

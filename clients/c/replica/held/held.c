@@ -1,52 +1,20 @@
-/* Asking the daemon for a box and its chunks, and what its messages do to them. */
+/* Asking the daemon for chunks, and what its messages do to them. */
 #include "clients/c/replica/held/held.h"
 
-#include "engine/base/walk.h"
 #include "protocol/sync/snapshot.h"
 
 karst_held karst_held_make(karst_link *link, karst_replica_log *log, karst_engine *engine) {
-    return (karst_held){link,
-                        log,
-                        engine,
-                        .wanted_box = karst_box_none(),
-                        .box = karst_box_none(),
-                        .max_chunks = KARST_SYNC_MAX_BOX_CHUNKS,
+    return (karst_held){link, log, engine, .boxes = karst_held_boxes_make(link),
                         .area = karst_area_make(log->jobs, link)};
 }
 
 void karst_held_free(karst_held *held) {
+    karst_held_boxes_free(&held->boxes);
     karst_area_free(&held->area);
 }
 
-static void send_view(karst_held *held) {
-    held->asked_box = held->wanted_box;
-    held->awaits_viewing = true;
-    karst_link_send(held->link,
-                    &(karst_sync_message){.type = KARST_SYNC_VIEW, .box = held->asked_box});
-}
-
-static bool check_box(karst_box box, uint64_t max_chunks, karst_error *err) {
-    karst_box world = karst_box_pad((karst_box){0}, KARST_MAX_COORDINATE);
-    if (karst_box_is_empty(box))
-        return karst_fail(err, KARST_INVALID, "the box's min is above its max; swap them");
-    if (!karst_box_contains(world, box))
-        return karst_fail(err, KARST_INVALID, "the box must lie within %d voxels of the origin",
-                          KARST_MAX_COORDINATE);
-    double chunks = karst_box_volume(karst_chunks_owning(box, 0));
-    if (chunks > (double)max_chunks)
-        return karst_fail(err, KARST_INVALID,
-                          "the box has %.0f chunks; max_sync_chunks allows at most %llu", chunks,
-                          (unsigned long long)max_chunks);
-    return true;
-}
-
-bool karst_held_set_box(karst_held *held, karst_box voxels, karst_error *err) {
-    if (!check_box(voxels, held->max_chunks, err))
-        return false;
-    held->wanted_box = karst_chunks_owning(voxels, 0);
-    if (!held->awaits_viewing && !karst_box_is_same(held->wanted_box, held->box))
-        send_view(held);
-    return true;
+static karst_box everywhere(void) {
+    return karst_box_pad((karst_box){0}, KARST_MAX_COORDINATE);
 }
 
 /* Asks for the chunks of a box whose `is_awaited` is as given, and leaves them all awaited. */
@@ -73,24 +41,12 @@ void karst_held_refetch(karst_held *held, karst_box indices) {
 }
 
 void karst_held_reconnect(karst_held *held) {
-    send_view(held);
-    fetch(held, held->box, true, held->log->lacks_generator);
+    karst_held_boxes_reconnect(&held->boxes);
+    fetch(held, everywhere(), true, held->log->lacks_generator);
 }
 
 void karst_held_take_welcome(karst_held *held, const karst_sync_message *message) {
-    held->max_chunks = KARST_MIN(message->max_chunks, KARST_SYNC_MAX_BOX_CHUNKS);
-}
-
-bool karst_held_take_viewing(karst_held *held, const karst_sync_message *message,
-                             karst_error *err) {
-    if (!held->awaits_viewing || !karst_box_is_same(message->box, held->asked_box))
-        return karst_fail(err, KARST_UNREADABLE, "the daemon named a box that was not asked for");
-    karst_area_move(&held->area, held->box, message->box);
-    held->box = message->box;
-    held->awaits_viewing = false;
-    if (!karst_box_is_same(held->wanted_box, held->asked_box))
-        send_view(held);
-    return true;
+    held->boxes.max_chunks = KARST_MIN(message->max_chunks, KARST_SYNC_MAX_BOX_CHUNKS);
 }
 
 void karst_held_take_entry(karst_held *held, const karst_sync_message *message,
@@ -102,7 +58,7 @@ void karst_held_take_entry(karst_held *held, const karst_sync_message *message,
         return;
     if (!op)
         karst_held_refetch(held,
-                           message->type == KARST_SYNC_BOXED_ENTRY ? message->box : held->box);
+                           message->type == KARST_SYNC_BOXED_ENTRY ? message->box : everywhere());
     else if (!karst_area_apply(&held->area, known, held->log->rev))
         karst_held_refetch(held, karst_chunks_touching(op->bounds, 0));
     karst_op_release(op);
@@ -188,20 +144,4 @@ void karst_held_publish(karst_held *held, karst_group_listener *listener, void *
 uint64_t karst_held_rev(const karst_held *held) {
     const karst_change *pending = karst_timeline_first(&held->area.timeline);
     return pending ? pending->rev : held->log->rev;
-}
-
-uint32_t karst_held_wanted_count(const karst_held *held) {
-    return (uint32_t)karst_box_volume(held->wanted_box);
-}
-
-uint32_t karst_held_due_count(const karst_held *held) {
-    const karst_area *area = &held->area;
-    if (karst_box_is_same(held->wanted_box, held->box))
-        return area->due_count;
-    karst_box kept = karst_box_intersect(held->wanted_box, held->box);
-    uint32_t due = karst_held_wanted_count(held) - (uint32_t)karst_box_volume(kept);
-    KARST_EACH_SLOT(slot, area, area->due_count ? kept : karst_box_none()) {
-        due += slot->is_due;
-    }
-    return due;
 }

@@ -1,9 +1,9 @@
-/* The layer of held chunks: the chunks of the game's box, kept equal to the daemon's at the log's
- * revision. It agrees the box with the daemon, applies the stream to it, and fetches what it cannot
- * work out. The replica's own edits count here only once the daemon has logged them. */
+/* The layer of held chunks: those of the game's box and areas, kept equal to the daemon's at the
+ * log's revision. It applies the stream to them, and fetches what it cannot work out. The replica's
+ * own edits count here only once the daemon has logged them. */
 #pragma once
 
-#include "clients/c/replica/held/area.h"
+#include "clients/c/replica/held/boxes.h"
 #include "clients/c/replica/log/log.h"
 
 typedef struct karst_held {
@@ -11,12 +11,7 @@ typedef struct karst_held {
     karst_replica_log *log;
     karst_engine *engine;
 
-    /* A box is first wanted by the game, then asked for in a VIEW, and is held when the
-     * daemon answers with VIEWING. One VIEW is out at a time. All are of chunk indices. */
-    karst_box wanted_box, asked_box, box;
-    bool awaits_viewing;
-    uint64_t max_chunks; /* in a box: the daemon's limit, once that is known */
-
+    karst_held_boxes boxes;
     karst_area area;
 } karst_held;
 
@@ -24,8 +19,11 @@ typedef struct karst_held {
 karst_held karst_held_make(karst_link *link, karst_replica_log *log, karst_engine *engine);
 void karst_held_free(karst_held *held);
 
-/* As karst_replica_set_box(). */
-bool karst_held_set_box(karst_held *held, karst_box voxels, karst_error *err);
+/* As karst_held_boxes_set_area(). */
+static inline bool karst_held_set_area(karst_held *held, uint64_t id, karst_box indices,
+                                       karst_error *err) {
+    return karst_held_boxes_set_area(&held->boxes, &held->area, id, indices, err);
+}
 
 /* For a new connection: asks for the box, and again for the chunks that are awaited. */
 void karst_held_reconnect(karst_held *held);
@@ -36,7 +34,6 @@ void karst_held_refetch(karst_held *held, karst_box indices);
 /* Each takes the message that it is named after. An entry or chunks may need an asset: they then
  * change nothing, and set the log's `awaits_asset`. */
 void karst_held_take_welcome(karst_held *held, const karst_sync_message *message);
-bool karst_held_take_viewing(karst_held *held, const karst_sync_message *message, karst_error *err);
 void karst_held_take_stale(karst_held *held, const karst_sync_message *message);
 bool karst_held_take_chunks(karst_held *held, const karst_sync_message *message, karst_error *err);
 
@@ -49,8 +46,3 @@ void karst_held_publish(karst_held *held, karst_group_listener *listener, void *
 
 /* Every operation up to this one has been published. */
 uint64_t karst_held_rev(const karst_held *held);
-
-/* How many chunks the game has asked for, and how many of those are not here, whether or not the
- * daemon has agreed to the box yet. */
-uint32_t karst_held_wanted_count(const karst_held *held);
-uint32_t karst_held_due_count(const karst_held *held);
