@@ -200,6 +200,20 @@ def test_a_running_job_breaks_off_for_a_more_pressing_one(ground, join):
     assert player.take_jobs() == []
 
 
+def test_a_long_job_neither_waits_for_new_ground_nor_holds_it_up(ground, join):
+    player = join(ground).settle()
+    player.move(WIDE)
+    ground.apply({**ERODE, "kind": "hydraulic", "iterations": 1000})
+    player.received.clear()
+    while not {wire.CHUNKS, wire.ENTRY} <= {message[0] for message in player.received}:
+        player.take()
+    player.poll()
+    due = player.progress.chunks_due
+    function("job_run")(function("pool_take")(player.pool, 0))
+    player.poll()
+    assert player.progress.rev == 1 and player.progress.chunks_due < due
+
+
 def test_a_poll_makes_the_meshes_of_a_dig_that_the_workers_have_left(ground, join):
     player = join(ground)
     player.call("set_meshing", True, 0, None)

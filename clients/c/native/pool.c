@@ -9,6 +9,7 @@
 enum {
     MAX_THREADS = 256,
     STACK_BYTES = 8 << 20,
+    NS_PER_US = 1000,
     NS_PER_MS = 1000000,
     NS_PER_S = 1000000000,
 };
@@ -33,12 +34,18 @@ static void wake(karst_job_queue *queue) {
     pthread_cond_signal(&((karst_pool *)queue)->has_changed);
 }
 
+static int64_t now_us(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return ((int64_t)now.tv_sec * NS_PER_S + now.tv_nsec) / NS_PER_US;
+}
+
 static void destroy(karst_job_queue *queue) {
     pthread_mutex_destroy(&((karst_pool *)queue)->lock);
     pthread_cond_destroy(&((karst_pool *)queue)->has_changed);
 }
 
-static const karst_job_threads posix_threads = {lock, unlock, wake, destroy};
+static const karst_job_threads posix_threads = {lock, unlock, wake, now_us, destroy};
 
 static struct timespec time_after(int32_t duration_ms) {
     struct timespec time;

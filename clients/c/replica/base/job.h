@@ -10,8 +10,8 @@
 typedef enum karst_job_priority {
     KARST_JOB_URGENT, /* brief, and needed for the next frame: a dig and its meshes */
     KARST_JOB_EDIT,   /* other work that an edit or the daemon's stream waits for */
+    KARST_JOB_LONG,   /* an operation that takes many frames: it shares its thread with the next */
     KARST_JOB_NEAR,   /* new ground close by */
-    KARST_JOB_LONG,   /* an operation that takes many frames */
     KARST_JOB_FAR,    /* the horizon */
     KARST_JOB_PRIORITIES,
 } karst_job_priority;

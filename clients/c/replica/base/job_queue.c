@@ -124,18 +124,41 @@ void karst_job_run_alone(karst_job *job, karst_engine *engine) {
     hand_back(job, set_done);
 }
 
-/* The engine's checkpoint. Each job that runs here has an earlier priority than the one that it
- * interrupts, so they nest at most KARST_JOB_PRIORITIES deep. */
+typedef struct running {
+    const karst_job *job;
+    int64_t next_share_us; /* of a long job: when it next lets new ground be made */
+} running;
+
+static bool run_first(karst_job_queue *queue, karst_job_priority from, karst_job_priority limit) {
+    if (queue->first_priority >= (int)limit || !queue->has_workers)
+        return false;
+    karst_job_queue_lock(queue);
+    karst_job *job =
+        queue->first_priority >= (int)from ? karst_job_queue_take_first(queue, limit) : NULL;
+    karst_job_queue_unlock(queue);
+    if (job)
+        karst_job_run(job);
+    return job != NULL;
+}
+
+/* A long job gives up to half of its time to new ground, so that neither can starve the other. */
+static void share(running *state, karst_job_queue *queue) {
+    int64_t start_us = queue->threads->now_us();
+    if (start_us >= state->next_share_us && run_first(queue, KARST_JOB_NEAR, KARST_JOB_FAR))
+        state->next_share_us = 2 * queue->threads->now_us() - start_us;
+}
+
+/* The engine's checkpoint. New ground, which may itself run within a long job, does not break off
+ * for one. So jobs nest at most KARST_JOB_PRIORITIES deep. */
 static bool run_more_pressing(void *user) {
-    const karst_job *job = user;
+    running *state = user;
+    const karst_job *job = state->job;
     karst_job_queue *queue = job->queue;
-    while (queue->first_priority < (int)job->priority && queue->has_workers) {
-        karst_job_queue_lock(queue);
-        karst_job *pressing = karst_job_queue_take_first(queue, job->priority);
-        karst_job_queue_unlock(queue);
-        if (pressing)
-            karst_job_run(pressing);
-    }
+    karst_job_priority limit = job->priority == KARST_JOB_NEAR ? KARST_JOB_LONG : job->priority;
+    while (run_first(queue, KARST_JOB_URGENT, limit))
+        continue;
+    if (job->priority == KARST_JOB_LONG && queue->first_priority == KARST_JOB_NEAR)
+        share(state, queue);
     return !job->is_cancelled;
 }
 
@@ -160,7 +183,8 @@ void karst_job_run(karst_job *job) {
     karst_job_queue *queue = karst_job_queue_retain(job->queue);
     karst_engine engine = borrow_engine(queue);
     engine.goes_on = run_more_pressing;
-    engine.user = job;
+    running state = {job};
+    engine.user = &state;
     engine.is_stopped = false;
     karst_job_run_alone(job, &engine);
     return_engine(queue, engine);

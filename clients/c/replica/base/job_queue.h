@@ -1,7 +1,7 @@
 /* The jobs that are ready to run, most pressing first, and the running of them.
  *
  * A replica has a queue of its own, which its polls work through, until it joins a pool's. The
- * replica knows no threads, so a pool lends its queue a lock. */
+ * replica knows no threads, so a pool lends its queue a lock and a clock. */
 #pragma once
 
 #include "clients/c/replica/base/job.h"
@@ -11,7 +11,8 @@ typedef struct karst_job_queue karst_job_queue;
 typedef struct karst_job_threads {
     void (*lock)(karst_job_queue *queue);
     void (*unlock)(karst_job_queue *queue);
-    void (*wake)(karst_job_queue *queue);    /* a job has been queued; the lock is held */
+    void (*wake)(karst_job_queue *queue); /* a job has been queued; the lock is held */
+    int64_t (*now_us)(void);
     void (*destroy)(karst_job_queue *queue); /* just before the queue's memory is freed */
 } karst_job_threads;
 

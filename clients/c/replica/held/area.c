@@ -11,7 +11,7 @@ enum {
 };
 
 karst_area karst_area_make(karst_jobs *jobs, karst_link *link) {
-    return (karst_area){KARST_MAP_OF(karst_ivec3), .drafter = {jobs, link}};
+    return (karst_area){KARST_MAP_OF(karst_ivec3), .maker = {jobs, link}};
 }
 
 void karst_area_free(karst_area *area) {
@@ -19,8 +19,8 @@ void karst_area_free(karst_area *area) {
     for (karst_held_slot *slot; (slot = karst_map_next(&area->slots, &cursor, NULL));)
         karst_track_end(&slot->track);
     karst_map_free(&area->slots);
-    karst_timeline_free(&area->timeline);
-    karst_drafter_free(&area->drafter);
+    karst_agenda_free(&area->agenda);
+    karst_maker_free(&area->maker);
     karst_index_queue_free(&area->dropped);
     karst_index_queue_free(&area->spoiled);
 }
@@ -66,7 +66,7 @@ karst_held_slot *karst_area_hold(karst_area *area, karst_ivec3 index) {
         karst_map_put(&area->slots, &index, slot);
         karst_chain_append(&area->all, &slot->of_all);
         karst_area_await(area, slot);
-        karst_jobs_spend(area->drafter.jobs, SLOT_US);
+        karst_jobs_spend(area->maker.jobs, SLOT_US);
     }
     slot->holder_count++;
     return slot;
@@ -82,7 +82,7 @@ void karst_area_let_go(karst_area *area, karst_ivec3 index) {
     karst_chain_remove(&area->all, &slot->of_all);
     karst_map_remove(&area->slots, &index);
     karst_track_end(&slot->track);
-    karst_jobs_spend(area->drafter.jobs, SLOT_US);
+    karst_jobs_spend(area->maker.jobs, SLOT_US);
 }
 
 static karst_held_slot *next_in_chain(const karst_chain_node *node, karst_box box) {
@@ -121,7 +121,7 @@ karst_held_slot *karst_area_next_in_round(karst_area *area) {
 
 void karst_area_await(karst_area *area, karst_held_slot *slot) {
     slot->is_awaited = true;
-    karst_draft_replace(&slot->track.latest, NULL);
+    karst_future_replace(&slot->track.latest, NULL);
     set_due(area, slot, true);
 }
 
@@ -133,10 +133,10 @@ static karst_track **tracks_of(karst_held_slot *const *slots, size_t count, kars
 }
 
 static karst_arena *scratch_of(const karst_area *area) {
-    return &area->drafter.jobs->engine->scratch;
+    return &area->maker.jobs->engine->scratch;
 }
 
-void karst_area_load(karst_area *area, karst_held_slot *const *slots, karst_draft *const *drafts,
+void karst_area_load(karst_area *area, karst_held_slot *const *slots, karst_future *const *futures,
                      size_t count, uint64_t rev) {
     karst_arena *scratch = scratch_of(area);
     karst_arena_mark mark = karst_arena_save(scratch);
@@ -148,10 +148,10 @@ void karst_area_load(karst_area *area, karst_held_slot *const *slots, karst_draf
             tracks[track_count++] = &slot->track;
         slot->load_turn = slot->track.added + 1;
         slot->is_awaited = false;
-        karst_draft_replace(&slot->track.latest, drafts[i]);
+        karst_future_replace(&slot->track.latest, futures[i]);
         set_flags(area, slot, true, true, slot->check_is_due);
     }
-    karst_timeline_add(&area->timeline, tracks, track_count, KARST_JOB_NEAR)->rev = rev;
+    karst_agenda_add(&area->agenda, tracks, track_count, KARST_JOB_NEAR)->rev = rev;
     karst_arena_rewind(scratch, mark);
 }
 
@@ -189,10 +189,10 @@ bool karst_area_apply(karst_area *area, karst_application application, uint64_t 
     karst_held_slot **slots = karst_area_reached(area, application.op, false, &count, scratch);
     if (slots && count) {
         karst_track **tracks = tracks_of(slots, count, scratch);
-        karst_job_priority priority = karst_drafter_priority(application.op, count);
-        karst_drafter_apply(&area->drafter, application, tracks, count);
-        karst_timeline_add(&area->timeline, tracks, count, KARST_MIN(priority, KARST_JOB_EDIT))
-            ->rev = rev;
+        karst_job_priority priority = karst_maker_priority(application.op, count);
+        karst_maker_apply(&area->maker, application, tracks, count);
+        karst_agenda_add(&area->agenda, tracks, count, KARST_MIN(priority, KARST_JOB_EDIT))->rev =
+            rev;
         for (size_t i = 0; i < count; i++)
             karst_area_set_unchecked(area, slots[i], true);
     }
@@ -204,7 +204,7 @@ bool karst_area_apply(karst_area *area, karst_application application, uint64_t 
 static void review(karst_area *area, karst_held_slot *slot) {
     karst_track *track = &slot->track;
     if (slot->is_awaited || (int32_t)(track->published - slot->load_turn) < 0 ||
-        !karst_draft_is_ready(track->current))
+        !karst_future_is_ready(track->current))
         return;
     set_due(area, slot, track->current->is_spoiled);
     if (slot->is_due)
@@ -237,8 +237,8 @@ static void tell_of_change(void *user, const karst_change *change) {
 }
 
 void karst_area_publish(karst_area *area, karst_group_listener *listener, void *user) {
-    karst_timeline_publish(&area->timeline, tell_of_change, &(publication){area, listener, user});
-    for (karst_ivec3 index; karst_index_queue_pop(&area->drafter.made, &index);) {
+    karst_agenda_publish(&area->agenda, tell_of_change, &(publication){area, listener, user});
+    for (karst_ivec3 index; karst_index_queue_pop(&area->maker.made, &index);) {
         karst_held_slot *slot = karst_area_find(area, index);
         if (!slot || !slot->track.is_unseen)
             continue;
@@ -249,6 +249,5 @@ void karst_area_publish(karst_area *area, karst_group_listener *listener, void *
 }
 
 bool karst_area_is_busy(const karst_area *area) {
-    return area->timeline.pending.count >= MAX_PENDING_CHANGES ||
-           area->drafter.job_count >= MAX_JOBS;
+    return area->agenda.pending.count >= MAX_PENDING_CHANGES || area->maker.job_count >= MAX_JOBS;
 }

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "clients/c/replica/held/drafter.h"
+#include "clients/c/replica/held/maker.h"
 #include "engine/base/map.h"
 
 /* It stays at one address while it is held. Other files read a slot, and change it only through the
@@ -31,8 +31,8 @@ typedef struct karst_area {
     karst_chain checkable; /* those whose check is due */
     uint32_t due_count, due_check_count;
 
-    karst_drafter drafter;
-    karst_timeline timeline;
+    karst_maker maker;
+    karst_agenda agenda;
     karst_index_queue dropped; /* slots that were seen and are gone, for the layer above to take */
     karst_index_queue spoiled; /* slots that must be fetched again, likewise */
 } karst_area;
@@ -68,9 +68,9 @@ static inline karst_ivec3 karst_slot_index(const karst_held_slot *slot) {
 /* Stops following the slot's chunk, because the daemon is to send another. */
 void karst_area_await(karst_area *area, karst_held_slot *slot);
 
-/* Gives each of some slots a new draft, which it takes over, and ends any wait. They are published
+/* Gives each of some slots a new future, which it takes over, and ends any wait. They are published
  * together. `rev` is the revision that the stream has reached. */
-void karst_area_load(karst_area *area, karst_held_slot *const *slots, karst_draft *const *drafts,
+void karst_area_load(karst_area *area, karst_held_slot *const *slots, karst_future *const *futures,
                      size_t count, uint64_t rev);
 
 /* Lists the slots that an operation is applied to, from `arena`: those that it touches, or for a

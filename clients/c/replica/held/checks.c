@@ -84,7 +84,7 @@ typedef struct comparison_job {
     karst_checks *checks;
     uint32_t count;
     struct {
-        karst_draft *draft; /* as the chunk stood when its checksum came */
+        karst_future *future; /* as the chunk stood when its checksum came */
         uint64_t checksum;
         bool differs;
     } chunks[KARST_SYNC_MAX_LISTED_CHUNKS];
@@ -95,9 +95,10 @@ static void run_comparison(karst_job *job, karst_engine *engine) {
     (void)engine;
     comparison_job *own = (comparison_job *)job;
     for (size_t i = 0; i < own->count; i++) {
-        const karst_draft *draft = own->chunks[i].draft;
-        own->chunks[i].differs = !draft->is_spoiled && karst_sync_snapshot_checksum(draft->chunk) !=
-                                                           own->chunks[i].checksum;
+        const karst_future *future = own->chunks[i].future;
+        own->chunks[i].differs =
+            !future->is_spoiled &&
+            karst_sync_snapshot_checksum(future->chunk) != own->chunks[i].checksum;
     }
 }
 
@@ -107,14 +108,14 @@ static void finish_comparison(karst_job *job) {
     own->checks->checked_count += own->count;
     for (size_t i = 0; i < own->count; i++) {
         if (own->chunks[i].differs)
-            replace(own->checks, own->chunks[i].draft->index);
+            replace(own->checks, own->chunks[i].future->index);
     }
 }
 
 static void free_comparison(karst_job *job) {
     comparison_job *own = (comparison_job *)job;
     for (size_t i = 0; i < own->count; i++)
-        karst_draft_release(own->chunks[i].draft);
+        karst_future_release(own->chunks[i].future);
     free(own);
 }
 
@@ -133,7 +134,7 @@ void karst_checks_take_checksums(karst_checks *checks, const karst_sync_message 
             continue;
         karst_area_set_unchecked(area, slot, false);
         earlier[own->count] = slot->track.latest->job;
-        own->chunks[own->count].draft = karst_draft_retain(slot->track.latest);
+        own->chunks[own->count].future = karst_future_retain(slot->track.latest);
         own->chunks[own->count++].checksum = message->chunks[i].checksum;
     }
     checks->awaits_checksums = false;

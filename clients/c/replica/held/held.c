@@ -80,17 +80,17 @@ static bool can_replay(const karst_held *held, const karst_sync_chunk *chunk,
 }
 
 /* NULL for a chunk that came as operations which this build cannot run. */
-static karst_draft *start_chunk(karst_held *held, const karst_sync_chunk *sent,
-                                const karst_op *const *ops) {
-    karst_drafter *drafter = &held->area.drafter;
+static karst_future *start_chunk(karst_held *held, const karst_sync_chunk *sent,
+                                 const karst_op *const *ops) {
+    karst_maker *maker = &held->area.maker;
     if (sent->snapshot.size)
-        return karst_drafter_decode(drafter, sent->index, sent->snapshot);
+        return karst_maker_decode(maker, sent->index, sent->snapshot);
     if (!can_replay(held, sent, ops))
         return NULL;
     const karst_op **own = KARST_ARRAY(&held->engine->scratch, const karst_op *, sent->op_count);
     for (size_t i = 0; i < sent->op_count; i++)
         own[i] = ops[sent->ops[i]];
-    return karst_drafter_generate(drafter, sent->index, held->log->definition, own, sent->op_count);
+    return karst_maker_generate(maker, sent->index, held->log->definition, own, sent->op_count);
 }
 
 static bool load_chunks(karst_held *held, const karst_sync_message *message,
@@ -101,20 +101,20 @@ static bool load_chunks(karst_held *held, const karst_sync_message *message,
             return karst_fail(err, KARST_UNREADABLE, "the daemon sent a chunk outside the box");
     }
     karst_held_slot *slots[KARST_SYNC_MAX_LISTED_CHUNKS];
-    karst_draft *drafts[KARST_SYNC_MAX_LISTED_CHUNKS];
+    karst_future *futures[KARST_SYNC_MAX_LISTED_CHUNKS];
     karst_sync_chunk unusable[KARST_SYNC_MAX_LISTED_CHUNKS];
     karst_sync_message again = {
         .type = KARST_SYNC_FETCH, .snapshots_only = true, .chunks = unusable};
     size_t count = 0;
     for (size_t i = 0; i < message->chunk_count; i++) {
         const karst_sync_chunk *sent = &message->chunks[i];
-        drafts[count] = start_chunk(held, sent, ops);
-        if (drafts[count])
+        futures[count] = start_chunk(held, sent, ops);
+        if (futures[count])
             slots[count++] = karst_area_find(area, sent->index);
         else
             unusable[again.chunk_count++].index = sent->index;
     }
-    karst_area_load(area, slots, drafts, count, held->log->rev);
+    karst_area_load(area, slots, futures, count, held->log->rev);
     for (size_t i = 0; i < again.chunk_count; i++)
         karst_area_await(area, karst_area_find(area, unusable[i].index));
     if (again.chunk_count)
@@ -142,6 +142,6 @@ void karst_held_publish(karst_held *held, karst_group_listener *listener, void *
 }
 
 uint64_t karst_held_rev(const karst_held *held) {
-    const karst_change *pending = karst_timeline_first(&held->area.timeline);
+    const karst_change *pending = karst_agenda_first(&held->area.agenda);
     return pending ? pending->rev : held->log->rev;
 }

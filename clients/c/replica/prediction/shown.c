@@ -33,7 +33,7 @@ void karst_shown_free(karst_shown *shown) {
     for (shown_chunk *entry; (entry = karst_map_next(&shown->chunks, &cursor, NULL));)
         free_chunk(entry);
     karst_map_free(&shown->chunks);
-    karst_timeline_free(&shown->timeline);
+    karst_agenda_free(&shown->agenda);
     karst_standing_free(&shown->standing);
     karst_index_queue_free(&shown->outdated);
     karst_index_queue_free(&shown->unreported);
@@ -84,7 +84,7 @@ static void show_change(void *user, const karst_change *change) {
     size_t count = 0;
     for (size_t i = 0; i < change->count; i++) {
         const karst_change_part *part = &change->parts[i];
-        if (show(shown, (shown_chunk *)part->track, karst_chunk_retain(part->draft->chunk)))
+        if (show(shown, (shown_chunk *)part->track, karst_chunk_retain(part->future->chunk)))
             indices[count++] = part->track->index;
     }
     if (change->serial == shown->rebuild)
@@ -94,7 +94,7 @@ static void show_change(void *user, const karst_change *change) {
 }
 
 static void publish(karst_shown *shown) {
-    karst_timeline_publish(&shown->timeline, show_change, shown);
+    karst_agenda_publish(&shown->agenda, show_change, shown);
 }
 
 /* ---- Applying a prediction --------------------------------------------------------------------
@@ -129,7 +129,7 @@ static void apply(karst_shown *shown, const karst_standing_op *own, karst_track 
                   size_t count, bool is_hurried) {
     karst_application application = {
         own->op, own->mark, .is_hurried = is_hurried || !karst_jobs_has_workers(jobs_of(shown))};
-    karst_drafter_apply(&shown->held->area.drafter, application, tracks, count);
+    karst_maker_apply(&shown->held->area.maker, application, tracks, count);
 }
 
 /* A dig whose chunks wait for slower work is also done on the chunks as they are on show. The tie
@@ -145,7 +145,7 @@ static void overtake(karst_shown *shown, const karst_op *op, karst_track *const 
             indices[changed++] = entry->track.index;
     }
     karst_jobs_spend(jobs_of(shown), (int64_t)count * STAMP_US);
-    karst_timeline_tie(&shown->timeline);
+    karst_agenda_tie(&shown->agenda);
     tell(shown, indices, changed, KARST_JOB_URGENT);
 }
 
@@ -155,13 +155,13 @@ void karst_shown_predict(karst_shown *shown, const karst_op *op) {
     size_t count = 0;
     karst_track **tracks = own->op ? reach(shown, op, false, &count) : NULL;
     if (count) {
-        karst_job_priority priority = KARST_MIN(karst_drafter_priority(op, count), KARST_JOB_EDIT);
+        karst_job_priority priority = KARST_MIN(karst_maker_priority(op, count), KARST_JOB_EDIT);
         bool is_now = op->kind == KARST_OP_POINTWISE && priority == KARST_JOB_URGENT &&
                       karst_jobs_has_time(jobs_of(shown));
         apply(shown, own, tracks, count, is_now);
-        uint64_t serial = karst_timeline_add(&shown->timeline, tracks, count, priority)->serial;
+        uint64_t serial = karst_agenda_add(&shown->agenda, tracks, count, priority)->serial;
         publish(shown);
-        if (is_now && karst_timeline_is_pending(&shown->timeline, serial))
+        if (is_now && karst_agenda_is_pending(&shown->agenda, serial))
             overtake(shown, op, tracks, count);
     }
     karst_arena_rewind(&shown->engine->scratch, mark);
@@ -198,7 +198,7 @@ static bool box_has_outdated(const karst_shown *shown, karst_box indices) {
     return false;
 }
 
-/* Marks the chunks to which an operation gives new drafts. */
+/* Marks the chunks to which an operation gives new futures. */
 static bool mark_reach_outdated(karst_shown *shown, const karst_op *op) {
     if (op->kind != KARST_OP_REGIONAL)
         return mark_box_outdated(shown, karst_chunks_touching(op->bounds, 0));
@@ -225,9 +225,9 @@ static void widen_to_whole_regions(karst_shown *shown) {
     }
 }
 
-/* Takes the outdated chunks back to the held ones. Lists their tracks, and in `before` the drafts
+/* Takes the outdated chunks back to the held ones. Lists their tracks, and in `before` the futures
  * that they had. A chunk that was marked may have gone, or become due, since. */
-static size_t restart_outdated(karst_shown *shown, karst_track **tracks, karst_draft **before) {
+static size_t restart_outdated(karst_shown *shown, karst_track **tracks, karst_future **before) {
     size_t count = 0;
     for (karst_ivec3 index; karst_index_queue_pop(&shown->outdated, &index);) {
         shown_chunk *entry = find(shown, index);
@@ -239,7 +239,7 @@ static size_t restart_outdated(karst_shown *shown, karst_track **tracks, karst_d
             continue;
         tracks[count] = &entry->track;
         before[count++] = entry->track.latest;
-        entry->track.latest = karst_draft_retain(slot->track.current);
+        entry->track.latest = karst_future_retain(slot->track.current);
     }
     for (size_t i = 0; i < count; i++)
         ((shown_chunk *)tracks[i])->is_outdated = true;
@@ -263,21 +263,21 @@ static void rebuild(karst_shown *shown) {
     karst_arena_mark mark = karst_arena_save(scratch);
     widen_to_whole_regions(shown);
     karst_track **tracks = KARST_ARRAY(scratch, karst_track *, shown->outdated.count);
-    karst_draft **before = KARST_ARRAY(scratch, karst_draft *, shown->outdated.count);
+    karst_future **before = KARST_ARRAY(scratch, karst_future *, shown->outdated.count);
     size_t count = restart_outdated(shown, tracks, before), changed = 0;
     apply_standing(shown);
     for (size_t i = 0; i < count; i++) {
-        karst_draft *latest = tracks[i]->latest;
+        karst_future *latest = tracks[i]->latest;
         ((shown_chunk *)tracks[i])->is_outdated = false;
         if (!latest->sequel.is_confirmed) /* then it is of a prediction that came to nothing */
-            karst_draft_replace(&latest->sequel.draft, NULL);
+            karst_future_replace(&latest->sequel.future, NULL);
         if (latest != before[i])
             tracks[changed++] = tracks[i];
-        karst_draft_release(before[i]);
+        karst_future_release(before[i]);
     }
     karst_job_priority priority = changed <= CORNER_CHUNKS ? KARST_JOB_URGENT : KARST_JOB_EDIT;
     if (changed)
-        shown->rebuild = karst_timeline_add(&shown->timeline, tracks, changed, priority)->serial;
+        shown->rebuild = karst_agenda_add(&shown->agenda, tracks, changed, priority)->serial;
     karst_arena_rewind(scratch, mark);
 }
 
@@ -312,12 +312,12 @@ static void take_held(void *user, const karst_ivec3 *indices, size_t count,
     for (size_t i = 0; i < count; i++) {
         const karst_held_slot *slot = karst_area_find(&shown->held->area, indices[i]);
         if (is_plain)
-            karst_draft_replace(&tracks[i]->latest, karst_draft_retain(slot->track.current));
+            karst_future_replace(&tracks[i]->latest, karst_future_retain(slot->track.current));
         else
             mark_outdated(shown, slot);
     }
     if (is_plain)
-        karst_timeline_add(&shown->timeline, tracks, count, priority);
+        karst_agenda_add(&shown->agenda, tracks, count, priority);
     karst_arena_rewind(scratch, mark);
 }
 
@@ -372,5 +372,5 @@ bool karst_shown_has_work(const karst_shown *shown) {
     const karst_area *area = &shown->held->area;
     return !karst_index_queue_is_empty(&shown->unreported) || shown->standing.outdating_count ||
            can_rebuild(shown) || !karst_index_queue_is_empty(&area->dropped) ||
-           !karst_index_queue_is_empty(&area->drafter.made);
+           !karst_index_queue_is_empty(&area->maker.made);
 }

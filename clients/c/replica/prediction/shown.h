@@ -23,7 +23,7 @@ typedef struct karst_shown {
 
     karst_standing standing;
     karst_map chunks; /* by index */
-    karst_timeline timeline;
+    karst_agenda agenda;
     karst_index_queue outdated;   /* to rebuild */
     karst_index_queue unreported; /* replaced since the last events were made */
     uint32_t missing_count;       /* held and here, but not on show until predictions are applied */

@@ -116,10 +116,10 @@ void karst_standing_take_entry(karst_standing *standing, const karst_sync_messag
     karst_application known = {0};
     if (own && own->op && own->material_count == held->log->definition->materials.count)
         known = (karst_application){own->op, own->mark, .is_confirmed = true};
-    uint64_t before = held->area.timeline.last_serial;
+    uint64_t before = held->area.agenda.last_serial;
     karst_held_take_entry(held, message, known);
-    if (own && held->area.timeline.last_serial != before) {
-        own->confirmation = held->area.timeline.last_serial;
+    if (own && held->area.agenda.last_serial != before) {
+        own->confirmation = held->area.agenda.last_serial;
         standing->confirmed_count++;
     }
 }
@@ -127,7 +127,7 @@ void karst_standing_take_entry(karst_standing *standing, const karst_sync_messag
 /* An entry that leaves its operation standing was someone else's, with the same bytes. */
 static void review_confirmed(karst_standing *standing, karst_standing_op *own) {
     if (own->is_withdrawn &&
-        karst_timeline_is_pending(&standing->held->area.timeline, own->confirmation))
+        karst_agenda_is_pending(&standing->held->area.agenda, own->confirmation))
         return;
     own->confirmation = 0;
     standing->confirmed_count--;

@@ -15,40 +15,40 @@ typedef struct meshed_chunk {
     bool is_changed;
 } meshed_chunk;
 
-typedef struct mesh_draft {
-    karst_draft draft;      /* `chunk` is what is meshed */
+typedef struct mesh_future {
+    karst_future future;    /* `chunk` is what is meshed */
     karst_chunk_mesh *mesh; /* NULL again once it is lent */
-} mesh_draft;
+} mesh_future;
 
 typedef struct mesh_job {
     karst_job job;
     karst_meshing *meshing;
-    mesh_draft *made;
+    mesh_future *made;
     karst_mesh_options options;
     bool is_remesh;
 } mesh_job;
 
-static void clear_draft(karst_draft *draft) {
-    free(((mesh_draft *)draft)->mesh);
+static void clear_future(karst_future *future) {
+    free(((mesh_future *)future)->mesh);
 }
 
 static void run(karst_job *job, karst_engine *engine) {
     mesh_job *own = (mesh_job *)job;
-    if (!karst_draft_is_wanted(&own->made->draft))
+    if (!karst_future_is_wanted(&own->made->future))
         return;
-    karst_mesh mesh = karst_mesh_chunk(own->made->draft.chunk, own->options, engine);
+    karst_mesh mesh = karst_mesh_chunk(own->made->future.chunk, own->options, engine);
     own->made->mesh = karst_mesh_arrays(&mesh, 1, karst_mesh_origin(&mesh));
     karst_mesh_free(&mesh);
 }
 
 static void finish(karst_job *job) {
     mesh_job *own = (mesh_job *)job;
-    own->made->draft.job = NULL;
+    own->made->future.job = NULL;
     own->meshing->remesh_count -= own->is_remesh;
 }
 
 static void free_job(karst_job *job) {
-    karst_draft_release(&((mesh_job *)job)->made->draft);
+    karst_future_release(&((mesh_job *)job)->made->future);
     free(job);
 }
 
@@ -66,9 +66,9 @@ static void start_mesh(karst_meshing *meshing, karst_track *track, karst_job_pri
                       meshing->options,
                       track->latest != NULL};
     own->options.kinds = meshing->shown->held->log->definition->kinds;
-    *own->made =
-        (mesh_draft){{1, track->index, clear_draft, &own->job, .chunk = karst_chunk_retain(chunk)}};
-    karst_draft_replace(&track->latest, karst_draft_retain(&own->made->draft));
+    *own->made = (mesh_future){
+        {1, track->index, clear_future, &own->job, .chunk = karst_chunk_retain(chunk)}};
+    karst_future_replace(&track->latest, karst_future_retain(&own->made->future));
     meshing->remesh_count += own->is_remesh;
     karst_jobs_spend(jobs_of(meshing), START_US);
     karst_jobs_start(jobs_of(meshing), &own->job);
@@ -79,7 +79,7 @@ static void add_chunk(karst_meshing *meshing, karst_ivec3 index) {
     *entry = (meshed_chunk){.track.index = index};
     karst_map_put(&meshing->chunks, &index, entry);
     start_mesh(meshing, &entry->track, KARST_JOB_NEAR);
-    karst_timeline_add(&meshing->timeline, (karst_track *[]){&entry->track}, 1, KARST_JOB_NEAR);
+    karst_agenda_add(&meshing->agenda, (karst_track *[]){&entry->track}, 1, KARST_JOB_NEAR);
 }
 
 void karst_meshing_update(karst_meshing *meshing) {
@@ -100,7 +100,7 @@ void karst_meshing_update(karst_meshing *meshing) {
         count > URGENT_CHUNKS ? KARST_MAX(meshing->priority, KARST_JOB_EDIT) : meshing->priority;
     for (size_t i = 0; i < count; i++)
         start_mesh(meshing, tracks[i], priority);
-    karst_timeline_add(&meshing->timeline, tracks, count, priority);
+    karst_agenda_add(&meshing->agenda, tracks, count, priority);
     meshing->priority = KARST_JOB_NEAR;
     karst_arena_rewind(scratch, mark);
 }
@@ -131,7 +131,7 @@ static void forget_chunks(karst_meshing *meshing) {
     for (karst_track *track; (track = karst_map_next(&meshing->chunks, &cursor, NULL));)
         karst_track_end(track);
     karst_map_free(&meshing->chunks);
-    karst_timeline_free(&meshing->timeline);
+    karst_agenda_free(&meshing->agenda);
 }
 
 bool karst_meshing_set(karst_meshing *meshing, bool is_on, uint32_t flags, karst_error *err) {
@@ -163,8 +163,8 @@ static void report_change(void *user, const karst_change *change) {
     meshing->lent = karst_grow(meshing->lent, &meshing->lent_capacity,
                                meshing->lent_count + change->count, sizeof *meshing->lent);
     for (size_t i = 0; i < change->count; i++) {
-        mesh_draft *made = (mesh_draft *)change->parts[i].draft;
-        karst_event_list_add_chunk(events, KARST_EVENT_CHUNK_MESHED, made->draft.index,
+        mesh_future *made = (mesh_future *)change->parts[i].future;
+        karst_event_list_add_chunk(events, KARST_EVENT_CHUNK_MESHED, made->future.index,
                                    karst_held_rev(meshing->shown->held));
         events->items[events->count - 1].mesh = meshing->lent[meshing->lent_count++] = made->mesh;
         made->mesh = NULL;
@@ -178,7 +178,7 @@ static void free_lent(karst_meshing *meshing) {
 
 void karst_meshing_report(karst_meshing *meshing) {
     free_lent(meshing);
-    karst_timeline_publish(&meshing->timeline, report_change, meshing);
+    karst_agenda_publish(&meshing->agenda, report_change, meshing);
 }
 
 void karst_meshing_free(karst_meshing *meshing) {

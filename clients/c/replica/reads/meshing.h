@@ -12,7 +12,7 @@ typedef struct karst_meshing {
     karst_mesh_options options;
 
     karst_map chunks; /* by index */
-    karst_timeline timeline;
+    karst_agenda agenda;
     karst_index_queue changed;   /* since their last mesh was started */
     karst_job_priority priority; /* the most pressing of those changes */
     size_t remesh_count;         /* of unfinished jobs, but for each chunk's first */

@@ -1,19 +1,19 @@
 /* Keeps what the game sees consistent while jobs end in any order.
  *
- * A track is one chunk through time. A change gives several tracks a new draft each, and is
+ * A track is one chunk through time. A change gives several tracks a new future each, and is
  * published all at once: when those are ready, and the earlier changes to its tracks are out. So
  * neighbours never disagree, and a slow change holds up only the chunks that it touches. */
 #pragma once
 
-#include "clients/c/replica/base/draft.h"
+#include "clients/c/replica/base/future.h"
 
 /* The first member of a struct from the heap. Set `index`, and zero the rest. */
 typedef struct karst_track {
     karst_ivec3 index;
-    bool is_unseen; /* nobody looks yet, so a change does not wait for this track's draft */
+    bool is_unseen; /* nobody looks yet, so a change does not wait for this track's future */
     bool is_ended;
-    karst_draft *latest;       /* what new work starts from; retained */
-    karst_draft *current;      /* of the last change that was published; retained */
+    karst_future *latest;      /* what new work starts from; retained */
+    karst_future *current;     /* of the last change that was published; retained */
     uint32_t added, published; /* counts of its changes */
 } karst_track;
 
@@ -22,7 +22,7 @@ void karst_track_end(karst_track *track);
 
 typedef struct karst_change_part {
     karst_track *track;
-    karst_draft *draft;
+    karst_future *future;
     uint32_t turn; /* how many changes to the track came before */
 } karst_change_part;
 
@@ -36,35 +36,35 @@ typedef struct karst_change {
     karst_change_part parts[];
 } karst_change;
 
-/* Zero is an empty timeline. */
-typedef struct karst_timeline {
+/* Zero is an empty agenda. */
+typedef struct karst_agenda {
     karst_chain pending;
     uint64_t last_serial;
     uint64_t tied_serial; /* the changes up to this one are published together */
-} karst_timeline;
+} karst_agenda;
 
 /* End its tracks first. */
-void karst_timeline_free(karst_timeline *timeline);
+void karst_agenda_free(karst_agenda *agenda);
 
-/* Adds a change of each track to its `latest` draft. `priority` is that of the work that follows
+/* Adds a change of each track to its `latest` future. `priority` is that of the work that follows
  * from it, such as meshing. */
-karst_change *karst_timeline_add(karst_timeline *timeline, karst_track *const *tracks, size_t count,
-                                 karst_job_priority priority);
+karst_change *karst_agenda_add(karst_agenda *agenda, karst_track *const *tracks, size_t count,
+                               karst_job_priority priority);
 
 /* Holds back every change so far until all of them can be published. */
-static inline void karst_timeline_tie(karst_timeline *timeline) {
-    timeline->tied_serial = timeline->last_serial;
+static inline void karst_agenda_tie(karst_agenda *agenda) {
+    agenda->tied_serial = agenda->last_serial;
 }
 
 /* The oldest change that is pending, or NULL. */
-static inline const karst_change *karst_timeline_first(const karst_timeline *timeline) {
-    return KARST_ITEM(timeline->pending.first, karst_change, node);
+static inline const karst_change *karst_agenda_first(const karst_agenda *agenda) {
+    return KARST_ITEM(agenda->pending.first, karst_change, node);
 }
 
-bool karst_timeline_is_pending(const karst_timeline *timeline, uint64_t serial);
+bool karst_agenda_is_pending(const karst_agenda *agenda, uint64_t serial);
 
 /* Hears of a change once its tracks have their new `current`. Those that ended are left out. */
 typedef void karst_change_listener(void *user, const karst_change *change);
 
-/* Publishes each change that can be. The listener must leave this timeline alone. */
-void karst_timeline_publish(karst_timeline *timeline, karst_change_listener *listener, void *user);
+/* Publishes each change that can be. The listener must leave this agenda alone. */
+void karst_agenda_publish(karst_agenda *agenda, karst_change_listener *listener, void *user);
