@@ -9,6 +9,7 @@ typedef enum karst_asset_kind {
     KARST_ASSET_HEIGHTMAP = 1,
     KARST_ASSET_MESH,
     KARST_ASSET_VOXELS,
+    KARST_ASSET_PICTURE,
 } karst_asset_kind;
 
 /* The first member of each kind's own struct. */
@@ -32,7 +33,7 @@ static inline void karst_asset_release(const karst_asset *asset) {
         asset->destroy((karst_asset *)asset);
 }
 
-/* "heightmap", "mesh" or "voxels", which is also the name of the operation that places it. */
+/* For all but a picture, that is also the name of the operation that places it. */
 const char *karst_asset_kind_name(karst_asset_kind kind);
 
 /* For prepare(): refuses an asset of another kind, with the pointer "/asset". */

@@ -15,6 +15,8 @@ static void destroy(karst_asset *asset) {
     karst_heightmap *map = (karst_heightmap *)asset;
     free(map->steps);
     free(map->heights);
+    for (int level = 0; level < KARST_HEIGHTMAP_TILE_LEVELS; level++)
+        free(map->tiles[level]);
     free(map);
 }
 
@@ -49,6 +51,7 @@ karst_heightmap *karst_heightmap_from_steps(int32_t width, int32_t depth, int32_
     for (int32_t widening = 256; widening <= 257; widening++)
         if (most >= LEAST_WIDENED_STEPS * widening && are_all_multiples(map, widening))
             map->rounding = widening;
+    karst_heightmap_make_tiles(map);
     return map;
 }
 
@@ -73,6 +76,7 @@ karst_heightmap *karst_heightmap_make(int32_t width, int32_t depth, float *heigh
     map->lowest = lowest;
     map->highest = highest;
     map->heights = heights;
+    karst_heightmap_make_tiles(map);
     return map;
 }
 

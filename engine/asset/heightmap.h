@@ -11,7 +11,12 @@
 enum {
     KARST_HEIGHTMAP_MAX_SIDE = 65536,
     KARST_HEIGHTMAP_MAX_PIXELS = 1 << 27,
+    KARST_HEIGHTMAP_TILE_LEVELS = 4,
 };
+
+typedef struct karst_height_range {
+    float low, high;
+} karst_height_range;
 
 typedef struct karst_heightmap {
     karst_asset asset;
@@ -23,6 +28,8 @@ typedef struct karst_heightmap {
      */
     uint16_t *steps;
     float *heights;
+
+    karst_height_range *tiles[KARST_HEIGHTMAP_TILE_LEVELS]; /* for height_ranges.c */
 } karst_heightmap;
 
 /* Takes over `heights`, which come from karst_alloc() and lie within KARST_MAX_COORDINATE. */
@@ -39,6 +46,12 @@ static inline double karst_heightmap_pixel(const karst_heightmap *map, int colum
 
 /* The height at the nearest point of the map. Writes its slopes along x and z unless NULL. */
 double karst_heightmap_height(const karst_heightmap *map, double x, double z, double slopes[2]);
+
+/* Holds the heights over a rectangle of x and z, up to rounding. An end may be infinite. */
+karst_height_range karst_heightmap_range(const karst_heightmap *map, const double low[2],
+                                         const double high[2]);
+void karst_heightmap_make_tiles(
+    karst_heightmap *map); /* which that needs, once the map is filled */
 
 /* The solid runs from `bottom` up to the surface, and ends flat at the outermost pixels. */
 double karst_heightmap_default_floor(const karst_heightmap *map);

@@ -171,6 +171,7 @@ void karst_build_warp(karst_builtin_call *call, karst_term point[3], int dimensi
 }
 
 const karst_builtin karst_builtin_warp = {"warp", "distance, frequency, octaves = 1", 2, 3};
+const karst_builtin karst_builtin_map = {"map", "\"ASSET\", x, z, channel = 0", 3, 4};
 
 #define FRACTAL_PARAMETERS "octaves, lacunarity = 2, gain = 0.5"
 #define FRACTALS(name, fold)                                                               \

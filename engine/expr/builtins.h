@@ -29,8 +29,8 @@ struct karst_builtin {
 /* Ends with a NULL name. */
 extern const karst_builtin karst_builtins[];
 
-/* The `warp` statement, which has no `build`. */
-extern const karst_builtin karst_builtin_warp;
+/* These have no `build`: the `warp` statement, and map(), whose first argument is no number. */
+extern const karst_builtin karst_builtin_warp, karst_builtin_map;
 
 /* Moves the coordinates of `point` by noise. With 2 dimensions, y is neither read nor moved. */
 void karst_build_warp(karst_builtin_call *call, karst_term point[3], int dimensions);

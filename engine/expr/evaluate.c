@@ -1,4 +1,5 @@
 /* Evaluates an expression at one point, as one lane of the vector definitions. */
+#include "engine/expr/maps.h"
 #include "engine/expr/values.h"
 
 #include <stdlib.h>
@@ -46,6 +47,8 @@ double karst_expr_evaluate(const karst_expr *expr, const double *variables, uint
             value = variables[step->index];
         else if (step->opcode == KARST_CALL)
             value = expr->functions[step->index].call(user, operands, step->operand_count);
+        else if (step->opcode == KARST_MAP)
+            value = karst_expr_map_value(step->map, operands[0], operands[2], NULL);
         else if (karst_step_is_noise(step))
             value = noise_at(step, operands, seed);
         else

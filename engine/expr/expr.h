@@ -2,8 +2,7 @@
  * docs/reference/expressions.md describes the language; solid.h fills blocks from it. */
 #pragma once
 
-#include "engine/base/error.h"
-#include "engine/base/memory.h"
+#include "engine/asset/asset.h"
 
 enum {
     KARST_EXPR_MAX_STEPS = 4096,  /* operations and distinct numbers in one expression */
@@ -32,6 +31,10 @@ typedef struct karst_expr_scope {
     const karst_expr_function *functions;
     size_t function_count;
     bool ends_at_line_break; /* for karst_expr_compile_part(), except within parentheses */
+
+    /* For map(): lends an asset for as long as the expression lasts. NULL where there are none. */
+    const karst_asset *(*find_asset)(const void *user, karst_hash id, karst_error *err);
+    const void *user;
 } karst_expr_scope;
 
 /* Compiles all of a zero-terminated text: bindings, then one expression. The result lives in

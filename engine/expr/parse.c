@@ -1,7 +1,7 @@
 /* Parses expressions by precedence climbing, and builds their steps as it goes. */
 #include "engine/base/text.h"
 #include "engine/expr/builtins.h"
-#include "engine/expr/lexer.h"
+#include "engine/expr/maps.h"
 #include "engine/math/functions.h"
 
 #include <stdlib.h>
@@ -255,6 +255,57 @@ static bool parse_callers_call(parser *p, karst_expr_token name,
     return true;
 }
 
+/* Reports the error that is already set at a place in the text. */
+static bool fail_here(parser *p, size_t offset) {
+    karst_error cause = *p->err;
+    return cause.status == KARST_INVALID && FAIL_AT(p, offset, "%s", cause.detail);
+}
+
+static bool parse_channel(parser *p, int *channel) {
+    static const char names[] = "rgba0123";
+    char quote = p->token.kind == KARST_EXPR_SYMBOL ? p->text[p->token.start] : '\0';
+    bool is_quoted = quote == '"' || quote == '\'';
+    if (is_quoted)
+        advance(p);
+    word name = word_of(p, p->token);
+    const char *found = name.length == 1 ? memchr(names + 4 * !is_quoted, *name.text, 4) : NULL;
+    if (!found)
+        return fail_expecting(p, "a channel: \"r\", \"g\", \"b\", \"a\", or 0 to 3");
+    *channel = (int)(found - names) % 4;
+    advance(p);
+    return !is_quoted || accept(p, (char[]){quote, '\0'}) || fail_expecting(p, "the closing quote");
+}
+
+/* From the opening parenthesis. */
+static bool parse_map(parser *p, karst_expr_token name, karst_term *out) {
+    if (!p->scope->find_asset)
+        return FAIL_AT(p, name.start, "map is only for density, heightmap and scatter");
+    p->open_parentheses++;
+    advance(p);
+    karst_expr_token quote = p->token;
+    karst_hash id;
+    if (!karst_expr_read_id(p->text, p->size, quote, &id, &p->token.end))
+        return FAIL_AT(p, quote.start, "write map(%s), with an asset's 32-digit id in the quotes",
+                       karst_builtin_map.parameters);
+    advance(p);
+    karst_term point[2] = {0};
+    for (int i = 0; i < 2; i++) {
+        if (!(accept(p, ",") || fail_expecting(p, i == 0 ? "\", x, z\"" : "\", z\"")) ||
+            !parse_expression(p, &point[i]))
+            return false;
+    }
+    int channel = 0;
+    if ((accept(p, ",") && !parse_channel(p, &channel)) ||
+        !(accept(p, ")") || fail_expecting(p, "\")\"")))
+        return false;
+    p->open_parentheses--;
+    const karst_asset *asset = p->scope->find_asset(p->scope->user, id, p->err);
+    karst_step step = karst_step_of(KARST_MAP, point[0], point[0], point[1]);
+    step.map = asset ? karst_expr_map_channel(asset, channel, p->err) : NULL;
+    *out = karst_build(&p->builder, step);
+    return step.map || fail_here(p, quote.start);
+}
+
 static bool parse_name(parser *p, karst_term *out) {
     karst_expr_token name = p->token;
     word text = word_of(p, name);
@@ -264,6 +315,8 @@ static bool parse_name(parser *p, karst_term *out) {
     bool called = continues_with(p, "(");
     if (called && function)
         return parse_callers_call(p, name, function, out);
+    if (called && word_is(text, karst_builtin_map.name))
+        return parse_map(p, name, out);
     if (called && call.function) {
         if (!parse_builtin_arguments(p, name, &call))
             return false;

@@ -2,6 +2,7 @@
  *
  * Rounding to nearest never reverses an order. So where a value is one monotonic IEEE operation,
  * the same operation on the ends of the ranges bounds it exactly. Anything longer gets slack. */
+#include "engine/expr/maps.h"
 #include "engine/expr/pass.h"
 #include "engine/expr/values.h"
 
@@ -313,6 +314,22 @@ static void run_noise(const karst_step *step, const karst_register in[3], karst_
     }
 }
 
+static void run_map(const karst_step *step, const karst_register in[3], karst_register out,
+                    int row) {
+    const karst_heightmap *map = step->map;
+    const double *x = karst_register_row(in[0], row), *z = karst_register_row(in[2], row);
+    double *lows = karst_register_row(out, row);
+    double slack = ((double)fabsf(map->lowest) + fabsf(map->highest)) * SERIES_SLACK;
+    for (int low = 0, high = KARST_ROW_LANES; low < KARST_ROW_LANES; low++, high++) {
+        karst_height_range heights =
+            karst_heightmap_range(map, (double[]){x[low], z[low]}, (double[]){x[high], z[high]});
+
+        /* Where the map is even it is exactly that, so a mask can rule out what it multiplies. */
+        lows[low] = heights.low - (heights.low < heights.high ? slack : 0);
+        lows[high] = heights.high + (heights.low < heights.high ? slack : 0);
+    }
+}
+
 void KARST_KERNEL(karst_evaluate_ranges)(const karst_pass *pass, int rows) {
     karst_noise_seed seed = karst_noise_seed_of(pass->seed);
     for (size_t i = 0; i < pass->count; i++) {
@@ -327,6 +344,9 @@ void KARST_KERNEL(karst_evaluate_ranges)(const karst_pass *pass, int rows) {
         break;
                 KARST_ARITHMETIC(X)
 #undef X
+            case KARST_MAP:
+                run_map(step, in, out, row);
+                break;
             default:
                 run_noise(step, in, out, row, &seed);
             }

@@ -1,4 +1,5 @@
 /* The evaluator of values with their slopes along x, y and z: differentiation in forward mode. */
+#include "engine/expr/maps.h"
 #include "engine/expr/pass.h"
 #include "engine/expr/values.h"
 
@@ -196,6 +197,21 @@ static void run_noise(const karst_step *step, const karst_register in[3], karst_
     }
 }
 
+static void run_map(const karst_step *step, const karst_register in[3], karst_register out,
+                    int rows) {
+    for (int row = 0; row < rows; row++) {
+        for (int lane = 0; lane < KARST_ROW_LANES; lane++) {
+            double *x = karst_register_row(in[0], row) + lane;
+            double *z = karst_register_row(in[2], row) + lane;
+            double *to = karst_register_row(out, row) + lane, rates[2];
+            *to = karst_expr_map_value(step->map, *x, *z, rates);
+            for (int axis = 0; axis < 3; axis++)
+                *slopes_of(to, axis) =
+                    rates[0] * *slopes_of(x, axis) + rates[1] * *slopes_of(z, axis);
+        }
+    }
+}
+
 void KARST_KERNEL(karst_evaluate_slopes)(const karst_pass *pass, int rows) {
     karst_noise_seed seed = karst_noise_seed_of(pass->seed);
     for (size_t i = 0; i < pass->count; i++) {
@@ -208,6 +224,9 @@ void KARST_KERNEL(karst_evaluate_slopes)(const karst_pass *pass, int rows) {
         break;
             KARST_ARITHMETIC(X)
 #undef X
+        case KARST_MAP:
+            run_map(step, in, out, rows);
+            break;
         default:
             run_noise(step, in, out, rows, &seed, pass->blur);
         }

@@ -4,10 +4,8 @@
 static const struct {
     uint8_t operand_count;
     double cost; /* for Perlin noise, of one octave */
-} opcodes[] = {[KARST_PERLIN2] = {3, 2},
-               [KARST_PERLIN3] = {3, 4.5},
-               [KARST_WORLEY2] = {3, 5},
-               [KARST_WORLEY3] = {3, 18},
+} opcodes[] = {[KARST_PERLIN2] = {3, 2},  [KARST_PERLIN3] = {3, 4.5}, [KARST_WORLEY2] = {3, 5},
+               [KARST_WORLEY3] = {3, 18}, [KARST_MAP] = {3, 60},
 #define X(opcode, name, operands, cost) [KARST_STEP_##opcode] = {operands, cost},
                KARST_ARITHMETIC(X)
 #undef X

@@ -46,6 +46,7 @@ typedef enum karst_opcode {
     KARST_PERLIN3,
     KARST_WORLEY2,
     KARST_WORLEY3,
+    KARST_MAP,
 #define X(opcode, name, operands, cost) KARST_STEP_##opcode,
     KARST_ARITHMETIC(X)
 #undef X
@@ -71,6 +72,7 @@ typedef struct karst_step {
     union {
         double constant;
         double lacunarity;
+        const struct karst_heightmap *map;
     };
     double gain;
 } karst_step;

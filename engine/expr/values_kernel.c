@@ -1,4 +1,5 @@
 /* The evaluator of values. */
+#include "engine/expr/maps.h"
 #include "engine/expr/pass.h"
 #include "engine/expr/values.h"
 
@@ -27,6 +28,16 @@ static void run_noise(const karst_step *step, const karst_register in[3], karst_
             karst_store_widened(karst_register_row(out, row) + i,
                                 karst_value_noise(step, point, seed));
         }
+    }
+}
+
+static void run_map(const karst_step *step, const karst_register in[3], karst_register out,
+                    int rows) {
+    for (int row = 0; row < rows; row++) {
+        const double *x = karst_register_row(in[0], row), *z = karst_register_row(in[2], row);
+        for (int lane = 0; lane < KARST_ROW_LANES; lane++)
+            karst_register_row(out, row)[lane] =
+                karst_expr_map_value(step->map, x[lane], z[lane], NULL);
     }
 }
 
@@ -127,6 +138,9 @@ void KARST_KERNEL(karst_evaluate_values)(const karst_pass *pass, int rows) {
         break;
             KARST_ARITHMETIC(X)
 #undef X
+        case KARST_MAP:
+            run_map(step, in, out, rows);
+            break;
         default:
             if (is_layered_noise(pass, step))
                 run_layered_noise(step, in, out, rows, &seed);

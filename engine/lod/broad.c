@@ -4,6 +4,7 @@
 #include "engine/lod/coarse.h"
 #include "engine/ops/csg/groups.h"
 #include "engine/ops/primitives/convex_ops.h"
+#include "engine/ops/roads/road.h"
 
 /* In voxels. A solid this wide every way holds samples of each level that keeps walls closed. */
 #define BULKY_WIDTH 64.0
@@ -71,7 +72,8 @@ bool karst_op_is_broad(const karst_op *op, int lod) {
     if (op->kind != KARST_OP_POINTWISE)
         return false;
     double volume = karst_box_volume(op->bounds);
-    bool is_landscape = op->root->estimate.is_one_layer || only_paints(op->root);
+    bool is_landscape = op->root->estimate.is_one_layer || only_paints(op->root) ||
+                        op->root->type == &karst_op_road;
     return adds_bulk(op->root) ||
            volume > (is_landscape || lod > KARST_COARSE_CLOSED_LOD ? LARGE : VAST);
 }

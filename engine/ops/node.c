@@ -171,23 +171,27 @@ static bool check_position(const karst_node *node, const karst_frame *parent,
     return true;
 }
 
-static bool find_assets(const karst_node *node, const karst_op_context *context, karst_error *err) {
+bool karst_asset_ref_find(karst_asset_ref *ref, const karst_preparation *preparation,
+                          karst_error *err) {
+    const karst_op_context *context = preparation->context;
+    if (!ref->asset && context->find_asset)
+        ref->asset = context->find_asset(context->user, ref->id, err);
+    if (!ref->asset && (!context->find_asset || err->status == KARST_NOT_FOUND)) {
+        char id[KARST_HASH_TEXT_SIZE];
+        karst_hex_write(ref->id.bytes, sizeof ref->id.bytes, id);
+        karst_error_set(err, KARST_INVALID, "there is no asset %s; upload it first", id);
+    }
+    return ref->asset;
+}
+
+static bool find_assets(const karst_node *node, const karst_preparation *preparation,
+                        karst_error *err) {
     for (const karst_field *field = node->type->fields; field && field->name; field++) {
         if (field->kind != KARST_FIELD_ASSET)
             continue;
         karst_asset_ref *ref = *(karst_asset_ref **)((char *)node->params + field->offset);
-        if (!ref || ref->asset)
-            continue;
-        if (context->find_asset)
-            ref->asset = context->find_asset(context->user, ref->id, err);
-        if (ref->asset)
-            continue;
-        if (!context->find_asset || err->status == KARST_NOT_FOUND) {
-            char id[KARST_HASH_TEXT_SIZE];
-            karst_hex_write(ref->id.bytes, sizeof ref->id.bytes, id);
-            karst_error_set(err, KARST_INVALID, "there is no asset %s; upload it first", id);
-        }
-        return karst_fail_within(err, "/%s", field->name);
+        if (ref && !karst_asset_ref_find(ref, preparation, err))
+            return karst_fail_within(err, "/%s", field->name);
     }
     return true;
 }
@@ -241,8 +245,7 @@ static bool check_memory(const karst_preparation *preparation, karst_error *err)
 bool karst_node_prepare(karst_node *node, const karst_frame *parent, karst_preparation *preparation,
                         karst_error *err) {
     if (!karst_engine_check(preparation->engine, err) || !check_memory(preparation, err) ||
-        !check_position(node, parent, preparation, err) ||
-        !find_assets(node, preparation->context, err) ||
+        !check_position(node, parent, preparation, err) || !find_assets(node, preparation, err) ||
         !prepare_placement(node, preparation->arena, err))
         return false;
     karst_clip clip;

@@ -51,6 +51,7 @@ typedef struct karst_preparation {
     int depth;
     karst_engine *engine;
     const struct karst_op_context *context;
+    karst_asset_ref *assets; /* all that the operation names */
 } karst_preparation;
 
 typedef struct karst_laying karst_laying;
@@ -148,6 +149,10 @@ bool karst_node_prepare(karst_node *node, const karst_frame *parent, karst_prepa
                         karst_error *err);
 void karst_node_apply(const karst_node *node, const karst_frame *parent, karst_block *block,
                       karst_engine *engine);
+
+/* Has a reference hold its asset, if it does not yet. */
+bool karst_asset_ref_find(karst_asset_ref *ref, const karst_preparation *preparation,
+                          karst_error *err);
 
 /* Adds a prepared child to a group's estimate, which karst_estimate_none() starts. */
 karst_estimate karst_estimate_none(void);

@@ -199,7 +199,8 @@ bool karst_op_prepare(karst_op *op, const karst_op_context *context, karst_engin
                                      .in_generator = context->is_generator,
                                      .crowding = 1,
                                      .engine = engine,
-                                     .context = context};
+                                     .context = context,
+                                     .assets = op->assets};
     karst_frame frame = karst_op_frame(op, NULL);
     bool is_prepared = karst_node_prepare(op->root, &frame, &preparation, err);
     return karst_engine_check(engine, err) && is_prepared && bound(op, &limits, err);

@@ -24,6 +24,7 @@
     X(overhang) \
     X(arch) \
     X(cave) \
+    X(road) \
     X(voxel_grammar) \
     X(automaton) \
     X(shape_grammar) \

@@ -2,6 +2,7 @@
 #include "engine/replay/replay.h"
 
 #include "engine/ops/primitives/convex_ops.h"
+#include "engine/ops/roads/road.h"
 #include "engine/shape/stamp.h"
 
 #include <assert.h>
@@ -34,11 +35,12 @@ const karst_chunk *karst_replay_pointwise(const karst_chunk *chunk, const karst_
     if (count == 1 && engine->prune && karst_node_convex(ops[0]->root) && !ops[0]->root->only)
         return stamp(chunk, ops[0], engine);
 
-    karst_box changed = karst_box_none();
+    karst_box box = karst_chunk_box(chunk->key), changed = karst_box_none();
     for (size_t i = 0; i < count; i++) {
         assert(ops[i]->kind != KARST_OP_REGIONAL);
-        if (karst_op_touches(ops[i], chunk->key))
-            changed = karst_box_union(changed, ops[i]->bounds);
+        karst_box bounds = engine->prune ? karst_op_bounds_near(ops[i], box) : ops[i]->bounds;
+        if (karst_box_overlaps(bounds, box))
+            changed = karst_box_union(changed, bounds);
     }
     karst_lattice whole = karst_chunk_lattice(chunk->key);
     karst_lattice part = karst_lattice_clip(&whole, changed, 1);

@@ -4,6 +4,7 @@
 
 #include "engine/asset/heightmap.h"
 #include "engine/asset/mesh.h"
+#include "engine/asset/picture.h"
 #include "engine/asset/voxels.h"
 
 #include <stdlib.h>
@@ -33,7 +34,8 @@ typedef struct decoding {
     karst_asset_source source;
     karst_buffer window; /* what `in` reads, from the second piece on */
     karst_error *err;
-    bool has_error; /* from one of the source's functions */
+    bool has_error;    /* from one of the source's functions */
+    size_t held_bytes; /* by the parts that are already decoded */
 } decoding;
 
 static size_t bytes_left(const decoding *self) {
@@ -54,8 +56,9 @@ static void top_up(decoding *self, size_t bytes) {
 
 static bool make_room(decoding *self, uint64_t bytes) {
     const karst_asset_source *source = &self->source;
-    self->has_error |= !self->in.failed && source->make_room &&
-                       !source->make_room(source->user, (size_t)bytes, self->err);
+    self->has_error |=
+        !self->in.failed && source->make_room &&
+        !source->make_room(source->user, self->held_bytes + (size_t)bytes, self->err);
     return !self->has_error && !self->in.failed;
 }
 
@@ -135,6 +138,36 @@ static karst_asset *decode_heightmap(decoding *self) {
         return NULL;
     return (form == WHOLE_HEIGHTS ? decode_steps : decode_floats)(self, (int32_t)width,
                                                                   (int32_t)depth);
+}
+
+static void encode_picture(const karst_asset *asset, karst_buffer *out) {
+    const karst_picture *picture = (const karst_picture *)asset;
+    karst_write_varint(out, (uint64_t)picture->full);
+    for (int i = 0; i < KARST_PICTURE_CHANNELS; i++)
+        encode_heightmap(&picture->channels[i]->asset, out);
+}
+
+static bool is_channel(const karst_heightmap *map, const karst_heightmap *first, uint64_t full) {
+    return map && map->steps && map->lowest >= 0 && map->highest <= (float)full &&
+           map->width == first->width && map->depth == first->depth &&
+           map->width * map->depth <= KARST_PICTURE_MAX_PIXELS;
+}
+
+static karst_asset *decode_picture(decoding *self) {
+    uint64_t full = karst_read_varint(&self->in);
+    karst_heightmap *channels[KARST_PICTURE_CHANNELS] = {0};
+    bool ok = full == UINT8_MAX || full == UINT16_MAX;
+    for (int i = 0; i < KARST_PICTURE_CHANNELS && ok; i++) {
+        top_up(self, STRETCH_BYTES);
+        channels[i] = (karst_heightmap *)decode_heightmap(self);
+        ok = is_channel(channels[i], channels[0], full);
+        self->held_bytes += ok ? channels[i]->asset.size_bytes : 0;
+    }
+    if (ok)
+        return &karst_picture_make(channels, (int32_t)full)->asset;
+    for (int i = 0; i < KARST_PICTURE_CHANNELS; i++)
+        karst_asset_release((karst_asset *)channels[i]);
+    return NULL;
 }
 
 static void encode_mesh(const karst_asset *asset, karst_buffer *out) {
@@ -314,6 +347,7 @@ static const struct {
     [KARST_ASSET_HEIGHTMAP] = {encode_heightmap, decode_heightmap},
     [KARST_ASSET_MESH] = {encode_mesh, decode_mesh},
     [KARST_ASSET_VOXELS] = {encode_voxels, decode_voxels},
+    [KARST_ASSET_PICTURE] = {encode_picture, decode_picture},
 };
 
 void karst_asset_encode(const karst_asset *asset, karst_buffer *out) {

@@ -2,6 +2,7 @@
 #include "protocol/ops/binary.h"
 
 #include "engine/base/text.h"
+#include "engine/ops/formulas/source.h"
 #include "protocol/ops/number.h"
 #include "protocol/ops/tables.h"
 
@@ -206,6 +207,8 @@ static bool read_unchecked(decoding *in, const karst_field *field, void *out) {
     case KARST_FIELD_LIST:
     case KARST_FIELD_NAMED:
         return read_list(in, field, out);
+    case KARST_FIELD_SOURCE:
+        return read_text(in, out) && karst_op_add_maps(in->op, *(const char **)out, in->err);
     default:
         return read_text(in, out);
     }

@@ -2,6 +2,7 @@
 #include "protocol/ops/read_scalar.h"
 
 #include "engine/base/text.h"
+#include "engine/ops/formulas/source.h"
 #include "protocol/ops/tables.h"
 
 #define wrong_type(field, wanted, value, err) \
@@ -161,7 +162,9 @@ static bool read_text(karst_op *op, const karst_field *field, const karst_value 
         memcpy(end, lines[i].text, length + 1);
         end += length;
     }
-    return karst_utf8_valid(*out, size) || karst_fail(err, KARST_UNREADABLE, "this is not UTF-8");
+    if (!karst_utf8_valid(*out, size))
+        return karst_fail(err, KARST_UNREADABLE, "this is not UTF-8");
+    return field->kind != KARST_FIELD_SOURCE || karst_op_add_maps(op, *out, err);
 }
 
 static bool read_material(karst_op *op, const karst_materials *materials, const karst_value *value,

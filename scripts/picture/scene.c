@@ -36,7 +36,7 @@ static _Noreturn void fail_with(const char *what, const karst_error *err) {
 }
 
 /* The id of the asset in a file: a path, or a name in the folder KARST_TEST_DATA. */
-static json_t *import_asset(const char *name, assets *known) {
+static json_t *import_asset(const char *name, bool is_picture, assets *known) {
     const char *folder = getenv("KARST_TEST_DATA");
     karst_buffer path = {0};
     if (folder && !strchr(name, '/'))
@@ -45,7 +45,8 @@ static json_t *import_asset(const char *name, assets *known) {
     karst_buffer file = read_file((const char *)path.bytes);
     karst_import import;
     karst_error err;
-    if (!karst_import_file(file.bytes, file.size, &(karst_import_options){0}, &import, &err))
+    if (!karst_import_file(file.bytes, file.size, &(karst_import_options){.is_picture = is_picture},
+                           &import, &err))
         fail_with(name, &err);
     if (known->count == MAX_ASSETS)
         picture_fail("a scene may name %d asset files", MAX_ASSETS);
@@ -67,7 +68,7 @@ static void import_assets(json_t *json, assets *known) {
     json_object_foreach(json, key, item) import_assets(item, known);
     const char *name = json_string_value(json_object_get(json, "asset"));
     if (name)
-        json_object_set_new(json, "asset", import_asset(name, known));
+        json_object_set_new(json, "asset", import_asset(name, false, known));
 }
 
 static const karst_asset *find_asset(void *user, karst_hash id, karst_error *err) {
@@ -116,8 +117,11 @@ static json_t *cut_to(karst_box box, int lod) {
                      karst_json_point(kept.min), "max", karst_json_point(kept.max));
 }
 
-static void read_terrain(scene *view, json_t *world, json_t *ops, karst_engine *engine) {
+static void read_terrain(scene *view, json_t *world, json_t *ops, const char *picture,
+                         karst_engine *engine) {
     assets known = {0};
+    if (picture)
+        json_decref(import_asset(picture, true, &known));
     import_assets(world, &known);
     import_assets(ops, &known);
     karst_error err;
@@ -181,17 +185,17 @@ scene scene_read(const char *path, karst_engine *engine) {
     scene view = {.width = 800, .height = 450, .field_of_view = 30, .detail = 6};
     json_t *world = json_object(), *ops = json_array(), *box = NULL;
     json_t *eye = NULL, *from = NULL, *target = NULL, *sun = NULL;
-    const char *method = "dc", *zenith = "#6fa3e0", *horizon = "#dce8f2";
+    const char *method = "dc", *zenith = "#6fa3e0", *horizon = "#dce8f2", *picture = NULL;
     double zoom = 1;
     json_error_t problem;
     if (json_unpack_ex(json, &problem, JSON_STRICT,
                        "{s?o, s?o, s?o, s?i, s?F, s?F, s?s, s?[ii], s?o, s?o, s?F, s?o, s?F, s?o,"
-                       " s?[ss], s?F, s?F}",
+                       " s?[ss], s?F, s?F, s?s}",
                        "world", &world, "ops", &ops, "box", &box, "lod", &view.lod, "radius",
                        &view.radius, "detail", &view.detail, "method", &method, "size", &view.width,
                        &view.height, "eye", &eye, "from", &from, "zoom", &zoom, "target", &target,
                        "fov", &view.field_of_view, "sun", &sun, "sky", &zenith, &horizon, "haze",
-                       &view.haze, "lamp", &view.lamp) != 0)
+                       &view.haze, "lamp", &view.lamp, "picture", &picture) != 0)
         picture_fail("%s: %s", path, problem.text);
     if (!json_is_array(ops) || !box == !(view.radius > 0) || (!box && !eye))
         picture_fail("a scene has a \"box\", or a \"radius\" and an \"eye\"; \"ops\" is a list");
@@ -213,6 +217,6 @@ scene scene_read(const char *path, karst_engine *engine) {
     view.zenith = read_color(zenith);
     view.horizon = read_color(horizon);
     view.method = read_method(method);
-    read_terrain(&view, world, ops, engine);
+    read_terrain(&view, world, ops, picture, engine);
     return view;
 }

@@ -13,16 +13,23 @@ enum {
     PLACED_ONE_IN = 4,
 };
 
+#define READS_PICTURE                                                       \
+    "{\"op\": \"density\", \"expr\": \"y - map('%032d', x, z, %d) / 16\", " \
+    "\"bounds\": {\"min\": [-4, -4, -4], \"max\": [12, 12, 12]}}"
+
 static void place(const karst_asset *asset, const fuzz_input *input) {
     static const char *const mesh_fields[] = {"", ", \"normals\": \"smooth\"",
                                               ", \"thickness\": 1.5"};
     uint64_t choices = karst_mix(input->choices, asset->kind);
     bool is_mesh = asset->kind == KARST_ASSET_MESH;
     karst_op *op =
-        fuzz_format_op("{\"op\": \"%s\", \"asset\": \"%032d\", \"rotate\": [0, %d, 0]%s%s}",
-                       karst_asset_kind_name(asset->kind), 0, choices >> 63 ? 30 : 0,
-                       is_mesh ? ", \"fit\": {\"min\": [2, 2, 2], \"max\": [12, 12, 12]}" : "",
-                       is_mesh ? mesh_fields[choices % KARST_COUNT(mesh_fields)] : "");
+        asset->kind == KARST_ASSET_PICTURE
+            ? fuzz_format_op(READS_PICTURE, 0, (int)(choices % 4))
+            : fuzz_format_op("{\"op\": \"%s\", \"asset\": \"%032d\", \"rotate\": [0, %d, 0]%s%s}",
+                             karst_asset_kind_name(asset->kind), 0, choices >> 63 ? 30 : 0,
+                             is_mesh ? ", \"fit\": {\"min\": [2, 2, 2], \"max\": [12, 12, 12]}"
+                                     : "",
+                             is_mesh ? mesh_fields[choices % KARST_COUNT(mesh_fields)] : "");
     FUZZ_CHECK(op, "the operation that places an asset is refused");
     fuzz_exercise_op(op, asset, input);
 }
@@ -75,8 +82,11 @@ static void mend_png_checksums(uint8_t *bytes, size_t size) {
 /* Mostly the target's format and no options; else the format is sniffed, or an option is set. */
 static karst_import_options choose_options(const fuzz_input *input) {
     const char *format = input->target;
-    const karst_import_options unusual[] = {
-        {NULL}, {format, .z_up = true}, {format, .has_nodata = true}, {format, .width = 3}};
+    const karst_import_options unusual[] = {{NULL},
+                                            {format, .z_up = true},
+                                            {format, .has_nodata = true},
+                                            {format, .width = 3},
+                                            {format, .is_picture = true}};
     size_t choice = input->choices % (4 * KARST_COUNT(unusual));
     return choice < KARST_COUNT(unusual) ? unusual[choice] : (karst_import_options){format};
 }

@@ -59,8 +59,8 @@ static bool upload(karst_cli *cli, karst_error *err) {
     /* These have no header for the daemon to tell them by. */
     static const char *const bare_formats[] = {"hgt", "r16", "r32", NULL};
     const char *file = cli->arguments[0], *format = karst_cli_option(cli, "format");
-    const char *path =
-        karst_cli_pass_on(cli, "/v1/assets", (const char *[]){"width", "nodata", "up", NULL});
+    const char *path = karst_cli_pass_on(cli, "/v1/assets",
+                                         (const char *[]){"width", "nodata", "up", "kind", NULL});
     path =
         karst_cli_query(cli, path, "format", format ? format : extension_among(file, bare_formats));
     karst_buffer bytes = {0};
@@ -100,13 +100,14 @@ const karst_command karst_commands_files[] = {
     {"upload",
      "FILE",
      upload,
-     "Upload a heightmap, mesh or voxel file, and print its id.",
+     "Upload a heightmap, picture, mesh or voxel file, and print its id.",
      "Operations name the asset by that id. With --json the whole description is printed.",
      {{"format", "FORMAT",
        "png, tiff, hgt, r16, r32, obj, stl, ply, glb, vox, npy or karst; else "
        "it is told from the file."},
       {"width", "COLUMNS", "Of an hgt, r16 or r32 file that is not square."},
       {"nodata", "HEIGHT", "A height that marks a void."},
-      {"up", "AXIS", "z for a mesh that was made with z up."}}},
+      {"up", "AXIS", "z for a mesh that was made with z up."},
+      {"kind", "KIND", "picture keeps an image's colours, for control maps and textures."}}},
     {0},
 };

@@ -77,10 +77,12 @@ class Client:
         return world
 
     def upload(self, source: Any, *, format: Optional[str] = None, width: Optional[int] = None,
-               nodata: Optional[float] = None, up: Optional[str] = None) -> Asset:
+               nodata: Optional[float] = None, up: Optional[str] = None,
+               kind: Optional[str] = None) -> Asset:
         """Uploads a heightmap, a mesh or voxels: a path, bytes, an open file or an array.
 
-        An array of 3 axes is voxels, [x][y][z]; one of 2 is a heightmap, [row][column].
+        An array of 3 axes is voxels, [x][y][z]; one of 2 is a heightmap, [row][column]. An
+        image is a heightmap, unless `kind` is "picture".
         """
         if isinstance(source, (str, os.PathLike)):
             path = pathlib.Path(source)
@@ -91,7 +93,7 @@ class Client:
             data = bytes(source)
         else:
             data = source.read() if hasattr(source, "read") else to_npy(source)
-        query = {"format": format, "width": width, "nodata": nodata, "up": up}
+        query = {"format": format, "width": width, "nodata": nodata, "up": up, "kind": kind}
         request = Request("POST", "/v1/assets", query, data)
         return cast(Asset, self._transport.json(request, replies.ASSET))
 

@@ -355,6 +355,29 @@ def cave(
     return node("cave", locals())
 
 
+def road(
+    points: Iterable[Point], *, width: Optional[float] = None, blend: Optional[float] = None,
+    fill: Optional[Material] = None, reach: Optional[float] = None,
+    depth: Optional[float] = None, material: Optional[Material] = None,
+    only: Optional[Union[Material, Iterable[Material]]] = None, bounds: Optional[Box] = None,
+) -> Json:
+    """Cuts and fills the land to a curve through points, level across its width, and paves it.
+    With air it makes a cutting, and with a liquid a canal.
+
+    points: The middle of the surface goes through each, in a smooth curve.
+    width: Of the level surface, in voxels.
+    blend: The most that a bank takes on each side. Land up to this far above or below the road
+        gets an easy slope, and other land a steeper one.
+    fill: Of embankments. If left out: the road's material, the world's first for a canal, and
+        none for a cutting. With air there are none.
+    reach: How far it cuts above the surface, and fills below it. Past that it is a tunnel or a
+        bridge.
+    depth: Of the liquid in a canal.
+    """
+    bounds = None if bounds is None else corners(bounds)
+    return node("road", locals())
+
+
 def voxel_grammar(
     *, preset: Optional[str] = None, rules: Optional[Iterable[Mapping[str, Any]]] = None,
     iterations: Optional[int] = None, stride: Optional[Union[float, Point]] = None,

@@ -40,9 +40,8 @@ static const karst_field heightmap_fields[] = {
 static bool prepare_asset(karst_node *node, const karst_frame *frame, karst_error *err) {
     heightmap *self = node->params;
     const karst_asset *asset = self->asset->asset;
-    if (asset->kind != KARST_ASSET_HEIGHTMAP)
-        return karst_fail_at(err, "/asset", "this asset is not a heightmap; place it with \"%s\"",
-                             asset->kind == KARST_ASSET_MESH ? "mesh" : "voxels");
+    if (!karst_asset_expect(asset, KARST_ASSET_HEIGHTMAP, err))
+        return false;
     const karst_heightmap *map = (const karst_heightmap *)asset;
     double bottom = isnan(self->floor) ? karst_heightmap_default_floor(map) : self->floor;
     if (bottom > map->highest)

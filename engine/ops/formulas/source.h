@@ -2,10 +2,13 @@
 #pragma once
 
 #include "engine/expr/solid.h"
-#include "engine/ops/node.h"
+#include "engine/ops/op.h"
 
 /* The variables of engine/expr/solid.h, with and without y. */
 extern const karst_expr_scope karst_scope_xyz, karst_scope_xz;
+
+/* For readers: adds the assets that map() reads in a source field to the operation's. */
+bool karst_op_add_maps(karst_op *op, const char *text, karst_error *err);
 
 /* Within max_expression_bytes. NULL on an error, which points at `field`, such as "/expr". */
 const karst_expr *karst_compile_field(const char *text, const char *field,

@@ -1,6 +1,7 @@
 /* An asset's description, as JSON. */
 #include "engine/asset/heightmap.h"
 #include "engine/asset/mesh.h"
+#include "engine/asset/picture.h"
 #include "engine/asset/voxels.h"
 #include "engine/base/text.h"
 #include "protocol/asset/import/import.h"
@@ -13,6 +14,14 @@ static void add_bounds(json_t *about, karst_extent extent) {
 static void describe_heightmap(json_t *about, const karst_heightmap *map) {
     json_object_set_new(about, "size", json_pack("[ii]", map->width, map->depth));
     add_bounds(about, karst_heightmap_extent(map, map->lowest));
+}
+
+static void describe_picture(json_t *about, const karst_picture *picture) {
+    const karst_heightmap *red = picture->channels[0];
+    json_object_set_new(about, "size", json_pack("[ii]", red->width, red->depth));
+    karst_extent extent = karst_heightmap_extent(red, 0);
+    extent.max.y = picture->full;
+    add_bounds(about, extent);
 }
 
 static void describe_mesh(json_t *about, const karst_mesh_asset *mesh) {
@@ -47,6 +56,8 @@ json_t *karst_asset_describe(const karst_asset *asset) {
     json_t *about = json_pack("{ssss}", "id", id, "kind", karst_asset_kind_name(asset->kind));
     if (asset->kind == KARST_ASSET_HEIGHTMAP)
         describe_heightmap(about, (const karst_heightmap *)asset);
+    else if (asset->kind == KARST_ASSET_PICTURE)
+        describe_picture(about, (const karst_picture *)asset);
     else if (asset->kind == KARST_ASSET_MESH)
         describe_mesh(about, (const karst_mesh_asset *)asset);
     else

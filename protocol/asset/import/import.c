@@ -31,6 +31,7 @@ enum {
     TAKES_WIDTH = 1,
     TAKES_NODATA = 2,
     TAKES_UP = 4,
+    TAKES_PICTURE = 8,
 };
 
 typedef struct file_format {
@@ -40,7 +41,7 @@ typedef struct file_format {
 } file_format;
 
 static const file_format formats[] = {
-    {{"png"}, karst_read_png, TAKES_NODATA},
+    {{"png"}, karst_read_png, TAKES_NODATA | TAKES_PICTURE},
     {{"tiff", "tif", "geotiff"}, karst_read_tiff, TAKES_NODATA},
     {{"hgt"}, karst_read_hgt, TAKES_NODATA | TAKES_WIDTH},
     {{"r16", "raw"}, karst_read_r16, TAKES_NODATA | TAKES_WIDTH},
@@ -166,6 +167,10 @@ static bool check_options(karst_source *source, const file_format *format) {
         return karst_refuse(source, "nodata is for heightmaps, and this is %s", name);
     if (options->z_up && !(format->takes & TAKES_UP))
         return karst_refuse(source, "up is for meshes, and this is %s", name);
+    if (options->is_picture && !(format->takes & TAKES_PICTURE))
+        return karst_refuse(source, "a picture must be a PNG, and this is %s", name);
+    if (options->is_picture && options->has_nodata)
+        return karst_refuse(source, "nodata is for heightmaps, and this is a picture");
     return true;
 }
 

@@ -18,8 +18,9 @@ typedef struct karst_import_options {
     const char *format; /* a name or file extension; else it is told from the bytes */
     int32_t width;      /* the columns of a raw heightmap; else it is square */
     bool has_nodata;
-    double nodata; /* a height that marks a void, beside any that the file declares */
-    bool z_up;     /* a mesh has z up, and is turned so that y is */
+    double nodata;   /* a height that marks a void, beside any that the file declares */
+    bool z_up;       /* a mesh has z up, and is turned so that y is */
+    bool is_picture; /* an image keeps its channels, and is not taken for heights */
 
     /* If set, it is told an estimate of the most memory needed so far, beside the file itself,
      * before that is taken. It ends the import by failing. */

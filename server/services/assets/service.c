@@ -18,11 +18,16 @@ enum {
     Z_UP,
 };
 
+enum {
+    USUAL_KIND,
+    PICTURE_KIND,
+};
+
 typedef struct upload_query {
     const char *format;
     int64_t width;
     double nodata;
-    int32_t up;
+    int32_t up, kind;
 } upload_query;
 
 typedef struct asset_job {
@@ -135,6 +140,7 @@ static void upload_asset(karst_request *request) {
         .has_nodata = karst_request_has(request, "nodata"),
         .nodata = query->nodata,
         .z_up = query->up == Z_UP,
+        .is_picture = query->kind == PICTURE_KIND,
         .make_room = make_room,
         .context = job,
     };
@@ -202,6 +208,7 @@ static void get_asset_data(karst_request *request) {
 }
 
 static const char *const up_choices[] = {"y", "z", NULL};
+static const char *const kind_choices[] = {"auto", "picture", NULL};
 
 static const karst_parameter upload_parameters[] = {
     {"format", KARST_PARAMETER_TEXT, offsetof(upload_query, format),
@@ -213,6 +220,9 @@ static const karst_parameter upload_parameters[] = {
      .help = "A height that marks a void, beside any that the file declares."},
     {"up", KARST_PARAMETER_CHOICE, offsetof(upload_query, up), .choices = up_choices,
      .help = "The axis that is up in a mesh file. `z` turns the mesh upright."},
+    {"kind", KARST_PARAMETER_CHOICE, offsetof(upload_query, kind), .choices = kind_choices,
+     .help = "`picture` keeps an image's colours, for control maps and textures. Otherwise an "
+             "image is a heightmap."},
     {0},
 };
 
@@ -223,7 +233,7 @@ static karst_size_limit asset_body_limit(const karst_daemon *daemon, const void 
 
 static const karst_route asset_routes[] = {
     {"POST", KARST_ASSETS_PATH, upload_asset, "uploadAsset",
-     "Upload a heightmap, mesh or voxel file",
+     "Upload a heightmap, picture, mesh or voxel file",
      "The file is decoded once and stored under a hash of the result, for every world to use. No "
      "path or URL inside it is opened.",
      .role = KARST_ROLE_EDIT, .parameters = upload_parameters, .query_size = sizeof(upload_query),
