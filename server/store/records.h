@@ -8,7 +8,7 @@
 /* What an append with an idempotency key was answered. */
 typedef struct karst_receipt {
     karst_hash body;
-    uint64_t first, rev; /* both 0 if the key is unknown */
+    uint64_t first, rev; /* both 0 if the key is unknown; only `first` if it is spent on nothing */
 } karst_receipt;
 
 bool karst_receipt_get(karst_sql *sql, uint64_t world, karst_hash key, karst_receipt *receipt,

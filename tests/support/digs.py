@@ -1,5 +1,6 @@
 """Terrain and edits for the tests and the benchmark of syncing, and zstd to weigh them against."""
 
+import collections
 import ctypes
 import random
 
@@ -26,6 +27,13 @@ def overlapping_digs(count, reach, seed):
     return [sphere([round(draw.uniform(low, high), 2)
                     for low, high in ((-reach, reach), (-24, 2), (-reach, reach))],
                    round(draw.uniform(1.5, 5), 2)) for _ in range(count)]
+
+
+def count_samples(world, box):
+    """How many samples of each solid material a box holds, from the daemon's array of them."""
+    ids = collections.Counter(world.voxels(box).tobytes())
+    names = ["air", *(material["name"] for material in world.get().json["materials"])]
+    return collections.Counter({names[id]: count for id, count in ids.items() if id})
 
 
 def zstd_size(content, level=3):

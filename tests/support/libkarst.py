@@ -1,5 +1,6 @@
 """libkarst through ctypes, as any language would bind it."""
 
+import collections
 import ctypes as c
 import functools
 import itertools
@@ -11,7 +12,7 @@ from tests.support.client import DEADLINE
 from tests.support.daemon import ROOT
 
 CHANGED, DROPPED, ACCEPTED, REFUSED, MISMATCH, MATERIALS = range(1, 7)
-MESHED = 8
+MESHED, PREDICTION_ENDED = 8, 9
 LINK_DOWN, LINK_OPENING, LINK_UP, LINK_REFUSED = range(4)
 
 Index, Vector, Handle, Size = c.c_int32 * 3, c.c_double * 3, c.c_void_p, c.c_size_t
@@ -27,8 +28,11 @@ Problem = structure(status__line__column=c.c_int32, detail=c.c_char * 512, point
 Why = c.POINTER(Problem)
 Mesh = structure(origin=Index, vertex_count__index_count=c.c_uint32,
                  positions__normals__materials__indices=Handle)
+Amount = structure(removed__added=c.c_uint64, material=c.c_int32, name=c.c_char_p)
+Report = structure(is_replaced__is_counted=c.c_bool, count=c.c_uint32, amounts=c.POINTER(Amount))
+Amounts = collections.namedtuple("Amounts", "removed added is_replaced")
 Event = structure(kind=c.c_int32, chunk=Index, edit__rev=c.c_uint64, problem=Why, step=Handle,
-                  mesh=c.POINTER(Mesh))
+                  mesh=c.POINTER(Mesh), report=c.POINTER(Report))
 Progress = structure(rev__bytes_received__bytes_sent__chunks_checked__mismatches=c.c_uint64,
                      link=c.c_int32, chunks__chunks_due__checks_due__edits_due=c.c_uint32,
                      has_work__is_settled=c.c_bool, world=c.c_char_p, problem=Why,
@@ -44,6 +48,9 @@ SIGNATURES = {
     "replica_remove_area": (None, Handle, c.c_uint32),
     "replica_area_is_ready": (c.c_bool, Handle, c.c_uint32),
     "replica_edit": (c.c_uint64, Handle, c.c_char_p, Why),
+    "replica_edit_with_report": (c.c_uint64, Handle, c.c_char_p, Why),
+    "replica_predict": (c.c_uint64, Handle, c.c_char_p, c.c_uint32, Why),
+    "replica_end_prediction": (c.c_bool, Handle, c.c_uint64, c.c_uint64),
     "replica_poll": (Size, Handle, c.c_uint32),
     "replica_event": (c.POINTER(Event), Handle, Size),
     "replica_progress": (c.POINTER(Progress), Handle),
@@ -94,6 +101,15 @@ def checked(name, *arguments):
     return result
 
 
+def read_report(pointer):
+    report = pointer.contents
+    assert report.is_counted
+    amounts = report.amounts[:report.count]
+    return Amounts({each.name.decode(): each.removed for each in amounts if each.removed},
+                   {each.name.decode(): each.added for each in amounts if each.added},
+                   report.is_replaced)
+
+
 def chunks_of(box):
     return list(itertools.product(*(range(box[i] // 32, box[i + 3] // 32 + 1) for i in range(3))))
 
@@ -107,7 +123,7 @@ class Replica:
 
     def __init__(self, box, author=""):
         self.handle, self.connection = function("replica_new")(author.encode()), None
-        self.events = []
+        self.events, self.reports = [], {}
         self.call("set_checks", 0)
         self.box, self.areas = None, {}
         if box:
@@ -143,16 +159,23 @@ class Replica:
         boxes = filter(None, [self.box, *self.areas.values()])
         return list(dict.fromkeys(index for box in boxes for index in chunks_of(box)))
 
-    def edit(self, ops):
+    def edit(self, ops, report=False):
         text = ops if isinstance(ops, str) else json.dumps(ops)
-        return checked("replica_edit", self.handle, text.encode())
+        return checked("replica_edit_with_report" if report else "replica_edit", self.handle,
+                       text.encode())
+
+    def predict(self, ops, lifetime_ms=0):
+        return checked("replica_predict", self.handle, json.dumps(ops).encode(), lifetime_ms)
 
     def poll(self, budget=0):
         """Gives (kind, chunk), (ACCEPTED, edit, rev) or (REFUSED, edit, Refusal) for each event."""
         events = []
         for index in range(self.call("poll", budget)):
             event = self.call("event", index).contents
-            events.append((ACCEPTED, event.edit, event.rev) if event.kind == ACCEPTED else
+            if event.report:
+                self.reports[event.rev] = read_report(event.report)
+            events.append((event.kind, event.edit, event.rev)
+                          if event.kind in (ACCEPTED, PREDICTION_ENDED) else
                           (REFUSED, event.edit, Refusal(event.problem.contents))
                           if event.kind == REFUSED else (event.kind, tuple(event.chunk)))
         self.events += events
@@ -188,8 +211,8 @@ class Replica:
         function("connection_close")(self.connection)
         self.connection = None
 
-    def pump(self, budget=0):
-        is_open = function("connection_pump")(self.connection, 20)
+    def pump(self, budget=0, timeout_ms=20):
+        is_open = function("connection_pump")(self.connection, timeout_ms)
         self.poll(budget)
         if not is_open:
             raise Refusal(self.progress.problem.contents)

@@ -13,6 +13,8 @@ HELLO, VIEW, EDIT, BATCH, FETCH, CHECK, GET_ASSET = range(0x01, 0x08)
 (WELCOME, DEFINITION, VIEWING, ENTRY, BOXED_ENTRY, STALE, ADVANCE, HEARTBEAT, CHUNKS, CHECKSUMS,
  ACCEPTED, REFUSED, ASSET, CLOSING) = range(0x41, 0x4f)
 AREAS, KEPT_AREAS, HOLDING = 0x18, 0x19, 0x60
+REPORT, PROPOSE, PASS, REPLACE, DECLINE = range(0x10, 0x15)
+REPORTED, PROPOSAL = 0x58, 0x59
 
 DIG = bytes.fromhex("05010050201440")  # radius 8 at 10,4,-3
 NO_BOX = bytes(6)
@@ -51,6 +53,10 @@ def hello(replica=None, next_edit=1, author="", world="", rev=0, held=NO_BOX, ve
     return b"".join([bytes([HELLO]), number(version), bytes(8), replica or os.urandom(16),
                      number(next_edit), data(author.encode()), data(world.encode()), number(rev),
                      held])
+
+
+def relayed(kind, replica, edit_number, edit=None):
+    return bytes([kind]) + replica + number(edit_number) + (b"" if edit is None else data(edit))
 
 
 class Message(io.BytesIO):

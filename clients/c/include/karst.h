@@ -78,6 +78,41 @@ KARST_API bool karst_replica_area_is_ready(const karst_replica *replica, uint32_
 KARST_API uint64_t karst_replica_edit(karst_replica *replica, const char *json,
                                       karst_problem *problem);
 
+/* The same, and its EDIT_ACCEPTED event has the edit's report. The daemon refuses it if it touches
+ * more than max_report_chunks. */
+KARST_API uint64_t karst_replica_edit_with_report(karst_replica *replica, const char *json,
+                                                  karst_problem *problem);
+
+/* Shows an edit without sending it, for a game that asks its own server to make it. That ends with
+ * no change on show when the very same operations arrive. It is taken back after `lifetime_ms`,
+ * unless that is 0.
+ *
+ * Returns its number, which a PREDICTION_ENDED event will carry. Returns 0 if it is invalid, if the
+ * world has not been joined yet, or if that would make over 4,096 such operations. */
+KARST_API uint64_t karst_replica_predict(karst_replica *replica, const char *json,
+                                         uint32_t lifetime_ms, karst_problem *problem);
+
+/* For a server that logged something else: ends a prediction in the poll that reaches `rev`,
+ * however long that takes. With 0 it ends in the next poll. False if it has ended already. */
+KARST_API bool karst_replica_end_prediction(karst_replica *replica, uint64_t prediction,
+                                            uint64_t rev);
+
+/* Samples of one material. One that goes from one solid to another counts for both. Being part
+ * of an array, this one never gains members. */
+typedef struct karst_amount {
+    uint64_t removed, added;
+    int32_t material;
+    const char *name;
+} karst_amount;
+
+/* What an edit did to the world as it stood when the edit was logged, whoever else was digging. */
+typedef struct karst_edit_report {
+    bool is_replaced; /* a relay logged other operations in its place, and these are theirs */
+    bool is_counted;  /* false only if the daemon could not read the terrain */
+    uint32_t count;
+    const karst_amount *amounts; /* by rising material, and only those that changed */
+} karst_edit_report;
+
 typedef enum karst_event_kind {
     KARST_EVENT_CHUNK_CHANGED = 1, /* `chunk` has arrived, or its mesh may differ */
     KARST_EVENT_CHUNK_DROPPED,     /* `chunk` has left the box and every area */
@@ -87,6 +122,7 @@ typedef enum karst_event_kind {
     KARST_EVENT_MATERIALS,         /* the world's materials have arrived, or there are more */
     KARST_EVENT_VIEW_STEP,         /* `step` says which of the view's meshes to remove and add */
     KARST_EVENT_CHUNK_MESHED,      /* `chunk` has a new `mesh`: see karst_replica_set_meshing() */
+    KARST_EVENT_PREDICTION_ENDED,  /* `edit` is a prediction; `rev` is 0 if it was taken back */
 } karst_event_kind;
 
 typedef struct karst_event {
@@ -97,6 +133,7 @@ typedef struct karst_event {
     const karst_problem *problem;
     const struct karst_view_step *step;
     const struct karst_chunk_mesh *mesh;
+    const karst_edit_report *report; /* of an accepted edit that asked for it */
 } karst_event;
 
 /* Works through what has been received, and returns the number of events since the last poll.
@@ -361,6 +398,92 @@ KARST_API void karst_connection_close(karst_connection *connection); /* takes NU
 /* Moves messages both ways, waiting up to `timeout_ms` if the replica has nothing to do. False once
  * the link has been refused: karst_replica_progress() says why. */
 KARST_API bool karst_connection_pump(karst_connection *connection, int32_t timeout_ms);
+
+/* ---- A relay: a game server's say over one player's edits --------------------------------------
+ *
+ * It carries the messages between the player's replica and the daemon, and puts each edit to the
+ * game first. Like a replica it has no I/O. Keep one for each player, through their reconnections.
+ */
+
+typedef struct karst_relay karst_relay;
+
+/* `player` is the author in the log, whatever the replica calls itself: 1 to 64 bytes of text.
+ * `credited_rev` is that of the last LOGGED event that the game has stored for this player, or 0.
+ */
+KARST_API karst_relay *karst_relay_new(const char *player, uint64_t credited_rev,
+                                       karst_problem *problem);
+KARST_API void karst_relay_free(karst_relay *relay); /* takes NULL */
+
+/* Takes a message from the player. False if that broke the protocol: the player is told why. */
+KARST_API bool karst_relay_from_player(karst_relay *relay, const void *message, size_t size);
+
+/* The next message for the player, valid until the next call on the relay. NULL if there is none,
+ * or while an event waits to be taken. */
+KARST_API const uint8_t *karst_relay_to_player(karst_relay *relay, size_t *size);
+
+/* Say when the player's channel has ended. Keep the relay until it is idle. */
+KARST_API void karst_relay_player_left(karst_relay *relay);
+
+/* As the daemon has read it. */
+typedef struct karst_player_edit {
+    int32_t min[3], max[3]; /* around all that it may change; min is above max if that is nothing */
+    double cost;            /* in estimated nanoseconds, as a token's max_cost counts it */
+    const char *json;       /* always an array; its operations leave out fields at their defaults */
+    uint32_t op_count;
+} karst_player_edit;
+
+/* After an EDIT comes exactly one of the other two, and only then the next EDIT. */
+typedef enum karst_relay_event_kind {
+    KARST_RELAY_EDIT = 1, /* `edit` awaits a verdict, now or later */
+    KARST_RELAY_LOGGED,   /* it is durable, up to `rev`: credit `report`, and store both together */
+    KARST_RELAY_REFUSED,  /* it will never be logged, for `problem` */
+} karst_relay_event_kind;
+
+typedef struct karst_relay_event {
+    int32_t kind;
+    const char *player;
+
+    /* NULL for an edit that an earlier relay had logged, and the game had not credited. */
+    const karst_player_edit *edit;
+    uint64_t rev;
+    const karst_edit_report *report;
+    const karst_problem *problem;
+} karst_relay_event;
+
+/* Valid until the next is taken; NULL if there is none. */
+KARST_API const karst_relay_event *karst_relay_next_event(karst_relay *relay);
+
+/* The verdicts. Each is false if no edit awaits one. `reason` is for the player, and is cut to 511
+ * bytes. `json` is as for karst_replica_edit(); if it is invalid, the edit is refused. */
+KARST_API bool karst_relay_pass(karst_relay *relay);
+KARST_API bool karst_relay_refuse(karst_relay *relay, const char *reason);
+KARST_API bool karst_relay_replace(karst_relay *relay, const char *json);
+
+typedef struct karst_relay_state {
+    uint64_t edits_refused; /* by the game, and by the daemon before the game was asked */
+    int32_t link;           /* to the daemon */
+    uint32_t bytes_for_player;
+    bool wants_link; /* it has none, and needs one now */
+    bool has_player;
+    bool is_idle;                 /* no edit is under way, and no event waits */
+    const karst_problem *problem; /* why the link last went down; NULL while it is up */
+} karst_relay_state;
+
+/* Valid until the next call on the relay. */
+KARST_API const karst_relay_state *karst_relay_progress(karst_relay *relay);
+
+/* The ready connection for a relay, with a token that may edit. karst_connection_pump() opens and
+ * closes its socket as the relay needs. Close it before freeing the relay. */
+KARST_API karst_connection *karst_relay_connect(karst_relay *relay, const char *url,
+                                                const char *world, const char *token,
+                                                karst_problem *problem);
+
+/* Or your own transport to the daemon, as for a replica. Open a link when the relay wants one.
+ * Close it when any call leaves `link` down or refused. */
+KARST_API void karst_relay_link_opened(karst_relay *relay);
+KARST_API void karst_relay_link_closed(karst_relay *relay, const karst_problem *why);
+KARST_API bool karst_relay_from_daemon(karst_relay *relay, const void *message, size_t size);
+KARST_API const uint8_t *karst_relay_to_daemon(karst_relay *relay, size_t *size);
 
 #ifdef __cplusplus
 }

@@ -12,10 +12,13 @@ const char *karst_version(void) {
 karst_replica *karst_replica_new(const char *author) {
     karst_hash id;
     karst_system_random(id.bytes, sizeof id.bytes);
-    return karst_replica_make(author, id);
+    karst_replica *replica = karst_replica_make(author, id);
+    replica->prediction.guesses.now_ms = karst_system_now_ms;
+    return replica;
 }
 
-uint64_t karst_replica_edit(karst_replica *replica, const char *json, karst_problem *problem) {
+static uint64_t submit_text(karst_replica *replica, const char *json, karst_edit_manner manner,
+                            karst_problem *problem) {
     karst_error err;
     bool is_single;
     uint64_t number = 0;
@@ -24,11 +27,26 @@ uint64_t karst_replica_edit(karst_replica *replica, const char *json, karst_prob
         karst_arena arena = {0};
         const karst_value *value =
             karst_value_from_json(is_single ? json_array_get(batch, 0) : batch, &arena);
-        number = karst_replica_submit(replica, value, karst_builtin_presets(), &err);
+        number = karst_replica_submit_as(replica, value, karst_builtin_presets(), manner, &err);
         karst_arena_free(&arena);
         json_decref(batch);
     }
     if (!number)
         karst_problem_from_error(problem, &err);
     return number;
+}
+
+uint64_t karst_replica_edit(karst_replica *replica, const char *json, karst_problem *problem) {
+    return submit_text(replica, json, (karst_edit_manner){0}, problem);
+}
+
+uint64_t karst_replica_edit_with_report(karst_replica *replica, const char *json,
+                                        karst_problem *problem) {
+    return submit_text(replica, json, (karst_edit_manner){.wants_report = true}, problem);
+}
+
+uint64_t karst_replica_predict(karst_replica *replica, const char *json, uint32_t lifetime_ms,
+                               karst_problem *problem) {
+    return submit_text(replica, json,
+                       (karst_edit_manner){.is_unsent = true, .lifetime_ms = lifetime_ms}, problem);
 }

@@ -1,5 +1,7 @@
 /* A WebSocket client that never blocks. libcurl connects, with TLS and proxies, and wslay frames.
  */
+#include "clients/c/native/socket.h"
+
 #include "clients/c/native/handshake.h"
 #include "clients/c/native/system.h"
 #include "clients/c/replica/base/problem.h"
@@ -171,6 +173,10 @@ void karst_socket_close(karst_socket *socket) {
 void karst_socket_send(karst_socket *socket, const void *message, size_t size) {
     wslay_event_queue_msg(socket->frames,
                           &(struct wslay_event_msg){WSLAY_BINARY_FRAME, message, size});
+}
+
+size_t karst_socket_unsent_bytes(const karst_socket *socket) {
+    return wslay_event_get_queued_msg_length(socket->frames) + socket->out.size - socket->out_sent;
 }
 
 static void go_on_connecting(karst_socket *socket) {

@@ -2,5 +2,7 @@
 
 export { Connection, type ConnectionOptions } from "./connection.js";
 export { KarstError } from "./error.js";
+export * from "./relay.js";
 export { Replica, type ReplicaOptions } from "./replica.js";
+export type { DaemonAddress } from "./socket.js";
 export type * from "./types.js";

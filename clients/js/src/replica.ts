@@ -4,6 +4,7 @@ import { randomBytes } from "#platform";
 import { KarstError } from "./error.js";
 import { meshFlags, readLayoutChunk, readMesh, readStep } from "./meshes.js";
 import presets from "./presets.js";
+import { readReport } from "./report.js";
 import type {
   AreaId,
   Box,
@@ -42,11 +43,12 @@ const EVENT_KINDS = [
   "materials",
   "step",
   "meshed",
+  "ended",
 ] as const;
-const LINK_STATES = ["down", "opening", "up", "refused"] as const;
 const HIT_KINDS = ["none", "surface", "inside", "unknown"] as const;
 
 const MAX_RAY_DISTANCE = 32_000_000; // more than the world's diagonal
+const DEFAULT_LIFETIME_MS = 2000;
 const ID_SIZE = 16;
 const HASH_TEXT_SIZE = 33;
 
@@ -65,6 +67,7 @@ export class Replica {
   private readonly areas = new Map<AreaId, number>();
   private nextArea = 0;
   private willAnnounce = false;
+  private readonly timers = new Map<number, ReturnType<typeof setTimeout>>(); // by prediction
 
   private constructor(
     private readonly wasm: Wasm,
@@ -211,14 +214,59 @@ export class Replica {
   /**
    * Submits operations, to be logged all or none and exactly once. They show at once, unless they
    * need a chunk or an asset that is not here. Returns the number that the answer's event carries.
+   * With `report`, that event also says how much of each material was removed and added.
    */
-  edit(ops: Operation | readonly Operation[]): number {
+  edit(ops: Operation | readonly Operation[], options: { report?: boolean } = {}): number {
+    return this.submit(ops, options.report ?? false, false);
+  }
+
+  private submit(
+    ops: Operation | readonly Operation[],
+    report: boolean,
+    isUnsent: boolean,
+  ): number {
     const { wasm, self } = this;
     const number = wasm.scope(() =>
-      wasm.checked((problem) => wasm.call.karst_wasm_edit(self, wasm.putValue(ops), problem)),
+      wasm.checked((problem) =>
+        wasm.call.karst_wasm_edit(self, wasm.putValue(ops), +report, +isUnsent, problem),
+      ),
     );
     this.announceWork();
     return number;
+  }
+
+  /**
+   * Shows operations without sending them, for a game that asks its own server to make them. That
+   * ends with no change on show when the very same operations arrive. They are taken back after
+   * `lifetimeMs`, unless that is 0. Returns the number that the "ended" event carries.
+   */
+  predict(ops: Operation | readonly Operation[], lifetimeMs = DEFAULT_LIFETIME_MS): number {
+    if (!(lifetimeMs >= 0 && lifetimeMs < 2 ** 31))
+      throw new KarstError({ status: 422, detail: "a lifetime is 0 to 2^31 - 1 milliseconds" });
+    const number = this.submit(ops, false, true);
+    if (lifetimeMs)
+      this.timers.set(
+        number,
+        setTimeout(() => this.endPrediction(number), lifetimeMs),
+      );
+    return number;
+  }
+
+  /**
+   * For a server that logged something else: ends a prediction in the poll that reaches `rev`,
+   * however long that takes, or by default in the next. False if it has ended already.
+   */
+  endPrediction(prediction: number, rev = 0): boolean {
+    const { wasm, self } = this;
+    const stands = wasm.call.karst_replica_end_prediction(self, BigInt(prediction), BigInt(rev));
+    this.stopTimer(prediction);
+    this.announceWork();
+    return stands !== 0;
+  }
+
+  private stopTimer(prediction: number): void {
+    clearTimeout(this.timers.get(prediction));
+    this.timers.delete(prediction);
   }
 
   /** Catches up and compares every chunk with the daemon's, by the time it is next settled. */
@@ -243,8 +291,15 @@ export class Replica {
     const event = this.wasm.struct(this.wasm.call.karst_replica_event(this.self, index));
     const kind = EVENT_KINDS[event.i32() - 1];
     const [chunk, edit, rev] = [event.vector("i32"), event.u64(), event.u64()];
-    if (kind === "accepted") return { kind, edit, rev };
-    const [problem, step, mesh] = [event.u32(), event.u32(), event.u32()];
+    const [problem, step, mesh, report] = [event.u32(), event.u32(), event.u32(), event.u32()];
+    if (kind === "accepted")
+      return report
+        ? { kind, edit, rev, report: readReport(this.wasm, report) }
+        : { kind, edit, rev };
+    if (kind === "ended") {
+      this.stopTimer(edit);
+      return { kind, prediction: edit, rev };
+    }
     if (kind === "refused") return { kind, edit, problem: this.wasm.problem(problem) };
     if (kind === "step") return { kind, ...readStep(this.wasm, step) };
     if (kind === "meshed") return { kind, chunk, mesh: readMesh(this.wasm, mesh) };
@@ -254,14 +309,13 @@ export class Replica {
   get progress(): Progress {
     const { wasm } = this;
     const progress = wasm.struct(wasm.call.karst_replica_progress(this.self));
-    const problemAt = (at: number): Problem | null => (at ? wasm.problem(at) : null);
     return {
       rev: progress.u64(),
       bytesReceived: progress.u64(),
       bytesSent: progress.u64(),
       chunksChecked: progress.u64(),
       mismatches: progress.u64(),
-      link: LINK_STATES[progress.i32()],
+      link: progress.linkState(),
       chunks: progress.u32(),
       chunksDue: progress.u32(),
       checksDue: progress.u32(),
@@ -269,7 +323,7 @@ export class Replica {
       hasWork: progress.bool(),
       isSettled: progress.bool(),
       world: wasm.text(progress.u32()),
-      problem: problemAt(progress.u32()),
+      problem: wasm.problemOrNull(progress.u32()),
       jobsDue: progress.u32(),
     };
   }
@@ -397,11 +451,6 @@ export class Replica {
   /** For your own transport: takes the messages that are waiting to go to the daemon. */
   outgoing(): Uint8Array[] {
     const { wasm, self } = this;
-    return wasm.scope(() => {
-      const [messages, size]: [Uint8Array[], number] = [[], wasm.alloc(4)];
-      for (let at; (at = wasm.call.karst_replica_outgoing(self, size));)
-        messages.push(new Uint8Array(wasm.copy(at, wasm.struct(size).u32())));
-      return messages;
-    });
+    return wasm.messages((size) => wasm.call.karst_replica_outgoing(self, size));
   }
 }

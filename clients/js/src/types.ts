@@ -26,13 +26,26 @@ export interface Problem {
   column: number;
 }
 
+/** What an edit did to the world as it stood when the edit was logged, whoever else was digging. */
+export interface Report {
+  /** Samples by material name. One that goes from one solid to another counts in both. */
+  removed: Record<string, number>;
+  added: Record<string, number>;
+  /** A relay logged other operations in its place, and these amounts are theirs. */
+  isReplaced: boolean;
+  /** False only if the daemon could not read the terrain. */
+  isCounted: boolean;
+}
+
 export type ReplicaEvent =
   /** The chunk has arrived, or its mesh may differ. */
   | { kind: "changed"; chunk: Vector }
   /** The chunk has left the box. */
   | { kind: "dropped"; chunk: Vector }
-  /** The edit is durable, and `rev` is its last operation. */
-  | { kind: "accepted"; edit: number; rev: number }
+  /** The edit is durable, and `rev` is its last operation. It has a report if it asked for one. */
+  | { kind: "accepted"; edit: number; rev: number; report?: Report }
+  /** An unsent prediction is over. `rev` is that of the server's edit, or 0 if it was taken back. */
+  | { kind: "ended"; prediction: number; rev: number }
   /** The edit has been rolled back. */
   | { kind: "refused"; edit: number; problem: Problem }
   /** The chunk differed from the daemon's, and is being replaced. */

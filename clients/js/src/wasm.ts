@@ -2,7 +2,7 @@
 
 import { readModule } from "#platform";
 import { KarstError } from "./error.js";
-import type { Problem, Vector } from "./types.js";
+import type { Problem, Progress, Vector } from "./types.js";
 
 export type WasmSource = URL | BufferSource | WebAssembly.Module;
 
@@ -22,6 +22,7 @@ enum Kind {
   Object,
 }
 
+const LINK_STATES = ["down", "opening", "up", "refused"] as const; // as karst_link_state
 const MAX_DEPTH = 256;
 const DETAIL_SIZE = 512;
 const POINTER_SIZE = 256;
@@ -86,6 +87,10 @@ export class Struct {
 
   f64(): number {
     return this.view.getFloat64(this.take(8), true);
+  }
+
+  linkState(): Progress["link"] {
+    return LINK_STATES[this.i32()];
   }
 
   vector(part: "i32" | "f64"): Vector {
@@ -221,6 +226,20 @@ export class Wasm {
       line,
       column,
     };
+  }
+
+  problemOrNull(at: number): Problem | null {
+    return at ? this.problem(at) : null;
+  }
+
+  /** Copies every message that `next` lends, until it gives NULL. It is told where to put a size. */
+  messages(next: (size: number) => number): Uint8Array[] {
+    return this.scope(() => {
+      const [messages, size]: [Uint8Array[], number] = [[], this.alloc(4)];
+      for (let at; (at = next(size));)
+        messages.push(new Uint8Array(this.copy(at, this.struct(size).u32())));
+      return messages;
+    });
   }
 
   /** Calls a function that takes a problem, and throws that if the result is 0. */

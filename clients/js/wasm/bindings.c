@@ -68,11 +68,11 @@ static const karst_value *find_preset(void *user, const char *kind, const char *
     return NULL;
 }
 
-EXPORT(uint64_t karst_wasm_edit(karst_replica *replica, const karst_value *value,
-                                karst_problem *problem)) {
+EXPORT(uint64_t karst_wasm_edit(karst_replica *replica, const karst_value *value, bool wants_report,
+                                bool is_unsent, karst_problem *problem)) {
     karst_error err;
-    uint64_t number =
-        karst_replica_submit(replica, value, (karst_preset_source){find_preset}, &err);
+    uint64_t number = karst_replica_submit_as(replica, value, (karst_preset_source){find_preset},
+                                              (karst_edit_manner){wants_report, is_unsent}, &err);
     if (!number)
         karst_problem_from_error(problem, &err);
     return number;

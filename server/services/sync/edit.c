@@ -1,61 +1,83 @@
-/* Logs the edits that arrive on a socket, one at a time, and each exactly once. */
-#include "server/services/sync/session.h"
+/* Logs and answers the edits that arrive on a socket, one at a time, and each exactly once.
+ *
+ * A relayed edit is decided once too: before it is called refused, its idempotency key is spent.
+ * So a copy that is still on its way over an earlier link, even to another daemon, cannot be logged
+ * afterwards, and if that copy came first, the answer is that it was logged. */
+#include "server/services/sync/edit.h"
 
 #include "engine/base/text.h"
-#include "protocol/ops/binary.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 
-typedef struct edit {
-    karst_session *session;
-    karst_arena arena;
-    karst_sync_bytes bytes; /* a copy: the inbox moves while the workers read this */
-    karst_sync_message message;
-    bool is_garbled;
-    karst_bill bill;
-} edit;
+enum {
+    MAX_RECOUNTS = 3, /* of an edit that is logged, and whose report could not be made */
+};
 
-static bool open_edit(void *user, size_t *count, bool *single, karst_error *err) {
-    edit *job = user;
-    job->is_garbled =
-        !karst_sync_decode(job->bytes, KARST_SYNC_CLIENT, &job->message, &job->arena, err);
-    *single = job->message.type == KARST_SYNC_EDIT;
-    *count = *single ? 1 : job->message.op_count;
-    if (!job->is_garbled && *count == 0)
-        return karst_fail(err, KARST_INVALID, "a batch needs at least one operation");
-    return !job->is_garbled;
+/* Stands for the body of a replaced edit, beside its key. */
+static const karst_hash replaced_body = {"replaced"};
+
+bool karst_edit_is_type(unsigned type) {
+    return type == KARST_SYNC_EDIT || type == KARST_SYNC_BATCH || type == KARST_SYNC_REPORT ||
+           karst_sync_is_relayed(type);
 }
 
-static karst_op *read_op(void *user, size_t index, const karst_materials *materials,
-                         karst_error *err) {
-    (void)materials;
-    edit *job = user;
-    if (index == 0)
-        job->bill = (karst_bill){0};
-    const karst_sync_message *message = &job->message;
-    karst_sync_bytes bytes = message->type == KARST_SYNC_EDIT ? message->op : message->ops[index];
-    karst_reader reader = karst_reader_of(bytes.bytes, bytes.size);
-    return karst_op_decode(&reader, err);
+static void free_edit(karst_sync_edit *edit) {
+    json_decref(edit->replacement);
+    karst_buffer_free(&edit->json);
+    karst_arena_free(&edit->arena);
+    free(edit);
 }
 
-static bool authorize(void *user, const karst_claim *claim, karst_error *err) {
-    edit *job = user;
-    return karst_guard_claim(job->session->request->principal, claim, &job->bill, err);
-}
-
-static void answer(karst_session *session, karst_sync_message message) {
-    message.number = session->next_edit++;
+static void answer(const karst_sync_edit *edit, karst_sync_message message) {
+    karst_session *session = edit->session;
+    message.number = edit->asked.number;
     karst_session_send(session, &message);
     karst_sync_queue_pop(&session->socket.inbox);
     session->held_at = KARST_HEAD;
-    session->service->edits++;
+    session->recount_count = 0;
+    session->awaits_verdict = message.type == KARST_SYNC_PROPOSAL;
+    session->next_edit += !karst_sync_is_relayed(edit->asked.type);
+    session->service->edits += !session->awaits_verdict;
 }
 
-static void refuse(karst_session *session, const karst_error *err) {
+static void refuse(const karst_sync_edit *edit, const karst_error *err) {
     karst_error told = karst_session_explain(err);
-    answer(session, (karst_sync_message){.type = KARST_SYNC_REFUSED,
-                                         .problem = karst_sync_problem_of(&told)});
+    answer(edit, (karst_sync_message){.type = KARST_SYNC_REFUSED,
+                                      .problem = karst_sync_problem_of(&told)});
+}
+
+static void propose(karst_sync_edit *edit) {
+    karst_buffer data = {0};
+    karst_write_format(&edit->json, "]");
+    karst_sync_proposal_encode(&(karst_sync_proposal){edit->count, edit->bounds,
+                                                      (uint64_t)ceil(fmin(edit->bill.cost, 0x1p53)),
+                                                      (const char *)edit->json.bytes},
+                               &data);
+    answer(edit,
+           (karst_sync_message){.type = KARST_SYNC_PROPOSAL, .data = karst_sync_bytes_of(&data)});
+    karst_buffer_free(&data);
+}
+
+static void accept_edit(const karst_sync_edit *edit, const karst_appended *result) {
+    karst_session *session = edit->session;
+    session->must_tell = KARST_MAX(session->must_tell, result->rev);
+    if (edit->asked.type == KARST_SYNC_EDIT) {
+        answer(edit, (karst_sync_message){.type = KARST_SYNC_ACCEPTED, .rev = result->rev});
+        return;
+    }
+    if (!result->tally && session->recount_count++ < MAX_RECOUNTS) {
+        session->edits_rest = true;
+        return;
+    }
+    karst_buffer data = {0};
+    karst_sync_report_encode(result->tally,
+                             &karst_world_definition(session->world, KARST_HEAD)->materials,
+                             karst_hash_equal(result->body_hash, replaced_body), &data);
+    answer(edit, (karst_sync_message){.type = KARST_SYNC_REPORTED,
+                                      .rev = result->rev,
+                                      .data = karst_sync_bytes_of(&data)});
+    karst_buffer_free(&data);
 }
 
 /* After these errors the edit may or may not be in the log. When it is tried again, its idempotency
@@ -64,63 +86,119 @@ static bool is_in_doubt(karst_status status) {
     return status == KARST_BUSY || status == KARST_FAILED || status == KARST_DAMAGED;
 }
 
-static void on_done(void *user, const karst_appended *result, const karst_error *err) {
-    edit *job = user;
-    karst_session *session = job->session;
-    session->is_appending = false;
-    if (!err && !result->repeated)
-        karst_principal_count_ops(
-            session->request->principal,
-            (double)(result->rev + 1 - result->first + job->bill.extra_targets));
-    if (!karst_session_is_live(session)) {
-        /* Nobody is left to answer. */
-    } else if (!err) {
-        session->must_tell = KARST_MAX(session->must_tell, result->rev);
-        answer(session, (karst_sync_message){.type = KARST_SYNC_ACCEPTED, .rev = result->rev});
-    } else if (job->is_garbled || is_in_doubt(err->status)) {
-        karst_session_retry(session, &session->edits_rest, err);
-    } else {
-        refuse(session, err);
-    }
-    karst_arena_free(&job->arena);
-    free(job);
-    karst_session_resume(session);
+static karst_hash key_body(const karst_sync_message *asked) {
+    return asked->type == KARST_SYNC_REPLACE
+               ? replaced_body
+               : karst_hash_bytes(asked->data.bytes, asked->data.size);
 }
 
-void karst_edit_start(karst_session *session) {
-    const karst_principal *principal = session->request->principal;
-    karst_access_request action = {.role = KARST_ROLE_EDIT,
-                                   .world = karst_world_name(session->world)};
-    karst_error err;
-    if (!karst_principal_may_edit(principal, &err) || !karst_principal_charge(principal, &err)) {
-        karst_session_retry(session, &session->edits_rest, &err);
-        return;
-    }
-    if (!karst_guard(principal, &action, &err)) {
-        refuse(session, &err);
-        return;
-    }
-    edit *job = karst_alloc_zeroed(1, sizeof *job);
-    karst_sync_bytes bytes = karst_sync_queue_peek(&session->socket.inbox);
-    job->session = session;
-    job->bytes =
-        (karst_sync_bytes){karst_arena_copy(&job->arena, bytes.bytes, bytes.size), bytes.size};
+static void on_done(void *user, const karst_appended *result, const karst_error *err);
 
+static void append(karst_sync_edit *edit) {
+    karst_session *session = edit->session;
+    const karst_sync_message *asked = &edit->asked;
     char id[KARST_HASH_TEXT_SIZE], key[2 * KARST_HASH_TEXT_SIZE];
-    karst_hex_write(session->replica_id.bytes, sizeof session->replica_id, id);
-    snprintf(key, sizeof key, "%s/%llu", id, (unsigned long long)session->next_edit);
-    session->held_at = KARST_MIN(session->held_at, karst_world_rev(session->world));
+    karst_hex_write(asked->id.bytes, sizeof asked->id, id);
+    snprintf(key, sizeof key, "%s/%llu", id, (unsigned long long)asked->number);
+    session->held_at = KARST_MIN(session->held_at, edit->head);
     session->is_appending = true;
     session->holds++;
     karst_world_append(session->world,
                        &(karst_append){.client = session->request->client,
-                                       .open = open_edit,
-                                       .read = read_op,
-                                       .authorize = authorize,
+                                       .open = karst_sync_edit_open,
+                                       .read = karst_sync_edit_read,
+                                       .authorize = karst_sync_edit_authorize,
                                        .done = on_done,
-                                       .user = job,
-                                       .permit = &principal->permit,
+                                       .user = edit,
+                                       .permit = &session->request->principal->permit,
                                        .author = session->author,
                                        .idempotency_key = key,
-                                       .body_hash = karst_hash_bytes(bytes.bytes, bytes.size)});
+                                       .body_hash = key_body(asked),
+                                       .takes_any_body = karst_sync_is_relayed(asked->type),
+                                       .only_spends_key = asked->type == KARST_SYNC_DECLINE,
+                                       .report = asked->type != KARST_SYNC_EDIT});
+}
+
+/* False if the edit goes on, to have its key spent. */
+static bool conclude(karst_sync_edit *edit, const karst_appended *result, const karst_error *err) {
+    karst_session *session = edit->session;
+    karst_sync_type type = edit->asked.type;
+    if (!err && result->is_spent) {
+        if (result->repeated)
+            karst_error_set(&edit->refusal, KARST_CONFLICT, "it was refused on an earlier link");
+        refuse(edit, &edit->refusal);
+    } else if (!err) {
+        accept_edit(edit, result);
+    } else if (is_in_doubt(err->status) || type == KARST_SYNC_DECLINE ||
+               (edit->is_garbled && !karst_sync_is_relayed(type))) {
+        karst_session_retry(session, &session->edits_rest, err);
+    } else if (!karst_sync_is_relayed(type)) {
+        refuse(edit, err);
+    } else if (edit->is_described) {
+        propose(edit);
+    } else {
+        edit->refusal = *err;
+        edit->asked.type = KARST_SYNC_DECLINE;
+        append(edit);
+        return false;
+    }
+    return true;
+}
+
+static void on_done(void *user, const karst_appended *result, const karst_error *err) {
+    karst_sync_edit *edit = user;
+    karst_session *session = edit->session;
+    session->is_appending = false;
+    if (!err && !result->repeated && !result->is_spent)
+        karst_principal_count_ops(
+            session->request->principal,
+            (double)(result->rev + 1 - result->first + edit->bill.extra_targets));
+    if (!karst_session_is_live(session) || conclude(edit, result, err))
+        free_edit(edit);
+    karst_session_resume(session);
+}
+
+/* A BATCH counts as an EDIT here. Operations are left for a worker to decode. */
+static bool read_request(karst_sync_edit *edit, karst_error *err) {
+    karst_session *session = edit->session;
+    karst_sync_bytes bytes = karst_sync_queue_peek(&session->socket.inbox);
+    bytes.bytes = karst_arena_copy(&edit->arena, bytes.bytes, bytes.size);
+    edit->asked = (karst_sync_message){.type = KARST_SYNC_EDIT, .data = bytes};
+    if (bytes.bytes[0] != KARST_SYNC_EDIT && bytes.bytes[0] != KARST_SYNC_BATCH &&
+        !karst_sync_decode(bytes, KARST_SYNC_CLIENT, &edit->asked, &edit->arena, err))
+        return false;
+    if (!karst_sync_is_relayed(edit->asked.type)) {
+        edit->asked.id = session->replica_id;
+        edit->asked.number = session->next_edit;
+    }
+    return true;
+}
+
+/* A proposal and its verdict count as one request. */
+static bool charge(const karst_session *session, karst_sync_type type, karst_error *err) {
+    const karst_principal *principal = session->request->principal;
+    bool is_paid =
+        session->awaits_verdict && karst_sync_is_relayed(type) && type != KARST_SYNC_PROPOSE;
+    return karst_principal_may_edit(principal, err) &&
+           (is_paid || karst_principal_charge(principal, err));
+}
+
+void karst_edit_start(karst_session *session) {
+    karst_sync_edit *edit = karst_alloc(sizeof *edit);
+    *edit = (karst_sync_edit){session, .head = karst_world_rev(session->world)};
+    karst_error_set(&edit->refusal, KARST_FORBIDDEN, "the game server refused this edit");
+    karst_access_request action = {.role = KARST_ROLE_EDIT,
+                                   .world = karst_world_name(session->world)};
+    karst_error err;
+    if (!read_request(edit, &err) || !charge(session, edit->asked.type, &err)) {
+        karst_session_retry(session, &session->edits_rest, &err);
+    } else if (karst_guard(session->request->principal, &action, &err)) {
+        append(edit);
+        return;
+    } else if (karst_sync_is_relayed(edit->asked.type)) {
+        karst_session_fail(session, &err); /* it can neither look up the key nor spend it */
+    } else {
+        refuse(edit, &err);
+    }
+    free_edit(edit);
 }

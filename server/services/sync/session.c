@@ -154,7 +154,7 @@ static bool take_next(karst_session *session) {
     unsigned type = bytes.size ? bytes.bytes[0] : 0;
     if ((type == KARST_SYNC_VIEW || type == KARST_SYNC_AREAS) && session->is_reading)
         return false;
-    if (session->is_greeted && (type == KARST_SYNC_EDIT || type == KARST_SYNC_BATCH)) {
+    if (session->is_greeted && karst_edit_is_type(type)) {
         if (!session->edits_rest)
             karst_edit_start(session);
         return !session->edits_rest;

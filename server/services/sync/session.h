@@ -73,6 +73,8 @@ struct karst_session {
     uint64_t next_edit;
     uint64_t must_tell; /* a revision that the replica waits to hear of, to retire a prediction */
     bool is_appending;
+    bool awaits_verdict; /* the last edit was answered with a PROPOSAL */
+    int recount_count;   /* how often the report of the edit in hand has failed */
     uint64_t held_at; /* the stream stops here until the edit in hand is answered; or KARST_HEAD */
 
     karst_buffer asset_ids; /* asked for and not yet begun */
@@ -122,7 +124,9 @@ void karst_load_start(karst_session *session);
 karst_cache *karst_load_cache_new(karst_budget *budget);
 void karst_check_start(karst_session *session);
 
-/* edit.c. Starts on the edit that is first in the inbox, and pops it once it is answered. */
+/* edit.c. The second starts on the edit that is first in the inbox, and pops it once it is
+ * answered. */
+bool karst_edit_is_type(unsigned type);
 void karst_edit_start(karst_session *session);
 
 /* assets.c. The second sends a piece, or starts to read one; false if there is nothing to do now.

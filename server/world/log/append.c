@@ -218,7 +218,8 @@ void karst_append_read(karst_pending_append *append, karst_engine *engine) {
     begin_turn(&self, append, engine);
     self.definition = karst_definition_retain(karst_world_definition(self.world, KARST_HEAD));
     append->materials_before = self.definition->materials.count;
-    bool ok = append->action.intent != KARST_INTENT_EDIT || read_batch(&self, append, err);
+    bool ok = append->action.intent != KARST_INTENT_EDIT || append->request.only_spends_key ||
+              read_batch(&self, append, err);
 
     /* Where reverts reach is checked once they are planned. */
     ok = ok && (!append->request.report ||

@@ -188,8 +188,8 @@ static void finish_append(karst_write *write) {
         return_to_queue(append);
         return;
     }
-    bool ok = write->err.status == KARST_OK;
-    if (ok && !result->repeated)
+    bool is_logged = write->err.status == KARST_OK && !result->is_spent;
+    if (is_logged && !result->repeated)
         world->owner->counters.ops_logged += result->rev + 1 - result->first;
     karst_plan_free(append->plan);
     karst_worlds_discard(world->owner, &append->drafts);
@@ -198,7 +198,7 @@ static void finish_append(karst_write *write) {
         karst_budget_release(world->owner->budget, append->size_bytes);
     if (append->queue)
         leave_queue(append);
-    if (ok)
+    if (is_logged)
         index_then_answer(write);
     else
         answer(append, NULL);

@@ -10,6 +10,8 @@ typedef struct karst_appended {
     uint64_t first, rev;
     bool repeated;            /* the idempotency key was known, and this is the first answer */
     const karst_tally *tally; /* if a report was asked for and could be made; else NULL */
+    karst_hash body_hash;     /* of the request that was logged */
+    bool is_spent; /* nothing is logged under the key, or ever will be; the revisions are 0 */
 } karst_appended;
 
 /* The entries that a revert names, and that those name in turn. */
@@ -74,6 +76,8 @@ typedef struct karst_append {
     const char *author;          /* may be NULL */
     const char *idempotency_key; /* may be NULL; one author's keys never meet another's */
     karst_hash body_hash;        /* with a key: its reuse with another hash is KARST_INVALID */
+    bool takes_any_body;         /* ... or else it gets the key's first answer all the same */
+    bool only_spends_key;        /* logs nothing, and calls no hook but done() */
     bool has_if_rev;
     uint64_t if_rev;
     bool report;

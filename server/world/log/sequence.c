@@ -51,8 +51,16 @@ static bool find_answer(karst_pending_append *append, karst_commit *commit, kars
     karst_receipt receipt;
     if (!karst_receipt_get(commit->sql, commit->tip.world, append->key, &receipt, err))
         return false;
-    append->result = (karst_appended){receipt.first, receipt.rev, .repeated = receipt.rev > 0};
-    return receipt.rev == 0 || karst_hash_equal(receipt.body, append->request.body_hash) ||
+    if (receipt.rev == 0)
+        return true;
+    bool is_spent = receipt.first == 0;
+    append->result = (karst_appended){receipt.first, is_spent ? 0 : receipt.rev, .repeated = true,
+                                      .body_hash = receipt.body, .is_spent = is_spent};
+    if (append->request.takes_any_body)
+        return true;
+    if (is_spent)
+        return karst_fail(err, KARST_CONFLICT, "a relay refused the edit of this idempotency key");
+    return karst_hash_equal(receipt.body, append->request.body_hash) ||
            karst_fail(err, KARST_INVALID,
                       "this idempotency key was used for another request, logged as revision "
                       "%" PRIu64 "; give each request a key of its own",
@@ -167,6 +175,13 @@ static bool place_entries(karst_pending_append *append, karst_commit *commit, ka
     return ok;
 }
 
+/* The receipt names the next revision, by which it will expire. */
+static bool spend_key(karst_pending_append *append, karst_commit *commit, karst_error *err) {
+    append->result.is_spent = true;
+    return karst_receipt_put(commit->sql, commit->tip.world, append->key,
+                             &(karst_receipt){.rev = commit->tip.rev + 1}, err);
+}
+
 bool karst_append_sequence(karst_write *write, karst_commit *commit, karst_error *err) {
     karst_assert_on(KARST_THREAD_WRITER);
     karst_pending_append *append = (karst_pending_append *)write;
@@ -178,6 +193,8 @@ bool karst_append_sequence(karst_write *write, karst_commit *commit, karst_error
         return false;
     if (append->result.repeated)
         return true;
+    if (append->request.only_spends_key)
+        return spend_key(append, commit, err);
 
     /* A plan may have failed only because the world is not where the sender thinks. */
     karst_tip *tip = &commit->tip;
@@ -192,6 +209,7 @@ bool karst_append_sequence(karst_write *write, karst_commit *commit, karst_error
         !place_entries(append, commit, err))
         return false;
     append->result.first = tip->rev + 1;
+    append->result.body_hash = append->request.body_hash;
     for (; next < commit->logged.count; next++)
         if (!karst_tip_append(commit->sql, tip, commit->logged.items[next], err))
             return false;

@@ -90,6 +90,9 @@ static bool take_queued(karst_replica *replica, const karst_sync_message *messag
     case KARST_SYNC_ENTRY:
     case KARST_SYNC_BOXED_ENTRY:
         karst_standing_take_entry(&replica->prediction.shown.standing, message);
+        if (!replica->log.awaits_asset)
+            karst_guesses_take_entry(&replica->prediction.guesses, message->op,
+                                     replica->log.rev + message->step);
         return true;
     case KARST_SYNC_STALE:
         karst_held_take_stale(&replica->held, message);
@@ -103,6 +106,7 @@ static bool take_queued(karst_replica *replica, const karst_sync_message *messag
         karst_checks_take_checksums(&replica->checks, message);
         return true;
     case KARST_SYNC_ACCEPTED:
+    case KARST_SYNC_REPORTED:
     case KARST_SYNC_REFUSED:
         return karst_prediction_take_answer(&replica->prediction, message, err);
     default:

@@ -36,7 +36,21 @@ void karst_replica_free(karst_replica *replica) {
 
 uint64_t karst_replica_submit(karst_replica *replica, const karst_value *value,
                               karst_preset_source presets, karst_error *err) {
-    return karst_prediction_submit(&replica->prediction, value, presets, err);
+    return karst_replica_submit_as(replica, value, presets, (karst_edit_manner){0}, err);
+}
+
+uint64_t karst_replica_submit_as(karst_replica *replica, const karst_value *value,
+                                 karst_preset_source presets, karst_edit_manner manner,
+                                 karst_error *err) {
+    karst_prediction *prediction = &replica->prediction;
+    return manner.is_unsent
+               ? karst_guesses_add(&prediction->guesses, &prediction->shown, value, presets,
+                                   manner.lifetime_ms, err)
+               : karst_prediction_submit(prediction, value, presets, manner.wants_report, err);
+}
+
+bool karst_replica_end_prediction(karst_replica *replica, uint64_t prediction, uint64_t rev) {
+    return karst_guesses_end(&replica->prediction.guesses, prediction, rev);
 }
 
 void karst_replica_set_checks(karst_replica *replica, uint32_t chunks_per_heartbeat) {
@@ -90,7 +104,8 @@ const karst_progress *karst_replica_progress(karst_replica *replica) {
             (uint32_t)KARST_MAX(replica->prediction.edit_count, !!shown->standing.withdrawn_count),
         .jobs_due = (uint32_t)replica->jobs.all.count,
         .has_work = karst_replica_can_take_message(replica) ||
-                    karst_jobs_has_work(&replica->jobs) || karst_shown_has_work(shown),
+                    karst_jobs_has_work(&replica->jobs) || karst_shown_has_work(shown) ||
+                    karst_guesses_have_work(&replica->prediction.guesses, replica->log.rev),
         .world = replica->log.world,
         .problem = !is_up && link->problem.status ? &link->problem : NULL,
     };

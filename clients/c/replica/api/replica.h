@@ -46,6 +46,17 @@ karst_replica *karst_replica_make(const char *author, karst_hash id);
 uint64_t karst_replica_submit(karst_replica *replica, const karst_value *value,
                               karst_preset_source presets, karst_error *err);
 
+/* Zero is an edit as karst_replica_edit() makes it. */
+typedef struct karst_edit_manner {
+    bool wants_report;
+    bool is_unsent; /* as karst_replica_predict() */
+    uint32_t lifetime_ms;
+} karst_edit_manner;
+
+uint64_t karst_replica_submit_as(karst_replica *replica, const karst_value *value,
+                                 karst_preset_source presets, karst_edit_manner manner,
+                                 karst_error *err);
+
 /* Whether the link is opening or up. */
 bool karst_replica_is_linked(const karst_replica *replica);
 

@@ -17,8 +17,10 @@ void karst_event_list_add_chunk(karst_event_list *events, karst_event_kind kind,
 }
 
 void karst_event_list_clear(karst_event_list *events) {
-    for (size_t i = 0; i < events->count; i++)
+    for (size_t i = 0; i < events->count; i++) {
         free((void *)events->items[i].problem);
+        free((void *)events->items[i].report);
+    }
     events->count = 0;
 }
 

@@ -10,7 +10,7 @@ typedef struct karst_event_list {
     size_t count, capacity;
 } karst_event_list;
 
-/* Takes over the event's problem, which is NULL or from the heap. */
+/* Takes over the event's problem and report, each NULL or from the heap. */
 void karst_event_list_add(karst_event_list *events, karst_event event);
 void karst_event_list_add_chunk(karst_event_list *events, karst_event_kind kind, karst_ivec3 index,
                                 uint64_t rev);

@@ -56,6 +56,14 @@ static bool read_op(karst_replica_log *log, const karst_value *value, karst_pres
     return after != NULL;
 }
 
+static bool check_size(const karst_own_edit *edit, karst_error *err) {
+    if (edit->message.size > KARST_SYNC_MAX_CLIENT_BYTES)
+        return karst_fail(err, KARST_TOO_LARGE,
+                          "the edit takes %zu bytes, and a socket carries %d; split it or POST it",
+                          edit->message.size, KARST_SYNC_MAX_CLIENT_BYTES);
+    return true;
+}
+
 static bool read_ops(karst_replica_log *log, const karst_value *value, karst_preset_source presets,
                      karst_own_edit *edit, karst_arena *arena, karst_error *err) {
     bool is_batch = value->kind == KARST_VALUE_ARRAY;
@@ -84,17 +92,41 @@ static bool read_ops(karst_replica_log *log, const karst_value *value, karst_pre
 
     message.op = message.ops[0];
     karst_sync_encode(&message, &edit->message);
-    if (edit->message.size > KARST_SYNC_MAX_CLIENT_BYTES)
-        return karst_fail(err, KARST_TOO_LARGE,
-                          "the edit takes %zu bytes, and a socket carries %d; split it or POST it",
-                          edit->message.size, KARST_SYNC_MAX_CLIENT_BYTES);
-    return true;
+    return check_size(edit, err);
 }
 
 bool karst_own_edit_read(karst_own_edit *edit, const karst_value *value,
                          karst_preset_source presets, karst_replica_log *log, karst_error *err) {
+    if (!log->definition)
+        return karst_fail(err, KARST_BUSY, "the world is not joined yet; wait for its materials");
     karst_arena arena = {0};
     bool ok = read_ops(log, value, presets, edit, &arena, err);
     karst_arena_free(&arena);
     return ok;
+}
+
+bool karst_own_edit_ask_for_report(karst_own_edit *edit, karst_error *err) {
+    karst_buffer plain = edit->message;
+    edit->message = (karst_buffer){0};
+    karst_sync_encode(
+        &(karst_sync_message){.type = KARST_SYNC_REPORT, .data = karst_sync_bytes_of(&plain)},
+        &edit->message);
+    karst_buffer_free(&plain);
+    return check_size(edit, err);
+}
+
+void karst_own_edit_show(const karst_own_edit *edit, karst_shown *shown) {
+    for (size_t i = 0; i < edit->op_count; i++) {
+        if (edit->ops[i])
+            karst_shown_predict(shown, edit->ops[i]);
+    }
+}
+
+void karst_own_edit_withdraw(karst_own_edit *edit, size_t count, karst_shown *shown) {
+    for (size_t i = 0; i < count; i++) {
+        if (edit->ops[i])
+            karst_shown_withdraw(shown, edit->ops[i]);
+        karst_op_release(edit->ops[i]);
+        edit->ops[i] = NULL;
+    }
 }

@@ -1,6 +1,8 @@
 /* The edits that are under way: sending them, taking the daemon's answers, and ending them. */
 #include "clients/c/replica/prediction/prediction.h"
 
+#include "clients/c/replica/base/report.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -17,19 +19,19 @@ void karst_prediction_free(karst_prediction *prediction) {
     for (size_t i = 0; i < prediction->edit_count; i++)
         karst_own_edit_free(&prediction->edits[i]);
     free(prediction->edits);
+    karst_guesses_free(&prediction->guesses);
     karst_shown_free(&prediction->shown);
 }
 
 uint64_t karst_prediction_submit(karst_prediction *prediction, const karst_value *value,
-                                 karst_preset_source presets, karst_error *err) {
-    if (!prediction->log->definition)
-        return karst_fail(err, KARST_BUSY, "the world is not joined yet; wait for its materials");
+                                 karst_preset_source presets, bool wants_report, karst_error *err) {
     if (prediction->edit_count >= MAX_WAITING_EDITS)
         return karst_fail(err, KARST_BUSY,
                           "%d edits are waiting for the daemon; let it answer first",
                           MAX_WAITING_EDITS);
     karst_own_edit edit = {.number = prediction->next_number};
-    if (!karst_own_edit_read(&edit, value, presets, prediction->log, err)) {
+    if (!karst_own_edit_read(&edit, value, presets, prediction->log, err) ||
+        (wants_report && !karst_own_edit_ask_for_report(&edit, err))) {
         karst_own_edit_free(&edit);
         return 0;
     }
@@ -37,10 +39,7 @@ uint64_t karst_prediction_submit(karst_prediction *prediction, const karst_value
                                    prediction->edit_count + 1, sizeof edit);
     prediction->edits[prediction->edit_count++] = edit;
     karst_link_send_encoded(prediction->link, karst_sync_bytes_of(&edit.message));
-    for (size_t i = 0; i < edit.op_count; i++) {
-        if (edit.ops[i])
-            karst_shown_predict(&prediction->shown, edit.ops[i]);
-    }
+    karst_own_edit_show(&edit, &prediction->shown);
     return prediction->next_number++;
 }
 
@@ -61,14 +60,6 @@ void karst_prediction_reconnect(karst_prediction *prediction) {
                                 karst_sync_bytes_of(&prediction->edits[i].message));
 }
 
-static void withdraw(karst_prediction *prediction, const karst_op **op) {
-    if (!*op)
-        return;
-    karst_shown_withdraw(&prediction->shown, *op);
-    karst_op_release(*op);
-    *op = NULL;
-}
-
 static void remove_edits(karst_prediction *prediction, size_t first, size_t count) {
     karst_own_edit *removed = &prediction->edits[first];
     for (size_t i = 0; i < count; i++)
@@ -80,13 +71,18 @@ static void remove_edits(karst_prediction *prediction, size_t first, size_t coun
 bool karst_prediction_take_answer(karst_prediction *prediction, const karst_sync_message *message,
                                   karst_error *err) {
     size_t at = count_accepted(prediction);
-    bool is_accepted = message->type == KARST_SYNC_ACCEPTED;
+    bool is_accepted = message->type != KARST_SYNC_REFUSED;
     if (at == prediction->edit_count || prediction->edits[at].number != message->number ||
-        (is_accepted && message->rev < prediction->edits[at].op_count))
+        (is_accepted && message->rev == 0))
         return karst_fail(err, KARST_UNREADABLE, "the daemon answered edit %llu out of turn",
                           (unsigned long long)message->number);
     karst_own_edit *edit = &prediction->edits[at];
     karst_event event = {.kind = KARST_EVENT_EDIT_ACCEPTED, .edit = edit->number};
+    if (message->type == KARST_SYNC_REPORTED) {
+        event.report = karst_edit_report_read(message->data, err);
+        if (!event.report)
+            return false;
+    }
     if (is_accepted) {
         event.rev = edit->rev = message->rev;
     } else {
@@ -94,8 +90,7 @@ bool karst_prediction_take_answer(karst_prediction *prediction, const karst_sync
         karst_problem_from_daemon(problem, &message->problem);
         event.kind = KARST_EVENT_EDIT_REFUSED;
         event.problem = problem;
-        for (size_t i = 0; i < edit->op_count; i++)
-            withdraw(prediction, &edit->ops[i]);
+        karst_own_edit_withdraw(edit, edit->op_count, &prediction->shown);
         remove_edits(prediction, at, 1);
     }
     karst_event_list_add(prediction->events, event);
@@ -108,9 +103,9 @@ static void withdraw_confirmed(karst_prediction *prediction) {
     size_t done = 0;
     for (; done < prediction->edit_count && prediction->edits[done].rev; done++) {
         karst_own_edit *edit = &prediction->edits[done];
-        uint64_t first = edit->rev + 1 - edit->op_count;
-        for (size_t i = 0; i < edit->op_count && first + i <= rev; i++)
-            withdraw(prediction, &edit->ops[i]);
+        uint64_t to_come = edit->rev > rev ? edit->rev - rev : 0;
+        if (to_come < edit->op_count)
+            karst_own_edit_withdraw(edit, edit->op_count - (size_t)to_come, &prediction->shown);
         if (edit->rev > rev)
             break;
     }
@@ -120,5 +115,6 @@ static void withdraw_confirmed(karst_prediction *prediction) {
 
 void karst_prediction_update(karst_prediction *prediction) {
     withdraw_confirmed(prediction);
+    karst_guesses_update(&prediction->guesses, &prediction->shown);
     karst_shown_update(&prediction->shown);
 }

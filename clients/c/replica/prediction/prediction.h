@@ -2,8 +2,7 @@
  * on top of the held chunks until they include it or the daemon refuses it. */
 #pragma once
 
-#include "clients/c/replica/prediction/own_edit.h"
-#include "clients/c/replica/prediction/shown.h"
+#include "clients/c/replica/prediction/guesses.h"
 
 typedef struct karst_prediction {
     karst_link *link;
@@ -15,6 +14,7 @@ typedef struct karst_prediction {
     size_t edit_count, edit_capacity;
     uint64_t next_number;
 
+    karst_guesses guesses;
     karst_shown shown;
 } karst_prediction;
 
@@ -24,14 +24,14 @@ void karst_prediction_free(karst_prediction *prediction);
 
 /* As karst_replica_edit(), for parsed JSON: one operation, or an array of them. */
 uint64_t karst_prediction_submit(karst_prediction *prediction, const karst_value *value,
-                                 karst_preset_source presets, karst_error *err);
+                                 karst_preset_source presets, bool wants_report, karst_error *err);
 
 /* For a new connection: the number of the first edit that it will carry, and sending the edits that
  * were never answered. */
 uint64_t karst_prediction_first_unanswered(const karst_prediction *prediction);
 void karst_prediction_reconnect(karst_prediction *prediction);
 
-/* Takes an ACCEPTED or a REFUSED message. */
+/* Takes an ACCEPTED, a REPORTED or a REFUSED message. */
 bool karst_prediction_take_answer(karst_prediction *prediction, const karst_sync_message *message,
                                   karst_error *err);
 
