@@ -5,6 +5,9 @@
  * keeps the tree balanced, and any node's level can be told without building it. */
 #include "engine/lod/view.h"
 
+#include "engine/lod/coarse.h"
+#include "engine/volume/rows.h"
+
 #include <stdlib.h>
 
 enum {
@@ -17,50 +20,86 @@ typedef struct walk {
     size_t capacity, visits;
 } walk;
 
-static double width_of(karst_chunk_key key) {
-    return KARST_CHUNK_SIZE << key.lod;
-}
-
-static double distance_to(karst_vec3 eye, karst_chunk_key key) {
-    karst_vec3 gap;
-    for (int axis = 0; axis < 3; axis++) {
-        double below = key.index.v[axis] * width_of(key) - eye.v[axis];
-        gap.v[axis] = KARST_MAX(0, KARST_MAX(below, -below - width_of(key)));
-    }
-    return karst_vec3_length(gap);
-}
-
-static bool is_split(const karst_view_options *options, karst_chunk_key key) {
+/* Whether the eye splits the chunk. */
+static bool is_near(const void *view_options, karst_chunk_key key) {
+    const karst_view_options *options = view_options;
     return key.lod > options->max_lod ||
-           (key.lod > 0 && distance_to(options->eye, key) < options->detail * width_of(key));
+           (key.lod > 0 &&
+            karst_view_distance(options->eye, key) < options->detail * karst_view_width(key.lod));
 }
 
-static karst_seams seams_of(const karst_view_options *options, karst_chunk_key key) {
+/* The neighbours have eight parents between them, which are each asked about once. */
+karst_seams karst_view_seams(karst_chunk_key leaf, bool (*is_split)(const void *, karst_chunk_key),
+                             const void *tree) {
     karst_neighbour_level levels[KARST_NEIGHBOURHOOD];
+    unsigned asked = 0, split = 0;
     for (int digit = 0; digit < KARST_NEIGHBOURHOOD; digit++) {
-        karst_chunk_key beside = karst_key_beside(key, digit);
-        levels[digit] = !is_split(options, karst_key_parent(beside)) ? KARST_LEVEL_COARSER
-                        : is_split(options, beside)                  ? KARST_LEVEL_FINER
-                                                                     : KARST_LEVEL_SAME;
+        karst_chunk_key beside = karst_key_beside(leaf, digit), parent = karst_key_parent(beside);
+        karst_ivec3 at = parent.index;
+        unsigned bit = 1u << ((at.x & 1) | (at.y & 1) << 1 | (at.z & 1) << 2);
+        if (!(asked & bit) && is_split(tree, parent))
+            split |= bit;
+        asked |= bit;
+        levels[digit] = !(split & bit)                           ? KARST_LEVEL_COARSER
+                        : leaf.lod > 0 && is_split(tree, beside) ? KARST_LEVEL_FINER
+                                                                 : KARST_LEVEL_SAME;
     }
     return karst_seams_pack(levels);
 }
 
-static karst_box world_box(void) {
-    return karst_box_pad(karst_box_of(0, 0, 0, 0, 0, 0), KARST_MAX_COORDINATE);
+bool karst_view_is_in_world(karst_chunk_key key) {
+    int64_t width = KARST_CHUNK_SIZE << key.lod;
+    bool is_in = true;
+    for (int axis = 0; axis < 3; axis++) {
+        int64_t first = key.index.v[axis] * width;
+        is_in &= first <= KARST_MAX_COORDINATE && first + width > -KARST_MAX_COORDINATE;
+    }
+    return is_in;
+}
+
+bool karst_view_is_sky(const karst_op *generator, karst_chunk_key key) {
+    return !generator || !karst_box_overlaps(karst_extent_outer_box(generator->root->estimate.adds),
+                                             karst_coarse_box(key));
+}
+
+static bool has_two_kinds(const karst_chunk_rows *rows, const karst_kinds *kinds) {
+    karst_kind first = karst_kind_of(kinds, karst_rows_material(rows, 0, 0));
+    for (int row = 0; row < KARST_CHUNK_ROWS; row++) {
+        for (uint64_t starts = rows->edges[row][0] << 1 | 1; starts;) {
+            uint8_t material = karst_rows_material(rows, row, karst_take_bit(&starts));
+            if (karst_kind_of(kinds, material) != first)
+                return true;
+        }
+    }
+    return false;
+}
+
+bool karst_chunk_has_surface(const karst_chunk *chunk, const karst_kinds *kinds,
+                             karst_arena *scratch) {
+    if (karst_chunk_is_uniform(chunk))
+        return false;
+    karst_arena_mark mark = karst_arena_save(scratch);
+    karst_chunk_rows *rows = KARST_ARRAY(scratch, karst_chunk_rows, 1);
+    karst_chunk_open(chunk, rows);
+    int row = 0;
+    while (row < KARST_CHUNK_ROWS && rows->solid[row] == KARST_ROW_BITS)
+        row++;
+    bool has_surface = row < KARST_CHUNK_ROWS || has_two_kinds(rows, kinds);
+    karst_arena_rewind(scratch, mark);
+    return has_surface;
 }
 
 /* False once the view is too large. */
 static bool visit(walk *tree, karst_chunk_key key) {
     const karst_view_options *options = tree->options;
-    double distance = distance_to(options->eye, key);
-    if (distance > options->radius || !karst_box_overlaps(karst_chunk_owned_box(key), world_box()))
+    double distance = karst_view_distance(options->eye, key);
+    if (distance > options->radius || !karst_view_is_in_world(key))
         return true;
     if (++tree->visits > MAX_VISITS)
         return false;
     if (options->is_empty && options->is_empty(options->context, key))
         return true;
-    if (is_split(options, key)) {
+    if (is_near(options, key)) {
         for (int part = 0; part < KARST_CHILDREN; part++) {
             if (!visit(tree, karst_key_child(key, part)))
                 return false;
@@ -69,7 +108,7 @@ static bool visit(walk *tree, karst_chunk_key key) {
     }
     karst_view *view = &tree->view;
     view->chunks = karst_grow(view->chunks, &tree->capacity, view->count + 1, sizeof *view->chunks);
-    view->chunks[view->count++] = (karst_view_chunk){key, seams_of(options, key), distance};
+    view->chunks[view->count++] = (karst_view_chunk){key, karst_view_seams(key, is_near, options), distance};
     return view->count <= options->max_chunks;
 }
 
@@ -98,6 +137,11 @@ static int nearest_first(const void *left, const void *right) {
     return a->key.lod - b->key.lod;
 }
 
+void karst_view_sort(karst_view_chunk *chunks, size_t count) {
+    if (count > 0)
+        qsort(chunks, count, sizeof *chunks, nearest_first);
+}
+
 /* Written so that NaN fails. */
 static bool check_range(const char *name, double value, int least, int most, karst_error *err) {
     return (value >= least && value <= most) ||
@@ -105,7 +149,7 @@ static bool check_range(const char *name, double value, int least, int most, kar
                       least, most);
 }
 
-static bool check_options(const karst_view_options *options, karst_error *err) {
+bool karst_view_check(const karst_view_options *options, karst_error *err) {
     static const char *const eye_names[] = {"the eye's x", "the eye's y", "the eye's z"};
     for (int axis = 0; axis < 3; axis++) {
         if (!check_range(eye_names[axis], options->eye.v[axis], -KARST_MAX_COORDINATE,
@@ -119,7 +163,7 @@ static bool check_options(const karst_view_options *options, karst_error *err) {
 
 bool karst_view_select(const karst_view_options *options, karst_view *view, karst_error *err) {
     *view = (karst_view){0};
-    if (!check_options(options, err))
+    if (!karst_view_check(options, err))
         return false;
     walk tree = {.options = options};
     if (!visit_roots(&tree)) {
@@ -131,8 +175,7 @@ bool karst_view_select(const karst_view_options *options, karst_view *view, kars
                           listed ? "lists" : "looks at", listed ? options->max_chunks : MAX_VISITS,
                           listed ? ", which is max_view_chunks" : "");
     }
-    if (tree.view.count > 0)
-        qsort(tree.view.chunks, tree.view.count, sizeof *tree.view.chunks, nearest_first);
+    karst_view_sort(tree.view.chunks, tree.view.count);
     *view = tree.view;
     return true;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "engine/mesh/seams.h"
+#include "engine/ops/op.h"
 
 enum {
     KARST_VIEW_DETAIL = 2, /* the default, and the least that keeps neighbours a level apart */
@@ -48,3 +49,40 @@ static inline karst_view_options karst_view_defaults(karst_vec3 eye, double radi
 
 /* Checks the options, so they may come from outside. On failure the view is empty. Any thread. */
 bool karst_view_select(const karst_view_options *options, karst_view *view, karst_error *err);
+
+/* ---- The parts of a selection, for a replica that keeps a view up to date by itself ---- */
+
+bool karst_view_check(const karst_view_options *options, karst_error *err);
+
+static inline double karst_view_width(int lod) {
+    return KARST_CHUNK_SIZE << lod;
+}
+
+/* From the eye to the chunk's nearest point. */
+static inline double karst_view_distance(karst_vec3 eye, karst_chunk_key key) {
+    double width = karst_view_width(key.lod);
+    karst_vec3 gap;
+    for (int axis = 0; axis < 3; axis++) {
+        double below = key.index.v[axis] * width - eye.v[axis];
+        gap.v[axis] = KARST_MAX(0, KARST_MAX(below, -below - width));
+    }
+    return karst_vec3_length(gap);
+}
+
+/* Whether the chunk owns any part of the world. No other is listed. */
+bool karst_view_is_in_world(karst_chunk_key key);
+
+/* The seams of a leaf of a balanced octree. `is_split` is asked about its level and the next. */
+karst_seams karst_view_seams(karst_chunk_key leaf, bool (*is_split)(const void *, karst_chunk_key),
+                             const void *tree);
+
+/* Puts chunks in a view's order. */
+void karst_view_sort(karst_view_chunk *chunks, size_t count);
+
+/* Whether air or one kind of material meets another, apron included. A chunk has no faces unless it
+ * or one of its finer neighbours has a surface. */
+bool karst_chunk_has_surface(const karst_chunk *chunk, const karst_kinds *kinds,
+                             karst_arena *scratch);
+
+/* True only if the generator, which may be NULL, leaves the chunk all air. It samples nothing. */
+bool karst_view_is_sky(const karst_op *generator, karst_chunk_key key);

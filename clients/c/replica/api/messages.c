@@ -155,12 +155,14 @@ static bool work(karst_replica *replica) {
 static void update(karst_replica *replica) {
     karst_prediction_update(&replica->prediction);
     karst_meshing_update(&replica->meshing);
+    karst_view_update(&replica->view);
 }
 
 size_t karst_replica_poll(karst_replica *replica, uint32_t budget) {
     karst_jobs *jobs = &replica->jobs;
     karst_event_list_clear(&replica->events);
     karst_jobs_begin_poll(jobs, budget);
+    karst_view_begin_poll(&replica->view);
     work(replica);
     do
         update(replica);

@@ -15,12 +15,14 @@ karst_replica *karst_replica_make(const char *author, karst_hash id) {
     replica->prediction = karst_prediction_make(&replica->held, &replica->events);
     replica->reads = karst_reads_make(&replica->log, &replica->prediction.shown, &replica->engine);
     replica->meshing.shown = &replica->prediction.shown;
+    karst_view_init(&replica->view, &replica->prediction, &replica->far);
     return replica;
 }
 
 void karst_replica_free(karst_replica *replica) {
     if (!replica)
         return;
+    karst_view_free(&replica->view);
     karst_meshing_free(&replica->meshing);
     karst_reads_free(&replica->reads);
     karst_prediction_free(&replica->prediction);
@@ -109,6 +111,7 @@ const karst_progress *karst_replica_progress(karst_replica *replica) {
         .world = replica->log.world,
         .problem = !is_up && link->problem.status ? &link->problem : NULL,
     };
+    karst_view_add_progress(&replica->view, progress);
     progress->is_settled = is_up && !awaits_daemon(replica) && !progress->has_work &&
                            !progress->jobs_due && !progress->chunks_due && !progress->checks_due &&
                            !progress->edits_due;

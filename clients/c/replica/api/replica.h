@@ -1,6 +1,7 @@
 /* A replica is a stack of layers, each in its own folder and with its own state. A layer calls
  * only those beneath it, and the files of this folder hand each call and message to the right one.
  *
+ *     view         the horizon: a layout of every level, and the steps that change its meshes
  *     reads        samples, rays and meshes of the shown chunks
  *     prediction   the replica's own edits, and the shown chunks: the held ones with those on top
  *     far          what the log has done to the coarse chunks of a view
@@ -20,6 +21,7 @@
 #include "clients/c/replica/prediction/prediction.h"
 #include "clients/c/replica/reads/meshing.h"
 #include "clients/c/replica/reads/reads.h"
+#include "clients/c/replica/view/view.h"
 
 struct karst_replica {
     karst_hash id;
@@ -37,6 +39,7 @@ struct karst_replica {
     karst_prediction prediction;
     karst_reads reads;
     karst_meshing meshing;
+    karst_view_layer view;
 };
 
 /* `id` must be random: the daemon tells this replica's edits from all others by it. */

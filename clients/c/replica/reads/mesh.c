@@ -6,7 +6,8 @@
 
 #include <stdlib.h>
 
-static const karst_chunk *find_chunk(karst_reads *reads, karst_chunk_key key) {
+static const karst_chunk *find_chunk(void *user, karst_chunk_key key) {
+    karst_reads *reads = user;
     const karst_chunk *held = reads->terrain.find_chunk(reads->terrain.user, key);
     return held ? held : karst_map_get(&reads->lent_chunks, &key);
 }
@@ -49,7 +50,7 @@ const int32_t *karst_reads_seam_needs(karst_reads *reads, const int32_t chunk[3]
     return (const int32_t *)needs;
 }
 
-static bool stitch(karst_reads *reads, const karst_chunk *chunk, karst_seams seams,
+static bool stitch(karst_reads *reads, karst_chunk_finder finder, const karst_chunk *chunk, karst_seams seams,
                    karst_mesh_options options, karst_mesh *mesh, karst_error *err) {
     if (options.method == KARST_MESH_MC)
         return karst_fail(err, KARST_INVALID, "marching cubes takes no seams; use dc or nets");
@@ -59,7 +60,7 @@ static bool stitch(karst_reads *reads, const karst_chunk *chunk, karst_seams sea
     const karst_chunk *inputs[KARST_SEAMS_MAX_INPUTS];
     size_t count = karst_seams_inputs(chunk->key, seams, keys);
     for (size_t i = 0; i < count; i++) {
-        inputs[i] = find_chunk(reads, keys[i]);
+        inputs[i] = finder.find(finder.user, keys[i]);
         if (!inputs[i])
             return karst_fail(err, KARST_NOT_FOUND,
                               "the seams need chunk %d,%d,%d at lod %d; lend its volume first",
@@ -71,28 +72,33 @@ static bool stitch(karst_reads *reads, const karst_chunk *chunk, karst_seams sea
     return true;
 }
 
-static bool make_mesh(karst_reads *reads, karst_chunk_key key, uint32_t flags, karst_seams seams,
+static bool make_mesh(karst_reads *reads, karst_chunk_finder finder, karst_chunk_key key, uint32_t flags, karst_seams seams,
                       karst_mesh *mesh, karst_error *err) {
     karst_mesh_options options;
     if (!karst_mesh_options_read(flags, &options, err))
         return false;
-    const karst_chunk *chunk = find_chunk(reads, key);
+    const karst_chunk *chunk = finder.find(finder.user, key);
     if (!chunk)
         return karst_fail(err, KARST_NOT_FOUND, "the replica does not hold chunk %d,%d,%d",
                           key.index.x, key.index.y, key.index.z);
     if (reads->log->definition)
         options.kinds = reads->log->definition->kinds;
     *mesh = karst_mesh_chunk(chunk, options, reads->engine);
-    return seams == 0 || stitch(reads, chunk, seams, options, mesh, err);
+    return seams == 0 || stitch(reads, finder, chunk, seams, options, mesh, err);
 }
 
-const karst_chunk_mesh *karst_reads_mesh(karst_reads *reads, const int32_t chunk[3],
-                                         uint32_t options, uint64_t seams, karst_error *err) {
+const karst_chunk_mesh *karst_reads_mesh_from(karst_reads *reads, karst_chunk_finder finder, karst_chunk_key key, uint32_t options, uint64_t seams, karst_error *err) {
     karst_mesh mesh = {0};
-    bool ok = make_mesh(reads, key_of(chunk, 0), options, seams, &mesh, err);
+    bool ok = make_mesh(reads, finder, key, options, seams, &mesh, err);
     karst_reads_forget_lent(reads);
     free(reads->mesh);
     reads->mesh = ok ? karst_mesh_arrays(&mesh, 1, karst_mesh_origin(&mesh)) : NULL;
     karst_mesh_free(&mesh);
     return reads->mesh;
+}
+
+const karst_chunk_mesh *karst_reads_mesh(karst_reads *reads, const int32_t chunk[3],
+                                         uint32_t options, uint64_t seams, karst_error *err) {
+    return karst_reads_mesh_from(reads, (karst_chunk_finder){find_chunk, reads}, key_of(chunk, 0),
+                                 options, seams, err);
 }

@@ -28,6 +28,16 @@ void karst_reads_free(karst_reads *reads);
 
 void karst_reads_forget_lent(karst_reads *reads);
 
+typedef struct karst_chunk_finder {
+    const karst_chunk *(*find)(void *user, karst_chunk_key key); /* lends it, or gives NULL */
+    void *user;
+} karst_chunk_finder;
+
+/* As karst_reads_mesh(), from other chunks than those that are shown or lent. */
+const karst_chunk_mesh *karst_reads_mesh_from(karst_reads *reads, karst_chunk_finder finder,
+                                              karst_chunk_key key, uint32_t options, uint64_t seams,
+                                              karst_error *err);
+
 /* Each is as the karst_replica_ function of the same name in karst.h. */
 const karst_material_info *karst_reads_material(karst_reads *reads, uint32_t id);
 bool karst_reads_hash(karst_reads *reads, const int32_t chunk[3], char hash[33]);

@@ -1,0 +1,329 @@
+/* Trying a sketch on the tree, and turning it into a step.
+ *
+ * A leaf's meshes depend on its chunk, its seams and the chunks that those name, all of which touch
+ * it. The surface is closed if every leaf's meshes are those of the tree as it stands, and pinned
+ * chunks of one level agree where they overlap. Levels need not agree with each other. */
+#include "clients/c/replica/view/sketch.h"
+
+#include <stdlib.h>
+
+/* Rough costs, for the poll's time. */
+enum {
+    LEAF_US = 2,
+    PIECE_US = 3,
+};
+
+static void forget_redrawings(karst_redrawing *redrawings, size_t count, karst_jobs *jobs) {
+    for (size_t i = 0; i < count; i++)
+        karst_piece_free(redrawings[i].piece, jobs);
+    free(redrawings);
+}
+
+void karst_sketch_free(karst_sketch *sketch) {
+    for (size_t i = 0; i < sketch->stock_count; i++)
+        karst_supply_empty(sketch->supply, &sketch->stocks[i].stock);
+    forget_redrawings(sketch->redrawings, sketch->redrawing_count, sketch->supply->jobs);
+    free(sketch->reshapings);
+    free(sketch->stocks);
+    free(sketch->awaited.items);
+    free(sketch->pins.items);
+}
+
+/* ---- Putting it on the tree, and taking it off. Each swaps the new for the old. ---- */
+
+static void swap_shape(karst_view_tree *tree, karst_reshaping *change) {
+    change->shape = karst_tree_reshape(tree, karst_tree_node(tree, change->key), change->shape);
+}
+
+static void swap_stocks(karst_sketch *sketch) {
+    for (size_t i = 0; i < sketch->stock_count; i++) {
+        karst_view_node *node = karst_tree_node(sketch->tree, sketch->stocks[i].key);
+        karst_stock old = node->stock;
+        node->stock = sketch->stocks[i].stock;
+        sketch->stocks[i].stock = old;
+    }
+}
+
+static void set_pins(karst_sketch *sketch, bool is_pinned) {
+    for (size_t i = 0; i < sketch->pins.count; i++)
+        karst_tree_node(sketch->tree, sketch->pins.items[i])->shape.is_pinned = is_pinned;
+}
+
+static void put_on(karst_sketch *sketch) {
+    for (size_t i = 0; i < sketch->reshaping_count; i++)
+        swap_shape(sketch->tree, &sketch->reshapings[i]);
+    swap_stocks(sketch);
+}
+
+void karst_sketch_take_off(karst_sketch *sketch) {
+    set_pins(sketch, false);
+    swap_stocks(sketch);
+    for (size_t i = sketch->reshaping_count; i > 0; i--)
+        swap_shape(sketch->tree, &sketch->reshapings[i - 1]);
+}
+
+void karst_sketch_reshape(karst_sketch *sketch, karst_view_node *node, karst_node_shape shape,
+                         bool stirs_neighbours) {
+    sketch->reshapings = karst_grow(sketch->reshapings, &sketch->reshaping_capacity,
+                                   sketch->reshaping_count + 1, sizeof *sketch->reshapings);
+    sketch->reshapings[sketch->reshaping_count++] = (karst_reshaping){
+        node->key, karst_tree_reshape(sketch->tree, node, shape), stirs_neighbours};
+}
+
+/* ---- A trial ---- */
+
+typedef struct trial {
+    karst_sketch *sketch;
+    karst_job_priority chunk_priority;
+    karst_mesh_options options;
+    karst_map earlier; /* the last trial's redrawings, by key */
+    bool is_blocked;
+} trial;
+
+static void add_leaf(karst_view_tree *tree, karst_view_node *node, karst_keys *leaves) {
+    if (node->visit != tree->visit && (node->shape.is_drawn || node->inputs))
+        karst_keys_add(leaves, node->key);
+    node->visit = tree->visit;
+}
+
+/* The nodes whose meshes may differ, with the sketch on the tree. */
+static karst_keys find_affected(karst_sketch *sketch) {
+    karst_view_tree *tree = sketch->tree;
+    karst_keys leaves = {0};
+    tree->visit++;
+    size_t cursor = 0;
+    for (karst_view_node *node;
+         sketch->has_options && (node = karst_map_next(&tree->nodes, &cursor, NULL));)
+        add_leaf(tree, node, &leaves);
+    for (size_t i = 0; i < sketch->reshaping_count; i++) {
+        const karst_reshaping *change = &sketch->reshapings[i];
+        add_leaf(tree, karst_tree_find(tree, change->key), &leaves);
+        if (change->stirs_neighbours)
+            karst_tree_find_touching(tree, change->key, &leaves);
+    }
+    for (size_t i = 0; i < sketch->stock_count; i++) {
+        const karst_view_node *node = karst_tree_find(tree, sketch->stocks[i].key);
+        if (node->shape.is_pinned && node->stock.digest != sketch->stocks[i].stock.digest)
+            karst_tree_find_touching(tree, node->key, &leaves);
+    }
+    return leaves;
+}
+
+/* Pins a leaf's chunk. If that is not here, it is asked for, and the result is NULL. */
+static const karst_stock *pin(trial *self, karst_chunk_key key) {
+    karst_sketch *sketch = self->sketch;
+    karst_view_node *node = karst_tree_node(sketch->tree, key);
+    karst_stock *stock = &node->stock;
+    node->is_asked = true;
+    if (!stock->chunk && !stock->job && !node->is_renewing)
+        self->is_blocked |= !karst_supply_fill(sketch->supply, key, self->chunk_priority, 0, stock);
+    if (!stock->chunk) {
+        karst_keys_add(&sketch->awaited, key);
+        return NULL;
+    }
+    if (!node->shape.is_pinned)
+        karst_keys_add(&sketch->pins, key);
+    node->shape.is_pinned = true;
+    return stock;
+}
+
+/* Fills in the order for a drawn leaf, and returns the hash of its inputs. That is 0 if it can have
+ * no faces, or if chunks are awaited. Only a finer neighbour can give faces to an empty chunk. */
+static uint64_t order_piece(trial *self, karst_chunk_key key, karst_piece_order *order) {
+    karst_chunk_key keys[1 + KARST_SEAMS_MAX_INPUTS] = {key};
+    const karst_stock *stocks[KARST_COUNT(keys)];
+    order->seams = karst_tree_seams(self->sketch->tree, key);
+    order->chunk_count = 1 + (order->seams ? karst_seams_inputs(key, order->seams, keys + 1) : 0);
+    bool may_have_faces = false;
+    for (size_t i = 0; i < order->chunk_count; i++) {
+        stocks[i] = i == 0 || keys[i].lod < key.lod ? pin(self, keys[i]) : NULL;
+        may_have_faces |= stocks[i] && stocks[i]->has_surface;
+    }
+    if (!may_have_faces)
+        return 0;
+    uint64_t inputs = karst_mix(order->seams, 2 * self->options.method + self->options.face_materials);
+    for (size_t i = 0; i < order->chunk_count; i++) {
+        const karst_stock *stock = stocks[i] ? stocks[i] : pin(self, keys[i]);
+        order->chunks[i] = stock ? stock->chunk : NULL;
+        inputs = karst_mix(inputs, stock ? stock->digest : 0);
+    }
+    return self->sketch->awaited.count ? 0 : inputs | 1;
+}
+
+static bool is_current(const karst_view_node *node) {
+    return !node->is_lost && !node->is_changed;
+}
+
+/* Chunks that still disagree when nothing more is coming are drawn all the same, since waiting
+ * would stop the view for ever. A check that finds a mismatch later replaces the wrong one. */
+static bool fits_neighbours(const karst_sketch *sketch, karst_chunk_key key) {
+    const karst_view_node *node = karst_tree_find(sketch->tree, key);
+    for (int digit = 0; digit < KARST_NEIGHBOURHOOD && node->shape.is_pinned; digit++) {
+        const karst_view_node *beside = karst_tree_find(sketch->tree, karst_key_beside(key, digit));
+        if (!beside || !beside->shape.is_pinned ||
+            karst_borders_agree(&node->stock.border, digit, &beside->stock.border))
+            continue;
+        if (!sketch->supply->source.is_steady || !is_current(node) || !is_current(beside))
+            return false;
+    }
+    return true;
+}
+
+static bool all_fit(const karst_sketch *sketch) {
+    bool fit = true;
+    for (size_t i = 0; i < sketch->pins.count && fit; i++)
+        fit = fits_neighbours(sketch, sketch->pins.items[i]);
+    for (size_t i = 0; i < sketch->stock_count && fit; i++)
+        fit = fits_neighbours(sketch, sketch->stocks[i].key);
+    return fit;
+}
+
+static void redraw(trial *self, karst_chunk_key key, karst_piece_order *order) {
+    karst_sketch *sketch = self->sketch;
+    const karst_view_node *node = karst_tree_find(sketch->tree, key);
+    uint64_t inputs = node->shape.is_drawn ? order_piece(self, key, order) : 0;
+    if (inputs == node->inputs || sketch->awaited.count)
+        return;
+    karst_redrawing change = {key, inputs, inputs ? order->seams : 0};
+    karst_redrawing *earlier = karst_map_get(&self->earlier, &key);
+    if (earlier && earlier->inputs == inputs) {
+        change.piece = earlier->piece;
+        earlier->piece = NULL;
+    } else if (inputs) {
+        change.piece = karst_piece_start(order, sketch->priority, sketch->supply->jobs);
+        karst_jobs_spend(sketch->supply->jobs, PIECE_US);
+    }
+    sketch->redrawings = karst_grow(sketch->redrawings, &sketch->redrawing_capacity,
+                                   sketch->redrawing_count + 1, sizeof change);
+    sketch->redrawings[sketch->redrawing_count++] = change;
+}
+
+static void run_trial(trial *self) {
+    karst_sketch *sketch = self->sketch;
+    karst_redrawing *earlier = sketch->redrawings;
+    size_t earlier_count = sketch->redrawing_count;
+    for (size_t i = 0; i < earlier_count; i++)
+        karst_map_put(&self->earlier, &earlier[i].key, &earlier[i]);
+    sketch->redrawings = NULL;
+    sketch->redrawing_count = sketch->redrawing_capacity = 0;
+    sketch->awaited.count = sketch->pins.count = 0;
+
+    put_on(sketch);
+    karst_keys leaves = find_affected(sketch);
+    karst_piece_order order = {self->options};
+    order.options.kinds = sketch->supply->source.kinds;
+
+    /* Most chunks that a sketch lacks are its leaves' own. Ask for those before meshing any. */
+    for (size_t i = 0; i < leaves.count; i++) {
+        if (karst_tree_find(sketch->tree, leaves.items[i])->shape.is_drawn)
+            pin(self, leaves.items[i]);
+    }
+    bool has_own_chunks = sketch->awaited.count == 0;
+    for (size_t i = 0; i < leaves.count && has_own_chunks; i++)
+        redraw(self, leaves.items[i], &order);
+    self->is_blocked |= !sketch->awaited.count && !all_fit(sketch);
+    karst_sketch_take_off(sketch);
+
+    sketch->version = sketch->awaited.count ? 0 : sketch->tree->version;
+    karst_jobs_spend(sketch->supply->jobs, LEAF_US * (int64_t)leaves.count);
+    forget_redrawings(earlier, earlier_count, sketch->supply->jobs);
+    karst_map_free(&self->earlier);
+    free(leaves.items);
+}
+
+bool karst_sketch_is_waiting(const karst_sketch *sketch) {
+    for (size_t i = sketch->stock_count; i > 0; i--) {
+        if (sketch->stocks[i - 1].stock.job)
+            return true;
+    }
+    for (size_t i = sketch->awaited.count; i > 0; i--) {
+        const karst_view_node *node = karst_tree_find(sketch->tree, sketch->awaited.items[i - 1]);
+        if (node && !node->stock.chunk && (node->stock.job || node->is_renewing))
+            return true;
+    }
+    for (size_t i = sketch->redrawing_count; i > 0; i--) {
+        if (sketch->redrawings[i - 1].piece && sketch->redrawings[i - 1].piece->job)
+            return true;
+    }
+    return false;
+}
+
+karst_sketch_outcome karst_sketch_try(karst_sketch *sketch, karst_job_priority chunk_priority) {
+    trial self = {sketch, chunk_priority, sketch->has_options ? sketch->options : sketch->tree->options,
+                  KARST_MAP_OF(karst_chunk_key)};
+    if (sketch->version != sketch->tree->version)
+        run_trial(&self);
+    return self.is_blocked                 ? KARST_SKETCH_BLOCKED
+           : karst_sketch_is_waiting(sketch) ? KARST_SKETCH_WAITS
+                                           : KARST_SKETCH_READY;
+}
+
+/* ---- The step ---- */
+
+typedef struct step_writer {
+    karst_taken_step *taken;
+    uint64_t *removed;
+    const karst_step_mesh **added;
+} step_writer;
+
+/* A mesh that has come out the same stays with the game. */
+static void write_redrawing(step_writer *writer, karst_view_tree *tree, karst_redrawing *change) {
+    karst_taken_step *taken = writer->taken;
+    karst_view_node *node = karst_tree_node(tree, change->key);
+    karst_ivec3 at = change->key.index;
+    uint32_t added_before = taken->step.added_count;
+    node->inputs = change->inputs;
+    node->seams = change->seams;
+    for (int layer = 0; layer < KARST_KINDS; layer++) {
+        karst_drawn_mesh *drawn = &node->meshes[layer];
+        uint64_t digest = change->piece ? change->piece->meshes.digests[layer] : 0;
+        if (digest == drawn->digest)
+            continue;
+        if (drawn->id)
+            writer->removed[taken->step.removed_count++] = drawn->id;
+        *drawn = (karst_drawn_mesh){digest ? ++tree->last_mesh_id : 0, digest};
+        if (!digest)
+            continue;
+        karst_step_mesh *added = KARST_ARRAY(&taken->arena, karst_step_mesh, 1);
+        *added = (karst_step_mesh){drawn->id, {at.x, at.y, at.z}, change->key.lod, layer,
+                                   change->piece->meshes.layers[layer]};
+        writer->added[taken->step.added_count++] = added;
+    }
+    if (taken->step.added_count > added_before) {
+        taken->pieces[taken->piece_count++] = change->piece;
+        change->piece = NULL;
+    }
+}
+
+karst_taken_step *karst_sketch_commit(karst_sketch *sketch) {
+    karst_view_tree *tree = sketch->tree;
+    put_on(sketch);
+    set_pins(sketch, true);
+    tree->options = sketch->has_options ? sketch->options : tree->options;
+    tree->version++;
+    for (size_t i = 0; i < sketch->reshaping_count; i++) {
+        karst_view_node *node = karst_tree_find(tree, sketch->reshapings[i].key);
+        node->is_asked &= !node->shape.is_split;
+    }
+
+    size_t count = sketch->redrawing_count;
+    karst_taken_step *taken = karst_alloc_zeroed(1, sizeof *taken);
+    step_writer writer = {taken, KARST_ARRAY(&taken->arena, uint64_t, KARST_KINDS * count),
+                          KARST_ARRAY(&taken->arena, const karst_step_mesh *, KARST_KINDS * count)};
+    taken->step = (karst_view_step){.removed = writer.removed, .added = writer.added};
+    taken->pieces = KARST_ARRAY(&taken->arena, karst_piece *, count);
+    for (size_t i = 0; i < count; i++)
+        write_redrawing(&writer, tree, &sketch->redrawings[i]);
+    karst_jobs_spend(sketch->supply->jobs, PIECE_US * (int64_t)count);
+    if (taken->step.removed_count || taken->step.added_count)
+        return taken;
+    karst_taken_step_free(taken);
+    return NULL;
+}
+
+void karst_taken_step_free(karst_taken_step *step) {
+    for (size_t i = 0; i < step->piece_count; i++)
+        karst_piece_free(step->pieces[i], NULL);
+    karst_arena_free(&step->arena);
+    free(step);
+}

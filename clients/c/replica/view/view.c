@@ -1,0 +1,159 @@
+/* The horizon's source in a replica, and the horizon's share of a poll. */
+#include "clients/c/replica/view/view.h"
+
+#include <stdlib.h>
+
+/* Without workers the jobs use up a poll's time, and a step takes three turns. */
+enum {
+    TURNS_WITH_WORKERS = 1,
+    TURNS_ALONE = 3,
+};
+
+static karst_held *held_of(const karst_view_layer *view) {
+    return view->prediction->shown.held;
+}
+
+static void want(void *user, const karst_lod_region regions[KARST_MAX_LOD + 1]) {
+    karst_view_layer *view = user;
+    karst_box world = karst_chunks_owning(karst_box_pad((karst_box){0}, KARST_MAX_COORDINATE), 0);
+    view->is_refused = !karst_far_want(view->far, regions, &view->refusal);
+    for (size_t i = 0; i < KARST_MAX_VIEWERS; i++) {
+        karst_box box = i < regions[0].count ? regions[0].shells[i].box : karst_box_none();
+        view->is_refused |= !karst_held_set_area(held_of(view), KARST_OWN_AREAS + i,
+                                                 karst_box_intersect(box, world), &view->refusal);
+    }
+}
+
+/* Seams at the world's edge read fine chunks beyond it, which nobody holds. */
+static karst_far_state state_of(void *user, karst_chunk_key key) {
+    const karst_view_layer *view = user;
+    if (key.lod > 0)
+        return karst_far_state_of(view->far, key);
+    bool is_here = karst_view_is_in_world(key)
+                       ? karst_shown_find(&view->prediction->shown, key.index) != NULL
+                       : view->far->log->definition != NULL;
+    return is_here ? KARST_FAR_KNOWN : KARST_FAR_UNKNOWN;
+}
+
+static karst_chunk_order order(void *user, karst_chunk_key key) {
+    const karst_view_layer *view = user;
+    const karst_shown *shown = &view->prediction->shown;
+    const karst_definition *definition = view->far->log->definition;
+    if (key.lod == 0)
+        return (karst_chunk_order){karst_view_is_in_world(key)
+                                       ? karst_chunk_retain(karst_shown_find(shown, key.index))
+                                       : karst_replay_generate(definition, key, shown->engine)};
+    if (karst_view_is_sky(definition->generator, key) && !karst_far_is_touched(view->far, key))
+        return (karst_chunk_order){karst_chunk_uniform(key, KARST_AIR)};
+    return (karst_chunk_order){.recipe = karst_far_recipe_of(view->far, key)};
+}
+
+static void take_shown(void *user, const karst_ivec3 *indices, size_t count,
+                       karst_job_priority priority) {
+    (void)priority;
+    karst_view_layer *view = user;
+    if (view->horizon.tree.nodes.count == 0)
+        return;
+    karst_keys keys = {0};
+    for (size_t i = 0; i < count; i++)
+        karst_keys_add(&keys, (karst_chunk_key){indices[i]});
+    view->horizon.supply.source.is_steady = false;
+    view->horizon.supply.source.kinds = view->far->log->definition->kinds;
+    karst_horizon_take_change(&view->horizon, keys.items, keys.count);
+    free(keys.items);
+}
+
+void karst_view_init(karst_view_layer *view, karst_prediction *prediction, karst_far *far) {
+    *view = (karst_view_layer){prediction, far};
+    karst_horizon_init(&view->horizon, (karst_view_source){want, state_of, order, view},
+                       far->log->jobs, prediction->events);
+    karst_shown_listen(&prediction->shown, take_shown, view);
+}
+
+void karst_view_free(karst_view_layer *view) {
+    karst_horizon_free(&view->horizon);
+}
+
+static bool check_viewer(const karst_view_layer *view, const karst_viewer *viewer,
+                         karst_error *err) {
+    karst_view_options options = karst_view_defaults(viewer->eye, viewer->radius);
+    options.detail = viewer->detail;
+    if (viewer->number >= KARST_MAX_VIEWERS)
+        return karst_fail(err, KARST_INVALID, "viewers are numbered from 0 to %d",
+                          KARST_MAX_VIEWERS - 1);
+    if (!karst_view_check(&options, err))
+        return false;
+    double chunks = karst_viewer_most_fine_chunks(viewer);
+    return chunks <= (double)held_of(view)->max_chunks ||
+           karst_fail(err, KARST_INVALID,
+                      "detail %g holds up to %.0f chunks, and max_sync_chunks allows %llu; lower "
+                      "detail",
+                      viewer->detail, chunks, (unsigned long long)held_of(view)->max_chunks);
+}
+
+static void take_far_changes(karst_view_layer *view) {
+    for (karst_far_change change; karst_far_take_change(view->far, &change);) {
+        karst_keys keys = {0};
+        for (size_t i = 0; i < change.count; i++) {
+            if (!(change.whole_levels >> change.keys[i].lod & 1))
+                karst_keys_add(&keys, change.keys[i]);
+        }
+        if (change.whole_levels)
+            karst_horizon_list_levels(&view->horizon, change.whole_levels & ~1u, &keys);
+        karst_horizon_take_change(&view->horizon, keys.items, keys.count);
+        free(keys.items);
+        free(change.keys);
+    }
+}
+
+bool karst_view_place(karst_view_layer *view, karst_viewer viewer, karst_error *err) {
+    if (!check_viewer(view, &viewer, err))
+        return false;
+    karst_horizon_place(&view->horizon, viewer);
+    if (view->is_refused)
+        want(view, view->horizon.supply.regions);
+    if (view->is_refused)
+        *err = view->refusal;
+    return !view->is_refused;
+}
+
+static bool is_steady(const karst_view_layer *view) {
+    const karst_held *held = held_of(view);
+    return held->log->jobs->all.count == 0 && held->link->state == KARST_LINK_UP &&
+           karst_sync_queue_size_bytes(&held->link->inbox) == 0 &&
+           view->prediction->edit_count == 0 && !karst_shown_has_work(&view->prediction->shown) &&
+           karst_held_due_count(held) == 0 && karst_far_is_settled(view->far);
+}
+
+void karst_view_begin_poll(karst_view_layer *view) {
+    karst_horizon_begin_poll(&view->horizon);
+    view->turns = karst_jobs_has_workers(view->far->log->jobs) ? TURNS_WITH_WORKERS : TURNS_ALONE;
+}
+
+void karst_view_update(karst_view_layer *view) {
+    karst_horizon *horizon = &view->horizon;
+    karst_view_source *source = &horizon->supply.source;
+    if (!view->far->log->definition)
+        return;
+    bool was_steady = source->is_steady;
+    source->kinds = view->far->log->definition->kinds;
+    source->is_steady = horizon->sight.count > 0 && is_steady(view);
+    take_far_changes(view);
+    if (view->far_serial != view->far->serial || (source->is_steady && !was_steady))
+        karst_horizon_wake(horizon);
+    view->far_serial = view->far->serial;
+
+    karst_horizon_advance_edits(horizon);
+    for (; karst_horizon_has_work(horizon); view->turns--) {
+        if (view->turns <= 0 && !karst_jobs_has_time(horizon->supply.jobs))
+            break;
+        karst_horizon_advance(horizon);
+    }
+}
+
+void karst_view_add_progress(const karst_view_layer *view, karst_progress *progress) {
+    size_t due = karst_horizon_due(&view->horizon);
+    progress->chunks += (uint32_t)(karst_horizon_drawn(&view->horizon) + due);
+    progress->chunks_due += (uint32_t)due;
+    progress->has_work |= view->far->log->definition && karst_horizon_has_work(&view->horizon);
+}
