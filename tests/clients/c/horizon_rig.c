@@ -13,19 +13,31 @@ typedef struct game_mesh {
 
 /* ---- The source ---- */
 
-static const karst_chunk *replay(const test_horizon *self, karst_chunk_key key, size_t count) {
-    const karst_chunk *chunk = karst_replay_generate(self->world, key, test_engine());
-    for (size_t i = 0; i < count; i++) {
-        if (!karst_op_touches(self->edits[i], key))
-            continue;
-        const karst_chunk *next = karst_replay_pointwise(chunk, &self->edits[i], 1, test_engine());
-        karst_chunk_release(chunk);
-        chunk = next;
+typedef struct replayed {
+    const karst_chunk *chunk;
+    size_t edit_count;
+} replayed;
+
+/* Goes on from the last time that the chunk was asked for, which is never with more edits. */
+static const karst_chunk *replay(test_horizon *self, karst_chunk_key key, size_t count) {
+    replayed *last = karst_map_get(&self->replayed, &key);
+    if (!last) {
+        last = karst_alloc(sizeof *last);
+        *last = (replayed){karst_replay_generate(self->world, key, test_engine())};
+        karst_map_put(&self->replayed, &key, last);
     }
-    return chunk;
+    for (; last->edit_count < count; last->edit_count++) {
+        const karst_op *op = self->edits[last->edit_count];
+        if (!karst_op_touches(op, key))
+            continue;
+        const karst_chunk *next = karst_replay_pointwise(last->chunk, &op, 1, test_engine());
+        karst_chunk_release(last->chunk);
+        last->chunk = next;
+    }
+    return karst_chunk_retain(last->chunk);
 }
 
-const karst_chunk *test_horizon_truth(const test_horizon *self, karst_chunk_key key) {
+const karst_chunk *test_horizon_truth(test_horizon *self, karst_chunk_key key) {
     return replay(self, key, self->edit_count);
 }
 
@@ -41,7 +53,7 @@ static karst_far_state state_of(void *user, karst_chunk_key key) {
 }
 
 static karst_chunk_order order(void *user, karst_chunk_key key) {
-    const test_horizon *self = user;
+    test_horizon *self = user;
     bool is_late = self->has_late_chunk && memcmp(&key, &self->late_chunk, sizeof key) == 0;
     return (karst_chunk_order){replay(self, key,
                                       key.lod > 0 ? self->coarse_edit_count
@@ -205,7 +217,7 @@ void test_horizon_settle(test_horizon *self) {
     }
 }
 
-static karst_mesh mesh_afresh(const test_horizon *self, karst_chunk_key key, karst_seams seams,
+static karst_mesh mesh_afresh(test_horizon *self, karst_chunk_key key, karst_seams seams,
                               karst_mesh_options options) {
     karst_chunk_key keys[1 + KARST_SEAMS_MAX_INPUTS] = {key};
     const karst_chunk *chunks[KARST_COUNT(keys)];
@@ -244,6 +256,7 @@ test_horizon *test_horizon_new(uint64_t seed) {
     self->random = seed;
     self->world = test_world("{'generator': {'op': 'sphere', 'center': [0, 0, 0], 'radius': %d}}",
                              TEST_BALL_RADIUS);
+    self->replayed = KARST_MAP_OF(karst_chunk_key);
     self->meshes = KARST_MAP_OF(uint64_t);
     self->jobs = karst_jobs_make(test_engine());
     self->jobs.queue->has_workers = true;
@@ -260,6 +273,10 @@ void test_horizon_free(test_horizon *self) {
     for (game_mesh *mesh; (mesh = karst_map_next(&self->meshes, &cursor, NULL));)
         free(mesh);
     karst_map_free(&self->meshes);
+    cursor = 0;
+    for (replayed *last; (last = karst_map_next(&self->replayed, &cursor, NULL)); free(last))
+        karst_chunk_release(last->chunk);
+    karst_map_free(&self->replayed);
     for (size_t i = 0; i < self->edit_count; i++)
         karst_op_release(self->edits[i]);
     karst_definition_release(self->world);

@@ -20,6 +20,7 @@ typedef struct test_horizon {
     const karst_definition *world;
     const karst_op *edits[TEST_MAX_EDITS];
     size_t edit_count, coarse_edit_count;
+    karst_map replayed; /* by key */
     karst_lod_region wanted[KARST_MAX_LOD + 1], known[KARST_MAX_LOD + 1];
     bool has_late_chunk;
     karst_chunk_key late_chunk;
@@ -55,4 +56,4 @@ void test_horizon_settle(test_horizon *self);
 void test_horizon_assert_fresh(test_horizon *self, karst_mesh_options options);
 
 /* A new reference to a chunk after every edit. */
-const karst_chunk *test_horizon_truth(const test_horizon *self, karst_chunk_key key);
+const karst_chunk *test_horizon_truth(test_horizon *self, karst_chunk_key key);

@@ -26,14 +26,14 @@ static test_horizon *start_at(uint64_t seed, karst_vec3 eye) {
     return rig;
 }
 
-static bool has_surface(const test_horizon *rig, karst_chunk_key key) {
+static bool has_surface(test_horizon *rig, karst_chunk_key key) {
     const karst_chunk *chunk = test_horizon_truth(rig, key);
     bool has = karst_chunk_has_surface(chunk, &rig->world->kinds, &test_engine()->scratch);
     karst_chunk_release(chunk);
     return has;
 }
 
-static bool may_have_faces(const test_horizon *rig, const karst_view_chunk *chunk) {
+static bool may_have_faces(test_horizon *rig, const karst_view_chunk *chunk) {
     karst_chunk_key keys[KARST_SEAMS_MAX_INPUTS];
     bool may = has_surface(rig, chunk->key);
     for (size_t i = karst_seams_inputs(chunk->key, chunk->seams, keys); i > 0 && !may; i--)

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 enum {
+    PATIENT_TRIALS = 3,
     SWEPT_NODES_PER_US = 24, /* a rough cost, for the poll's time */
 };
 
@@ -195,13 +196,17 @@ static void try_sketch(karst_horizon *horizon) {
     drop_sketch(horizon);
 }
 
-void karst_horizon_advance_edits(karst_horizon *horizon) {
-    for (karst_taken_step *step; karst_renewals_advance(&horizon->fine, &step);)
-        publish(horizon, step);
-}
-
 static bool can_reshape(const karst_horizon *horizon) {
     return horizon->has_sketch ? !karst_sketch_is_waiting(&horizon->sketch) : horizon->must_plan;
+}
+
+/* Edits go first. But a stroke could then spoil the same sketch's meshes in every frame. */
+void karst_horizon_advance_edits(karst_horizon *horizon) {
+    if (horizon->has_sketch && horizon->sketch.trials > PATIENT_TRIALS &&
+        karst_renewals_can_advance(&horizon->fine) && can_reshape(horizon))
+        try_sketch(horizon);
+    for (karst_taken_step *step; karst_renewals_advance(&horizon->fine, &step);)
+        publish(horizon, step);
 }
 
 void karst_horizon_advance(karst_horizon *horizon) {

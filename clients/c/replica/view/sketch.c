@@ -225,6 +225,7 @@ static void run_trial(trial *self) {
     karst_sketch_take_off(sketch);
 
     sketch->version = sketch->awaited.count ? 0 : sketch->tree->version;
+    sketch->trials += sketch->awaited.count == 0;
     karst_jobs_spend(sketch->supply->jobs, LEAF_US * (int64_t)leaves.count);
     forget_redrawings(earlier, earlier_count, sketch->supply->jobs);
     karst_map_free(&self->earlier);

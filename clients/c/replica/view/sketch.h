@@ -45,6 +45,7 @@ typedef struct karst_sketch {
     /* What the last trial found. */
     uint64_t version;   /* the tree's then; 0 if it lacked chunks */
     karst_keys awaited; /* those chunks */
+    int trials;         /* so far, of those that had them all */
     karst_keys pins;
     karst_redrawing *redrawings;
     size_t redrawing_count, redrawing_capacity;

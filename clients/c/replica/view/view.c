@@ -84,11 +84,11 @@ static bool check_viewer(const karst_view_layer *view, const karst_viewer *viewe
     if (!karst_view_check(&options, err))
         return false;
     double chunks = karst_viewer_most_fine_chunks(viewer);
-    return chunks <= (double)held_of(view)->max_chunks ||
+    return chunks <= (double)held_of(view)->boxes.max_chunks ||
            karst_fail(err, KARST_INVALID,
                       "detail %g holds up to %.0f chunks, and max_sync_chunks allows %llu; lower "
                       "detail",
-                      viewer->detail, chunks, (unsigned long long)held_of(view)->max_chunks);
+                      viewer->detail, chunks, (unsigned long long)held_of(view)->boxes.max_chunks);
 }
 
 static void take_far_changes(karst_view_layer *view) {
@@ -122,7 +122,7 @@ static bool is_steady(const karst_view_layer *view) {
     return held->log->jobs->all.count == 0 && held->link->state == KARST_LINK_UP &&
            karst_sync_queue_size_bytes(&held->link->inbox) == 0 &&
            view->prediction->edit_count == 0 && !karst_shown_has_work(&view->prediction->shown) &&
-           karst_held_due_count(held) == 0 && karst_far_is_settled(view->far);
+           karst_held_boxes_due_count(&held->boxes, &held->area) == 0 && karst_far_is_settled(view->far);
 }
 
 void karst_view_begin_poll(karst_view_layer *view) {
