@@ -108,7 +108,8 @@ static bool visit(walk *tree, karst_chunk_key key) {
     }
     karst_view *view = &tree->view;
     view->chunks = karst_grow(view->chunks, &tree->capacity, view->count + 1, sizeof *view->chunks);
-    view->chunks[view->count++] = (karst_view_chunk){key, karst_view_seams(key, is_near, options), distance};
+    view->chunks[view->count++] =
+        (karst_view_chunk){key, karst_view_seams(key, is_near, options), distance};
     return view->count <= options->max_chunks;
 }
 

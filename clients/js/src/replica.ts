@@ -52,6 +52,11 @@ const DEFAULT_LIFETIME_MS = 2000;
 const ID_SIZE = 16;
 const HASH_TEXT_SIZE = 33;
 
+function viewerNumber(viewer = 0): number {
+  if (viewer === viewer >>> 0) return viewer;
+  throw new KarstError({ status: 422, detail: "viewers are whole numbers, from 0" });
+}
+
 function listen<Listener>(listeners: Set<Listener>, listener: Listener): () => void {
   listeners.add(listener);
   return () => listeners.delete(listener);
@@ -172,7 +177,8 @@ export class Replica {
     if (view?.eye?.length !== 3)
       throw new KarstError({ status: 422, detail: "a view is {eye: [x, y, z], radius}" });
     const { wasm, self } = this;
-    const { eye, radius, detail = 0, viewer = 0 } = view;
+    const { eye, radius, detail = 0 } = view;
+    const viewer = viewerNumber(view.viewer);
     wasm.scope(() => {
       const at = wasm.put(Float64Array.from(eye));
       wasm.checked((problem) =>
@@ -184,7 +190,7 @@ export class Replica {
 
   /** Steps follow that remove what only this viewer saw. */
   removeView(viewer = 0): void {
-    this.wasm.call.karst_replica_remove_view(this.self, viewer);
+    this.wasm.call.karst_replica_remove_view(this.self, viewerNumber(viewer));
     this.announceWork();
   }
 

@@ -1,5 +1,6 @@
-/* The horizon's steps, with jobs finishing in any order. The rig checks that each leaves the surface
- * closed; these tests move the eye, edit, and compare what is settled with GET view's selection. */
+/* The horizon's steps, with jobs finishing in any order. The rig checks that each leaves the
+ * surface closed; these tests move the eye, edit, and compare what is settled with GET view's
+ * selection. */
 #include "tests/clients/c/horizon_rig.h"
 #include "tests/support/terrain.h"
 

@@ -22,9 +22,10 @@ bool karst_replica_set_view_options(karst_replica *replica, uint32_t options,
                                     karst_problem *problem) {
     karst_mesh_options read;
     karst_error err;
-    bool ok = karst_mesh_options_read(options, &read, &err) &&
-              (read.method != KARST_MESH_MC ||
-               karst_fail(&err, KARST_INVALID, "marching cubes cannot join levels; use dc or nets"));
+    bool ok =
+        karst_mesh_options_read(options, &read, &err) &&
+        (read.method != KARST_MESH_MC ||
+         karst_fail(&err, KARST_INVALID, "marching cubes cannot join levels; use dc or nets"));
     if (ok)
         karst_horizon_set_options(&replica->view.horizon, read);
     else

@@ -50,8 +50,9 @@ const int32_t *karst_reads_seam_needs(karst_reads *reads, const int32_t chunk[3]
     return (const int32_t *)needs;
 }
 
-static bool stitch(karst_reads *reads, karst_chunk_finder finder, const karst_chunk *chunk, karst_seams seams,
-                   karst_mesh_options options, karst_mesh *mesh, karst_error *err) {
+static bool stitch(karst_reads *reads, karst_chunk_finder finder, const karst_chunk *chunk,
+                   karst_seams seams, karst_mesh_options options, karst_mesh *mesh,
+                   karst_error *err) {
     if (options.method == KARST_MESH_MC)
         return karst_fail(err, KARST_INVALID, "marching cubes takes no seams; use dc or nets");
     if (!karst_seams_check(chunk->key, seams, err))
@@ -72,8 +73,8 @@ static bool stitch(karst_reads *reads, karst_chunk_finder finder, const karst_ch
     return true;
 }
 
-static bool make_mesh(karst_reads *reads, karst_chunk_finder finder, karst_chunk_key key, uint32_t flags, karst_seams seams,
-                      karst_mesh *mesh, karst_error *err) {
+static bool make_mesh(karst_reads *reads, karst_chunk_finder finder, karst_chunk_key key,
+                      uint32_t flags, karst_seams seams, karst_mesh *mesh, karst_error *err) {
     karst_mesh_options options;
     if (!karst_mesh_options_read(flags, &options, err))
         return false;
@@ -87,7 +88,9 @@ static bool make_mesh(karst_reads *reads, karst_chunk_finder finder, karst_chunk
     return seams == 0 || stitch(reads, finder, chunk, seams, options, mesh, err);
 }
 
-const karst_chunk_mesh *karst_reads_mesh_from(karst_reads *reads, karst_chunk_finder finder, karst_chunk_key key, uint32_t options, uint64_t seams, karst_error *err) {
+const karst_chunk_mesh *karst_reads_mesh_from(karst_reads *reads, karst_chunk_finder finder,
+                                              karst_chunk_key key, uint32_t options, uint64_t seams,
+                                              karst_error *err) {
     karst_mesh mesh = {0};
     bool ok = make_mesh(reads, finder, key, options, seams, &mesh, err);
     karst_reads_forget_lent(reads);

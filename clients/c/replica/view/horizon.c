@@ -167,10 +167,11 @@ static void publish(karst_horizon *horizon, karst_taken_step *step) {
 static void plan_sketch(karst_horizon *horizon) {
     karst_sketch *sketch = &horizon->sketch;
     *sketch = (karst_sketch){&horizon->tree, &horizon->supply,
-                           .has_options = differ(horizon->options, horizon->tree.options),
-                           .options = horizon->options};
+                             .has_options = differ(horizon->options, horizon->tree.options),
+                             .options = horizon->options};
 
-    /* A wide first horizon takes many sketches, and the near ground should not wait for them all. */
+    /* A wide first horizon takes many sketches, and the near ground should not wait for them all.
+     */
     bool prefers_sharpening = horizon->plan.covers && karst_horizon_drawn(horizon) > 0;
     horizon->plan = karst_plan_sketch(sketch, &horizon->sight, horizon->effort, prefers_sharpening);
     horizon->must_plan = false;

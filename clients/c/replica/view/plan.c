@@ -60,8 +60,8 @@ static bool clear_children(planner *self, karst_chunk_key key) {
         karst_view_node *child = karst_tree_find(self->tree, karst_key_child(key, part));
         if (!child || !(child->shape.is_split || child->shape.is_pinned))
             continue;
-        was_drawn |= child->shape.is_split ? clear_children(self, child->key)
-                                           : child->shape.is_drawn;
+        was_drawn |=
+            child->shape.is_split ? clear_children(self, child->key) : child->shape.is_drawn;
         karst_sketch_reshape(self->sketch, child, (karst_node_shape){0}, false);
     }
     return was_drawn;
@@ -77,7 +77,8 @@ static void retreat_from(planner *self, karst_view_node *node) {
     if (node->shape.is_split) {
         if (karst_sight_splits(self->sight, key, KARST_KEPT) || !has_kept_parent(self, key))
             return;
-        bool is_drawn = clear_children(self, key) && karst_sight_draws(self->sight, key, KARST_KEPT);
+        bool is_drawn =
+            clear_children(self, key) && karst_sight_draws(self->sight, key, KARST_KEPT);
         karst_sketch_reshape(self->sketch, node, (karst_node_shape){.is_drawn = is_drawn}, true);
     } else if (node->shape.is_pinned &&
                !(node->shape.is_drawn && karst_sight_draws(self->sight, key, KARST_KEPT))) {
@@ -85,7 +86,7 @@ static void retreat_from(planner *self, karst_view_node *node) {
         bool is_pinned = karst_supply_covers(self->sketch->supply, key);
         if ((node->shape.is_drawn || !is_pinned) && has_kept_parent(self, key))
             karst_sketch_reshape(self->sketch, node, (karst_node_shape){.is_pinned = is_pinned},
-                                !is_pinned);
+                                 !is_pinned);
     }
 }
 
@@ -146,7 +147,7 @@ static void split(planner *self, karst_chunk_key key) {
         karst_chunk_key child = karst_key_child(key, part);
         if (karst_sight_draws(self->sight, child, KARST_WANTED))
             karst_sketch_reshape(self->sketch, karst_tree_node(self->tree, child),
-                                (karst_node_shape){.is_drawn = true}, false);
+                                 (karst_node_shape){.is_drawn = true}, false);
     }
 }
 
@@ -217,7 +218,7 @@ static void cover(planner *self) {
 }
 
 karst_plan karst_plan_sketch(karst_sketch *sketch, const karst_sight *sight, int effort,
-                            bool prefers_sharpening) {
+                             bool prefers_sharpening) {
     planner self = {sketch, sketch->tree, sight, effort};
     retreat(&self);
     bool retreats = sketch->reshaping_count > 0;

@@ -6,8 +6,8 @@
  *  3. Sharpen: split a few leaves, nearest first. */
 #pragma once
 
-#include "clients/c/replica/view/sketch.h"
 #include "clients/c/replica/view/sight.h"
+#include "clients/c/replica/view/sketch.h"
 
 enum {
     KARST_PLAN_MAX_EFFORT = 24, /* 4 for each leaf with a surface that is split, and 1 for others */
@@ -22,4 +22,4 @@ typedef struct karst_plan {
 /* Fills an empty sketch, which may stay empty, and asks for some chunks that the next will need.
  * With `prefers_sharpening`, it covers only if it cannot sharpen. */
 karst_plan karst_plan_sketch(karst_sketch *sketch, const karst_sight *sight, int effort,
-                            bool prefers_sharpening);
+                             bool prefers_sharpening);

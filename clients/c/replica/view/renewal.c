@@ -51,7 +51,7 @@ static void start_renewal(karst_renewals *track, const karst_keys *keys) {
                                                                      : KARST_JOB_EDIT;
     karst_sketch *sketch = &track->sketches[track->count++];
     *sketch = (karst_sketch){track->tree, track->supply, priority,
-                           .stocks = karst_alloc_zeroed(keys->count, sizeof *sketch->stocks)};
+                             .stocks = karst_alloc_zeroed(keys->count, sizeof *sketch->stocks)};
     for (size_t i = 0; i < keys->count; i++) {
         karst_view_node *node = karst_tree_find(track->tree, keys->items[i]);
         karst_new_stock *renewed = &sketch->stocks[sketch->stock_count];

@@ -63,9 +63,9 @@ void karst_sketch_take_off(karst_sketch *sketch) {
 }
 
 void karst_sketch_reshape(karst_sketch *sketch, karst_view_node *node, karst_node_shape shape,
-                         bool stirs_neighbours) {
+                          bool stirs_neighbours) {
     sketch->reshapings = karst_grow(sketch->reshapings, &sketch->reshaping_capacity,
-                                   sketch->reshaping_count + 1, sizeof *sketch->reshapings);
+                                    sketch->reshaping_count + 1, sizeof *sketch->reshapings);
     sketch->reshapings[sketch->reshaping_count++] = (karst_reshaping){
         node->key, karst_tree_reshape(sketch->tree, node, shape), stirs_neighbours};
 }
@@ -141,7 +141,8 @@ static uint64_t order_piece(trial *self, karst_chunk_key key, karst_piece_order 
     }
     if (!may_have_faces)
         return 0;
-    uint64_t inputs = karst_mix(order->seams, 2 * self->options.method + self->options.face_materials);
+    uint64_t inputs =
+        karst_mix(order->seams, 2 * self->options.method + self->options.face_materials);
     for (size_t i = 0; i < order->chunk_count; i++) {
         const karst_stock *stock = stocks[i] ? stocks[i] : pin(self, keys[i]);
         order->chunks[i] = stock ? stock->chunk : NULL;
@@ -194,7 +195,7 @@ static void redraw(trial *self, karst_chunk_key key, karst_piece_order *order) {
         karst_jobs_spend(sketch->supply->jobs, PIECE_US);
     }
     sketch->redrawings = karst_grow(sketch->redrawings, &sketch->redrawing_capacity,
-                                   sketch->redrawing_count + 1, sizeof change);
+                                    sketch->redrawing_count + 1, sizeof change);
     sketch->redrawings[sketch->redrawing_count++] = change;
 }
 
@@ -250,13 +251,14 @@ bool karst_sketch_is_waiting(const karst_sketch *sketch) {
 }
 
 karst_sketch_outcome karst_sketch_try(karst_sketch *sketch, karst_job_priority chunk_priority) {
-    trial self = {sketch, chunk_priority, sketch->has_options ? sketch->options : sketch->tree->options,
+    trial self = {sketch, chunk_priority,
+                  sketch->has_options ? sketch->options : sketch->tree->options,
                   KARST_MAP_OF(karst_chunk_key)};
     if (sketch->version != sketch->tree->version)
         run_trial(&self);
-    return self.is_blocked                 ? KARST_SKETCH_BLOCKED
+    return self.is_blocked                   ? KARST_SKETCH_BLOCKED
            : karst_sketch_is_waiting(sketch) ? KARST_SKETCH_WAITS
-                                           : KARST_SKETCH_READY;
+                                             : KARST_SKETCH_READY;
 }
 
 /* ---- The step ---- */
@@ -286,7 +288,10 @@ static void write_redrawing(step_writer *writer, karst_view_tree *tree, karst_re
         if (!digest)
             continue;
         karst_step_mesh *added = KARST_ARRAY(&taken->arena, karst_step_mesh, 1);
-        *added = (karst_step_mesh){drawn->id, {at.x, at.y, at.z}, change->key.lod, layer,
+        *added = (karst_step_mesh){drawn->id,
+                                   {at.x, at.y, at.z},
+                                   change->key.lod,
+                                   layer,
                                    change->piece->meshes.layers[layer]};
         writer->added[taken->step.added_count++] = added;
     }
@@ -310,7 +315,7 @@ karst_taken_step *karst_sketch_commit(karst_sketch *sketch) {
     size_t count = sketch->redrawing_count;
     karst_taken_step *taken = karst_alloc_zeroed(1, sizeof *taken);
     step_writer writer = {taken, KARST_ARRAY(&taken->arena, uint64_t, KARST_KINDS * count),
-                          KARST_ARRAY(&taken->arena, const karst_step_mesh *, KARST_KINDS * count)};
+                          KARST_ARRAY(&taken->arena, const karst_step_mesh *, KARST_KINDS *count)};
     taken->step = (karst_view_step){.removed = writer.removed, .added = writer.added};
     taken->pieces = KARST_ARRAY(&taken->arena, karst_piece *, count);
     for (size_t i = 0; i < count; i++)

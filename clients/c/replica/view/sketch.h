@@ -73,7 +73,7 @@ void karst_sketch_free(karst_sketch *sketch);
 /* Reshapes a node at once, so that the next choice can build on it. Call karst_sketch_take_off()
  * after the last. */
 void karst_sketch_reshape(karst_sketch *sketch, karst_view_node *node, karst_node_shape shape,
-                         bool stirs_neighbours);
+                          bool stirs_neighbours);
 void karst_sketch_take_off(karst_sketch *sketch);
 
 /* Whether any job that it waits for is unfinished. If none is, try it. */
@@ -82,7 +82,8 @@ bool karst_sketch_is_waiting(const karst_sketch *sketch);
 /* Starts the jobs that it needs. Those that make chunks get `chunk_priority`. */
 karst_sketch_outcome karst_sketch_try(karst_sketch *sketch, karst_job_priority chunk_priority);
 
-/* Makes a sketch that is ready part of the tree. NULL if no mesh differs. Free the sketch afterwards.
+/* Makes a sketch that is ready part of the tree. NULL if no mesh differs. Free the sketch
+ * afterwards.
  */
 karst_taken_step *karst_sketch_commit(karst_sketch *sketch);
 void karst_taken_step_free(karst_taken_step *step);

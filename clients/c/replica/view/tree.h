@@ -82,6 +82,6 @@ karst_seams karst_tree_seams(const karst_view_tree *tree, karst_chunk_key leaf);
 void karst_tree_find_touching(karst_view_tree *tree, karst_chunk_key key, karst_keys *leaves);
 
 /* Forgets the chunks that are outside the supply's regions and not in use, and the nodes that then
- * say nothing. Those in use there are lost. Nodes that were lost and can be supplied again are added
- * to `found`: those of level 0 to the first list, and the others to the second. */
+ * say nothing. Those in use there are lost. Nodes that were lost and can be supplied again are
+ * added to `found`: those of level 0 to the first list, and the others to the second. */
 void karst_tree_sweep(karst_view_tree *tree, karst_supply *supply, karst_keys found[2]);

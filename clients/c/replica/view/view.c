@@ -122,7 +122,8 @@ static bool is_steady(const karst_view_layer *view) {
     return held->log->jobs->all.count == 0 && held->link->state == KARST_LINK_UP &&
            karst_sync_queue_size_bytes(&held->link->inbox) == 0 &&
            view->prediction->edit_count == 0 && !karst_shown_has_work(&view->prediction->shown) &&
-           karst_held_boxes_due_count(&held->boxes, &held->area) == 0 && karst_far_is_settled(view->far);
+           karst_held_boxes_due_count(&held->boxes, &held->area) == 0 &&
+           karst_far_is_settled(view->far);
 }
 
 void karst_view_begin_poll(karst_view_layer *view) {

@@ -1,5 +1,6 @@
-/* The view layer: a horizon (horizon.h) whose level 0 is the shown chunks, predictions included, and
- * whose coarse levels come from the far layer's recipes. It has both of those follow the viewers. */
+/* The view layer: a horizon (horizon.h) whose level 0 is the shown chunks, predictions included,
+ * and whose coarse levels come from the far layer's recipes. It has both of those follow the
+ * viewers. */
 #pragma once
 
 #include "clients/c/replica/prediction/prediction.h"
