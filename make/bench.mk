@@ -2,7 +2,7 @@
 # its rows as JSON Lines. A peer, NAME_peer.c or .cpp, is built for this very processor.
 
 BENCH_PACKAGES += g++ python3 python3-numpy python3-pytest libopenvdb-dev libtbb-dev libboost-dev \
-	libstb-dev wrk $(CLUSTER_PACKAGES) $(WASM_PACKAGES) $(NODE_PACKAGES)
+	libbullet-dev libstb-dev wrk $(CLUSTER_PACKAGES) $(WASM_PACKAGES) $(NODE_PACKAGES)
 BENCH_TARGETS += bench-all
 
 BENCH_NAMES := $(patsubst tests/bench/%_bench.c,%,$(wildcard tests/bench/*_bench.c))
@@ -20,6 +20,8 @@ $(OBJ)/tests/bench/%_peer.o: tests/bench/%_peer.cpp
 	$(CXX) -std=c++17 $(PEER_FLAGS) -MMD -MP -c $< -o $@
 
 peer_object = $(patsubst %,$(OBJ)/%.o,$(basename $(wildcard tests/bench/$(1)_peer.c*)))
+$(OBJ)/tests/bench/collisions_peer.o: PEER_FLAGS += $(shell pkg-config --cflags bullet)
+bench_libs_collisions := -lBulletCollision -lLinearMath -lstdc++
 bench_libs_terrain := -lopenvdb -ltbb -lstdc++
 
 .SECONDEXPANSION:

@@ -13,6 +13,7 @@
     X(log) \
     X(watch) \
     X(files) \
+    X(queries) \
     X(verify) \
     X(history) \
     X(storage) \

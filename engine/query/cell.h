@@ -46,6 +46,15 @@ static inline karst_ivec3 karst_cell_local(karst_ivec3 cell) {
     return cell;
 }
 
+/* Moves a point off a cell's faces, by amounts in no simple ratio, so that the line between two
+ * such points passes no triangle's rim. They are far below the step of a crossing. */
+static inline karst_vec3 karst_cell_nudged(karst_vec3 point) {
+    static const double NUDGES[3] = {1.4142e-7, 1.7321e-7, 2.2361e-7};
+    for (int axis = 0; axis < 3; axis++)
+        point.v[axis] = KARST_MIN(point.v[axis] + NUDGES[axis], 1 - NUDGES[axis]);
+    return point;
+}
+
 karst_cell karst_cell_from_rows(const karst_chunk_rows *rows, karst_ivec3 local);
 karst_cell karst_cell_from_block(const karst_block *block, karst_ivec3 local);
 

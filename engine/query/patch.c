@@ -4,10 +4,13 @@
 #include "engine/mesh/mend.h"
 #include "engine/query/cell.h"
 
+#include <assert.h>
+
 enum {
     /* A place's slot is its position in a repeating cube, so that near ones never share a slot. */
     CUBE_SIDE = 8,
     CUBE_SLOTS = CUBE_SIDE * CUBE_SIDE * CUBE_SIDE,
+    WIDEST_VISIT = 4,
     PLACE_BITS = 6,
     ALL_AXES = 7, /* a bit for each */
 };
@@ -86,7 +89,14 @@ static void place_vertices(const karst_chunk_rows *rows, karst_ivec3 place, solv
     }
 }
 
-/* Sees that the cells around some edges are in the cache. The edges are all of one cell. */
+static void solve_orders(cache *known, const karst_open_chunk *open, const karst_cell_order *orders,
+                         int count) {
+    karst_solve_chunk_cells(open->rows, orders, count, known->isa);
+    for (int i = 0; i < count; i++)
+        place_vertices(open->rows, orders[i].place, &known->cells[slot_of(orders[i].place)]);
+}
+
+/* Sees that the cells around some edges are in the cache. They fit in its cube together. */
 static void solve_cells(cache *known, const karst_open_chunk *open, const edge_place *edges,
                         int count) {
     karst_cell_order orders[KARST_MAX_CELL_ORDERS];
@@ -94,14 +104,16 @@ static void solve_cells(cache *known, const karst_open_chunk *open, const edge_p
     for (int i = 0; i < 4 * count; i++) {
         karst_ivec3 place = karst_cell_around(edges[i / 4].place, edges[i / 4].axis, i % 4);
         int slot = slot_of(place);
-        if (known->cell_tags[slot] != tag_of(open, place)) {
-            known->cell_tags[slot] = tag_of(open, place);
-            orders[missing++] = (karst_cell_order){place, &known->cells[slot].dual};
+        if (known->cell_tags[slot] == tag_of(open, place))
+            continue;
+        if (missing == KARST_MAX_CELL_ORDERS) {
+            solve_orders(known, open, orders, missing);
+            missing = 0;
         }
+        known->cell_tags[slot] = tag_of(open, place);
+        orders[missing++] = (karst_cell_order){place, &known->cells[slot].dual};
     }
-    karst_solve_chunk_cells(open->rows, orders, missing, known->isa);
-    for (int i = 0; i < missing; i++)
-        place_vertices(open->rows, orders[i].place, &known->cells[slot_of(orders[i].place)]);
+    solve_orders(known, open, orders, missing);
 }
 
 /* Its cells are in the cache. */
@@ -216,6 +228,33 @@ bool karst_visit_patches(karst_terrain *terrain, const karst_chunk *chunk, karst
         visit_owned(terrain, owners[step], cell, by_owner[step], visit, user);
     }
     return true;
+}
+
+/* ---- The patches of a cube ---- */
+
+void karst_visit_cube(karst_terrain *terrain, const karst_chunk *chunk, karst_ivec3 first, int size,
+                      karst_patch_visitor *visit, void *user) {
+    assert(size <= WIDEST_VISIT);
+    cache *known = cache_of(terrain);
+    const uint64_t *solid = karst_terrain_open(terrain, chunk)->solid;
+    edge_place edges[3 * WIDEST_VISIT * WIDEST_VISIT * WIDEST_VISIT];
+    int count = 0;
+    for (int i = 0; i < size * size; i++) {
+        int y = first.y + i % size, z = first.z + i / size;
+        const uint64_t *row = solid + karst_row_of(y, z);
+        uint64_t next[3] = {*row >> 1, row[1], row[KARST_CHUNK_SIDE]};
+        for (int axis = 0; axis < 3; axis++) {
+            for (uint64_t left = (*row ^ next[axis]) & karst_low_bits(size) << first.x; left;)
+                edges[count++] = (edge_place){karst_ivec3_of(karst_take_bit(&left), y, z), axis};
+        }
+    }
+    if (count > 0)
+        solve_cells(known, &terrain->open[0], edges, count);
+    for (const edge_place *at = edges; at < edges + count; at++) {
+        karst_patch patch;
+        make_patch(known, &terrain->open[0], at->place, at->axis, &patch);
+        visit(user, &patch, karst_vec3_sub(karst_vec3_from(at->place), karst_vec3_from(first)));
+    }
 }
 
 /* ---- Triangles ---- */

@@ -31,6 +31,12 @@ typedef void karst_patch_visitor(void *user, const karst_patch *patch, karst_vec
 bool karst_visit_patches(karst_terrain *terrain, const karst_chunk *chunk, karst_ivec3 cell,
                          karst_extent part, karst_patch_visitor *visit, void *user);
 
+/* Visits the patches on the edges up from a cube of samples that the chunk owns, by z, y, axis and
+ * x. The cube starts at `first`, counted as rows are, and is at most 4 wide. Here `corner` counts
+ * from `first`. */
+void karst_visit_cube(karst_terrain *terrain, const karst_chunk *chunk, karst_ivec3 first, int size,
+                      karst_patch_visitor *visit, void *user);
+
 /* Where a line meets a triangle. It counts as meeting within `tolerance` of the rim. */
 typedef struct karst_patch_hit {
     double distance; /* in lengths of the direction, of either sign */

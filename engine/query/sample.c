@@ -5,15 +5,6 @@
 #include "engine/query/line.h"
 #include "engine/query/patch.h"
 
-/* Moves a point off the cell's faces, by amounts in no simple ratio, so that the line between two
- * such points passes no triangle's rim. They are far below the step of a crossing. */
-static karst_vec3 nudged(karst_vec3 point) {
-    static const double NUDGES[3] = {1.4142e-7, 1.7321e-7, 2.2361e-7};
-    for (int axis = 0; axis < 3; axis++)
-        point.v[axis] = KARST_MIN(point.v[axis] + NUDGES[axis], 1 - NUDGES[axis]);
-    return point;
-}
-
 /* The line from a cell's lowest corner to a point, and how deep in solid its end lies. */
 typedef struct sounding {
     karst_vec3 start, way;
@@ -44,8 +35,8 @@ static bool find_solidity(karst_terrain *terrain, const karst_chunk *chunk, kars
             return true;
         }
     }
-    karst_vec3 start = nudged(karst_vec3_of(0, 0, 0));
-    sounding line = {start, karst_vec3_sub(nudged(point), start), *is_solid};
+    karst_vec3 start = karst_cell_nudged(karst_vec3_of(0, 0, 0));
+    sounding line = {start, karst_vec3_sub(karst_cell_nudged(point), start), *is_solid};
     if (!karst_visit_patches(terrain, chunk, cell, (karst_extent){.max = point}, count_passes,
                              &line))
         return false;

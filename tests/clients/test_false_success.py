@@ -137,6 +137,8 @@ COMMANDS = [
     "dump w out", "load {new} dump", "backup out", "check", "token create ann --role=read",
     "token list", "token revoke {token}", "prune", "asset list", "asset delete {asset}",
     "watch w --radius=20 --no-wait",
+    "raycast w --origin=0,9,0 --direction=0,-1,0", "overlap w --from=0,0,0 --radius=1",
+    "sweep w --from=0,9,0 --radius=1 --direction=0,-1,0", "nearest w --position=0,9,0",
     *(f"export w out {BOX_OPTION} --format={name}" for name in MESH_FORMATS),
 ]
 
@@ -177,6 +179,7 @@ CALLS = [
         "definition()", "rev", "material_ids()", "dry_run(DIG)", "log().__next__()",
         "chunk((0, 0, 0))", "voxels(BOX)", "voxels(BOX, 'density')", "heights(BOX)",
         "raycast((0, 9, 0), (0, -1, 0))", "sample([(0, 0, 0)])", "islands(BOX)", "map(BOX)",
+        "sweep((0, 9, 0), 1, (0, -1, 0))", "overlap((0, 0, 0), 1)", "nearest((0, 9, 0))",
         "generate(BOX)", "chunk_mesh((0, -1, 0))", "view((0, 0, 0), 20)",
         "view_changes((0, 0, 0), 20)",
         "meshes([dict(x=0, y=-1, z=0)])", "request('GET', '/dump')", "request('GET', '/ops')",

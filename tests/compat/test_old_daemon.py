@@ -156,7 +156,11 @@ def test_a_new_command_or_choice_is_refused_as_too_new(release, old_daemon, grou
     asset = old_daemon.post("/v1/assets", heightmap_png()).json["id"]
     values = {"WORLD": ground.name, "FILE": "map.png", "ID": asset, "ASSET": asset}
     known = commands_of(release, old_daemon)
-    commands = [[*name.split(), *(values[argument] for argument in arguments)]
+    needed = {"raycast": "--origin=0,9,0 --direction=0,-1,0 --liquids",
+              "sweep": "--from=0,9,0 --radius=1 --direction=0,-1,0",
+              "overlap": "--from=0,0,0 --radius=1", "nearest": "--position=0,9,0"}
+    commands = [[*name.split(), *(values[argument] for argument in arguments),
+                 *needed.get(name, "").split()]
                 for name, arguments in commands_of(CURRENT, old_daemon).items()
                 if name not in known]
     commands += [["create", "never", "--preset", "fizz"], ["upload", "map.png", "--format", "fizz"],

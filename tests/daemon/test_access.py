@@ -43,7 +43,8 @@ def expected_role(route):
         return "admin"
     if (route.method, route.path) == ("GET", "/v1/assets"):
         return "admin"
-    if route.method == "GET" or route.path.endswith(("/raycast", "/sample", "/meshes", "/tickets")):
+    if route.method == "GET" or route.path.endswith(
+            ("/raycast", "/sweep", "/overlap", "/nearest", "/sample", "/meshes", "/tickets")):
         return "read"
     return "admin" if route.path.endswith("/rollback") else "edit"
 

@@ -17,6 +17,9 @@ BODIES = {
     "postOps": ball(5, 5, 5, 2),
     "postMeshes": {"chunks": [{"x": 0, "y": 0, "z": 0}]},
     "raycast": {"origin": [5, 30, 5], "direction": [0, -1, 0], "max_distance": 100},
+    "sweep": {"from": [5, 30, 5], "to": [5, 32, 5], "radius": 1, "direction": [0, -1, 0]},
+    "overlap": {"from": [5, 0, 5], "radius": 2},
+    "nearest": {"position": [5, 5, 5], "max_distance": 20},
     "sample": {"position": [5, 5, 5]},
     "createToken": {"name": "made-by-a-sample", "role": "read", "expires_in": 60},
 }

@@ -289,6 +289,102 @@ KARST_API const int32_t *karst_replica_seam_needs(karst_replica *replica, const 
 KARST_API bool karst_replica_lend(karst_replica *replica, const int32_t chunk_and_lod[4],
                                   const void *volume, size_t size, karst_problem *problem);
 
+/* ---- Collisions, with the triangles of the default mesh ----------------------------------------
+ *
+ * A capsule is all within `radius` of the line between `from` and `to`, and a ball if `to` is NULL.
+ * The radius runs from 0.001 to 32, and the line is at most 128 long. Answers have the same bits as
+ * the daemon's. Each is valid until the next call on the replica, and NULL for arguments that make
+ * no sense. One that depends on a chunk that is not held is KARST_HIT_UNKNOWN. */
+
+enum {
+    KARST_QUERY_LIQUIDS = 1, /* meet liquids, and not pass through them */
+};
+
+/* As a ray: `distance` is how far the capsule moves before it touches, at `position`. It is
+ * KARST_HIT_INSIDE if it overlaps a solid at the start. */
+KARST_API const karst_hit *karst_replica_sweep(karst_replica *replica, const double from[3],
+                                               const double to[3], double radius,
+                                               const double direction[3], double max_distance,
+                                               uint32_t flags, karst_problem *problem);
+
+/* KARST_HIT_SURFACE if the capsule overlaps a solid: moving it by `distance` along `normal` frees
+ * it. KARST_HIT_INSIDE if it is buried, with no push up to 64 found. */
+KARST_API const karst_hit *karst_replica_overlap(karst_replica *replica, const double from[3],
+                                                 const double to[3], double radius, uint32_t flags,
+                                                 karst_problem *problem);
+
+/* The nearest point of the surface within `max_distance`, which is at most 256. From within a solid
+ * it is KARST_HIT_INSIDE, and `distance` is infinite if there is none. */
+KARST_API const karst_hit *karst_replica_nearest(karst_replica *replica, const double position[3],
+                                                 double max_distance, uint32_t flags,
+                                                 karst_problem *problem);
+
+/* An upright capsule that walks. */
+typedef struct karst_body {
+    double radius;
+    double height;            /* from its feet to its top: twice the radius, up to 128 */
+    double step_height;       /* the highest ledge that it steps onto, or down from */
+    double max_slope_degrees; /* the steepest ground that it climbs and stands on, up to 89 */
+    uint32_t flags;
+} karst_body;
+
+typedef struct karst_moved {
+    double position[3];
+    double ground_normal[3]; /* these two are zero unless it is on the ground */
+    int32_t ground_material;
+    bool on_ground, hit_wall, hit_ceiling;
+    bool is_buried;  /* it started in a solid, and found no way out */
+    bool is_unknown; /* it stopped short of a chunk that is not held */
+} karst_moved;
+
+/* Moves a body whose lowest point is at `position` as far along `motion` as it can: along the
+ * ground, up steps, and sliding by walls. The motion includes any fall or jump, and may have any
+ * length. A body that starts in a solid is pushed out first. Nothing is kept between moves. */
+KARST_API const karst_moved *karst_replica_move(karst_replica *replica, const karst_body *body,
+                                                const double position[3], const double motion[3],
+                                                karst_problem *problem);
+
+/* The calls above keep the triangles that they have made, in at most 64 MiB unless this is called.
+ * That suits 1,000 bodies far apart. It changes their speed, and no answer. */
+KARST_API void karst_replica_set_collision_memory(karst_replica *replica, size_t bytes);
+
+/* As karst_replica_sample(), for up to 4,194,304 positions of three numbers each. */
+KARST_API bool karst_replica_samples(karst_replica *replica, const double *positions, size_t count,
+                                     int32_t *materials, karst_problem *problem);
+
+/* The ids of the samples in a box, indexed [x][y][z]. The box has at most 4,194,304, and 1,024 on a
+ * side. Fails with 404 unless all of it is held. */
+KARST_API const uint8_t *karst_replica_voxels(karst_replica *replica, const int32_t min[3],
+                                              const int32_t max[3], karst_problem *problem);
+
+/* A chunk's mesh for a physics engine: no liquids, one vertex at each position, and few triangles.
+ * It strays about `error` voxels from the default mesh, from 0 to 4; 0.05 suits most games. It meets
+ * the next chunk's with no gap, whatever their errors. Valid until the next mesh. */
+KARST_API const karst_chunk_mesh *karst_replica_collider(karst_replica *replica,
+                                                         const int32_t chunk[3], double error,
+                                                         karst_problem *problem);
+
+/* Being part of an array, this one never gains members. */
+typedef struct karst_island_info {
+    int32_t min[3], max[3]; /* around its samples */
+    int32_t sample[3];      /* one of them */
+    uint32_t sample_count;
+    int32_t material; /* of most of them */
+    double volume;    /* inside its surface, in cubic voxels */
+} karst_island_info;
+
+/* The solids that nothing ties to the border of a box, which is as for karst_replica_voxels() and
+ * holds at most 65,536 of them. Valid until this is next called. */
+KARST_API const karst_island_info *karst_replica_islands(karst_replica *replica,
+                                                         const int32_t min[3], const int32_t max[3],
+                                                         size_t *count, karst_problem *problem);
+
+/* The closed surface of one island alone, with the origin at its `min`. It reads only `min`, `max`
+ * and `sample`, and fails with 404 if the island is gone. Valid until the next mesh. */
+KARST_API const karst_chunk_mesh *karst_replica_island_mesh(karst_replica *replica,
+                                                            const karst_island_info *island,
+                                                            karst_problem *problem);
+
 /* ---- The view: terrain out to the horizon, as meshes to add and remove -------------------------
  *
  * Say where the eye is, and do what each VIEW_STEP event says, in order. After every step the

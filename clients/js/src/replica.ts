@@ -1,6 +1,7 @@
 /** The replica of libkarst, with no I/O of its own. */
 
 import { randomBytes } from "#platform";
+import { Collisions, MAX_RAY_DISTANCE, readHit } from "./collisions.js";
 import { KarstError } from "./error.js";
 import { meshFlags, readLayoutChunk, readMesh, readStep } from "./meshes.js";
 import presets from "./presets.js";
@@ -8,16 +9,23 @@ import { readReport } from "./report.js";
 import type {
   AreaId,
   Box,
+  Capsule,
   ChunkKey,
   Hit,
+  Island,
   LayoutChunk,
   Material,
   Mesh,
   MeshOptions,
+  Move,
+  Moved,
   Operation,
+  Overlap,
   Problem,
   Progress,
+  QueryOptions,
   ReplicaEvent,
+  Sweep,
   Vector,
   View,
   ViewOptions,
@@ -45,9 +53,7 @@ const EVENT_KINDS = [
   "meshed",
   "ended",
 ] as const;
-const HIT_KINDS = ["none", "surface", "inside", "unknown"] as const;
 
-const MAX_RAY_DISTANCE = 32_000_000; // more than the world's diagonal
 const DEFAULT_LIFETIME_MS = 2000;
 const ID_SIZE = 16;
 const HASH_TEXT_SIZE = 33;
@@ -373,19 +379,65 @@ export class Replica {
       const [from, along] = [origin, direction].map((vector) =>
         wasm.put(Float64Array.from(vector)),
       );
-      const hit = wasm.struct(
-        wasm.checked((problem) =>
-          wasm.call.karst_replica_raycast(self, from, along, maxDistance, problem),
-        ),
+      const at = wasm.checked((problem) =>
+        wasm.call.karst_replica_raycast(self, from, along, maxDistance, problem),
       );
-      return {
-        kind: HIT_KINDS[hit.i32()],
-        material: hit.i32(),
-        distance: hit.f64(),
-        position: hit.vector("f64"),
-        normal: hit.vector("f64"),
-      };
+      return readHit(wasm, at);
     });
+  }
+
+  private get collisions(): Collisions {
+    return new Collisions(this.wasm, this.self);
+  }
+
+  /** How far a capsule moves before it touches. "inside" if it overlaps a solid at the start. */
+  sweep(sweep: Sweep): Hit {
+    return this.collisions.sweep(sweep);
+  }
+
+  /** The push that frees a capsule. */
+  overlap(capsule: Capsule): Overlap {
+    return this.collisions.overlap(capsule);
+  }
+
+  /** The nearest point of the surface, up to 256 away. From "inside" it may be infinitely far. */
+  nearest(position: Vector, maxDistance = 64, options: QueryOptions = {}): Hit {
+    return this.collisions.nearest(position, maxDistance, options);
+  }
+
+  /** Moves an upright capsule along the ground, up steps, and sliding by walls. */
+  move(move: Move): Moved {
+    return this.collisions.move(move);
+  }
+
+  /** Those four keep the triangles that they make, in at most 64 MiB unless this is called. */
+  setCollisionMemory(bytes: number): void {
+    this.wasm.call.karst_replica_set_collision_memory(this.self, Math.min(bytes, 2 ** 31));
+  }
+
+  /** The id at each position, or -1 where no chunk is held. They may be one flat array. */
+  samples(positions: ArrayLike<number> | readonly Vector[]): Int32Array {
+    return this.collisions.samples(positions);
+  }
+
+  /** The ids of the samples in a box that is held, indexed [x][y][z]. */
+  voxels(box: Box): Uint8Array {
+    return this.collisions.voxels(box);
+  }
+
+  /** A chunk's mesh for a physics engine: welded, and simplified by about `error` voxels. */
+  collider(chunk: Vector, { error = 0.05 }: { error?: number } = {}): Mesh {
+    return this.collisions.collider(chunk, error);
+  }
+
+  /** The solids that nothing ties to the border of a box that is held. */
+  islands(box: Box): Island[] {
+    return this.collisions.islands(box);
+  }
+
+  /** The closed surface of one island alone. Ask before it is removed. */
+  islandMesh(island: Pick<Island, "bounds" | "sample">): Mesh {
+    return this.collisions.islandMesh(island);
   }
 
   /** The chunks that a mesh with these seams needs, and that the replica does not hold. */

@@ -101,6 +101,75 @@ export interface Hit {
   normal: Vector;
 }
 
+export interface QueryOptions {
+  /** Meet liquids, and not pass through them. */
+  liquids?: boolean;
+}
+
+/** All within `radius` of the line between `from` and `to`; a ball without `to`. */
+export interface Capsule extends QueryOptions {
+  from: Vector;
+  to?: Vector;
+  radius: number;
+}
+
+export interface Sweep extends Capsule {
+  direction: Vector;
+  maxDistance?: number;
+}
+
+/** Moving the capsule by `depth` along `normal` frees it. */
+export interface Overlap {
+  /** "buried": no push up to 64 was found. "unknown": it depends on a chunk that is not held. */
+  kind: "none" | "surface" | "buried" | "unknown";
+  depth: number;
+  normal: Vector;
+  material: number;
+}
+
+export interface Move extends QueryOptions {
+  /** Of its feet: the capsule's lowest point. */
+  position: Vector;
+  /** How far it tries to go, with any fall or jump included. */
+  motion: Vector;
+  radius: number;
+  /** From its feet to its top, and at least twice the radius. */
+  height: number;
+  /** The highest ledge that it steps onto, or down from: 0 by default. */
+  stepHeight?: number;
+  /** The steepest ground that it climbs and stands on, in degrees: 45 by default. */
+  maxSlope?: number;
+}
+
+export interface Moved {
+  position: Vector;
+  /** These two are zero unless it is on the ground. */
+  groundNormal: Vector;
+  groundMaterial: number;
+  onGround: boolean;
+  hitWall: boolean;
+  hitCeiling: boolean;
+  /** It started in a solid, and found no way out. */
+  isBuried: boolean;
+  /** It stopped short of a chunk that is not held. */
+  isUnknown: boolean;
+}
+
+/** A solid that floats free. */
+export interface Island {
+  /** Around its samples. */
+  bounds: Box;
+  /** One of its samples, and how many it has. */
+  sample: Vector;
+  samples: number;
+  /** Of most of them. */
+  material: number;
+  /** Inside its surface, in cubic voxels. */
+  volume: number;
+  /** Removes this island alone. */
+  remove: Operation;
+}
+
 export interface ChunkKey {
   chunk: Vector;
   lod: number;

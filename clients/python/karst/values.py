@@ -53,12 +53,22 @@ class ViewChanges(TypedDict):
 
 
 class Hit(TypedDict):
-    """What a ray met. After a miss the last four are None."""
+    """What a ray or a sweep met, or the nearest point. After a miss the last four are None."""
 
     hit: bool
     inside: bool
     distance: Optional[float]
     position: Optional[list[float]]
+    normal: Optional[list[float]]
+    material: Optional[str]
+
+
+class Overlap(TypedDict):
+    """The push that frees a capsule. If it is free, the last three are None."""
+
+    hit: bool
+    buried: bool
+    depth: Optional[float]
     normal: Optional[list[float]]
     material: Optional[str]
 

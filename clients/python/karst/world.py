@@ -12,7 +12,8 @@ from .errors import NotFound, Unreachable, refusal
 from .meshes import ChunkMesh, read_meshes
 from .replies import Reply
 from .transport import Request, Transport
-from .values import Applied, Box, Entry, Hit, Json, Op, Point, ViewChanges, box_numbers, encode
+from .values import (Applied, Box, Entry, Hit, Json, Op, Overlap, Point, ViewChanges, box_numbers,
+                     encode)
 
 LONGEST_POLL_SECONDS = 25.0
 MESH_KEYS = ("x", "y", "z", "lod", "seams", "etag")
@@ -20,6 +21,10 @@ MESH_KEYS = ("x", "y", "z", "lod", "seams", "etag")
 
 def _chunk_path(index: Iterable[int]) -> str:
     return "/chunks/" + "/".join(map(str, index))
+
+
+def _given(**fields: Any) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
 
 
 class World:
@@ -190,14 +195,45 @@ class World:
                           ).json()
 
     def raycast(self, origin: Point, direction: Point, max_distance: Optional[float] = None,
-                **options: Any) -> Hit:
-        ray = {"origin": origin, "direction": direction}
-        limit = {} if max_distance is None else {"max_distance": max_distance}
-        return self.raycasts([{**ray, **limit}], **options)[0]
+                liquids: Optional[bool] = None, **options: Any) -> Hit:
+        ray = _given(origin=origin, direction=direction, max_distance=max_distance, liquids=liquids)
+        return self.raycasts([ray], **options)[0]
 
     def raycasts(self, rays: Iterable[Mapping[str, Any]], **options: Any) -> list[Hit]:
         """Many rays, each {"origin", "direction", "max_distance"}, at one revision."""
         return cast(list[Hit], self._each("/raycast", list(rays), replies.HIT, options))
+
+    def sweep(self, start: Point, radius: float, direction: Point,
+              max_distance: Optional[float] = None, *, to: Optional[Point] = None,
+              liquids: Optional[bool] = None, **options: Any) -> Hit:
+        """How far a ball at `start`, or a capsule from there to `to`, moves before it touches."""
+        rest = _given(to=to, radius=radius, direction=direction, max_distance=max_distance,
+                      liquids=liquids)
+        return self.sweeps([{"from": start, **rest}], **options)[0]
+
+    def sweeps(self, sweeps: Iterable[Mapping[str, Any]], **options: Any) -> list[Hit]:
+        """Many, each {"from", "to", "radius", "direction", "max_distance"}, at one revision."""
+        return cast(list[Hit], self._each("/sweep", list(sweeps), replies.HIT, options))
+
+    def overlap(self, start: Point, radius: float, *, to: Optional[Point] = None,
+                liquids: Optional[bool] = None, **options: Any) -> Overlap:
+        """The push that frees a ball at `start`, or a capsule from there to `to`."""
+        rest = _given(to=to, radius=radius, liquids=liquids)
+        return self.overlaps([{"from": start, **rest}], **options)[0]
+
+    def overlaps(self, capsules: Iterable[Mapping[str, Any]], **options: Any) -> list[Overlap]:
+        """Many, each {"from", "to", "radius"}, at one revision."""
+        return cast(list[Overlap], self._each("/overlap", list(capsules), replies.HIT, options))
+
+    def nearest(self, position: Point, max_distance: Optional[float] = None, *,
+                liquids: Optional[bool] = None, **options: Any) -> Hit:
+        """The nearest point of the surface."""
+        asked = _given(position=position, max_distance=max_distance, liquids=liquids)
+        return self.nearests([asked], **options)[0]
+
+    def nearests(self, positions: Iterable[Mapping[str, Any]], **options: Any) -> list[Hit]:
+        """Many, each {"position", "max_distance"}, at one revision."""
+        return cast(list[Hit], self._each("/nearest", list(positions), replies.HIT, options))
 
     def sample(self, points: Iterable[Point], **options: Any) -> list[str]:
         """The name of the material at each point."""

@@ -144,6 +144,7 @@ void karst_rounds_start(karst_rounds *rounds, karst_request *request, size_t byt
     request->user = rounds;
     rounds->request = request;
     rounds->terrain = (karst_terrain){find_chunk, is_air, rounds, ask_again};
+    rounds->terrain.liquids = karst_world_definition(request->world, request->rev)->kinds.liquid;
     rounds->held = KARST_MAP_OF(karst_chunk_key);
     rounds->air_boxes = KARST_MAP_OF(karst_box);
     rounds->encoding = karst_encoding_choose(request);

@@ -2,6 +2,7 @@
 #include "clients/c/replica/reads/reads.h"
 
 #include "clients/c/replica/reads/arrays.h"
+#include "engine/collide/collider.h"
 #include "protocol/chunk/codec.h"
 
 #include <stdlib.h>
@@ -10,6 +11,14 @@ static const karst_chunk *find_chunk(void *user, karst_chunk_key key) {
     karst_reads *reads = user;
     const karst_chunk *held = reads->terrain.find_chunk(reads->terrain.user, key);
     return held ? held : karst_map_get(&reads->lent_chunks, &key);
+}
+
+static const karst_chunk *need_chunk(karst_chunk_finder finder, karst_chunk_key key, karst_error *err) {
+    const karst_chunk *chunk = finder.find(finder.user, key);
+    if (!chunk)
+        karst_error_set(err, KARST_NOT_FOUND, "the replica does not hold chunk %d,%d,%d",
+                        key.index.x, key.index.y, key.index.z);
+    return chunk;
 }
 
 static bool check_key(karst_chunk_key key, karst_error *err) {
@@ -78,10 +87,9 @@ static bool make_mesh(karst_reads *reads, karst_chunk_finder finder, karst_chunk
     karst_mesh_options options;
     if (!karst_mesh_options_read(flags, &options, err))
         return false;
-    const karst_chunk *chunk = finder.find(finder.user, key);
+    const karst_chunk *chunk = need_chunk(finder, key, err);
     if (!chunk)
-        return karst_fail(err, KARST_NOT_FOUND, "the replica does not hold chunk %d,%d,%d",
-                          key.index.x, key.index.y, key.index.z);
+        return false;
     if (reads->log->definition)
         options.kinds = reads->log->definition->kinds;
     *mesh = karst_mesh_chunk(chunk, options, reads->engine);
@@ -104,4 +112,28 @@ const karst_chunk_mesh *karst_reads_mesh(karst_reads *reads, const int32_t chunk
                                          uint32_t options, uint64_t seams, karst_error *err) {
     return karst_reads_mesh_from(reads, (karst_chunk_finder){find_chunk, reads}, key_of(chunk, 0),
                                  options, seams, err);
+}
+
+const karst_chunk_mesh *karst_reads_collider(karst_reads *reads, const int32_t chunk[3],
+                                             double error, karst_error *err) {
+    if (!(error >= 0 && error <= KARST_MAX_COLLIDER_ERROR)) {
+        karst_error_set(err, KARST_INVALID, "a collider's error runs from 0 to %d voxels",
+                        (int)KARST_MAX_COLLIDER_ERROR);
+        return NULL;
+    }
+    const karst_chunk *held = need_chunk((karst_chunk_finder){find_chunk, reads}, key_of(chunk, 0), err);
+    if (!held)
+        return NULL;
+    karst_mesh mesh = karst_collider_make(held, &karst_reads_terrain(reads, false)->liquids, error,
+                                          reads->engine);
+    return karst_reads_lend_meshes(reads, &mesh, 1, karst_mesh_origin(&mesh));
+}
+
+const karst_chunk_mesh *karst_reads_lend_meshes(karst_reads *reads, karst_mesh *meshes,
+                                                size_t count, karst_ivec3 origin) {
+    free(reads->mesh);
+    reads->mesh = karst_mesh_arrays(meshes, count, origin);
+    for (size_t i = 0; i < count; i++)
+        karst_mesh_free(&meshes[i]);
+    return reads->mesh;
 }

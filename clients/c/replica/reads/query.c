@@ -24,34 +24,34 @@ bool karst_reads_hash(karst_reads *reads, const int32_t chunk[3], char hash[33])
     return true;
 }
 
-static karst_vec3 vector_of(const double parts[3]) {
-    return karst_vec3_of(parts[0], parts[1], parts[2]);
-}
-
 int32_t karst_reads_sample(karst_reads *reads, const double position[3]) {
     uint8_t material;
     bool is_finite = isfinite(position[0]) && isfinite(position[1]) && isfinite(position[2]);
-    return is_finite && karst_sample(&reads->terrain, vector_of(position), &material) ? material
+    return is_finite && karst_sample(karst_reads_terrain(reads, false), karst_vec3_at(position), &material) ? material
                                                                                       : -1;
 }
 
-const karst_hit *karst_reads_raycast(karst_reads *reads, const double origin[3],
-                                     const double direction[3], double max_distance,
-                                     karst_error *err) {
+const karst_hit *karst_reads_lend_hit(karst_reads *reads, karst_touch touch) {
     static const karst_hit_kind kinds[] = {
         [KARST_RAY_PENDING] = KARST_HIT_UNKNOWN,
         [KARST_RAY_MISS] = KARST_HIT_NONE,
         [KARST_RAY_HIT] = KARST_HIT_SURFACE,
         [KARST_RAY_INSIDE] = KARST_HIT_INSIDE,
     };
-    karst_ray ray;
-    if (!karst_ray_start(&ray, vector_of(origin), vector_of(direction), max_distance, err))
-        return NULL;
-    karst_ray_cast(&ray, &reads->terrain, 0);
     karst_hit *hit = &reads->hit;
-    *hit =
-        (karst_hit){.kind = kinds[ray.state], .material = ray.material, .distance = ray.distance};
-    memcpy(hit->position, ray.position.v, sizeof hit->position);
-    memcpy(hit->normal, ray.normal.v, sizeof hit->normal);
+    *hit = (karst_hit){kinds[touch.state], touch.material, touch.distance};
+    memcpy(hit->position, touch.position.v, sizeof hit->position);
+    memcpy(hit->normal, touch.normal.v, sizeof hit->normal);
     return hit;
+}
+
+const karst_hit *karst_reads_raycast(karst_reads *reads, const double origin[3],
+                                     const double direction[3], double max_distance,
+                                     karst_error *err) {
+    karst_ray ray;
+    if (!karst_ray_start(&ray, karst_vec3_at(origin), karst_vec3_at(direction), max_distance, err))
+        return NULL;
+    karst_ray_cast(&ray, karst_reads_terrain(reads, false), 0);
+    return karst_reads_lend_hit(
+        reads, (karst_touch){ray.state, ray.distance, ray.position, ray.normal, ray.material});
 }

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "clients/c/replica/prediction/shown.h"
+#include "engine/collide/sweep.h"
 #include "engine/mesh/seams.h"
-#include "engine/query/terrain.h"
 
 typedef struct karst_reads {
     const karst_replica_log *log;
@@ -12,12 +12,16 @@ typedef struct karst_reads {
     karst_engine *engine;
 
     karst_terrain terrain; /* the shown chunks, as the engine's queries take them */
+    karst_solids solids;   /* their triangles, for collisions */
     karst_map lent_chunks; /* from the game, for the seams of the next mesh */
 
     /* The latest results. */
     karst_material_info material;
     karst_hit hit;
     karst_chunk_mesh *mesh;
+    karst_moved moved;
+    uint8_t *voxels;
+    karst_island_info *islands;
     karst_chunk_key seam_needs[KARST_SEAMS_MAX_INPUTS];
 } karst_reads;
 
@@ -38,6 +42,18 @@ const karst_chunk_mesh *karst_reads_mesh_from(karst_reads *reads, karst_chunk_fi
                                               karst_chunk_key key, uint32_t options, uint64_t seams,
                                               karst_error *err);
 
+/* The terrain, made ready for a query that meets liquids or passes through them. */
+karst_terrain *karst_reads_terrain(karst_reads *reads, bool meets_liquids);
+
+/* Each makes its argument the latest result. Meshes are joined into one, and freed. */
+const karst_hit *karst_reads_lend_hit(karst_reads *reads, karst_touch touch);
+const karst_chunk_mesh *karst_reads_lend_meshes(karst_reads *reads, karst_mesh *meshes,
+                                                size_t count, karst_ivec3 origin);
+
+static inline karst_vec3 karst_vec3_at(const double parts[3]) {
+    return karst_vec3_of(parts[0], parts[1], parts[2]);
+}
+
 /* Each is as the karst_replica_ function of the same name in karst.h. */
 const karst_material_info *karst_reads_material(karst_reads *reads, uint32_t id);
 bool karst_reads_hash(karst_reads *reads, const int32_t chunk[3], char hash[33]);
@@ -51,3 +67,24 @@ const int32_t *karst_reads_seam_needs(karst_reads *reads, const int32_t chunk[3]
                                       size_t *count, karst_error *err);
 bool karst_reads_lend(karst_reads *reads, const int32_t chunk_and_lod[4], const void *volume,
                       size_t size, karst_error *err);
+const karst_hit *karst_reads_sweep(karst_reads *reads, const double from[3], const double to[3],
+                                   double radius, const double direction[3], double max_distance,
+                                   uint32_t flags, karst_error *err);
+const karst_hit *karst_reads_overlap(karst_reads *reads, const double from[3], const double to[3],
+                                     double radius, uint32_t flags, karst_error *err);
+const karst_hit *karst_reads_nearest(karst_reads *reads, const double position[3],
+                                     double max_distance, uint32_t flags, karst_error *err);
+const karst_moved *karst_reads_move(karst_reads *reads, const karst_body *body,
+                                    const double position[3], const double motion[3],
+                                    karst_error *err);
+bool karst_reads_samples(karst_reads *reads, const double *positions, size_t count,
+                         int32_t *materials, karst_error *err);
+const uint8_t *karst_reads_voxels(karst_reads *reads, const int32_t min[3], const int32_t max[3],
+                                  karst_error *err);
+const karst_chunk_mesh *karst_reads_collider(karst_reads *reads, const int32_t chunk[3],
+                                             double error, karst_error *err);
+const karst_island_info *karst_reads_islands(karst_reads *reads, const int32_t min[3],
+                                             const int32_t max[3], size_t *count, karst_error *err);
+const karst_chunk_mesh *karst_reads_island_mesh(karst_reads *reads, const int32_t min[3],
+                                                const int32_t max[3], const int32_t sample[3],
+                                                karst_error *err);
