@@ -26,12 +26,14 @@ void karst_bricks_find(const karst_chunk_rows *rows, uint64_t layers[KARST_BRICK
         karst_ivec3 first = first_sample(number);
         uint64_t crossed = 0;
         for (int i = 0; i < SIZE * SIZE; i++) {
-            const uint64_t *row = rows->solid + karst_row_of(first.y + i % SIZE, first.z + i / SIZE);
+            const uint64_t *row =
+                rows->solid + karst_row_of(first.y + i % SIZE, first.z + i / SIZE);
             crossed |= (*row ^ *row >> 1) | (*row ^ row[1]) | (*row ^ row[KARST_CHUNK_SIDE]);
         }
         for (int x = 0; x < ACROSS; x++)
-            layers[number / 64] |= (uint64_t)((crossed >> (1 + SIZE * x) & karst_low_bits(SIZE)) != 0)
-                                   << (number % 64 + x);
+            layers[number / 64] |=
+                (uint64_t)((crossed >> (1 + SIZE * x) & karst_low_bits(SIZE)) != 0)
+                << (number % 64 + x);
     }
 }
 

@@ -44,8 +44,9 @@ karst_mesh karst_collider_make(const karst_chunk *chunk, const karst_material_se
         positions[i] = karst_ivec3_of(at[0], at[1], at[2]);
     }
     weld(&mesh, positions);
-    mesh.index_count = (uint32_t)karst_simplify(mesh.indices, mesh.index_count, positions,
-                                                mesh.vertex_count, error / karst_mesh_scale(&mesh), engine);
+    mesh.index_count =
+        (uint32_t)karst_simplify(mesh.indices, mesh.index_count, positions, mesh.vertex_count,
+                                 error / karst_mesh_scale(&mesh), engine);
     karst_mesh collider = without_unused(&mesh, &engine->scratch);
     karst_mesh_free(&mesh);
     karst_arena_rewind(&engine->scratch, mark);

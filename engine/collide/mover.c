@@ -119,7 +119,8 @@ typedef struct ledge_search {
 } ledge_search;
 
 static void note_level(karst_search *search, const karst_triangle *triangle, karst_vec3 origin) {
-    karst_vec3 *best = &((ledge_search *)search)->normal, normal = karst_vec3_unit(triangle->facing);
+    karst_vec3 *best = &((ledge_search *)search)->normal,
+               normal = karst_vec3_unit(triangle->facing);
     karst_capsule spot = karst_capsule_moved(search->within, origin, -1);
     karst_contact contact;
     if (normal.y > best->y && karst_triangle_near(triangle, &spot, spot.radius, &contact))

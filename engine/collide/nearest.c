@@ -91,9 +91,9 @@ static bool search_ball(karst_nearest_point *nearest, karst_solids *solids, int 
 static void finish(karst_nearest_point *nearest, uint8_t around) {
     karst_touch *touch = &nearest->touch;
     nearest->is_found = nearest->best.state == KARST_RAY_HIT;
-    *touch = nearest->is_found ? nearest->best
-                               : (karst_touch){KARST_RAY_MISS, nearest->max_distance,
-                                               .material = around};
+    *touch = nearest->is_found
+                 ? nearest->best
+                 : (karst_touch){KARST_RAY_MISS, nearest->max_distance, .material = around};
     if (around != KARST_AIR && (!nearest->is_found || touch->distance > KARST_CONTACT_DEPTH))
         touch->state = KARST_RAY_INSIDE;
     if (touch->state == KARST_RAY_INSIDE)

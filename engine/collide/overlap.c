@@ -111,7 +111,8 @@ static void carry(rescue *job) {
 }
 
 karst_touch karst_overlap(karst_solids *solids, const karst_capsule *capsule) {
-    rescue job = {solids, *capsule,
+    rescue job = {solids,
+                  *capsule,
                   {KARST_RAY_INSIDE, KARST_MAX_PUSH, capsule->from, karst_vec3_of(0, 1, 0)}};
     if (!karst_capsule_test(solids, capsule, &job.best.material))
         return (karst_touch){KARST_RAY_PENDING};

@@ -143,7 +143,8 @@ static bool find_chunk(karst_solids *solids, karst_ivec3 index, kept_chunk **fou
         const karst_chunk *chunk = terrain->find_chunk(terrain->user, name.key);
         if (!chunk)
             return false;
-        if (!solids->is_fixed && karst_chunk_is_uniform(chunk) && karst_terrain_filling(terrain, chunk) == KARST_AIR)
+        if (!solids->is_fixed && karst_chunk_is_uniform(chunk) &&
+            karst_terrain_filling(terrain, chunk) == KARST_AIR)
             return true;
         known = karst_map_get(&solids->chunks, &name);
         if (!known) {
@@ -297,8 +298,8 @@ static uint8_t material_at(const karst_chunk *chunk, int x, int y, int z) {
         return chunk->uniform_material;
     const karst_slice_head *head = &chunk->slices[z];
     int stored = __builtin_popcountll(head->new_rows & karst_low_bits(y + 1)) - 1;
-    const uint64_t *word = karst_chunk_words(chunk) + head->first_word +
-                           stored * __builtin_popcount(head->plane_bits);
+    const uint64_t *word =
+        karst_chunk_words(chunk) + head->first_word + stored * __builtin_popcount(head->plane_bits);
     unsigned material = 0;
     for (uint64_t left = head->plane_bits; left; word++)
         material |= (unsigned)(*word >> x & 1) << karst_take_bit(&left);
@@ -306,8 +307,8 @@ static uint8_t material_at(const karst_chunk *chunk, int x, int y, int z) {
 }
 
 /* Returns a bit for each solid corner, and gives the material of the nearest of those. */
-static unsigned read_cell(const kept_chunk *chunk, karst_ivec3 cell,
-                          karst_vec3 point, uint8_t *material) {
+static unsigned read_cell(const kept_chunk *chunk, karst_ivec3 cell, karst_vec3 point,
+                          uint8_t *material) {
     karst_ivec3 local = karst_cell_local(cell);
     unsigned solid = 0;
     double least = INFINITY;
@@ -344,7 +345,10 @@ bool karst_solids_at(karst_solids *solids, karst_vec3 point, uint8_t *material) 
         return true;
     karst_vec3 start = karst_cell_nudged(karst_vec3_of(0, 0, 0)), end = karst_cell_nudged(part);
     sounding line = {{{corner, karst_vec3_add(corner, end)}, {corner, point}, count_crossing},
-                     corner, start, end, (int)(solid & 1)};
+                     corner,
+                     start,
+                     end,
+                     (int)(solid & 1)};
     bool has_all = karst_solids_search(solids, &line.search);
     if (line.depth <= 0)
         *material = KARST_AIR;

@@ -20,7 +20,8 @@ bool karst_point_check(karst_vec3 point, const char *pointer, karst_error *err) 
 }
 
 bool karst_capsule_check(const karst_capsule *capsule, karst_error *err) {
-    if (!karst_point_check(capsule->from, "/from", err) || !karst_point_check(capsule->to, "/to", err))
+    if (!karst_point_check(capsule->from, "/from", err) ||
+        !karst_point_check(capsule->to, "/to", err))
         return false;
     if (!(capsule->radius >= KARST_MIN_CAPSULE_RADIUS &&
           capsule->radius <= KARST_MAX_CAPSULE_RADIUS))
@@ -36,9 +37,9 @@ bool karst_capsule_check(const karst_capsule *capsule, karst_error *err) {
 
 static void record(karst_touch *touch, const karst_contact *contact, const karst_triangle *triangle,
                    karst_vec3 origin) {
-    *touch = (karst_touch){KARST_RAY_HIT, contact->distance,
-                           karst_vec3_add(contact->position, origin), contact->normal,
-                           triangle->material};
+    *touch =
+        (karst_touch){KARST_RAY_HIT, contact->distance, karst_vec3_add(contact->position, origin),
+                      contact->normal, triangle->material};
 }
 
 typedef struct touch_search {
@@ -155,7 +156,9 @@ static bool go_leg(karst_sweep *sweep, karst_solids *solids) {
     karst_capsule capsule = karst_capsule_moved(sweep->capsule, sweep->direction, start);
     leg way = {{swept_box(sweep, start, length),
                 karst_capsule_moved(capsule, sweep->direction, length / 2), meet_triangle},
-               capsule, sweep->direction, length};
+               capsule,
+               sweep->direction,
+               length};
     way.search.within.radius += length / 2;
     if (!karst_solids_search(solids, &way.search))
         return false;
@@ -190,8 +193,9 @@ static bool check_start(karst_sweep *sweep, karst_solids *solids) {
         return false;
     sweep->starts_free = material == KARST_AIR;
     if (!sweep->starts_free)
-        sweep->touch = (karst_touch){KARST_RAY_INSIDE, 0, sweep->capsule.from,
-                                     karst_vec3_sub(karst_vec3_of(0, 0, 0), sweep->direction), material};
+        sweep->touch =
+            (karst_touch){KARST_RAY_INSIDE, 0, sweep->capsule.from,
+                          karst_vec3_sub(karst_vec3_of(0, 0, 0), sweep->direction), material};
     return true;
 }
 
@@ -200,7 +204,8 @@ void karst_sweep_cast(karst_sweep *sweep, karst_solids *solids, int look_ahead) 
     bool is_blocked =
         touch->state == KARST_RAY_PENDING && !sweep->starts_free && !check_start(sweep, solids);
     while (touch->state == KARST_RAY_PENDING && !is_blocked) {
-        double air = solids->terrain->is_air ? find_air(sweep, solids->terrain, touch->distance) : 0;
+        double air =
+            solids->terrain->is_air ? find_air(sweep, solids->terrain, touch->distance) : 0;
         if (is_past_the_end(sweep, touch->distance))
             *touch = (karst_touch){KARST_RAY_MISS, sweep->max_distance};
         else if (air > 0)

@@ -107,7 +107,7 @@ static karst_contact find_contact(const karst_triangle *triangle, const karst_ca
         }
     }
     contact.normal = contact.distance > ON_SURFACE ? karst_vec3_scale(way, 1 / contact.distance)
-                                                 : karst_vec3_unit(triangle->facing);
+                                                   : karst_vec3_unit(triangle->facing);
     return contact;
 }
 
@@ -155,7 +155,8 @@ bool karst_triangle_meet(const karst_triangle *triangle, const karst_capsule *ca
 
 int karst_triangle_crossing(const karst_triangle *triangle, karst_vec3 start, karst_vec3 end) {
     double first = height_of(triangle, start), second = height_of(triangle, end);
-    if ((first > 0) == (second > 0) || !is_over(triangle, point_in_plane(start, end, first, second)))
+    if ((first > 0) == (second > 0) ||
+        !is_over(triangle, point_in_plane(start, end, first, second)))
         return 0;
     return first > 0 ? 1 : -1;
 }

@@ -20,7 +20,8 @@ enum {
     MEMORY = 64 << 20, /* a replica's default */
 };
 
-static const karst_mover PLAYER = {.radius = 0.4, .height = 1.8, .step_height = 0.6, .max_slope = 45};
+static const karst_mover PLAYER = {
+    .radius = 0.4, .height = 1.8, .step_height = 0.6, .max_slope = 45};
 static const double SWEEP_LENGTH = 1, WALKING_SPEED = 5, FALL = 0.1;
 
 static karst_engine engine;
@@ -74,9 +75,10 @@ static void close_ground(ground *self) {
 }
 
 static void dig(ground *self, karst_vec3 at, double radius) {
-    const karst_op *op = bench_op(
-        self->world, NULL, "{'op': 'sphere', 'center': [%f, %f, %f], 'radius': %f, 'material': 'air'}",
-        at.x, at.y, at.z, radius);
+    const karst_op *op =
+        bench_op(self->world, NULL,
+                 "{'op': 'sphere', 'center': [%f, %f, %f], 'radius': %f, 'material': 'air'}", at.x,
+                 at.y, at.z, radius);
     karst_box box =
         karst_chunks_touching(karst_extent_outer_box(karst_extent_around(at, radius + 1)), 0);
     for (int z = box.min.z; z <= box.max.z; z++) {
@@ -131,8 +133,8 @@ static void plan_sweeps(ground *self, karst_sweep *sweeps) {
         karst_vec3 top = karst_vec3_of(between(seed, -REACH, REACH), between(seed, -REACH, 9),
                                        between(seed, -REACH, REACH));
         karst_vec3 down = karst_vec3_of(0, -1, 0);
-        karst_capsule capsule = {karst_vec3_along(top, down, PLAYER.height - 2 * PLAYER.radius), top,
-                                 PLAYER.radius};
+        karst_capsule capsule = {karst_vec3_along(top, down, PLAYER.height - 2 * PLAYER.radius),
+                                 top, PLAYER.radius};
         karst_touch floor = cast(self, capsule, down, 4);
         if (floor.state != KARST_RAY_HIT || floor.distance < 0.5)
             continue;
@@ -146,7 +148,8 @@ static void plan_sweeps(ground *self, karst_sweep *sweeps) {
 static double peer_distance(peer_world *peer, const karst_sweep *sweep) {
     const karst_capsule *capsule = &sweep->capsule;
     karst_vec3 middle = karst_vec3_scale(karst_vec3_add(capsule->from, capsule->to), 0.5);
-    return SWEEP_LENGTH * peer_sweep(peer, middle.v, capsule->radius, capsule->to.y - capsule->from.y,
+    return SWEEP_LENGTH * peer_sweep(peer, middle.v, capsule->radius,
+                                     capsule->to.y - capsule->from.y,
                                      karst_vec3_scale(sweep->direction, SWEEP_LENGTH).v);
 }
 
@@ -175,7 +178,8 @@ static void time_sweeps(ground *self, const char *name) {
         int hits = 0;
         double start = processor_ms();
         for (const karst_sweep *sweep = sweeps; sweep < sweeps + SWEEPS; sweep++)
-            hits += cast(self, sweep->capsule, sweep->direction, SWEEP_LENGTH).state == KARST_RAY_HIT;
+            hits +=
+                cast(self, sweep->capsule, sweep->direction, SWEEP_LENGTH).state == KARST_RAY_HIT;
         double middle = processor_ms();
         for (const karst_sweep *sweep = sweeps; sweep < sweeps + SWEEPS; sweep++)
             peer_distance(peer, sweep);
@@ -259,8 +263,9 @@ static void time_crowd(const char *name, double reach) {
                 2);
         double start = processor_ms() - land.making_ms, pace = WALKING_SPEED / TICKS_A_SECOND;
         for (int i = 0; i < PLAYERS; i++) {
-            karst_move moved = move(
-                &land, feet[i], karst_vec3_of(pace * cos(headings[i]), -FALL, pace * sin(headings[i])));
+            karst_move moved =
+                move(&land, feet[i],
+                     karst_vec3_of(pace * cos(headings[i]), -FALL, pace * sin(headings[i])));
             feet[i] = moved.position;
             headings[i] += moved.hit_wall;
         }

@@ -84,7 +84,10 @@ test("it gives the daemon's bits", () => {
     const [ours, theirs] = [replica.overlap(shape), overlaps[index]];
     assert.equal(ours.kind, theirs.hit ? "surface" : "none");
     if (theirs.hit)
-      assert.deepEqual(plain([ours.depth, ...ours.normal]), plain([theirs.depth, ...theirs.normal]));
+      assert.deepEqual(
+        plain([ours.depth, ...ours.normal]),
+        plain([theirs.depth, ...theirs.normal]),
+      );
   });
 });
 

@@ -31,6 +31,7 @@ from tests.support.ops import ball
 
 NOT_RUN = re.compile(r"^(\w+=\S* )*(make|sudo|git clone|cd karst|pip install|\.ci/run|"
                      r"(\S*/)?karstd)\b(?![./-])(.*\\\n)*.*$", re.MULTILINE)
+FROM_REGISTRY = re.compile(r"^npm install ((?:[@a-z][\w/-]* ?)+)$", re.MULTILINE)
 
 INTERPRETER = """
 import json, os, sys
@@ -43,6 +44,13 @@ for request in requests:
     exec(source, names)
     print("done", file=answers, flush=True)
 """
+
+
+def link_packages(found):
+    """In place of installing packages by name, links to the copies that the project pins."""
+    return "\n".join(f"mkdir -p node_modules/{os.path.dirname(name)} && ln -s "
+                     f"{shlex.quote(str(ROOT / 'node_modules' / name))} node_modules/{name}"
+                     for name in found[1].split())
 
 
 def blocks(page):
@@ -87,6 +95,7 @@ class Reader:
             npm_config_cache=folder / "npm-cache")
 
     def run_sh(self, source, place):
+        source = FROM_REGISTRY.sub(link_packages, source)
         source = source.replace("--fail-with-body", "--fail")  # curl refuses to have both
         script = f"{NOT_RUN.sub(':', source)}\nenv -0 >{shlex.quote(str(self.saved))}"
         with subprocess.Popen(["bash", "-aeu", "-o", "pipefail", "-c", script],

@@ -358,8 +358,8 @@ KARST_API const uint8_t *karst_replica_voxels(karst_replica *replica, const int3
                                               const int32_t max[3], karst_problem *problem);
 
 /* A chunk's mesh for a physics engine: no liquids, one vertex at each position, and few triangles.
- * It strays about `error` voxels from the default mesh, from 0 to 4; 0.05 suits most games. It meets
- * the next chunk's with no gap, whatever their errors. Valid until the next mesh. */
+ * It strays about `error` voxels from the default mesh, from 0 to 4; 0.05 suits most games. It
+ * meets the next chunk's with no gap, whatever their errors. Valid until the next mesh. */
 KARST_API const karst_chunk_mesh *karst_replica_collider(karst_replica *replica,
                                                          const int32_t chunk[3], double error,
                                                          karst_problem *problem);

@@ -55,7 +55,9 @@ export class Collisions {
   private call(name: string, values: () => number[]): number {
     const { wasm } = this;
     return wasm.scope(() =>
-      wasm.checked((problem) => wasm.call[`karst_replica_${name}`](this.self, ...values(), problem)),
+      wasm.checked((problem) =>
+        wasm.call[`karst_replica_${name}`](this.self, ...values(), problem),
+      ),
     );
   }
 

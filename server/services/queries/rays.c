@@ -75,7 +75,8 @@ static void *start_trial(karst_rounds *rounds, size_t part) {
     const karst_ray *ray = &probe->ray;
     ray_trial *trial = KARST_ZEROED(&rounds->request->arena, ray_trial, 1);
     trial->probe.liquids = probe->liquids;
-    karst_ray_start(&trial->probe.ray, ray->origin, ray->direction, ray->max_distance, &rounds->err);
+    karst_ray_start(&trial->probe.ray, ray->origin, ray->direction, ray->max_distance,
+                    &rounds->err);
     return trial;
 }
 

@@ -31,5 +31,6 @@ const karst_service karst_service_queries = {
     .state_size = sizeof(karst_queries),
     .settings = settings,
     .metrics = metrics,
-    .routes = {karst_ray_routes, karst_shape_routes, karst_surface_routes, karst_island_routes, karst_generate_routes},
+    .routes = {karst_ray_routes, karst_shape_routes, karst_surface_routes, karst_island_routes,
+               karst_generate_routes},
 };

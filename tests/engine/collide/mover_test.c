@@ -6,7 +6,8 @@
 #include <criterion/criterion.h>
 #include <stdlib.h>
 
-static const karst_mover WALKER = {.radius = 0.4, .height = 1.8, .step_height = 0.6, .max_slope = 45};
+static const karst_mover WALKER = {
+    .radius = 0.4, .height = 1.8, .step_height = 0.6, .max_slope = 45};
 static const double PACES[] = {0.005, 0.05, 0.3, 1.7, 12};
 
 static karst_move move(stage *on, const karst_mover *mover, karst_vec3 feet, karst_vec3 motion) {
@@ -38,7 +39,7 @@ static stage *floor_stage(void) {
 static stage *ramp_stage(double degrees) {
     stage *ramp = floor_stage();
     stage_apply(ramp, test_op("{'op': 'plane', 'point': [0.5, 0.8, 0], 'normal': [%f, 1, 0], "
- "'bounds': {'min': [-9, -9, -30], 'max': [30, 25, 30]}}",
+                              "'bounds': {'min': [-9, -9, -30], 'max': [30, 25, 30]}}",
                               -tan(degrees * M_PI / 180)));
     return ramp;
 }
@@ -71,7 +72,8 @@ Test(mover, steps_onto_a_ledge_up_to_its_step_height) {
     static const double heights[] = {0.25, 0.45, 0.58, 0.65, 0.9, 3};
     for (size_t at = 0; at < KARST_COUNT(heights); at++) {
         stage *ledge = floor_stage();
-        stage_box(ledge, karst_vec3_of(20.5, 0.8 + heights[at] - 5, 0), karst_vec3_of(40, 10, 80), "stone");
+        stage_box(ledge, karst_vec3_of(20.5, 0.8 + heights[at] - 5, 0), karst_vec3_of(40, 10, 80),
+                  "stone");
         bool is_low = heights[at] < WALKER.step_height;
         for (size_t i = 0; i < 2 * KARST_COUNT(PACES); i++) {
             double heading = i % 2 ? 1.1 : 0, pace = PACES[i / 2];
@@ -121,7 +123,8 @@ static karst_capsule capsule_at(const karst_mover *mover, karst_vec3 feet) {
 
 /* Walls, a floor and a roof, each one sample thick, with open air behind them. */
 static void fence(stage *yard, karst_vec3 middle) {
-    stage_box(yard, karst_vec3_of(middle.x, middle.y - YARD - 50, middle.z), karst_vec3_of(200, 100, 200), "air");
+    stage_box(yard, karst_vec3_of(middle.x, middle.y - YARD - 50, middle.z),
+              karst_vec3_of(200, 100, 200), "air");
     for (int side = 0; side < 6; side++) {
         karst_vec3 centre = middle, size = karst_vec3_of(2 * YARD + 1, 2 * YARD + 1, 2 * YARD + 1);
         centre.v[side / 2] += side % 2 ? YARD : -YARD;
@@ -152,8 +155,9 @@ static bool is_open_ground(stage *yard, const karst_mover *mover, karst_vec3 fee
         return false;
     for (int i = 0; i <= 8; i++) {
         karst_capsule above = capsule_at(mover, karst_vec3_along(feet, across, i / 8.0));
-        karst_touch ground = stage_sweep(yard, karst_capsule_moved(above, karst_vec3_of(0, 1, 0), lift),
-                                         karst_vec3_of(0, -1, 0), 2 * lift + 0.1);
+        karst_touch ground =
+            stage_sweep(yard, karst_capsule_moved(above, karst_vec3_of(0, 1, 0), lift),
+                        karst_vec3_of(0, -1, 0), 2 * lift + 0.1);
         if (ground.state != KARST_RAY_HIT || ground.normal.y < 0.87)
             return false;
     }
@@ -200,8 +204,9 @@ static void roam(karst_vec3 middle, long steps, uint64_t seed, tally *seen) {
                                       spot.x, middle.y + (spot.y - middle.y) / 4 - 3, spot.z));
         if (step % STEPS_A_BODY == 0) {
             double radius = test_uniform(&seed, 0.15, 1.2);
-            mover = (karst_mover){radius, radius * test_uniform(&seed, 2, 6),
-                                  radius * test_uniform(&seed, 0.2, 2), test_uniform(&seed, 40, 60)};
+            mover =
+                (karst_mover){radius, radius * test_uniform(&seed, 2, 6),
+                              radius * test_uniform(&seed, 0.2, 2), test_uniform(&seed, 40, 60)};
             feet = karst_vec3_of(spot.x, middle.y + 10, spot.z);
             feet = move(yard, &mover, feet, karst_vec3_of(0, -30, 0)).position;
         }

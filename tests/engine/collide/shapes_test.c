@@ -91,11 +91,13 @@ Test(shapes, agree_with_the_formulas_for_a_sphere) {
             karst_capsule capsule =
                 random_capsule(&seed, karst_vec3_along(centre, out, far), turn % 3 == 0);
             double gap = ball_gap(capsule, centre, 10);
-            cr_assert_float_eq(stage_nearest(ball, capsule.from, 30).distance, fabs(far - 10), CLOSE);
+            cr_assert_float_eq(stage_nearest(ball, capsule.from, 30).distance, fabs(far - 10),
+                               CLOSE);
             if (gap < -CLOSE) {
                 karst_touch push = stage_overlap(ball, capsule);
                 cr_assert_float_eq(push.distance, -gap, CLOSE, "%f for %f", push.distance, -gap);
-                gap = ball_gap(karst_capsule_moved(capsule, push.normal, push.distance), centre, 10);
+                gap =
+                    ball_gap(karst_capsule_moved(capsule, push.normal, push.distance), centre, 10);
             } else if (gap > CLOSE) {
                 karst_vec3 way = karst_vec3_unit(karst_vec3_sub(stage_point(&seed, 0.2), out));
                 karst_touch hit = stage_sweep(ball, capsule, way, 50);
@@ -162,7 +164,8 @@ Test(shapes, no_answer_depends_on_what_is_kept_or_skipped) {
         karst_capsule capsule = random_capsule(&seed, karst_vec3_of(at.x, 300, at.z), false);
         way.y = -1;
         karst_touch hit = stage_sweep(keeping, capsule, way, 400);
-        cr_assert(hit.state == KARST_RAY_HIT && is_same(hit, stage_sweep(fresh, capsule, way, 400)));
+        cr_assert(hit.state == KARST_RAY_HIT &&
+                  is_same(hit, stage_sweep(fresh, capsule, way, 400)));
         cr_assert(is_same(stage_nearest(keeping, at, 9), stage_nearest(fresh, at, 9)));
     }
     stage_free(keeping);

@@ -56,7 +56,8 @@ static bool check_box(karst_box box, karst_error *err) {
         return karst_fail(err, KARST_INVALID, "the box reaches outside the world, which ends at %d",
                           KARST_MAX_COORDINATE);
     karst_ivec3 size = karst_lattice_of(box, 1).size;
-    if (karst_box_volume(box) > MAX_SAMPLES || KARST_MAX(size.x, KARST_MAX(size.y, size.z)) > MAX_SIDE)
+    if (karst_box_volume(box) > MAX_SAMPLES ||
+        KARST_MAX(size.x, KARST_MAX(size.y, size.z)) > MAX_SIDE)
         return karst_fail(err, KARST_INVALID,
                           "a box has at most %d samples, and %d on a side; split it", MAX_SAMPLES,
                           MAX_SIDE);
@@ -207,9 +208,10 @@ const karst_chunk_mesh *karst_reads_island_mesh(karst_reads *reads, const int32_
         if (isolate(&islands, karst_ivec3_of(sample[0], sample[1], sample[2]), &block))
             mesh = mesh_block(reads, &block, bounds.min);
         else
-            karst_error_set(err, KARST_NOT_FOUND,
-                            "no island in those bounds holds %d,%d,%d; the terrain may have changed",
-                            sample[0], sample[1], sample[2]);
+            karst_error_set(
+                err, KARST_NOT_FOUND,
+                "no island in those bounds holds %d,%d,%d; the terrain may have changed", sample[0],
+                sample[1], sample[2]);
     }
     karst_arena_rewind(&reads->engine->scratch, mark);
     return mesh;

@@ -27,8 +27,10 @@ bool karst_reads_hash(karst_reads *reads, const int32_t chunk[3], char hash[33])
 int32_t karst_reads_sample(karst_reads *reads, const double position[3]) {
     uint8_t material;
     bool is_finite = isfinite(position[0]) && isfinite(position[1]) && isfinite(position[2]);
-    return is_finite && karst_sample(karst_reads_terrain(reads, false), karst_vec3_at(position), &material) ? material
-                                                                                      : -1;
+    return is_finite && karst_sample(karst_reads_terrain(reads, false), karst_vec3_at(position),
+                                     &material)
+               ? material
+               : -1;
 }
 
 const karst_hit *karst_reads_lend_hit(karst_reads *reads, karst_touch touch) {

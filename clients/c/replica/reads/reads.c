@@ -13,7 +13,9 @@ static const karst_chunk *find_chunk(void *shown, karst_chunk_key key) {
 
 karst_reads karst_reads_make(const karst_replica_log *log, const karst_shown *shown,
                              karst_engine *engine) {
-    return (karst_reads){log, shown, engine,
+    return (karst_reads){log,
+                         shown,
+                         engine,
                          .terrain = {.find_chunk = find_chunk, .user = (void *)shown},
                          .solids.max_bytes = COLLISION_BYTES,
                          .lent_chunks = KARST_MAP_OF(karst_chunk_key)};
