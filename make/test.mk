@@ -3,7 +3,7 @@
 TEST_PACKAGES += libcriterion-dev python3-pytest python3-pytest-xdist python3-numpy python3-pil \
 	python3-jsonschema python3-pip python3-setuptools python3-wheel assimp-utils dpkg-dev g++ git \
 	man-db openssl pgbouncer pkg-config systemd util-linux zstd $(CLUSTER_PACKAGES)
-TEST_PROGRAMS += $(BUILD)/unit-tests
+TEST_PROGRAMS += $(BUILD)/unit-tests $(BUILD)/far-probe.so
 TEST_TARGETS += test-unit test-programs
 SLOW_TARGETS += test-programs-slow test-sanitized test-daemon-sanitized
 
@@ -18,6 +18,9 @@ UNIT_LIBS := $(GPU_LIBS) $(WORLD_LIBS)
 $(BUILD)/unit-tests: $(call objects,$(UNIT_SOURCES) $(REPLICA_SOURCES)) $(CORE_OBJECTS) $(UNIT_OBJECTS)
 	$(call link,$(UNIT_LIBS) $(CORE_LIBS) -lcriterion)
 
+$(BUILD)/far-probe.so: $(call objects,tests/clients/far_probe.c) $(LIBRARY_OBJECTS)
+	$(call link,-shared -Xlinker -Bsymbolic $(LIBRARY_LIBS))
+
 .PHONY: test-unit test-sanitized test-programs test-programs-slow test-daemon-sanitized
 .PHONY: test-clone soak
 
@@ -30,7 +33,8 @@ test-sanitized: ## Run the C tests under ASan and UBSan
 	@$(MAKE) -j$(JOBS) VARIANT=asan test-unit
 
 # The cluster tests run the C tests of the store again, on PostgreSQL.
-test-programs test-programs-slow: all node_modules/.installed $(BUILD)/unit-tests
+test-programs test-programs-slow: all node_modules/.installed $(BUILD)/unit-tests \
+	$(BUILD)/far-probe.so
 
 test-programs: ## Run the black-box tests that are not marked slow, or all of the files in ONLY
 	$(PYTEST) $(or $(ONLY),-m 'not slow')

@@ -25,6 +25,13 @@ karst_box karst_coarse_box(karst_chunk_key key) {
     return karst_box_pad(karst_chunk_box(key), key.lod ? karst_patch_margin(step) * step : 0);
 }
 
+karst_box karst_coarse_reached(karst_box bounds, int lod) {
+    if (karst_box_is_empty(bounds) || !karst_lod_resolves(bounds, lod))
+        return karst_box_none();
+    int32_t step = 1 << lod;
+    return karst_chunks_touching(karst_box_pad(bounds, karst_patch_margin(step) * step), lod);
+}
+
 /* The operations that one chunk depends on. */
 typedef struct sorting {
     const karst_coarse_source *source;

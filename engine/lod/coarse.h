@@ -40,6 +40,9 @@ static inline bool karst_lod_resolves(karst_box box, int lod) {
  * level 0 it is karst_chunk_box(). */
 karst_box karst_coarse_box(karst_chunk_key key);
 
+/* The indices of a level's chunks that depend on an operation with these bounds. */
+karst_box karst_coarse_reached(karst_box bounds, int lod);
+
 typedef struct karst_coarse_edit {
     karst_box bounds;
     bool is_regional; /* or anything else that only fine chunks can show */

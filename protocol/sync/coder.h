@@ -25,13 +25,19 @@ static inline karst_coder karst_coder_writing(karst_buffer *out) {
 
 static inline karst_coder karst_coder_reading(karst_reader in) {
     karst_coder coder = {.in = in, .high = UINT32_MAX};
-    coder.window = __builtin_bswap32(karst_read_u32(&coder.in));
+    for (int i = 0; i < 4; i++)
+        coder.window = coder.window << 8 | karst_read_u8(&coder.in);
     return coder;
 }
 
 /* A reader that has made the same calls has then taken every byte. */
 static inline void karst_coder_finish(karst_coder *coder) {
     karst_write_u32(coder->out, __builtin_bswap32(coder->low));
+}
+
+/* The same in one byte, for a reader that takes zeros past the end. */
+static inline void karst_coder_finish_short(karst_coder *coder) {
+    karst_write_u8(coder->out, (uint8_t)((coder->low >> 24) + 1));
 }
 
 static inline bool karst_code_at(karst_coder *coder, karst_chance chance, bool bit) {

@@ -27,13 +27,18 @@ typedef enum karst_sync_side {
 
 /* Beside each type: the members of karst_sync_message that it carries. */
 typedef enum karst_sync_type {
-    KARST_SYNC_HELLO = 0x01, /* version, dialect, id, number, author, world, rev, box */
-    KARST_SYNC_VIEW,         /* box */
-    KARST_SYNC_EDIT,         /* op */
-    KARST_SYNC_BATCH,        /* ops */
-    KARST_SYNC_FETCH,        /* snapshots_only, chunks */
-    KARST_SYNC_CHECK,        /* chunks */
-    KARST_SYNC_GET_ASSET,    /* id */
+    KARST_SYNC_HELLO = 0x01,   /* version, dialect, id, number, author, world, rev, box */
+    KARST_SYNC_VIEW,           /* box */
+    KARST_SYNC_EDIT,           /* op */
+    KARST_SYNC_BATCH,          /* ops */
+    KARST_SYNC_FETCH,          /* snapshots_only, chunks */
+    KARST_SYNC_CHECK,          /* chunks */
+    KARST_SYNC_GET_ASSET,      /* id */
+    KARST_SYNC_GET_ASSET_SIZE, /* id */
+
+    /* Those of the horizon carry data, which holds these members of a karst_far_message. */
+    KARST_SYNC_HORIZON,        /* terms.version, regions */
+    KARST_SYNC_RESUME_HORIZON, /* terms, step, regions */
 
     KARST_SYNC_REPORT = 0x10, /* data (an EDIT or a BATCH) */
     KARST_SYNC_PROPOSE,       /* id, number, data (an EDIT or a BATCH) */
@@ -58,6 +63,12 @@ typedef enum karst_sync_type {
     KARST_SYNC_REFUSED,        /* number, problem */
     KARST_SYNC_ASSET,          /* id, total, data */
     KARST_SYNC_CLOSING,        /* problem */
+
+    KARST_SYNC_HORIZON_TERMS = 0x50, /* terms */
+    KARST_SYNC_HORIZON_PART,         /* chunks */
+    KARST_SYNC_HORIZON_LEVEL,        /* step, regions, ops, chunks */
+    KARST_SYNC_HORIZON_EDITS,        /* step, forgets, ops, chunks */
+    KARST_SYNC_HORIZON_DONE,         /* step, requests */
 
     KARST_SYNC_REPORTED = 0x58, /* number, rev, data (a karst_sync_report) */
     KARST_SYNC_PROPOSAL,        /* number, data (a karst_sync_proposal) */

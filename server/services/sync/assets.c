@@ -10,13 +10,18 @@ enum {
     MAX_WAITING_ASSETS = KARST_MAX_NODES,
 };
 
+typedef struct request {
+    karst_hash id;
+    bool wants_size_only;
+} request;
+
 typedef struct karst_asset_transfer {
     karst_session *session;
     karst_task task;
     karst_asset_cursor cursor;
     karst_buffer bytes; /* one of the store's pieces */
     size_t sent;
-    bool is_found, is_ready;
+    bool wants_size_only, is_found, is_ready;
     karst_error err;
 } transfer;
 
@@ -24,9 +29,10 @@ static karst_worlds *worlds_of(const karst_session *session) {
     return karst_world_owner(session->world);
 }
 
-void karst_transfer_request(karst_session *session, karst_hash id) {
-    if (session->asset_ids.size < MAX_WAITING_ASSETS * sizeof id) {
-        karst_write_bytes(&session->asset_ids, &id, sizeof id);
+void karst_transfer_request(karst_session *session, const karst_sync_message *message) {
+    request asked = {message->id, message->type == KARST_SYNC_GET_ASSET_SIZE};
+    if (session->asset_requests.size < MAX_WAITING_ASSETS * sizeof asked) {
+        karst_write_bytes(&session->asset_requests, &asked, sizeof asked);
         return;
     }
     karst_error err;
@@ -45,7 +51,7 @@ static void end_transfer(karst_session *session) {
 void karst_transfer_free(karst_session *session) {
     if (session->transfer)
         end_transfer(session);
-    karst_buffer_free(&session->asset_ids);
+    karst_buffer_free(&session->asset_requests);
 }
 
 static void read_asset(void *user, karst_engine *engine) {
@@ -77,29 +83,31 @@ static void read_next(transfer *job) {
 static void start_transfer(karst_session *session) {
     transfer *job = session->transfer = karst_alloc_zeroed(1, sizeof *job);
     job->session = session;
-    session->asset_ids.size -= sizeof job->cursor.id;
-    memcpy(&job->cursor.id, session->asset_ids.bytes + session->asset_ids.size,
-           sizeof job->cursor.id);
+    request asked;
+    session->asset_requests.size -= sizeof asked;
+    memcpy(&asked, session->asset_requests.bytes + session->asset_requests.size, sizeof asked);
+    job->cursor.id = asked.id;
+    job->wants_size_only = asked.wants_size_only;
     karst_budget_charge(karst_worlds_budget(worlds_of(session)), KARST_ASSET_PIECE_BYTES);
     read_next(job);
 }
 
 bool karst_transfer_continue(karst_session *session) {
-    if (!session->transfer && session->asset_ids.size)
+    if (!session->transfer && session->asset_requests.size)
         start_transfer(session);
     transfer *job = session->transfer;
     if (!job || !job->is_ready)
         return false;
-    size_t size = KARST_MIN(job->bytes.size - job->sent, PIECE_BYTES);
+    size_t size = job->wants_size_only ? 0 : KARST_MIN(job->bytes.size - job->sent, PIECE_BYTES);
     karst_session_send(session,
                        &(karst_sync_message){.type = KARST_SYNC_ASSET,
                                              .id = job->cursor.id,
                                              .total = job->cursor.size,
                                              .data = {job->bytes.bytes + job->sent, size}});
     job->sent += size;
-    if (job->sent < job->bytes.size)
+    if (size && job->sent < job->bytes.size)
         return true;
-    if (job->cursor.offset < job->cursor.size)
+    if (size && job->cursor.offset < job->cursor.size)
         read_next(job);
     else
         end_transfer(session);

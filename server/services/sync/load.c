@@ -63,6 +63,29 @@ karst_cache *karst_load_cache_new(karst_budget *budget) {
     return karst_cache_new(budget, sizeof(karst_hash), retain_snapshot, release_snapshot);
 }
 
+static const snapshot *keep_bytes(karst_cache *cache, karst_hash key, const karst_buffer *bytes) {
+    snapshot *made = karst_alloc(sizeof *made + bytes->size);
+    atomic_init(&made->refs, 1);
+    made->size = bytes->size;
+    if (bytes->size)
+        memcpy(made->bytes, bytes->bytes, bytes->size);
+    karst_cache_put(cache, &key, made, sizeof *made + made->size);
+    return made;
+}
+
+void karst_load_keep(karst_cache *cache, karst_hash key, const karst_buffer *bytes) {
+    release_snapshot(keep_bytes(cache, key, bytes));
+}
+
+bool karst_load_recall(karst_cache *cache, karst_hash key, karst_buffer *out) {
+    const snapshot *cached = karst_cache_get(cache, &key);
+    if (!cached)
+        return false;
+    karst_write_bytes(out, cached->bytes, cached->size);
+    release_snapshot(cached);
+    return true;
+}
+
 static karst_priority priority_of(const load *job) {
     return job->want == KARST_WANT_SNAPSHOT ? KARST_PRIORITY_NEAR : KARST_PRIORITY_BULK;
 }
@@ -117,12 +140,8 @@ static const snapshot *find_snapshot(karst_cache *cache, const karst_chunk *chun
         return cached;
     karst_buffer bytes = {0};
     karst_sync_snapshot_encode(chunk, &bytes, &engine->scratch);
-    snapshot *made = karst_alloc(sizeof *made + bytes.size);
-    atomic_init(&made->refs, 1);
-    made->size = bytes.size;
-    memcpy(made->bytes, bytes.bytes, bytes.size);
+    const snapshot *made = keep_bytes(cache, digest, &bytes);
     karst_buffer_free(&bytes);
-    karst_cache_put(cache, &digest, made, sizeof *made + made->size);
     return made;
 }
 

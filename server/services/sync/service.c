@@ -32,6 +32,8 @@ static const karst_metric metrics[] = {
     {"karst_sync_replicas", KARST_METRIC_GAUGE, STATE(session_count), "Connected replicas."},
     {"karst_sync_sent_bytes_total", KARST_METRIC_COUNTER, STATE(bytes_sent),
      "Bytes sent to replicas, WebSocket frames included."},
+    {"karst_sync_horizon_bytes_total", KARST_METRIC_COUNTER, STATE(horizon_bytes),
+     "Of the bytes sent to replicas, those that told of coarse chunks."},
     {"karst_sync_entries_total", KARST_METRIC_COUNTER, STATE(entries_sent),
      "Log entries passed on to replicas."},
     {"karst_sync_edits_total", KARST_METRIC_COUNTER, STATE(edits),

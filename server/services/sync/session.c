@@ -58,6 +58,7 @@ static void close_session(karst_session *session) {
         return;
     session->is_closed = true;
     karst_world_unwatch(session->world, &session->watch);
+    karst_session_far_stop(session);
     karst_sync_socket_close(&session->socket);
 }
 
@@ -67,6 +68,7 @@ static void free_session(karst_session *session) {
     TAILQ_REMOVE(&service->sessions, session, link);
     service->session_count--;
     karst_transfer_free(session);
+    karst_session_far_free(session);
     karst_budget_release(budget_of(session), session->charged_bytes);
     karst_request_end(session->request);
     karst_holding_free(&session->holding);
@@ -139,8 +141,11 @@ static bool take(karst_session *session, const karst_sync_message *message, kars
         for (size_t i = 0; i < message->chunk_count; i++)
             session->checks[i] = message->chunks[i].index;
         return true;
+    case KARST_SYNC_HORIZON:
+    case KARST_SYNC_RESUME_HORIZON:
+        return karst_session_far_take(session, message, err);
     default:
-        karst_transfer_request(session, message->id);
+        karst_transfer_request(session, message);
         return true;
     }
 }
@@ -228,7 +233,8 @@ void karst_session_advance(karst_session *session) {
         return;
     while (karst_session_is_live(session) && !karst_sync_socket_is_full(socket) &&
            !karst_session_has_worked_enough(session) &&
-           (take_next(session) || karst_transfer_continue(session) || serve_next(session)))
+           (take_next(session) || karst_session_far_continue(session) ||
+            karst_transfer_continue(session) || serve_next(session)))
         continue;
     karst_sync_socket_flush(socket);
     karst_error err;
@@ -269,8 +275,8 @@ void karst_session_tick(karst_session *session) {
                (!session->is_greeted && now - session->opened_ms > idle_ms)) {
         drop(session);
     } else {
-        bool has_rested =
-            session->reads_rest || session->edits_rest || karst_session_has_worked_enough(session);
+        bool has_rested = karst_session_far_wake(session) || session->reads_rest ||
+                          session->edits_rest || karst_session_has_worked_enough(session);
         session->holding.work -= KARST_MIN(session->holding.work, KARST_SYNC_WORK_PER_TICK);
         session->reads_rest = session->edits_rest = false;
         if (beat(session, now) || has_rested)

@@ -23,12 +23,13 @@ typedef struct karst_sync_state {
 
     karst_gauge session_count;
     karst_counter bytes_sent, entries_sent, edits, drops;
+    karst_counter horizon_bytes;
     karst_counter chunks_generated, chunks_replayed, chunks_snapshot;
 
     karst_daemon *daemon;
     TAILQ_HEAD(, karst_session) sessions;
     uv_timer_t timer;
-    karst_cache *snapshots; /* by karst_chunk_digest() */
+    karst_cache *snapshots; /* by karst_chunk_digest(); and the horizons' patches */
     uint64_t dialect, idle_ms;
     size_t buffer_bytes;
 } karst_sync_state;
@@ -77,8 +78,10 @@ struct karst_session {
     int recount_count;   /* how often the report of the edit in hand has failed */
     uint64_t held_at; /* the stream stops here until the edit in hand is answered; or KARST_HEAD */
 
-    karst_buffer asset_ids; /* asked for and not yet begun */
+    karst_buffer asset_requests; /* not yet begun */
     struct karst_asset_transfer *transfer;
+
+    struct karst_session_far *horizon; /* NULL until it is asked for */
 };
 
 /* session.c */
@@ -124,6 +127,20 @@ void karst_load_start(karst_session *session);
 karst_cache *karst_load_cache_new(karst_budget *budget);
 void karst_check_start(karst_session *session);
 
+/* The bytes in that cache. The first appends them, or gives false. Any thread. */
+bool karst_load_recall(karst_cache *cache, karst_hash key, karst_buffer *out);
+void karst_load_keep(karst_cache *cache, karst_hash key, const karst_buffer *bytes);
+
+/* far.c. The first takes a HORIZON or a RESUME_HORIZON. The second sends a message or starts
+ * work, and gives false if there is no more to do now. Waking is for each tick, and gives true if
+ * it had rested; stopping is for when the session closes. */
+bool karst_session_far_take(karst_session *session, const karst_sync_message *message,
+                            karst_error *err);
+bool karst_session_far_continue(karst_session *session);
+bool karst_session_far_wake(karst_session *session);
+void karst_session_far_stop(karst_session *session);
+void karst_session_far_free(karst_session *session);
+
 /* edit.c. The second starts on the edit that is first in the inbox, and pops it once it is
  * answered. */
 bool karst_edit_is_type(unsigned type);
@@ -131,7 +148,7 @@ void karst_edit_start(karst_session *session);
 
 /* assets.c. The second sends a piece, or starts to read one; false if there is nothing to do now.
  */
-void karst_transfer_request(karst_session *session, karst_hash id);
+void karst_transfer_request(karst_session *session, const karst_sync_message *message);
 bool karst_transfer_continue(karst_session *session);
 void karst_transfer_free(karst_session *session);
 

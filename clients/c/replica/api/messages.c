@@ -12,6 +12,7 @@ void karst_replica_link_opened(karst_replica *replica) {
     karst_link_open(&replica->link);
     karst_replica_log_reconnect(&replica->log);
     karst_checks_reconnect(&replica->checks);
+    karst_far_reconnect(&replica->far);
     karst_sync_message hello = {
         .type = KARST_SYNC_HELLO,
         .version = KARST_SYNC_VERSION,
@@ -81,6 +82,10 @@ static bool take_queued(karst_replica *replica, const karst_sync_message *messag
                         karst_error *err) {
     if (!replica->log.definition && message->type != KARST_SYNC_DEFINITION)
         return karst_fail(err, KARST_UNREADABLE, "the daemon must send the definition first");
+    if (karst_sync_is_of_horizon(message->type))
+        return karst_far_take(&replica->far, message, err);
+    if (message->type == KARST_SYNC_ACCEPTED)
+        karst_far_catch_up(&replica->far);
     switch (message->type) {
     case KARST_SYNC_DEFINITION:
         return karst_replica_log_take_definition(&replica->log, message, err);
@@ -172,8 +177,8 @@ size_t karst_replica_poll(karst_replica *replica, uint32_t budget) {
     karst_shown_report(&replica->prediction.shown);
     karst_meshing_report(&replica->meshing);
     karst_checks_send(&replica->checks);
-    if (karst_sync_queue_size_bytes(&replica->link.inbox) == 0)
-        karst_fetched_assets_trim(&replica->log.assets);
+    karst_far_send(&replica->far);
+    karst_replica_log_tidy(&replica->log);
     karst_jobs_end_poll(jobs);
     return replica->events.count;
 }

@@ -61,6 +61,7 @@ void karst_replica_set_checks(karst_replica *replica, uint32_t chunks_per_heartb
 
 void karst_replica_check(karst_replica *replica) {
     karst_checks_start_all(&replica->checks);
+    karst_far_catch_up(&replica->far);
 }
 
 const karst_event *karst_replica_event(const karst_replica *replica, size_t index) {
@@ -81,7 +82,8 @@ bool karst_replica_can_take_message(const karst_replica *replica) {
 
 static bool awaits_daemon(const karst_replica *replica) {
     return !karst_held_boxes_are_agreed(&replica->held.boxes) || replica->checks.awaits_checksums ||
-           replica->checks.wants_all || replica->log.awaits_asset;
+           replica->checks.wants_all || !karst_far_is_settled(&replica->far) ||
+           replica->log.awaits_asset;
 }
 
 const karst_progress *karst_replica_progress(karst_replica *replica) {
@@ -107,6 +109,7 @@ const karst_progress *karst_replica_progress(karst_replica *replica) {
         .jobs_due = (uint32_t)replica->jobs.all.count,
         .has_work = karst_replica_can_take_message(replica) ||
                     karst_jobs_has_work(&replica->jobs) || karst_shown_has_work(shown) ||
+                    karst_far_has_work(&replica->far) ||
                     karst_guesses_have_work(&replica->prediction.guesses, replica->log.rev),
         .world = replica->log.world,
         .problem = !is_up && link->problem.status ? &link->problem : NULL,

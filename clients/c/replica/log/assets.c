@@ -11,9 +11,10 @@ enum {
 };
 
 typedef struct fetched_asset {
-    const karst_asset *asset; /* NULL until it is whole */
-    karst_buffer bytes;       /* the pieces so far */
-    bool is_requested;        /* on this connection */
+    const karst_asset *asset;             /* NULL until it is whole */
+    karst_buffer bytes;                   /* the pieces so far */
+    uint64_t size;                        /* 0 until it is known */
+    bool is_requested, is_size_requested; /* on this connection */
     bool is_decoding;
 } fetched_asset;
 
@@ -39,14 +40,35 @@ bool karst_fetched_assets_suffice(const karst_fetched_assets *assets, const kars
     return true;
 }
 
+static fetched_asset *entry_of(karst_fetched_assets *assets, karst_hash id) {
+    fetched_asset *entry = karst_map_get(&assets->by_id, &id);
+    if (!entry) {
+        entry = karst_alloc_zeroed(1, sizeof *entry);
+        karst_map_put(&assets->by_id, &id, entry);
+    }
+    return entry;
+}
+
+bool karst_fetched_assets_weigh(karst_fetched_assets *assets, const karst_op *op, karst_link *link,
+                                uint64_t *bytes) {
+    bool knows_all = true;
+    for (const karst_asset_ref *ref = op->assets; ref; ref = ref->next) {
+        fetched_asset *entry = entry_of(assets, ref->id);
+        *bytes += entry->asset ? 0 : entry->size;
+        knows_all &= entry->size > 0;
+        if (entry->size || entry->is_requested || entry->is_size_requested)
+            continue;
+        entry->is_size_requested = true;
+        karst_link_send(link,
+                        &(karst_sync_message){.type = KARST_SYNC_GET_ASSET_SIZE, .id = ref->id});
+    }
+    return knows_all;
+}
+
 void karst_fetched_assets_request(karst_fetched_assets *assets, const karst_op *op,
                                   karst_link *link) {
     for (const karst_asset_ref *ref = op->assets; ref; ref = ref->next) {
-        fetched_asset *entry = karst_map_get(&assets->by_id, &ref->id);
-        if (!entry) {
-            entry = karst_alloc_zeroed(1, sizeof *entry);
-            karst_map_put(&assets->by_id, &ref->id, entry);
-        }
+        fetched_asset *entry = entry_of(assets, ref->id);
         if (entry->asset || entry->is_requested || entry->is_decoding)
             continue;
         entry->is_requested = true;
@@ -95,9 +117,14 @@ bool karst_fetched_assets_receive(karst_fetched_assets *assets, const karst_sync
                                   karst_error *err) {
     static const karst_job_type type = {run_decoding, finish_decoding, free_decoding};
     fetched_asset *entry = karst_map_get(&assets->by_id, &message->id);
-    if (!entry || !entry->is_requested || message->total > KARST_SYNC_MAX_ASSET_BYTES ||
+    bool is_due = entry && (message->data.size ? entry->is_requested : entry->is_size_requested);
+    if (!is_due || message->total > KARST_SYNC_MAX_ASSET_BYTES ||
         entry->bytes.size + message->data.size > message->total)
         return karst_fail(err, KARST_UNREADABLE, "the daemon sent asset bytes that were not due");
+    *is_waiting &= entry->size > 0;
+    entry->size = message->total;
+    if (!message->data.size)
+        return true;
     karst_write_bytes(&entry->bytes, message->data.bytes, message->data.size);
     if (entry->bytes.size < message->total)
         return true;
@@ -109,7 +136,7 @@ bool karst_fetched_assets_receive(karst_fetched_assets *assets, const karst_sync
                           is_waiting,
                           message->id,
                           entry->bytes};
-    *entry = (fetched_asset){.is_decoding = true};
+    *entry = (fetched_asset){.size = message->total, .is_decoding = true};
     karst_jobs_start(jobs, &own->job);
     return true;
 }
@@ -130,7 +157,7 @@ void karst_fetched_assets_trim(karst_fetched_assets *assets) {
 void karst_fetched_assets_forget_requests(karst_fetched_assets *assets) {
     size_t cursor = 0;
     for (fetched_asset *entry; (entry = karst_map_next(&assets->by_id, &cursor, NULL));) {
-        entry->is_requested = false;
+        entry->is_requested = entry->is_size_requested = false;
         karst_buffer_free(&entry->bytes);
     }
 }

@@ -21,8 +21,12 @@ bool karst_fetched_assets_suffice(const karst_fetched_assets *assets, const kars
 void karst_fetched_assets_request(karst_fetched_assets *assets, const karst_op *op,
                                   karst_link *link);
 
+/* Adds up the sizes of those that are not here. False if it has had to ask for one. */
+bool karst_fetched_assets_weigh(karst_fetched_assets *assets, const karst_op *op, karst_link *link,
+                                uint64_t *bytes);
+
 /* Takes an ASSET message, which holds one piece. After the last a job decodes the asset, and then
- * clears `*is_waiting`, or fails the link. */
+ * clears `*is_waiting`, or fails the link. News of an asset's size clears it too. */
 bool karst_fetched_assets_receive(karst_fetched_assets *assets, const karst_sync_message *message,
                                   karst_jobs *jobs, karst_link *link, bool *is_waiting,
                                   karst_error *err);

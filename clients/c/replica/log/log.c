@@ -9,7 +9,8 @@
 #include <string.h>
 
 enum {
-    PREPARED_BYTES_PER_US = 4, /* of a brief operation */
+    MAX_AWAITED_ASSET_BYTES = 1 << 20, /* about what a view takes as snapshots */
+    PREPARED_BYTES_PER_US = 4,         /* of a brief operation */
 };
 
 typedef struct costly_op {
@@ -29,6 +30,12 @@ static void forget_costly_ops(karst_replica_log *log) {
     karst_map_free(&log->costly_ops);
 }
 
+static void forget_put_off(karst_replica_log *log) {
+    karst_op_release(log->put_off);
+    log->put_off = NULL;
+    karst_buffer_free(&log->put_off_message);
+}
+
 karst_replica_log karst_replica_log_make(karst_link *link, karst_event_list *events,
                                          karst_jobs *jobs) {
     return (karst_replica_log){link,
@@ -41,6 +48,7 @@ karst_replica_log karst_replica_log_make(karst_link *link, karst_event_list *eve
 
 void karst_replica_log_free(karst_replica_log *log) {
     forget_costly_ops(log);
+    forget_put_off(log);
     karst_definition_release(log->definition);
     karst_fetched_assets_free(&log->assets);
 }
@@ -143,6 +151,45 @@ const karst_op *karst_replica_log_load_op(karst_replica_log *log, karst_sync_byt
     return NULL;
 }
 
+/* True if the generator is not to be loaded now. It may set `awaits_asset`, to learn sizes. */
+static bool put_off(karst_replica_log *log, const karst_sync_message *message) {
+    forget_put_off(log);
+    karst_reader reader = karst_reader_of(message->op.bytes, message->op.size);
+    karst_error ignored;
+    karst_op *op = log->may_put_off ? karst_op_decode(&reader, &ignored) : NULL;
+    uint64_t bytes = 0;
+    log->awaits_asset = op && !karst_fetched_assets_weigh(&log->assets, op, log->link, &bytes);
+    if (log->awaits_asset || bytes <= MAX_AWAITED_ASSET_BYTES) {
+        karst_op_release(op);
+        return log->awaits_asset;
+    }
+    log->put_off = op;
+    karst_sync_encode(message, &log->put_off_message);
+    return true;
+}
+
+void karst_replica_log_allow_putting_off(karst_replica_log *log) {
+    if (!log->may_put_off && !log->definition)
+        log->awaits_asset = false;
+    log->may_put_off = true;
+}
+
+void karst_replica_log_fetch_put_off(karst_replica_log *log) {
+    if (log->put_off)
+        karst_fetched_assets_request(&log->assets, log->put_off, log->link);
+}
+
+/* A message in the inbox may be about to use an asset, or be a newer definition. */
+void karst_replica_log_tidy(karst_replica_log *log) {
+    karst_sync_queue *inbox = &log->link->inbox;
+    if (karst_sync_queue_size_bytes(inbox))
+        return;
+    if (!log->put_off)
+        karst_fetched_assets_trim(&log->assets);
+    else if (karst_fetched_assets_suffice(&log->assets, log->put_off))
+        karst_sync_queue_push(inbox, karst_sync_bytes_of(&log->put_off_message));
+}
+
 /* If this build cannot prepare the generator, the definition is left without one. */
 bool karst_replica_log_take_definition(karst_replica_log *log, const karst_sync_message *message,
                                        karst_error *err) {
@@ -152,7 +199,9 @@ bool karst_replica_log_take_definition(karst_replica_log *log, const karst_sync_
         return false;
     karst_op_release(definition->generator);
     definition->generator = NULL;
-    const karst_op *generator = message->op.size ? load(log, message->op, definition, true) : NULL;
+    const karst_op *generator = message->op.size && !put_off(log, message)
+                                    ? load(log, message->op, definition, true)
+                                    : NULL;
     if (log->awaits_asset) {
         karst_op_release(generator);
         karst_definition_release(definition);

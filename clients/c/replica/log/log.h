@@ -15,8 +15,16 @@ typedef struct karst_replica_log {
     char world[KARST_SYNC_TEXT_SIZE];   /* its id; empty until the first welcome */
     uint64_t rev;                       /* how far the stream has been taken; jobs may lag behind */
     const karst_definition *definition; /* NULL until it arrives */
-    bool lacks_generator; /* it is from a newer Karst, so every chunk must come as a snapshot */
     karst_fetched_assets assets;
+
+    /* Every chunk must come as a snapshot: the generator is from a newer Karst, or is put off. */
+    bool lacks_generator;
+
+    /* A generator is put off while its assets are large and not here, so that a view need not wait
+     * for them. Its DEFINITION is kept, and taken again when they have come. */
+    bool may_put_off;
+    const karst_op *put_off; /* unprepared; or NULL */
+    karst_buffer put_off_message;
 
     /* The inbox's first message needs an asset that has been asked for, or a job is preparing one
      * of its operations. The message has changed nothing yet, and is handled again afterwards. */
@@ -39,6 +47,14 @@ bool karst_replica_log_take_definition(karst_replica_log *log, const karst_sync_
                                        karst_error *err);
 bool karst_replica_log_take_asset(karst_replica_log *log, const karst_sync_message *message,
                                   karst_error *err);
+
+/* The first is for a replica that wants a view. The second asks for the assets, and is for when
+ * that view has arrived. */
+void karst_replica_log_allow_putting_off(karst_replica_log *log);
+void karst_replica_log_fetch_put_off(karst_replica_log *log);
+
+/* For the end of each poll. */
+void karst_replica_log_tidy(karst_replica_log *log);
 
 /* Moves the revision on by a message's step, once the message has been applied. */
 void karst_replica_log_advance(karst_replica_log *log, uint64_t step);
