@@ -19,7 +19,7 @@ $(BUILD)/unit-tests: $(call objects,$(UNIT_SOURCES) $(REPLICA_SOURCES)) $(CORE_O
 	$(call link,$(UNIT_LIBS) $(CORE_LIBS) -lcriterion)
 
 $(BUILD)/far-probe.so: $(call objects,tests/clients/far_probe.c) $(LIBRARY_OBJECTS)
-	$(call link,-shared -Xlinker -Bsymbolic $(LIBRARY_LIBS))
+	$(call link,-shared -Xlinker -Bsymbolic -Xlinker --wrap=karst_far_take_change $(LIBRARY_LIBS))
 
 .PHONY: test-unit test-sanitized test-programs test-programs-slow test-daemon-sanitized
 .PHONY: test-clone soak

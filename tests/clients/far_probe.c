@@ -39,10 +39,19 @@ size_t karst_probe_volume(karst_replica *replica, const karst_chunk_key *key, vo
     return size;
 }
 
+/* The linker sends the view's calls here, so that it leaves the changes to the test. */
+bool hide_changes(karst_far *far, karst_far_change *change) __asm__("__wrap_karst_far_take_change");
+bool take_change(karst_far *far, karst_far_change *change) __asm__("__real_karst_far_take_change");
+
+bool hide_changes(karst_far *far, karst_far_change *change) {
+    (void)far, (void)change;
+    return false;
+}
+
 /* Frees the change that `change` held. */
 bool karst_probe_change(karst_replica *replica, karst_far_change *change) {
     free(change->keys);
-    return karst_far_take_change(&replica->far, change);
+    return take_change(&replica->far, change);
 }
 
 bool karst_probe_has_generator(karst_replica *replica) {

@@ -17,13 +17,15 @@ Region = structure(count=Size, shells=c.c_int32 * 12 * 8)
 Change = structure(keys=c.POINTER(Key), count=Size, whole_levels=c.c_uint32)
 SIGNATURES = {"want": (c.c_bool, Region * 9), "state": (c.c_int, Key),
               "is_touched": (c.c_bool, Key), "volume": (Size, Key, c.c_char_p),
-              "change": (c.c_bool, c.POINTER(Change)), "has_generator": (c.c_bool,)}
+              "change": (c.c_bool, c.POINTER(Change)), "has_generator": (c.c_bool,),
+              "poll": (Size, c.c_uint32)}
 ROOM = c.create_string_buffer(540_000)
 
 
 @functools.cache
 def probe(name):
-    found = c.CDLL(ROOT / "build/far-probe.so")[f"karst_probe_{name}"]
+    found = c.CDLL(ROOT / "build/far-probe.so")[
+        "karst_replica_poll" if name == "poll" else f"karst_probe_{name}"]
     found.restype, *arguments = SIGNATURES[name]
     found.argtypes = [Handle, *arguments]
     return found
@@ -52,6 +54,9 @@ class Far(Relayed):
 
     def probe(self, name, *arguments):
         return probe(name)(self.handle, *arguments)
+
+    def call(self, name, *arguments):
+        return (self.probe if name == "poll" else super().call)(name, *arguments)
 
     def want(self, shells):
         """`shells` has a list of (box, hole) for some levels."""
