@@ -34,7 +34,7 @@ $(BUILD)/bench/soundness: $(OBJ)/tests/support/faults.o
 .PHONY: bench-all
 bench-all:
 	@$(MAKE) -j$(JOBS) all $(BENCH_PROGRAMS) $(BUILD)/golden-pack $(BUILD)/golden-replay \
-		build/wasm/include/xxhash.h
+		$(BUILD)/player build/wasm/include/xxhash.h
 	@$(WASM_MAKE) -j$(JOBS) --silent build/wasm/golden-replay.wasm
 	@$(PYTHON) -m tests.bench.report --json $(BUILD)/bench.json \
 		$(BENCH_PROGRAMS) $(call BENCH_CHOSEN,$(BENCH_SCRIPTS))

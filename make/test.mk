@@ -5,7 +5,7 @@ TEST_PACKAGES += libcriterion-dev python3-pytest python3-pytest-xdist python3-nu
 	man-db openssl pgbouncer pkg-config systemd util-linux zstd $(CLUSTER_PACKAGES)
 TEST_PROGRAMS += $(BUILD)/unit-tests $(BUILD)/far-probe.so
 TEST_TARGETS += test-unit test-programs
-SLOW_TARGETS += test-programs-slow test-sanitized test-daemon-sanitized
+SLOW_TARGETS += test-programs-slow test-sanitized test-daemon-sanitized test-player-sanitized
 
 # Each file's tests run in order in one process, and several files run at once.
 PYTEST = $(PYTHON) -m pytest -q --numprocesses $(JOBS) --dist loadfile
@@ -22,7 +22,7 @@ $(BUILD)/far-probe.so: $(call objects,tests/clients/far_probe.c) $(LIBRARY_OBJEC
 	$(call link,-shared -Xlinker -Bsymbolic -Xlinker --wrap=karst_far_take_change $(LIBRARY_LIBS))
 
 .PHONY: test-unit test-sanitized test-programs test-programs-slow test-daemon-sanitized
-.PHONY: test-clone soak
+.PHONY: test-player-sanitized test-clone soak
 
 # Without these settings Criterion exits 0 after a leak or undefined behaviour.
 test-unit: $(BUILD)/unit-tests ## Run the C tests, or those matching ONLY='suite/*'
@@ -58,6 +58,18 @@ test-daemon-sanitized: ## Run the daemon under mixed load with ASan, and then wi
 		$(MAKE) -j$(JOBS) VARIANT=$$variant build/$$variant/karstd; \
 		KARSTD=build/$$variant/karstd KARST_TEST_MESHER=cpu \
 			$(PYTEST) $(SANITIZED_DAEMON_TESTS); \
+	done
+
+# Criterion does not start under ThreadSanitizer, so libkarst's threads get a program of their own.
+$(BUILD)/player: $(OBJ)/tests/clients/player.o $(LIBRARY_OBJECTS)
+	$(call link,$(LIBRARY_LIBS))
+
+test-programs-slow: $(BUILD)/player
+
+test-player-sanitized: $(BUILD)/karstd ## Run a game with threads under ASan, and then under TSan
+	@set -e; for variant in asan tsan; do \
+		$(MAKE) -j$(JOBS) VARIANT=$$variant build/$$variant/player; \
+		KARST_TEST_PLAYER=build/$$variant/player $(PYTEST) tests/clients/test_threads.py; \
 	done
 
 soak: all ## Kill the daemon 200 times under load, then watch its memory for ten minutes

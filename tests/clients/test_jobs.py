@@ -155,6 +155,36 @@ def test_anything_may_happen_while_jobs_are_out(ground, join, seed):
     assert player.seen(REFUSED) == []
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_predictions_end_up_on_top_of_what_came_first(daemon, ground, join, seed):
+    dice = random.Random(seed)
+    player = join(ground, WIDE).settle()
+    player.dice = dice
+    own, theirs, held_back = [], [], []
+    for _ in range(16):
+        x = dice.randint(-40, 40)
+        op = dice.choice([dab(x), sphere([x, 0, 0], 6), sphere([x, 2, 0], 5, "sand", only=["air"])])
+        if dice.random() < 0.6:
+            own.append(op)
+            player.edit(op)
+            held_back += player.outgoing()
+        else:
+            theirs.append(op)
+            ground.apply(op)
+            player.take_entries(1)
+        player.work()
+        player.poll()
+    witness = daemon.create_world(generator=LAYERS)
+    witness.apply(theirs + own)
+    player.pump_until(lambda: not (player.progress.has_work or player.progress.jobs_due))
+    assert player.hashes() == daemon_hashes(witness, WIDE)
+
+    player.events.clear()
+    player.socket.send(*held_back)
+    player.assert_agrees(ground)
+    assert player.seen(CHANGED) == []
+
+
 @pytest.mark.parametrize("whose", ["own", "another's"])
 def test_a_dig_and_its_meshes_do_not_wait_for_a_long_job(ground, join, whose):
     player = join(ground, WIDE)
