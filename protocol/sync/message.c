@@ -273,11 +273,15 @@ static karst_sync_bytes read_op(karst_reader *in, uint64_t size) {
     return bytes;
 }
 
+/* CHUNKS may list thousands, so a replica looks into those on another thread. */
 static void read_ops(karst_reader *in, karst_sync_message *message, karst_arena *arena) {
     message->op_count = read_count(in, KARST_SYNC_MAX_LISTED_OPS);
     message->ops = KARST_ZEROED(arena, karst_sync_bytes, message->op_count);
-    for (size_t i = 0; i < message->op_count && !in->failed; i++)
-        message->ops[i] = read_op(in, karst_read_varint(in));
+    for (size_t i = 0; i < message->op_count && !in->failed; i++) {
+        uint64_t size = karst_read_varint(in);
+        message->ops[i] =
+            message->type == KARST_SYNC_CHUNKS ? read_sized(in, size) : read_op(in, size);
+    }
 }
 
 static void read_content(karst_reader *in, karst_sync_chunk *chunk, size_t op_count,

@@ -135,7 +135,8 @@ bool karst_sync_is_type(unsigned type);
 void karst_sync_encode(const karst_sync_message *message, karst_buffer *out);
 
 /* Reads one whole message from `sender` and trusts none of it. The result points into the bytes
- * and the arena. Its operations are well formed, unless they are from a newer Karst. */
+ * and the arena. Its operations are well formed, unless they are from a newer Karst or in CHUNKS.
+ */
 bool karst_sync_decode(karst_sync_bytes bytes, karst_sync_side sender, karst_sync_message *message,
                        karst_arena *arena, karst_error *err);
 

@@ -1,5 +1,5 @@
-/* A game without graphics, on karst.h alone: 60 frames a second over a link with lag, as a script on
- * standard input directs. For the benchmark of frame times, and for ThreadSanitizer.
+/* A game without graphics, on karst.h alone: 60 frames a second over a link with lag, as a script
+ * on standard input directs. For the benchmark of frame times, and for ThreadSanitizer.
  *
  *     player URL WORLD LAG_MS POOL_THREADS OWN_THREADS
  *

@@ -324,6 +324,18 @@ def test_a_snapshot_that_cannot_be_read_ends_the_link_and_is_never_shown(ground,
     player.assert_agrees(ground)
 
 
+def test_a_long_list_of_operations_is_loaded_by_a_job(daemon, ground, join):
+    rock = daemon.post("/v1/assets", TETRAHEDRON, format="obj").json["id"]
+    ground.apply([*(sphere([i % 10 * 3, -3, i // 10 * 3], 2) for i in range(60)), CASTLE,
+                  {"op": "mesh", "asset": rock, "translate": [-20, 2, 9]}])
+    player = join(ground)
+    while not player.received or player.received[-1][0] != wire.CHUNKS:
+        player.pump_until(lambda: not (player.progress.jobs_due or player.progress.has_work)).take()
+    player.poll()
+    assert player.progress.jobs_due == 1
+    player.assert_agrees(ground)
+
+
 def test_chunks_are_due_from_the_moment_they_are_asked_for(ground, join):
     player = join(ground)
     player.dice = random.Random(1)

@@ -126,8 +126,7 @@ bool karst_held_take_chunks(karst_held *held, const karst_sync_message *message,
     karst_arena *scratch = &held->engine->scratch;
     karst_arena_mark mark = karst_arena_save(scratch);
     const karst_op **ops = KARST_ARRAY(scratch, const karst_op *, message->op_count);
-    for (size_t i = 0; i < message->op_count; i++)
-        ops[i] = karst_replica_log_load_op(held->log, message->ops[i]);
+    karst_replica_log_load_ops(held->log, message, ops);
     bool ok = held->log->awaits_asset || load_chunks(held, message, ops, err);
     for (size_t i = 0; i < message->op_count; i++)
         karst_op_release(ops[i]);

@@ -77,6 +77,11 @@ static void decode(load_job *load, karst_chunk_key key, karst_engine *engine) {
     *load->err = err;
 }
 
+static void release_ops(load_job *load) {
+    while (load->op_count)
+        karst_op_release(load->ops[--load->op_count]);
+}
+
 static void run_load(karst_job *job, karst_engine *engine) {
     load_job *load = (load_job *)job;
     karst_chunk_key key = {load->future->index};
@@ -89,6 +94,7 @@ static void run_load(karst_job *job, karst_engine *engine) {
         load->future->chunk = karst_replay_pointwise(bare, load->ops, load->op_count, engine);
         karst_chunk_release(bare);
     }
+    release_ops(load); /* there may be hundreds to free */
 }
 
 static void finish_load(karst_job *job) {
@@ -101,8 +107,7 @@ static void finish_load(karst_job *job) {
 
 static void free_load(karst_job *job) {
     load_job *load = (load_job *)job;
-    for (size_t i = 0; i < load->op_count; i++)
-        karst_op_release(load->ops[i]);
+    release_ops(load);
     karst_definition_release(load->definition);
     karst_buffer_free(&load->snapshot);
     karst_future_release(load->future);

@@ -9,6 +9,8 @@
 #include <string.h>
 
 enum {
+    FEW_OPS = 32,
+    LISTED_OPS_PER_US = 10,            /* to hand to the chunks that they touch */
     MAX_AWAITED_ASSET_BYTES = 1 << 20, /* about what a view takes as snapshots */
     PREPARED_BYTES_PER_US = 4,         /* of a brief operation */
 };
@@ -19,7 +21,7 @@ typedef struct costly_op {
     const karst_op *op; /* NULL if it could not be prepared */
 } costly_op;
 
-static void forget_costly_ops(karst_replica_log *log) {
+static void forget_loaded_ops(karst_replica_log *log) {
     size_t cursor = 0;
     for (costly_op *entry; (entry = karst_map_next(&log->costly_ops, &cursor, NULL));) {
         if (entry->job)
@@ -28,6 +30,7 @@ static void forget_costly_ops(karst_replica_log *log) {
         free(entry);
     }
     karst_map_free(&log->costly_ops);
+    karst_op_list_clear(&log->listed, log->jobs);
 }
 
 static void forget_put_off(karst_replica_log *log) {
@@ -47,7 +50,7 @@ karst_replica_log karst_replica_log_make(karst_link *link, karst_event_list *eve
 }
 
 void karst_replica_log_free(karst_replica_log *log) {
-    forget_costly_ops(log);
+    forget_loaded_ops(log);
     forget_put_off(log);
     karst_definition_release(log->definition);
     karst_fetched_assets_free(&log->assets);
@@ -55,12 +58,12 @@ void karst_replica_log_free(karst_replica_log *log) {
 
 void karst_replica_log_reconnect(karst_replica_log *log) {
     karst_fetched_assets_forget_requests(&log->assets);
-    forget_costly_ops(log);
+    forget_loaded_ops(log);
     log->awaits_asset = false;
 }
 
 void karst_replica_log_advance(karst_replica_log *log, uint64_t step) {
-    forget_costly_ops(log);
+    forget_loaded_ops(log);
     log->rev += step;
 }
 
@@ -149,6 +152,22 @@ const karst_op *karst_replica_log_load_op(karst_replica_log *log, karst_sync_byt
         return op;
     karst_op_release(op);
     return NULL;
+}
+
+void karst_replica_log_load_ops(karst_replica_log *log, const karst_sync_message *message,
+                                const karst_op **ops) {
+    karst_op_list *listed = &log->listed;
+    if (message->op_count > FEW_OPS && !listed->job && !listed->ops)
+        karst_op_list_start(listed, message->ops, message->op_count, log->definition, log->jobs,
+                            &log->awaits_asset);
+    log->awaits_asset |= listed->job != NULL;
+    karst_jobs_spend(log->jobs, (int64_t)(message->op_count / LISTED_OPS_PER_US));
+    for (size_t i = 0; i < message->op_count; i++) {
+        if (i < listed->count && listed->ops[i])
+            ops[i] = karst_op_retain(listed->ops[i]);
+        else
+            ops[i] = listed->job ? NULL : karst_replica_log_load_op(log, message->ops[i]);
+    }
 }
 
 /* True if the generator is not to be loaded now. It may set `awaits_asset`, to learn sizes. */

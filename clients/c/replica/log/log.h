@@ -4,6 +4,7 @@
 
 #include "clients/c/replica/base/events.h"
 #include "clients/c/replica/log/assets.h"
+#include "clients/c/replica/log/op_list.h"
 #include "engine/replay/definition.h"
 
 typedef struct karst_replica_log {
@@ -30,6 +31,7 @@ typedef struct karst_replica_log {
      * of its operations. The message has changed nothing yet, and is handled again afterwards. */
     bool awaits_asset;
     karst_map costly_ops; /* of that message, by the hash of their bytes */
+    karst_op_list listed; /* of that message, if it lists many */
 } karst_replica_log;
 
 /* Borrows the three arguments. It must not move once it has taken a message. */
@@ -63,6 +65,10 @@ void karst_replica_log_advance(karst_replica_log *log, uint64_t step);
  * `awaits_asset`, or if the replica cannot apply it: it is a history operation, or from a newer
  * Karst. */
 const karst_op *karst_replica_log_load_op(karst_replica_log *log, karst_sync_bytes bytes);
+
+/* The same for each of a message's `ops`. */
+void karst_replica_log_load_ops(karst_replica_log *log, const karst_sync_message *message,
+                                const karst_op **ops);
 
 /* For preparing an operation for `definition` with the assets that are here. */
 karst_op_context karst_replica_log_context(karst_replica_log *log,
