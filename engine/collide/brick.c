@@ -1,15 +1,12 @@
 /* Makes bricks from a chunk's patches, and tells when an edit has left one as it was. */
 #include "engine/collide/brick.h"
 
-#include "engine/query/patch.h"
-
 #include <stdlib.h>
 
 enum {
     SIZE = KARST_BRICK_SIZE,
     ACROSS = KARST_BRICKS_ACROSS,
     READ = SIZE + 2, /* samples on each axis that a brick's triangles depend on */
-    MAX_TRIANGLES = SIZE * SIZE * SIZE * 3 * KARST_FACE_MAX_TRIANGLES,
     BOUND_STEPS = 24, /* to a voxel, from one before the brick */
     LAST_BOUND = 127,
 };
@@ -85,8 +82,20 @@ static uint64_t pack_bounds(karst_vec3 first, karst_vec3 second) {
     return packed;
 }
 
-uint64_t karst_brick_window(karst_extent box) {
-    return pack_bounds(box.max, box.min) | KARST_BRICK_GUARDS;
+/* Bounds are six numbers of 7 bits, a byte each, so one subtraction compares them all. With many
+ * bodies a brick is seldom in the processor's cache, so the triangles are fetched ahead. */
+size_t karst_brick_select(const karst_brick *brick, karst_extent box,
+                          uint16_t indices[KARST_BRICK_MAX_TRIANGLES]) {
+    static const uint64_t GUARDS = 0x808080808080;
+    uint64_t window = pack_bounds(box.max, box.min) | GUARDS;
+    size_t count = 0;
+    for (size_t i = 0; i < brick->count; i++) {
+        indices[count] = (uint16_t)i;
+        count += ((window - brick->bounds[i]) & GUARDS) == GUARDS;
+    }
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(&brick->triangles[indices[i]]);
+    return count;
 }
 
 static void add_patch(void *user, const karst_patch *patch, karst_vec3 corner) {
@@ -110,8 +119,8 @@ static void add_patch(void *user, const karst_patch *patch, karst_vec3 corner) {
 }
 
 karst_brick karst_brick_make(karst_terrain *terrain, const karst_chunk *chunk, int number) {
-    karst_brick_triangle triangles[MAX_TRIANGLES];
-    uint64_t bounds[MAX_TRIANGLES];
+    karst_brick_triangle triangles[KARST_BRICK_MAX_TRIANGLES];
+    uint64_t bounds[KARST_BRICK_MAX_TRIANGLES];
     karst_brick brick = {karst_brick_fingerprint(karst_terrain_open(terrain, chunk), number), 0,
                          triangles, bounds};
     karst_visit_cube(terrain, chunk, first_sample(number), SIZE, add_patch, &brick);

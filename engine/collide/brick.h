@@ -2,12 +2,13 @@
 #pragma once
 
 #include "engine/collide/triangle.h"
-#include "engine/query/terrain.h"
+#include "engine/query/patch.h"
 
 enum {
     KARST_BRICK_SIZE = 4,
     KARST_BRICKS_ACROSS = KARST_CHUNK_SIZE / KARST_BRICK_SIZE,
     KARST_CHUNK_BRICKS = KARST_BRICKS_ACROSS * KARST_BRICKS_ACROSS * KARST_BRICKS_ACROSS,
+    KARST_BRICK_MAX_TRIANGLES = KARST_BRICK_SIZE * KARST_BRICK_SIZE * KARST_BRICK_SIZE * 3 * KARST_FACE_MAX_TRIANGLES,
 };
 
 /* No triangle is further than this from the middle of its brick: 3 on each axis. */
@@ -23,7 +24,7 @@ typedef struct karst_brick {
     uint64_t fingerprint; /* of all in the chunk that it was made from */
     size_t count;
     karst_brick_triangle *triangles;
-    uint64_t *bounds; /* by triangle, for karst_brick_may_meet(); the same heap block */
+    uint64_t *bounds; /* by triangle, packed; the two are one heap block */
 } karst_brick;
 
 /* Bricks are numbered through a chunk with x fastest, then y. */
@@ -40,24 +41,16 @@ karst_brick karst_brick_make(karst_terrain *terrain, const karst_chunk *chunk, i
 void karst_brick_free(karst_brick *brick);
 size_t karst_brick_size_bytes(const karst_brick *brick);
 
-/* A box, given from the brick's first sample, in the form that the next function takes. */
-uint64_t karst_brick_window(karst_extent box);
-
-/* Bounds are six numbers of 7 bits, a byte each, so one subtraction compares them all. */
-#define KARST_BRICK_GUARDS UINT64_C(0x808080808080)
-
-static inline bool karst_brick_may_meet(const karst_brick *brick, size_t index, uint64_t window) {
-    return ((window - brick->bounds[index]) & KARST_BRICK_GUARDS) == KARST_BRICK_GUARDS;
-}
+/* Lists the triangles that may reach into a box, which is given from the brick's first sample.
+ * Returns how many. */
+size_t karst_brick_select(const karst_brick *brick, karst_extent box,
+                          uint16_t indices[KARST_BRICK_MAX_TRIANGLES]);
 
 static inline karst_triangle karst_brick_read(const karst_brick *brick, size_t index) {
-    const karst_brick_triangle *kept = &brick->triangles[index];
-    karst_triangle triangle;
-    karst_vec3 *points = triangle.points;
-    for (int i = 0; i < 3; i++)
-        points[i] = karst_vec3_of(kept->points[i][0], kept->points[i][1], kept->points[i][2]);
-    triangle.facing = karst_vec3_cross(karst_vec3_sub(points[1], points[0]),
-                                       karst_vec3_sub(points[2], points[0]));
-    triangle.material = kept->material;
-    return triangle;
+    float(*points)[3] = brick->triangles[index].points;
+    karst_vec3 a = karst_vec3_of(points[0][0], points[0][1], points[0][2]);
+    karst_vec3 b = karst_vec3_of(points[1][0], points[1][1], points[1][2]);
+    karst_vec3 c = karst_vec3_of(points[2][0], points[2][1], points[2][2]);
+    karst_vec3 facing = karst_vec3_cross(karst_vec3_sub(b, a), karst_vec3_sub(c, a));
+    return (karst_triangle){{a, b, c}, facing, brick->triangles[index].material};
 }

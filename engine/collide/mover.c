@@ -314,8 +314,12 @@ bool karst_mover_move(const karst_mover *mover, karst_solids *solids, karst_vec3
 
     double across = sqrt(motion.x * motion.x + motion.z * motion.z);
     int strides = (int)KARST_MIN(across / STRIDE + 1, (double)MAX_STRIDES);
-    for (int i = 0; i < strides && !self.now.is_buried && !self.now.is_unknown; i++)
+    for (int i = 0; i < strides && !self.now.is_buried && !self.now.is_unknown; i++) {
+        karst_vec3 before = self.now.position;
         stride(&self, karst_vec3_scale(motion, 1.0 / strides));
+        if (karst_vec3_length(karst_vec3_sub(self.now.position, before)) < SKIN)
+            break; /* it is in a corner, and the next stride would be no different */
+    }
     *move = self.now;
     return true;
 }

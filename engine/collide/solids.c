@@ -214,15 +214,15 @@ static void search_brick(karst_solids *solids, karst_search *search, kept_chunk 
     if (karst_axis_distance_squared(&search->within, middle) > reach * reach)
         return;
     const karst_brick *brick = find_brick(solids, chunk, number);
-    uint64_t window = karst_brick_window((karst_extent){karst_vec3_sub(search->box.min, origin),
-                                                        karst_vec3_sub(search->box.max, origin)});
-    for (size_t i = 0; i < brick->count; i++) {
-        if (karst_brick_may_meet(brick, i, window)) {
-            karst_triangle triangle = karst_brick_read(brick, i);
-            search->visit(search, &triangle, origin);
-            solids->work++;
-        }
+    karst_extent box = {karst_vec3_sub(search->box.min, origin),
+                        karst_vec3_sub(search->box.max, origin)};
+    uint16_t indices[KARST_BRICK_MAX_TRIANGLES];
+    size_t count = karst_brick_select(brick, box, indices);
+    for (size_t i = 0; i < count; i++) {
+        karst_triangle triangle = karst_brick_read(brick, indices[i]);
+        search->visit(search, &triangle, origin);
     }
+    solids->work += count;
 }
 
 bool karst_solids_search_chunk(karst_solids *solids, karst_search *search, karst_ivec3 index) {

@@ -137,7 +137,10 @@ bool karst_triangle_meet(const karst_triangle *triangle, const karst_capsule *ca
     if (is_clear(triangle, KARST_MIN(first, second) - descent * length, KARST_MAX(first, second),
                  capsule->radius))
         return false;
-    double moved = 0;
+
+    /* It meets nothing before it meets the plane. */
+    double above = KARST_MIN(first, second) - capsule->radius * karst_vec3_length(triangle->facing);
+    double moved = KARST_MAX(above / descent, 0.0);
     for (int advances = 0;; advances++) {
         karst_capsule there = karst_capsule_moved(*capsule, direction, moved);
         *contact = find_contact(triangle, &there);
