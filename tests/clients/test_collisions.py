@@ -12,7 +12,7 @@ import pytest
 from tests.support import libkarst
 from tests.support.client import DEADLINE
 from tests.support.daemon import ROOT, clean_environment
-from tests.support.libkarst import Body, Replica, Vector
+from tests.support.libkarst import Character, Replica, Vector
 
 FLOOR = {"op": "plane", "point": [0, 0.5, 0], "normal": [0, 1, 0]}
 DOWN = [0, -1, 0]
@@ -23,11 +23,10 @@ def flat(daemon):
     return daemon.create_world(generator=FLOOR)
 
 
-@pytest.fixture(scope="module",
-                params=[pytest.param(0, marks=pytest.mark.slow), 7_999_904], ids=["near", "far"])
-def case(daemon, request):
+@pytest.fixture(scope="module")
+def case(daemon):
     """Dug ground where eight chunks meet, some shapes there, and the daemon's answers."""
-    middle = np.array([1, -1, 1]) * request.param
+    middle = np.array([0, -7_999_904, 7_999_904])
     draw = np.random.default_rng(7)
     world = daemon.create_world(generator={
         "op": "heightmap", "expr": f"{middle[1]} + 3 * noise3(x * 0.05, 0.5, z * 0.05)"})
@@ -83,13 +82,14 @@ def test_libkarst_gives_the_daemons_bits(case):
     assert kinds == {0, 1, 2}
 
 
+@pytest.mark.slow
 def test_the_npm_package(case, tmp_path):
     world, replica, answers = case
     position = start = (np.array(answers["middle"]) + (0.5, 6, 0.5)).tolist()
     motions = [[0.2 * np.cos(step / 40), -0.3, 0.2 * np.sin(step / 40)] for step in range(500)]
     steps = []
     for motion in motions:
-        moved = ask(replica, "move", c.pointer(Body(0.4, 1.8, 0.6, 45)), position, motion)
+        moved = ask(replica, "move", c.pointer(Character(0.4, 1.8, 0.6, 45)), position, motion)
         position = list(moved.position)
         steps.append([position, moved.on_ground, moved.hit_wall])
     assert {step[1] for step in steps} == {step[2] for step in steps} == {False, True}
@@ -126,6 +126,13 @@ def test_the_largest_capsule_and_a_batch_far_apart_are_answered(flat):
     assert flat.post("/overlap", largest).json["depth"] == pytest.approx(12.5)
     drops = [{"from": [32 * i, 5, 64 * i], "radius": 1, "direction": DOWN} for i in range(150)]
     assert {hit["distance"] for hit in flat.post("/sweep", drops).json} == {3.5}
+
+
+@pytest.mark.slow
+def test_a_large_capsule_in_caves_gets_the_memory_that_it_needs(daemon):
+    caves = daemon.create_world(generator={"op": "density", "expr": "noise3(x / 6, y / 6, z / 6)"})
+    across = {"from": [0, 0, 0], "to": [60, 60, 60], "radius": 20, "direction": DOWN}
+    assert caves.post("/sweep", across).json["inside"]
 
 
 @pytest.mark.parametrize("path, body, pointer", [

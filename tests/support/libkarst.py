@@ -39,7 +39,7 @@ Progress = structure(rev__bytes_received__bytes_sent__chunks_checked__mismatches
                      jobs_due=c.c_uint32)
 Material = structure(name=c.c_char_p, color__tag_count=c.c_uint32, tags=c.POINTER(c.c_char_p))
 Hit = structure(kind__material=c.c_int32, distance=c.c_double, position__normal=Vector)
-Body = structure(radius__height__step_height__max_slope_degrees=c.c_double, flags=c.c_uint32)
+Character = structure(radius__height__step_height__max_slope_degrees=c.c_double, flags=c.c_uint32)
 Moved = structure(position__ground_normal=Vector, ground_material=c.c_int32,
                   on_ground__hit_wall__hit_ceiling__is_buried__is_unknown=c.c_bool)
 Capsule = (Vector, c.POINTER(c.c_double), c.c_double)
@@ -67,7 +67,7 @@ SIGNATURES = {
     "replica_sweep": (c.POINTER(Hit), Handle, *Capsule, Vector, c.c_double, c.c_uint32, Why),
     "replica_overlap": (c.POINTER(Hit), Handle, *Capsule, c.c_uint32, Why),
     "replica_nearest": (c.POINTER(Hit), Handle, Vector, c.c_double, c.c_uint32, Why),
-    "replica_move": (c.POINTER(Moved), Handle, c.POINTER(Body), Vector, Vector, Why),
+    "replica_move": (c.POINTER(Moved), Handle, c.POINTER(Character), Vector, Vector, Why),
     "replica_link_opened": (None, Handle),
     "replica_link_closed": (None, Handle, Why),
     "replica_receive": (c.c_bool, Handle, c.c_char_p, Size),

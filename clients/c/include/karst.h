@@ -320,13 +320,13 @@ KARST_API const karst_hit *karst_replica_nearest(karst_replica *replica, const d
                                                  karst_problem *problem);
 
 /* An upright capsule that walks. */
-typedef struct karst_body {
+typedef struct karst_character {
     double radius;
     double height;            /* from its feet to its top: twice the radius, up to 128 */
     double step_height;       /* the highest ledge that it steps onto, or down from */
     double max_slope_degrees; /* the steepest ground that it climbs and stands on, up to 89 */
     uint32_t flags;
-} karst_body;
+} karst_character;
 
 typedef struct karst_moved {
     double position[3];
@@ -340,7 +340,7 @@ typedef struct karst_moved {
 /* Moves a body whose lowest point is at `position` as far along `motion` as it can: along the
  * ground, up steps, and sliding by walls. The motion includes any fall or jump, and may have any
  * length. A body that starts in a solid is pushed out first. Nothing is kept between moves. */
-KARST_API const karst_moved *karst_replica_move(karst_replica *replica, const karst_body *body,
+KARST_API const karst_moved *karst_replica_move(karst_replica *replica, const karst_character *body,
                                                 const double position[3], const double motion[3],
                                                 karst_problem *problem);
 

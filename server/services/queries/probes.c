@@ -8,7 +8,8 @@ enum {
     MAX_LOOK_AHEAD = 64,
     NEAR_PROBES = 256,  /* a larger batch gives way to players' chunks */
     PROBE_BYTES = 1024, /* with its share of the reply */
-    MAX_SOLIDS_BYTES = 32 << 20,
+    FIRST_SOLIDS_BYTES = 1 << 20,
+    MAX_SOLIDS_BYTES = 32 << 20, /* room for the chunks around the largest capsule */
 };
 
 json_t *karst_hit_to_json(karst_ray_state state, double distance, karst_vec3 position,
@@ -64,19 +65,24 @@ static karst_round_result step(karst_rounds *rounds) {
         bool is_full = karst_rounds_are_full(rounds);
 
         /* A shape starts its step afresh each time, so it waits for a round with room. */
-        if (!batch->are_done[i] && !(is_full && batch->kind->solids_bytes))
+        if (!batch->are_done[i] && !(is_full && batch->kind->uses_solids))
             batch->are_done[i] =
                 batch->kind->advance(probe_at(batch, i), batch, is_full ? 0 : look_ahead);
         is_waiting |= !batch->are_done[i];
     }
     if (!is_waiting)
         return karst_rounds_answer(rounds, write_probes(batch));
-    if (batch->solids.work <= batch->solids.max_work)
+    karst_solids *solids = &batch->solids;
+    if (solids->size_bytes > solids->max_bytes / 2 && solids->max_bytes < MAX_SOLIDS_BYTES) {
+        rounds->more_bytes = solids->max_bytes;
+        solids->max_bytes *= 2;
+    }
+    if (solids->work <= solids->max_work)
         return KARST_ROUND_WAITING;
     karst_error_set(&rounds->err, KARST_INVALID,
                     "the query tests more than max_query_triangles, which is %llu; "
                     "send fewer or smaller shapes at a time, or lower max_distance",
-                    (unsigned long long)batch->solids.max_work);
+                    (unsigned long long)solids->max_work);
     return KARST_ROUND_FAILED;
 }
 
@@ -93,7 +99,7 @@ void karst_probes_start(karst_request *request, const karst_probe_kind *kind) {
         return;
     }
     karst_probes *batch = KARST_ZEROED(&request->arena, karst_probes, 1);
-    size_t solids_bytes = KARST_MIN(count * kind->solids_bytes, (size_t)MAX_SOLIDS_BYTES);
+    size_t solids_bytes = kind->uses_solids ? FIRST_SOLIDS_BYTES : 0;
     batch->solids = (karst_solids){&batch->rounds.terrain, solids_bytes, .is_fixed = true,
                                    .max_work = (uint64_t)queries->max_query_triangles};
     batch->kind = kind;

@@ -20,7 +20,7 @@ typedef struct karst_probe_kind {
     bool (*advance)(void *probe, karst_probes *batch, int look_ahead);
     json_t *(*write)(const void *probe, const karst_material *materials);
 
-    size_t solids_bytes;      /* that one probe may keep in `solids` */
+    bool uses_solids;
     karst_query_parts trials; /* optional; the count is left out */
 } karst_probe_kind;
 

@@ -99,6 +99,14 @@ static void take_chunks(void *user, const karst_chunk *const *chunks, size_t cou
     karst_request_offload(rounds->request, run_round, end_round);
 }
 
+static bool reserve(karst_rounds *rounds, karst_request *request, size_t bytes) {
+    if (bytes == 0 || karst_request_reserve(request, bytes, &rounds->err))
+        return true;
+    if (rounds->err.status == KARST_TOO_LARGE) /* 413 would blame the body */
+        rounds->err.status = KARST_INVALID;
+    return false;
+}
+
 static void end_round(karst_request *request) {
     karst_queries *queries = request->service;
     karst_rounds *rounds = request->user;
@@ -109,9 +117,11 @@ static void end_round(karst_request *request) {
     } else if (!has_failed && karst_request_is_cancelled(request)) {
         karst_request_end(request);
     } else if (has_failed || !karst_rounds_check_count(rounds, request, (double)rounds->read_count,
-                                                       &rounds->err)) {
+                                                       &rounds->err) ||
+               !reserve(rounds, request, rounds->more_bytes)) {
         karst_reply_error(request, &rounds->err);
     } else {
+        rounds->more_bytes = 0;
         queries->chunks_read += rounds->missing_count;
         karst_chunk_query query = {rounds->missing, rounds->missing_count, request->rev,
                                    rounds->priority, request->client};
@@ -135,9 +145,7 @@ static void free_rounds(void *thing) {
 }
 
 void karst_rounds_start(karst_rounds *rounds, karst_request *request, size_t bytes) {
-    if (!karst_request_reserve(request, bytes, &rounds->err)) {
-        if (rounds->err.status == KARST_TOO_LARGE) /* 413 would blame the body */
-            rounds->err.status = KARST_INVALID;
+    if (!reserve(rounds, request, bytes)) {
         karst_reply_error(request, &rounds->err);
         return;
     }

@@ -45,6 +45,7 @@ struct karst_rounds {
     karst_request *request;
     karst_terrain terrain;
     karst_buffer body;
+    size_t more_bytes; /* to be reserved before the next round */
     karst_error err;
 
     karst_round_result result;

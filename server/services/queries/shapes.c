@@ -8,10 +8,6 @@
 
 #include <float.h>
 
-enum {
-    SOLIDS_BYTES = 8 << 20, /* room for the chunks around the largest capsule */
-};
-
 /* An overlap uses the sweep's capsule and its answer. */
 typedef struct shape_probe {
     karst_sweep sweep;
@@ -122,19 +118,19 @@ static json_t *write_nearest(const void *probe, const karst_material *materials)
 
 static void post_sweep(karst_request *request) {
     static const karst_probe_kind kind = {sizeof(shape_probe), read_sweep, advance_sweep,
-                                          write_sweep, SOLIDS_BYTES};
+                                          write_sweep, .uses_solids = true};
     karst_probes_start(request, &kind);
 }
 
 static void post_overlap(karst_request *request) {
     static const karst_probe_kind kind = {sizeof(shape_probe), read_overlap, advance_overlap,
-                                          write_overlap, SOLIDS_BYTES};
+                                          write_overlap, .uses_solids = true};
     karst_probes_start(request, &kind);
 }
 
 static void post_nearest(karst_request *request) {
     static const karst_probe_kind kind = {sizeof(point_probe), read_nearest, advance_nearest,
-                                          write_nearest, SOLIDS_BYTES};
+                                          write_nearest, .uses_solids = true};
     karst_probes_start(request, &kind);
 }
 

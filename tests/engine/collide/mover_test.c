@@ -68,6 +68,16 @@ Test(mover, climbs_and_descends_a_slope_up_to_its_limit) {
     }
 }
 
+/* The mesh of such a slope has facets of every shape, and none may serve as a foothold. */
+Test(mover, gains_no_height_along_a_steep_slope_that_lies_askew) {
+    stage *ramp = floor_stage();
+    stage_apply(ramp, test_op("{'op': 'plane', 'point': [0.5, 0.8, 0], 'normal': [-1.1, 1, 0.6], "
+                              "'bounds': {'min': [-20, -9, -20], 'max': [20, 25, 20]}}"));
+    for (int turn = 0; turn < 24; turn++)
+        cr_assert_lt(walk(ramp, -1, turn * 0.1 - 1.7, PACES[1 + turn % 3]).position.y, 1.5);
+    stage_free(ramp);
+}
+
 Test(mover, steps_onto_a_ledge_up_to_its_step_height) {
     static const double heights[] = {0.25, 0.45, 0.58, 0.65, 0.9, 3};
     for (size_t at = 0; at < KARST_COUNT(heights); at++) {

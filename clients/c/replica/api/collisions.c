@@ -33,7 +33,7 @@ const karst_hit *karst_replica_nearest(karst_replica *replica, const double posi
                 problem);
 }
 
-const karst_moved *karst_replica_move(karst_replica *replica, const karst_body *body,
+const karst_moved *karst_replica_move(karst_replica *replica, const karst_character *body,
                                       const double position[3], const double motion[3],
                                       karst_problem *problem) {
     karst_error err;

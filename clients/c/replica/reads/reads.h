@@ -74,7 +74,7 @@ const karst_hit *karst_reads_overlap(karst_reads *reads, const double from[3], c
                                      double radius, uint32_t flags, karst_error *err);
 const karst_hit *karst_reads_nearest(karst_reads *reads, const double position[3],
                                      double max_distance, uint32_t flags, karst_error *err);
-const karst_moved *karst_reads_move(karst_reads *reads, const karst_body *body,
+const karst_moved *karst_reads_move(karst_reads *reads, const karst_character *body,
                                     const double position[3], const double motion[3],
                                     karst_error *err);
 bool karst_reads_samples(karst_reads *reads, const double *positions, size_t count,

@@ -52,7 +52,7 @@ const karst_hit *karst_reads_nearest(karst_reads *reads, const double position[3
     return karst_reads_lend_hit(reads, nearest.touch);
 }
 
-const karst_moved *karst_reads_move(karst_reads *reads, const karst_body *body,
+const karst_moved *karst_reads_move(karst_reads *reads, const karst_character *body,
                                     const double position[3], const double motion[3],
                                     karst_error *err) {
     karst_solids *solids = solids_for(reads, body->flags, err);
