@@ -142,7 +142,8 @@ const karst_definition *karst_definition_after(const karst_definition *definitio
     longer->seed = definition->seed;
     longer->voxel_size = definition->voxel_size;
     longer->generator = definition->generator ? karst_op_retain(definition->generator) : NULL;
-    if (karst_definition_append(longer, definition->materials.items + 1,
+    if (karst_prop_kinds_prepare(&longer->props, definition->props, &longer->arena, err) &&
+        karst_definition_append(longer, definition->materials.items + 1,
                                 definition->materials.count - 1, err) &&
         karst_definition_append(longer, added->materials.items, added->materials.count, err))
         return longer;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "engine/ops/op.h"
+#include "engine/props/kind.h"
 
 typedef struct karst_definition {
     karst_refs refs;
@@ -11,6 +12,7 @@ typedef struct karst_definition {
     karst_materials materials;
     karst_kinds kinds;         /* of those materials */
     const karst_op *generator; /* NULL in a world of air */
+    karst_prop_kinds props;
 } karst_definition;
 
 /* Seed 0, voxel size 1, air as the only material and no generator, for a reader to fill. */

@@ -123,6 +123,8 @@ json_t *karst_definition_to_json(const karst_definition *definition) {
         json_object_set_new(object, field->name,
                             karst_field_to_json(field, (const char *)&record + field->offset,
                                                 &definition->materials));
+    if (definition->props.count == 0)
+        json_object_del(object, "props");
     if (definition->generator)
         json_object_set_new(object, "generator",
                             karst_op_to_json(definition->generator, &definition->materials));

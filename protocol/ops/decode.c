@@ -244,11 +244,14 @@ static karst_definition *read_definition(decoding *in) {
     if (!read_record(in, karst_definition_fields, &record))
         return NULL;
     uint8_t generators = karst_read_u8(in->reader);
-    if (in->reader->failed || version == 0 || generators > 1 || record.materials.count == 0) {
+    if (in->reader->failed || version == 0 || generators > 1 || record.materials.count == 0 ||
+        (size_t)in->op->highest_material > record.materials.count) {
         unreadable(in, "are not a world");
         return NULL;
     }
     karst_definition *definition = karst_definition_from_record(&record, in->err);
+    if (definition)
+        definition = karst_definition_take_props(definition, &record, in->err);
     if (!definition || !generators)
         return definition;
     definition->generator = karst_op_decode(in->reader, in->err);

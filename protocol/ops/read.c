@@ -273,16 +273,29 @@ karst_op *karst_op_read(const karst_value *value, const karst_materials *materia
     return in.op;
 }
 
+static karst_definition *read_world_record(reading *in, const members *object) {
+    karst_definition_record record;
+    karst_fields_set_defaults(karst_definition_fields, &record);
+    for (int i = 0; i < KARST_DEFINITION_PROPS; i++) {
+        if (!read_member(in, object, &karst_definition_fields[i], &record))
+            return NULL;
+    }
+    karst_definition *definition = karst_definition_from_record(&record, in->err);
+    in->materials = definition ? &definition->materials : NULL;
+    if (definition &&
+        read_members(in, object, karst_definition_fields + KARST_DEFINITION_PROPS, &record))
+        return karst_definition_take_props(definition, &record, in->err);
+    karst_definition_release(definition);
+    return NULL;
+}
+
 static karst_definition *read_definition(reading *in, const karst_value *value) {
     members object = {"a world", value};
     key_list keys = {karst_definition_fields, 0, {"generator", "preset"}};
-    karst_definition_record record;
-    karst_fields_set_defaults(karst_definition_fields, &record);
     if (!expect(in, "a world", value, KARST_VALUE_OBJECT) ||
-        !open_members(in, &object, &keys, "world") ||
-        !read_members(in, &object, karst_definition_fields, &record))
+        !open_members(in, &object, &keys, "world"))
         return NULL;
-    karst_definition *definition = karst_definition_from_record(&record, in->err);
+    karst_definition *definition = read_world_record(in, &object);
     const karst_value *own = karst_value_member(value, "generator");
     const karst_value *generator = own ? own : karst_value_member(object.preset, "generator");
     if (!definition || !generator)

@@ -9,6 +9,10 @@ const karst_field karst_definition_fields[] = {
      .help = "For ids from 1. The default list starts stone, dirt, grass, sand."},
     {"voxel_size", KARST_FIELD_NUMBER, offsetof(karst_definition_record, voxel_size), .min = 1e-6,
      .max = 1e6, .fallback = {1}, .help = "Scales exported meshes, and nothing else."},
+    [KARST_DEFINITION_PROPS] =
+        {"props", KARST_FIELD_LIST, offsetof(karst_definition_record, props),
+         .max = KARST_MAX_PROP_KINDS, .item = &karst_prop_kind_field,
+         .help = "Kinds of point on the surface, for the game to draw its own models at."},
     {0},
 };
 
@@ -19,7 +23,8 @@ karst_definition_record karst_definition_to_record(const karst_definition *defin
     karst_materials materials = definition->materials;
     return (karst_definition_record){definition->seed,
                                      {(karst_material *)materials.items + 1, materials.count - 1},
-                                     definition->voxel_size};
+                                     definition->voxel_size,
+                                     definition->props};
 }
 
 karst_definition *karst_definition_from_record(const karst_definition_record *record,
@@ -33,6 +38,16 @@ karst_definition *karst_definition_from_record(const karst_definition_record *re
     if (karst_definition_append(definition, materials.items, materials.count, err))
         return definition;
     karst_error_prefix(err, "/materials");
+    karst_definition_release(definition);
+    return NULL;
+}
+
+karst_definition *karst_definition_take_props(karst_definition *definition,
+                                              const karst_definition_record *record,
+                                              karst_error *err) {
+    if (karst_prop_kinds_prepare(&definition->props, record->props, &definition->arena, err))
+        return definition;
+    karst_error_prefix(err, "/props");
     karst_definition_release(definition);
     return NULL;
 }

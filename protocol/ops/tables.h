@@ -16,14 +16,25 @@ typedef struct karst_definition_record {
     uint64_t seed;
     KARST_LIST_OF(karst_material) materials;
     double voxel_size;
+    karst_prop_kinds props;
 } karst_definition_record;
 
+/* The fields from `props` on may name the world's materials. */
 extern const karst_field karst_definition_fields[];
+
+enum {
+    KARST_DEFINITION_PROPS = 3
+};
 
 /* The record borrows from the definition. */
 karst_definition_record karst_definition_to_record(const karst_definition *definition);
 
-/* A definition without a generator. NULL if the materials are refused. */
+/* Gives the definition of a record its props, or releases it and gives NULL if they are refused. */
+karst_definition *karst_definition_take_props(karst_definition *definition,
+                                              const karst_definition_record *record,
+                                              karst_error *err);
+
+/* A definition without props or a generator. NULL if the materials are refused. */
 karst_definition *karst_definition_from_record(const karst_definition_record *record,
                                                karst_error *err);
 

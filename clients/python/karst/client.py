@@ -64,7 +64,8 @@ class Client:
     def create_world(self, name: str, *, preset: Optional[str] = None, seed: Optional[int] = None,
                      generator: Optional[Op] = None, materials: Optional[Iterable[Json]] = None,
                      voxel_size: Optional[float] = None, fork: Optional[str] = None,
-                     at: Optional[int] = None, author: Optional[str] = None) -> World:
+                     at: Optional[int] = None, author: Optional[str] = None,
+                     props: Optional[Iterable[Json]] = None) -> World:
         """Creates a world, or opens it if it exists with this definition.
 
         With no preset or generator it is all air. With `fork` it starts as that world, as it was
@@ -73,7 +74,7 @@ class Client:
         world = self.world(name, author=author)
         world._json(replies.WORLD, "PUT", "", _body(
             preset=preset, seed=seed, generator=generator, fork=fork, materials=materials,
-            voxel_size=voxel_size, at=at))
+            voxel_size=voxel_size, at=at, props=props))
         return world
 
     def upload(self, source: Any, *, format: Optional[str] = None, width: Optional[int] = None,

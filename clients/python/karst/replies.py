@@ -27,6 +27,7 @@ APPENDED = {"first": 0, "rev": 0}
 DRY_RUN = {"rev": 0, "ops": [{"op": "", "kind": "", "cost": 0}]}
 LOG_PAGE = {"rev": 0, "next": 0, "ops": [{"rev": 0, "op": {}}]}
 CHUNK = {"rev": 0, "hash": ""}
+PROPS = {"props": [{"id": 0, "name": ""}]}
 HIT = {"hit": False}
 SAMPLE = {"solid": False, "material": ""}
 ISLANDS = {"rev": 0, "count": 0, "islands": []}

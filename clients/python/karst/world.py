@@ -171,6 +171,11 @@ class World:
         """A chunk's hash and outline, by its index: a point divided by 32."""
         return cast(Json, self._json(replies.CHUNK, "GET", _chunk_path(index), **options))
 
+    def props(self, index: Iterable[int], **options: Any) -> list[Json]:
+        """The props that stand on a chunk. Takes `lod` and `at`."""
+        answer = self._json(replies.PROPS, "GET", _chunk_path(index) + "/props", **options)
+        return cast(list[Json], answer["props"])
+
     def voxels(self, box: Box, field: str = "material", **options: Any) -> Any:
         """An array indexed [x, y, z] from the box's min: material ids, or "density"."""
         return from_npy(self.request("GET", "/voxels", box=box, field=field, **options).body)

@@ -1,10 +1,13 @@
-/* The routes that give one chunk's hash and its Hermite data. */
+/* The routes that give one chunk's hash, its Hermite data and its props. */
 #include "server/world/chunks/chunks.h"
 #include "engine/base/text.h"
+#include "engine/props/props.h"
 #include "protocol/chunk/codec.h"
+#include "protocol/json/json.h"
 #include "server/services/worlds/service.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 
 typedef struct chunk_query {
     int64_t lod;
@@ -109,7 +112,7 @@ static void encode_chunk(karst_request *request) {
     read->hash = karst_hash_bytes(read->bytes.bytes, read->bytes.size);
 }
 
-static void send_volume(karst_request *request) {
+static void send_tagged(karst_request *request, const char *type) {
     reading *read = request->user;
     char hash[KARST_HASH_TEXT_SIZE], etag[KARST_HASH_TEXT_SIZE + 2];
     karst_hex_write(read->hash.bytes, sizeof read->hash.bytes, hash);
@@ -119,11 +122,45 @@ static void send_volume(karst_request *request) {
     if (karst_request_matches(request, etag))
         karst_reply_empty(request, 304);
     else
-        karst_reply(request, 200, "application/octet-stream", karst_body_take(&read->bytes));
+        karst_reply(request, 200, type, karst_body_take(&read->bytes));
+}
+
+static void send_volume(karst_request *request) {
+    send_tagged(request, "application/octet-stream");
 }
 
 static void get_volume(karst_request *request) {
     read_chunk(request, encode_chunk, send_volume);
+}
+
+static json_t *describe_prop(const karst_placed_prop *prop, const karst_definition *definition) {
+    return json_pack("{sI ss so so so so}", "id", (json_int_t)prop->id, "name",
+                     definition->props.items[prop->kind].name, "position",
+                     karst_json_point(prop->position), "normal", karst_json_point(prop->normal),
+                     "turn", karst_json_number(prop->turn), "scale",
+                     karst_json_number(prop->scale));
+}
+
+static void write_props(karst_request *request) {
+    reading *read = request->user;
+    const karst_definition *definition = karst_world_definition(request->world, request->rev);
+    karst_placed_props props = karst_chunk_props(read->chunk, definition, request->engine);
+    json_t *list = json_array();
+    for (size_t i = 0; i < props.count; i++)
+        json_array_append_new(list, describe_prop(&props.items[i], definition));
+    free(props.items);
+    json_t *answer = json_pack("{so}", "props", list);
+    karst_json_write(answer, &read->bytes);
+    json_decref(answer);
+    read->hash = karst_hash_bytes(read->bytes.bytes, read->bytes.size);
+}
+
+static void send_props(karst_request *request) {
+    send_tagged(request, "application/json");
+}
+
+static void get_props(karst_request *request) {
+    read_chunk(request, write_props, send_props);
 }
 
 const karst_route karst_chunk_routes[] = {
@@ -136,6 +173,11 @@ const karst_route karst_chunk_routes[] = {
      .role = KARST_ROLE_READ, .world = KARST_WORLD_AT, .parameters = parameters,
      .query_size = sizeof(chunk_query),
      .replies = {{200, "application/octet-stream", .help = "The chunk, in the chunk encoding."},
+                 {304, .help = "It still has the ETag in If-None-Match."}}},
+    {"GET", KARST_CHUNK_PATH "/props", get_props, "getChunkProps", "Get the props on a chunk",
+     "A coarse chunk has some of those of the fine chunks inside it.", .role = KARST_ROLE_READ,
+     .world = KARST_WORLD_AT, .parameters = parameters, .query_size = sizeof(chunk_query),
+     .replies = {{200, .schema = "Props", .help = "Its props, in world coordinates."},
                  {304, .help = "It still has the ETag in If-None-Match."}}},
     {0},
 };

@@ -44,6 +44,7 @@ static void write_world(karst_request *request) {
     karst_definition whole = {.seed = definition->seed,
                               .voxel_size = definition->voxel_size,
                               .materials = definition->materials,
+                              .props = definition->props,
                               .generator =
                                   generator.left ? karst_op_decode(&generator, &ignored) : NULL};
     json_object_update_new(world, karst_definition_to_json(&whole));
