@@ -31,6 +31,11 @@ $(BENCH_NAMES:%=$(BUILD)/bench/%): $(BUILD)/bench/%: $(OBJ)/tests/bench/%_bench.
 
 $(BUILD)/bench/soundness: $(OBJ)/tests/support/faults.o
 
+$(BUILD)/crowd: $(OBJ)/tests/bench/crowd.o $(LIBRARY_OBJECTS)
+	$(call link,$(LIBRARY_LIBS))
+
+bench-all: $(BUILD)/crowd
+
 .PHONY: bench-all
 bench-all:
 	@$(MAKE) -j$(JOBS) all $(BENCH_PROGRAMS) $(BUILD)/golden-pack $(BUILD)/golden-replay \
