@@ -218,3 +218,24 @@ test("over its own transport, a tampered replica is caught and healed", async (c
   assert.equal(replica.progress.mismatches, 1);
   await assertAgrees(replica, path);
 });
+
+test("one replica holds an area for each player, and asks for all in one message", async (context) => {
+  const { replica, connection, path } = await join(context);
+  const around = (x) => ({ min: [x - 9.5, -9, -9], max: [x + 9.5, 9, 9] });
+  const sent = replica.progress.bytesSent;
+  for (let player = 0; player < 100; player++) replica.setArea(player, around(640));
+  replica.setArea("zoë", around(-640));
+  assert.equal(replica.progress.bytesSent, sent);
+  assert.deepEqual([replica.progress.chunksDue, replica.isAreaReady("zoë")], [16, false]);
+  assert.throws(() => replica.setArea("ada", around(NaN)), KarstError);
+  await connection.submit([dig([640, 0, 0], 8), dig([-640, 0, 0], 8)]);
+  await connection.settled();
+  assert.deepEqual([replica.isAreaReady("zoë"), replica.isAreaReady("ada")], [true, false]);
+  for (const x of [20, -20])
+    assert.equal(replica.hash([x, -1, 0]), (await get(`${path}/chunks/${x}/-1/0`)).hash);
+
+  replica.removeArea("zoë");
+  replica.removeArea(7);
+  await connection.settled();
+  assert.deepEqual([replica.sample([-640, 0, 0]), replica.sample([640, 0, 0])], [null, 0]);
+});

@@ -39,8 +39,7 @@ def random_edit(draw, x, z, rev):
         {"op": "revert", "revs": [draw.randint(1, rev)]} if rev else ball(*at)])
 
 
-@pytest.mark.parametrize("seed", [1, 2, pytest.param(3, marks=pytest.mark.slow),
-                                  pytest.param(4, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3, 4))])
 def test_areas_that_move_meet_and_end_stay_equal_through_lost_links(daemon, seed):
     world, draw = daemon.create_world(preset="hills"), random.Random(seed)
     places = [[draw.randint(-70, 70) + (FAR if area == 5 else 0), draw.randint(-70, 70)]

@@ -119,6 +119,13 @@ def test_over_sync_each_daemon_is_named_by_its_own_version(release, ground, daem
         assert world.rev == 0
 
 
+def test_an_area_is_refused_as_too_new(ground, too_old):
+    with wire.Socket(ground) as link, Relayed(BOX, link) as replica:
+        replica.settle().set_area(1, BOX)
+        with pytest.raises(AssertionError, match="too old for this"):
+            replica.settle()
+
+
 def test_a_new_sync_message_ends_the_link_for_good(ground, too_old):
     with wire.Socket(ground) as link, Relayed(BOX, link) as replica:
         replica.settle()

@@ -54,7 +54,10 @@ static void save_messages(karst_sync_bytes op, karst_sync_bytes data) {
     karst_sync_bytes ops[] = {op, op};
     karst_sync_chunk chunks[] = {{{.v = {1, -2, 3}}, .ops = (uint32_t[]){0, 1}, .op_count = 2},
                                  {{.v = {2, -2, 3}}, .snapshot = data}};
+    karst_sync_area areas[] = {{1, karst_box_of(-1, 0, 2, 2, 1, 3)}, {300, karst_box_none()}};
     karst_sync_message message = {.version = KARST_SYNC_VERSION,
+                                  .areas = areas,
+                                  .area_count = 2,
                                   .number = 5,
                                   .rev = 300,
                                   .author = "Zoë",

@@ -26,6 +26,11 @@ void fuzz_snapshot(const fuzz_input *input) {
 static void check_places(const karst_sync_message *message) {
     FUZZ_CHECK(karst_box_volume(message->box) <= KARST_SYNC_MAX_BOX_CHUNKS, "the box is too large");
     FUZZ_CHECK(message->chunk_count <= KARST_SYNC_MAX_LISTED_CHUNKS, "too many chunks");
+    for (size_t i = 0; i < message->area_count; i++)
+        FUZZ_CHECK(message->areas[i].number < KARST_SYNC_MAX_AREAS &&
+                       (i == 0 || message->areas[i].number > message->areas[i - 1].number) &&
+                       karst_box_volume(message->areas[i].box) <= KARST_SYNC_MAX_BOX_CHUNKS,
+                   "an area is out of order, or too large");
     for (size_t i = 0; i < message->chunk_count; i++) {
         const karst_sync_chunk *chunk = &message->chunks[i];
         karst_box box = karst_chunk_box((karst_chunk_key){chunk->index});

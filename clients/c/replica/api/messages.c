@@ -5,6 +5,7 @@
 enum {
     OVERDUE_ROUNDS = 3, /* a dig, its meshes, and their seams */
     MESSAGE_US = 1,
+    AREA_US = 2, /* more in each poll, so that one a tick keeps up with any number of players */
     DECODED_BYTES_PER_US = 200,
 };
 
@@ -166,6 +167,7 @@ static void update(karst_replica *replica) {
 size_t karst_replica_poll(karst_replica *replica, uint32_t budget) {
     karst_jobs *jobs = &replica->jobs;
     karst_event_list_clear(&replica->events);
+    jobs->extra_poll_us = AREA_US * (int64_t)replica->held.boxes.numbers.count;
     karst_jobs_begin_poll(jobs, budget);
     karst_view_begin_poll(&replica->view);
     work(replica);
