@@ -93,9 +93,21 @@ static bool check_materials(const karst_permit *permit, const karst_op *op,
     return false;
 }
 
+/* No size or list of materials says anything about it, so it has to be allowed by name. */
+static bool check_addition(const karst_permit *permit, const karst_op *op, karst_error *err) {
+    if (permit->ops || !karst_permit_is_limited(permit) ||
+        strcmp(op->root->type->name, "add_materials") != 0)
+        return true;
+    karst_error_set(err, KARST_FORBIDDEN,
+                    "this changes the whole world, so a token with `materials` or a max_size needs "
+                    "add_materials among its `ops`");
+    return karst_fail_within(err, "/op");
+}
+
 bool karst_permit_check(const karst_permit *permit, const karst_op *op,
                         const karst_materials *materials, karst_error *err) {
-    if (!karst_permit_check_ops(permit, op, err) || !check_materials(permit, op, materials, err))
+    if (!karst_permit_check_ops(permit, op, err) || !check_addition(permit, op, err) ||
+        !check_materials(permit, op, materials, err))
         return false;
     if (karst_permit_check_size(permit, op->bounds, err))
         return true;

@@ -159,10 +159,9 @@ int main(int count, char **arguments) {
     double spacing = strtod(arguments[4], NULL);
     for (int id = 0; id < self.count; id++) {
         div_t square = div(id, side);
-        self.players[id] =
-            (player){{(square.rem + drand48() / 4) * spacing, 0,
-                      (square.quot + drand48() / 4) * spacing},
-                     2 * M_PI * drand48()};
+        self.players[id] = (player){
+            {(square.rem + drand48() / 4) * spacing, 0, (square.quot + drand48() / 4) * spacing},
+            2 * M_PI * drand48()};
         place(&self, id);
     }
     settle(&self);

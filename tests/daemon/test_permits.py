@@ -5,9 +5,11 @@ import io
 import numpy as np
 import pytest
 
+from tests.support import sync_wire as wire
 from tests.support.daemon import Daemon
 from tests.support.libkarst import ACCEPTED, REFUSED, Replica
 from tests.support.ops import ball, block
+from tests.support.storage import karst
 
 ADMIN_TOKEN = "the-admin-token-of-this-test"
 PLOT = {"min": [-9, -9, -9], "max": [9, 9, 9]}
@@ -98,10 +100,11 @@ def test_presets_copies_restores_and_assets_count_for_what_they_lay_down(admin, 
 
 def test_a_name_holds_in_each_world_and_for_later_materials(admin):
     gold = {"op": "add_materials", "materials": [{"name": "gold"}]}
-    token = admin.create_token("edit", materials=["gold"])
+    token = admin.create_token("edit", materials=["gold"], ops=["sphere", "add_materials"])
     first = admin.create_world(materials=[{"name": "gold"}, {"name": "lead"}]).as_token(token)
     second = admin.create_world()
     first.apply(ball())
+    assert refusal(second.as_token(admin.create_token("edit", max_size=9)), gold)[0] == "/op"
     refusal(second.as_token(token), ball())
     second.as_token(token).apply([gold, ball(material="gold")])
     second.as_token(admin.create_token("edit", materials=["solid", "air"])).apply(
@@ -147,11 +150,23 @@ def test_a_token_makes_none_with_a_higher_rate(admin, rate, asked, given):
     assert made.get("rate") == given
 
 
-def test_limits_last_through_a_restart(start_daemon):
+def test_a_ticket_has_its_tokens_limits(admin, world):
+    holder = admin.as_token(admin.create_token("edit", materials=["dirt"]))
+    ticket = holder.post("/v1/tickets").json["ticket"]
+    with wire.Socket(world.as_token(None), query=f"?ticket={ticket}") as client:
+        client.send(wire.hello(), bytes([wire.EDIT]) + wire.DIG)
+        answer = client.expect(wire.REFUSED)
+        assert (answer.number(), answer.problem()[::2]) == (1, (403, "/material"))
+
+
+def test_limits_last_through_a_restart_and_a_backup(start_daemon, tmp_path):
     daemon = start_daemon(admin_token=ADMIN_TOKEN)
     daemon.create_world("w")
     token = daemon.create_token("edit", **DIGGER)
     daemon.restart()
-    assert daemon.get("/v1/tokens").json["tokens"][0].items() >= DIGGER.items()
-    for body, pointer, _ in PAST_THE_DIGGER:
-        assert refusal(daemon.world("w").as_token(token), body)[0] == pointer
+    karst(daemon, "--token", ADMIN_TOKEN, "backup", tmp_path / "backup")
+    karst(daemon, "restore", tmp_path / "backup", tmp_path / "restored")
+    for each in (daemon, start_daemon(admin_token=ADMIN_TOKEN, data=tmp_path / "restored")):
+        assert each.get("/v1/tokens").json["tokens"][0].items() >= DIGGER.items()
+        for body, pointer, _ in PAST_THE_DIGGER:
+            assert refusal(each.world("w").as_token(token), body)[0] == pointer

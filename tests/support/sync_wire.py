@@ -95,14 +95,14 @@ class Message(io.BytesIO):
 class Socket:
     """Counts the bytes of its frames, both ways."""
 
-    def __init__(self, world, receive_buffer=None):
+    def __init__(self, world, receive_buffer=None, query=""):
         self.sock = socket.socket()
         if receive_buffer:
             self.sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, receive_buffer)
         self.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.sock.settimeout(DEADLINE)
         self.sock.connect(("127.0.0.1", world.target.port))
-        lines = [f"GET {world.prefix}/sync HTTP/1.1", f"Host: 127.0.0.1:{world.target.port}",
+        lines = [f"GET {world.prefix}/sync{query} HTTP/1.1", f"Host: 127.0.0.1:{world.target.port}",
                  "Upgrade: websocket", "Connection: Upgrade", "Sec-WebSocket-Version: 13",
                  f"Sec-WebSocket-Key: {base64.b64encode(os.urandom(16)).decode()}"]
         lines += [f"Authorization: Bearer {world.token}"] if world.token else []

@@ -8,6 +8,7 @@
 
 typedef struct karst_sync_edit {
     karst_session *session;
+    TAILQ_ENTRY(karst_sync_edit) link; /* in the session's run */
     karst_arena arena;
 
     /* Its type, id and number are always set. `data` is the EDIT or BATCH message, or the JSON of a
@@ -15,6 +16,11 @@ typedef struct karst_sync_edit {
     karst_sync_message asked;
     uint64_t head;       /* the world's revision when it began */
     karst_error refusal; /* what to answer, once the key of a relayed edit has been spent */
+
+    /* How the append ended, kept until the edits before it have been answered. */
+    bool is_done, is_accepted;
+    karst_appended result;
+    karst_error err;
 
     /* From the hooks. */
     karst_sync_message message; /* `data`, decoded */

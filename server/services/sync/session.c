@@ -153,7 +153,7 @@ static bool take(karst_session *session, const karst_sync_message *message, kars
 /* Messages are taken strictly in order. False if the first must wait, or there is none. */
 static bool take_next(karst_session *session) {
     karst_sync_queue *inbox = &session->socket.inbox;
-    if (karst_sync_queue_size_bytes(inbox) == 0 || session->is_appending)
+    if (karst_sync_queue_size_bytes(inbox) == 0 || !TAILQ_EMPTY(&session->run))
         return false;
     karst_sync_bytes bytes = karst_sync_queue_peek(inbox);
     unsigned type = bytes.size ? bytes.bytes[0] : 0;
@@ -330,7 +330,9 @@ void karst_session_open(karst_request *request, int socket, const uint8_t *early
         .holds = 1,
         .box = karst_box_none(),
         .held_at = KARST_HEAD,
+        .run_limit = KARST_SYNC_MAX_RUN,
     };
+    TAILQ_INIT(&session->run);
     karst_holding_init(&session->holding);
     session->opened_ms = session->heartbeat_ms = now_ms(session);
     TAILQ_INSERT_HEAD(&service->sessions, session, link);

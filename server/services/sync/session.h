@@ -13,6 +13,7 @@
 
 enum {
     KARST_SYNC_WORK_PER_TICK = 1 << 16, /* in the units of karst_holding: about 10 ms in 100 */
+    KARST_SYNC_MAX_RUN = 64,            /* of edits that are appended together */
 };
 
 typedef struct karst_session karst_session;
@@ -73,10 +74,13 @@ struct karst_session {
 
     uint64_t next_edit;
     uint64_t must_tell; /* a revision that the replica waits to hear of, to retire a prediction */
-    bool is_appending;
+    TAILQ_HEAD(, karst_sync_edit) run; /* the edits in hand, which are the first of the inbox */
+    bool run_is_broken;  /* one of them was not accepted, so the rest must be tried again */
+    size_t run_limit;    /* the most edits of the next run */
+    size_t begun_count;  /* of the inbox's first edits: appended at some time, and not answered */
     bool awaits_verdict; /* the last edit was answered with a PROPOSAL */
     int recount_count;   /* how often the report of the edit in hand has failed */
-    uint64_t held_at; /* the stream stops here until the edit in hand is answered; or KARST_HEAD */
+    uint64_t held_at;    /* the stream stops here until those are answered; or KARST_HEAD */
 
     karst_buffer asset_requests; /* not yet begun */
     struct karst_asset_transfer *transfer;
@@ -141,7 +145,7 @@ bool karst_session_far_wake(karst_session *session);
 void karst_session_far_stop(karst_session *session);
 void karst_session_far_free(karst_session *session);
 
-/* edit.c. The second starts on the edit that is first in the inbox, and pops it once it is
+/* edit.c. The second starts on the edits that are first in the inbox, and pops each as it is
  * answered. */
 bool karst_edit_is_type(unsigned type);
 void karst_edit_start(karst_session *session);

@@ -20,6 +20,7 @@ typedef struct karst_commit {
     karst_engine *engine;
     karst_tip tip;        /* of the write's world, locked; flushed by the writer */
     karst_entries logged; /* past what the loop knows, up to the tip; published once committed */
+    karst_hash last_key;  /* of the last append with a key that this has logged */
 } karst_commit;
 
 /* The first member of a struct that the submitter owns until done() is called. */

@@ -38,6 +38,7 @@ struct karst_pending_append {
     karst_append request;        /* its texts point into `texts` */
     karst_history_action action; /* unless its intent is KARST_INTENT_EDIT */
     karst_hash key;              /* of the author and the idempotency key */
+    karst_hash after_key;        /* likewise */
     _Atomic bool is_abandoned;
 
     /* From the worker. If it could not be read or planned, the error is in `write`. */

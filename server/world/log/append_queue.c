@@ -214,20 +214,26 @@ static size_t text_size(const char *text) {
     return (text ? strlen(text) : 0) + 1;
 }
 
+/* Keeps the author and a key together, and gives the key. Their hash is how the store knows it. */
+static const char *keep_key(char **next, const char *author, const char *key, karst_hash *hash) {
+    const char *start = keep_text(next, author), *kept = keep_text(next, key);
+    *hash = karst_hash_bytes(start, (size_t)(*next - start));
+    return key ? kept : NULL;
+}
+
 static karst_pending_append *copy_request(const karst_append *request,
                                           const karst_history_action *action) {
-    size_t key_size = text_size(request->author) + text_size(request->idempotency_key);
-    karst_pending_append *append =
-        karst_alloc(sizeof *append + key_size + text_size(action->author));
+    karst_pending_append *append = karst_alloc(
+        sizeof *append + 2 * text_size(request->author) + text_size(request->idempotency_key) +
+        text_size(request->after_key) + text_size(action->author));
     *append = (karst_pending_append){.request = *request, .action = *action};
     char *next = append->texts;
-    append->request.author = keep_text(&next, request->author);
-    const char *key = keep_text(&next, request->idempotency_key);
+    append->request.author = next;
+    append->request.idempotency_key =
+        keep_key(&next, request->author, request->idempotency_key, &append->key);
+    append->request.after_key =
+        keep_key(&next, request->author, request->after_key, &append->after_key);
     append->action.author = keep_text(&next, action->author);
-    if (request->idempotency_key) {
-        append->request.idempotency_key = key;
-        append->key = karst_hash_bytes(append->texts, key_size);
-    }
     return append;
 }
 

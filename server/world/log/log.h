@@ -78,6 +78,7 @@ typedef struct karst_append {
     karst_hash body_hash;        /* with a key: its reuse with another hash is KARST_INVALID */
     bool takes_any_body;         /* ... or else it gets the key's first answer all the same */
     bool only_spends_key;        /* logs nothing, and calls no hook but done() */
+    const char *after_key; /* may be NULL; else KARST_BUSY, unless that key's request is logged */
     bool has_if_rev;
     uint64_t if_rev;
     bool report;

@@ -67,6 +67,16 @@ static bool find_answer(karst_pending_append *append, karst_commit *commit, kars
                       receipt.first);
 }
 
+/* The append that it follows is mostly the one just before it, which saves a question. */
+static bool check_turn(const karst_pending_append *append, karst_commit *commit, karst_error *err) {
+    if (!append->request.after_key || karst_hash_equal(append->after_key, commit->last_key))
+        return true;
+    karst_receipt receipt;
+    return karst_receipt_get(commit->sql, commit->tip.world, append->after_key, &receipt, err) &&
+           (receipt.first > 0 ||
+            karst_fail(err, KARST_BUSY, "the edit that this must follow has not been logged"));
+}
+
 static bool check_conditions(const karst_pending_append *append, const karst_tip *tip,
                              karst_error *err) {
     const karst_append *request = &append->request;
@@ -196,6 +206,9 @@ bool karst_append_sequence(karst_write *write, karst_commit *commit, karst_error
     if (append->request.only_spends_key)
         return spend_key(append, commit, err);
 
+    if (!check_turn(append, commit, err))
+        return false;
+
     /* A plan may have failed only because the world is not where the sender thinks. */
     karst_tip *tip = &commit->tip;
     if (append->is_read && !check_conditions(append, tip, err))
@@ -215,6 +228,7 @@ bool karst_append_sequence(karst_write *write, karst_commit *commit, karst_error
             return false;
     append->result.rev = tip->rev;
     tip->materials = append->materials_after;
+    commit->last_key = append->key;
     karst_receipt receipt = {append->request.body_hash, append->result.first, tip->rev};
     return karst_asset_uses_put(commit->sql, tip->world, &append->assets, receipt.first, err) &&
            (!has_key || karst_receipt_put(commit->sql, tip->world, append->key, &receipt, err));

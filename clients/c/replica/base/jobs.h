@@ -14,8 +14,8 @@ enum {
 typedef struct karst_jobs {
     karst_job_queue *queue;
     karst_engine *engine;
-    karst_chain all; /* started and not yet freed */
-    int64_t left_us; /* of the present poll, or of the calls between two polls */
+    karst_chain all;       /* started and not yet freed */
+    int64_t left_us;       /* of the present poll, or of the calls between two polls */
     int64_t extra_poll_us; /* what the next poll with workers has beyond the usual */
     bool is_polling;
     bool has_made_ground;   /* the present poll has run a job that no edit was waiting for */
