@@ -15,6 +15,7 @@
 enum {
     TICKS_A_SECOND = 30,
     REACH = 48,
+    CLIMB = 16, /* the most that a player rises or falls in a second */
     THREADS = 2,
     CHECKED_PLAYERS = 16,
     WAIT_MS = 5,
@@ -62,12 +63,14 @@ static void place(server *self, int id) {
 
 /* Also stands the player on the ground. */
 static void dig(server *self, player *who) {
-    double from[3] = {who->at[0], who->at[1] + REACH, who->at[2]};
+    double from[3] = {who->at[0], who->at[1] + CLIMB, who->at[2]};
     const karst_hit *hit =
-        karst_replica_raycast(self->replica, from, (double[]){0, -1, 0}, 2 * REACH, NULL);
-    if (hit->kind == KARST_HIT_SURFACE)
-        who->at[1] = hit->position[1];
-    self->blind += hit->kind == KARST_HIT_UNKNOWN && hit->distance < REACH;
+        karst_replica_raycast(self->replica, from, (double[]){0, -1, 0}, 2 * CLIMB, NULL);
+    who->at[1] = hit->kind == KARST_HIT_SURFACE  ? hit->position[1]
+                 : hit->kind == KARST_HIT_INSIDE ? who->at[1] + CLIMB
+                 : hit->kind == KARST_HIT_NONE   ? who->at[1] - CLIMB
+                                                 : who->at[1];
+    self->blind += hit->kind == KARST_HIT_UNKNOWN;
     char json[200];
     snprintf(json, sizeof json,
              "{\"op\":\"sphere\",\"center\":[%.2f,%.2f,%.2f],\"radius\":%g,\"material\":\"air\"}",

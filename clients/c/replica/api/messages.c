@@ -5,7 +5,7 @@
 enum {
     OVERDUE_ROUNDS = 3, /* a dig, its meshes, and their seams */
     MESSAGE_US = 1,
-    AREA_US = 2, /* more in each poll, so that one a tick keeps up with any number of players */
+    AREA_US = 1, /* more in each poll, so that one a tick keeps up with any number of players */
     DECODED_BYTES_PER_US = 200,
 };
 

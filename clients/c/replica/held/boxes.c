@@ -6,7 +6,7 @@
 #include <stdlib.h>
 
 enum {
-    MAX_SEARCHED_SURPLUS = 4096, /* places in its map */
+    MAX_SEARCHED_SURPLUS = 256, /* places in its map */
 };
 
 karst_held_boxes karst_held_boxes_make(karst_link *link) {
@@ -97,7 +97,7 @@ uint32_t karst_held_boxes_wanted_count(const karst_held_boxes *boxes, const kars
     return (uint32_t)slots->all.count + boxes->coming_count - boxes->going_count;
 }
 
-/* After a vast move, the chunks that were due and are going are not sought out. */
+/* While many chunks come and go, those that were due and are going are not sought out. */
 uint32_t karst_held_boxes_due_count(const karst_held_boxes *boxes, const karst_area *slots) {
     uint32_t due = slots->due_count + boxes->coming_count;
     bool searches =
