@@ -94,7 +94,7 @@ static void restore_spared(stamp *work, const karst_block *block, const karst_pa
                     (paint->only && !karst_material_set_has(paint->only, material)))
                     karst_mask_set(&spared, x, y, z);
             }
-    karst_block_restore(&work->after, &before, &spared, engine);
+    karst_block_restore(&work->after, &before, &spared, NULL, engine);
 }
 
 void karst_fill_voxels(karst_block *block, const karst_voxels *voxels,

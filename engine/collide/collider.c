@@ -3,6 +3,7 @@
 
 #include "engine/base/map.h"
 #include "engine/mesh/simplify.h"
+#include "engine/volume/without.h"
 
 /* Creases and borders between materials mean nothing to physics, and would only keep triangles. */
 static void weld(karst_mesh *mesh, const karst_ivec3 *positions) {
@@ -31,8 +32,7 @@ static karst_mesh without_unused(const karst_mesh *mesh, karst_arena *scratch) {
 
 karst_mesh karst_collider_make(const karst_chunk *chunk, const karst_material_set *liquids,
                                double error, karst_engine *engine) {
-    const karst_chunk *dry = karst_chunk_retain(chunk);
-    (void)liquids;
+    const karst_chunk *dry = karst_chunk_without(chunk, liquids, &engine->scratch);
     karst_mesh mesh = karst_mesh_chunk(dry, (karst_mesh_options){0}, engine);
     karst_chunk_release(dry);
     if (mesh.index_count == 0)

@@ -2,20 +2,25 @@
 #include "engine/lod/coarse.h"
 
 #include "engine/lod/broad.h"
+#include "engine/lod/liquids.h"
 #include "engine/lod/patch.h"
 #include "engine/lod/tint.h"
+#include "engine/shape/liquid.h"
 #include "engine/volume/graft.h"
+#include "engine/volume/without.h"
 
 #include <assert.h>
 #include <stdlib.h>
 
 struct karst_coarse {
     const karst_chunk *base;
+    karst_material_set liquids;
 
     /* The rest is zero if nothing is scanned. */
     karst_arena arena;
     karst_scan scan;
-    karst_mask ground; /* the base's solid samples, on the scan's lattice */
+    karst_scan liquid_scan; /* of the same edges, in a world that has liquids */
+    karst_mask ground;      /* the base's solid samples, on the scan's lattice */
     karst_chunk_key *inputs;
     size_t input_count;
 };
@@ -115,14 +120,24 @@ static bool replay_broad(sorting *sorted, karst_block *block, karst_engine *engi
     return true;
 }
 
+static const karst_material_set *liquids_of(const karst_coarse *self) {
+    return karst_material_set_is_empty(&self->liquids) ? NULL : &self->liquids;
+}
+
 static bool make_base(karst_coarse *self, karst_chunk_key key, sorting *sorted,
                       karst_engine *engine) {
     karst_block block = karst_block_make(karst_chunk_lattice(key), &engine->scratch);
-    karst_tint_source tints = {sorted->source->generator, sorted->broad.items, sorted->broad.count,
-                               get_broad, sorted};
-    if (!replay_broad(sorted, &block, engine) ||
-        (!engine->is_stopped && !karst_lod_tint(&block, &tints, engine)))
+    karst_tint_source tints = {
+        sorted->source->generator, sorted->broad.items, sorted->broad.count, get_broad, sorted,
+        liquids_of(self)};
+    if (!replay_broad(sorted, &block, engine))
         return false;
+    bool is_wet = karst_block_is_wet(&block, tints.liquids, engine);
+    karst_block wet = is_wet ? karst_block_drain(&block, tints.liquids, engine) : block;
+    if (!engine->is_stopped && !karst_lod_tint(&block, &tints, engine))
+        return false;
+    if (is_wet)
+        karst_block_refill(&block, &wet, tints.liquids, engine);
     self->base = engine->is_stopped ? karst_chunk_uniform(key, KARST_AIR)
                                     : karst_chunk_pack(key, &block, &engine->scratch);
     return true;
@@ -144,12 +159,17 @@ static bool plan_scan(karst_coarse *self, karst_chunk_key key, sorting *sorted,
     self->scan = karst_scan_make(lattice, &self->arena);
     for (size_t i = 0; i < sorted->scanned.count && karst_engine_goes_on(engine); i++)
         karst_scan_mark(&self->scan, sorted->scanned.items[i]);
+    if (liquids_of(self)) {
+        self->liquid_scan = self->scan;
+        self->liquid_scan.materials =
+            KARST_ARRAY(&self->arena, uint8_t, karst_lattice_count(&lattice));
+    }
     self->inputs = karst_scan_inputs(&self->scan, &self->input_count, &engine->scratch);
 
     karst_block ground = karst_block_make(lattice, &engine->scratch);
     if (!replay_broad(sorted, &ground, engine))
         return false;
-    karst_material_set solid = karst_material_set_solid();
+    karst_material_set solid = karst_material_set_less(karst_material_set_solid(), &self->liquids);
     self->ground = karst_block_select(&ground, &lattice, &solid, &self->arena);
     return true;
 }
@@ -159,6 +179,7 @@ karst_coarse *karst_coarse_begin(karst_chunk_key key, const karst_coarse_source 
     assert(key.lod > 0);
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
     karst_coarse *self = karst_alloc_zeroed(1, sizeof *self);
+    self->liquids = source->liquids;
     sorting sorted = {source};
     bool ok = sort_edits(&sorted, key, engine) && make_base(self, key, &sorted, engine) &&
               plan_scan(self, key, &sorted, engine);
@@ -178,6 +199,7 @@ void karst_coarse_free(karst_coarse *coarse) {
         return;
     karst_chunk_release(coarse->base);
     karst_scan_free(&coarse->scan);
+    karst_scan_free(&coarse->liquid_scan);
     karst_arena_free(&coarse->arena);
     free(coarse->inputs);
     free(coarse);
@@ -189,7 +211,21 @@ const karst_chunk_key *karst_coarse_inputs(const karst_coarse *coarse, size_t *c
 }
 
 void karst_coarse_absorb(karst_coarse *coarse, const karst_chunk *fine, karst_arena *scratch) {
-    karst_scan_absorb(&coarse->scan, fine, scratch);
+    const karst_chunk *dry = karst_chunk_without(fine, &coarse->liquids, scratch);
+    karst_scan_absorb(&coarse->scan, dry, scratch);
+    karst_chunk_release(dry);
+    if (liquids_of(coarse)) {
+        const karst_chunk *wet = karst_chunk_only(fine, &coarse->liquids, scratch);
+        karst_scan_absorb(&coarse->liquid_scan, wet, scratch);
+        karst_chunk_release(wet);
+    }
+}
+
+static void add_liquids(const karst_coarse *coarse, karst_block *block, karst_arena *scratch) {
+    karst_block wet = karst_block_make(block->lattice, scratch);
+    karst_chunk_unpack(coarse->base, &wet);
+    karst_patch_liquids(&coarse->liquid_scan, &coarse->liquids, &wet, scratch);
+    karst_block_refill(block, &wet, &coarse->liquids, &(karst_engine){0});
 }
 
 const karst_chunk *karst_coarse_finish(const karst_coarse *coarse, karst_arena *scratch) {
@@ -197,8 +233,12 @@ const karst_chunk *karst_coarse_finish(const karst_coarse *coarse, karst_arena *
         return karst_chunk_retain(coarse->base);
     karst_arena_mark mark = karst_arena_save(scratch);
     karst_block block = karst_block_make(karst_chunk_lattice(coarse->base->key), scratch);
-    karst_chunk_unpack(coarse->base, &block);
+    const karst_chunk *dry = karst_chunk_without(coarse->base, &coarse->liquids, scratch);
+    karst_chunk_unpack(dry, &block);
+    karst_chunk_release(dry);
     karst_patch_apply(&coarse->scan, &coarse->ground, &block, scratch);
+    if (liquids_of(coarse))
+        add_liquids(coarse, &block, scratch);
     const karst_chunk *chunk = karst_chunk_pack(coarse->base->key, &block, scratch);
     karst_arena_rewind(scratch, mark);
     return chunk;

@@ -6,6 +6,8 @@
  *  2. Scan: the lattice lines that meet any other operation are read from fine chunks (scan.h).
  *  3. Patch: what they show is written over the base, keeping thin walls closed (patch.h).
  *
+ * Each step takes liquids for air, and puts them back afterwards (liquids.h).
+ *
  *     karst_coarse *coarse = karst_coarse_begin(key, &source, engine);
  *     for each of karst_coarse_inputs(coarse, &count): karst_coarse_absorb(coarse, fine, scratch);
  *     const karst_chunk *chunk = karst_coarse_finish(coarse, scratch);
@@ -61,6 +63,8 @@ typedef struct karst_coarse_source {
     /* A new reference to one of them, or NULL to give up. Only large ones are asked for. */
     const karst_op *(*get)(void *user, size_t index);
     void *user;
+
+    karst_material_set liquids; /* the world's */
 } karst_coarse_source;
 
 typedef struct karst_coarse karst_coarse;

@@ -31,7 +31,8 @@ const karst_chunk *karst_coarse_from_ops(const karst_definition *definition, kar
     karst_coarse_edit *edits = KARST_ARRAY(&engine->scratch, karst_coarse_edit, count);
     for (size_t i = 0; i < count; i++)
         edits[i] = (karst_coarse_edit){ops[i]->bounds};
-    karst_coarse_source source = {definition->generator, edits, count, get_op, (void *)ops};
+    karst_coarse_source source = {definition->generator,   edits, count, get_op, (void *)ops,
+                                  definition->kinds.liquid};
     karst_coarse *coarse = karst_coarse_begin(key, &source, engine);
 
     size_t input_count;

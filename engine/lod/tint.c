@@ -176,6 +176,8 @@ static void probe(tinter *self, spot *at) {
             karst_op_apply(op, &column, NULL, self->engine);
         karst_op_release(op);
     }
+    for (size_t i = karst_lattice_count(&column.lattice); i-- > 0;)
+        column.materials[i] = karst_drained(column.materials[i], self->source->liquids);
     uint8_t material = surface_material(&column, karst_sides[at->side]);
     if (material != KARST_AIR)
         at->tint = material;

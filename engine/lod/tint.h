@@ -12,6 +12,7 @@ typedef struct karst_tint_source {
     /* A new reference to one of them. NULL gives up, and karst_lod_tint() then gives false. */
     const karst_op *(*get)(void *user, size_t index);
     void *user;
+    const karst_material_set *liquids; /* or NULL; the block has air in their place */
 } karst_tint_source;
 
 /* The block has a chunk's lattice. */

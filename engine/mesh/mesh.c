@@ -3,6 +3,7 @@
 
 #include "engine/mesh/cubes.h"
 #include "engine/mesh/dual.h"
+#include "engine/mesh/layers.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -42,8 +43,8 @@ bool karst_mesh_equal(const karst_mesh *a, const karst_mesh *b) {
             memcmp(a->indices, b->indices, a->index_count * sizeof(uint32_t)) == 0);
 }
 
-karst_mesh karst_mesh_chunk(const karst_chunk *chunk, karst_mesh_options options,
-                            karst_engine *engine) {
+static karst_mesh mesh_layer(const karst_chunk *chunk, karst_mesh_options options,
+                             karst_engine *engine) {
     if (karst_chunk_is_uniform(chunk))
         return karst_mesh_make(chunk->key, 0, 0);
     karst_arena *scratch = &engine->scratch;
@@ -59,4 +60,16 @@ karst_mesh karst_mesh_chunk(const karst_chunk *chunk, karst_mesh_options options
     (void)fits;
     karst_arena_rewind(scratch, mark);
     return mesh;
+}
+
+karst_mesh karst_mesh_chunk(const karst_chunk *chunk, karst_mesh_options options,
+                            karst_engine *engine) {
+    karst_layer_chunks seen = karst_layers_split(chunk, &options, &engine->scratch);
+    karst_mesh parts[KARST_KINDS] = {0};
+    for (int kind = 0; kind < KARST_KINDS; kind++) {
+        if (seen.of[kind])
+            parts[kind] = mesh_layer(seen.of[kind], options, engine);
+    }
+    karst_layer_chunks_release(&seen);
+    return karst_layers_join(chunk, parts, &options, &engine->scratch);
 }

@@ -7,6 +7,7 @@
 #include "engine/mesh/neighbourhood.h"
 
 #include "engine/mesh/builder.h"
+#include "engine/mesh/layers.h"
 
 #include <assert.h>
 #include <string.h>
@@ -22,9 +23,12 @@ typedef struct edge {
 } edge;
 
 typedef struct stitching {
-    karst_neighbourhood *around;
-    bool face_materials;
+    karst_mesh_options options;
     karst_mesh_builder builder;
+
+    karst_kind kind; /* of the layer at hand */
+    karst_neighbourhood *around;
+    uint64_t hiding[KARST_CHUNK_ROWS]; /* the samples of earlier layers */
 } stitching;
 
 /* The edges up from a row that any of some cells has. */
@@ -73,22 +77,10 @@ static bool is_near_seam(const karst_neighbourhood *around, const karst_vertex *
            karst_low_bits(2 * reach + 1);
 }
 
-/* A triangle of a fan starts on its edge. Otherwise three cells of a quad are enough to name that.
- */
 static bool is_void(const karst_neighbourhood *around, const karst_mesh *plain,
                     const uint32_t *triangle) {
-    const karst_vertex *first = &plain->vertices[triangle[0]];
-    bool is_fan = first->position[0] % GRID == 0 || first->position[1] % GRID == 0;
-    karst_ivec3 cells[3], lower;
-    for (int corner = 0; corner < 3; corner++)
-        cells[corner] = karst_vertex_place(&plain->vertices[triangle[corner]]);
-    int along = 0;
-    for (int axis = 0; axis < 3; axis++) {
-        int32_t a = cells[0].v[axis], b = cells[1].v[axis], c = cells[2].v[axis];
-        lower.v[axis] = KARST_MAX(a, KARST_MAX(b, c));
-        if (is_fan ? first->position[axis] % GRID != 0 : a == b && b == c)
-            along = axis;
-    }
+    int along;
+    karst_ivec3 lower = karst_triangle_edge(plain, triangle, &along);
     return seam_edges(around, karst_row_of(lower.y, lower.z), along) >> lower.x & 1;
 }
 
@@ -97,9 +89,13 @@ static void keep_plain_faces(stitching *job, const karst_mesh *plain, karst_aren
     bool *used = KARST_ZEROED(scratch, bool, plain->vertex_count);
     for (uint32_t vertex = 0; vertex < plain->vertex_count; vertex++)
         near[vertex] = is_near_seam(job->around, &plain->vertices[vertex]);
+    karst_mesh *mesh = &job->builder.mesh;
+    uint32_t first_corner = mesh->index_count;
     for (uint32_t first = 0; first < plain->index_count; first += 3) {
         const uint32_t *triangle = plain->indices + first;
-        if (near[triangle[0]] && is_void(job->around, plain, triangle))
+        uint8_t material = (uint8_t)plain->vertices[triangle[0]].material;
+        if (karst_kind_of(&job->options.kinds, material) != job->kind ||
+            (near[triangle[0]] && is_void(job->around, plain, triangle)))
             continue;
         used[triangle[0]] = used[triangle[1]] = used[triangle[2]] = true;
         memcpy(karst_builder_triangle(&job->builder), triangle, 3 * sizeof *triangle);
@@ -111,8 +107,7 @@ static void keep_plain_faces(stitching *job, const karst_mesh *plain, karst_aren
                                ? karst_builder_share(&job->builder, plain->vertices[vertex])
                                : karst_builder_append(&job->builder, plain->vertices[vertex]);
     }
-    karst_mesh *mesh = &job->builder.mesh;
-    for (uint32_t corner = 0; corner < mesh->index_count; corner++)
+    for (uint32_t corner = first_corner; corner < mesh->index_count; corner++)
         mesh->indices[corner] = kept[mesh->indices[corner]];
 }
 
@@ -146,7 +141,7 @@ static void add_face(stitching *job, edge line) {
         karst_face_cut(&face, KARST_KERNEL_FOR(around->engine->isa, karst_dual)->diagonal(&face));
     uint32_t numbers[KARST_FACE_MAX_VERTICES];
     for (int i = 0; i < made.vertex_count; i++) {
-        if (job->face_materials)
+        if (job->options.face_materials)
             made.vertices[i].material = look.material;
         numbers[i] = karst_builder_share(&job->builder, made.vertices[i]);
     }
@@ -178,12 +173,47 @@ static void add_seam_faces(stitching *job) {
                 edge line = {karst_ivec3_of(0, y, z), axis};
                 for (uint64_t left = crossed_seam_edges(job->around, line); left;) {
                     line.sample.x = karst_take_bit(&left);
-                    if (is_ours(job->around, line))
+                    karst_ivec3 place = karst_ivec3_of(line.sample.x + 1, y + 1, z + 1);
+                    if (is_ours(job->around, line) && !karst_edge_touches(job->hiding, place, axis))
                         add_face(job, line);
                 }
             }
         }
     }
+}
+
+/* The chunk and then its inputs, as each layer sees them. */
+typedef struct layer_views {
+    const karst_chunk *of[KARST_KINDS][1 + KARST_SEAMS_MAX_INPUTS];
+    bool is_present[KARST_KINDS];
+    size_t count;
+} layer_views;
+
+static void add_views(layer_views *views, const karst_chunk *chunk, karst_mesh_options options,
+                      karst_arena *scratch) {
+    options.layer = options.layer == KARST_LAYER_SOLID ? options.layer : KARST_LAYER_ALL;
+    karst_layer_chunks seen = karst_layers_split(chunk, &options, scratch);
+    for (int kind = 0; kind < KARST_KINDS; kind++) {
+        views->of[kind][views->count] = seen.of[kind];
+        views->is_present[kind] |= seen.of[kind] != NULL;
+    }
+    views->count++;
+}
+
+/* Adds a layer's faces if they are asked for, and then lets it hide those of later layers. */
+static void stitch_layer(stitching *job, const karst_mesh *plain, karst_seams seams,
+                         const karst_chunk *const *chunks, karst_engine *engine) {
+    karst_arena_mark mark = karst_arena_save(&engine->scratch);
+    job->around = karst_neighbourhood_open(chunks[0], seams, chunks + 1,
+                                           job->options.method == KARST_MESH_DC, engine);
+    if (karst_layer_has(job->options.layer, job->kind)) {
+        keep_plain_faces(job, plain, &engine->scratch);
+        add_seam_faces(job);
+    }
+    for (int row = 0; row < KARST_CHUNK_ROWS; row++)
+        job->hiding[row] |= job->around->solid[row];
+    karst_neighbourhood_close(job->around);
+    karst_arena_rewind(&engine->scratch, mark);
 }
 
 karst_mesh karst_seams_stitch(const karst_mesh *plain, const karst_chunk *chunk, karst_seams seams,
@@ -192,16 +222,22 @@ karst_mesh karst_seams_stitch(const karst_mesh *plain, const karst_chunk *chunk,
     assert(options.method != KARST_MESH_MC);
     if (seams == 0)
         return karst_mesh_copy(plain);
-    karst_arena_mark mark = karst_arena_save(&engine->scratch);
-    stitching job = {
-        .around =
-            karst_neighbourhood_open(chunk, seams, inputs, options.method == KARST_MESH_DC, engine),
-        .face_materials = options.face_materials,
-        .builder = karst_builder_open((karst_mesh){.key = chunk->key}),
-    };
-    keep_plain_faces(&job, plain, &engine->scratch);
-    add_seam_faces(&job);
-    karst_neighbourhood_close(job.around);
-    karst_arena_rewind(&engine->scratch, mark);
+    karst_chunk_key keys[1 + KARST_SEAMS_MAX_INPUTS] = {chunk->key};
+    size_t count = 1 + karst_seams_inputs(chunk->key, seams, keys + 1);
+    layer_views views = {0};
+    for (size_t i = 0; i < count; i++)
+        add_views(&views, i ? inputs[i - 1] : chunk, options, &engine->scratch);
+
+    stitching job = {options, karst_builder_open((karst_mesh){.key = chunk->key})};
+    for (job.kind = 0; job.kind < KARST_KINDS; job.kind++) {
+        const karst_chunk **chunks = views.of[job.kind];
+        if (!views.is_present[job.kind])
+            continue;
+        for (size_t i = 0; i < count; i++)
+            chunks[i] = chunks[i] ? chunks[i] : karst_chunk_uniform(keys[i], KARST_AIR);
+        stitch_layer(&job, plain, seams, chunks, engine);
+        for (size_t i = 0; i < count; i++)
+            karst_chunk_release(chunks[i]);
+    }
     return karst_builder_close(&job.builder);
 }

@@ -1,9 +1,10 @@
-/* What every node does alike: material, `only`, placement, bounds and seed. */
+/* What every node does alike: material, `only`, placement, bounds, seed and backfill. */
 #include "engine/ops/node.h"
 
 #include "engine/base/text.h"
 #include "engine/ops/op.h"
 #include "engine/shape/clip.h"
+#include "engine/shape/liquid.h"
 #include "engine/volume/chunk.h"
 
 /* The most by which nested placements may stretch or squeeze, together. */
@@ -17,6 +18,9 @@
 #define CLIP_ROW_COST 30.0
 #define CLIP_SAMPLE_COST 1.0
 
+/* Nanoseconds a sample to take liquids out and put them back. */
+#define BACKFILL_COST 10.0
+
 enum {
     MAX_OP_MEGABYTES = 128
 };
@@ -24,12 +28,19 @@ enum {
 /* In voxels: more than the tolerance by which closed solids are grown. */
 #define TOUCHING_GAP 1e-6
 
+static const karst_field backfill_fields[] = {
+    {"material", KARST_FIELD_MATERIAL, offsetof(karst_backfill, material), .help = "A liquid."},
+    {"level", KARST_FIELD_NUMBER, offsetof(karst_backfill, level), .fallback = {NAN},
+     .help = "The world y of its surface. Without one, all that is dug out fills."},
+    {0},
+};
+
 const karst_field karst_common_fields[] = {
     {"material", KARST_FIELD_MATERIAL, offsetof(karst_node, material),
      .help = "What a shape is filled with, inherited by children. The world's first material by "
              "default; `air` digs."},
     {"only", KARST_FIELD_MATERIALS, offsetof(karst_node, only),
-     .help = "Change only samples of these materials. `solid` stands for all but air."},
+     .help = "Change only samples of these materials. `solid` stands for all but air and liquids."},
     {"scale", KARST_FIELD_SIZE, offsetof(karst_node, scale), .fallback = {1, 1, 1},
      .help = "Applied first, about 0,0,0. A negative part mirrors."},
     {"rotate", KARST_FIELD_POINT, offsetof(karst_node, rotate),
@@ -40,6 +51,10 @@ const karst_field karst_common_fields[] = {
              "is cut flat at it."},
     {"seed", KARST_FIELD_WIDE, offsetof(karst_node, seed),
      .help = "Mixed with the world's seed, and inherited by children."},
+    {"backfill", KARST_FIELD_RECORD, offsetof(karst_node, backfill), .fields = backfill_fields,
+     .record_size = sizeof(karst_backfill),
+     .help = "For digging under water. The node leaves liquids be, and this one takes the place of "
+             "what it digs out."},
     {0},
 };
 
@@ -54,6 +69,10 @@ karst_node *karst_node_make(const karst_op_type *type, karst_arena *arena) {
 
 static bool has_bounds(const karst_node *node) {
     return isfinite(node->bounds.min.x);
+}
+
+static bool has_backfill(const karst_node *node) {
+    return node->backfill.material != KARST_NO_MATERIAL;
 }
 
 karst_frame karst_node_frame(const karst_node *node, const karst_frame *parent, karst_clip *clip) {
@@ -171,6 +190,18 @@ static bool check_position(const karst_node *node, const karst_frame *parent,
     return true;
 }
 
+static bool check_backfill(const karst_node *node, const karst_preparation *preparation,
+                           karst_error *err) {
+    if (!has_backfill(node))
+        return isnan(node->backfill.level) ||
+               karst_fail_at(err, "/backfill/material", "backfill needs a \"material\", a liquid");
+    const karst_material *material = &preparation->materials->items[node->backfill.material];
+    return material->kind == KARST_KIND_LIQUID ||
+           karst_fail_at(err, "/backfill/material",
+                         "backfill takes a material whose kind is liquid, which \"%s\" is not",
+                         material->name);
+}
+
 bool karst_asset_ref_find(karst_asset_ref *ref, const karst_preparation *preparation,
                           karst_error *err) {
     const karst_op_context *context = preparation->context;
@@ -228,6 +259,8 @@ static void place_estimate(karst_node *node, const karst_frame *parent, const ka
     estimate->changes = bounded;
     estimate->adds = cut_to_bounds(estimate->adds, node, parent);
     estimate->needs = KARST_MAX(estimate->needs, kind);
+    if (has_backfill(node))
+        estimate->chunk_cost += karst_fill_cost(bounded, parent, BACKFILL_COST);
     estimate->visit_cost += VISIT_COST;
     estimate->is_one_layer &= node->rotate.x == 0 && node->rotate.z == 0;
 }
@@ -245,7 +278,8 @@ static bool check_memory(const karst_preparation *preparation, karst_error *err)
 bool karst_node_prepare(karst_node *node, const karst_frame *parent, karst_preparation *preparation,
                         karst_error *err) {
     if (!karst_engine_check(preparation->engine, err) || !check_memory(preparation, err) ||
-        !check_position(node, parent, preparation, err) || !find_assets(node, preparation, err) ||
+        !check_position(node, parent, preparation, err) ||
+        !check_backfill(node, preparation, err) || !find_assets(node, preparation, err) ||
         !prepare_placement(node, preparation->arena, err))
         return false;
     karst_clip clip;
@@ -282,7 +316,7 @@ static void apply_and_restore(const karst_node *node, const karst_frame *frame,
     if (karst_engine_goes_on(engine))
         node->type->apply(node, frame, block, engine);
     if (any)
-        karst_block_restore(block, &before, &spared, engine);
+        karst_block_restore(block, &before, &spared, frame->paint.liquids, engine);
     karst_arena_rewind(&engine->scratch, mark);
 }
 
@@ -310,6 +344,31 @@ static void apply_in(const karst_node *node, const karst_frame *parent, karst_bl
         type->apply(node, &frame, block, engine);
 }
 
+/* Brushes and rules find air in place of liquids, as does a node with a backfill. What the others
+ * take from under a liquid fills from it, except in a generator, where no block sees that far. */
+static void apply_among_liquids(const karst_node *node, const karst_frame *parent,
+                                karst_block *block, karst_engine *engine) {
+    const karst_material_set *liquids = parent->paint.liquids;
+    bool shuns_liquids = node->type->kind > KARST_NODE_SHAPE && !node->type->sees_liquids;
+    if (!has_backfill(node) && !(shuns_liquids && karst_block_is_wet(block, liquids, engine))) {
+        apply_in(node, parent, block, engine);
+        return;
+    }
+    karst_arena_mark mark = karst_arena_save(&engine->scratch);
+    karst_block wet = karst_block_drain(block, liquids, engine);
+    apply_in(node, parent, block, engine);
+    karst_block_refill(block, &wet, liquids, engine);
+    if (has_backfill(node)) {
+        double level = isnan(node->backfill.level) ? KARST_ENDLESS : node->backfill.level;
+        karst_block_backfill(block, &wet, liquids, (uint8_t)node->backfill.material, level, engine);
+    } else if (!parent->in_generator) {
+        karst_extent changes = karst_transform_extent(&parent->transform, node->estimate.changes);
+        karst_lattice part = karst_clips_window(parent->paint.clips, changes, &block->lattice);
+        karst_block_seep(block, &wet, liquids, &part, engine);
+    }
+    karst_arena_rewind(&engine->scratch, mark);
+}
+
 /* The part of a lattice that a node with rules or brushes would get as an operation by itself. */
 static karst_lattice region_of(const karst_node *node, const karst_frame *parent,
                                const karst_lattice *lattice) {
@@ -323,16 +382,17 @@ void karst_node_apply(const karst_node *node, const karst_frame *parent, karst_b
                       karst_engine *engine) {
     /* Such nodes make passes over all of their block, and their cost allows only for their own part
      * of a tree's. */
-    bool narrows = node->estimate.needs > KARST_NODE_SHAPE && engine->prune;
+    bool narrows = (node->estimate.needs > KARST_NODE_SHAPE || has_backfill(node)) && engine->prune;
     karst_lattice region = narrows ? region_of(node, parent, &block->lattice) : block->lattice;
-    if (region.size.x == 0 ||
-        2 * karst_lattice_count(&region) > karst_lattice_count(&block->lattice)) {
-        apply_in(node, parent, block, engine);
+    if (region.size.x == 0)
+        return;
+    if (2 * karst_lattice_count(&region) > karst_lattice_count(&block->lattice)) {
+        apply_among_liquids(node, parent, block, engine);
         return;
     }
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
     karst_block own = karst_block_extract_yielding(block, region, engine);
-    apply_in(node, parent, &own, engine);
+    apply_among_liquids(node, parent, &own, engine);
     karst_block_copy_yielding(block, &own, engine);
     karst_arena_rewind(&engine->scratch, mark);
 }

@@ -191,6 +191,10 @@ bool karst_op_prepare(karst_op *op, const karst_op_context *context, karst_engin
     op->world_seed = context->seed;
     op->is_generator = context->is_generator;
     karst_kinds kinds = karst_materials_kinds(context->materials);
+    karst_material_set strays = karst_material_set_less(op->left_out, &kinds.liquid);
+    if (context->materials->count < KARST_MATERIAL_IDS && !karst_material_set_is_empty(&strays))
+        return karst_fail(err, KARST_INVALID, "this world has no material %d",
+                          KARST_MATERIAL_IDS - 1);
     if (!karst_material_set_is_empty(&kinds.liquid))
         op->liquids = karst_arena_copy(&op->arena, &kinds.liquid, sizeof kinds.liquid);
     karst_preparation preparation = {.arena = &op->arena,

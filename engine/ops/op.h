@@ -35,8 +35,9 @@ typedef struct karst_op {
     karst_arena arena; /* holds the nodes */
     karst_node *root;
     size_t node_count;
-    int32_t highest_material; /* that a field names */
-    karst_asset_ref *assets;  /* a list, known as soon as the operation is read */
+    int32_t highest_material;    /* that a field names */
+    karst_material_set left_out; /* of the sets that stand for "solid": they must be liquids */
+    karst_asset_ref *assets;     /* a list, known as soon as the operation is read */
 
     /* The rest is set by karst_op_prepare(). */
     karst_op_kind kind;

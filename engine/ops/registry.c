@@ -40,7 +40,8 @@
     X(restore) \
     X(scatter) \
     X(strata) \
-    X(remove_islands)
+    X(remove_islands) \
+    X(flood)
 /* clang-format on */
 
 #define DECLARE(name) extern const karst_op_type karst_op_##name;

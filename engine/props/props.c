@@ -244,7 +244,7 @@ static void take_kind(placing *self, const karst_prop_kind *kind) {
 
 static void place_kind(placing *self, const karst_prop_kind *kind) {
     take_kind(self, kind);
-    karst_material_set present = karst_rows_candidates(&self->rows, self->on);
+    karst_material_set present = karst_materials_of_planes(self->rows.plane_bits, self->on);
     if (karst_material_set_is_empty(&present))
         return;
     int32_t step = self->lattice.step;

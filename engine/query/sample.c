@@ -100,3 +100,33 @@ bool karst_sample(karst_terrain *terrain, karst_vec3 position, uint8_t *material
     }
     return true;
 }
+
+/* A liquid among the corners of a point's cell, whose chunk is at hand; or air. */
+static uint8_t liquid_beside(karst_terrain *terrain, karst_vec3 position) {
+    karst_ivec3 lowest;
+    for (int axis = 0; axis < 3; axis++)
+        lowest.v[axis] = karst_floor_coordinate(position.v[axis]);
+    const karst_chunk *chunk = terrain->find_chunk(terrain->user, karst_cell_chunk(lowest));
+    karst_cell cell =
+        karst_cell_from_rows(karst_terrain_open(terrain, chunk), karst_cell_local(lowest));
+    for (int corner = 0; corner < KARST_CELL_CORNERS; corner++) {
+        if (karst_material_set_has(&terrain->liquids, cell.materials[corner]))
+            return cell.materials[corner];
+    }
+    return KARST_AIR;
+}
+
+/* The ground's surface is the one that it has without liquids, and they fill what that leaves. */
+bool karst_sample_with_liquids(karst_terrain *terrain, karst_vec3 position, uint8_t *material) {
+    terrain->meets_liquids = false;
+    if (!karst_sample(terrain, position, material))
+        return false;
+    if (*material != KARST_AIR || karst_material_set_is_empty(&terrain->liquids))
+        return true;
+    terrain->meets_liquids = true;
+    bool is_known = karst_sample(terrain, position, material);
+    if (is_known && karst_drained(*material, &terrain->liquids) != KARST_AIR)
+        *material = liquid_beside(terrain, position);
+    terrain->meets_liquids = false;
+    return is_known;
+}

@@ -20,6 +20,9 @@ static const karst_field material_fields[] = {
      .help = "In sRGB."},
     {"tags", KARST_FIELD_LIST, offsetof(karst_material, tags), .max = MAX_TAGS, .item = &tag_field,
      .help = "Words for detail rules, and for your game."},
+    {"kind", KARST_FIELD_CHOICE, offsetof(karst_material, kind), .choices = karst_kind_names,
+     .help = "Ground shows through `clear`, as for glass, and through `liquid`, which is also open "
+             "space to queries and brushes."},
     {0},
 };
 

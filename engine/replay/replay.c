@@ -4,6 +4,7 @@
 #include "engine/ops/primitives/convex_ops.h"
 #include "engine/ops/roads/road.h"
 #include "engine/shape/stamp.h"
+#include "engine/volume/without.h"
 
 #include <assert.h>
 
@@ -30,9 +31,21 @@ static const karst_chunk *stamp(const karst_chunk *chunk, const karst_op *op,
                                                          frame.paint.clips, engine);
 }
 
+/* A stamp spares no material, and knows nothing of liquids. */
+static bool can_stamp(const karst_chunk *chunk, const karst_op *op) {
+    const karst_node *root = op->root;
+    if (!karst_node_convex(root) || root->only)
+        return false;
+    uint8_t material =
+        root->material == KARST_NO_MATERIAL ? KARST_FIRST_MATERIAL : (uint8_t)root->material;
+    return !op->liquids || (root->backfill.material == KARST_NO_MATERIAL &&
+                            !karst_material_set_has(op->liquids, material) &&
+                            !karst_chunk_may_hold(chunk, op->liquids));
+}
+
 const karst_chunk *karst_replay_pointwise(const karst_chunk *chunk, const karst_op *const *ops,
                                           size_t count, karst_engine *engine) {
-    if (count == 1 && engine->prune && karst_node_convex(ops[0]->root) && !ops[0]->root->only)
+    if (count == 1 && engine->prune && can_stamp(chunk, ops[0]))
         return stamp(chunk, ops[0], engine);
 
     karst_box box = karst_chunk_box(chunk->key), changed = karst_box_none();

@@ -5,6 +5,7 @@ typedef struct coat {
     karst_shape shape;
     karst_shape *inner;
     const karst_block *block;
+    const karst_material_set *liquids;
 } coat;
 
 static size_t block_index(const karst_block *block, karst_ivec3 offset, karst_edge edge) {
@@ -12,9 +13,10 @@ static size_t block_index(const karst_block *block, karst_ivec3 offset, karst_ed
                                offset.z + edge.z);
 }
 
-/* The upright edges from solid to air that have exactly one end inside. */
-static size_t list_tops(const karst_block *block, karst_ivec3 offset, const karst_mask *inside,
+/* The upright edges from solid to open space that have exactly one end inside. */
+static size_t list_tops(const coat *self, karst_ivec3 offset, const karst_mask *inside,
                         karst_edge *edges) {
+    const karst_block *block = self->block;
     size_t count = 0, up = karst_lattice_stride(&block->lattice, 1);
     for (int z = 0; z < inside->size.z; z++) {
         for (int y = 0; y + 1 < inside->size.y; y++) {
@@ -25,7 +27,8 @@ static size_t list_tops(const karst_block *block, karst_ivec3 offset, const kars
                     karst_edge edge = {(uint16_t)(64 * word + bit), (uint16_t)y, (uint16_t)z, 1,
                                        row[word] >> bit & 1};
                     const uint8_t *lower = block->materials + block_index(block, offset, edge);
-                    if (lower[0] != KARST_AIR && lower[up] == KARST_AIR)
+                    if (karst_drained(lower[0], self->liquids) != KARST_AIR &&
+                        karst_drained(lower[up], self->liquids) == KARST_AIR)
                         edges[count++] = edge;
                 }
             }
@@ -40,7 +43,7 @@ static void classify(karst_shape *shape, const karst_lattice *lattice, karst_mas
     self->inner->classify(self->inner, lattice, inside, engine);
     karst_ivec3 offset = karst_lattice_offset(&self->block->lattice, lattice);
     karst_edge *edges = KARST_ARRAY(&engine->scratch, karst_edge, karst_lattice_count(lattice) / 2);
-    size_t count = list_tops(self->block, offset, inside, edges);
+    size_t count = list_tops(self, offset, inside, edges);
     if (count == 0 || engine->is_stopped)
         return;
     karst_crossing *cuts = KARST_ARRAY(&engine->scratch, karst_crossing, count);
@@ -60,8 +63,9 @@ static void cross(karst_shape *shape, const karst_lattice *lattice, const karst_
         out[i] = KARST_CROSSING_MIDDLE;
 }
 
-karst_shape *karst_shape_coat(karst_shape *shape, const karst_block *block, karst_arena *arena) {
+karst_shape *karst_shape_coat(karst_shape *shape, const karst_block *block,
+                              const karst_material_set *liquids, karst_arena *arena) {
     coat *self = KARST_ARRAY(arena, coat, 1);
-    *self = (coat){{shape->extent, classify, cross}, shape, block};
+    *self = (coat){{shape->extent, classify, cross}, shape, block, liquids};
     return &self->shape;
 }

@@ -124,11 +124,11 @@ static void merge_border(const filling *fill, karst_shape *shape, karst_engine *
     for (size_t i = 0; i < count && karst_engine_goes_on_at(engine, i); i++) {
         edge_ends ends = read_ends(fill, edges[i]);
         karst_crossing *crossing = &fill->block->crossings[edges[i].axis][ends.index];
-        *crossing =
-            ends.inner == ends.outer
-                ? cuts[i]
-                : karst_merge_crossings(*crossing, cuts[i], edges[i].starts_inside, ends.inner,
-                                        ends.outer, ends.paint, fill->paint->only);
+        *crossing = ends.inner == ends.outer
+                        ? cuts[i]
+                        : karst_merge_crossings(*crossing, cuts[i], edges[i].starts_inside,
+                                                ends.inner, ends.outer, ends.paint,
+                                                fill->paint->only, fill->paint->liquids);
     }
 }
 
@@ -217,7 +217,7 @@ static void run(filling *fill, karst_shape *shape, karst_engine *engine) {
     fill->inside = karst_mask_make(fill->part.size, &engine->scratch);
     shape = karst_clips_cut(fill->paint->clips, shape, &fill->part, engine);
     if (karst_paint_is_coat(fill->paint, fill->block))
-        shape = karst_shape_coat(shape, fill->block, &engine->scratch);
+        shape = karst_shape_coat(shape, fill->block, fill->paint->liquids, &engine->scratch);
     shape->classify(shape, &fill->part, &fill->inside, engine);
     if (sole >= 0 && !fill->operand && is_full(&fill->inside)) {
         memset(fill->block->materials, fill->paint->material, karst_lattice_count(&fill->part));
@@ -268,7 +268,7 @@ void karst_combine(karst_block *block, const karst_block *operand, karst_combina
                    const karst_paint *paint, karst_engine *engine) {
     block_shape solid = {{karst_extent_endless(), classify_block, cross_block}, operand};
     solid.inside = how == KARST_INTERSECT ? (karst_material_set){{1}} : karst_material_set_solid();
-    karst_paint dig = {KARST_AIR, paint->only, paint->clips};
+    karst_paint dig = {KARST_AIR, paint->only, paint->clips, .liquids = paint->liquids};
     filling fill = {.block = block,
                     .part = karst_clips_window(paint->clips, solid.shape.extent, &operand->lattice),
                     .paint = &dig,

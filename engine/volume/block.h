@@ -44,9 +44,10 @@ karst_mask karst_block_select_yielding(const karst_block *block, const karst_lat
 bool karst_block_equal(const karst_block *a, const karst_block *b);
 
 /* Undoes, in `block`, what happened since `before` to the samples marked in `spared`. The mask
- * goes with the lattice of `before`, which lies in the block. A spared sample keeps its surface. */
+ * goes with the lattice of `before`, which lies in the block. A spared sample keeps its surface,
+ * against air or against `liquids`, which may be NULL. */
 void karst_block_restore(karst_block *block, const karst_block *before, const karst_mask *spared,
-                         karst_engine *engine);
+                         const karst_material_set *liquids, karst_engine *engine);
 
 /* Gives a solid sample another solid material. A border that this makes lies halfway. */
 void karst_block_repaint(karst_block *block, karst_ivec3 sample, uint8_t material);

@@ -7,7 +7,12 @@ typedef struct edge_history {
     bool spared[2];
     const karst_crossing *old;
     karst_crossing *current;
+    const karst_material_set *liquids;
 } edge_history;
+
+static bool is_open(const edge_history *edge, uint8_t material) {
+    return karst_drained(material, edge->liquids) == KARST_AIR;
+}
 
 /* The new crossing stands if it is still a surface of the spared end, and takes nothing from it. */
 static bool keeps_new_crossing(const edge_history *edge) {
@@ -15,7 +20,8 @@ static bool keeps_new_crossing(const edge_history *edge) {
         return false;
     int end = edge->spared[1];
     if (edge->after[0] == edge->after[1] ||
-        (edge->after[end] == KARST_AIR) != (edge->before[end] == KARST_AIR))
+        (edge->after[end] == KARST_AIR) != (edge->before[end] == KARST_AIR) ||
+        is_open(edge, edge->after[end]) != is_open(edge, edge->before[end]))
         return false;
     int32_t moved_up = karst_crossing_steps(*edge->current) - karst_crossing_steps(*edge->old);
     return end == 0 ? moved_up > 0 : moved_up < 0;
@@ -36,7 +42,8 @@ static void restore_edge(const edge_history *edge) {
 
 /* Edges leave upward, so when a sample's turn ends nothing more needs its new material. */
 static void restore_sample(karst_block *block, size_t index, const karst_block *before,
-                           karst_ivec3 at, const karst_mask *spared) {
+                           karst_ivec3 at, const karst_mask *spared,
+                           const karst_material_set *liquids) {
     size_t old_index = karst_lattice_index(&before->lattice, at.x, at.y, at.z);
     bool is_spared = karst_mask_get(spared, at.x, at.y, at.z);
     for (int axis = 0; axis < 3; axis++) {
@@ -54,6 +61,7 @@ static void restore_sample(karst_block *block, size_t index, const karst_block *
             .spared = {is_spared, next_is_spared},
             .old = &before->crossings[axis][old_index],
             .current = &block->crossings[axis][index],
+            .liquids = liquids,
         });
     }
     if (is_spared)
@@ -61,13 +69,14 @@ static void restore_sample(karst_block *block, size_t index, const karst_block *
 }
 
 void karst_block_restore(karst_block *block, const karst_block *before, const karst_mask *spared,
-                         karst_engine *engine) {
+                         const karst_material_set *liquids, karst_engine *engine) {
     karst_ivec3 start = karst_lattice_offset(&block->lattice, &before->lattice);
     for (int z = 0; z < spared->size.z; z++) {
         for (int y = 0; y < spared->size.y && karst_engine_goes_on(engine); y++) {
             size_t row = karst_lattice_index(&block->lattice, start.x, start.y + y, start.z + z);
             for (int x = 0; x < spared->size.x; x++)
-                restore_sample(block, row + (size_t)x, before, karst_ivec3_of(x, y, z), spared);
+                restore_sample(block, row + (size_t)x, before, karst_ivec3_of(x, y, z), spared,
+                               liquids);
         }
     }
 }

@@ -67,43 +67,50 @@ void karst_chunk_open(const karst_chunk *chunk, karst_chunk_rows *rows) {
         find_edges(rows, planes, plane_count);
 }
 
-karst_material_set karst_rows_candidates(const karst_chunk_rows *rows, karst_material_set set) {
+karst_material_set karst_materials_of_planes(uint8_t plane_bits, karst_material_set set) {
     karst_material_set found = {0};
     for (int word = 0; word < KARST_MATERIAL_IDS / 64; word++) {
         while (set.bits[word]) {
             uint8_t material = (uint8_t)(64 * word + karst_take_bit(&set.bits[word]));
-            if (!(material & ~rows->plane_bits))
+            if (!(material & ~plane_bits))
                 karst_material_set_add(&found, material);
         }
     }
     return found;
 }
 
-uint64_t karst_rows_select(const karst_chunk_rows *rows, int row,
-                           const karst_material_set *candidates) {
-    uint64_t selected = 0;
-    for (int word = 0; word < KARST_MATERIAL_IDS / 64; word++) {
-        for (uint64_t ids = candidates->bits[word]; ids;) {
-            int material = 64 * word + karst_take_bit(&ids);
-            uint64_t matches = KARST_ROW_BITS;
-            for (uint64_t left = rows->plane_bits; left;) {
-                int plane = karst_take_bit(&left);
-                matches &= rows->planes[plane][row] ^ ((uint64_t)(material >> plane & 1) - 1);
-            }
-            selected |= matches;
-        }
+static void select_material(const karst_chunk_rows *rows, int material, uint64_t *selected) {
+    uint64_t matches[KARST_CHUNK_ROWS];
+    memcpy(matches, rows->solid, sizeof matches);
+    for (uint64_t left = rows->plane_bits; left;) {
+        int plane = karst_take_bit(&left);
+        uint64_t flip = (uint64_t)(material >> plane & 1) - 1;
+        for (int row = 0; row < KARST_CHUNK_ROWS; row++)
+            matches[row] &= rows->planes[plane][row] ^ flip;
     }
-    return selected;
+    for (int row = 0; row < KARST_CHUNK_ROWS; row++)
+        selected[row] |= matches[row];
+}
+
+bool karst_rows_select(const karst_chunk_rows *rows, const karst_material_set *set,
+                       uint64_t selected[KARST_CHUNK_ROWS]) {
+    karst_material_set candidates = karst_materials_of_planes(rows->plane_bits, *set);
+    bool has_candidates = !karst_material_set_is_empty(&candidates);
+    memset(selected, 0, KARST_CHUNK_ROWS * sizeof *selected);
+    for (int word = 0; word < KARST_MATERIAL_IDS / 64; word++) {
+        while (candidates.bits[word])
+            select_material(rows, 64 * word + karst_take_bit(&candidates.bits[word]), selected);
+    }
+    return has_candidates;
 }
 
 void karst_rows_drain(karst_chunk_rows *rows, const karst_material_set *materials) {
-    karst_material_set candidates = karst_rows_candidates(rows, *materials);
-    if (karst_material_set_is_empty(&candidates))
+    uint64_t drained[KARST_CHUNK_ROWS];
+    if (!karst_rows_select(rows, materials, drained))
         return;
     for (int row = 0; row < KARST_CHUNK_ROWS; row++) {
-        uint64_t kept = ~karst_rows_select(rows, row, &candidates);
-        rows->solid[row] &= kept;
+        rows->solid[row] &= ~drained[row];
         for (uint64_t left = rows->plane_bits; left;)
-            rows->planes[karst_take_bit(&left)][row] &= kept;
+            rows->planes[karst_take_bit(&left)][row] &= ~drained[row];
     }
 }

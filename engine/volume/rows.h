@@ -16,12 +16,12 @@ typedef struct karst_chunk_rows {
 
 void karst_chunk_open(const karst_chunk *chunk, karst_chunk_rows *rows);
 
-/* Those of a set's materials that the rows may hold, going by their `plane_bits`. */
-karst_material_set karst_rows_candidates(const karst_chunk_rows *rows, karst_material_set set);
+/* Those of a set's materials that a chunk with these plane bits may hold. */
+karst_material_set karst_materials_of_planes(uint8_t plane_bits, karst_material_set set);
 
-/* The samples of a row whose material is among such candidates, of which air is not one. */
-uint64_t karst_rows_select(const karst_chunk_rows *rows, int row,
-                           const karst_material_set *candidates);
+/* Finds, by row, the samples whose material is in a set without air. False only if none is. */
+bool karst_rows_select(const karst_chunk_rows *rows, const karst_material_set *set,
+                       uint64_t selected[KARST_CHUNK_ROWS]);
 
 /* Turns the samples of some materials to air. `edges` stays, since it finds the crossings. */
 void karst_rows_drain(karst_chunk_rows *rows, const karst_material_set *materials);

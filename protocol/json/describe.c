@@ -19,12 +19,14 @@ static json_t *describe_material(int32_t id, const karst_materials *materials) {
 }
 
 static json_t *describe_set(const karst_material_set *set, const karst_materials *materials) {
-    karst_material_set solid = karst_material_set_solid();
-    solid.bits[0] |= set->bits[0] & 1;
-    bool all_solid = memcmp(&solid, set, sizeof solid) == 0;
+    karst_kinds kinds = karst_materials_kinds(materials);
+    karst_material_set solid = karst_material_set_less(karst_material_set_solid(), &kinds.liquid);
+    karst_material_set lacking = karst_material_set_less(solid, set);
+    bool all_solid = karst_material_set_is_empty(&lacking);
+    karst_material_set listed = karst_material_set_less(*set, all_solid ? &solid : NULL);
     json_t *names = json_array();
-    for (size_t id = 0; id < (all_solid ? 1 : materials->count); id++) {
-        if (karst_material_set_has(set, (uint8_t)id))
+    for (size_t id = 0; id < materials->count; id++) {
+        if (karst_material_set_has(&listed, (uint8_t)id))
             json_array_append_new(names, describe_material((int32_t)id, materials));
     }
     if (all_solid)

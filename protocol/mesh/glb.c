@@ -1,4 +1,5 @@
-/* Binary glTF 2.0: one node, one primitive, and a tightly packed view for each attribute. */
+/* Binary glTF 2.0: one node, a primitive for each layer, and a tightly packed view for each
+ * attribute, which the primitives share. */
 #include "protocol/mesh/formats.h"
 
 #include <meshoptimizer.h>
@@ -10,8 +11,10 @@ enum {
     NORMALS,
     COLORS,
     MATERIALS,
-    INDICES,
+    INDICES, /* and on: a section for each kind of material */
 };
+
+_Static_assert(INDICES + KARST_KINDS == KARST_MESH_SECTIONS, "each layer has a section");
 
 enum {
     GLTF_BYTE = 5120,
@@ -35,14 +38,15 @@ typedef struct view {
 
 static view view_of(const karst_mesh_writer *writer, int section) {
     size_t vertices = writer->vertex_count, index_size = writer->index_size;
-    const view views[KARST_MESH_SECTIONS] = {
+    if (section >= INDICES)
+        return (view){"SCALAR", index_size == 2 ? GLTF_UNSIGNED_SHORT : GLTF_UNSIGNED_INT, false,
+                      index_size, writer->layer_index_counts[section - INDICES]};
+    const view views[INDICES] = {
         [POSITIONS] = {"VEC3", GLTF_FLOAT, false, 12, vertices},
         [NORMALS] = writer->style.compress ? (view){"VEC3", GLTF_BYTE, true, 4, vertices}
                                            : (view){"VEC3", GLTF_FLOAT, false, 12, vertices},
         [COLORS] = {"VEC4", GLTF_UNSIGNED_SHORT, true, 8, vertices},
         [MATERIALS] = {"SCALAR", GLTF_FLOAT, false, 4, vertices},
-        [INDICES] = {"SCALAR", index_size == 2 ? GLTF_UNSIGNED_SHORT : GLTF_UNSIGNED_INT, false,
-                     index_size, writer->index_count},
     };
     return views[section];
 }
@@ -71,6 +75,24 @@ static uint64_t linear_color(const karst_mesh_style *style, uint8_t material) {
     return color;
 }
 
+static int32_t kind_at(const karst_mesh_writer *writer, const karst_model *model, size_t corner) {
+    return writer->style.materials->items[model->vertices[model->indices[corner]].material].kind;
+}
+
+/* Each run of triangles goes to its layer's section. */
+static void add_indices(karst_mesh_writer *writer, const karst_mesh_piece *piece) {
+    const karst_model *model = piece->model;
+    for (size_t first = 0, end = 0; first < model->index_count; first = end) {
+        int32_t kind = kind_at(writer, model, first);
+        while (end < model->index_count && kind_at(writer, model, end) == kind)
+            end += 3;
+        karst_model run = {.indices = model->indices + first, .index_count = end - first};
+        karst_mesh_write_indices(writer, &(karst_mesh_piece){&run, piece->numbers},
+                                 &writer->sections[INDICES + kind]);
+        writer->layer_index_counts[kind] += run.index_count;
+    }
+}
+
 static void add(karst_mesh_writer *writer, const karst_mesh_piece *piece) {
     const karst_mesh_style *style = &writer->style;
     uint8_t *at[INDICES];
@@ -93,7 +115,7 @@ static void add(karst_mesh_writer *writer, const karst_mesh_piece *piece) {
         at[COLORS] = karst_store(at[COLORS], colors[vertex->material], sizeof *colors);
         at[MATERIALS] = karst_store_f32(at[MATERIALS], vertex->material);
     }
-    karst_mesh_write_indices(writer, piece, &writer->sections[INDICES]);
+    add_indices(writer, piece);
 }
 
 /* The extension wants these versions of the codecs, and the library keeps them in globals. */
@@ -120,7 +142,7 @@ static size_t compress_section(karst_mesh_writer *writer, int section) {
     pthread_once(&once, choose_codecs);
     view layout = view_of(writer, section);
     karst_buffer *plain = &writer->sections[section], packed = {0};
-    if (section == INDICES) {
+    if (section >= INDICES) {
         packed.size = compress_indices(plain, layout, &packed);
     } else {
         size_t room = meshopt_encodeVertexBufferBound(layout.count, layout.stride);
@@ -132,17 +154,41 @@ static size_t compress_section(karst_mesh_writer *writer, int section) {
     return packed.size;
 }
 
-static void describe_scene(const karst_mesh_style *style, karst_buffer *json) {
+/* Each layer's material. Its colour comes from the vertices. */
+static const char *const looks[KARST_KINDS] = {
+    "{\"name\":\"terrain\",\"pbrMetallicRoughness\":{\"metallicFactor\":0}}",
+    "{\"name\":\"clear\",\"alphaMode\":\"BLEND\",\"pbrMetallicRoughness\":{"
+    "\"baseColorFactor\":[1,1,1,0.35],\"metallicFactor\":0,\"roughnessFactor\":0.05}}",
+    "{\"name\":\"liquid\",\"alphaMode\":\"BLEND\",\"doubleSided\":true,\"pbrMetallicRoughness\":{"
+    "\"baseColorFactor\":[1,1,1,0.7],\"metallicFactor\":0,\"roughnessFactor\":0.1}}",
+};
+
+/* A layer with no triangles has no material, primitive, accessor or view. */
+static void describe_layers(const karst_mesh_writer *writer, karst_buffer *json) {
+    int count = 0;
+    for (int kind = 0; kind < KARST_KINDS; kind++) {
+        if (writer->layer_index_counts[kind] > 0)
+            karst_write_format(json, "%s%s", count++ ? "," : "\"materials\":[", looks[kind]);
+    }
+    for (int i = 0; i < count; i++)
+        karst_write_format(json,
+                           "%s{\"attributes\":{\"POSITION\":%d,\"NORMAL\":%d,\"COLOR_0\":%d,"
+                           "\"_MATERIAL\":%d},\"indices\":%d,\"material\":%d}",
+                           i ? "," : "],\"meshes\":[{\"primitives\":[", POSITIONS, NORMALS, COLORS,
+                           MATERIALS, INDICES + i, i);
+    karst_write_format(json, "]}]");
+}
+
+static void describe_scene(const karst_mesh_writer *writer, karst_buffer *json) {
+    const karst_mesh_style *style = &writer->style;
     karst_vec3 origin = karst_style_position(style, &(karst_model_vertex){0});
     karst_write_format(
         json,
         "{\"asset\":{\"version\":\"2.0\",\"generator\":\"Karst\"},\"scene\":0,"
         "\"scenes\":[{\"nodes\":[0]}],"
-        "\"nodes\":[{\"name\":\"terrain\",\"mesh\":0,\"translation\":[%.17g,%.17g,%.17g]}],"
-        "\"materials\":[{\"name\":\"terrain\",\"pbrMetallicRoughness\":{\"metallicFactor\":0}}],"
-        "\"meshes\":[{\"primitives\":[{\"attributes\":{\"POSITION\":%d,\"NORMAL\":%d,"
-        "\"COLOR_0\":%d,\"_MATERIAL\":%d},\"indices\":%d,\"material\":0}]}]",
-        origin.x, origin.y, origin.z, POSITIONS, NORMALS, COLORS, MATERIALS, INDICES);
+        "\"nodes\":[{\"name\":\"terrain\",\"mesh\":0,\"translation\":[%.17g,%.17g,%.17g]}],",
+        origin.x, origin.y, origin.z);
+    describe_layers(writer, json);
     for (int list = 0; list < 2 && style->compress; list++)
         karst_write_format(json,
                            ",\"extensions%s\":[\"EXT_meshopt_compression\","
@@ -151,12 +197,14 @@ static void describe_scene(const karst_mesh_style *style, karst_buffer *json) {
 }
 
 static void describe_accessors(const karst_mesh_writer *writer, karst_buffer *json) {
-    for (int section = 0; section < KARST_MESH_SECTIONS; section++) {
+    for (int section = 0, number = 0; section < KARST_MESH_SECTIONS; section++) {
         view layout = view_of(writer, section);
+        if (layout.count == 0)
+            continue;
         karst_write_format(json,
                            "%s{\"bufferView\":%d,\"type\":\"%s\",\"componentType\":%d,"
                            "\"count\":%zu%s",
-                           section ? "," : ",\"accessors\":[", section, layout.type,
+                           section ? "," : ",\"accessors\":[", number++, layout.type,
                            layout.component, layout.count,
                            layout.normalized ? ",\"normalized\":true" : "");
         for (int end = 0; end < 2 && section == POSITIONS; end++) {
@@ -165,8 +213,9 @@ static void describe_accessors(const karst_mesh_writer *writer, karst_buffer *js
             karst_write_format(json, ",\"%s\":[%.17g,%.17g,%.17g]", end ? "max" : "min",
                                (float)corner.x, (float)corner.y, (float)corner.z);
         }
-        karst_write_format(json, section == INDICES ? "}]" : "}");
+        karst_write_u8(json, '}');
     }
+    karst_write_u8(json, ']');
 }
 
 /* Compressed views lie in a second buffer that has no bytes: decoding fills it from the first.
@@ -176,13 +225,15 @@ static size_t describe_views(karst_mesh_writer *writer, karst_buffer *json) {
     size_t plain_offset = 0, stored_offset = 0;
     for (int section = 0; section < KARST_MESH_SECTIONS; section++) {
         view layout = view_of(writer, section);
+        if (layout.count == 0)
+            continue;
         size_t plain = layout.count * layout.stride;
         size_t stored = compress ? compress_section(writer, section) : plain;
         karst_write_format(json,
                            "%s{\"buffer\":%d,\"byteOffset\":%zu,\"byteLength\":%zu,\"target\":%d",
                            section ? "," : ",\"bufferViews\":[", compress, plain_offset, plain,
-                           section == INDICES ? GLTF_INDEX_TARGET : GLTF_VERTEX_TARGET);
-        if (compress && section != INDICES)
+                           section >= INDICES ? GLTF_INDEX_TARGET : GLTF_VERTEX_TARGET);
+        if (compress && section < INDICES)
             karst_write_format(json, ",\"byteStride\":%zu", layout.stride);
         if (compress)
             karst_write_format(json,
@@ -190,7 +241,7 @@ static size_t describe_views(karst_mesh_writer *writer, karst_buffer *json) {
                                "\"byteOffset\":%zu,\"byteLength\":%zu,\"byteStride\":%zu,"
                                "\"count\":%zu,\"mode\":\"%s\"}}",
                                stored_offset, stored, layout.stride, layout.count,
-                               section == INDICES ? "TRIANGLES" : "ATTRIBUTES");
+                               section >= INDICES ? "TRIANGLES" : "ATTRIBUTES");
         karst_write_u8(json, '}');
         pad(&writer->sections[section], stored, 0);
         plain_offset += aligned(plain);
@@ -208,7 +259,7 @@ static size_t describe_views(karst_mesh_writer *writer, karst_buffer *json) {
 
 static void finish(karst_mesh_writer *writer, karst_buffer *head) {
     karst_buffer json = {0};
-    describe_scene(&writer->style, &json);
+    describe_scene(writer, &json);
     describe_accessors(writer, &json);
     size_t binary_size = describe_views(writer, &json);
     pad(&json, json.size, ' ');

@@ -30,7 +30,7 @@ extern const char *const karst_mesh_format_names[KARST_FORMATS + 1];
 const char *karst_mesh_media_type(karst_mesh_format format);
 
 enum {
-    KARST_MESH_SECTIONS = 5,
+    KARST_MESH_SECTIONS = 7,
     KARST_MAX_REGION_SIDE = 1024, /* in chunks: so far a float holds every position exactly */
 };
 
@@ -54,7 +54,8 @@ typedef struct karst_mesh_writer {
     /* The rest is for the formats. */
     bool is_whole;     /* one model is all there will be, so nothing is left to weld */
     size_t index_size; /* 2 or 4 bytes */
-    karst_box steps;   /* around every position */
+    size_t layer_index_counts[KARST_KINDS];
+    karst_box steps; /* around every position */
     karst_welder vertices, places;
 } karst_mesh_writer;
 

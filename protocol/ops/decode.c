@@ -42,16 +42,18 @@ static bool read_text(decoding *in, const char **out) {
     return true;
 }
 
-/* Only "solid" may stand for materials that the world does not have yet, as in JSON. */
-static int32_t highest_named(const karst_material_set *set) {
-    int32_t highest = KARST_AIR, solids = 0;
+/* Only "solid" may stand for materials that the world does not have yet, as in JSON. Such a set
+ * runs to the last id, and leaves out nothing but liquids. */
+static void note_named(karst_op *op, const karst_material_set *set) {
+    bool is_endless = karst_material_set_has(set, KARST_MATERIAL_IDS - 1);
     for (int32_t id = KARST_FIRST_MATERIAL; id < KARST_MATERIAL_IDS; id++) {
-        if (karst_material_set_has(set, (uint8_t)id)) {
-            highest = id;
-            solids++;
-        }
+        if (karst_material_set_has(set, (uint8_t)id) == is_endless)
+            continue;
+        if (is_endless)
+            karst_material_set_add(&op->left_out, (uint8_t)id);
+        else
+            op->highest_material = KARST_MAX(op->highest_material, id);
     }
-    return solids == KARST_MATERIAL_IDS - 1 ? KARST_AIR : highest;
 }
 
 static bool read_materials(decoding *in, const karst_material_set **out) {
@@ -62,7 +64,7 @@ static bool read_materials(decoding *in, const karst_material_set **out) {
         karst_material_set_add(set, ids[i]);
     for (size_t i = 0; head & 1 && i < KARST_COUNT(set->bits); i++)
         set->bits[i] = ~set->bits[i];
-    in->op->highest_material = KARST_MAX(in->op->highest_material, highest_named(set));
+    note_named(in->op, set);
     *out = set;
     return true;
 }

@@ -5,7 +5,7 @@
 
 enum {
     KARST_MAX_VALUE_DEPTH = 3 * KARST_MAX_DEPTH + 16, /* of nodes, lists and records together */
-    KARST_COMMON_FIELD_COUNT = 7,
+    KARST_COMMON_FIELD_COUNT = 8,
 };
 
 /* Numbers nearer to 0 than this are read as 0. */

@@ -66,7 +66,8 @@ static const karst_chunk *make_coarse(replay *log, karst_chunk_key key) {
     karst_coarse_edit *edits = KARST_ARRAY(&log->arena, karst_coarse_edit, log->applied);
     for (size_t i = 0; i < log->applied; i++)
         edits[i] = (karst_coarse_edit){ops[i]->bounds, ops[i]->kind == KARST_OP_REGIONAL};
-    karst_coarse_source source = {log->view->world->generator, edits, log->applied, get_op, log};
+    karst_coarse_source source = {log->view->world->generator,   edits, log->applied, get_op, log,
+                                  log->view->world->kinds.liquid};
     karst_coarse *coarse = karst_coarse_begin(key, &source, log->engine);
     size_t count;
     const karst_chunk_key *inputs = karst_coarse_inputs(coarse, &count);
@@ -89,7 +90,8 @@ static const karst_chunk *chunk_at(replay *log, karst_chunk_key key) {
 }
 
 static void add_mesh(replay *log, karst_chunk_key key, karst_seams seams, mesh_list *meshes) {
-    karst_mesh_options options = {log->view->method, .face_materials = log->view->radius == 0};
+    karst_mesh_options options = {log->view->method, .face_materials = log->view->radius == 0,
+                                  .kinds = log->view->world->kinds};
     const karst_chunk *chunk = chunk_at(log, key);
     karst_mesh mesh = karst_mesh_chunk(chunk, options, log->engine);
     if (seams && options.method != KARST_MESH_MC) {

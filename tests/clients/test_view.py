@@ -13,4 +13,4 @@ def test_the_view_in_node(daemon):
         env=clean_environment(KARST_TEST_URL=daemon.url),
         capture_output=True, text=True, timeout=DEADLINE)
     assert result.returncode == 0, result.stdout + result.stderr
-    assert "pass 3" in result.stdout
+    assert "pass 4" in result.stdout

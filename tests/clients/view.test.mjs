@@ -115,3 +115,42 @@ test("a bad view throws, and changes nothing", async () => {
   assert.throws(() => replica.mesh([0, 0, 0], { lod: 3 }), /no chunk 0,0,0 at lod 3/);
   assert.equal(replica.progress.chunksDue, 0);
 });
+
+test("it draws a sea and glass in layers, and tells a swimmer", async (context) => {
+  const { replica, connection, drawn, path } = await join(context, 200);
+  const bounds = { min: [-400, -200, -400], max: [400, 60, 400] };
+  await call("POST", `${path}/ops`, [
+    {
+      op: "add_materials",
+      materials: [
+        { name: "water", kind: "liquid" },
+        { name: "glass", kind: "clear" },
+      ],
+    },
+    { op: "sphere", center: [0, 20, 0], radius: 24, material: "air" },
+    { op: "flood", level: 24, material: "water", bounds },
+    { op: "box", min: [9, 5, -4], max: [12, 30, 4], material: "glass" },
+    { op: "smooth", center: [0, -4, 0], radius: 6 },
+  ]);
+  replica.check();
+  await connection.settled();
+  assert.equal(replica.materials[replica.sample([0.5, 10, 0.5])].kind, "liquid");
+  const down = (options) => replica.raycast([0.5, 40, 0.5], [0, -1, 0], 99, options).position[1];
+  assert.ok(down() < 0 && Math.abs(down({ liquids: true }) - 24) < 0.01);
+
+  const query = `eye=${EYE}&radius=200&format=packed&optimize=false`;
+  const { chunks } = await (await call("GET", `${path}/view?${query}`)).json();
+  assert.equal(replica.layout().length, chunks.length);
+  const seen = new Set();
+  for (const { chunk, lod, layer, mesh } of drawn.values()) {
+    if (seen.has(`${lod} ${layer}`) && layer === "solid") continue;
+    seen.add(`${lod} ${layer}`);
+    const listed = chunks.find(
+      ({ x, y, z, ...rest }) => `${[x, y, z]}` === `${chunk}` && rest.lod === lod,
+    );
+    const bytes = await (await call("GET", `${listed.mesh}&layer=${layer}`)).arrayBuffer();
+    assert.deepEqual(mesh, { ...readPacked(bytes), normals: mesh.normals });
+    assert.deepEqual(replica.mesh(chunk, { lod, seams: listed.seams, layer }), mesh);
+  }
+  for (const wanted of ["0 solid", "0 clear", "0 liquid", "1 liquid"]) assert.ok(seen.has(wanted));
+});

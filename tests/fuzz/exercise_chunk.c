@@ -65,6 +65,8 @@ static void check_mesh(const karst_mesh *mesh) {
 void fuzz_exercise_chunk(const karst_chunk *chunk, const fuzz_input *input) {
     uint64_t choices = karst_mix(input->choices, KARST_MESH_METHODS);
     karst_mesh_options options = {(karst_mesh_method)(choices % KARST_MESH_METHODS), choices >> 63};
+    if (choices >> 62 & 1)
+        options.kinds = (karst_kinds){.clear = {{1 << 2}}, .liquid = {{1 << 3 | 1 << 5}}};
     check_crossings(chunk);
     karst_mesh mesh = karst_mesh_chunk(chunk, options, input->engine);
     check_mesh(&mesh);

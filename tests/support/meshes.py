@@ -103,12 +103,13 @@ def read_glb(data):
         return flat.reshape(-1, width) if width > 1 else flat
 
     (node,) = document["nodes"]
-    (primitive,) = document["meshes"][node["mesh"]]["primitives"]
-    named = {name: values(index) for name, index in primitive["attributes"].items()}
+    layers = document["meshes"][node["mesh"]]["primitives"]
+    named = {name: values(index) for name, index in layers[0]["attributes"].items()}
+    indices = np.concatenate([values(layer["indices"]) for layer in layers])
     linear = named["COLOR_0"][:, :3] / 65535
     srgb = np.where(linear <= 0.0031308, linear * 12.92, 1.055 * linear ** (1 / 2.4) - 0.055)
     return Mesh(named["POSITION"] + np.array(node["translation"], np.float64),
-                values(primitive["indices"]), named["NORMAL"], np.rint(srgb * 255),
+                indices, named["NORMAL"], np.rint(srgb * 255),
                 named["_MATERIAL"].astype(int))
 
 

@@ -214,11 +214,18 @@ KARST_API void karst_job_give_back(karst_job *job);
 /* ---- Reading the terrain, with the replica's own edits included --------------------------------
  */
 
+typedef enum karst_material_kind {
+    KARST_MATERIAL_SOLID,
+    KARST_MATERIAL_CLEAR,  /* as glass: ground shows through it, and it is solid */
+    KARST_MATERIAL_LIQUID, /* ground shows through it, and queries pass through it */
+} karst_material_kind;
+
 typedef struct karst_material_info {
     const char *name;
     uint32_t color; /* sRGB, as 0xRRGGBB */
     uint32_t tag_count;
     const char *const *tags;
+    int32_t kind; /* a karst_material_kind */
 } karst_material_info;
 
 /* By id, where 0 is air; NULL past the last. Valid until the next call on the replica. */
@@ -227,7 +234,8 @@ KARST_API const karst_material_info *karst_replica_material(karst_replica *repli
 /* Writes the hash that the daemon gives for the chunk, as text. False if the chunk is not held. */
 KARST_API bool karst_replica_hash(karst_replica *replica, const int32_t chunk[3], char hash[33]);
 
-/* The id of the material at a position, or -1 if it is not in a chunk that is held. */
+/* The id of the material at a position, a liquid included; or -1 if it is not in a chunk that is
+ * held. */
 KARST_API int32_t karst_replica_sample(karst_replica *replica, const double position[3]);
 
 typedef enum karst_hit_kind {
@@ -255,6 +263,12 @@ enum {
     KARST_CHUNK_MESH_NETS = 1,
     KARST_CHUNK_MESH_MC = 2,
     KARST_CHUNK_MESH_FACE_MATERIALS = 1 << 8, /* all three vertices carry the triangle's material */
+
+    /* One of these gives only the surface of that kind of material. Without, a mesh has the
+     * triangles of all three, in this order, and their materials tell them apart. */
+    KARST_CHUNK_MESH_SOLID = 1 << 9,
+    KARST_CHUNK_MESH_CLEAR = 2 << 9,
+    KARST_CHUNK_MESH_LIQUID = 3 << 9,
 };
 
 /* Triangles run counter-clockwise seen from the air. */
@@ -299,6 +313,13 @@ KARST_API bool karst_replica_lend(karst_replica *replica, const int32_t chunk_an
 enum {
     KARST_QUERY_LIQUIDS = 1, /* meet liquids, and not pass through them */
 };
+
+/* karst_replica_raycast(), with flags. */
+KARST_API const karst_hit *karst_replica_raycast_with(karst_replica *replica,
+                                                      const double origin[3],
+                                                      const double direction[3],
+                                                      double max_distance, uint32_t flags,
+                                                      karst_problem *problem);
 
 /* As a ray: `distance` is how far the capsule moves before it touches, at `position`. It is
  * KARST_HIT_INSIDE if it overlaps a solid at the start. */

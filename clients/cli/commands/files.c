@@ -18,8 +18,9 @@ static const char *extension_among(const char *path, const char *const *known) {
 
 static bool export_mesh(karst_cli *cli, karst_error *err) {
     static const char *const formats[] = {"glb", "obj", "ply", "stl", "packed", NULL};
-    static const char *const passed[] = {"box",      "method", "lod",      "materials", "simplify",
-                                         "compress", "smooth", "optimize", "at",        NULL};
+    static const char *const passed[] = {"box",      "method",   "lod",    "materials",
+                                         "simplify", "compress", "smooth", "optimize",
+                                         "layer",    "at",       NULL};
     const char *file = cli->arguments[1], *format = karst_cli_option(cli, "format");
     bool is_piped = karst_output_is_standard(file);
     format = format ? format : extension_among(file, formats);
@@ -94,6 +95,7 @@ const karst_command karst_commands_files[] = {
       {"materials", "MODE", "vertex (to blend, the default) or face (crisp)."},
       {"simplify", "VOXELS", "Drop triangles while the error stays under this."},
       {"smooth", "ROUNDS", "Even out voxel steps, keeping the edges of walls."},
+      {"layer", "KIND", "solid, clear or liquid alone. By default all of them."},
       {"compress", "KIND", "none, or meshopt for a GLB."},
       {"optimize", "BOOL", "false leaves triangles in the mesher's order, not a vertex cache's."},
       {"at", "REV", "The world as it stood at this revision."}}},

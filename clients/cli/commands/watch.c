@@ -54,7 +54,7 @@ static bool watch_once(karst_cli *cli, void *user, bool *is_done, karst_error *e
 
 static bool watch(karst_cli *cli, karst_error *err) {
     static const char *const passed[] = {"detail",   "max-lod",  "format",   "method", "materials",
-                                         "simplify", "compress", "optimize", NULL};
+                                         "simplify", "compress", "optimize", "layer",  NULL};
     const char *eye = karst_cli_option(cli, "eye"), *radius = karst_cli_option(cli, "radius");
     const char *after = karst_cli_option(cli, "after");
     const char *path = karst_cli_world_path(cli, cli->arguments[0], "/view/changes");
@@ -85,6 +85,7 @@ const karst_command karst_commands_watch[] = {
       {"method", "METHOD", "dc, nets or mc."},
       {"materials", "MODE", "vertex or face."},
       {"simplify", "VOXELS", "The error to allow."},
+      {"layer", "KIND", "solid, clear or liquid alone. By default all of them."},
       {"compress", "KIND", "none or meshopt."},
       {"optimize", "BOOL", "true or false."}}},
     {0},

@@ -29,7 +29,7 @@ function invalid(detail: string): KarstError {
   return new KarstError({ status: 422, detail });
 }
 
-function flagsOf(options: QueryOptions): number {
+export function flagsOf(options: QueryOptions): number {
   return options.liquids ? 1 : 0;
 }
 

@@ -6,15 +6,19 @@ import type { Wasm } from "./wasm.js";
 
 /* In the order of karst.h. */
 const METHODS = ["dc", "nets", "mc"];
-const LAYERS = ["solid", "clear", "liquid"] as const;
+export const LAYERS = ["solid", "clear", "liquid"] as const;
 const FACE_MATERIALS = 1 << 8;
+const FIRST_LAYER = 1 << 9;
 
 /** The `options` of karst_replica_mesh(). */
 export function meshFlags(options: MeshOptions): number {
   const method = METHODS.indexOf(options.method ?? "dc");
   if (method < 0)
     throw new KarstError({ status: 422, detail: `the methods are ${METHODS.join(", ")}` });
-  return method | (options.faceMaterials ? FACE_MATERIALS : 0);
+  const layer = ["all", ...LAYERS].indexOf(options.layer ?? "all");
+  if (layer < 0)
+    throw new KarstError({ status: 422, detail: `the layers are all, ${LAYERS.join(", ")}` });
+  return method | (options.faceMaterials ? FACE_MATERIALS : 0) | (layer * FIRST_LAYER);
 }
 
 export function readMesh(wasm: Wasm, at: number): Mesh {

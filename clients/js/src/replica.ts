@@ -1,9 +1,9 @@
 /** The replica of libkarst, with no I/O of its own. */
 
 import { randomBytes } from "#platform";
-import { Collisions, MAX_RAY_DISTANCE, readHit } from "./collisions.js";
+import { Collisions, flagsOf, MAX_RAY_DISTANCE, readHit } from "./collisions.js";
 import { KarstError } from "./error.js";
-import { meshFlags, readLayoutChunk, readMesh, readStep } from "./meshes.js";
+import { LAYERS, meshFlags, readLayoutChunk, readMesh, readStep } from "./meshes.js";
 import presets from "./presets.js";
 import { readReport } from "./report.js";
 import type {
@@ -348,7 +348,12 @@ export class Replica {
       const material = wasm.struct(at);
       const [name, color, length] = [wasm.text(material.u32()), material.u32(), material.u32()];
       const tags = wasm.struct(material.u32());
-      materials.push({ name, color, tags: Array.from({ length }, () => wasm.text(tags.u32())) });
+      materials.push({
+        name,
+        color,
+        tags: Array.from({ length }, () => wasm.text(tags.u32())),
+        kind: LAYERS[material.i32()],
+      });
     }
     return materials;
   }
@@ -373,14 +378,26 @@ export class Replica {
     return id < 0 ? null : id;
   }
 
-  raycast(origin: Vector, direction: Vector, maxDistance = MAX_RAY_DISTANCE): Hit {
+  raycast(
+    origin: Vector,
+    direction: Vector,
+    maxDistance = MAX_RAY_DISTANCE,
+    options: QueryOptions = {},
+  ): Hit {
     const { wasm, self } = this;
     return wasm.scope(() => {
       const [from, along] = [origin, direction].map((vector) =>
         wasm.put(Float64Array.from(vector)),
       );
       const at = wasm.checked((problem) =>
-        wasm.call.karst_replica_raycast(self, from, along, maxDistance, problem),
+        wasm.call.karst_replica_raycast_with(
+          self,
+          from,
+          along,
+          maxDistance,
+          flagsOf(options),
+          problem,
+        ),
       );
       return readHit(wasm, at);
     });

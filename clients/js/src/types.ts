@@ -85,11 +85,15 @@ export interface Progress {
   jobsDue: number;
 }
 
+/** Ground shows through the last two. Queries pass through a liquid. */
+export type MaterialKind = "solid" | "clear" | "liquid";
+
 export interface Material {
   name: string;
   /** sRGB, as 0xRRGGBB. */
   color: number;
   tags: string[];
+  kind: MaterialKind;
 }
 
 export interface Hit {
@@ -180,6 +184,8 @@ export interface MeshOptions {
   method?: "dc" | "nets" | "mc";
   /** All three vertices carry the triangle's material, for crisp borders. */
   faceMaterials?: boolean;
+  /** Only the surface of one kind of material. By default all three, in that order. */
+  layer?: MaterialKind | "all";
   /** For a chunk of `layout()`: its level. The mesh is then as the steps so far have drawn it. */
   lod?: number;
   /** The number that `layout()` or GET view gives for a chunk beside other levels. */
@@ -222,7 +228,7 @@ export interface LayoutChunk extends ChunkKey {
 export interface StepMesh extends ChunkKey {
   /** Never used again: the step that removes the mesh gives this. */
   id: number;
-  layer: "solid" | "clear" | "liquid";
+  layer: MaterialKind;
   /** Never empty. Its positions are in voxels at every level. */
   mesh: Mesh;
 }

@@ -4,13 +4,15 @@ A field that is left out takes the daemon's default. Most operations also take t
 
 material: What a shape is filled with, inherited by children. The world's first material by
     default; `air` digs.
-only: Change only samples of these materials. `solid` stands for all but air.
+only: Change only samples of these materials. `solid` stands for all but air and liquids.
 scale: Applied first, about 0,0,0. A negative part mirrors.
 rotate: Degrees about x, then y, then z.
 translate: Applied last.
 bounds: In the parent's coordinates. Outside this box the node changes nothing, and a shape is
     cut flat at it.
 seed: Mixed with the world's seed, and inherited by children.
+backfill: For digging under water. The node leaves liquids be, and this one takes the place of
+    what it digs out.
 
 `make python-ops` writes this file from the operations' field tables.
 """
@@ -25,6 +27,7 @@ def concat(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """Applies each child to the result of the last.
 
@@ -39,6 +42,7 @@ def union(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """Makes each child on air and adds it. Where they overlap, the later material wins.
 
@@ -53,6 +57,7 @@ def difference(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """Makes each child on air and digs it out. A child that is a shape cuts whatever its
     material.
@@ -68,6 +73,7 @@ def intersection(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """Makes each child on air and keeps only what lies inside all of them. It is endless.
 
@@ -82,6 +88,7 @@ def sphere(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """A ball.
 
@@ -97,6 +104,7 @@ def box(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """A box along the axes, faces included.
 
@@ -112,6 +120,7 @@ def plane(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """Everything behind a plane. It is endless.
 
@@ -127,6 +136,7 @@ def capsule(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """A rod with round ends.
 
@@ -143,6 +153,7 @@ def cylinder(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """A rod with flat ends.
 
@@ -159,6 +170,7 @@ def cone(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """A round base that narrows to a tip.
 
@@ -175,6 +187,7 @@ def torus(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """A ring about y.
 
@@ -191,6 +204,7 @@ def path(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """A round tube through a list of points: a tunnel, or one stroke of a brush.
 
@@ -206,6 +220,7 @@ def density(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """The solid where an expression in x, y and z is at most 0. It is endless.
 
@@ -222,6 +237,7 @@ def heightmap(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """The solid under a height: an expression, which is endless, or an uploaded map.
 
@@ -245,6 +261,7 @@ def mesh(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """The solid that an uploaded mesh encloses, or a shell around its surface. One unit of the
     file is one voxel, until it is scaled or fitted.
@@ -270,6 +287,7 @@ def voxels(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """An uploaded array or MagicaVoxel scene. Cell [x][y][z] is the unit cube centred on that
     point. With a `material`, every solid cell takes it; `air` digs their shape.
@@ -292,6 +310,7 @@ def overhang(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """A flat-topped cliff with an undercut face.
 
@@ -313,6 +332,7 @@ def arch(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """A natural arch: a ball swept along a cubic curve, thickest at the feet.
 
@@ -338,6 +358,7 @@ def cave(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """A winding tunnel, left by a ball that shrinks as it goes. It digs, unless it names a
     material itself.
@@ -421,6 +442,7 @@ def shape_grammar(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """A structure grown from rules, after Crumley, Marais and Gain. It stands on 0,0,0.
 
@@ -460,6 +482,7 @@ def smooth(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """A brush that evens out bumps, hollows and sharp edges.
 
@@ -477,6 +500,7 @@ def grow(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """A brush that swells the terrain, or wears it away.
 
@@ -497,6 +521,7 @@ def flatten(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """A brush that cuts and fills toward a plane. At full strength the inner half of its radius
     is level.
@@ -608,6 +633,7 @@ def scatter(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """Applies copies of its child all over the plane of x and z, each placed, turned and scaled
     by seed.
@@ -635,6 +661,7 @@ def strata(
     only: Optional[Union[Material, Iterable[Material]]] = None,
     scale: Optional[Union[float, Point]] = None, rotate: Optional[Point] = None,
     translate: Optional[Point] = None, bounds: Optional[Box] = None, seed: Optional[int] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """Makes its child on air, lays materials by depth under every upward face, and adds it. Down
     is the world's, whatever the placement.
@@ -659,3 +686,18 @@ def remove_islands(
     """
     bounds = None if bounds is None else corners(bounds)
     return node("remove_islands", locals())
+
+
+def flood(
+    level: float, *, start: Optional[Point] = None, material: Optional[Material] = None,
+    bounds: Optional[Box] = None,
+) -> Json:
+    """Fills the air that is joined to `start`, up to `level` and within `bounds`. It spreads
+    through liquids and leaves them be; with `air` it drains them.
+
+    level: The y of the surface. A whole number gives the finest shore.
+    start: A point in the basin, on its floor or above it. Without one all air under the level is
+        filled, which gives a generator its sea.
+    """
+    bounds = None if bounds is None else corners(bounds)
+    return node("flood", locals())

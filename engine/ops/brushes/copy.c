@@ -332,7 +332,8 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     if (self->air)
         karst_block_copy_yielding(block, &pasted, engine);
     else
-        karst_combine(block, &pasted, KARST_UNITE, &(karst_paint){0}, engine);
+        karst_combine(block, &pasted, KARST_UNITE, &(karst_paint){.liquids = frame->paint.liquids},
+                      engine);
     karst_arena_rewind(scratch, mark);
 }
 
@@ -350,6 +351,7 @@ const karst_op_type karst_op_copy = {
     .opcode = 28,
     .kind = KARST_NODE_REGIONAL,
     .takes = KARST_TAKES_ONLY | KARST_TAKES_PLACEMENT | KARST_TAKES_BOUNDS,
+    .sees_liquids = true,
     .fields = fields,
     .params_size = sizeof(copy),
     .prepare = prepare,

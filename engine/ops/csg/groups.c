@@ -117,7 +117,7 @@ static void apply_union(const karst_node *node, const karst_frame *frame, karst_
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
     karst_block operand = karst_block_make(block->lattice, &engine->scratch);
     karst_frame unfiltered = *frame;
-    unfiltered.paint = (karst_paint){frame->paint.material};
+    unfiltered.paint = (karst_paint){frame->paint.material, .liquids = frame->paint.liquids};
     combine_children(node, KARST_UNITE, &unfiltered, &operand, engine);
     karst_combine(block, &operand, KARST_UNITE, &frame->paint, engine);
     karst_arena_rewind(&engine->scratch, mark);

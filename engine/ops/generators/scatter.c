@@ -313,7 +313,7 @@ static double degrees_from_level(karst_crossing surface) {
 static void place_on_ground(const scattering *s, uint64_t square, double at[VARIABLES]) {
     const scatter *self = s->self;
     karst_frame probe = {karst_transform_identity(),
-                         {s->frame->paint.material},
+                         {s->frame->paint.material, .liquids = s->frame->paint.liquids},
                          s->frame->has_material,
                          .seed = s->frame->seed};
     probe.transform.origin = karst_vec3_of(-at[AT_X], 0, -at[AT_Z]);
@@ -325,8 +325,9 @@ static void place_on_ground(const scattering *s, uint64_t square, double at[VARI
         karst_block column = karst_block_make(karst_lattice_of(box, 1), &s->engine->scratch);
         karst_node_apply(self->ground, &probe, &column, s->engine);
         for (int i = 0; i + 1 < column.lattice.size.y && !s->engine->is_stopped; i++) {
-            uint8_t material = column.materials[i];
-            if (material == KARST_AIR || column.materials[i + 1] != KARST_AIR ||
+            uint8_t material = karst_drained(column.materials[i], probe.paint.liquids);
+            if (material == KARST_AIR ||
+                karst_drained(column.materials[i + 1], probe.paint.liquids) != KARST_AIR ||
                 (self->footing && !karst_material_set_has(self->footing, material)))
                 continue;
             at[AT_Y] = y + i + karst_crossing_position(column.crossings[1][i]);
@@ -416,7 +417,7 @@ static uint8_t cover_over(scattering s, karst_vec3 top, karst_crossing surface) 
         }
     }
     for (int y = column.lattice.size.y; column.materials && y-- > 0;)
-        if (column.materials[y] != KARST_AIR)
+        if (karst_drained(column.materials[y], s.frame->paint.liquids) != KARST_AIR)
             return column.materials[y];
     return KARST_AIR;
 }
@@ -440,7 +441,8 @@ static void stain_sample(const scattering *s, karst_ivec3 at) {
 static void stain_ground(const scattering *s) {
     karst_arena *scratch = &s->engine->scratch;
     karst_arena_mark mark = karst_arena_save(scratch);
-    karst_material_set all = karst_material_set_solid();
+    karst_material_set all =
+        karst_material_set_less(karst_material_set_solid(), s->frame->paint.liquids);
     karst_mask solid = karst_block_select(s->block, &s->block->lattice, &all, scratch);
     for (int z = 0; z < solid.size.z && karst_engine_goes_on(s->engine); z++) {
         for (int y = 0; y + 1 < solid.size.y; y++) {

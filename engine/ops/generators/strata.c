@@ -4,6 +4,7 @@
 #include "engine/ops/generators/child.h"
 #include "engine/ops/laying.h"
 #include "engine/shape/clip.h"
+#include "engine/shape/liquid.h"
 #include "engine/volume/chunk.h"
 #include "engine/volume/octet.h"
 
@@ -249,12 +250,17 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     karst_arena_mark mark = karst_arena_save(&engine->scratch);
     p.ground = karst_block_make(taller, &engine->scratch);
     karst_frame on_air = *frame;
-    on_air.paint = (karst_paint){frame->paint.material};
+    on_air.paint = (karst_paint){frame->paint.material, .liquids = frame->paint.liquids};
     karst_node_apply(p.self->child, &on_air, &p.ground, engine);
     bool uniform = is_all(&p.ground, p.ground.materials[0]);
     if (!uniform) {
         p.slopes = find_slopes(&p, on_air, engine);
+        const karst_material_set *liquids = frame->paint.liquids;
+        bool is_wet = karst_block_is_wet(&p.ground, liquids, engine);
+        karst_block wet = is_wet ? karst_block_drain(&p.ground, liquids, engine) : p.ground;
         lay_strata(&p, part.size, engine);
+        if (is_wet)
+            karst_block_refill(&p.ground, &wet, liquids, engine);
     }
     if (!uniform || p.ground.materials[0] != KARST_AIR)
         add_ground(&p.ground, uniform, part, &frame->paint, block, engine);

@@ -176,7 +176,8 @@ static void voxelize(const karst_piece *piece, site *at, karst_engine *engine) {
         paint.material = KARST_AIR;
         karst_fill(at->terrain, shape, &paint, engine);
     }
-    paint = (karst_paint){piece->mode == KARST_PIECE_ADDS ? material : KARST_AIR};
+    paint = (karst_paint){piece->mode == KARST_PIECE_ADDS ? material : KARST_AIR,
+                          .liquids = paint.liquids};
     tagging tagged = {{shape->extent, classify_and_tag, cross_inner},
                       shape,
                       &at->structure.lattice,

@@ -76,7 +76,6 @@ static void write_page(void *user, karst_engine *engine) {
     loading *load = user;
     karst_page *page = load->page;
     karst_buffer *text = &page->text;
-    const karst_materials *materials = &karst_world_definition(load->world, page->rev)->materials;
     bool is_events = load->form == KARST_PAGE_EVENTS;
     if (!is_events)
         karst_write_format(text, "{\"rev\":%" PRIu64 ",\"next\":%" PRIu64 ",\"ops\":[", page->rev,
@@ -88,7 +87,8 @@ static void write_page(void *user, karst_engine *engine) {
             karst_write_format(text, "id: %" PRIu64 "\ndata: ", item->entry->rev);
         else if (i > 0)
             karst_write_u8(text, ',');
-        if (!write_entry(item->entry, materials, text, &load->err))
+        const karst_definition *then = karst_world_definition(load->world, item->entry->rev);
+        if (!write_entry(item->entry, &then->materials, text, &load->err))
             return;
         if (is_events)
             karst_write_bytes(text, "\n\n", 2);

@@ -88,11 +88,12 @@ static void take_chunks(void *user, const karst_chunk *const *chunks, size_t cou
         crossings += chunks[i]->crossing_count;
     bool is_in_doubt =
         karst_export_bound(self->region, crossings / ROUND_CHUNKS) > self->forecast.allowance;
+    karst_mesh_options options = karst_recipe_options(
+        self->region->recipe, karst_world_definition(request->world, request->rev));
     for (size_t i = 0; i < count; i++) {
         sample *each = &self->round[i];
-        *each = (sample){{karst_chunk_retain(chunks[i]), karst_recipe_options(self->region->recipe),
-                          KARST_PRIORITY_BULK, measure, take_measure, each,
-                          karst_owner_in(request->world, request->client)},
+        *each = (sample){{karst_chunk_retain(chunks[i]), options, KARST_PRIORITY_BULK, measure,
+                          take_measure, each, karst_owner_in(request->world, request->client)},
                          self};
         if (is_in_doubt && !karst_chunk_is_uniform(chunks[i])) {
             self->meshing_count++;

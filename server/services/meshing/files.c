@@ -120,10 +120,11 @@ static void wait_for_job(karst_mesh_want *want, const karst_chunk *const *inputs
         return;
     }
     meshing->cache_misses++;
+    const karst_definition *definition = karst_world_definition(want->request->world, want->rev);
     job = karst_alloc(sizeof *job);
     *job = (mesh_job){
-        .order = {inputs[0], karst_recipe_options(want->recipe), want->priority, write_file,
-                  end_job, job},
+        .order = {inputs[0], karst_recipe_options(want->recipe, definition), want->priority,
+                  write_file, end_job, job},
         .first = want,
         .input_count = count,
         .start_ns = uv_hrtime(),

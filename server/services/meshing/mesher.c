@@ -18,6 +18,7 @@ TAILQ_HEAD(order_queue, karst_mesh_order);
 typedef struct batch {
     karst_mesh_order *orders[KARST_GPU_BATCH_CHUNKS];
     size_t count;
+    size_t mesh_count; /* on the device: one for each layer of each, as far as they fitted */
     karst_priority priority;
 } batch;
 
@@ -36,16 +37,17 @@ struct karst_mesher {
     /* The feeder's own: the batches in flight, oldest first. */
     batch flying[KARST_GPU_BATCHES];
     int flying_count;
+    karst_arena scratch;
 };
 
 static void run_order(void *user, karst_engine *engine) {
     karst_mesh_order *order = user;
-    if (!order->on_gpu) {
-        order->mesh = karst_mesh_chunk(order->chunk, order->options, engine);
-        order->mesher->counts->cpu_chunks++;
-    }
-    order->use(order->user, &order->mesh, engine);
-    karst_mesh_free(&order->mesh);
+    karst_mesh mesh = order->on_gpu ? karst_layers_join(order->chunk, order->parts, &order->options,
+                                                        &engine->scratch)
+                                    : karst_mesh_chunk(order->chunk, order->options, engine);
+    order->mesher->counts->cpu_chunks += !order->on_gpu;
+    order->use(order->user, &mesh, engine);
+    karst_mesh_free(&mesh);
 }
 
 static void end_order(void *user) {
@@ -62,6 +64,7 @@ static void give_to_worker(void *user) {
 static void hand_back(karst_mesher *mesher, const batch *orders) {
     for (size_t i = 0; i < orders->count; i++) {
         karst_mesh_order *order = orders->orders[i];
+        karst_layer_chunks_release(&order->seen);
         order->handover = (karst_task){.done = give_to_worker, .user = order};
         karst_pool_post(mesher->pool, &order->handover);
     }
@@ -107,6 +110,7 @@ static void trim_batch(karst_mesher *mesher, batch *next, size_t fitted) {
     pthread_mutex_lock(&mesher->lock);
     while (next->count > fitted) {
         karst_mesh_order *order = next->orders[--next->count];
+        karst_layer_chunks_release(&order->seen);
         order->is_queued = true;
         TAILQ_INSERT_HEAD(&mesher->queues[order->priority], order, link);
         mesher->counts->queued++;
@@ -114,36 +118,79 @@ static void trim_batch(karst_mesher *mesher, batch *next, size_t fitted) {
     pthread_mutex_unlock(&mesher->lock);
 }
 
+/* Lists what the device is to mesh, for as many orders as a batch has room for: each layer's view
+ * of each chunk. `ends` gets the length of the list after each order. Returns how many orders. */
+static size_t list_layers(karst_mesher *mesher, const batch *next, const karst_chunk **chunks,
+                          size_t *ends) {
+    size_t count = 0;
+    for (size_t i = 0; i < next->count; i++) {
+        karst_mesh_order *order = next->orders[i];
+        order->seen = karst_layers_split(order->chunk, &order->options, &mesher->scratch);
+        for (int kind = 0; kind < KARST_KINDS; kind++) {
+            if (order->seen.of[kind] && count == KARST_GPU_BATCH_CHUNKS)
+                return i;
+            if (order->seen.of[kind])
+                chunks[count++] = order->seen.of[kind];
+        }
+        ends[i] = count;
+    }
+    return next->count;
+}
+
 static void launch(karst_mesher *mesher, batch *next) {
     const karst_chunk *chunks[KARST_GPU_BATCH_CHUNKS];
-    for (size_t i = 0; i < next->count; i++)
-        chunks[i] = next->orders[i]->chunk;
+    size_t ends[KARST_GPU_BATCH_CHUNKS] = {0};
+    size_t listed = list_layers(mesher, next, chunks, ends);
+    if (ends[listed - 1] == 0) { /* nothing to mesh, so the device has done its share */
+        for (size_t i = 0; i < next->count; i++)
+            next->orders[i]->on_gpu = true;
+        hand_back(mesher, next);
+        return;
+    }
     karst_error err;
-    size_t fitted =
-        karst_gpu_submit(mesher->gpu, chunks, next->count, next->orders[0]->options, &err);
-    if (fitted == 0) {
+    next->mesh_count =
+        karst_gpu_submit(mesher->gpu, chunks, ends[listed - 1], next->orders[0]->options, &err);
+    if (next->mesh_count == 0) {
         lose_device(mesher, &err);
         hand_back(mesher, next);
         return;
     }
-    trim_batch(mesher, next, fitted);
+
+    /* The first order stays even if it fitted only in part, and then falls to a worker. */
+    while (listed > 1 && ends[listed - 1] > next->mesh_count)
+        listed--;
+    trim_batch(mesher, next, listed);
     mesher->flying[mesher->flying_count++] = *next;
     mesher->counts->gpu_batches++;
+}
+
+/* Gives each order the meshes of its layers, if they are all there. */
+static void share_out(karst_mesher *mesher, const batch *orders, karst_mesh *meshes) {
+    size_t next = 0;
+    for (size_t i = 0; i < orders->count; i++) {
+        karst_mesh_order *order = orders->orders[i];
+        size_t needed = 0;
+        for (int kind = 0; kind < KARST_KINDS; kind++)
+            needed += order->seen.of[kind] != NULL;
+        order->on_gpu = next + needed <= orders->mesh_count;
+        mesher->counts->gpu_chunks += order->on_gpu;
+        for (int kind = 0; kind < KARST_KINDS && order->on_gpu; kind++) {
+            if (order->seen.of[kind])
+                order->parts[kind] = meshes[next++];
+        }
+    }
+    while (next < orders->mesh_count)
+        karst_mesh_free(&meshes[next++]);
 }
 
 static void collect(karst_mesher *mesher) {
     const batch *oldest = &mesher->flying[0];
     karst_mesh meshes[KARST_GPU_BATCH_CHUNKS];
     karst_error err;
-    if (karst_gpu_collect(mesher->gpu, meshes, &err)) {
-        for (size_t i = 0; i < oldest->count; i++) {
-            oldest->orders[i]->mesh = meshes[i];
-            oldest->orders[i]->on_gpu = true;
-        }
-        mesher->counts->gpu_chunks += oldest->count;
-    } else {
+    if (karst_gpu_collect(mesher->gpu, meshes, &err))
+        share_out(mesher, oldest, meshes);
+    else
         lose_device(mesher, &err);
-    }
     hand_back(mesher, oldest);
     mesher->flying_count--;
     memmove(mesher->flying, mesher->flying + 1, sizeof *oldest * (size_t)mesher->flying_count);
@@ -192,6 +239,7 @@ void karst_mesher_close(karst_mesher *mesher) {
     if (mesher->gpu)
         pthread_join(mesher->feeder, NULL);
     karst_gpu_close(mesher->gpu);
+    karst_arena_free(&mesher->scratch);
     pthread_cond_destroy(&mesher->wake);
     pthread_mutex_destroy(&mesher->lock);
     free(mesher);

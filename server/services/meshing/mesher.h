@@ -2,6 +2,7 @@
  * in where there is no device or it is lost. Every function is for the loop's thread. */
 #pragma once
 
+#include "engine/mesh/layers.h"
 #include "gpu/gpu.h"
 #include "server/base/metrics.h"
 #include "server/work/pool.h"
@@ -23,7 +24,8 @@ struct karst_mesh_order {
     bool on_gpu; /* which made the mesh, from use() onward */
 
     karst_mesher *mesher;
-    karst_mesh mesh;
+    karst_layer_chunks seen;       /* while they are on the device */
+    karst_mesh parts[KARST_KINDS]; /* what that made of them */
     karst_task handover, work;
     bool is_queued;
     TAILQ_ENTRY(karst_mesh_order) link;

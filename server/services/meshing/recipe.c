@@ -41,8 +41,10 @@ void karst_recipe_write_query(const karst_mesh_recipe *recipe, const karst_reque
     }
 }
 
-karst_mesh_options karst_recipe_options(const karst_mesh_recipe *recipe) {
-    return (karst_mesh_options){(karst_mesh_method)recipe->method, recipe->per_face};
+karst_mesh_options karst_recipe_options(const karst_mesh_recipe *recipe,
+                                        const karst_definition *definition) {
+    return (karst_mesh_options){(karst_mesh_method)recipe->method, recipe->per_face,
+                                (karst_layer)recipe->layer, definition->kinds};
 }
 
 karst_mesh_style karst_recipe_style(const karst_mesh_recipe *recipe,
@@ -66,8 +68,8 @@ void karst_recipe_refine(const karst_mesh_recipe *recipe, int lod, karst_model *
         karst_model_optimize(model, recipe->compress);
 }
 
-/* The world's id stands for its voxel size and colours. Those never change, whereas a hash of the
- * list of materials would when more are added. */
+/* The world's id stands for its voxel size, colours and kinds. Those never change, whereas a hash
+ * of the list of materials would when more are added. */
 karst_hash karst_tag_start(const karst_world *world, const karst_mesh_recipe *recipe,
                            karst_chunk_key key, uint64_t variant) {
     struct {
@@ -75,13 +77,13 @@ karst_hash karst_tag_start(const karst_world *world, const karst_mesh_recipe *re
         karst_chunk_key key;
         uint64_t variant;
         double simplify;
-        int32_t choices[6];
+        int32_t choices[8]; /* an even count leaves no padding */
     } parts = {karst_world_id(world),
                key,
                variant,
                recipe->simplify,
                {MESH_VERSION, recipe->format, recipe->method, recipe->per_face, recipe->compress,
-                recipe->optimize}};
+                recipe->optimize, recipe->layer}};
     return karst_hash_bytes(&parts, sizeof parts);
 }
 

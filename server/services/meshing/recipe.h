@@ -11,6 +11,7 @@ typedef struct karst_mesh_recipe {
     int32_t method; /* a karst_mesh_method */
     int32_t per_face;
     int32_t compress;
+    int32_t layer;   /* a karst_layer */
     double simplify; /* in voxels */
     bool optimize;
 } karst_mesh_recipe;
@@ -29,6 +30,8 @@ extern const char *const karst_material_mode_names[], *const karst_compression_n
     {"materials", KARST_PARAMETER_CHOICE, offsetof(karst_mesh_recipe, per_face),                   \
      .choices = karst_material_mode_names,                                                         \
      .help = "A material for each vertex, to blend; or one for each face, to keep borders crisp."},\
+    {"layer", KARST_PARAMETER_CHOICE, offsetof(karst_mesh_recipe, layer),                          \
+     .choices = karst_layer_names, .help = "Only the surface of one kind of material."},           \
     {"simplify", KARST_PARAMETER_NUMBER, offsetof(karst_mesh_recipe, simplify), .max = 4096,       \
      .help = "Drop triangles while the estimated error stays under this many voxels. Chunk "       \
              "borders stay as they are."},                                                         \
@@ -57,7 +60,8 @@ void karst_recipe_write_query(const karst_mesh_recipe *recipe, const karst_reque
                               karst_buffer *out);
 
 /* These are for any thread. */
-karst_mesh_options karst_recipe_options(const karst_mesh_recipe *recipe);
+karst_mesh_options karst_recipe_options(const karst_mesh_recipe *recipe,
+                                        const karst_definition *definition);
 karst_mesh_style karst_recipe_style(const karst_mesh_recipe *recipe,
                                     const karst_definition *definition, karst_box chunks, int lod);
 

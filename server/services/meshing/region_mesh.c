@@ -152,14 +152,15 @@ static void take_chunks(void *user, const karst_chunk *const *chunks, size_t cou
         return;
     }
     job->welded = job->ordered = job->piece_count = 0;
+    karst_mesh_options options = karst_recipe_options(
+        job->file.recipe, karst_world_definition(request->world, request->rev));
     for (size_t i = 0; i < count; i++) {
         job->reply.tag = karst_tag_add(job->reply.tag, karst_chunk_digest(chunks[i]));
         if (karst_chunk_is_uniform(chunks[i]))
             continue;
         piece *next = &job->pieces[job->piece_count++];
-        *next = (piece){{karst_chunk_retain(chunks[i]), karst_recipe_options(job->file.recipe),
-                         KARST_PRIORITY_BULK, make_model, take_model, next,
-                         karst_owner_in(request->world, request->client)},
+        *next = (piece){{karst_chunk_retain(chunks[i]), options, KARST_PRIORITY_BULK, make_model,
+                         take_model, next, karst_owner_in(request->world, request->client)},
                         request};
     }
     advance(request);

@@ -1,5 +1,6 @@
 /* GET W/islands: gathers a box into one block, and lists the solids that float free in it. */
 #include "engine/query/islands.h"
+#include "engine/volume/without.h"
 #include "protocol/json/json.h"
 #include "server/services/queries/rounds.h"
 #include "server/services/queries/service.h"
@@ -32,7 +33,10 @@ static bool gather(island_job *job) {
         const karst_chunk *chunk =
             terrain->find_chunk(terrain->user, karst_key_at(&job->chunks, i, 0));
         if (chunk) {
-            karst_chunk_unpack(chunk, &job->block);
+            const karst_chunk *dry = karst_chunk_without(chunk, &terrain->liquids,
+                                                         &job->rounds.request->engine->scratch);
+            karst_chunk_unpack(dry, &job->block);
+            karst_chunk_release(dry);
             job->gathered++;
         }
     }

@@ -56,13 +56,14 @@ static bool read_point(json_t *json, void *probe, karst_error *err) {
 static bool sample_point(void *probe, karst_probes *batch, int look_ahead) {
     (void)look_ahead;
     point_probe *point = probe;
-    return karst_sample(&batch->rounds.terrain, point->position, &point->material);
+    return karst_sample_with_liquids(&batch->rounds.terrain, point->position, &point->material);
 }
 
 static json_t *write_point(const void *probe, const karst_material *materials) {
     uint8_t material = ((const point_probe *)probe)->material;
-    return json_pack("{s:b, s:s}", "solid", material != KARST_AIR, "material",
-                     materials[material].name);
+    bool is_liquid = materials[material].kind == KARST_KIND_LIQUID;
+    return json_pack("{s:b, s:o*, s:s}", "solid", material != KARST_AIR && !is_liquid, "liquid",
+                     is_liquid ? json_true() : NULL, "material", materials[material].name);
 }
 
 typedef struct ray_trial {

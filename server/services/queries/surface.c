@@ -24,6 +24,7 @@ typedef struct surface_query {
     karst_box box;
     int64_t lod;
     int32_t field, format;
+    bool liquids;
 } surface_query;
 
 typedef struct surface_job surface_job;
@@ -94,6 +95,7 @@ static bool write_map(surface_job *job) {
 static karst_round_result step(karst_rounds *rounds) {
     surface_job *job = (surface_job *)rounds;
     const surface_query *query = rounds->request->query;
+    rounds->terrain.meets_liquids = query->liquids;
     if (!job->heights.columns)
         job->heights = karst_heights_begin(query->box, (int)query->lod, &rounds->request->arena);
     if (!karst_heights_scan(&job->heights, &rounds->terrain, KARST_ROUND_CHUNKS))
@@ -172,6 +174,8 @@ static const karst_parameter height_parameters[] = {
      .help = "The top's y, or the id of the material there."},
     {"format", KARST_PARAMETER_CHOICE, offsetof(surface_query, format),
      .choices = (const char *const[]){"npy", "json", NULL}, .help = "A NumPy file, or JSON."},
+    {"liquids", KARST_PARAMETER_BOOLEAN, offsetof(surface_query, liquids),
+     .help = "Take the surface of a liquid for a top, and not its bed."},
     {0},
 };
 
@@ -179,6 +183,8 @@ static const karst_parameter map_parameters[] = {
     {"box", KARST_PARAMETER_BOX, offsetof(surface_query, box), .required = true,
      .help = "What to draw. Anything above it is cut away, which shows caves."},
     KARST_LOD_PARAMETER(surface_query),
+    {"liquids", KARST_PARAMETER_BOOLEAN, offsetof(surface_query, liquids), .fallback = 1,
+     .help = "Draw liquids. Otherwise their beds show."},
     {0},
 };
 

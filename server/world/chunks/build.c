@@ -77,7 +77,7 @@ static karst_chunk_state *make_state(const builder *self, karst_log_point point,
 
     /* The estimate is the worst case, and the clock is wrong on a slow day: both must agree. */
     cost.nanoseconds += fmin(self->cost.nanoseconds, karst_thread_nanoseconds() - began);
-    return karst_chunk_state_new(karst_chunk_retain(self->chunk), point, cost,
+    return karst_chunk_state_new(self->build->world, karst_chunk_retain(self->chunk), point, cost,
                                  &self->engine->scratch);
 }
 

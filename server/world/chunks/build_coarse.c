@@ -42,7 +42,10 @@ static bool begin(karst_build *build, karst_reading *reading, karst_engine *engi
         karst_coarse_edits_find(reading, build->key, &queue, build->target, engine, &edits, err) &&
         karst_reading_generator(reading, engine, &generator, err)) {
         op_source ops = {edits.revs, reading, engine, err};
-        karst_coarse_source source = {generator, edits.items, edits.count, get_op, &ops};
+        karst_coarse_source source = {
+            generator,   edits.items,
+            edits.count, get_op,
+            &ops,        karst_world_definition(build->world, build->target.rev)->kinds.liquid};
         karst_reading_rest(reading);
         build->coarse = karst_coarse_begin(build->key, &source, engine);
         build->point = queue.result;
@@ -60,7 +63,8 @@ static bool begin(karst_build *build, karst_reading *reading, karst_engine *engi
 
 static void finish(karst_build *build, karst_arena *scratch) {
     const karst_chunk *chunk = karst_coarse_finish(build->coarse, scratch);
-    build->result = karst_chunk_state_new(chunk, build->point, (karst_replay_cost){0}, scratch);
+    build->result =
+        karst_chunk_state_new(build->world, chunk, build->point, (karst_replay_cost){0}, scratch);
     karst_chunk_state_extend(build->result, build->target.rev);
     if (!karst_chunk_state_advance(build->world, build->result, KARST_SLOT_LATEST))
         karst_chunk_state_put(build->world, build->result, KARST_SLOT_PAST);

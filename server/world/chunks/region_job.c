@@ -112,7 +112,8 @@ static void scatter(region_job *self, const karst_effect *effect, karst_engine *
         karst_replay_cost cost = light_runs ? self->inputs.states[i]->cost : KARST_COST_OF_SNAPSHOT;
         cost.runs = light_runs;
         karst_log_point point = self->names[i].point;
-        karst_chunk_state *output = karst_chunk_state_new(chunk, point, cost, &engine->scratch);
+        karst_chunk_state *output =
+            karst_chunk_state_new(self->job.world, chunk, point, cost, &engine->scratch);
         self->outputs[self->output_count++] = output;
         karst_chunk_state_put(world, output, point);
         if (karst_log_point_is_readable(point))

@@ -18,7 +18,7 @@ bool karst_restoring_begin(karst_restoring *restoring, karst_reading *reading, k
     return true;
 }
 
-karst_chunk_state *karst_restoring_finish(karst_restoring *restoring, const karst_world *world,
+karst_chunk_state *karst_restoring_finish(karst_restoring *restoring, karst_world *world,
                                           karst_arena *scratch) {
     assert(restoring->state_count == restoring->need_count);
     karst_replay_cost cost = {.ops = 1};
@@ -35,7 +35,8 @@ karst_chunk_state *karst_restoring_finish(karst_restoring *restoring, const kars
     const karst_chunk_state *before = restoring->states[1];
     const karst_chunk *chunk = karst_chunk_graft(
         before ? before->chunk : NULL, restoring->states[0]->chunk, restoring->box, scratch);
-    karst_chunk_state *result = karst_chunk_state_new(chunk, restoring->point, cost, scratch);
+    karst_chunk_state *result =
+        karst_chunk_state_new(world, chunk, restoring->point, cost, scratch);
     karst_chunk_state_put(world, result, restoring->point);
     karst_restoring_free(restoring);
     return result;

@@ -20,7 +20,7 @@ typedef struct karst_restoring {
 /* Both are for a worker. The second caches the result, gives a new reference to it, and frees. */
 bool karst_restoring_begin(karst_restoring *restoring, karst_reading *reading, karst_chunk_key key,
                            karst_log_point point, karst_error *err);
-karst_chunk_state *karst_restoring_finish(karst_restoring *restoring, const karst_world *world,
+karst_chunk_state *karst_restoring_finish(karst_restoring *restoring, karst_world *world,
                                           karst_arena *scratch);
 
 void karst_restoring_free(karst_restoring *restoring); /* and zeroes it */

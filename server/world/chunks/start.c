@@ -81,7 +81,7 @@ static bool load_snapshot(const chooser *self, const karst_snapshot_label *label
     if (!chunk)
         return false;
     world->owner->counters.snapshots_loaded++;
-    from->state = karst_chunk_state_new(chunk, from->point, KARST_COST_OF_SNAPSHOT, scratch);
+    from->state = karst_chunk_state_new(world, chunk, from->point, KARST_COST_OF_SNAPSHOT, scratch);
     return true;
 }
 

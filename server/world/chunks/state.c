@@ -1,7 +1,7 @@
 /* Counting, caching and saving states of chunks. */
 #include "server/world/chunks/state.h"
 
-#include "engine/volume/rows.h"
+#include "engine/lod/view.h"
 #include "server/world/core/writer.h"
 
 #include <stdlib.h>
@@ -12,23 +12,13 @@ enum {
     UNWRITTEN_SHARE = 4, /* of the memory budget, for snapshots that wait for the writer */
 };
 
-static bool has_no_surface(const karst_chunk *chunk, karst_arena *scratch) {
-    if (karst_chunk_is_uniform(chunk))
-        return true;
-    karst_arena_mark mark = karst_arena_save(scratch);
-    karst_chunk_rows *rows = KARST_ARRAY(scratch, karst_chunk_rows, 1);
-    karst_chunk_open(chunk, rows);
-    int row = 0;
-    while (row < KARST_CHUNK_ROWS && rows->solid[row] == KARST_ROW_BITS)
-        row++;
-    karst_arena_rewind(scratch, mark);
-    return row == KARST_CHUNK_ROWS;
-}
-
-karst_chunk_state *karst_chunk_state_new(const karst_chunk *chunk, karst_log_point point,
-                                         karst_replay_cost cost, karst_arena *scratch) {
+karst_chunk_state *karst_chunk_state_new(karst_world *world, const karst_chunk *chunk,
+                                         karst_log_point point, karst_replay_cost cost,
+                                         karst_arena *scratch) {
+    const karst_kinds *kinds = &karst_world_definition(world, KARST_HEAD)->kinds;
     karst_chunk_state *state = karst_alloc(sizeof *state);
-    *state = (karst_chunk_state){1, chunk, point, point.rev, cost, has_no_surface(chunk, scratch)};
+    *state = (karst_chunk_state){1,         chunk, point,
+                                 point.rev, cost,  !karst_chunk_has_surface(chunk, kinds, scratch)};
     return state;
 }
 
@@ -133,8 +123,9 @@ static void finish_snapshot(karst_write *write) {
 static void submit(karst_world *world, snapshot_write wanted) {
     snapshot_write *self = karst_alloc(sizeof *self);
     *self = wanted;
-    self->write = (karst_write){karst_world_retain(world), write_snapshot, finish_snapshot,
-                                .can_wait = true, .is_derived = true, .size_bytes = cost_of(self)};
+    self->write =
+        (karst_write){karst_world_retain(world), write_snapshot,     finish_snapshot,
+                      .can_wait = true,          .is_derived = true, .size_bytes = cost_of(self)};
     world->owner->unwritten_bytes += cost_of(self);
     karst_budget_charge(world->owner->budget, cost_of(self));
     karst_writer_submit(world->owner, &self->write);

@@ -28,7 +28,7 @@ typedef struct karst_chunk_state {
     karst_log_point point;  /* the earliest that gives this state */
     _Atomic uint64_t until; /* if readers see it: it is known to hold up to here */
     karst_replay_cost cost;
-    bool is_empty; /* has no surface between solid and air */
+    bool is_empty; /* has no surface in any layer */
 
     bool has_digest; /* these two are for the loop */
     karst_hash digest;
@@ -53,8 +53,9 @@ static inline bool karst_log_point_is_readable(karst_log_point point) {
 }
 
 /* Takes the chunk's reference. */
-karst_chunk_state *karst_chunk_state_new(const karst_chunk *chunk, karst_log_point point,
-                                         karst_replay_cost cost, karst_arena *scratch);
+karst_chunk_state *karst_chunk_state_new(karst_world *world, const karst_chunk *chunk,
+                                         karst_log_point point, karst_replay_cost cost,
+                                         karst_arena *scratch);
 karst_chunk_state *karst_chunk_state_retain(karst_chunk_state *state);
 void karst_chunk_state_release(karst_chunk_state *state); /* takes NULL */
 

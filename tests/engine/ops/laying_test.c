@@ -27,6 +27,12 @@ Test(laying, every_type_says_what_it_lays_down) {
 static bool keeps_its_word(karst_block *block, const karst_op *op, size_t material_count,
                            const char *what) {
     karst_material_set said = karst_op_lays(op, material_count, (karst_material_set){0}).laid;
+
+    /* A liquid that runs into what a brush takes away counts as air. */
+    bool may_seep =
+        op->liquids && op->kind == KARST_OP_REGIONAL && karst_material_set_has(&said, KARST_AIR);
+    for (size_t i = 0; i < KARST_COUNT(said.bits) && may_seep; i++)
+        said.bits[i] |= op->liquids->bits[i];
     size_t count = karst_lattice_count(&block->lattice);
     uint8_t *before = memcpy(malloc(count), block->materials, count);
     karst_op_apply(op, block, NULL, test_engine());

@@ -85,7 +85,7 @@ Test(op_bytes, round_trip_through_binary_and_json_and_refuse_every_truncation) {
 }
 
 Test(op_bytes, from_a_newer_version_are_unsupported) {
-    const char *const newer[] = {"\x7f\x00", "\x05\x80\x01", "\x05\x80\x02"};
+    const char *const newer[] = {"\x7f\x00", "\x21\x80\x01", "\x05\x80\x02"};
     for (size_t i = 0; i < KARST_COUNT(newer); i++) {
         karst_error err;
         karst_reader reader = karst_reader_of(newer[i], 3);

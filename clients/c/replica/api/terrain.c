@@ -16,9 +16,15 @@ int32_t karst_replica_sample(karst_replica *replica, const double position[3]) {
 const karst_hit *karst_replica_raycast(karst_replica *replica, const double origin[3],
                                        const double direction[3], double max_distance,
                                        karst_problem *problem) {
+    return karst_replica_raycast_with(replica, origin, direction, max_distance, 0, problem);
+}
+
+const karst_hit *karst_replica_raycast_with(karst_replica *replica, const double origin[3],
+                                            const double direction[3], double max_distance,
+                                            uint32_t flags, karst_problem *problem) {
     karst_error err;
     const karst_hit *hit =
-        karst_reads_raycast(&replica->reads, origin, direction, max_distance, &err);
+        karst_reads_raycast(&replica->reads, origin, direction, max_distance, flags, &err);
     if (!hit)
         karst_problem_from_error(problem, &err);
     return hit;

@@ -3,13 +3,15 @@
 
 enum {
     METHOD_BITS = 0xff,
+    LAYER_BITS = KARST_CHUNK_MESH_LIQUID,
 };
 
 bool karst_mesh_options_read(uint32_t flags, karst_mesh_options *options, karst_error *err) {
     if ((flags & METHOD_BITS) >= KARST_MESH_METHODS ||
-        flags & ~(uint32_t)(METHOD_BITS | KARST_CHUNK_MESH_FACE_MATERIALS))
+        flags & ~(uint32_t)(METHOD_BITS | LAYER_BITS | KARST_CHUNK_MESH_FACE_MATERIALS))
         return karst_fail(err, KARST_INVALID, "0x%x holds an unknown method or flag", flags);
-    *options = (karst_mesh_options){flags & METHOD_BITS, flags & KARST_CHUNK_MESH_FACE_MATERIALS};
+    *options = (karst_mesh_options){flags & METHOD_BITS, flags & KARST_CHUNK_MESH_FACE_MATERIALS,
+                                    (flags & LAYER_BITS) / KARST_CHUNK_MESH_SOLID};
     return true;
 }
 

@@ -9,8 +9,9 @@ const karst_material_info *karst_reads_material(karst_reads *reads, uint32_t id)
     if (!reads->log->definition || id >= reads->log->definition->materials.count)
         return NULL;
     const karst_material *material = &reads->log->definition->materials.items[id];
-    reads->material = (karst_material_info){material->name, (uint32_t)material->color,
-                                            (uint32_t)material->tags.count, material->tags.items};
+    reads->material =
+        (karst_material_info){material->name, (uint32_t)material->color,
+                              (uint32_t)material->tags.count, material->tags.items, material->kind};
     return &reads->material;
 }
 
@@ -27,10 +28,15 @@ bool karst_reads_hash(karst_reads *reads, const int32_t chunk[3], char hash[33])
 int32_t karst_reads_sample(karst_reads *reads, const double position[3]) {
     uint8_t material;
     bool is_finite = isfinite(position[0]) && isfinite(position[1]) && isfinite(position[2]);
-    return is_finite && karst_sample(karst_reads_terrain(reads, false), karst_vec3_at(position),
-                                     &material)
+    return is_finite && karst_sample_with_liquids(karst_reads_terrain(reads, false),
+                                                  karst_vec3_at(position), &material)
                ? material
                : -1;
+}
+
+bool karst_reads_check_flags(uint32_t flags, karst_error *err) {
+    return !(flags & ~(uint32_t)KARST_QUERY_LIQUIDS) ||
+           karst_fail(err, KARST_INVALID, "0x%x holds an unknown flag", flags);
 }
 
 const karst_hit *karst_reads_lend_hit(karst_reads *reads, karst_touch touch) {
@@ -48,12 +54,13 @@ const karst_hit *karst_reads_lend_hit(karst_reads *reads, karst_touch touch) {
 }
 
 const karst_hit *karst_reads_raycast(karst_reads *reads, const double origin[3],
-                                     const double direction[3], double max_distance,
+                                     const double direction[3], double max_distance, uint32_t flags,
                                      karst_error *err) {
     karst_ray ray;
-    if (!karst_ray_start(&ray, karst_vec3_at(origin), karst_vec3_at(direction), max_distance, err))
+    if (!karst_reads_check_flags(flags, err) ||
+        !karst_ray_start(&ray, karst_vec3_at(origin), karst_vec3_at(direction), max_distance, err))
         return NULL;
-    karst_ray_cast(&ray, karst_reads_terrain(reads, false), 0);
+    karst_ray_cast(&ray, karst_reads_terrain(reads, flags & KARST_QUERY_LIQUIDS), 0);
     return karst_reads_lend_hit(
         reads, (karst_touch){ray.state, ray.distance, ray.position, ray.normal, ray.material});
 }

@@ -58,8 +58,9 @@ static inline karst_vec3 karst_vec3_at(const double parts[3]) {
 const karst_material_info *karst_reads_material(karst_reads *reads, uint32_t id);
 bool karst_reads_hash(karst_reads *reads, const int32_t chunk[3], char hash[33]);
 int32_t karst_reads_sample(karst_reads *reads, const double position[3]);
+bool karst_reads_check_flags(uint32_t flags, karst_error *err); /* of a query */
 const karst_hit *karst_reads_raycast(karst_reads *reads, const double origin[3],
-                                     const double direction[3], double max_distance,
+                                     const double direction[3], double max_distance, uint32_t flags,
                                      karst_error *err);
 const karst_chunk_mesh *karst_reads_mesh(karst_reads *reads, const int32_t chunk[3],
                                          uint32_t options, uint64_t seams, karst_error *err);

@@ -7,10 +7,8 @@
 
 /* NULL for flags that it does not know. */
 static karst_solids *solids_for(karst_reads *reads, uint32_t flags, karst_error *err) {
-    if (flags & ~(uint32_t)KARST_QUERY_LIQUIDS) {
-        karst_error_set(err, KARST_INVALID, "0x%x holds an unknown flag", flags);
+    if (!karst_reads_check_flags(flags, err))
         return NULL;
-    }
     reads->solids.terrain = karst_reads_terrain(reads, flags & KARST_QUERY_LIQUIDS);
     return &reads->solids;
 }
