@@ -171,6 +171,24 @@ test("a game may poll it once a frame", async (context) => {
   assert.equal(changed.length, CHUNKS.length);
 });
 
+test("polls mesh its chunks when asked, within their budget", async (context) => {
+  const { replica, connection } = await join(context);
+  connection.close();
+  const meshed = (budget) => replica.poll(budget).filter((event) => event.kind === "meshed");
+  replica.setMeshing({ method: "nets" });
+  assert.equal(replica.progress.jobsDue, CHUNKS.length);
+  const first = meshed(1);
+  const all = [...first, ...meshed(0)];
+  assert.ok(first.length < all.length && all.length === CHUNKS.length);
+  for (const { chunk, mesh } of all)
+    assert.deepEqual(mesh, replica.mesh(chunk, { method: "nets" }));
+  replica.edit({ ...dig([0, 0, 0], 5), material: "sand" });
+  assert.equal(meshed(1).length, CHUNKS.length);
+  replica.setMeshing(null);
+  replica.edit(dig([0, 0, 0], 7));
+  assert.deepEqual(meshed(0), []);
+});
+
 test("a wrong token, a missing world and a deleted one end the connection with the reason", async (context) => {
   const { replica, connection, world, path } = await join(context);
   for (const [options, status] of [

@@ -74,6 +74,12 @@ class Player(Relayed):
         self.work()
         self.poll(budget)
 
+    def start_meshing(self):
+        """Returns with every mesh made and freed again."""
+        assert self.call("set_meshing", True, 0, None)
+        self.settle().poll()
+        self.work()
+
     def take_entries(self, count):
         """Receives them, and neither polls nor works."""
         self.received.clear()
@@ -188,8 +194,7 @@ def test_predictions_end_up_on_top_of_what_came_first(daemon, ground, join, seed
 @pytest.mark.parametrize("whose", ["own", "another's"])
 def test_a_dig_and_its_meshes_do_not_wait_for_a_long_job(ground, join, whose):
     player = join(ground, WIDE)
-    player.call("set_meshing", True, 0, None)
-    player.settle()
+    player.start_meshing()
     if whose == "own":
         player.edit(ERODE)
     else:
@@ -220,8 +225,7 @@ def test_a_dig_and_its_meshes_do_not_wait_for_a_long_job(ground, join, whose):
 
 def test_a_running_job_breaks_off_for_a_more_pressing_one(ground, join):
     player = join(ground, WIDE)
-    player.call("set_meshing", True, 0, None)
-    player.settle()
+    player.start_meshing()
     player.edit(ERODE)
     [erode] = player.take_jobs()
     player.edit(sphere([48, -16, 16], 3))
@@ -246,8 +250,7 @@ def test_a_long_job_neither_waits_for_new_ground_nor_holds_it_up(ground, join):
 
 def test_a_poll_makes_the_meshes_of_a_dig_that_the_workers_have_left(ground, join):
     player = join(ground)
-    player.call("set_meshing", True, 0, None)
-    player.settle()
+    player.start_meshing()
     player.edit(sphere([16, -16, 16], 3))
     assert player.poll() == [(CHANGED, (0, -1, 0))]
     assert player.poll() == [(MESHED, (0, -1, 0))]
@@ -374,6 +377,16 @@ def test_meshing_follows_its_options_and_can_be_turned_off(ground, join):
     assert player.settle().seen(MESHED) == []
     with pytest.raises(Refusal, match="unknown method"):
         checked("replica_set_meshing", player.handle, True, 7)
+
+
+def test_the_workers_free_a_large_batch_of_meshes_and_nothing_waits_for_that(ground, join):
+    player = join(ground, WIDE).settle()
+    player.call("set_meshing", True, 0, None)
+    player.work()
+    assert len(player.poll()) == len(chunks_of(WIDE))
+    assert player.poll() == [] and player.progress.is_settled
+    [job] = player.take_jobs()
+    function("job_run")(job)
 
 
 def test_a_pool_has_a_limit_and_a_replica_takes_only_one(ground, join):

@@ -46,7 +46,7 @@ struct karst_job {
     karst_chain_node of_owner; /* for the replica's thread */
 
     /* Guarded by the queue's lock. */
-    struct karst_jobs *owner;      /* NULL once the replica is gone */
+    struct karst_jobs *owner;      /* NULL once the replica is gone, or if none waits */
     struct karst_job_queue *queue; /* retained while the job is taken */
     karst_job_stage stage;
     uint64_t serial;

@@ -14,7 +14,8 @@ karst_job_queue *karst_job_queue_retain(karst_job_queue *queue) {
 void karst_job_queue_release(karst_job_queue *queue) {
     if (!karst_refs_drop(&queue->refs))
         return;
-    assert(queue->count == 0);
+    for (size_t i = 0; i < queue->count; i++) /* those that never had an owner */
+        karst_job_free(queue->heap[i]);
     for (size_t i = 0; i < queue->spare_count; i++)
         karst_engine_free(&queue->spare_engines[i]);
     free(queue->spare_engines);

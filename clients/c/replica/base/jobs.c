@@ -2,12 +2,14 @@
 #include "clients/c/replica/base/jobs.h"
 
 #include <assert.h>
+#include <stdlib.h>
 
 enum {
     /* With workers, a frame's calls stay within 2 ms even if the guesses are out by half. */
     POLL_US = 600,
     BETWEEN_POLLS_US = 400,
     FINISH_US = 2,
+    FEW_DISCARDED = 8,
     MAX_OVERDUE = 32, /* urgent jobs that a poll finishes past its time */
 };
 
@@ -17,7 +19,52 @@ karst_jobs karst_jobs_make(karst_engine *engine) {
     return (karst_jobs){queue, engine, .left_us = BETWEEN_POLLS_US};
 }
 
+void karst_jobs_discard(karst_jobs *jobs, void *memory) {
+    if (!memory || !karst_jobs_has_workers(jobs)) {
+        free(memory);
+        return;
+    }
+    jobs->discarded = karst_grow(jobs->discarded, &jobs->discarded_capacity,
+                                 jobs->discarded_count + 1, sizeof memory);
+    jobs->discarded[jobs->discarded_count++] = memory;
+}
+
+static void free_blocks(void **blocks, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        free(blocks[i]);
+    free(blocks);
+}
+
+typedef struct discard_job {
+    karst_job job;
+    void **blocks;
+    size_t count;
+} discard_job;
+
+static void free_discard_job(karst_job *job) {
+    free_blocks(((discard_job *)job)->blocks, ((discard_job *)job)->count);
+    free(job);
+}
+
+/* The job has no owner, so the thread that takes it frees it, and nothing waits for that. */
+static void hand_over_discarded(karst_jobs *jobs) {
+    static const karst_job_type type = {.free = free_discard_job};
+    if (jobs->discarded_count <= FEW_DISCARDED || !karst_jobs_has_workers(jobs)) {
+        free_blocks(jobs->discarded, jobs->discarded_count);
+    } else {
+        discard_job *own = karst_alloc(sizeof *own);
+        *own = (discard_job){
+            {&type, KARST_JOB_EDIT, .is_cancelled = true}, jobs->discarded, jobs->discarded_count};
+        karst_job_queue_lock(jobs->queue);
+        karst_job_queue_add(jobs->queue, &own->job);
+        karst_job_queue_unlock(jobs->queue);
+    }
+    jobs->discarded = NULL;
+    jobs->discarded_count = jobs->discarded_capacity = 0;
+}
+
 void karst_jobs_free(karst_jobs *jobs) {
+    free_blocks(jobs->discarded, jobs->discarded_count);
     karst_job_queue_lock(jobs->queue);
     for (karst_chain_node *node = jobs->all.first, *next; node; node = next) {
         karst_job *job = KARST_ITEM(node, karst_job, of_owner);
@@ -167,6 +214,7 @@ void karst_jobs_begin_poll(karst_jobs *jobs, uint32_t budget) {
 }
 
 void karst_jobs_end_poll(karst_jobs *jobs) {
+    hand_over_discarded(jobs);
     jobs->is_polling = false;
     jobs->left_us = BETWEEN_POLLS_US;
     karst_job_queue_lock(jobs->queue);

@@ -21,6 +21,9 @@ typedef struct karst_jobs {
     bool has_made_ground;   /* the present poll has run a job that no edit was waiting for */
     uint64_t polled_serial; /* the jobs before this one had been started when the last poll ended */
 
+    void **discarded; /* since the last poll ended */
+    size_t discarded_count, discarded_capacity;
+
     /* Run and not yet finished, by priority. Guarded by the queue's lock. */
     karst_chain done[KARST_JOB_PRIORITIES];
     _Atomic size_t done_count;
@@ -53,6 +56,10 @@ void karst_jobs_cancel(karst_jobs *jobs, karst_job *job);
 /* Runs and finishes a started job here and now. False if it is blocked, or another thread has it.
  */
 bool karst_jobs_hurry(karst_jobs *jobs, karst_job *job);
+
+/* free() for a large block, such as a mesh's arrays. Giving many back to the system takes a
+ * millisecond, so with workers one of those does it. Takes NULL. */
+void karst_jobs_discard(karst_jobs *jobs, void *memory);
 
 /* Work that the replica's thread does outside jobs is counted by its rough cost, so that a poll can
  * stop in time without a clock. Leave what can wait for the next poll once there is no time. */

@@ -173,7 +173,7 @@ static void report_change(void *user, const karst_change *change) {
 
 static void free_lent(karst_meshing *meshing) {
     while (meshing->lent_count)
-        free(meshing->lent[--meshing->lent_count]);
+        karst_jobs_discard(jobs_of(meshing), meshing->lent[--meshing->lent_count]);
 }
 
 void karst_meshing_report(karst_meshing *meshing) {
