@@ -29,6 +29,15 @@ $(BUILD)/$(SONAME): $(LIBRARY_OBJECTS)
 $(BUILD)/libkarst.so: $(BUILD)/$(SONAME)
 	@ln -sf $(SONAME) $@
 
+EXAMPLE_PROGRAMS := $(BUILD)/game_server $(BUILD)/game_player
+TEST_PROGRAMS += example
+
+$(EXAMPLE_PROGRAMS): $(BUILD)/%: $(OBJ)/clients/c/example/%.o $(BUILD)/libkarst.a
+	$(call link,$(BUILD)/libkarst.a $(LIBRARY_LIBS))
+
+.PHONY: example
+example: $(EXAMPLE_PROGRAMS) ## Build the example game: build/game_server and build/game_player
+
 .PHONY: install-library
 install-library: $(LIBRARIES) ## Install libkarst alone, under DESTDIR and PREFIX
 	install -D -m 644 clients/c/include/karst.h "$(DESTDIR)$(PREFIX)/include/karst.h"

@@ -136,6 +136,25 @@ test("a relay settles the edit of a player who has left", async (context) => {
   assert.deepEqual([revs, player.answers()], [[1], []]);
 });
 
+test("areas and the horizon work behind a relay, across a new link", async (context) => {
+  const player = await newPlayer();
+  const { replica, world, events } = player;
+  const options = { judge: () => "pass" };
+  replica.setArea("camp", { min: [1000, -20, 0], max: [1010, -10, 10] });
+  replica.setView({ eye: [0, 10, 0], radius: 256, detail: 2 });
+  const first = await relayFor(context, player, options);
+  await until(() => replica.progress.isSettled);
+  first.close();
+  events.length = 0;
+  replica.edit(dig(1005, 4));
+  await call("POST", `${world}/ops`, JSON.stringify(dig(200, 30)));
+  await relayFor(context, player, options);
+  await until(() => replica.progress.isSettled && replica.progress.rev === 2);
+  const { hash } = JSON.parse(await call("GET", `${world}/chunks/31/-1/0`));
+  assert.equal(replica.hash([31, -1, 0]), hash);
+  assert.ok(events.some((event) => event.added?.some((piece) => piece.lod > 0)));
+});
+
 test("reports come with acceptance, and unsent predictions end cleanly", async (context) => {
   const { replica, world, events } = await newPlayer();
   const connection = new Connection(replica, { url, world, token });

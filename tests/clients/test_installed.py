@@ -16,8 +16,10 @@ import pytest
 from tests.support.client import DEADLINE
 from tests.support.daemon import ROOT, clean_environment
 from tests.support.digs import LAYERS
+from tests.support.example_game import Server, build_game
 
-EXAMPLE = ROOT / "clients/c/example/game_server.c"
+# A ball of radius 2 holds 33 samples.
+ONE_DIG = ["ada dug 33 dirt", "ada stands at 0 0.5 0 with 33 dug, and saw 0 mismatches"]
 
 
 def run(*command, cwd, status=0, **variables):
@@ -35,14 +37,13 @@ def prefix(tmp_path_factory):
 
 
 def build_example(prefix, folder, compiler, *, is_static=False):
-    shutil.copy(EXAMPLE, folder)
     flags = run("pkg-config", "--cflags", "--libs", *["--static"] * is_static, "karst", cwd=folder,
                 PKG_CONFIG_PATH=prefix / "lib/pkgconfig").split()
     flags = ([flag.replace("-lkarst", "-l:libkarst.a") for flag in flags] if is_static
              else [*flags, f"-Wl,-rpath,{prefix}/lib"])
-    run(*compiler, "-Wall", "-Werror", EXAMPLE.name, *flags, "-o", "game_server", cwd=folder)
+    build_game(folder, compiler, flags)
     assert ("libkarst" in run("objdump", "-p", "game_server", cwd=folder)) != is_static
-    return folder / "game_server"
+    return folder
 
 
 @pytest.mark.parametrize("compiler, is_static", [(["cc", "-std=c99", "-pedantic"], False),
@@ -50,10 +51,9 @@ def build_example(prefix, folder, compiler, *, is_static=False):
                          ids=["shared", "static", "c++"])
 def test_the_installed_library_runs_its_example(daemon, prefix, tmp_path, compiler, is_static):
     world = daemon.create_world(generator=LAYERS)
-    program = build_example(prefix, tmp_path, compiler, is_static=is_static)
-    output = run(program, daemon.url, world.name, cwd=tmp_path)
-    assert re.findall(r"height (\S+)", output) == ["0.5", "-3.5", "-7.5", "-11.5", "-15.5"]
-    assert "at revision 5, with 0 mismatches" in output
+    programs = build_example(prefix, tmp_path, compiler, is_static=is_static)
+    with Server(programs, tmp_path, daemon.url, world.name) as server:
+        assert server.play("ada", "dig 3 -2 0") == ONE_DIG
 
 
 @pytest.mark.parametrize("library, flags", [("libkarst.so", ["--dynamic"]), ("libkarst.a", [])])
@@ -94,12 +94,14 @@ def test_it_connects_by_wss_to_a_certificate_that_it_trusts_and_no_other(start_d
                                                                          tmp_path):
     daemon = start_daemon(admin_token="an-admin-token-for-tests")
     world = daemon.create_world(generator=LAYERS)
-    program = build_example(prefix, tmp_path, ["cc"])
+    programs = build_example(prefix, tmp_path, ["cc"])
     with tls_in_front_of(daemon, tmp_path) as port:
-        command = [program, f"wss://127.0.0.1:{port}", world.name, daemon.token]
-        assert "certificate" in run(*command, cwd=tmp_path, status=1)
-        assert "0 mismatches" in run(*command, cwd=tmp_path, CURL_CA_BUNDLE="certificate.pem")
-    assert world.rev == 5
+        command = [programs, tmp_path, f"wss://127.0.0.1:{port}", world.name, daemon.token]
+        with Server(*command) as server:
+            assert "certificate" in server.greeting
+        with Server(*command, CURL_CA_BUNDLE="certificate.pem") as server:
+            assert server.play("ada", "dig 3 -2 0") == ONE_DIG
+    assert world.rev == 1
 
 
 def test_the_packed_npm_package_runs_its_example(daemon, tmp_path):

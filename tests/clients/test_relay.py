@@ -99,7 +99,8 @@ def test_a_bad_replacement_refuses_the_edit(ground, play, replacement, status):
     game = play(ground, lambda _: replacement)
     game.player.edit(DIG)
     game.assert_agrees()
-    assert [problem.status for _, problem in game.refused + game.player.seen(REFUSED)] == [status] * 2
+    told = game.refused + game.player.seen(REFUSED)
+    assert [problem.status for _, problem in told] == [status] * 2
     assert ground.rev == 0
 
 
@@ -176,7 +177,8 @@ def test_a_restarted_relay_keeps_to_what_was_logged_whatever_it_would_say_now(gr
     game.player.edit(sphere([9, -4, 0], 3))
     game.player.edit({"op": "smooth", "center": [0, 0, 0], "radius": 5})
     game.run_until(lambda: not verdicts, game.steps[:3])
-    game.run_until(lambda: game.logged if is_credited else ground.rev, game.steps[1:2 + is_credited])
+    game.run_until(lambda: game.logged if is_credited else ground.rev,
+                   game.steps[1:2 + is_credited])
     game.judge = lambda _: pytest.fail("an edit was judged twice")
     game.restart()
     game.heard.clear()

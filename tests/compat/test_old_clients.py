@@ -10,7 +10,8 @@ from tests.compat.players import play_in_node, play_in_python, play_with_every_c
 from tests.compat.trees import CURRENT, RELEASE_NODE, run
 from tests.support import sync_wire as wire
 from tests.support.client import DEADLINE
-from tests.support.digs import LAYERS
+from tests.support.digs import LAYERS, sphere
+from tests.support.game_relay import Game
 
 pytestmark = pytest.mark.slow
 
@@ -108,6 +109,22 @@ def test_its_replica_has_the_right_terrain_whatever_the_log_holds(release, old_d
             complaint = release.cli(daemon, "verify", world.name, "--box",
                                     ",".join(map(str, part.box)), status=1)
             assert any(term[-1].lstrip("=") in complaint for term in news), complaint
+
+
+def test_its_replica_plays_behind_a_relay(release, daemon):
+    world = daemon.create_world(generator=LAYERS)
+    verdicts = [sphere([0, -4, 0], 2), "no", True, [sphere([9, -4, 9], 2)] * 2]
+    with release.libkarst.Replica(BOX) as player, \
+            Game(world, player, lambda _: verdicts.pop(0)) as game:
+        game.settle()
+        player.edit([sphere([x, -4, 0], 5) for x in range(3)])
+        for z in [-9, 0, 9]:
+            player.edit(sphere([9, -4, z], 4))
+        game.run_until(lambda: game.logged, game.steps[:3]).restart()
+        game.assert_agrees()
+        assert player.seen(release.libkarst.ACCEPTED) == [(1, 3), (3, 4), (4, 6)]
+        assert [each.rev for each in game.logged] == [3, 4, 6]
+        assert [problem.detail for _, problem in player.seen(release.libkarst.REFUSED)] == ["no"]
 
 
 def with_a_new_field(message):

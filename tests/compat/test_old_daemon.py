@@ -15,6 +15,7 @@ from tests.compat.trees import CURRENT
 from tests.support import sync_wire as wire
 from tests.support.api import heightmap_png
 from tests.support.digs import LAYERS, sphere
+from tests.support.game_relay import Game
 from tests.support.libkarst import REFUSED, Refusal, Relayed, Replica
 
 pytestmark = pytest.mark.slow
@@ -124,6 +125,17 @@ def test_an_area_is_refused_as_too_new(ground, too_old):
         replica.settle().set_area(1, BOX)
         with pytest.raises(AssertionError, match="too old for this"):
             replica.settle()
+
+
+def test_a_report_or_a_relay_is_refused_as_too_new(ground, too_old):
+    with Replica(BOX) as replica, pytest.raises(Refusal, match=too_old):
+        replica.connect(ground).settle().edit(DIG, report=True)
+        replica.settle()
+    with Replica(BOX) as player, Game(ground, player) as game:
+        game.settle().player.edit(DIG)
+        game.run_until(lambda: player.progress.problem)
+        assert too_old in Refusal(player.progress.problem.contents).detail
+    assert ground.rev == 0
 
 
 def test_a_new_sync_message_ends_the_link_for_good(ground, too_old):

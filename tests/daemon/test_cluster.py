@@ -6,6 +6,7 @@ They end processes but never the machine, so the database need not sync its file
 import concurrent.futures
 import contextlib
 import itertools
+import os
 import re
 import signal
 import subprocess
@@ -15,6 +16,7 @@ import types
 import pytest
 
 from scripts.postgres import Postgres
+from tests.support import sync_wire as wire
 from tests.support.client import DEADLINE, Client, wait_until
 from tests.support.daemon import KARSTD, ROOT, clean_environment
 from tests.support.libkarst import Replica
@@ -354,3 +356,22 @@ def test_a_views_subscriber_hears_of_edits_through_another_daemon_and_may_move_t
         _, changes = next(events)
     assert [chunk["x"] for chunk in changes["changed"]] == [0]
     assert here.get("/view/changes", after=start, **view).json == changes
+
+
+def test_verdicts_that_race_through_two_daemons_get_one_answer(start_cluster):
+    first, second = start_cluster(2)
+    world = first.create_world()
+    wait_until(lambda: second.world(world.name).get(expect=None).status == 200)
+    replica, logged = os.urandom(16), 0
+    with wire.Socket(world) as passer, wire.Socket(second.world(world.name)) as refuser:
+        for link in [passer, refuser]:
+            link.send(wire.hello())
+            link.expect(wire.DEFINITION)
+        for number in range(1, 21):
+            passer.send(wire.relayed(wire.PASS, replica, number, bytes([wire.EDIT]) + wire.DIG))
+            refuser.send(wire.relayed(wire.DECLINE, replica, number))
+            kinds = [next(message.type for message in iter(link.receive, None)
+                          if message.type != wire.HEARTBEAT) for link in [passer, refuser]]
+            assert kinds in ([wire.REPORTED] * 2, [wire.REFUSED] * 2)
+            logged += kinds[0] == wire.REPORTED
+    assert world.rev == logged

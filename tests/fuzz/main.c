@@ -35,6 +35,7 @@ static const target targets[] = {
     {"sync-client", fuzz_sync_client},
     {"sync-server", fuzz_sync_server},
     {"replica", fuzz_replica},
+    {"relay", fuzz_relay},
     {"dump", fuzz_dump},
     {"chunk", fuzz_chunk},
     {"snapshot", fuzz_snapshot},

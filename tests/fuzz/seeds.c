@@ -2,6 +2,7 @@
 #include "protocol/chunk/codec.h"
 #include "protocol/json/json.h"
 #include "protocol/ops/binary.h"
+#include "protocol/sync/outcome.h"
 #include "protocol/sync/snapshot.h"
 #include "server/world/archive/dump_format.h"
 #include "tests/protocol/asset/samples.h"
@@ -78,6 +79,51 @@ static void save_messages(karst_sync_bytes op, karst_sync_bytes data) {
         karst_sync_encode(&message, &bytes);
         save(type < KARST_SYNC_WELCOME ? "sync-client" : "sync-server", bytes);
     }
+}
+
+/* Of a player with three edits: one is passed, one was logged before, and one is refused over a
+ * second link. The letters are those of relay_target.c. */
+static void save_relay_steps(karst_sync_bytes op) {
+    karst_buffer proposal = {0}, report = {0}, stream = {0};
+    karst_sync_proposal_encode(&(karst_sync_proposal){1, .json = "[{}]"}, &proposal);
+    karst_sync_report_encode(&(karst_tally){{0, 7}, {0, 0, 300}}, test_materials(), false, &report);
+    const karst_sync_message welcome = {KARST_SYNC_WELCOME, KARST_SYNC_VERSION, .world = "alps"};
+    const karst_sync_bytes proposed = karst_sync_bytes_of(&proposal);
+    const karst_sync_bytes reported = karst_sync_bytes_of(&report);
+    const struct {
+        uint8_t letter;
+        karst_sync_message message;
+    } steps[] = {
+        {'P', {KARST_SYNC_HELLO, KARST_SYNC_VERSION, .number = 1, .author = "eve"}},
+        {'P', {KARST_SYNC_EDIT, .op = op}},
+        {'P', {KARST_SYNC_REPORT, .data = op}},
+        {'P', {KARST_SYNC_BATCH, .ops = &op, .op_count = 1}},
+        {'P', {KARST_SYNC_VIEW}},
+        {'o'},
+        {'D', welcome},
+        {'D', {KARST_SYNC_PROPOSAL, .number = 1, .data = proposed}},
+        {'y'},
+        {'D', {KARST_SYNC_REPORTED, .number = 1, .rev = 1, .data = reported}},
+        {'D', {KARST_SYNC_REPORTED, .number = 2, .rev = 2, .data = reported}},
+        {'D', {KARST_SYNC_PROPOSAL, .number = 3, .data = proposed}},
+        {'c'},
+        {'n'},
+        {'o'},
+        {'D', welcome},
+        {'D', {KARST_SYNC_REFUSED, .number = 3}},
+    };
+    for (size_t i = 0; i < KARST_COUNT(steps); i++) {
+        karst_buffer bytes = {0};
+        if (steps[i].message.type)
+            karst_sync_encode(&steps[i].message, &bytes);
+        karst_write_u8(&stream, steps[i].letter);
+        karst_write_varint(&stream, bytes.size);
+        karst_write_bytes(&stream, bytes.bytes, bytes.size);
+        karst_buffer_free(&bytes);
+    }
+    save("relay", stream);
+    karst_buffer_free(&proposal);
+    karst_buffer_free(&report);
 }
 
 /* Of a replica that joins, edits, and is sent an operation, a snapshot and an asset's first bytes.
@@ -169,6 +215,7 @@ static void convert_op(const karst_buffer *file) {
     if (!has_seen[op->root->type->opcode]) {
         save_messages(karst_sync_bytes_of(&bytes), (karst_sync_bytes){(const uint8_t *)"abc", 3});
         save_stream(karst_sync_bytes_of(&bytes));
+        save_relay_steps(karst_sync_bytes_of(&bytes));
         save_dump(op);
     }
     has_seen[op->root->type->opcode] = true;

@@ -141,7 +141,7 @@ static int32_t time_to_wait_ms(karst_replica *replica, int32_t timeout_ms) {
 }
 
 bool karst_connection_pump(karst_connection *connection, int32_t timeout_ms) {
-    if (connection->replica)
+    if (!connection->relay)
         timeout_ms = time_to_wait_ms(connection->replica, timeout_ms);
     if (!connection->socket && wants_link(connection)) {
         int64_t left_ms = (int64_t)(connection->retry_ms - karst_system_now_ms());
