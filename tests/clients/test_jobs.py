@@ -68,8 +68,11 @@ class Player(Relayed):
                 self.meshes.pop(chunk, None)
         return events
 
+    def is_idle(self):
+        return not (self.progress.has_work or self.progress.jobs_due)
+
     def pump(self, budget=0):
-        if not (self.progress.has_work or self.progress.jobs_due):
+        if self.is_idle():
             self.take()
         self.work()
         self.poll(budget)
@@ -182,7 +185,7 @@ def test_predictions_end_up_on_top_of_what_came_first(daemon, ground, join, seed
         player.poll()
     witness = daemon.create_world(generator=LAYERS)
     witness.apply(theirs + own)
-    player.pump_until(lambda: not (player.progress.has_work or player.progress.jobs_due))
+    player.pump_until(player.is_idle)
     assert player.hashes() == daemon_hashes(witness, WIDE)
 
     player.events.clear()
@@ -270,7 +273,7 @@ def jobs_of_stroke(player, world, lag, interference=None):
         if frame >= lag:
             player.socket.send(on_their_way.pop(0))
             player.take_entries(1)
-        while player.progress.has_work or player.progress.jobs_due:
+        while not player.is_idle():
             player.work()
             player.poll()
         counts.append(player.run_count)
@@ -320,7 +323,7 @@ def test_a_snapshot_that_cannot_be_read_ends_the_link_and_is_never_shown(ground,
         return message[:-40] + bytes([255]) * 40
 
     player = join(ground, downward=spoil)
-    player.pump_until(lambda: spoiled and not (player.progress.jobs_due or player.progress.has_work))
+    player.pump_until(lambda: spoiled and player.is_idle())
     assert player.progress.problem.contents.status == 502 and player.progress.chunks_due
     assert player.hashes().items() < daemon_hashes(ground, BOX).items()
     player.relink(join.link(ground))
@@ -333,7 +336,7 @@ def test_a_long_list_of_operations_is_loaded_by_a_job(daemon, ground, join):
                   {"op": "mesh", "asset": rock, "translate": [-20, 2, 9]}])
     player = join(ground)
     while not player.received or player.received[-1][0] != wire.CHUNKS:
-        player.pump_until(lambda: not (player.progress.jobs_due or player.progress.has_work)).take()
+        player.pump_until(player.is_idle).take()
     player.poll()
     assert player.progress.jobs_due == 1
     player.assert_agrees(ground)

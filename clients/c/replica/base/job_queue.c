@@ -119,9 +119,13 @@ void karst_job_give_back(karst_job *job) {
     hand_back(job, karst_job_queue_add);
 }
 
-void karst_job_run_alone(karst_job *job, karst_engine *engine) {
+static void run(karst_job *job, karst_engine *engine) {
     if (!job->is_cancelled)
         job->type->run(job, engine);
+}
+
+void karst_job_run_alone(karst_job *job, karst_engine *engine) {
+    run(job, engine);
     hand_back(job, set_done);
 }
 
@@ -130,6 +134,7 @@ typedef struct running {
     int64_t next_share_us; /* of a long job: when it next lets new ground be made */
 } running;
 
+/* NOLINTBEGIN(clang-analyzer-unix.Malloc): the job that is interrupted keeps the queue alive */
 static bool run_first(karst_job_queue *queue, karst_job_priority from, karst_job_priority limit) {
     if (queue->first_priority >= (int)limit || !queue->has_workers)
         return false;
@@ -162,6 +167,7 @@ static bool run_more_pressing(void *user) {
         share(state, queue);
     return !job->is_cancelled;
 }
+/* NOLINTEND(clang-analyzer-unix.Malloc) */
 
 /* Engines are kept between jobs for the sake of their scratch memory. */
 static karst_engine borrow_engine(karst_job_queue *queue) {
@@ -181,13 +187,12 @@ static void return_engine(karst_job_queue *queue, karst_engine engine) {
 }
 
 void karst_job_run(karst_job *job) {
-    karst_job_queue *queue = karst_job_queue_retain(job->queue);
-    karst_engine engine = borrow_engine(queue);
+    karst_engine engine = borrow_engine(job->queue);
     engine.goes_on = run_more_pressing;
     running state = {job};
     engine.user = &state;
     engine.is_stopped = false;
-    karst_job_run_alone(job, &engine);
-    return_engine(queue, engine);
-    karst_job_queue_release(queue);
+    run(job, &engine);
+    return_engine(job->queue, engine);
+    hand_back(job, set_done);
 }

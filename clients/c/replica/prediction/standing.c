@@ -22,8 +22,10 @@ static void remove_op(karst_standing *standing, karst_standing_op *own) {
 }
 
 void karst_standing_free(karst_standing *standing) {
-    while (standing->ops.first)
-        remove_op(standing, KARST_ITEM(standing->ops.first, karst_standing_op, node));
+    for (karst_chain_node *node = standing->ops.first, *next; node; node = next) {
+        next = node->next;
+        remove_op(standing, KARST_ITEM(node, karst_standing_op, node));
+    }
     for (size_t i = 0; i < standing->outdating_count; i++)
         karst_op_release(standing->outdating[i]);
     free(standing->outdating);
