@@ -36,7 +36,7 @@ static _Noreturn void fail_with(const char *what, const karst_error *err) {
 }
 
 /* The id of the asset in a file: a path, or a name in the folder KARST_TEST_DATA. */
-static json_t *import_asset(const char *name, bool is_picture, assets *known) {
+static json_t *import_asset(const char *name, assets *known) {
     const char *folder = getenv("KARST_TEST_DATA");
     karst_buffer path = {0};
     if (folder && !strchr(name, '/'))
@@ -45,8 +45,7 @@ static json_t *import_asset(const char *name, bool is_picture, assets *known) {
     karst_buffer file = read_file((const char *)path.bytes);
     karst_import import;
     karst_error err;
-    if (!karst_import_file(file.bytes, file.size, &(karst_import_options){.is_picture = is_picture},
-                           &import, &err))
+    if (!karst_import_file(file.bytes, file.size, &(karst_import_options){0}, &import, &err))
         fail_with(name, &err);
     if (known->count == MAX_ASSETS)
         picture_fail("a scene may name %d asset files", MAX_ASSETS);
@@ -68,7 +67,7 @@ static void import_assets(json_t *json, assets *known) {
     json_object_foreach(json, key, item) import_assets(item, known);
     const char *name = json_string_value(json_object_get(json, "asset"));
     if (name)
-        json_object_set_new(json, "asset", import_asset(name, false, known));
+        json_object_set_new(json, "asset", import_asset(name, known));
 }
 
 static const karst_asset *find_asset(void *user, karst_hash id, karst_error *err) {
@@ -121,7 +120,7 @@ static void read_terrain(scene *view, json_t *world, json_t *ops, const char *pi
                          karst_engine *engine) {
     assets known = {0};
     if (picture)
-        json_decref(import_asset(picture, true, &known));
+        json_decref(import_asset(picture, &known));
     import_assets(world, &known);
     import_assets(ops, &known);
     karst_error err;

@@ -2,7 +2,6 @@
  *
  * A part is JSON Lines. Before its operations it may have, in this order,
  *     {"asset": "FILE"}                        a file in tests/golden/assets/, for its operations
- *     {"asset": "FILE", "picture": true}       the same, as uploaded with kind=picture
  *     {"world": {...}, "box": {min, max}}      either or both, in place of those below */
 #include "tests/golden/script.h"
 
@@ -53,13 +52,12 @@ static void write_record(golden_record kind, karst_buffer *content) {
     karst_buffer_free(content);
 }
 
-static void pack_asset(const char *name, bool is_picture, size_t line) {
+static void pack_asset(const char *name, size_t line) {
     char path[256], id[KARST_HASH_TEXT_SIZE];
     snprintf(path, sizeof path, "tests/golden/assets/%s", name);
     karst_buffer file = read_file(path), record = {0};
     karst_import import;
-    require(karst_import_file(file.bytes, file.size,
-                              &(karst_import_options){.is_picture = is_picture}, &import, &err),
+    require(karst_import_file(file.bytes, file.size, &(karst_import_options){0}, &import, &err),
             line);
     karst_hex_write(import.asset->id.bytes, sizeof(karst_hash), id);
     fprintf(stderr, "%s is asset %s\n", name, id);
@@ -108,8 +106,7 @@ static void pack_part(void) {
     size_t at = 0;
     for (json_t *line; (line = json_array_get(lines, at)) && !json_object_get(line, "op"); at++) {
         if (json_object_get(line, "asset"))
-            pack_asset(json_string_value(json_object_get(line, "asset")),
-                       json_object_get(line, "picture"), at);
+            pack_asset(json_string_value(json_object_get(line, "asset")), at);
         else
             json_object_update(setting, line);
     }

@@ -2,13 +2,14 @@
  *
  * Each line printed is the set, the part, what was hashed, and the hash of the whole box: "start",
  * then each revision that survives, and for a part named 00-..., "derived": its meshes and
- * snapshots. */
+ * snapshots. A world with props ends with "props". */
 #include "tests/golden/script.h"
 
 #include "engine/base/map.h"
 #include "engine/base/text.h"
 #include "engine/base/walk.h"
 #include "engine/mesh/mesh.h"
+#include "engine/props/props.h"
 #include "engine/replay/replayer.h"
 #include "protocol/asset/codec.h"
 #include "protocol/ops/binary.h"
@@ -20,6 +21,7 @@
 static karst_engine engine;
 static karst_map assets = {.key_size = sizeof(karst_hash)};
 static karst_error err;
+static const karst_definition *world; /* of the part in hand */
 
 static void require(bool ok) {
     if (ok)
@@ -66,6 +68,19 @@ static void write_derived(const karst_chunk *chunk, karst_buffer *out) {
     }
 }
 
+static void write_props(const karst_chunk *chunk, karst_buffer *out) {
+    karst_placed_props props = karst_chunk_props(chunk, world, &engine);
+    for (size_t i = 0; i < props.count; i++) {
+        const karst_placed_prop *prop = &props.items[i];
+        karst_write_u64(out, prop->id);
+        karst_write_bytes(out, &prop->position, sizeof prop->position);
+        karst_write_bytes(out, &prop->normal, sizeof prop->normal);
+        karst_write_f64(out, prop->turn);
+        karst_write_f64(out, prop->scale);
+    }
+    free(props.items);
+}
+
 static void print_hash(karst_replayer *replayer, karst_box box, karst_reader name,
                        const char *label,
                        void (*write)(const karst_chunk *chunk, karst_buffer *out)) {
@@ -93,6 +108,9 @@ static void run_part(karst_memory_log *log, karst_reader record) {
     }
     if (record.left >= 2 && memcmp(record.next, "00", 2) == 0)
         print_hash(replayer, box, record, "derived", write_derived);
+    world = log->definition;
+    if (world->props.count > 0)
+        print_hash(replayer, box, record, "props", write_props);
     karst_replayer_free(replayer);
     karst_memory_log_free(log);
 }

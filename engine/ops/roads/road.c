@@ -15,6 +15,7 @@ enum {
 
 /* In voxels. */
 #define LEAST_SPAN 0.5
+#define CLEARANCE 0x1p-20 /* a sample on the very surface is not dug */
 #define PAVING_DEPTH 1.5
 #define TOWPATH_WIDTH 3.0 /* beside a canal */
 #define FREEBOARD 1.0     /* from its surface up to the towpath */
@@ -46,7 +47,7 @@ static const karst_field fields[] = {
     {"fill", KARST_FIELD_MATERIAL, offsetof(road, fill),
      .help = "Of embankments. If left out: the road's material, the world's first for a canal, and "
              "none for a cutting. With air there are none."},
-    {"reach", KARST_FIELD_NUMBER, offsetof(road, reach), .min = 4, .max = 1024, .fallback = {48},
+    {"reach", KARST_FIELD_NUMBER, offsetof(road, reach), .min = 4, .max = 1024, .fallback = {128},
      .help = "How far it cuts above the surface, and fills below it. Past that it is a tunnel or a "
              "bridge."},
     {"depth", KARST_FIELD_NUMBER, offsetof(road, depth), .min = 1, .max = 64, .fallback = {3},
@@ -125,7 +126,7 @@ static column survey(const site *here, double x, double z) {
 
 static karst_heights cutting_at(const void *here, double x, double z) {
     column found = survey(here, x, z);
-    return (karst_heights){found.cut, found.roof};
+    return (karst_heights){found.cut + CLEARANCE, found.roof};
 }
 
 static karst_heights embankment_at(const void *here, double x, double z) {

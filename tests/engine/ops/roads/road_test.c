@@ -72,6 +72,26 @@ Test(road, with_air_only_cuts) {
     cr_assert_eq(test_count(&cutting, STONE), 0);
 }
 
+Test(road, with_a_liquid_is_a_canal_that_holds_it) {
+    const uint8_t water = 2;
+    const karst_definition *world = test_world(
+        "{'materials': [{'name': 'clay', 'color': '#aa8866'}, {'name': 'water', 'color': "
+        "'#3a76b0', 'kind': 'liquid'}],"
+        " 'generator': {'op': 'concat', 'children': [{'op': 'heightmap', 'expr': '0.2 * x'},"
+        " {'op': 'road', 'points': [[-90, 0.5, 0], [90, 0.5, 0]], 'width': 10, 'depth': 4, "
+        "'material': 'water'}]}}");
+    karst_block block = test_generate(world, BOX);
+    for (int x = -48; x <= 48; x++) {
+        cr_assert_float_eq(height_under(&block, x, 0, water), 0.5 - 4, 0.002);
+        for (int z = -8; z <= 8; z++) {
+            bool is_wet = test_material_at(&block, x, 0, z) == water;
+            cr_assert(abs(z) > 3 || (is_wet && fabs(height_at(&block, x, z) - 0.5) < 0.002));
+            cr_assert(abs(z) < 6 || (!is_wet && fabs(height_at(&block, x, z) - 1.5) < 0.002));
+        }
+    }
+    karst_definition_release(world);
+}
+
 Test(road, keeps_both_crowns_of_a_hairpin) {
     karst_block block = hillside_with(
         "{'op': 'road', 'width': 4, 'blend': 12, 'points': [[-90, -4, 4], [-60, -4, 4], [0, -4, 4],"
