@@ -5,7 +5,7 @@
 enum {
     OVERDUE_ROUNDS = 3, /* a dig, its meshes, and their seams */
     MESSAGE_US = 1,
-    AREA_US = 1, /* more in each poll, so that one a tick keeps up with any number of players */
+    AREA_NS = 1500, /* more in each poll, so that one a tick keeps up with any number of players */
     DECODED_BYTES_PER_US = 200,
 };
 
@@ -167,7 +167,7 @@ static void update(karst_replica *replica) {
 size_t karst_replica_poll(karst_replica *replica, uint32_t budget) {
     karst_jobs *jobs = &replica->jobs;
     karst_event_list_clear(&replica->events);
-    jobs->extra_poll_us = AREA_US * (int64_t)replica->held.boxes.numbers.count;
+    jobs->extra_poll_us = AREA_NS * (int64_t)replica->held.boxes.numbers.count / 1000;
     karst_jobs_begin_poll(jobs, budget);
     karst_view_begin_poll(&replica->view);
     work(replica);

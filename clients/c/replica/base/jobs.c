@@ -207,10 +207,11 @@ void karst_jobs_begin_poll(karst_jobs *jobs, uint32_t budget) {
     }
 
     /* The workers have left these for a whole frame, so they are in work with no checkpoints. */
-    jobs->left_us = POLL_US + jobs->extra_poll_us;
+    jobs->left_us = POLL_US;
     while (jobs->left_us > POLL_US / 2 &&
            run_one(jobs, KARST_JOB_URGENT, KARST_JOB_URGENT, jobs->polled_serial))
         continue;
+    jobs->left_us += jobs->extra_poll_us;
 }
 
 void karst_jobs_end_poll(karst_jobs *jobs) {

@@ -4,6 +4,7 @@
 #include "engine/base/walk.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 enum {
     MAX_SEARCHED_SURPLUS = 256, /* places in its map */
@@ -19,7 +20,13 @@ karst_held_boxes karst_held_boxes_make(karst_link *link) {
                               .max_area_chunks = KARST_SYNC_MAX_AREA_CHUNKS};
 }
 
+static void forget_requests(karst_held_boxes *boxes) {
+    while (boxes->request_count)
+        free(boxes->requests[--boxes->request_count].areas);
+}
+
 void karst_held_boxes_free(karst_held_boxes *boxes) {
+    forget_requests(boxes);
     free(boxes->areas);
     free(boxes->free_numbers);
     karst_map_free(&boxes->numbers);
@@ -79,15 +86,15 @@ static void want(karst_held_boxes *boxes, karst_area *slots, karst_agreed_box *o
     own->wanted = box;
 }
 
-/* As the daemon does, it holds all before it lets go of any, so that a chunk which one box leaves
- * as another comes is kept. */
-static void hold_asked(karst_held_boxes *boxes, karst_area *slots, karst_agreed_box *all,
-                       size_t count) {
+/* `moves` are numbered by their places in `all`. As the daemon does, it holds all before it lets go
+ * of any, so that a chunk which one box leaves as another comes is kept. */
+static void hold(karst_held_boxes *boxes, karst_area *slots, karst_agreed_box *all,
+                 const karst_sync_area *moves, size_t count) {
     for (size_t i = 0; i < count; i++)
-        step_box(boxes, slots, all[i].asked, all[i].held, (step){.holding = 1});
+        step_box(boxes, slots, moves[i].box, all[moves[i].number].held, (step){.holding = 1});
     for (size_t i = 0; i < count; i++) {
-        step_box(boxes, slots, all[i].held, all[i].asked, (step){.holding = -1});
-        all[i].held = all[i].asked;
+        step_box(boxes, slots, all[moves[i].number].held, moves[i].box, (step){.holding = -1});
+        all[moves[i].number].held = moves[i].box;
     }
     if (boxes->surplus.count == 0)
         karst_map_free(&boxes->surplus);
@@ -151,7 +158,7 @@ bool karst_held_boxes_take_viewing(karst_held_boxes *boxes, karst_area *slots,
                                    const karst_sync_message *message, karst_error *err) {
     if (!boxes->awaits_viewing || !karst_box_is_same(message->box, boxes->box.asked))
         return karst_fail(err, KARST_UNREADABLE, "the daemon named a box that was not asked for");
-    hold_asked(boxes, slots, &boxes->box, 1);
+    hold(boxes, slots, &boxes->box, &(karst_sync_area){0, boxes->box.asked}, 1);
     boxes->awaits_viewing = false;
     if (!karst_box_is_same(boxes->box.wanted, boxes->box.held))
         send_view(boxes);
@@ -218,50 +225,51 @@ bool karst_held_boxes_set_area(karst_held_boxes *boxes, karst_area *slots, uint6
     return true;
 }
 
-/* AREAS lists those that are asked for and not held; KEPT_AREAS, those that are held. */
-static void send_areas(karst_held_boxes *boxes, karst_sync_type type) {
+/* AREAS asks for those that have changed; KEPT_AREAS starts again from those that are held. Gives
+ * the list that was sent, for the caller to free. */
+static karst_area_request send_areas(karst_held_boxes *boxes, karst_sync_type type) {
     karst_sync_message message = {.type = type};
-    message.areas = karst_alloc(boxes->area_count * sizeof *message.areas);
+    size_t capacity = 0;
     for (size_t i = 0; i < boxes->area_count; i++) {
-        const karst_agreed_box *area = &boxes->areas[i];
-        karst_box known = type == KARST_SYNC_AREAS ? area->held : karst_box_none();
-        if (!karst_box_is_same(area->asked, known))
-            message.areas[message.area_count++] = (karst_sync_area){(uint32_t)i, area->asked};
+        karst_agreed_box *area = &boxes->areas[i];
+        karst_box known = type == KARST_SYNC_AREAS ? area->asked : karst_box_none();
+        area->asked = type == KARST_SYNC_AREAS ? area->wanted : area->held;
+        if (karst_box_is_same(area->asked, known))
+            continue;
+        message.areas =
+            karst_grow(message.areas, &capacity, message.area_count + 1, sizeof *message.areas);
+        message.areas[message.area_count++] = (karst_sync_area){(uint32_t)i, area->asked};
     }
     if (message.area_count || type == KARST_SYNC_AREAS)
         karst_link_send(boxes->link, &message);
-    free(message.areas);
-}
-
-static bool awaits_holding(const karst_held_boxes *boxes) {
-    return boxes->asked_changes != boxes->agreed_changes;
+    return (karst_area_request){message.areas, message.area_count, boxes->changes};
 }
 
 void karst_held_boxes_send(karst_held_boxes *boxes) {
-    if (boxes->changes == boxes->asked_changes || awaits_holding(boxes) ||
+    if (boxes->changes == boxes->asked_changes || boxes->request_count == KARST_MAX_AREA_REQUESTS ||
         !karst_link_is_open(boxes->link))
         return;
-    for (size_t i = 0; i < boxes->area_count; i++)
-        boxes->areas[i].asked = boxes->areas[i].wanted;
     boxes->asked_changes = boxes->changes;
-    send_areas(boxes, KARST_SYNC_AREAS);
+    boxes->requests[boxes->request_count++] = send_areas(boxes, KARST_SYNC_AREAS);
 }
 
 bool karst_held_boxes_take_holding(karst_held_boxes *boxes, karst_area *slots,
                                    const karst_sync_message *message, karst_error *err) {
-    if (!awaits_holding(boxes))
+    if (boxes->request_count == 0)
         return karst_fail(err, KARST_UNREADABLE, "the daemon named areas that were not asked for");
     boxes->max_areas = KARST_MIN(message->max_areas, KARST_SYNC_MAX_AREAS);
     boxes->max_area_chunks = KARST_MIN(message->max_chunks, KARST_SYNC_MAX_AREA_CHUNKS);
-    hold_asked(boxes, slots, boxes->areas, boxes->area_count);
-    boxes->agreed_changes = boxes->asked_changes;
+    karst_area_request answered = boxes->requests[0];
+    memmove(boxes->requests, boxes->requests + 1, --boxes->request_count * sizeof answered);
+    hold(boxes, slots, boxes->areas, answered.areas, answered.count);
+    boxes->agreed_changes = answered.changes;
+    free(answered.areas);
     return true;
 }
 
 void karst_held_boxes_reconnect(karst_held_boxes *boxes) {
-    for (size_t i = 0; i < boxes->area_count; i++)
-        boxes->areas[i].asked = boxes->areas[i].held;
+    forget_requests(boxes);
     boxes->asked_changes = boxes->agreed_changes;
-    send_areas(boxes, KARST_SYNC_KEPT_AREAS);
+    free(send_areas(boxes, KARST_SYNC_KEPT_AREAS).areas);
     send_view(boxes);
 }

@@ -1,7 +1,8 @@
 /* Which chunks are held: those of the game's box, and of any number of areas.
  *
  * Each box is first wanted by the game, then asked of the daemon, and held once the daemon answers.
- * One VIEW and one AREAS are out at a time. Every box here is of chunk indices. */
+ * One VIEW is out at a time. Several AREAS may be, so that each is small and its answer is quickly
+ * taken. Every box here is of chunk indices. */
 #pragma once
 
 #include "clients/c/replica/held/area.h"
@@ -9,6 +10,17 @@
 
 /* The ids of the replica's own areas start here, past any of a game's. */
 #define KARST_OWN_AREAS ((uint64_t)1 << 32)
+
+enum {
+    KARST_MAX_AREA_REQUESTS = 8
+};
+
+/* An AREAS that is out. */
+typedef struct karst_area_request {
+    karst_sync_area *areas;
+    size_t count;
+    uint64_t changes; /* that there had been when it was sent */
+} karst_area_request;
 
 typedef struct karst_agreed_box {
     karst_box wanted, asked, held;
@@ -30,6 +42,8 @@ typedef struct karst_held_boxes {
 
     /* How many changes to areas there have been; had been at the last AREAS; have been answered. */
     uint64_t changes, asked_changes, agreed_changes;
+    karst_area_request requests[KARST_MAX_AREA_REQUESTS]; /* the oldest first */
+    size_t request_count;
 
     /* By index: how many more boxes want a chunk than hold it, where that is not 0. */
     karst_map surplus;
@@ -56,8 +70,8 @@ bool karst_held_boxes_set_area(karst_held_boxes *boxes, karst_area *slots, uint6
 /* The box that an area wants; empty if there is no such area. */
 karst_box karst_held_boxes_find_area(const karst_held_boxes *boxes, uint64_t id);
 
-/* Asks for all the areas that have changed, in one message, unless one is out. Call it as late as
- * can be: just before messages leave. */
+/* Asks for all the areas that have changed, in one message, unless too many are out. Call it as
+ * late as can be: just before messages leave. */
 void karst_held_boxes_send(karst_held_boxes *boxes);
 
 /* For a new connection: says what is held, and asks again for the box. */
