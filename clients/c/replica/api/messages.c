@@ -5,7 +5,8 @@
 enum {
     OVERDUE_ROUNDS = 3, /* a dig, its meshes, and their seams */
     MESSAGE_US = 1,
-    AREA_NS = 1500, /* more in each poll, so that one a tick keeps up with any number of players */
+    AREA_NS = 1500,  /* more in each poll, so that one a tick keeps up with any number of players */
+    LATE_POLLS = 30, /* that time doubles after so many in a row have run out, and then triples */
     DECODED_BYTES_PER_US = 200,
 };
 
@@ -164,10 +165,15 @@ static void update(karst_replica *replica) {
     karst_view_update(&replica->view);
 }
 
+static int64_t time_for_areas(const karst_replica *replica) {
+    int64_t usual_us = AREA_NS * (int64_t)replica->held.boxes.numbers.count / 1000;
+    return usual_us * (1 + replica->late_polls / LATE_POLLS);
+}
+
 size_t karst_replica_poll(karst_replica *replica, uint32_t budget) {
     karst_jobs *jobs = &replica->jobs;
     karst_event_list_clear(&replica->events);
-    jobs->extra_poll_us = AREA_NS * (int64_t)replica->held.boxes.numbers.count / 1000;
+    jobs->extra_poll_us = time_for_areas(replica);
     karst_jobs_begin_poll(jobs, budget);
     karst_view_begin_poll(&replica->view);
     work(replica);
@@ -181,6 +187,8 @@ size_t karst_replica_poll(karst_replica *replica, uint32_t budget) {
     karst_checks_send(&replica->checks);
     karst_far_send(&replica->far);
     karst_replica_log_tidy(&replica->log);
+    replica->late_polls =
+        karst_jobs_has_time(jobs) ? 0 : KARST_MIN(replica->late_polls + 1, 2 * LATE_POLLS);
     karst_jobs_end_poll(jobs);
     return replica->events.count;
 }

@@ -30,6 +30,7 @@ struct karst_replica {
     karst_jobs jobs;
     karst_event_list events; /* of the last poll */
     karst_progress progress; /* as it was last lent */
+    int late_polls;          /* in a row that ran out of time */
 
     karst_link link;
     karst_replica_log log;

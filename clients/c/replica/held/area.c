@@ -7,7 +7,8 @@
 enum {
     MAX_PENDING_CHANGES = 512, /* each poll looks at all of them */
     MAX_JOBS = 1 << 17,
-    SLOT_US = 1, /* to make or free one */
+    SLOT_US = 1, /* to make one */
+    DROP_US = 3, /* to free one, with its chunk */
 };
 
 karst_area karst_area_make(karst_jobs *jobs, karst_link *link) {
@@ -82,7 +83,7 @@ void karst_area_let_go(karst_area *area, karst_ivec3 index) {
     karst_chain_remove(&area->all, &slot->of_all);
     karst_map_remove(&area->slots, &index);
     karst_track_end(&slot->track);
-    karst_jobs_spend(area->maker.jobs, SLOT_US);
+    karst_jobs_spend(area->maker.jobs, DROP_US);
 }
 
 static karst_held_slot *next_in_chain(const karst_chain_node *node, karst_box box) {
