@@ -1,7 +1,6 @@
 """A game server's tick, with one replica for 1,000 players who walk and dig: see crowd.c."""
 
 import json
-import os
 import statistics
 import subprocess
 import tempfile
@@ -10,7 +9,7 @@ from tests.bench.report import print_row
 from tests.support.daemon import KARSTD, Daemon
 
 PLAYERS = 1000
-SECONDS = int(os.environ.get("KARST_BENCH_SECONDS", "15"))
+SECONDS = 15
 LAYOUTS = {"spread out": 400, "crowded": 8}  # voxels between neighbours
 
 
@@ -23,7 +22,8 @@ def measure(layout, spacing):
     ticks = found["tick_ms"]
     print_row(f"A tick for 1,000 players, {layout}: 99th percentile", "ms",
               [statistics.quantiles(ticks, n=100)[-1]],
-              note=f"processor time of the calling thread; median {statistics.median(ticks):.2g} ms; "
+              note=f"processor time of the calling thread; "
+                   f"median {statistics.median(ticks):.2g} ms; "
                    f"all threads use {found['processor_ms'] / SECONDS / 1000:.2g} cores, and the "
                    f"daemon {daemon_seconds / SECONDS:.2g}; at most {found['most_waiting']} digs "
                    f"waited, and {found['blind']} found no ground yet")

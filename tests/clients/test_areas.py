@@ -39,7 +39,8 @@ def random_edit(draw, x, z, rev):
         {"op": "revert", "revs": [draw.randint(1, rev)]} if rev else ball(*at)])
 
 
-@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3, 4))])
+@pytest.mark.parametrize("seed", [
+    1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3, 4))])
 def test_areas_that_move_meet_and_end_stay_equal_through_lost_links(daemon, seed):
     world, draw = daemon.create_world(preset="hills"), random.Random(seed)
     places = [[draw.randint(-70, 70) + (FAR if area == 5 else 0), draw.randint(-70, 70)]
@@ -91,7 +92,8 @@ def test_a_chunk_is_sent_once_however_many_hold_it_or_hand_it_on(daemon):
 
         # It reads chunks that only the two areas together have.
         replica.set_area(8, around(704, 0))
-        replica.settle().settle(world.apply({"op": "grow", "center": [672, 0, 0], "radius": 9})["rev"])
+        replica.settle()
+        replica.settle(world.apply({"op": "grow", "center": [672, 0, 0], "radius": 9})["rev"])
         assert chunks_sent(daemon) - before == 24
         replica.assert_agrees(world)
 
@@ -110,7 +112,7 @@ def test_a_check_ends_though_areas_never_stop_moving(daemon):
 def test_a_replica_with_only_a_box_says_nothing_of_areas(daemon):
     sent = []
     with Socket(daemon.create_world()) as socket, Relayed(
-            around(0, 0), socket, upward=lambda message: sent.append(message[0]) or message) as replica:
+            around(0, 0), socket, upward=lambda each: sent.append(each[0]) or each) as replica:
         replica.call("remove_area", 3)
         replica.settle().move(around(90, 0))
         replica.settle()
@@ -160,7 +162,7 @@ def test_a_client_hears_only_of_entries_in_its_areas_and_in_boxes_that_fit(daemo
     world = daemon.create_world()
     held = [(0, 0, 0), (100_000, 0, 100_000)]
     with Socket(world) as client:
-        client.send(hello(), areas({3 * at: box(index, [1, 1, 1]) for at, index in enumerate(held)}))
+        client.send(hello(), areas({0: box(held[0], [1, 1, 1]), 3: box(held[1], [1, 1, 1])}))
         answer = client.expect(wire.HOLDING)
         assert (answer.number(), answer.number()) == (4096, 262_144)
         assert set(client.expect(wire.CHUNKS).contents()) == set(held)

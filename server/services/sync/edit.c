@@ -163,7 +163,9 @@ static bool conclude(karst_sync_edit *edit, const karst_appended *result, const 
 
 /* Runs grow again slowly after a break, so that a stream of refusals wastes little work. */
 static void conclude_in_order(karst_session *session) {
-    for (karst_sync_edit *edit; (edit = TAILQ_FIRST(&session->run)) && edit->is_done;) {
+    KARST_LIST_EACH(karst_sync_edit, edit, &session->run, link) {
+        if (!edit->is_done)
+            return;
         if (karst_session_is_live(session) && !session->run_is_broken &&
             !conclude(edit, &edit->result, edit->err.status == KARST_OK ? NULL : &edit->err))
             return;
