@@ -6,7 +6,7 @@
 enum {
     SIZE = KARST_BRICK_SIZE,
     ACROSS = KARST_BRICKS_ACROSS,
-    READ = SIZE + 2, /* samples on each axis that a brick's triangles depend on */
+    READ = SIZE + 2,  /* samples on each axis that a brick's triangles depend on */
     BOUND_STEPS = 24, /* to a voxel, from one before the brick */
     LAST_BOUND = 127,
 };

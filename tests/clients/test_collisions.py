@@ -12,7 +12,7 @@ import pytest
 from tests.support import libkarst
 from tests.support.client import DEADLINE
 from tests.support.daemon import ROOT, clean_environment
-from tests.support.libkarst import Character, Replica, Vector
+from tests.support.libkarst import Character, Index, Replica, Vector
 
 FLOOR = {"op": "plane", "point": [0, 0.5, 0], "normal": [0, 1, 0]}
 DOWN = [0, -1, 0]
@@ -119,6 +119,33 @@ def test_each_kind_of_answer(flat):
         {"position": [5, y, 5], "max_distance": 256} for y in (250, -250, -300)]).json
     assert [(each["hit"], each["inside"], each["distance"]) for each in (high, low, lost)] == \
         [(True, False, 249.5), (True, True, 250.5), (False, True, None)]
+
+
+def test_shapes_pass_through_liquids_and_stop_at_glass(daemon):
+    world = daemon.create_world(generator=FLOOR, materials=[
+        {"name": "stone"}, {"name": "water", "kind": "liquid"}, {"name": "glass", "kind": "clear"}])
+    world.apply([{"op": "box", "min": [-40, 0.5, -40], "max": [40, 70.5, 40], "material": "water"},
+                 {"op": "box", "min": [7.5, 9.5, 7.5], "max": [12.5, 11.5, 12.5],
+                  "material": "glass"}])
+    drops = [{"from": [x, 90, x], "radius": 1, "direction": DOWN, "liquids": liquids}
+             for x, liquids in [(3, False), (3, True), (10, False), (3, False)]]
+    assert [(hit["distance"], hit["material"]) for hit in world.post("/sweep", drops).json] == \
+        [(88.5, "stone"), (18.5, "water"), (77.5, "glass"), (88.5, "stone")]
+    swimmer = {"from": [3, 48, 3], "radius": 1}
+    dry, wet = world.post("/overlap", [swimmer, {**swimmer, "liquids": True}]).json
+    assert not dry["hit"] and (wet["depth"], wet["material"]) == (pytest.approx(23.5), "water")
+    near = world.post("/nearest", {"position": [3, 2, 3]}).json
+    assert (near["distance"], near["inside"]) == (1.5, False)
+
+    with Replica([-32, -32, -32, 31, 31, 31]) as replica:
+        replica.connect(world).settle()
+        body = c.pointer(Character(0.4, 1.8, 0.6, 45))
+        sunk = ask(replica, "move", body, [3, 20, 3], [0, -25, 0])
+        assert sunk.position[1] == pytest.approx(0.51)
+        assert ask(replica, "sweep", [3, 20, 3], None, 1, DOWN, 25, 1).kind == 2
+        collider = ask(replica, "collider", Index(0, 0, 0), 0.05)
+        positions = c.cast(collider.positions, c.POINTER(c.c_float))
+        assert set(positions[1:3 * collider.vertex_count:3]) == {0.5, 9.5, 11.5}
 
 
 def test_the_largest_capsule_and_a_batch_far_apart_are_answered(flat):

@@ -68,6 +68,7 @@ SIGNATURES = {
     "replica_overlap": (c.POINTER(Hit), Handle, *Capsule, c.c_uint32, Why),
     "replica_nearest": (c.POINTER(Hit), Handle, Vector, c.c_double, c.c_uint32, Why),
     "replica_move": (c.POINTER(Moved), Handle, c.POINTER(Character), Vector, Vector, Why),
+    "replica_collider": (c.POINTER(Mesh), Handle, Index, c.c_double, Why),
     "replica_link_opened": (None, Handle),
     "replica_link_closed": (None, Handle, Why),
     "replica_receive": (c.c_bool, Handle, c.c_char_p, Size),

@@ -116,8 +116,9 @@ static void end_round(karst_request *request) {
         karst_reply(request, 200, rounds->content_type, karst_body_take(&rounds->body));
     } else if (!has_failed && karst_request_is_cancelled(request)) {
         karst_request_end(request);
-    } else if (has_failed || !karst_rounds_check_count(rounds, request, (double)rounds->read_count,
-                                                       &rounds->err) ||
+    } else if (has_failed ||
+               !karst_rounds_check_count(rounds, request, (double)rounds->read_count,
+                                         &rounds->err) ||
                !reserve(rounds, request, rounds->more_bytes)) {
         karst_reply_error(request, &rounds->err);
     } else {

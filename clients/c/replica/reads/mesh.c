@@ -13,7 +13,8 @@ static const karst_chunk *find_chunk(void *user, karst_chunk_key key) {
     return held ? held : karst_map_get(&reads->lent_chunks, &key);
 }
 
-static const karst_chunk *need_chunk(karst_chunk_finder finder, karst_chunk_key key, karst_error *err) {
+static const karst_chunk *need_chunk(karst_chunk_finder finder, karst_chunk_key key,
+                                     karst_error *err) {
     const karst_chunk *chunk = finder.find(finder.user, key);
     if (!chunk)
         karst_error_set(err, KARST_NOT_FOUND, "the replica does not hold chunk %d,%d,%d",
@@ -121,7 +122,8 @@ const karst_chunk_mesh *karst_reads_collider(karst_reads *reads, const int32_t c
                         (int)KARST_MAX_COLLIDER_ERROR);
         return NULL;
     }
-    const karst_chunk *held = need_chunk((karst_chunk_finder){find_chunk, reads}, key_of(chunk, 0), err);
+    const karst_chunk *held =
+        need_chunk((karst_chunk_finder){find_chunk, reads}, key_of(chunk, 0), err);
     if (!held)
         return NULL;
     karst_mesh mesh = karst_collider_make(held, &karst_reads_terrain(reads, false)->liquids, error,
