@@ -4,6 +4,7 @@
 #include "engine/collide/brick.h"
 #include "engine/query/cell.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 enum {
@@ -48,6 +49,7 @@ static void enqueue(karst_solids *solids, kept *item) {
 }
 
 static void dequeue(karst_solids *solids, kept *item) {
+    assert(!item->older == (solids->oldest == item) && item->newer != item);
     *(item->older ? &item->older->newer : &solids->oldest) = item->newer;
     *(item->newer ? &item->newer->older : &solids->newest) = item->older;
 }
