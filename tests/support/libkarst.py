@@ -50,6 +50,7 @@ SIGNATURES = {
     "replica_set_box": (c.c_bool, Handle, Index, Index, Why),
     "replica_set_area": (c.c_bool, Handle, c.c_uint32, Index, Index, Why),
     "replica_remove_area": (None, Handle, c.c_uint32),
+    "replica_set_view": (c.c_bool, Handle, c.c_uint32, Vector, c.c_double, c.c_double, Why),
     "replica_area_is_ready": (c.c_bool, Handle, c.c_uint32),
     "replica_edit": (c.c_uint64, Handle, c.c_char_p, Why),
     "replica_edit_with_report": (c.c_uint64, Handle, c.c_char_p, Why),
