@@ -2,6 +2,7 @@
 #include "protocol/sync/message.h"
 
 #include "engine/base/text.h"
+#include "engine/base/walk.h"
 #include "engine/volume/chunk.h"
 #include "protocol/ops/binary.h"
 #include "protocol/status.h"
@@ -31,6 +32,7 @@ typedef enum part_kind {
     PART_INDICES,
     PART_CONTENTS,
     PART_CHECKSUMS,
+    PART_MARKS,
     PART_AREAS,
 } part_kind;
 
@@ -95,6 +97,7 @@ static const layout layouts[] = {
     [KARST_SYNC_HORIZON_LEVEL] = {"HORIZON_LEVEL", {PART(DATA, data)}},
     [KARST_SYNC_HORIZON_EDITS] = {"HORIZON_EDITS", {PART(DATA, data)}},
     [KARST_SYNC_HORIZON_DONE] = {"HORIZON_DONE", {PART(DATA, data)}},
+    [KARST_SYNC_GENERATED] = {"GENERATED", {PART(MARKS, chunks)}},
     [KARST_SYNC_REPORTED] = {"REPORTED",
                              {PART(NUMBER, number), PART(NUMBER, rev), PART(DATA, data)}},
     [KARST_SYNC_PROPOSAL] = {"PROPOSAL", {PART(NUMBER, number), PART(DATA, data)}},
@@ -164,6 +167,20 @@ static void write_areas(karst_buffer *out, const karst_sync_message *message) {
     }
 }
 
+/* The box around the chunks, and a bit for each of its own. */
+static void write_marks(karst_buffer *out, const karst_sync_message *message) {
+    karst_box box = karst_box_none();
+    for (size_t i = 0; i < message->chunk_count; i++)
+        box = karst_box_union(box, (karst_box){message->chunks[i].index, message->chunks[i].index});
+    write_box(out, box);
+    size_t size = ((size_t)karst_box_volume(box) + 7) / 8;
+    uint8_t *marks = memset(karst_buffer_extend(out, size), 0, size);
+    for (size_t i = 0; i < message->chunk_count; i++) {
+        size_t place = karst_box_place(box, message->chunks[i].index);
+        marks[place / 8] |= (uint8_t)(1 << place % 8);
+    }
+}
+
 static void write_part(karst_buffer *out, const karst_sync_message *message, part at) {
     const void *value = (const char *)message + at.offset;
     switch (at.kind) {
@@ -199,6 +216,9 @@ static void write_part(karst_buffer *out, const karst_sync_message *message, par
     case PART_CONTENTS:
     case PART_CHECKSUMS:
         write_chunks(out, message, at.kind);
+        break;
+    case PART_MARKS:
+        write_marks(out, message);
         break;
     case PART_AREAS:
         write_areas(out, message);
@@ -328,6 +348,20 @@ static void read_areas(karst_reader *in, karst_sync_message *message, karst_aren
     message->areas = areas;
 }
 
+static void read_marks(karst_reader *in, karst_sync_message *message, karst_arena *arena) {
+    karst_box box = read_box(in);
+    size_t count = in->failed ? 0 : (size_t)karst_box_volume(box);
+    const uint8_t *marks = karst_read_bytes(in, (count + 7) / 8);
+    message->chunks = KARST_ZEROED(arena, karst_sync_chunk, KARST_SYNC_MAX_LISTED_CHUNKS);
+    karst_ivec3 index = box.min;
+    for (size_t place = 0; place < count && !in->failed; place++, karst_box_step(box, &index)) {
+        bool is_marked = marks[place / 8] >> place % 8 & 1;
+        in->failed = is_marked && message->chunk_count == KARST_SYNC_MAX_LISTED_CHUNKS;
+        if (is_marked && !in->failed)
+            message->chunks[message->chunk_count++].index = index;
+    }
+}
+
 static void read_part(karst_reader *in, karst_sync_message *message, part at, karst_arena *arena) {
     void *value = (char *)message + at.offset;
     switch (at.kind) {
@@ -364,6 +398,9 @@ static void read_part(karst_reader *in, karst_sync_message *message, part at, ka
     case PART_CONTENTS:
     case PART_CHECKSUMS:
         read_chunks(in, message, at.kind, arena);
+        break;
+    case PART_MARKS:
+        read_marks(in, message, arena);
         break;
     case PART_AREAS:
         read_areas(in, message, arena);

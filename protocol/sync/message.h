@@ -70,6 +70,8 @@ typedef enum karst_sync_type {
     KARST_SYNC_HORIZON_EDITS,        /* step, forgets, ops, chunks */
     KARST_SYNC_HORIZON_DONE,         /* step, requests */
 
+    KARST_SYNC_GENERATED, /* chunks, which lie close together and have no content */
+
     KARST_SYNC_REPORTED = 0x58, /* number, rev, data (a karst_sync_report) */
     KARST_SYNC_PROPOSAL,        /* number, data (a karst_sync_proposal) */
 

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 enum {
+    QUIET_SWEEP_INTERVAL_MS = 1000, /* while only WebSockets are open, and nothing arrives */
     SWEEP_INTERVAL_MS = 100,     /* how long work may go on for a client that has gone */
     CONNECTION_BYTES = 16 << 10, /* holds the headers, and is cleared after every request */
     SURPLUS_CONNECTIONS =
@@ -57,11 +58,6 @@ static void run_when_idle(uv_idle_t *again) {
     run(again->data);
 }
 
-static void run_on_events(uv_poll_t *events, int status, int ready) {
-    (void)status, (void)ready;
-    run(events->data);
-}
-
 void karst_http_sweep(karst_http *http) {
     uint64_t now_ms = uv_now(http->daemon->loop);
     for (karst_exchange *each = TAILQ_FIRST(&http->open); each;
@@ -79,8 +75,28 @@ void karst_http_sweep(karst_http *http) {
     karst_http_wake(http); /* which also lets libmicrohttpd close idle connections */
 }
 
+static bool is_quiet(const karst_http *http) {
+    const karst_exchange *each;
+    TAILQ_FOREACH(each, &http->open, open_link)
+        if (each->stage != KARST_STAGE_SOCKET)
+            return false;
+    return http->lingering_count == 0;
+}
+
+/* Waking ten times a second would cost more than serving a player who walks. */
 static void sweep_on_time(uv_timer_t *sweeper) {
-    karst_http_sweep(sweeper->data);
+    karst_http *http = sweeper->data;
+    karst_http_sweep(http);
+    if (is_quiet(http))
+        uv_timer_start(sweeper, sweep_on_time, QUIET_SWEEP_INTERVAL_MS, SWEEP_INTERVAL_MS);
+}
+
+static void run_on_events(uv_poll_t *events, int status, int ready) {
+    (void)status, (void)ready;
+    karst_http *http = events->data;
+    if (uv_timer_get_due_in(&http->sweeper) > SWEEP_INTERVAL_MS)
+        uv_timer_start(&http->sweeper, sweep_on_time, SWEEP_INTERVAL_MS, SWEEP_INTERVAL_MS);
+    run(http);
 }
 
 void karst_http_drain(karst_http *http, void (*done)(karst_daemon *daemon)) {

@@ -19,6 +19,8 @@ from tests.support.libkarst import Replica, Vector, checked
 RADIUS = 4096
 REACH = 1000  # of the edits, in voxels from the origin
 CASTLES = 20
+DIGS = 40
+FRAME_BYTES = 2
 PEER = "packed meshes, zstd"
 
 
@@ -150,16 +152,22 @@ def travel(daemon, world, viewer, path, seconds):
 
 
 def far_digs(daemon, world, viewer, land, name):
-    """Digs of radius 8 all round, 300 voxels from the eye. A heartbeat may fall among them."""
+    """Digs of radius 8 all round, 300 voxels from the eye. One that shows nothing costs nothing."""
+    def pushed():
+        return daemon.metrics()["karst_sync_horizon_bytes_total"]
+
     sizes = []
-    for turn in range(40):
-        heading = turn * math.tau / 40
+    for turn in range(DIGS):
+        heading = turn * math.tau / DIGS
         x, y, z = land.at(round(300 * math.cos(heading)), round(300 * math.sin(heading)))
-        meter, received = Meter(daemon), viewer.progress.bytes_received
+        before, end = pushed(), time.monotonic() + 5
         world.apply(sphere([x + 0.25, y, z + 0.5], 8))
-        viewer.pump_until(lambda: viewer.progress.bytes_received > received).rest()
-        sizes.append(meter.stop().bytes)
-    print_row(name, "bytes", sizes, note=f"{sum(size <= 64 for size in sizes)} of 40 within 64")
+        while pushed() == before and time.monotonic() < end:
+            viewer.pump()
+        sizes += [pushed() - before + FRAME_BYTES] if pushed() > before else []
+        viewer.rest()
+    print_row(name, "bytes", sizes,
+              note=f"{sum(size <= 64 for size in sizes)} of {len(sizes)} within 64")
 
 
 def untouched(daemon, seconds):
@@ -177,7 +185,6 @@ def untouched(daemon, seconds):
             print_row(f"The daemon's processor time for that {name.split()[0]}", "s",
                       [meter.seconds], PEER, [mesh_seconds])
         viewer.look_from(eye)
-        viewer.call("set_checks", 0)
         far_digs(daemon, world, viewer.rest(), land, "A dig 300 voxels away, pushed")
     return land
 
@@ -188,7 +195,6 @@ def aged(daemon, land, counts):
         age(world, land, count - world.rev, dice, 0 if world.rev else CASTLES)
         name = f"First sight after {count:,} edits and {CASTLES} castles"
         with first_sight(daemon, world, eye, name) as viewer:
-            viewer.call("set_checks", 0)
             far_digs(daemon, world, viewer, land, "A dig 300 voxels away in that world")
 
 

@@ -37,11 +37,13 @@ bool karst_session_far_take(karst_session *session, const karst_sync_message *me
                                err);
 }
 
-bool karst_session_far_wake(karst_session *session) {
-    if (!session->horizon || !session->horizon->rests)
-        return false;
-    session->horizon->rests = false;
-    return true;
+bool karst_session_far_rests(const karst_session *session) {
+    return session->horizon && session->horizon->rests;
+}
+
+void karst_session_far_wake(karst_session *session) {
+    if (session->horizon)
+        session->horizon->rests = false;
 }
 
 void karst_session_far_stop(karst_session *session) {

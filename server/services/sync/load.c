@@ -18,6 +18,7 @@ enum {
     MAX_REPLAYED_OPS = KARST_SYNC_MAX_LISTED_OPS / GROUP,
     MAX_REPLAYED_BYTES = 128 << 10,
 
+    LISTED_BITS = 32, /* that an untouched chunk takes in CHUNKS */
     TRIFLE_BYTES = 48, /* less than any snapshot with a surface in it is likely to take */
 };
 
@@ -117,6 +118,17 @@ static bool is_over(load *job, const karst_error *err) {
     return true;
 }
 
+/* Only a replica that has asked for a horizon is known to read it. */
+static bool suits_generated(const load *job) {
+    karst_box around = karst_box_none();
+    for (size_t i = 0; i < job->count; i++) {
+        if (job->message.chunks[i].snapshot.size || job->message.chunks[i].op_count)
+            return false;
+        around = karst_box_union(around, (karst_box){job->keys[i].index, job->keys[i].index});
+    }
+    return job->session->horizon && karst_box_volume(around) <= LISTED_BITS * (double)job->count;
+}
+
 static void on_chosen(void *user) {
     load *job = user;
     karst_sync_state *service = job->session->service;
@@ -126,6 +138,8 @@ static void on_chosen(void *user) {
         service->chunks_replayed += sent->op_count > 0;
         service->chunks_generated += !sent->snapshot.size && !sent->op_count;
     }
+    if (suits_generated(job))
+        job->message.type = KARST_SYNC_GENERATED;
     karst_tail_tell_cursor(job->session);
     karst_session_send(job->session, &job->message);
     finish(job, NULL);
@@ -321,14 +335,19 @@ static void on_histories(void *user, const karst_chunk_history *histories, size_
     load *job = user;
     if (is_over(job, err))
         return;
+    bool needs_log = false;
     for (size_t i = 0; i < count; i++) {
         plan *one = &job->plans[i];
         one->can_replay = !histories[i].entangled &&
                           histories[i].pointwise_count < MAX_REPLAYED_OPS &&
                           histories[i].pointwise_bytes < MAX_REPLAYED_BYTES;
         one->needs_log = one->can_replay && histories[i].pointwise_count;
+        needs_log |= one->needs_log;
     }
-    read_next_log(job);
+    if (needs_log)
+        read_next_log(job);
+    else
+        fetch_chunks(job);
 }
 
 void karst_load_start(karst_session *session) {

@@ -4,6 +4,10 @@
 
 enum {
     TICK_MS = 100,
+
+    /* While no session waits for a tick, they come seldom, since each wakes the daemon. */
+    QUIET_TICK_MS = 1000,
+    TICKS_PER_HEARTBEAT = 5,
 };
 
 #define STATE(member) offsetof(karst_sync_state, member)
@@ -48,16 +52,21 @@ static const karst_metric metrics[] = {
 
 static void on_tick(uv_timer_t *timer) {
     karst_sync_state *service = timer->data;
-    if (TAILQ_EMPTY(&service->sessions))
-        uv_timer_stop(timer);
+    double quiet_ms = 1000 * service->sync_heartbeat / TICKS_PER_HEARTBEAT;
+    if (!TAILQ_EMPTY(&service->sessions))
+        uv_timer_start(timer, on_tick, (uint64_t)KARST_CLAMP(quiet_ms, TICK_MS, QUIET_TICK_MS), 0);
     KARST_LIST_EACH(karst_session, session, &service->sessions, link)
         karst_session_tick(session);
 }
 
+void karst_sync_tick_soon(karst_sync_state *service) {
+    uv_timer_t *timer = &service->timer;
+    if (!uv_is_active((uv_handle_t *)timer) || uv_timer_get_due_in(timer) > TICK_MS)
+        uv_timer_start(timer, on_tick, TICK_MS, 0);
+}
+
 static void on_socket(karst_request *request, int socket, const uint8_t *early, size_t early_size) {
-    karst_sync_state *service = request->service;
-    if (!uv_is_active((uv_handle_t *)&service->timer))
-        uv_timer_start(&service->timer, on_tick, TICK_MS, TICK_MS);
+    karst_sync_tick_soon(request->service);
     karst_session_open(request, socket, early, early_size);
 }
 

@@ -227,6 +227,11 @@ static void account(karst_session *session) {
     session->charged_bytes = held;
 }
 
+static bool is_resting(const karst_session *session) {
+    return session->reads_rest || session->edits_rest || karst_session_far_rests(session) ||
+           karst_session_has_worked_enough(session);
+}
+
 void karst_session_advance(karst_session *session) {
     karst_sync_socket *socket = &session->socket;
     if (session->is_closed)
@@ -245,6 +250,8 @@ void karst_session_advance(karst_session *session) {
     account(session);
     if (socket->has_ended)
         close_session(session);
+    else if (is_resting(session))
+        karst_sync_tick_soon(session->service);
 }
 
 static void drop(karst_session *session) {
@@ -275,8 +282,8 @@ void karst_session_tick(karst_session *session) {
                (!session->is_greeted && now - session->opened_ms > idle_ms)) {
         drop(session);
     } else {
-        bool has_rested = karst_session_far_wake(session) || session->reads_rest ||
-                          session->edits_rest || karst_session_has_worked_enough(session);
+        bool has_rested = is_resting(session);
+        karst_session_far_wake(session);
         session->holding.work -= KARST_MIN(session->holding.work, KARST_SYNC_WORK_PER_TICK);
         session->reads_rest = session->edits_rest = false;
         if (beat(session, now) || has_rested)

@@ -88,6 +88,9 @@ struct karst_session {
     struct karst_session_far *horizon; /* NULL until it is asked for */
 };
 
+/* service.c. The next tick then comes within 100 ms. */
+void karst_sync_tick_soon(karst_sync_state *service);
+
 /* session.c */
 void karst_session_open(karst_request *request, int socket, const uint8_t *early,
                         size_t early_size);
@@ -135,13 +138,13 @@ void karst_check_start(karst_session *session);
 bool karst_load_recall(karst_cache *cache, karst_hash key, karst_buffer *out);
 void karst_load_keep(karst_cache *cache, karst_hash key, const karst_buffer *bytes);
 
-/* far.c. The first takes a HORIZON or a RESUME_HORIZON. The second sends a message or starts
- * work, and gives false if there is no more to do now. Waking is for each tick, and gives true if
- * it had rested; stopping is for when the session closes. */
+/* far.c. The first takes a HORIZON or a RESUME_HORIZON. The second sends a message or starts work,
+ * and gives false if there is no more to do now. A tick wakes it, and closing stops it. */
 bool karst_session_far_take(karst_session *session, const karst_sync_message *message,
                             karst_error *err);
 bool karst_session_far_continue(karst_session *session);
-bool karst_session_far_wake(karst_session *session);
+bool karst_session_far_rests(const karst_session *session);
+void karst_session_far_wake(karst_session *session);
 void karst_session_far_stop(karst_session *session);
 void karst_session_far_free(karst_session *session);
 

@@ -84,6 +84,7 @@ static const struct {
     {{KARST_SYNC_HORIZON_LEVEL, .data = BYTES("xy")}, "52027879"},
     {{KARST_SYNC_HORIZON_EDITS, .data = BYTES("xy")}, "53027879"},
     {{KARST_SYNC_HORIZON_DONE, .data = BYTES("xy")}, "54027879"},
+    {{KARST_SYNC_GENERATED, CHUNKS}, "5502030602020107"},
     {{KARST_SYNC_REPORTED, .number = 5, .rev = 300, .data = BYTES("xy")}, "5805ac02027879"},
     {{KARST_SYNC_PROPOSAL, .number = 5, .data = BYTES("xy")}, "5905027879"},
     {{KARST_SYNC_HOLDING, .max_areas = 9, .max_chunks = 300}, "6009ac02"},

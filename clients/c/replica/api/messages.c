@@ -105,6 +105,7 @@ static bool take_queued(karst_replica *replica, const karst_sync_message *messag
         karst_held_take_stale(&replica->held, message);
         return true;
     case KARST_SYNC_CHUNKS:
+    case KARST_SYNC_GENERATED:
         return karst_held_take_chunks(&replica->held, message, err);
     case KARST_SYNC_HEARTBEAT:
         karst_checks_take_heartbeat(&replica->checks);
