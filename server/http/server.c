@@ -8,8 +8,8 @@
 
 enum {
     QUIET_SWEEP_INTERVAL_MS = 1000, /* while only WebSockets are open, and nothing arrives */
-    SWEEP_INTERVAL_MS = 100,     /* how long work may go on for a client that has gone */
-    CONNECTION_BYTES = 16 << 10, /* holds the headers, and is cleared after every request */
+    SWEEP_INTERVAL_MS = 100,        /* how long work may go on for a client that has gone */
+    CONNECTION_BYTES = 16 << 10,    /* holds the headers, and is cleared after every request */
     SURPLUS_CONNECTIONS =
         64,            /* accepted past the limit, to make room or to say that there is none */
     SPARE_FILES = 256, /* for those, the store, the GPU and lingering sockets */

@@ -170,9 +170,8 @@ def far_digs(daemon, world, viewer, land, name):
               note=f"{sum(size <= 64 for size in sizes)} of {len(sizes)} within 64")
 
 
-def untouched(daemon, seconds):
+def untouched(daemon, land, seconds):
     world = daemon.create_world(preset="mountains")
-    land = Land(daemon.create_world(preset="mountains"))
     eye = land.at(0, 0, 2)
     with first_sight(daemon, world, eye, "First sight of untouched `mountains`") as viewer:
         for name, speed in [("walk", 10), ("flight", 60)]:
@@ -186,7 +185,6 @@ def untouched(daemon, seconds):
                       [meter.seconds], PEER, [mesh_seconds])
         viewer.look_from(eye)
         far_digs(daemon, world, viewer.rest(), land, "A dig 300 voxels away, pushed")
-    return land
 
 
 def aged(daemon, land, counts):
@@ -200,12 +198,15 @@ def aged(daemon, land, counts):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, default=60, help="of the walk and the flight")
+    parser.add_argument("--seconds", type=int, default=60, help="of walking and flying; 0 for none")
     parser.add_argument("--edits", type=int, nargs="*", default=[100_000, 1_000_000])
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, \
             Daemon(pathlib.Path(folder), mesher="cpu") as daemon:
-        aged(daemon, untouched(daemon, options.seconds), options.edits)
+        land = Land(daemon.create_world(preset="mountains"))
+        if options.seconds:
+            untouched(daemon, land, options.seconds)
+        aged(daemon, land, options.edits)
 
 
 if __name__ == "__main__":

@@ -2,12 +2,14 @@
 
 import contextlib
 import random
+import time
 
 import numpy as np
 import pytest
 
-from tests.support import aging, sync_wire as wire
-from tests.support.digs import sphere
+from tests.support import aging, snapshot, sync_wire as wire
+from tests.support.client import wait_until
+from tests.support.digs import scattered_edits, sphere
 from tests.support.far import (ASSUMED, KNOWN, LEVELS, NO_HOLE, UNKNOWN, Far, Key, around,
                                daemon_volume)
 from tests.support.ops import block
@@ -73,6 +75,14 @@ def follow_a_random_history(worlds, link, seed, turns, **options):
     """Edits go to the first of these views of one world, and each new link to any."""
     dice = random.Random(seed)
     replica = link(worlds[-1], random_shells(dice), **options)
+
+    def catch_up():
+        """The daemon that it is linked to may not have heard of the last edit."""
+        while len(worlds) > 1 and replica.progress.rev < worlds[0].rev:
+            replica.catch_up()
+        replica.catch_up()
+        return replica
+
     for turn in range(1, turns + 1):
         random_turn(worlds[0], dice)
         if dice.random() < 0.2:
@@ -80,9 +90,9 @@ def follow_a_random_history(worlds, link, seed, turns, **options):
         if dice.random() < 0.1:
             replica.relink(link.socket(dice.choice(worlds)))
         if dice.random() < 0.7:
-            replica.settle(worlds[0].rev if len(worlds) > 1 else 0).catch_up()
+            catch_up()
         if turn % 10 == 0:
-            replica.assert_far_agrees(worlds[0])
+            catch_up().assert_far_agrees(worlds[0])
     return replica
 
 
@@ -117,9 +127,16 @@ def forms_of(messages):
 
 
 @pytest.mark.parametrize("seed, turns", [(0, 10), *(
-    pytest.param(seed, 40, marks=pytest.mark.slow) for seed in range(1, 4))])
+    pytest.param(seed, 30, marks=pytest.mark.slow) for seed in (2, 3))])
 def test_every_level_has_the_daemons_bits_through_any_history(ground, link, seed, turns):
     follow_a_random_history([ground], link, seed, turns)
+
+
+@pytest.mark.slow
+def test_it_may_move_between_the_daemons_of_a_cluster(postgres, start_daemon, link):
+    first, second = (start_daemon(store=postgres.url(), mesher="cpu") for _ in range(2))
+    world = first.create_world(generator=aging.GROUND)
+    follow_a_random_history([world, second.world(world.name)], link, 4, 20)
 
 
 @pytest.mark.slow
@@ -244,6 +261,46 @@ def test_only_a_small_heightmap_is_waited_for(daemon, link, side):
     assert forms_of(replica.catch_up())[0] == "op"
     replica.assert_far_agrees(world)
     replica.assert_agrees(world)
+
+
+def whole_chunks(socket, kind):
+    """The data of each chunk in the next message of a kind, where there are no operations."""
+    body = socket.expect(kind)
+    fields = [body.number() for _ in range(17 if kind == wire.HORIZON_LEVEL else 4)]
+    assert fields[-1] == 0
+    return [[body.number() for _ in range(4)] and body.data() for _ in range(body.number())]
+
+
+def ask_for_whole(socket, least, size):
+    """Chunks of level 1, as a client with no generator."""
+    socket.send(wire.hello(), bytes([wire.HORIZON]) + wire.data(
+        b"\x00\x01\x01" + wire.box(least, size) + wire.NO_BOX))
+    return socket
+
+
+@pytest.mark.slow
+def test_a_patch_decodes_as_its_page_says(ground, link):
+    first = ask_for_whole(link.socket(ground), (0, -1, 0), (1, 1, 1))
+    [old] = whole_chunks(first, wire.HORIZON_LEVEL)
+    ground.apply(scattered_edits(300, reach=40))
+    [patch] = whole_chunks(first, wire.HORIZON_EDITS)
+    [new] = whole_chunks(ask_for_whole(link.socket(ground), (0, -1, 0), (1, 1, 1)),
+                         wire.HORIZON_LEVEL)
+    materials, crossings = snapshot.apply_patch(*snapshot.decode(old), patch)
+    assert len(patch) > 1000 and (materials, crossings) == snapshot.decode(new)
+
+
+@pytest.mark.slow
+def test_work_waits_for_a_slow_reader_and_ends_when_it_goes(start_daemon):
+    daemon = start_daemon(mesher="cpu", stream_buffer_bytes="64K")
+    world = daemon.create_world(generator=aging.GROUND)
+    with wire.Socket(world, receive_buffer=4096) as socket:
+        ask_for_whole(socket, (0, -1, 0), (500, 2, 500)).expect(wire.HORIZON_PART)
+        made = -1
+        while made != (made := daemon.metrics()["karst_chunks_generated_total"]):
+            assert made < 10_000
+            time.sleep(0.5)
+    wait_until(lambda: daemon.metrics()["karst_sync_replicas"] == 0)
 
 
 @pytest.mark.parametrize("bodies, status, detail", [

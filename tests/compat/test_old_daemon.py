@@ -16,7 +16,7 @@ from tests.support import sync_wire as wire
 from tests.support.api import heightmap_png
 from tests.support.digs import LAYERS, sphere
 from tests.support.game_relay import Game
-from tests.support.libkarst import REFUSED, Refusal, Relayed, Replica
+from tests.support.libkarst import REFUSED, Refusal, Relayed, Replica, Vector, checked
 
 pytestmark = pytest.mark.slow
 
@@ -146,6 +146,12 @@ def test_a_new_sync_message_ends_the_link_for_good(ground, too_old):
             replica.take()
         refusal = Refusal(replica.progress.problem.contents)
         assert too_old in refusal.detail and refusal.status == 400
+
+
+def test_a_view_is_refused_as_too_new(ground, too_old):
+    with Replica(None) as replica, pytest.raises(Refusal, match=too_old):
+        checked("replica_set_view", replica.handle, 0, Vector(0, 9, 0), 512, 0)
+        replica.connect(ground).settle()
 
 
 def request_for(term, world):

@@ -39,6 +39,7 @@ static const target targets[] = {
     {"dump", fuzz_dump},
     {"chunk", fuzz_chunk},
     {"snapshot", fuzz_snapshot},
+    {"patch", fuzz_patch},
     {"asset", fuzz_asset},
     {"obj", fuzz_file, fuzz_mutate_text},
     {"stl", fuzz_file, fuzz_mutate_text},

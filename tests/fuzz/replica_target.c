@@ -43,9 +43,24 @@ static void check_replica(karst_replica *replica) {
                replica->progress.chunks_due);
 }
 
+/* Two chunks of level 1, so that an operation has few fine chunks under it. */
+static const karst_lod_region far_regions[KARST_MAX_LOD + 1] = {
+    [1] = {1, {{{{.v = {0, 0, 0}}, {.v = {1, 0, 0}}}, {{.v = {0, 0, 0}}, {.v = {-1, -1, -1}}}}}}};
+
+static void make_far_chunks(karst_replica *replica, const fuzz_input *input) {
+    for (karst_chunk_key key = {.lod = 1}; key.index.x < 2; key.index.x++) {
+        if (karst_far_state_of(&replica->far, key) != KARST_FAR_KNOWN)
+            continue;
+        const karst_far_recipe *recipe = karst_far_recipe_of(&replica->far, key);
+        karst_chunk_release(karst_far_recipe_make(recipe, input->engine));
+        karst_far_recipe_release(recipe);
+    }
+}
+
 void fuzz_replica(const fuzz_input *input) {
     karst_replica *replica = karst_replica_make("ada", (karst_hash){0});
     karst_replica_set_box(replica, (int32_t[]){0, 0, 0}, (int32_t[]){63, 31, 31}, NULL);
+    karst_far_want(&replica->far, far_regions, &(karst_error){0});
     karst_replica_link_opened(replica);
     karst_reader stream = karst_reader_of(input->bytes, input->size);
     for (int count = 1; count <= MAX_MESSAGES && karst_replica_is_linked(replica); count++) {
@@ -61,5 +76,6 @@ void fuzz_replica(const fuzz_input *input) {
             submit_edit(replica);
         check_replica(replica);
     }
+    make_far_chunks(replica, input);
     karst_replica_free(replica);
 }

@@ -1,7 +1,10 @@
 /* Writes the binary seeds: `fuzz-seeds FOLDER`, after examples.py has put the others there. */
+#include "engine/lod/coarse.h"
 #include "protocol/chunk/codec.h"
 #include "protocol/json/json.h"
 #include "protocol/ops/binary.h"
+#include "protocol/sync/far/message.h"
+#include "protocol/sync/far/patch.h"
 #include "protocol/sync/outcome.h"
 #include "protocol/sync/snapshot.h"
 #include "server/world/archive/dump_format.h"
@@ -126,6 +129,38 @@ static void save_relay_steps(karst_sync_bytes op) {
     karst_buffer_free(&report);
 }
 
+/* Adds a horizon to a replica's stream, and saves each message by itself too. */
+static void write_horizon(karst_buffer *stream, karst_sync_bytes op, karst_sync_bytes snapshot) {
+    karst_far_sent_op sent = {karst_box_of(20, 0, 0, 70, 20, 20), op};
+    karst_far_chunk chunks[] = {{{.lod = 1}, KARST_FAR_OPS},
+                                {{{.v = {1, 0, 0}}, 1}, KARST_FAR_SNAPSHOT, snapshot},
+                                {{.lod = 1}, KARST_FAR_CHANGE, op}};
+    const karst_lod_region region = {1, {{karst_box_of(0, 0, 0, 1, 0, 0), karst_box_none()}}};
+    const karst_far_message messages[] = {
+        {KARST_SYNC_RESUME_HORIZON, {KARST_COARSE_VERSION}, .levels = 2, .regions[1] = region},
+        {KARST_SYNC_HORIZON_TERMS, {KARST_COARSE_VERSION}},
+        {KARST_SYNC_HORIZON_PART, .chunks = chunks + 1, .chunk_count = 1},
+        {KARST_SYNC_HORIZON_LEVEL, .step = 1, .levels = 2, .regions[1] = region, .ops = &sent,
+         .op_count = 1, .chunks = chunks, .chunk_count = 1},
+        {KARST_SYNC_HORIZON_EDITS, .step = 1, .ops = &sent, .op_count = 1, .chunks = chunks + 2,
+         .chunk_count = 1},
+        {KARST_SYNC_HORIZON_DONE, .requests = 1},
+    };
+    for (size_t i = 0; i < KARST_COUNT(messages); i++) {
+        karst_sync_queue queue = {0};
+        karst_far_encode(&messages[i], &queue);
+        karst_sync_bytes bytes = karst_sync_queue_take(&queue);
+        karst_buffer alone = {0};
+        karst_write_bytes(&alone, bytes.bytes, bytes.size);
+        save(i ? "sync-server" : "sync-client", alone);
+        if (i) {
+            karst_write_varint(stream, bytes.size);
+            karst_write_bytes(stream, bytes.bytes, bytes.size);
+        }
+        karst_sync_queue_free(&queue);
+    }
+}
+
 /* Of a replica that joins, edits, and is sent an operation, a snapshot and an asset's first bytes.
  */
 static void save_stream(karst_sync_bytes op) {
@@ -158,6 +193,8 @@ static void save_stream(karst_sync_bytes op) {
         karst_write_varint(&stream, bytes.size);
         karst_write_bytes(&stream, bytes.bytes, bytes.size);
         karst_buffer_free(&bytes);
+        if (messages[i].type == KARST_SYNC_CHUNKS)
+            write_horizon(&stream, ball, karst_sync_bytes_of(&snapshot));
     }
     save("replica", stream);
     karst_buffer_free(&definition);
@@ -256,11 +293,16 @@ static void save_chunks(void) {
         const karst_definition *world = test_world("{'generator': %s}", generators[i]);
         const karst_chunk *chunk =
             karst_replay_generate(world, (karst_chunk_key){0}, test_engine());
-        karst_buffer bytes = {0}, snapshot = {0};
+        const karst_chunk *air = karst_chunk_uniform(chunk->key, KARST_AIR);
+        karst_buffer bytes = {0}, snapshot = {0}, patch = {0};
+        karst_sync_patch_encode(air, chunk, &patch, test_arena());
         karst_chunk_encode(chunk, &bytes);
         karst_sync_snapshot_encode(chunk, &snapshot, test_arena());
         save("chunk", bytes);
         save("snapshot", snapshot);
+        if (patch.size)
+            save("patch", patch);
+        karst_chunk_release(air);
         karst_chunk_release(chunk);
         karst_definition_release(world);
     }

@@ -1,4 +1,5 @@
-"""A decoder of sync snapshots, written from docs/reference/sync.md to show that it suffices."""
+"""Decoders of snapshots and patches, written from docs/reference/sync.md and horizon-sync.md to
+show that those suffice."""
 
 import collections
 import itertools
@@ -90,38 +91,93 @@ def predict(n, r, m, a):
     return min(max(sum(s[i] * r[i] for i in range(3)) // s[a], 1), 4095)
 
 
+class Crossings:
+    """Reads one at a time into `read`, from which it also predicts."""
+
+    def __init__(self, coder):
+        self.coder, self.read, self.last = coder, {}, {}
+        self.exact, self.length, self.repeats = [False, False], 0, [(False, False)] * 3
+
+    def residual(self, which):
+        self.length = self.coder.tree(4, "length", which, self.length)
+        sign, size = -1 if self.length and self.coder.bit() else 1, min(self.length, 1)
+        for _ in range(self.length - 1):
+            size = 2 * size + self.coder.bit()
+        return sign * size
+
+    def predicted(self, p, a):
+        r, m = find_reference(self.read, p, a)
+        self.exact = [self.exact[1], self.coder.bit("exact", *self.exact)]
+        n = list(m)
+        if not self.exact[1]:
+            n[(a + 1) % 3] += self.residual("u")
+            n[(a + 2) % 3] += self.residual("v")
+            n[a] = 511 - abs(n[(a + 1) % 3]) - abs(n[(a + 2) % 3])
+        return predict(n, r, m, a) + (0 if self.exact[1] else self.residual("steps")), n
+
+    def next(self, p, a):
+        beside = [self.read[moved(p, b, -1), a] for b in range(3)
+                  if b != a and (moved(p, b, -1), a) in self.read]
+        twin = beside[0] if beside else self.last.get(a)
+        repeats = bool(twin) and self.coder.bit("repeat", bool(beside), *self.repeats[a])
+        self.repeats[a] = self.repeats[a][1], repeats
+        self.last[a] = twin if repeats else self.predicted(p, a)
+        return self.last[a]
+
+
+def crossed_edges(materials):
+    return [(p, a) for p, a in itertools.product(materials, range(3))
+            if materials.get(moved(p, a, 1), materials[p]) != materials[p]]
+
+
 def decode(snapshot):
     """Materials by local point, and (steps, normal) by point and axis, in the order of coding."""
     coder = Coder(snapshot)
-    materials, crossings, exact, length = read_materials(coder), {}, [False, False], 0
-    last, repeats = {}, [(False, False)] * 3
-
-    def residual(which):
-        nonlocal length
-        length = coder.tree(4, "length", which, length)
-        sign, size = -1 if length and coder.bit() else 1, min(length, 1)
-        for _ in range(length - 1):
-            size = 2 * size + coder.bit()
-        return sign * size
-
-    for p, a in itertools.product(materials, range(3)):
-        if materials.get(moved(p, a, 1), materials[p]) == materials[p]:
-            continue
-        beside = [crossings[moved(p, b, -1), a] for b in range(3)
-                  if b != a and (moved(p, b, -1), a) in crossings]
-        twin = beside[0] if beside else last.get(a)
-        repeats[a] = repeats[a][1], bool(twin) and coder.bit("repeat", bool(beside), *repeats[a])
-        if repeats[a][1]:
-            last[a] = crossings[p, a] = twin
-            continue
-        r, m = find_reference(crossings, p, a)
-        exact = [exact[1], coder.bit("exact", *exact)]
-        n = list(m)
-        if not exact[1]:
-            n[(a + 1) % 3] += residual("u")
-            n[(a + 2) % 3] += residual("v")
-            n[a] = 511 - abs(n[(a + 1) % 3]) - abs(n[(a + 2) % 3])
-        crossings[p, a] = predict(n, r, m, a) + (0 if exact[1] else residual("steps")), n
-        last[a] = crossings[p, a]
+    materials, crossings = read_materials(coder), Crossings(coder)
+    for edge in crossed_edges(materials):
+        crossings.read[edge] = crossings.next(*edge)
     assert not coder.rest
-    return materials, crossings
+    return materials, crossings.read
+
+
+def patch_materials(coder, old, spans):
+    """Gives the new ones, and the samples of the marked rows."""
+    new, marked, listed, last_solid = dict(old), set(), set(), 0
+    for z, y in itertools.product(spans[2], spans[1]):
+        if not coder.bit("row", (y - 1, z) in marked, (y, z - 1) in marked):
+            continue
+        marked.add((y, z))
+        for p in [(x, y, z) for x in spans[0]]:
+            listed.add(p)
+            near = [moved(p, axis, -1) if p[axis] else p for axis in (0, 2, 1)]
+            if not coder.bit("differs", old[p] == 0, sum(new[q] != old[q] for q in near),
+                             sum(new[q] != old[p] for q in near)):
+                continue
+            guesses = [0, *(new[q] for q in near), last_solid]
+            right = (guess for place, guess in enumerate(guesses)
+                     if guess not in [old[p], *guesses[:place]]
+                     and coder.bit("guess", place, old[p] == 0))
+            new[p] = next(right, None)
+            new[p] = coder.tree(8, "material") if new[p] is None else new[p]
+            last_solid = new[p] or last_solid
+    return new, listed
+
+
+def apply_patch(old, old_crossings, patch):
+    """Takes and gives what decode() gives."""
+    coder = Coder(patch + bytes(8))
+    ends = [sum(coder.bit() << place for place in range(5, -1, -1)) for _ in range(6)]
+    new, listed = patch_materials(coder, old, [range(ends[i], ends[i + 1] + 1) for i in (0, 2, 4)])
+    surface, crossings, kept = Crossings(coder), {}, (False, False)
+    for p, a in crossed_edges(new):
+        q, had = moved(p, a, 1), old_crossings.get((p, a))
+        is_buried, middle = bool(new[p] and new[q]), (2048, list(moved((0, 0, 0), a, 511)))
+        if had and p in listed:
+            kept = kept[1], coder.bit("kept", is_buried, (old[p], old[q]) != (new[p], new[q]), kept)
+        if p not in listed or had and kept[1]:
+            crossings[p, a] = had or middle
+        else:
+            crossings[p, a] = middle if is_buried and coder.bit("middle") else surface.next(p, a)
+        if not is_buried:
+            surface.read[p, a] = crossings[p, a]
+    return new, crossings

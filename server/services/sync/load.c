@@ -18,7 +18,7 @@ enum {
     MAX_REPLAYED_OPS = KARST_SYNC_MAX_LISTED_OPS / GROUP,
     MAX_REPLAYED_BYTES = 128 << 10,
 
-    LISTED_BITS = 32, /* that an untouched chunk takes in CHUNKS */
+    LISTED_BITS = 32,  /* that an untouched chunk takes in CHUNKS */
     TRIFLE_BYTES = 48, /* less than any snapshot with a surface in it is likely to take */
 };
 
