@@ -6,11 +6,13 @@
     ```python   runs in one interpreter for the whole page.
     ```json     is posted if it holds operations, and is made a world if it has a generator.
     ```js       is saved as a file if its first line is a comment with a name: // player.mjs
+    ```c        likewise: // player.c
     ```output   holds the lines that the last sh block printed, in any order.
     ```text     and any other block is not run.
 
 Pages write the daemon's address as localhost:7340. A page that needs settings has a line such as
-<!-- karstd: --admin-token secret -->. The folder is empty but for links to build/ and configs/.
+<!-- karstd: --admin-token secret -->. The folder is empty but for links to build/, clients/
+and configs/.
 """
 
 import json
@@ -84,7 +86,8 @@ class Reader:
         work = folder / "work"
         work.mkdir()
         (work / "build").symlink_to(KARSTD.parent)
-        (work / "configs").symlink_to(ROOT / "configs")
+        for name in ("clients", "configs"):
+            (work / name).symlink_to(ROOT / name)
         (folder / ".curlrc").write_text("fail\n")
         self.environment = clean_environment(
             PWD=work, CURL_HOME=folder, KARST_URL=daemon.url, PYTHONPATH=ROOT / "clients/python",
@@ -112,8 +115,10 @@ class Reader:
                                 for pair in self.saved.read_text().split("\0") if pair)
 
     def run_js(self, source, place):
-        if named := re.match(r"// (\w+\.mjs)\n", source):
+        if named := re.match(r"// (\w+\.(mjs|c))\n", source):
             Path(self.environment["PWD"], named[1]).write_text(source)
+
+    run_c = run_js
 
     def run_output(self, source, place):
         assert sorted(self.printed.decode().splitlines()) == sorted(source.splitlines()), place
@@ -157,7 +162,7 @@ def test_the_examples_of_a_page_run(page, start_daemon, tmp_path):
     reader = Reader(daemon, tmp_path)
     try:
         for language, source, place in blocks(page):
-            if language in ("sh", "python", "json", "js", "output"):
+            if language in ("sh", "python", "json", "js", "c", "output"):
                 source = re.sub(r"(localhost|127\.0\.0\.1):7340", rf"\1:{daemon.port}", source)
                 getattr(reader, f"run_{language}")(source, place)
     finally:

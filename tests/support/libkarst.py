@@ -38,6 +38,7 @@ Progress = structure(rev__bytes_received__bytes_sent__chunks_checked__mismatches
                      has_work__is_settled=c.c_bool, world=c.c_char_p, problem=Why,
                      jobs_due=c.c_uint32)
 Material = structure(name=c.c_char_p, color__tag_count=c.c_uint32, tags=c.POINTER(c.c_char_p))
+Listed = structure(chunk=Index, lod=c.c_int32, seams=c.c_uint64)
 Hit = structure(kind__material=c.c_int32, distance=c.c_double, position__normal=Vector)
 Character = structure(radius__height__step_height__max_slope_degrees=c.c_double, flags=c.c_uint32)
 Moved = structure(position__ground_normal=Vector, ground_material=c.c_int32,
@@ -76,6 +77,8 @@ SIGNATURES = {
     "replica_outgoing": (Handle, Handle, c.POINTER(Size)),
     "replica_mesh": (c.POINTER(Mesh), Handle, Index, c.c_uint32, c.c_uint64, Why),
     "replica_set_meshing": (c.c_bool, Handle, c.c_bool, c.c_uint32, Why),
+    "replica_set_view": (c.c_bool, Handle, c.c_uint32, Vector, c.c_double, c.c_double, Why),
+    "replica_layout": (c.POINTER(Listed), Handle, Size),
     "replica_set_pool": (c.c_bool, Handle, Handle),
     "pool_new": (Handle, c.c_uint32, Why),
     "pool_free": (None, Handle),
