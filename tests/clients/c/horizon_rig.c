@@ -178,7 +178,7 @@ static void poll(test_horizon *self) {
     karst_horizon_begin_poll(&self->horizon);
     while (karst_jobs_finish_next(&self->jobs))
         continue;
-    karst_horizon_advance_edits(&self->horizon);
+    karst_horizon_advance_digs(&self->horizon);
     for (int turn = test_between(&self->random, 1, 3); turn > 0; turn--) {
         if (karst_horizon_has_work(&self->horizon))
             karst_horizon_advance(&self->horizon);

@@ -65,8 +65,7 @@ static int level_at(const test_horizon *rig, karst_vec3 point) {
         karst_chunk_key key = {.lod = lod};
         for (int axis = 0; axis < 3; axis++)
             key.index.v[axis] = (int32_t)floor(point.v[axis] / karst_view_width(lod));
-        const karst_view_node *node = karst_tree_find(&rig->horizon.tree, key);
-        if (node && node->shape.is_drawn)
+        if (karst_tree_shape(&rig->horizon.tree, key).is_drawn)
             return lod;
     }
     return -1;
@@ -190,16 +189,16 @@ Test(horizon, a_stroke_that_never_pauses_holds_up_neither_its_meshes_nor_the_lay
 Test(horizon, a_flight_too_fast_to_follow_keeps_its_ground_and_piles_up_nothing) {
     test_horizon *rig = test_horizon_new(1);
     karst_vec3 eye = karst_vec3_of(-30000, 160, 0);
-    size_t most_nodes = 0, most_jobs = 0, bare_frames = 0;
+    size_t most_families = 0, most_jobs = 0, bare_frames = 0;
     for (; eye.x < 0; eye.x += 100) {
         test_horizon_look(rig, 0, eye, 4096);
         test_horizon_frame(rig, 8);
-        most_nodes = KARST_MAX(most_nodes, rig->horizon.tree.nodes.count);
+        most_families = KARST_MAX(most_families, rig->horizon.tree.families.count);
         most_jobs = KARST_MAX(most_jobs, rig->jobs.all.count);
         bare_frames += level_at(rig, karst_vec3_of(eye.x + 2000, 160, 0)) < 0;
     }
-    cr_assert(most_nodes < 10000 && most_jobs < 500 && bare_frames < 10, "%zu, %zu, %zu",
-              most_nodes, most_jobs, bare_frames);
+    cr_assert(most_families < 1500 && most_jobs < 500 && bare_frames < 10, "%zu, %zu, %zu",
+              most_families, most_jobs, bare_frames);
     test_horizon_settle(rig);
     cr_assert(rig->rim == 0 && level_at(rig, eye) == 0);
     test_horizon_free(rig);
@@ -220,7 +219,7 @@ Test(horizon, viewers_share_one_surface_and_the_last_takes_all_with_it) {
     rig->sees_all = false;
     karst_horizon_remove(&rig->horizon, 0);
     test_horizon_settle(rig);
-    cr_assert(rig->meshes.count == 0 && rig->horizon.tree.nodes.count == 0);
+    cr_assert(rig->meshes.count == 0 && rig->horizon.tree.families.count == 0);
     test_horizon_free(rig);
 }
 

@@ -4,8 +4,7 @@
 #include <stdlib.h>
 
 enum {
-    PATIENT_TRIALS = 3,
-    SWEPT_NODES_PER_US = 24, /* a rough cost, for the poll's time */
+    SWEPT_FAMILIES_PER_US = 4, /* a rough cost, for the poll's time */
 };
 
 void karst_horizon_init(karst_horizon *horizon, karst_view_source source, karst_jobs *jobs,
@@ -46,7 +45,7 @@ static bool is_all_split(const karst_view_tree *tree, karst_box box, int lod) {
     for (int32_t z = box.min.z; z <= box.max.z; z++) {
         for (int32_t y = box.min.y; y <= box.max.y; y++) {
             for (int32_t x = box.min.x; x <= box.max.x; x++) {
-                if (!karst_tree_is_split(tree, (karst_chunk_key){karst_ivec3_of(x, y, z), lod}))
+                if (!karst_tree_shape(tree, (karst_chunk_key){karst_ivec3_of(x, y, z), lod}).is_split)
                     return false;
             }
         }
@@ -81,7 +80,7 @@ static int coarsest_needed(const karst_horizon *horizon) {
 static void sweep(karst_horizon *horizon) {
     karst_keys found[2] = {0};
     karst_jobs_spend(horizon->supply.jobs,
-                     (int64_t)(horizon->tree.nodes.count / SWEPT_NODES_PER_US));
+                     (int64_t)(horizon->tree.families.count / SWEPT_FAMILIES_PER_US));
     horizon->must_sweep = false;
     karst_tree_sweep(&horizon->tree, &horizon->supply, found);
     for (size_t i = 0; i < KARST_COUNT(found); i++) {
@@ -146,8 +145,8 @@ void karst_horizon_take_change(karst_horizon *horizon, const karst_chunk_key *ke
 }
 
 void karst_horizon_list_levels(const karst_horizon *horizon, uint32_t levels, karst_keys *keys) {
-    size_t cursor = 0;
-    for (const karst_view_node *node; (node = karst_map_next(&horizon->tree.nodes, &cursor, NULL));)
+    karst_node_cursor cursor = {0};
+    for (const karst_view_node *node; (node = karst_tree_next(&horizon->tree, &cursor));)
         if (levels >> node->key.lod & 1)
             karst_keys_add(keys, node->key);
 }
@@ -191,8 +190,8 @@ static void try_sketch(karst_horizon *horizon) {
         take_move(horizon);
     } else {
         horizon->plan.due = KARST_MAX(horizon->plan.due, 1);
-        horizon->effort /= horizon->plan.sharpens ? 2 : 1;
-        horizon->must_plan |= horizon->plan.sharpens;
+        horizon->effort /= horizon->plan.is_partial ? 2 : 1;
+        horizon->must_plan |= horizon->plan.is_partial;
     }
     drop_sketch(horizon);
 }
@@ -202,25 +201,30 @@ static bool can_reshape(const karst_horizon *horizon) {
 }
 
 /* Edits go first. But a stroke could then spoil the same sketch's meshes in every frame. */
-void karst_horizon_advance_edits(karst_horizon *horizon) {
-    if (horizon->has_sketch && horizon->sketch.trials > PATIENT_TRIALS &&
-        karst_renewals_can_advance(&horizon->fine) && can_reshape(horizon))
+static void renew_fine(karst_horizon *horizon, karst_job_priority last) {
+    if (!karst_renewals_can_advance(&horizon->fine))
+        return;
+    if (horizon->has_sketch && karst_sketch_is_overtaken(&horizon->sketch) && can_reshape(horizon))
         try_sketch(horizon);
-    for (karst_taken_step *step; karst_renewals_advance(&horizon->fine, &step);)
+    for (karst_taken_step *step; karst_renewals_advance(&horizon->fine, last, &step);)
         publish(horizon, step);
+}
+
+void karst_horizon_advance_digs(karst_horizon *horizon) {
+    renew_fine(horizon, KARST_JOB_URGENT);
 }
 
 void karst_horizon_advance(karst_horizon *horizon) {
     karst_taken_step *step;
     if (karst_renewals_can_advance(&horizon->fine))
-        karst_horizon_advance_edits(horizon);
+        renew_fine(horizon, KARST_JOB_FAR);
     else if (horizon->must_sweep)
         sweep(horizon);
     else if (horizon->has_sketch && can_reshape(horizon))
         try_sketch(horizon);
     else if (!karst_renewals_can_advance(&horizon->coarse) && can_reshape(horizon))
         plan_sketch(horizon);
-    else if (karst_renewals_advance(&horizon->coarse, &step))
+    else if (karst_renewals_advance(&horizon->coarse, KARST_JOB_FAR, &step))
         publish(horizon, step);
 }
 
@@ -246,10 +250,11 @@ size_t karst_horizon_due(const karst_horizon *horizon) {
 }
 
 static void list_layout(karst_horizon *horizon) {
-    size_t cursor = 0, count = 0;
+    karst_node_cursor cursor = {0};
+    size_t count = 0;
     karst_view_chunk *layout =
         karst_realloc(horizon->layout, (karst_horizon_drawn(horizon) + 1) * sizeof *layout);
-    for (const karst_view_node *node; (node = karst_map_next(&horizon->tree.nodes, &cursor, NULL));)
+    for (const karst_view_node *node; (node = karst_tree_next(&horizon->tree, &cursor));)
         if (node->inputs)
             layout[count++] = (karst_view_chunk){node->key, node->seams,
                                                  karst_sight_distance(&horizon->sight, node->key)};
@@ -272,5 +277,5 @@ const karst_layout_chunk *karst_horizon_layout(karst_horizon *horizon, size_t in
 
 const karst_chunk *karst_horizon_chunk(const karst_horizon *horizon, karst_chunk_key key) {
     const karst_view_node *node = karst_tree_find(&horizon->tree, key);
-    return node && node->shape.is_pinned ? node->stock.chunk : NULL;
+    return node && node->shape->is_pinned ? node->stock.chunk : NULL;
 }

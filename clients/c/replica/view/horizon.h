@@ -51,10 +51,10 @@ void karst_horizon_wake(karst_horizon *horizon);
 /* Adds the chunks that it has of the levels in a bit set, for a change to all of those. */
 void karst_horizon_list_levels(const karst_horizon *horizon, uint32_t levels, karst_keys *keys);
 
-/* For the poll. The first frees the last poll's steps. The second brings edits to level 0 as far as
+/* For the poll. The first frees the last poll's steps. The second brings small edits as far as
  * it can. The third does one piece of any work, if karst_horizon_has_work(). */
 void karst_horizon_begin_poll(karst_horizon *horizon);
-void karst_horizon_advance_edits(karst_horizon *horizon);
+void karst_horizon_advance_digs(karst_horizon *horizon);
 void karst_horizon_advance(karst_horizon *horizon);
 bool karst_horizon_has_work(const karst_horizon *horizon);
 

@@ -1,7 +1,7 @@
 /* Walks the tree and the viewers' wishes side by side, and writes the differences into a sketch.
  *
  * The tree is balanced, and so is that of the chunks which may be kept split. What the two have in
- * common is then balanced too, which is why a retreat is all of the merges at once. */
+ * common is then balanced too, so all of the merges can be made at once. If each is of eight leaves, so can the finest few. */
 #include "clients/c/replica/view/plan.h"
 
 #include <stdlib.h>
@@ -9,8 +9,9 @@
 enum {
     MAX_COVERED = 128,   /* leaves in one sketch */
     MAX_JOBS_AHEAD = 64, /* chunks being made, past which none is asked for early */
+    MAX_MERGES = 12,     /* in one sketch, unless the eye has left them far behind */
     SURFACE_EFFORT = 4,
-    NODES_PER_US = 16, /* a rough cost, for the poll's time */
+    FAMILIES_PER_US = 2, /* a rough cost, for the poll's time */
 };
 
 /* Zero is an empty list. */
@@ -24,6 +25,8 @@ typedef struct planner {
     karst_view_tree *tree;
     const karst_sight *sight;
     int effort;           /* that is left */
+    karst_keys unkept;    /* split, within a parent that is kept so */
+    bool is_far_behind;   /* one of those has a child that is split */
     candidates unsplit;   /* wanted split */
     candidates uncovered; /* leaves that are wanted drawn */
 } planner;
@@ -57,43 +60,60 @@ static void visit_roots(planner *self, void (*visit)(planner *, karst_chunk_key)
 static bool clear_children(planner *self, karst_chunk_key key) {
     bool was_drawn = false;
     for (int part = 0; part < KARST_CHILDREN; part++) {
-        karst_view_node *child = karst_tree_find(self->tree, karst_key_child(key, part));
-        if (!child || !(child->shape.is_split || child->shape.is_pinned))
+        karst_chunk_key child = karst_key_child(key, part);
+        karst_node_shape shape = karst_tree_shape(self->tree, child);
+        if (!shape.is_split && !shape.is_pinned)
             continue;
-        was_drawn |=
-            child->shape.is_split ? clear_children(self, child->key) : child->shape.is_drawn;
+        was_drawn |= shape.is_split ? clear_children(self, child) : shape.is_drawn;
         karst_sketch_reshape(self->sketch, child, (karst_node_shape){0}, false);
     }
     return was_drawn;
 }
 
-static bool has_kept_parent(const planner *self, karst_chunk_key key) {
-    return key.lod == KARST_MAX_LOD ||
-           karst_sight_splits(self->sight, karst_key_parent(key), KARST_KEPT);
+/* Seams may still read a leaf that is not drawn, as long as it can be kept up to date. */
+static void stop_drawing(planner *self, karst_chunk_key key, karst_node_shape shape) {
+    bool is_pinned = karst_supply_covers(self->sketch->supply, key);
+    if (shape.is_drawn || !is_pinned)
+        karst_sketch_reshape(self->sketch, key, (karst_node_shape){.is_pinned = is_pinned},
+                             !is_pinned);
 }
 
-static void retreat_from(planner *self, karst_view_node *node) {
-    karst_chunk_key key = node->key;
-    if (node->shape.is_split) {
-        if (karst_sight_splits(self->sight, key, KARST_KEPT) || !has_kept_parent(self, key))
-            return;
-        bool is_drawn =
-            clear_children(self, key) && karst_sight_draws(self->sight, key, KARST_KEPT);
-        karst_sketch_reshape(self->sketch, node, (karst_node_shape){.is_drawn = is_drawn}, true);
-    } else if (node->shape.is_pinned &&
-               !(node->shape.is_drawn && karst_sight_draws(self->sight, key, KARST_KEPT))) {
-        /* Seams may still read it, as long as it can be kept up to date. */
-        bool is_pinned = karst_supply_covers(self->sketch->supply, key);
-        if ((node->shape.is_drawn || !is_pinned) && has_kept_parent(self, key))
-            karst_sketch_reshape(self->sketch, node, (karst_node_shape){.is_pinned = is_pinned},
-                                 !is_pinned);
+static void retreat_from(planner *self, const karst_family *family) {
+    const karst_sight *sight = self->sight;
+    bool is_kept =
+        family->parent.lod > KARST_MAX_LOD || karst_sight_splits(sight, family->parent, KARST_KEPT);
+    bool is_within_radius = karst_sight_surrounds(sight, family->parent);
+    for (int part = 0; part < KARST_CHILDREN; part++) {
+        karst_node_shape shape = family->shapes[part];
+        karst_chunk_key key = karst_key_child(family->parent, part);
+        if (!is_kept)
+            self->is_far_behind |= shape.is_split;
+        else if (shape.is_split && !karst_sight_splits(sight, key, KARST_KEPT))
+            karst_keys_add(&self->unkept, key);
+        else if (shape.is_pinned && !is_within_radius &&
+                 !(shape.is_drawn && karst_sight_draws(sight, key, KARST_KEPT)))
+            stop_drawing(self, key, shape);
     }
 }
 
-static void retreat(planner *self) {
-    size_t cursor = 0;
-    for (karst_view_node *node; (node = karst_map_next(&self->tree->nodes, &cursor, NULL));)
-        retreat_from(self, node);
+/* Returns the number of merges that it has left for later. */
+static size_t retreat(planner *self) {
+    size_t cursor = 0, merged = 0;
+    for (const karst_family *family; (family = karst_map_next(&self->tree->families, &cursor, NULL));)
+        retreat_from(self, family);
+    size_t most = self->is_far_behind || self->effort == 0 ? SIZE_MAX : MAX_MERGES;
+    for (int lod = 1; lod <= KARST_MAX_LOD; lod++) {
+        for (size_t i = 0; i < self->unkept.count && merged < most; i++) {
+            karst_chunk_key key = self->unkept.items[i];
+            if (key.lod != lod)
+                continue;
+            bool is_drawn =
+                clear_children(self, key) && karst_sight_draws(self->sight, key, KARST_KEPT);
+            karst_sketch_reshape(self->sketch, key, (karst_node_shape){.is_drawn = is_drawn}, true);
+            merged++;
+        }
+    }
+    return self->unkept.count - merged;
 }
 
 /* ---- What is wanted ---- */
@@ -101,28 +121,28 @@ static void retreat(planner *self) {
 static void find_unsplit(planner *self, karst_chunk_key key) {
     if (!karst_sight_splits(self->sight, key, KARST_WANTED))
         return;
-    if (!karst_tree_is_split(self->tree, key))
+    if (!karst_tree_shape(self->tree, key).is_split)
         add_candidate(self, &self->unsplit, key);
     for (int part = 0; part < KARST_CHILDREN && key.lod > 1; part++)
         find_unsplit(self, karst_key_child(key, part));
 }
 
 static void find_uncovered(planner *self, karst_chunk_key key) {
-    const karst_view_node *node = karst_tree_find(self->tree, key);
-    if ((node && node->shape.is_drawn) || !karst_sight_draws(self->sight, key, KARST_WANTED))
+    karst_node_shape shape = karst_tree_shape(self->tree, key);
+    if (shape.is_drawn || !karst_sight_draws(self->sight, key, KARST_WANTED))
         return;
-    if (!node || !node->shape.is_split)
+    if (!shape.is_split) {
         add_candidate(self, &self->uncovered, key);
-    for (int part = 0; part < KARST_CHILDREN && node && node->shape.is_split; part++)
-        find_uncovered(self, karst_key_child(key, part));
+        return;
+    }
+    const karst_family *family = karst_tree_family(self->tree, key);
+    for (int part = 0; part < KARST_CHILDREN; part++) {
+        if (!family || !family->shapes[part].is_drawn)
+            find_uncovered(self, karst_key_child(key, part));
+    }
 }
 
 /* ---- Splitting ---- */
-
-static bool is_drawn(const planner *self, karst_chunk_key key) {
-    const karst_view_node *node = karst_tree_find(self->tree, key);
-    return node && node->shape.is_drawn;
-}
 
 /* Ground that the daemon has spoken of does not give way to the generator's guess. */
 static bool has_children_at_hand(const planner *self, karst_chunk_key key) {
@@ -139,21 +159,21 @@ static bool has_children_at_hand(const planner *self, karst_chunk_key key) {
 
 static void split(planner *self, karst_chunk_key key) {
     karst_view_node *node = karst_tree_node(self->tree, key);
-    bool was_drawn = node->shape.is_drawn;
+    bool was_drawn = node->shape->is_drawn;
     bool is_empty = node->stock.chunk && !node->stock.has_surface;
     self->effort -= was_drawn && !is_empty ? SURFACE_EFFORT : 1;
-    karst_sketch_reshape(self->sketch, node, (karst_node_shape){.is_split = true}, true);
+    karst_sketch_reshape(self->sketch, key, (karst_node_shape){.is_split = true}, true);
     for (int part = 0; part < KARST_CHILDREN && was_drawn; part++) {
         karst_chunk_key child = karst_key_child(key, part);
         if (karst_sight_draws(self->sight, child, KARST_WANTED))
-            karst_sketch_reshape(self->sketch, karst_tree_node(self->tree, child),
+            karst_sketch_reshape(self->sketch, child,
                                  (karst_node_shape){.is_drawn = true}, false);
     }
 }
 
 /* Splits the coarser chunks that touch this one, and then it. False if effort or chunks ran out. */
 static bool split_in_balance(planner *self, karst_chunk_key key) {
-    if (karst_tree_is_split(self->tree, key))
+    if (karst_tree_shape(self->tree, key).is_split)
         return true;
     karst_view_node *node = karst_tree_node(self->tree, key);
     if (node->visit == self->tree->visit || self->effort <= 0)
@@ -166,7 +186,7 @@ static bool split_in_balance(planner *self, karst_chunk_key key) {
         if (!split_in_balance(self, karst_key_parent(beside)))
             return false;
     }
-    if (self->effort <= 0 || (node->shape.is_drawn && !has_children_at_hand(self, key)))
+    if (self->effort <= 0 || (node->shape->is_drawn && !has_children_at_hand(self, key)))
         return false;
     split(self, key);
     return true;
@@ -186,7 +206,7 @@ static void ask_ahead(planner *self) {
     karst_supply *supply = self->sketch->supply;
     for (size_t i = 0; i < self->unsplit.count && supply->job_count < MAX_JOBS_AHEAD; i++) {
         karst_chunk_key key = self->unsplit.items[i].key;
-        if (!is_drawn(self, key) || !has_children_at_hand(self, key))
+        if (!karst_tree_shape(self->tree, key).is_drawn || !has_children_at_hand(self, key))
             continue;
         for (int part = 0; part < KARST_CHILDREN; part++) {
             karst_view_node *child = karst_tree_node(self->tree, karst_key_child(key, part));
@@ -212,22 +232,22 @@ static void cover(planner *self) {
     visit_roots(self, find_uncovered);
     karst_view_sort(self->uncovered.items, self->uncovered.count);
     for (size_t i = 0; i < KARST_MIN(self->uncovered.count, (size_t)MAX_COVERED); i++) {
-        karst_view_node *node = karst_tree_node(self->tree, self->uncovered.items[i].key);
-        karst_sketch_reshape(self->sketch, node, (karst_node_shape){.is_drawn = true}, false);
+        karst_sketch_reshape(self->sketch, self->uncovered.items[i].key, (karst_node_shape){.is_drawn = true}, false);
     }
 }
 
 karst_plan karst_plan_sketch(karst_sketch *sketch, const karst_sight *sight, int effort,
                              bool prefers_sharpening) {
     planner self = {sketch, sketch->tree, sight, effort};
-    retreat(&self);
+    size_t merges_left = retreat(&self);
     bool retreats = sketch->reshaping_count > 0;
     visit_roots(&self, find_unsplit);
     visit_roots(&self, find_uncovered);
 
-    karst_plan plan = {.due = self.unsplit.count + self.uncovered.count};
-    plan.sharpens = (prefers_sharpening || self.uncovered.count == 0) && sharpen(&self);
-    plan.covers = !plan.sharpens && self.uncovered.count > 0;
+    karst_plan plan = {.due = merges_left + self.unsplit.count + self.uncovered.count};
+    bool sharpens = (prefers_sharpening || self.uncovered.count == 0) && sharpen(&self);
+    plan.is_partial = sharpens || merges_left > 0;
+    plan.covers = !sharpens && self.uncovered.count > 0;
     if (plan.covers)
         cover(&self);
     else
@@ -237,7 +257,8 @@ karst_plan karst_plan_sketch(karst_sketch *sketch, const karst_sight *sight, int
     /* Missing ground comes before the held chunks, and a retreat, which frees memory, with them. */
     sketch->priority = plan.covers ? KARST_JOB_EDIT : KARST_JOB_NEAR;
     plan.chunk_priority = plan.covers || retreats ? sketch->priority : KARST_JOB_FAR;
-    karst_jobs_spend(sketch->supply->jobs, (int64_t)(sketch->tree->nodes.count / NODES_PER_US));
+    karst_jobs_spend(sketch->supply->jobs, (int64_t)(sketch->tree->families.count / FAMILIES_PER_US));
+    free(self.unkept.items);
     free(self.unsplit.items);
     free(self.uncovered.items);
     return plan;

@@ -56,16 +56,16 @@ static void start_renewal(karst_renewals *track, const karst_keys *keys) {
         karst_view_node *node = karst_tree_find(track->tree, keys->items[i]);
         karst_new_stock *renewed = &sketch->stocks[sketch->stock_count];
         renewed->key = node->key;
-        node->is_changed = false;
+        node->is_changed = node->is_lost = false;
         node->is_renewing =
             karst_supply_fill(track->supply, node->key, priority, 0, &renewed->stock);
-        node->is_lost = !node->is_renewing;
-        track->tree->has_lost_nodes |= node->is_lost;
+        if (!node->is_renewing)
+            karst_tree_lose(track->tree, node);
         sketch->stock_count += node->is_renewing;
-        if (node->stock.job || (node->is_lost && !node->shape.is_pinned))
+        if (node->stock.job || (!node->is_renewing && !node->shape->is_pinned))
             forget_chunk(track, node);
     }
-    if (!karst_sketch_is_waiting(sketch))
+    if (priority == KARST_JOB_URGENT)
         try_renewal(track, sketch);
 }
 
@@ -76,7 +76,7 @@ void karst_renewals_take_change(karst_renewals *track, const karst_chunk_key *ke
         karst_view_node *node = karst_tree_find(track->tree, keys[i]);
         if (!node || !(node->stock.chunk || node->stock.job || node->is_renewing))
             continue;
-        if (node->shape.is_split && !node->is_asked && !node->is_renewing) {
+        if (node->shape->is_split && !node->is_asked && !node->is_renewing) {
             forget_chunk(track, node); /* it was kept only in case of a merge */
             continue;
         }
@@ -109,7 +109,7 @@ bool karst_renewals_can_advance(const karst_renewals *track) {
     return can_start_changed(track);
 }
 
-bool karst_renewals_advance(karst_renewals *track, karst_taken_step **step) {
+bool karst_renewals_advance(karst_renewals *track, karst_job_priority last, karst_taken_step **step) {
     if (can_start_changed(track)) {
         karst_keys changed = track->changed;
         track->changed = (karst_keys){0};
@@ -118,7 +118,7 @@ bool karst_renewals_advance(karst_renewals *track, karst_taken_step **step) {
     }
     for (size_t i = track->count; i > 0; i--) {
         karst_sketch *sketch = &track->sketches[i - 1];
-        if (!karst_sketch_is_waiting(sketch) && try_renewal(track, sketch)) {
+        if (sketch->priority <= last && !karst_sketch_is_waiting(sketch) && try_renewal(track, sketch)) {
             *step = karst_sketch_commit(sketch);
             end_renewal(track, sketch, false);
             return true;

@@ -61,6 +61,15 @@ bool karst_sight_draws(const karst_sight *sight, karst_chunk_key key, karst_leew
     return false;
 }
 
+bool karst_sight_surrounds(const karst_sight *sight, karst_chunk_key key) {
+    double diagonal = sqrt(3) * karst_view_width(key.lod);
+    for (size_t i = 0; i < sight->count; i++) {
+        if (karst_view_distance(sight->viewers[i].eye, key) + diagonal < sight->viewers[i].radius)
+            return true;
+    }
+    return false;
+}
+
 double karst_sight_distance(const karst_sight *sight, karst_chunk_key key) {
     double least = INFINITY;
     for (size_t i = 0; i < sight->count; i++) {

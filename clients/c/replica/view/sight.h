@@ -33,6 +33,9 @@ bool karst_sight_remove(karst_sight *sight, uint32_t number);
 bool karst_sight_splits(const karst_sight *sight, karst_chunk_key key, karst_leeway leeway);
 bool karst_sight_draws(const karst_sight *sight, karst_chunk_key key, karst_leeway leeway);
 
+/* Whether all of a chunk is within one viewer's radius. */
+bool karst_sight_surrounds(const karst_sight *sight, karst_chunk_key key);
+
 /* From the nearest eye. */
 double karst_sight_distance(const karst_sight *sight, karst_chunk_key key);
 

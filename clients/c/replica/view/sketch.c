@@ -9,22 +9,30 @@
 
 /* Rough costs, for the poll's time. */
 enum {
-    LEAF_US = 2,
-    PIECE_US = 3,
+    LEAF_US = 1,
+    SEAMS_US = 2,
+    COMPARISON_US = 2,
+    PIECE_US = 4,
+    SLICE_US = 400,
 };
 
-static void forget_redrawings(karst_redrawing *redrawings, size_t count, karst_jobs *jobs) {
-    for (size_t i = 0; i < count; i++)
-        karst_piece_free(redrawings[i].piece, jobs);
-    free(redrawings);
+static void free_spare_pieces(karst_sketch *sketch) {
+    size_t cursor = 0;
+    for (karst_piece *piece; (piece = karst_map_next(&sketch->spare_pieces, &cursor, NULL));)
+        karst_piece_free(piece, sketch->supply->jobs);
+    karst_map_free(&sketch->spare_pieces);
 }
 
 void karst_sketch_free(karst_sketch *sketch) {
     for (size_t i = 0; i < sketch->stock_count; i++)
         karst_supply_empty(sketch->supply, &sketch->stocks[i].stock);
-    forget_redrawings(sketch->redrawings, sketch->redrawing_count, sketch->supply->jobs);
+    for (size_t i = 0; i < sketch->redrawings.count; i++)
+        karst_piece_free(sketch->redrawings.items[i].piece, sketch->supply->jobs);
+    free_spare_pieces(sketch);
+    free(sketch->redrawings.items);
     free(sketch->reshapings);
     free(sketch->stocks);
+    free(sketch->leaves.items);
     free(sketch->awaited.items);
     free(sketch->pins.items);
 }
@@ -32,7 +40,7 @@ void karst_sketch_free(karst_sketch *sketch) {
 /* ---- Putting it on the tree, and taking it off. Each swaps the new for the old. ---- */
 
 static void swap_shape(karst_view_tree *tree, karst_reshaping *change) {
-    change->shape = karst_tree_reshape(tree, karst_tree_node(tree, change->key), change->shape);
+    change->shape = karst_tree_reshape(tree, change->key, change->shape);
 }
 
 static void swap_stocks(karst_sketch *sketch) {
@@ -46,13 +54,14 @@ static void swap_stocks(karst_sketch *sketch) {
 
 static void set_pins(karst_sketch *sketch, bool is_pinned) {
     for (size_t i = 0; i < sketch->pins.count; i++)
-        karst_tree_node(sketch->tree, sketch->pins.items[i])->shape.is_pinned = is_pinned;
+        karst_tree_node(sketch->tree, sketch->pins.items[i])->shape->is_pinned = is_pinned;
 }
 
 static void put_on(karst_sketch *sketch) {
     for (size_t i = 0; i < sketch->reshaping_count; i++)
         swap_shape(sketch->tree, &sketch->reshapings[i]);
     swap_stocks(sketch);
+    set_pins(sketch, true);
 }
 
 void karst_sketch_take_off(karst_sketch *sketch) {
@@ -62,12 +71,12 @@ void karst_sketch_take_off(karst_sketch *sketch) {
         swap_shape(sketch->tree, &sketch->reshapings[i - 1]);
 }
 
-void karst_sketch_reshape(karst_sketch *sketch, karst_view_node *node, karst_node_shape shape,
+void karst_sketch_reshape(karst_sketch *sketch, karst_chunk_key key, karst_node_shape shape,
                           bool stirs_neighbours) {
     sketch->reshapings = karst_grow(sketch->reshapings, &sketch->reshaping_capacity,
                                     sketch->reshaping_count + 1, sizeof *sketch->reshapings);
     sketch->reshapings[sketch->reshaping_count++] = (karst_reshaping){
-        node->key, karst_tree_reshape(sketch->tree, node, shape), stirs_neighbours};
+        key, karst_tree_reshape(sketch->tree, key, shape), stirs_neighbours};
 }
 
 /* ---- A trial ---- */
@@ -76,37 +85,36 @@ typedef struct trial {
     karst_sketch *sketch;
     karst_job_priority chunk_priority;
     karst_mesh_options options;
-    karst_map earlier; /* the last trial's redrawings, by key */
+    int64_t spent_us;
     bool is_blocked;
 } trial;
 
 static void add_leaf(karst_view_tree *tree, karst_view_node *node, karst_keys *leaves) {
-    if (node->visit != tree->visit && (node->shape.is_drawn || node->inputs))
+    if (node->visit != tree->visit && (node->shape->is_drawn || node->inputs))
         karst_keys_add(leaves, node->key);
     node->visit = tree->visit;
 }
 
 /* The nodes whose meshes may differ, with the sketch on the tree. */
-static karst_keys find_affected(karst_sketch *sketch) {
+static void find_affected(karst_sketch *sketch) {
     karst_view_tree *tree = sketch->tree;
-    karst_keys leaves = {0};
+    karst_keys *leaves = &sketch->leaves;
     tree->visit++;
-    size_t cursor = 0;
+    karst_node_cursor cursor = {0};
     for (karst_view_node *node;
-         sketch->has_options && (node = karst_map_next(&tree->nodes, &cursor, NULL));)
-        add_leaf(tree, node, &leaves);
+         sketch->has_options && (node = karst_tree_next(tree, &cursor));)
+        add_leaf(tree, node, leaves);
     for (size_t i = 0; i < sketch->reshaping_count; i++) {
         const karst_reshaping *change = &sketch->reshapings[i];
-        add_leaf(tree, karst_tree_find(tree, change->key), &leaves);
+        add_leaf(tree, karst_tree_find(tree, change->key), leaves);
         if (change->stirs_neighbours)
-            karst_tree_find_touching(tree, change->key, &leaves);
+            karst_tree_find_touching(tree, change->key, leaves);
     }
     for (size_t i = 0; i < sketch->stock_count; i++) {
         const karst_view_node *node = karst_tree_find(tree, sketch->stocks[i].key);
-        if (node->shape.is_pinned && node->stock.digest != sketch->stocks[i].stock.digest)
-            karst_tree_find_touching(tree, node->key, &leaves);
+        if (node->shape->is_pinned && node->stock.digest != sketch->stocks[i].stock.digest)
+            karst_tree_find_touching(tree, node->key, leaves);
     }
-    return leaves;
 }
 
 /* Pins a leaf's chunk. If that is not here, it is asked for, and the result is NULL. */
@@ -121,9 +129,9 @@ static const karst_stock *pin(trial *self, karst_chunk_key key) {
         karst_keys_add(&sketch->awaited, key);
         return NULL;
     }
-    if (!node->shape.is_pinned)
+    if (!node->shape->is_pinned)
         karst_keys_add(&sketch->pins, key);
-    node->shape.is_pinned = true;
+    node->shape->is_pinned = true;
     return stock;
 }
 
@@ -134,6 +142,7 @@ static uint64_t order_piece(trial *self, karst_chunk_key key, karst_piece_order 
     const karst_stock *stocks[KARST_COUNT(keys)];
     order->seams = karst_tree_seams(self->sketch->tree, key);
     order->chunk_count = 1 + (order->seams ? karst_seams_inputs(key, order->seams, keys + 1) : 0);
+    self->spent_us += order->seams ? SEAMS_US : 0;
     bool may_have_faces = false;
     for (size_t i = 0; i < order->chunk_count; i++) {
         stocks[i] = i == 0 || keys[i].lod < key.lod ? pin(self, keys[i]) : NULL;
@@ -141,8 +150,8 @@ static uint64_t order_piece(trial *self, karst_chunk_key key, karst_piece_order 
     }
     if (!may_have_faces)
         return 0;
-    uint64_t inputs =
-        karst_mix(order->seams, 2 * self->options.method + self->options.face_materials);
+    uint64_t inputs = karst_mix(karst_checksum(&key, sizeof key), order->seams);
+    inputs = karst_mix(inputs, 2 * self->options.method + self->options.face_materials);
     for (size_t i = 0; i < order->chunk_count; i++) {
         const karst_stock *stock = stocks[i] ? stocks[i] : pin(self, keys[i]);
         order->chunks[i] = stock ? stock->chunk : NULL;
@@ -159,9 +168,9 @@ static bool is_current(const karst_view_node *node) {
  * would stop the view for ever. A check that finds a mismatch later replaces the wrong one. */
 static bool fits_neighbours(const karst_sketch *sketch, karst_chunk_key key) {
     const karst_view_node *node = karst_tree_find(sketch->tree, key);
-    for (int digit = 0; digit < KARST_NEIGHBOURHOOD && node->shape.is_pinned; digit++) {
+    for (int digit = 0; digit < KARST_NEIGHBOURHOOD && node->shape->is_pinned; digit++) {
         const karst_view_node *beside = karst_tree_find(sketch->tree, karst_key_beside(key, digit));
-        if (!beside || !beside->shape.is_pinned ||
+        if (!beside || !beside->shape->is_pinned ||
             karst_borders_agree(&node->stock.border, digit, &beside->stock.border))
             continue;
         if (!sketch->supply->source.is_steady || !is_current(node) || !is_current(beside))
@@ -170,67 +179,80 @@ static bool fits_neighbours(const karst_sketch *sketch, karst_chunk_key key) {
     return true;
 }
 
-static bool all_fit(const karst_sketch *sketch) {
-    bool fit = true;
-    for (size_t i = 0; i < sketch->pins.count && fit; i++)
-        fit = fits_neighbours(sketch, sketch->pins.items[i]);
-    for (size_t i = 0; i < sketch->stock_count && fit; i++)
-        fit = fits_neighbours(sketch, sketch->stocks[i].key);
-    return fit;
-}
-
-static void redraw(trial *self, karst_chunk_key key, karst_piece_order *order) {
+static void redraw(trial *self, karst_chunk_key key) {
     karst_sketch *sketch = self->sketch;
     const karst_view_node *node = karst_tree_find(sketch->tree, key);
-    uint64_t inputs = node->shape.is_drawn ? order_piece(self, key, order) : 0;
+    karst_piece_order order;
+    uint64_t inputs = node->shape->is_drawn ? order_piece(self, key, &order) : 0;
     if (inputs == node->inputs || sketch->awaited.count)
         return;
-    karst_redrawing change = {key, inputs, inputs ? order->seams : 0};
-    karst_redrawing *earlier = karst_map_get(&self->earlier, &key);
-    if (earlier && earlier->inputs == inputs) {
-        change.piece = earlier->piece;
-        earlier->piece = NULL;
-    } else if (inputs) {
-        change.piece = karst_piece_start(order, sketch->priority, sketch->supply->jobs);
-        karst_jobs_spend(sketch->supply->jobs, PIECE_US);
+    karst_redrawing change = {key, inputs, inputs ? order.seams : 0,
+                              karst_map_remove(&sketch->spare_pieces, &inputs)};
+    if (inputs && !change.piece) {
+        order.options = self->options;
+        change.piece = karst_piece_start(&order, sketch->priority, sketch->supply->jobs);
+        self->spent_us += PIECE_US;
     }
-    sketch->redrawings = karst_grow(sketch->redrawings, &sketch->redrawing_capacity,
-                                    sketch->redrawing_count + 1, sizeof change);
-    sketch->redrawings[sketch->redrawing_count++] = change;
+    karst_redrawings *list = &sketch->redrawings;
+    list->items = karst_grow(list->items, &list->capacity, list->count + 1, sizeof change);
+    list->items[list->count++] = change;
 }
 
-static void run_trial(trial *self) {
+/* Leaves the sketch on the tree. */
+static void begin_trial(trial *self) {
     karst_sketch *sketch = self->sketch;
-    karst_redrawing *earlier = sketch->redrawings;
-    size_t earlier_count = sketch->redrawing_count;
-    for (size_t i = 0; i < earlier_count; i++)
-        karst_map_put(&self->earlier, &earlier[i].key, &earlier[i]);
-    sketch->redrawings = NULL;
-    sketch->redrawing_count = sketch->redrawing_capacity = 0;
-    sketch->awaited.count = sketch->pins.count = 0;
-
-    put_on(sketch);
-    karst_keys leaves = find_affected(sketch);
-    karst_piece_order order = {self->options};
-    order.options.kinds = sketch->supply->source.kinds;
-
-    /* Most chunks that a sketch lacks are its leaves' own. Ask for those before meshing any. */
-    for (size_t i = 0; i < leaves.count; i++) {
-        if (karst_tree_find(sketch->tree, leaves.items[i])->shape.is_drawn)
-            pin(self, leaves.items[i]);
+    sketch->spare_pieces.key_size = sizeof(uint64_t);
+    for (size_t i = 0; i < sketch->redrawings.count; i++) {
+        const karst_redrawing *earlier = &sketch->redrawings.items[i];
+        if (earlier->piece)
+            karst_map_put(&sketch->spare_pieces, &earlier->inputs, earlier->piece);
     }
-    bool has_own_chunks = sketch->awaited.count == 0;
-    for (size_t i = 0; i < leaves.count && has_own_chunks; i++)
-        redraw(self, leaves.items[i], &order);
-    self->is_blocked |= !sketch->awaited.count && !all_fit(sketch);
-    karst_sketch_take_off(sketch);
+    sketch->redrawings.count = sketch->leaves.count = 0;
+    sketch->awaited.count = sketch->pins.count = 0;
+    sketch->restart_count += sketch->version != 0;
+    sketch->version = sketch->tree->version;
+    sketch->stage = KARST_TRIAL_ASKS;
+    sketch->place = 0;
+    put_on(sketch);
+    find_affected(sketch);
+    self->spent_us += LEAF_US * (int64_t)sketch->leaves.count / 2;
+}
 
-    sketch->version = sketch->awaited.count ? 0 : sketch->tree->version;
-    sketch->trials += sketch->awaited.count == 0;
-    karst_jobs_spend(sketch->supply->jobs, LEAF_US * (int64_t)leaves.count);
-    forget_redrawings(earlier, earlier_count, sketch->supply->jobs);
-    karst_map_free(&self->earlier);
-    free(leaves.items);
+static void continue_trial(trial *self) {
+    karst_sketch *sketch = self->sketch;
+    size_t place = sketch->place++, pin_count = sketch->pins.count;
+    bool compares = sketch->stage == KARST_TRIAL_COMPARES;
+    self->spent_us += compares ? COMPARISON_US : LEAF_US;
+    if (place == (compares ? pin_count + sketch->stock_count : sketch->leaves.count)) {
+        sketch->stage = sketch->awaited.count ? KARST_TRIAL_OVER : sketch->stage + 1;
+        sketch->place = 0;
+    } else if (compares) {
+        self->is_blocked |= !fits_neighbours(sketch, place < pin_count
+                                                         ? sketch->pins.items[place]
+                                                         : sketch->stocks[place - pin_count].key);
+    } else if (sketch->stage == KARST_TRIAL_REDRAWS) {
+        redraw(self, sketch->leaves.items[place]);
+    } else if (karst_tree_shape(sketch->tree, sketch->leaves.items[place]).is_drawn) {
+        pin(self, sketch->leaves.items[place]);
+    }
+}
+
+static void run_slice(trial *self) {
+    karst_sketch *sketch = self->sketch;
+    if (sketch->version != sketch->tree->version)
+        begin_trial(self);
+    else
+        put_on(sketch);
+    bool must_end = sketch->priority == KARST_JOB_URGENT || karst_sketch_is_overtaken(sketch);
+    while (sketch->stage != KARST_TRIAL_OVER && !self->is_blocked &&
+           (must_end || self->spent_us < SLICE_US))
+        continue_trial(self);
+    karst_sketch_take_off(sketch);
+    karst_jobs_spend(sketch->supply->jobs, self->spent_us);
+    if (sketch->stage == KARST_TRIAL_OVER && sketch->awaited.count)
+        sketch->version = 0;
+    else if (sketch->stage == KARST_TRIAL_OVER)
+        free_spare_pieces(sketch);
 }
 
 bool karst_sketch_is_waiting(const karst_sketch *sketch) {
@@ -238,13 +260,15 @@ bool karst_sketch_is_waiting(const karst_sketch *sketch) {
         if (sketch->stocks[i - 1].stock.job)
             return true;
     }
+    if (sketch->stage != KARST_TRIAL_OVER)
+        return false;
     for (size_t i = sketch->awaited.count; i > 0; i--) {
         const karst_view_node *node = karst_tree_find(sketch->tree, sketch->awaited.items[i - 1]);
         if (node && !node->stock.chunk && (node->stock.job || node->is_renewing))
             return true;
     }
-    for (size_t i = sketch->redrawing_count; i > 0; i--) {
-        if (sketch->redrawings[i - 1].piece && sketch->redrawings[i - 1].piece->job)
+    for (size_t i = sketch->redrawings.count; i > 0; i--) {
+        if (sketch->redrawings.items[i - 1].piece && sketch->redrawings.items[i - 1].piece->job)
             return true;
     }
     return false;
@@ -252,13 +276,15 @@ bool karst_sketch_is_waiting(const karst_sketch *sketch) {
 
 karst_sketch_outcome karst_sketch_try(karst_sketch *sketch, karst_job_priority chunk_priority) {
     trial self = {sketch, chunk_priority,
-                  sketch->has_options ? sketch->options : sketch->tree->options,
-                  KARST_MAP_OF(karst_chunk_key)};
-    if (sketch->version != sketch->tree->version)
-        run_trial(&self);
-    return self.is_blocked                   ? KARST_SKETCH_BLOCKED
-           : karst_sketch_is_waiting(sketch) ? KARST_SKETCH_WAITS
-                                             : KARST_SKETCH_READY;
+                  sketch->has_options ? sketch->options : sketch->tree->options};
+    self.options.kinds = sketch->supply->source.kinds;
+    if (sketch->stage != KARST_TRIAL_OVER || sketch->version != sketch->tree->version)
+        run_slice(&self);
+    if (self.is_blocked)
+        return KARST_SKETCH_BLOCKED;
+    bool is_ready = sketch->stage == KARST_TRIAL_OVER && sketch->version == sketch->tree->version &&
+                    !karst_sketch_is_waiting(sketch);
+    return is_ready ? KARST_SKETCH_READY : KARST_SKETCH_WAITS;
 }
 
 /* ---- The step ---- */
@@ -304,22 +330,21 @@ static void write_redrawing(step_writer *writer, karst_view_tree *tree, karst_re
 karst_taken_step *karst_sketch_commit(karst_sketch *sketch) {
     karst_view_tree *tree = sketch->tree;
     put_on(sketch);
-    set_pins(sketch, true);
     tree->options = sketch->has_options ? sketch->options : tree->options;
     tree->version++;
     for (size_t i = 0; i < sketch->reshaping_count; i++) {
         karst_view_node *node = karst_tree_find(tree, sketch->reshapings[i].key);
-        node->is_asked &= !node->shape.is_split;
+        node->is_asked &= !node->shape->is_split;
     }
 
-    size_t count = sketch->redrawing_count;
+    size_t count = sketch->redrawings.count;
     karst_taken_step *taken = karst_alloc_zeroed(1, sizeof *taken);
     step_writer writer = {taken, KARST_ARRAY(&taken->arena, uint64_t, KARST_KINDS * count),
                           KARST_ARRAY(&taken->arena, const karst_step_mesh *, KARST_KINDS *count)};
     taken->step = (karst_view_step){.removed = writer.removed, .added = writer.added};
     taken->pieces = KARST_ARRAY(&taken->arena, karst_piece *, count);
     for (size_t i = 0; i < count; i++)
-        write_redrawing(&writer, tree, &sketch->redrawings[i]);
+        write_redrawing(&writer, tree, &sketch->redrawings.items[i]);
     karst_jobs_spend(sketch->supply->jobs, PIECE_US * (int64_t)count);
     if (taken->step.removed_count || taken->step.added_count)
         return taken;

@@ -28,6 +28,19 @@ typedef struct karst_redrawing {
     karst_piece *piece; /* NULL if it loses them */
 } karst_redrawing;
 
+/* Zero is an empty list. */
+typedef struct karst_redrawings {
+    karst_redrawing *items;
+    size_t count, capacity;
+} karst_redrawings;
+
+typedef enum karst_trial_stage {
+    KARST_TRIAL_ASKS,     /* for each leaf's own chunk, since those are most of what it lacks */
+    KARST_TRIAL_REDRAWS,  /* each leaf whose inputs differ */
+    KARST_TRIAL_COMPARES, /* each chunk that is new with its neighbours */
+    KARST_TRIAL_OVER,
+} karst_trial_stage;
+
 /* Set the first three fields, and zero the rest. */
 typedef struct karst_sketch {
     karst_view_tree *tree;
@@ -42,13 +55,15 @@ typedef struct karst_sketch {
     bool has_options;
     karst_mesh_options options;
 
-    /* What the last trial found. */
-    uint64_t version;   /* the tree's then; 0 if it lacked chunks */
-    karst_keys awaited; /* those chunks */
-    int trials;         /* so far, of those that had them all */
-    karst_keys pins;
-    karst_redrawing *redrawings;
-    size_t redrawing_count, redrawing_capacity;
+    /* The last trial, which goes in slices, and what it has found. */
+    karst_trial_stage stage;
+    size_t place;      /* in that stage's list */
+    uint64_t version;  /* the tree's when it began; 0 once it has lacked chunks */
+    int restart_count; /* of trials that another's step has made void */
+    karst_keys leaves; /* whose meshes may differ */
+    karst_keys awaited, pins;
+    karst_redrawings redrawings;
+    karst_map spare_pieces; /* of earlier trials, by the hash of their inputs */
 } karst_sketch;
 
 /* A step, and all that it lends to the game. */
@@ -61,7 +76,7 @@ typedef struct karst_taken_step {
 } karst_taken_step;
 
 typedef enum karst_sketch_outcome {
-    KARST_SKETCH_WAITS, /* for jobs */
+    KARST_SKETCH_WAITS, /* for jobs, or for its trial's next slice */
     KARST_SKETCH_READY,
 
     /* It needs a chunk that cannot be had, or would put one beside another that disagrees. */
@@ -72,14 +87,19 @@ void karst_sketch_free(karst_sketch *sketch);
 
 /* Reshapes a node at once, so that the next choice can build on it. Call karst_sketch_take_off()
  * after the last. */
-void karst_sketch_reshape(karst_sketch *sketch, karst_view_node *node, karst_node_shape shape,
+void karst_sketch_reshape(karst_sketch *sketch, karst_chunk_key key, karst_node_shape shape,
                           bool stirs_neighbours);
 void karst_sketch_take_off(karst_sketch *sketch);
 
 /* Whether any job that it waits for is unfinished. If none is, try it. */
 bool karst_sketch_is_waiting(const karst_sketch *sketch);
 
-/* Starts the jobs that it needs. Those that make chunks get `chunk_priority`. */
+/* Whether other steps keep coming first. Its trials then go in one piece. */
+static inline bool karst_sketch_is_overtaken(const karst_sketch *sketch) {
+    return sketch->restart_count > 3;
+}
+
+/* Does a slice of its trial, which starts the jobs that it needs. Those that make chunks get `chunk_priority`. */
 karst_sketch_outcome karst_sketch_try(karst_sketch *sketch, karst_job_priority chunk_priority);
 
 /* Makes a sketch that is ready part of the tree. NULL if no mesh differs. Free the sketch

@@ -52,7 +52,7 @@ static void take_shown(void *user, const karst_ivec3 *indices, size_t count,
                        karst_job_priority priority) {
     (void)priority;
     karst_view_layer *view = user;
-    if (view->horizon.tree.nodes.count == 0)
+    if (view->horizon.tree.families.count == 0)
         return;
     karst_keys keys = {0};
     for (size_t i = 0; i < count; i++)
@@ -144,7 +144,7 @@ void karst_view_update(karst_view_layer *view) {
         karst_horizon_wake(horizon);
     view->far_serial = view->far->serial;
 
-    karst_horizon_advance_edits(horizon);
+    karst_horizon_advance_digs(horizon);
     for (; karst_horizon_has_work(horizon); view->turns--) {
         if (view->turns <= 0 && !karst_jobs_has_time(horizon->supply.jobs))
             break;
