@@ -20,6 +20,30 @@ typedef struct walk {
     size_t capacity, visits;
 } walk;
 
+static double gap_to(double eye, int32_t index, double width) {
+    double below = index * width - eye, gap = KARST_MAX(below, -below - width);
+    return (gap + fabs(gap)) / 2; /* or 0 if that is negative, with no branch to mispredict */
+}
+
+double karst_view_distance(karst_vec3 eye, karst_chunk_key key) {
+    karst_vec3 gap;
+    for (int axis = 0; axis < 3; axis++)
+        gap.v[axis] = gap_to(eye.v[axis], key.index.v[axis], karst_view_width(key.lod));
+    return karst_vec3_length(gap);
+}
+
+void karst_view_child_distances(karst_vec3 eye, karst_chunk_key key,
+                                double distances[KARST_CHILDREN]) {
+    double gaps[3][2], width = karst_view_width(key.lod - 1);
+    for (int axis = 0; axis < 3; axis++) {
+        for (int half = 0; half < 2; half++)
+            gaps[axis][half] = gap_to(eye.v[axis], 2 * key.index.v[axis] + half, width);
+    }
+    for (int part = 0; part < KARST_CHILDREN; part++)
+        distances[part] = karst_vec3_length(
+            karst_vec3_of(gaps[0][part & 1], gaps[1][part >> 1 & 1], gaps[2][part >> 2]));
+}
+
 /* Whether the eye splits the chunk. */
 static bool is_near(const void *view_options, karst_chunk_key key) {
     const karst_view_options *options = view_options;

@@ -58,16 +58,10 @@ static inline double karst_view_width(int lod) {
     return KARST_CHUNK_SIZE << lod;
 }
 
-/* From the eye to the chunk's nearest point. */
-static inline double karst_view_distance(karst_vec3 eye, karst_chunk_key key) {
-    double width = karst_view_width(key.lod);
-    karst_vec3 gap;
-    for (int axis = 0; axis < 3; axis++) {
-        double below = key.index.v[axis] * width - eye.v[axis];
-        gap.v[axis] = KARST_MAX(0, KARST_MAX(below, -below - width));
-    }
-    return karst_vec3_length(gap);
-}
+/* From the eye to the chunk's nearest point; and the same for each of its karst_key_child(). */
+double karst_view_distance(karst_vec3 eye, karst_chunk_key key);
+void karst_view_child_distances(karst_vec3 eye, karst_chunk_key key,
+                                double distances[KARST_CHILDREN]);
 
 /* Whether the chunk owns any part of the world. No other is listed. */
 bool karst_view_is_in_world(karst_chunk_key key);

@@ -4,7 +4,12 @@
 #include <stdlib.h>
 
 enum {
-    SWEPT_FAMILIES_PER_US = 4, /* a rough cost, for the poll's time */
+    FREED_PIECES = 6, /* in each poll, and one in FREED_SHARE of the rest */
+    FREED_SHARE = 16,
+
+    /* Rough costs, for the poll's time. */
+    FREE_US = 10,
+    SWEPT_FAMILIES_PER_US = 4,
 };
 
 void karst_horizon_init(karst_horizon *horizon, karst_view_source source, karst_jobs *jobs,
@@ -23,15 +28,30 @@ static void drop_sketch(karst_horizon *horizon) {
     horizon->has_sketch = false;
 }
 
-void karst_horizon_begin_poll(karst_horizon *horizon) {
-    for (karst_taken_step *step; (step = horizon->steps);) {
-        horizon->steps = step->next;
-        karst_taken_step_free(step);
+static void free_steps(karst_horizon *horizon, size_t most_pieces) {
+    for (karst_taken_step *step; (step = horizon->steps) && most_pieces > 0; most_pieces--) {
+        if (step->piece_count > 0) {
+            karst_piece_free(step->pieces[--step->piece_count], horizon->supply.jobs);
+        } else {
+            horizon->steps = step->next;
+            karst_taken_step_free(step);
+        }
     }
 }
 
+/* Returning a large step's meshes to the system takes most of a millisecond. */
+void karst_horizon_begin_poll(karst_horizon *horizon) {
+    size_t count = 0;
+    for (const karst_taken_step *step = horizon->steps; step; step = step->next)
+        count += 1 + step->piece_count;
+    bool is_brief = karst_jobs_has_workers(horizon->supply.jobs);
+    size_t freed = is_brief ? KARST_MIN(count, FREED_PIECES + count / FREED_SHARE) : count;
+    karst_jobs_spend(horizon->supply.jobs, is_brief ? FREE_US * (int64_t)freed : 0);
+    free_steps(horizon, freed);
+}
+
 void karst_horizon_free(karst_horizon *horizon) {
-    karst_horizon_begin_poll(horizon);
+    free_steps(horizon, SIZE_MAX);
     drop_sketch(horizon);
     karst_renewals_free(&horizon->fine);
     karst_renewals_free(&horizon->coarse);

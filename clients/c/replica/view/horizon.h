@@ -24,7 +24,7 @@ typedef struct karst_horizon {
 
     bool must_plan, must_sweep;
 
-    karst_taken_step *steps; /* of the last poll */
+    karst_taken_step *steps; /* of the last poll, and those of earlier ones not yet freed */
 
     /* For karst_horizon_layout(). */
     karst_view_chunk *layout;
@@ -51,7 +51,7 @@ void karst_horizon_wake(karst_horizon *horizon);
 /* Adds the chunks that it has of the levels in a bit set, for a change to all of those. */
 void karst_horizon_list_levels(const karst_horizon *horizon, uint32_t levels, karst_keys *keys);
 
-/* For the poll. The first frees the last poll's steps. The second brings small edits as far as
+/* For the poll. The first frees earlier polls' steps. The second brings small edits as far as
  * it can. The third does one piece of any work, if karst_horizon_has_work(). */
 void karst_horizon_begin_poll(karst_horizon *horizon);
 void karst_horizon_advance_digs(karst_horizon *horizon);

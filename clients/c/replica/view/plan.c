@@ -37,23 +37,6 @@ static void add_candidate(const planner *self, candidates *list, karst_chunk_key
         (karst_view_chunk){key, .distance = karst_sight_distance(self->sight, key)};
 }
 
-static void visit_roots(planner *self, void (*visit)(planner *, karst_chunk_key)) {
-    karst_lod_region seen = {0};
-    for (size_t i = 0; i < self->sight->count; i++) {
-        karst_box box = karst_sight_box(self->sight, &self->sight->viewers[i], KARST_MAX_LOD);
-        for (int32_t z = box.min.z; z <= box.max.z; z++) {
-            for (int32_t y = box.min.y; y <= box.max.y; y++) {
-                for (int32_t x = box.min.x; x <= box.max.x; x++) {
-                    karst_chunk_key key = {karst_ivec3_of(x, y, z), KARST_MAX_LOD};
-                    if (!karst_lod_region_has(&seen, key.index))
-                        visit(self, key);
-                }
-            }
-        }
-        seen.shells[seen.count++] = (karst_lod_shell){box, karst_box_none()};
-    }
-}
-
 /* ---- Retreat ---- */
 
 /* Takes all within a node out of the tree. True if any of it was drawn. */
@@ -79,20 +62,26 @@ static void stop_drawing(planner *self, karst_chunk_key key, karst_node_shape sh
 }
 
 static void retreat_from(planner *self, const karst_family *family) {
-    const karst_sight *sight = self->sight;
-    bool is_kept =
-        family->parent.lod > KARST_MAX_LOD || karst_sight_splits(sight, family->parent, KARST_KEPT);
-    bool is_within_radius = karst_sight_surrounds(sight, family->parent);
+    karst_chunk_key parent = family->parent;
+    unsigned split = 0, pinned = 0, drawn = 0;
     for (int part = 0; part < KARST_CHILDREN; part++) {
-        karst_node_shape shape = family->shapes[part];
-        karst_chunk_key key = karst_key_child(family->parent, part);
-        if (!is_kept)
-            self->is_far_behind |= shape.is_split;
-        else if (shape.is_split && !karst_sight_splits(sight, key, KARST_KEPT))
-            karst_keys_add(&self->unkept, key);
-        else if (shape.is_pinned && !is_within_radius &&
-                 !(shape.is_drawn && karst_sight_draws(sight, key, KARST_KEPT)))
-            stop_drawing(self, key, shape);
+        split |= (unsigned)family->shapes[part].is_split << part;
+        pinned |= (unsigned)family->shapes[part].is_pinned << part;
+        drawn |= (unsigned)family->shapes[part].is_drawn << part;
+    }
+    karst_child_wishes kept = karst_sight_children(self->sight, parent, KARST_KEPT);
+    uint64_t unkept = (split & ~kept.split) | (pinned & ~(drawn & kept.drawn));
+    if (unkept && parent.lod <= KARST_MAX_LOD &&
+        !karst_sight_splits(self->sight, parent, KARST_KEPT)) {
+        self->is_far_behind |= split != 0;
+        return;
+    }
+    while (unkept) {
+        int part = karst_take_bit(&unkept);
+        if (split >> part & 1)
+            karst_keys_add(&self->unkept, karst_key_child(parent, part));
+        else
+            stop_drawing(self, karst_key_child(parent, part), family->shapes[part]);
     }
 }
 
@@ -118,27 +107,44 @@ static size_t retreat(planner *self) {
 
 /* ---- What is wanted ---- */
 
-static void find_unsplit(planner *self, karst_chunk_key key) {
-    if (!karst_sight_splits(self->sight, key, KARST_WANTED))
-        return;
-    if (!karst_tree_shape(self->tree, key).is_split)
-        add_candidate(self, &self->unsplit, key);
-    for (int part = 0; part < KARST_CHILDREN && key.lod > 1; part++)
-        find_unsplit(self, karst_key_child(key, part));
+/* Looks within a chunk, which need not be in the tree. */
+static void find_wanted(planner *self, karst_chunk_key parent, bool is_split) {
+    static const karst_node_shape blank[KARST_CHILDREN];
+    const karst_family *family = is_split ? karst_tree_family(self->tree, parent) : NULL;
+    const karst_node_shape *shapes = family ? family->shapes : blank;
+    karst_child_wishes wanted = karst_sight_children(self->sight, parent, KARST_WANTED);
+    for (int part = 0; part < KARST_CHILDREN; part++) {
+        bool must_split = wanted.split >> part & 1;
+        bool must_draw = is_split && !shapes[part].is_drawn && wanted.drawn >> part & 1;
+        if (!must_split && !must_draw)
+            continue;
+        karst_chunk_key key = karst_key_child(parent, part);
+        if (must_split && !shapes[part].is_split)
+            add_candidate(self, &self->unsplit, key);
+        if (must_draw && !shapes[part].is_split && karst_view_is_in_world(key))
+            add_candidate(self, &self->uncovered, key);
+        if (must_split || shapes[part].is_split)
+            find_wanted(self, key, shapes[part].is_split);
+    }
 }
 
-static void find_uncovered(planner *self, karst_chunk_key key) {
-    karst_node_shape shape = karst_tree_shape(self->tree, key);
-    if (shape.is_drawn || !karst_sight_draws(self->sight, key, KARST_WANTED))
-        return;
-    if (!shape.is_split) {
-        add_candidate(self, &self->uncovered, key);
-        return;
-    }
-    const karst_family *family = karst_tree_family(self->tree, key);
-    for (int part = 0; part < KARST_CHILDREN; part++) {
-        if (!family || !family->shapes[part].is_drawn)
-            find_uncovered(self, karst_key_child(key, part));
+/* The roots too come in families, within chunks a level above the coarsest. */
+static void find_all_wanted(planner *self) {
+    karst_lod_region seen = {0};
+    self->unsplit.count = self->uncovered.count = 0;
+    for (size_t i = 0; i < self->sight->count; i++) {
+        karst_box box = karst_sight_box(self->sight, &self->sight->viewers[i], KARST_MAX_LOD);
+        box.min = karst_key_parent((karst_chunk_key){box.min}).index;
+        box.max = karst_key_parent((karst_chunk_key){box.max}).index;
+        for (karst_ivec3 at = box.min; at.z <= box.max.z; at.z++) {
+            for (at.y = box.min.y; at.y <= box.max.y; at.y++) {
+                for (at.x = box.min.x; at.x <= box.max.x; at.x++) {
+                    if (!karst_lod_region_has(&seen, at))
+                        find_wanted(self, (karst_chunk_key){at, KARST_MAX_LOD + 1}, true);
+                }
+            }
+        }
+        seen.shells[seen.count++] = (karst_lod_shell){box, karst_box_none()};
     }
 }
 
@@ -228,8 +234,7 @@ static void cover(planner *self) {
                 split(self, key);
         }
     }
-    self->uncovered.count = 0;
-    visit_roots(self, find_uncovered);
+    find_all_wanted(self);
     karst_view_sort(self->uncovered.items, self->uncovered.count);
     for (size_t i = 0; i < KARST_MIN(self->uncovered.count, (size_t)MAX_COVERED); i++) {
         karst_sketch_reshape(self->sketch, self->uncovered.items[i].key, (karst_node_shape){.is_drawn = true}, false);
@@ -241,8 +246,7 @@ karst_plan karst_plan_sketch(karst_sketch *sketch, const karst_sight *sight, int
     planner self = {sketch, sketch->tree, sight, effort};
     size_t merges_left = retreat(&self);
     bool retreats = sketch->reshaping_count > 0;
-    visit_roots(&self, find_unsplit);
-    visit_roots(&self, find_uncovered);
+    find_all_wanted(&self);
 
     karst_plan plan = {.due = merges_left + self.unsplit.count + self.uncovered.count};
     bool sharpens = (prefers_sharpening || self.uncovered.count == 0) && sharpen(&self);

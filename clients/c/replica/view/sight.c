@@ -61,13 +61,20 @@ bool karst_sight_draws(const karst_sight *sight, karst_chunk_key key, karst_leew
     return false;
 }
 
-bool karst_sight_surrounds(const karst_sight *sight, karst_chunk_key key) {
-    double diagonal = sqrt(3) * karst_view_width(key.lod);
-    for (size_t i = 0; i < sight->count; i++) {
-        if (karst_view_distance(sight->viewers[i].eye, key) + diagonal < sight->viewers[i].radius)
-            return true;
+karst_child_wishes karst_sight_children(const karst_sight *sight, karst_chunk_key parent,
+                                        karst_leeway leeway) {
+    karst_child_wishes wishes = {0};
+    int lod = parent.lod - 1;
+    for (const karst_viewer *at = sight->viewers; at < sight->viewers + sight->count; at++) {
+        double distances[KARST_CHILDREN], radius = at->radius + margin_of(lod, leeway);
+        double reach = lod > 0 ? split_distance(at, lod, leeway) : 0;
+        karst_view_child_distances(at->eye, parent, distances);
+        for (int part = 0; part < KARST_CHILDREN; part++) {
+            wishes.split |= (unsigned)(distances[part] < reach) << part;
+            wishes.drawn |= (unsigned)(distances[part] <= radius) << part;
+        }
     }
-    return false;
+    return wishes;
 }
 
 double karst_sight_distance(const karst_sight *sight, karst_chunk_key key) {

@@ -33,8 +33,13 @@ bool karst_sight_remove(karst_sight *sight, uint32_t number);
 bool karst_sight_splits(const karst_sight *sight, karst_chunk_key key, karst_leeway leeway);
 bool karst_sight_draws(const karst_sight *sight, karst_chunk_key key, karst_leeway leeway);
 
-/* Whether all of a chunk is within one viewer's radius. */
-bool karst_sight_surrounds(const karst_sight *sight, karst_chunk_key key);
+/* The same for all of a chunk's children, with a bit for each part, as if the world had no edge. */
+typedef struct karst_child_wishes {
+    unsigned split, drawn;
+} karst_child_wishes;
+
+karst_child_wishes karst_sight_children(const karst_sight *sight, karst_chunk_key parent,
+                                        karst_leeway leeway);
 
 /* From the nearest eye. */
 double karst_sight_distance(const karst_sight *sight, karst_chunk_key key);

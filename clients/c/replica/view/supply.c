@@ -22,6 +22,25 @@ typedef struct stock_job {
     karst_stock *target;
 } stock_job;
 
+static unsigned children_in(const karst_box *box, karst_ivec3 parent) {
+    static const unsigned lower_halves[3] = {0x55, 0x33, 0x0f};
+    unsigned parts = 0xff;
+    for (int axis = 0; axis < 3; axis++) {
+        int32_t lower = 2 * parent.v[axis], min = box->min.v[axis], max = box->max.v[axis];
+        parts &= ((lower >= min) & (lower <= max)) * lower_halves[axis] |
+                 ((lower + 1 >= min) & (lower + 1 <= max)) * ~lower_halves[axis];
+    }
+    return parts;
+}
+
+uint8_t karst_supply_covered_children(const karst_supply *supply, karst_chunk_key parent) {
+    const karst_lod_region *region = &supply->regions[parent.lod - 1];
+    unsigned parts = 0;
+    for (const karst_lod_shell *at = region->shells; at < region->shells + region->count; at++)
+        parts |= children_in(&at->box, parent.index) & ~children_in(&at->hole, parent.index);
+    return (uint8_t)parts;
+}
+
 /* Takes over the reference. */
 static karst_stock measure(const karst_chunk *chunk, const karst_kinds *kinds,
                            karst_arena *scratch) {

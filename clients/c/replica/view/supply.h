@@ -44,6 +44,9 @@ static inline bool karst_supply_covers(const karst_supply *supply, karst_chunk_k
     return karst_lod_region_has(&supply->regions[key.lod], key.index);
 }
 
+/* The same for all of a chunk's children, with a bit for each part. */
+uint8_t karst_supply_covered_children(const karst_supply *supply, karst_chunk_key parent);
+
 static inline karst_far_state karst_supply_state(const karst_supply *supply, karst_chunk_key key) {
     return karst_supply_covers(supply, key) ? supply->source.state_of(supply->source.user, key)
                                             : KARST_FAR_UNKNOWN;

@@ -163,9 +163,7 @@ static bool sweep_node(karst_view_tree *tree, karst_supply *supply, karst_view_n
 /* The same for a family. Its nodes are read only if something about them has changed. */
 static bool sweep_family(karst_view_tree *tree, karst_supply *supply, karst_family *family,
                          karst_keys found[2]) {
-    uint8_t covered = 0;
-    for (int part = 0; part < KARST_CHILDREN; part++)
-        covered |= (uint8_t)(karst_supply_covers(supply, karst_key_child(family->parent, part)) << part);
+    uint8_t covered = karst_supply_covered_children(supply, family->parent);
     if (covered == family->covered && family->is_tidy)
         return true;
     family->covered = covered;
