@@ -175,11 +175,12 @@ static void do_step(test_horizon *self, const karst_view_step *step) {
 
 static void poll(test_horizon *self) {
     karst_event_list_clear(&self->events);
+    karst_jobs_begin_poll(&self->jobs, 0);
     karst_horizon_begin_poll(&self->horizon);
     while (karst_jobs_finish_next(&self->jobs))
         continue;
     karst_horizon_advance_digs(&self->horizon);
-    for (int turn = test_between(&self->random, 1, 3); turn > 0; turn--) {
+    for (int turn = test_between(&self->random, 1, 6); turn > 0; turn--) {
         if (karst_horizon_has_work(&self->horizon))
             karst_horizon_advance(&self->horizon);
     }

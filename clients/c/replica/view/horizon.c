@@ -9,7 +9,7 @@ enum {
 
     /* Rough costs, for the poll's time. */
     FREE_US = 10,
-    SWEPT_FAMILIES_PER_US = 4,
+    SWEPT_FAMILIES_PER_US = 2,
 };
 
 void karst_horizon_init(karst_horizon *horizon, karst_view_source source, karst_jobs *jobs,

@@ -11,7 +11,7 @@ enum {
     MAX_JOBS_AHEAD = 64, /* chunks being made, past which none is asked for early */
     MAX_MERGES = 12,     /* in one sketch, unless the eye has left them far behind */
     SURFACE_EFFORT = 4,
-    FAMILIES_PER_US = 2, /* a rough cost, for the poll's time */
+    FAMILY_US = 1, /* a rough cost, for the poll's time */
 };
 
 /* Zero is an empty list. */
@@ -261,7 +261,7 @@ karst_plan karst_plan_sketch(karst_sketch *sketch, const karst_sight *sight, int
     /* Missing ground comes before the held chunks, and a retreat, which frees memory, with them. */
     sketch->priority = plan.covers ? KARST_JOB_EDIT : KARST_JOB_NEAR;
     plan.chunk_priority = plan.covers || retreats ? sketch->priority : KARST_JOB_FAR;
-    karst_jobs_spend(sketch->supply->jobs, (int64_t)(sketch->tree->families.count / FAMILIES_PER_US));
+    karst_jobs_spend(sketch->supply->jobs, FAMILY_US * (int64_t)sketch->tree->families.count);
     free(self.unkept.items);
     free(self.unsplit.items);
     free(self.uncovered.items);

@@ -10,10 +10,10 @@
 /* Rough costs, for the poll's time. */
 enum {
     LEAF_US = 1,
-    SEAMS_US = 2,
-    COMPARISON_US = 2,
-    PIECE_US = 4,
-    SLICE_US = 400,
+    SEAMS_US = 3,
+    COMPARISON_US = 3,
+    PIECE_US = 5,
+    LEAST_SLICE_US = 300, /* of a trial, even if the poll has no time left */
 };
 
 static void free_spare_pieces(karst_sketch *sketch) {
@@ -215,7 +215,7 @@ static void begin_trial(trial *self) {
     sketch->place = 0;
     put_on(sketch);
     find_affected(sketch);
-    self->spent_us += LEAF_US * (int64_t)sketch->leaves.count / 2;
+    self->spent_us += LEAF_US * (int64_t)sketch->leaves.count;
 }
 
 static void continue_trial(trial *self) {
@@ -244,8 +244,9 @@ static void run_slice(trial *self) {
     else
         put_on(sketch);
     bool must_end = sketch->priority == KARST_JOB_URGENT || karst_sketch_is_overtaken(sketch);
+    int64_t slice_us = KARST_MAX(sketch->supply->jobs->left_us, LEAST_SLICE_US);
     while (sketch->stage != KARST_TRIAL_OVER && !self->is_blocked &&
-           (must_end || self->spent_us < SLICE_US))
+           (must_end || self->spent_us < slice_us))
         continue_trial(self);
     karst_sketch_take_off(sketch);
     karst_jobs_spend(sketch->supply->jobs, self->spent_us);
