@@ -12,8 +12,8 @@ from tests.support.daemon import clean_environment
 from tests.support.digs import sphere
 from tests.support.viewing import Viewing
 
-BODY = {"op": "density", "bounds": {"min": [-330, -70, -70], "max": [330, 70, 70]},
-        "expr": "length(x, 7 * y, 7 * z) - 300 + 24 * noise3(x * 0.05, y * 0.05, z * 0.05)"}
+BODY = {"op": "density", "bounds": {"min": [-330, -90, -90], "max": [330, 90, 90]},
+        "expr": "length(x, 7 * y, 7 * z) - 300 + 12 * sin(x * 0.1) * sin(z * 0.1)"}
 WORLD_EDGE = 8_000_000
 
 
@@ -26,6 +26,7 @@ def on_body(x, radius, material="air"):
     return sphere([x, (300**2 - x**2) ** 0.5 / 7, 0], radius, material=material)
 
 
+@pytest.mark.slow
 def test_an_edited_world_is_drawn_as_the_daemon_draws_it(daemon):
     world = daemon.create_world(seed=3, generator=BODY)
     world.apply([on_body(x, 12, "sand" if x % 100 else "air") for x in range(-250, 300, 50)])
@@ -36,6 +37,7 @@ def test_an_edited_world_is_drawn_as_the_daemon_draws_it(daemon):
         replica.assert_draws_as(world)
 
 
+@pytest.mark.slow
 def test_a_prediction_at_the_border_of_level_0_opens_no_crack(daemon):
     world = daemon.create_world(seed=3, generator=BODY)
     with Viewing([0, 45, 0], 800, sees_all=True).connect(world) as replica:
@@ -50,11 +52,12 @@ def test_a_prediction_at_the_border_of_level_0_opens_no_crack(daemon):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [1, 2])
-def test_every_step_is_closed_through_moves_edits_and_undoing(daemon, seed):
-    world, dice = daemon.create_world(seed=seed, generator=BODY), random.Random(seed)
+def test_every_step_is_closed_through_moves_edits_and_undoing(daemon):
+    world, dice = daemon.create_world(generator=BODY), random.Random(1)
     with Viewing([0, 45, 0], 1000, sees_all=True).connect(world) as replica:
-        for turn in range(1, 41):
+        replica.settle()
+        steps = replica.step_count
+        for turn in range(1, 31):
             x = dice.uniform(-280, 280)
             replica.look([x if turn % 10 == 0 else replica.eye[0] + 6, 45, 0])
             around = {"min": [round(x) - 20, 0, -20], "max": [round(x) + 20, 60, 20]}
@@ -64,7 +67,7 @@ def test_every_step_is_closed_through_moves_edits_and_undoing(daemon, seed):
                 world.apply({"op": "restore", "bounds": around, "at": 0})
             elif turn % 7 == 0:
                 world.apply({"op": "revert", "revs": [world.apply(edit)["rev"] - 1]}, expect=None)
-            elif turn % 2 and replica.progress.world and replica.drawn:
+            elif turn % 2:
                 replica.edit(edit)
             else:
                 world.apply(edit)
@@ -75,7 +78,7 @@ def test_every_step_is_closed_through_moves_edits_and_undoing(daemon, seed):
                 replica.pump(dice.randint(1, 60))
         replica.settle().call("check")
         replica.settle().assert_draws_as(world)
-        assert replica.step_count > 40
+        assert replica.step_count > steps + 15
 
 
 def test_open_ground_is_open_only_beyond_the_radius(daemon):

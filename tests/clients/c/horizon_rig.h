@@ -5,7 +5,7 @@
 #include "clients/c/replica/view/horizon.h"
 
 enum {
-    TEST_BALL_RADIUS = 150, /* around the origin */
+    TEST_BALL_RADIUS = 70, /* around the origin */
     TEST_MAX_EDITS = 512,
 };
 

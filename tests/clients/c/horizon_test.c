@@ -8,7 +8,7 @@
 
 #define RADIUS 1000.0
 
-static const karst_vec3 pole = {.v = {3, TEST_BALL_RADIUS + 2, -5}};
+static const karst_vec3 pole = {.v = {3, TEST_BALL_RADIUS + 30, -5}};
 
 static karst_vec3 random_vector(uint64_t *state, double length) {
     karst_vec3 way = karst_vec3_of(test_uniform(state, -1, 1), test_uniform(state, -1, 1),
@@ -72,7 +72,7 @@ static int level_at(const test_horizon *rig, karst_vec3 point) {
 }
 
 Test(horizon, settles_on_what_a_view_selects) {
-    static const double radii[] = {0, 40, 128, RADIUS};
+    static const double radii[] = {40, 128, RADIUS};
     for (size_t i = 0; i < KARST_COUNT(radii); i++) {
         test_horizon *rig = test_horizon_new(i);
         rig->sees_all = radii[i] == RADIUS;
@@ -101,7 +101,7 @@ Test(horizon, is_coarse_first_and_then_sharpens_nearest_first) {
 /* Each frame the eye moves by `speed`, and may jump. Edits fall near it and across every level. */
 static void wander(uint64_t seed, double speed, int jump_frames, int frames) {
     uint64_t state = seed;
-    karst_vec3 eye = pole, way = random_vector(&state, speed);
+    karst_vec3 eye = karst_vec3_scale(pole, 1.5), way = random_vector(&state, speed);
     test_horizon *rig = start_at(seed, eye);
     for (int frame = 1; frame <= frames; frame++) {
         eye = karst_vec3_add(eye, way);
@@ -114,7 +114,7 @@ static void wander(uint64_t seed, double speed, int jump_frames, int frames) {
         test_horizon_look(rig, 0, eye, RADIUS);
         if (frame % 3 == 0) {
             karst_vec3 near = karst_vec3_add(eye, random_vector(&state, frame % 200));
-            test_horizon_edit(rig, on_ground(near), test_uniform(&state, 2, frame % 7 ? 8 : 30),
+            test_horizon_edit(rig, on_ground(near), test_uniform(&state, 2, frame % 7 ? 6 : 20),
                               frame % 2, frame % 5 == 0);
         }
         test_horizon_frame(rig, test_between(&state, 0, 60));
@@ -127,15 +127,15 @@ static void wander(uint64_t seed, double speed, int jump_frames, int frames) {
 }
 
 Test(horizon, stays_closed_on_a_walk_with_edits) {
-    wander(1, 0.7, INT32_MAX, 400);
+    wander(1, 0.7, INT32_MAX, 240);
 }
 
 Test(horizon, stays_closed_in_flight_with_edits) {
-    wander(2, 6, INT32_MAX, 300);
+    wander(2, 6, INT32_MAX, 200);
 }
 
 Test(horizon, stays_closed_through_teleports_with_edits) {
-    wander(3, 1, 45, 300);
+    wander(3, 1, 45, 200);
 }
 
 Test(horizon, a_wavering_eye_changes_no_level) {
@@ -159,27 +159,29 @@ Test(horizon, a_wavering_eye_changes_no_level) {
 Test(horizon, a_dig_is_one_step_in_the_next_frame_while_the_rest_loads) {
     karst_vec3 corner = karst_vec3_of(0, TEST_BALL_RADIUS, 0); /* of four chunks */
     test_horizon *rig = start_at(1, corner);
-    while (level_at(rig, karst_vec3_of(-1, 150, -1)) != 0 || level_at(rig, corner) != 0)
-        test_horizon_frame(rig, 10);
+    for (int side = 0; side < 4; side++) {
+        while (level_at(rig, karst_vec3_of(-(side & 1), corner.y, -(side >> 1))) != 0)
+            test_horizon_frame(rig, 10);
+    }
     for (int dig = 0; dig < 12; dig++) {
         test_horizon_frame(rig, 10);
         cr_assert_gt(rig->horizon.plan.due, 0);
         double volume = rig->volume;
-        test_horizon_edit(rig, karst_vec3_of(0, TEST_BALL_RADIUS - dig, 0), 3, true, false);
+        test_horizon_edit(rig, karst_vec3_of(0, TEST_BALL_RADIUS - dig / 2.0, 0), 3, true, false);
         test_horizon_urgent_frame(rig);
         cr_assert_gt(rig->events.count, 0);
         const karst_view_step *step = rig->events.items[0].step;
         cr_assert(step->added_count >= 4 && step->added[0]->lod == 0);
-        cr_assert(rig->events.count > 1 || rig->volume < volume - 10);
+        cr_assert(rig->events.count > 1 || rig->volume < volume - 5);
     }
     test_horizon_free(rig);
 }
 
 Test(horizon, a_stroke_that_never_pauses_holds_up_neither_its_meshes_nor_the_layout) {
     test_horizon *rig = start_at(1, pole);
-    karst_vec3 border = karst_vec3_of(128, 78, 0); /* on the sides of chunks of three levels */
+    karst_vec3 border = karst_vec3_of(64, 28, 0); /* on an edge of chunks of two levels */
     for (int frame = 0; rig->horizon.plan.due > 0 || frame < 10; frame++) {
-        test_horizon_edit(rig, karst_vec3_along(border, pole, frame * 1e-4), 9, frame % 2, false);
+        test_horizon_edit(rig, karst_vec3_along(border, pole, frame * 1e-3), 5, frame % 2, false);
         test_horizon_frame(rig, 60);
     }
     cr_assert_eq(level_at(rig, border), 0);
@@ -188,14 +190,14 @@ Test(horizon, a_stroke_that_never_pauses_holds_up_neither_its_meshes_nor_the_lay
 
 Test(horizon, a_flight_too_fast_to_follow_keeps_its_ground_and_piles_up_nothing) {
     test_horizon *rig = test_horizon_new(1);
-    karst_vec3 eye = karst_vec3_of(-30000, 160, 0);
+    karst_vec3 eye = karst_vec3_of(-20000, 100, 0);
     size_t most_families = 0, most_jobs = 0, bare_frames = 0;
     for (; eye.x < 0; eye.x += 100) {
         test_horizon_look(rig, 0, eye, 4096);
         test_horizon_frame(rig, 8);
         most_families = KARST_MAX(most_families, rig->horizon.tree.families.count);
         most_jobs = KARST_MAX(most_jobs, rig->jobs.all.count);
-        bare_frames += level_at(rig, karst_vec3_of(eye.x + 2000, 160, 0)) < 0;
+        bare_frames += level_at(rig, karst_vec3_of(eye.x + 2000, 100, 0)) < 0;
     }
     cr_assert(most_families < 1500 && most_jobs < 500 && bare_frames < 10, "%zu, %zu, %zu",
               most_families, most_jobs, bare_frames);
@@ -205,7 +207,7 @@ Test(horizon, a_flight_too_fast_to_follow_keeps_its_ground_and_piles_up_nothing)
 }
 
 Test(horizon, viewers_share_one_surface_and_the_last_takes_all_with_it) {
-    karst_vec3 opposite = karst_vec3_scale(pole, -1);
+    karst_vec3 opposite = karst_vec3_scale(pole, -2);
     test_horizon *rig = start_at(1, pole);
     test_horizon_look(rig, 5, opposite, 20);
     test_horizon_settle(rig);

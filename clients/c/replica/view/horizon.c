@@ -65,7 +65,8 @@ static bool is_all_split(const karst_view_tree *tree, karst_box box, int lod) {
     for (int32_t z = box.min.z; z <= box.max.z; z++) {
         for (int32_t y = box.min.y; y <= box.max.y; y++) {
             for (int32_t x = box.min.x; x <= box.max.x; x++) {
-                if (!karst_tree_shape(tree, (karst_chunk_key){karst_ivec3_of(x, y, z), lod}).is_split)
+                if (!karst_tree_shape(tree, (karst_chunk_key){karst_ivec3_of(x, y, z), lod})
+                         .is_split)
                     return false;
             }
         }
@@ -224,7 +225,8 @@ static bool can_reshape(const karst_horizon *horizon) {
 static void renew_fine(karst_horizon *horizon, karst_job_priority last) {
     if (!karst_renewals_can_advance(&horizon->fine))
         return;
-    if (horizon->has_sketch && karst_sketch_is_overtaken(&horizon->sketch) && can_reshape(horizon))
+    if (horizon->has_sketch && karst_sketch_is_overtaken(&horizon->sketch) &&
+        karst_sketch_is_current(&horizon->sketch) && can_reshape(horizon))
         try_sketch(horizon);
     for (karst_taken_step *step; karst_renewals_advance(&horizon->fine, last, &step);)
         publish(horizon, step);

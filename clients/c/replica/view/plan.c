@@ -1,7 +1,8 @@
 /* Walks the tree and the viewers' wishes side by side, and writes the differences into a sketch.
  *
  * The tree is balanced, and so is that of the chunks which may be kept split. What the two have in
- * common is then balanced too, so all of the merges can be made at once. If each is of eight leaves, so can the finest few. */
+ * common is then balanced too, so all of the merges can be made at once. If each is of eight
+ * leaves, so can the finest few. */
 #include "clients/c/replica/view/plan.h"
 
 #include <stdlib.h>
@@ -88,7 +89,8 @@ static void retreat_from(planner *self, const karst_family *family) {
 /* Returns the number of merges that it has left for later. */
 static size_t retreat(planner *self) {
     size_t cursor = 0, merged = 0;
-    for (const karst_family *family; (family = karst_map_next(&self->tree->families, &cursor, NULL));)
+    for (const karst_family *family;
+         (family = karst_map_next(&self->tree->families, &cursor, NULL));)
         retreat_from(self, family);
     size_t most = self->is_far_behind || self->effort == 0 ? SIZE_MAX : MAX_MERGES;
     for (int lod = 1; lod <= KARST_MAX_LOD; lod++) {
@@ -172,8 +174,7 @@ static void split(planner *self, karst_chunk_key key) {
     for (int part = 0; part < KARST_CHILDREN && was_drawn; part++) {
         karst_chunk_key child = karst_key_child(key, part);
         if (karst_sight_draws(self->sight, child, KARST_WANTED))
-            karst_sketch_reshape(self->sketch, child,
-                                 (karst_node_shape){.is_drawn = true}, false);
+            karst_sketch_reshape(self->sketch, child, (karst_node_shape){.is_drawn = true}, false);
     }
 }
 
@@ -237,7 +238,8 @@ static void cover(planner *self) {
     find_all_wanted(self);
     karst_view_sort(self->uncovered.items, self->uncovered.count);
     for (size_t i = 0; i < KARST_MIN(self->uncovered.count, (size_t)MAX_COVERED); i++) {
-        karst_sketch_reshape(self->sketch, self->uncovered.items[i].key, (karst_node_shape){.is_drawn = true}, false);
+        karst_sketch_reshape(self->sketch, self->uncovered.items[i].key,
+                             (karst_node_shape){.is_drawn = true}, false);
     }
 }
 

@@ -21,6 +21,7 @@ typedef struct karst_plan {
 } karst_plan;
 
 /* Fills an empty sketch, which may stay empty, and asks for some chunks that the next will need.
- * With no effort it retreats all the way, and does not sharpen. With `prefers_sharpening`, it covers only if it cannot sharpen. */
+ * With no effort it retreats all the way, and does not sharpen. With `prefers_sharpening`, it
+ * covers only if it cannot sharpen. */
 karst_plan karst_plan_sketch(karst_sketch *sketch, const karst_sight *sight, int effort,
                              bool prefers_sharpening);

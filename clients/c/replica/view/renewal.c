@@ -39,11 +39,6 @@ static bool try_renewal(karst_renewals *track, karst_sketch *sketch) {
     return outcome == KARST_SKETCH_READY;
 }
 
-static void forget_chunk(karst_renewals *track, karst_view_node *node) {
-    karst_supply_empty(track->supply, &node->stock);
-    track->tree->version++;
-}
-
 /* A chunk that is not pinned is renewed too, so that it fits its neighbours when its turn comes. */
 static void start_renewal(karst_renewals *track, const karst_keys *keys) {
     karst_job_priority priority = !track->is_fine                    ? KARST_JOB_NEAR
@@ -63,7 +58,7 @@ static void start_renewal(karst_renewals *track, const karst_keys *keys) {
             karst_tree_lose(track->tree, node);
         sketch->stock_count += node->is_renewing;
         if (node->stock.job || (!node->is_renewing && !node->shape->is_pinned))
-            forget_chunk(track, node);
+            karst_tree_forget_chunk(track->tree, track->supply, node);
     }
     if (priority == KARST_JOB_URGENT)
         try_renewal(track, sketch);
@@ -77,7 +72,8 @@ void karst_renewals_take_change(karst_renewals *track, const karst_chunk_key *ke
         if (!node || !(node->stock.chunk || node->stock.job || node->is_renewing))
             continue;
         if (node->shape->is_split && !node->is_asked && !node->is_renewing) {
-            forget_chunk(track, node); /* it was kept only in case of a merge */
+            /* It was kept only in case of a merge. */
+            karst_tree_forget_chunk(track->tree, track->supply, node);
             continue;
         }
         karst_keys_add(&known, keys[i]);
@@ -109,7 +105,8 @@ bool karst_renewals_can_advance(const karst_renewals *track) {
     return can_start_changed(track);
 }
 
-bool karst_renewals_advance(karst_renewals *track, karst_job_priority last, karst_taken_step **step) {
+bool karst_renewals_advance(karst_renewals *track, karst_job_priority last,
+                            karst_taken_step **step) {
     if (can_start_changed(track)) {
         karst_keys changed = track->changed;
         track->changed = (karst_keys){0};
@@ -118,7 +115,8 @@ bool karst_renewals_advance(karst_renewals *track, karst_job_priority last, kars
     }
     for (size_t i = track->count; i > 0; i--) {
         karst_sketch *sketch = &track->sketches[i - 1];
-        if (sketch->priority <= last && !karst_sketch_is_waiting(sketch) && try_renewal(track, sketch)) {
+        if (sketch->priority <= last && !karst_sketch_is_waiting(sketch) &&
+            try_renewal(track, sketch)) {
             *step = karst_sketch_commit(sketch);
             end_renewal(track, sketch, false);
             return true;

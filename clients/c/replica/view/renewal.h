@@ -31,9 +31,10 @@ void karst_renewals_take_change(karst_renewals *track, const karst_chunk_key *ke
 /* Whether karst_renewals_advance() would do anything. */
 bool karst_renewals_can_advance(const karst_renewals *track);
 
-/* Moves on the renewals of priorities up to `last`. True if one has ended, and then `step` is its step, or NULL if no mesh
- * differs. */
-bool karst_renewals_advance(karst_renewals *track, karst_job_priority last, karst_taken_step **step);
+/* Moves on the renewals of priorities up to `last`. True if one has ended, and then `step` is its
+ * step, or NULL if no mesh differs. */
+bool karst_renewals_advance(karst_renewals *track, karst_job_priority last,
+                            karst_taken_step **step);
 
 /* The chunks that have changed and are not drawn anew yet. */
 size_t karst_renewals_due(const karst_renewals *track);

@@ -75,8 +75,8 @@ void karst_sketch_reshape(karst_sketch *sketch, karst_chunk_key key, karst_node_
                           bool stirs_neighbours) {
     sketch->reshapings = karst_grow(sketch->reshapings, &sketch->reshaping_capacity,
                                     sketch->reshaping_count + 1, sizeof *sketch->reshapings);
-    sketch->reshapings[sketch->reshaping_count++] = (karst_reshaping){
-        key, karst_tree_reshape(sketch->tree, key, shape), stirs_neighbours};
+    sketch->reshapings[sketch->reshaping_count++] =
+        (karst_reshaping){key, karst_tree_reshape(sketch->tree, key, shape), stirs_neighbours};
 }
 
 /* ---- A trial ---- */
@@ -101,8 +101,7 @@ static void find_affected(karst_sketch *sketch) {
     karst_keys *leaves = &sketch->leaves;
     tree->visit++;
     karst_node_cursor cursor = {0};
-    for (karst_view_node *node;
-         sketch->has_options && (node = karst_tree_next(tree, &cursor));)
+    for (karst_view_node *node; sketch->has_options && (node = karst_tree_next(tree, &cursor));)
         add_leaf(tree, node, leaves);
     for (size_t i = 0; i < sketch->reshaping_count; i++) {
         const karst_reshaping *change = &sketch->reshapings[i];
@@ -227,9 +226,9 @@ static void continue_trial(trial *self) {
         sketch->stage = sketch->awaited.count ? KARST_TRIAL_OVER : sketch->stage + 1;
         sketch->place = 0;
     } else if (compares) {
-        self->is_blocked |= !fits_neighbours(sketch, place < pin_count
-                                                         ? sketch->pins.items[place]
-                                                         : sketch->stocks[place - pin_count].key);
+        self->is_blocked |=
+            !fits_neighbours(sketch, place < pin_count ? sketch->pins.items[place]
+                                                       : sketch->stocks[place - pin_count].key);
     } else if (sketch->stage == KARST_TRIAL_REDRAWS) {
         redraw(self, sketch->leaves.items[place]);
     } else if (karst_tree_shape(sketch->tree, sketch->leaves.items[place]).is_drawn) {
@@ -237,9 +236,26 @@ static void continue_trial(trial *self) {
     }
 }
 
+bool karst_sketch_is_current(karst_sketch *sketch) {
+    const karst_view_tree *tree = sketch->tree;
+    if (sketch->version == 0 || tree->version - sketch->version > KARST_RECENT_VERSIONS)
+        return false;
+    for (; sketch->version < tree->version; sketch->version++) {
+        karst_box stirred = tree->stirred[(sketch->version + 1) % KARST_RECENT_VERSIONS];
+        for (size_t i = 0; i < sketch->leaves.count + sketch->stock_count; i++) {
+            karst_chunk_key key = i < sketch->stock_count
+                                      ? sketch->stocks[i].key
+                                      : sketch->leaves.items[i - sketch->stock_count];
+            if (karst_box_overlaps(karst_chunk_owned_box(key), stirred))
+                return false;
+        }
+    }
+    return true;
+}
+
 static void run_slice(trial *self) {
     karst_sketch *sketch = self->sketch;
-    if (sketch->version != sketch->tree->version)
+    if (!karst_sketch_is_current(sketch))
         begin_trial(self);
     else
         put_on(sketch);
@@ -279,7 +295,7 @@ karst_sketch_outcome karst_sketch_try(karst_sketch *sketch, karst_job_priority c
     trial self = {sketch, chunk_priority,
                   sketch->has_options ? sketch->options : sketch->tree->options};
     self.options.kinds = sketch->supply->source.kinds;
-    if (sketch->stage != KARST_TRIAL_OVER || sketch->version != sketch->tree->version)
+    if (sketch->stage != KARST_TRIAL_OVER || !karst_sketch_is_current(sketch))
         run_slice(&self);
     if (self.is_blocked)
         return KARST_SKETCH_BLOCKED;
@@ -328,11 +344,26 @@ static void write_redrawing(step_writer *writer, karst_view_tree *tree, karst_re
     }
 }
 
+/* A new chunk bears on the leaves that touch it, and on those that touch a chunk which must agree
+ * with it. */
+static void stir(const karst_sketch *sketch) {
+    karst_box voxels = karst_box_none();
+    for (size_t i = 0; i < sketch->stock_count; i++) {
+        karst_chunk_key key = sketch->stocks[i].key;
+        voxels = karst_box_union(
+            voxels, karst_box_pad(karst_chunk_owned_box(key), (KARST_CHUNK_SIZE << key.lod) + 1));
+    }
+    if (sketch->reshaping_count || sketch->pins.count || sketch->has_options)
+        karst_tree_stir_all(sketch->tree);
+    else
+        karst_tree_stir(sketch->tree, voxels);
+}
+
 karst_taken_step *karst_sketch_commit(karst_sketch *sketch) {
     karst_view_tree *tree = sketch->tree;
     put_on(sketch);
     tree->options = sketch->has_options ? sketch->options : tree->options;
-    tree->version++;
+    stir(sketch);
     for (size_t i = 0; i < sketch->reshaping_count; i++) {
         karst_view_node *node = karst_tree_find(tree, sketch->reshapings[i].key);
         node->is_asked &= !node->shape->is_split;

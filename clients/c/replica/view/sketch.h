@@ -58,7 +58,7 @@ typedef struct karst_sketch {
     /* The last trial, which goes in slices, and what it has found. */
     karst_trial_stage stage;
     size_t place;      /* in that stage's list */
-    uint64_t version;  /* the tree's when it began; 0 once it has lacked chunks */
+    uint64_t version;  /* of the tree that it holds for; 0 once it has lacked chunks */
     int restart_count; /* of trials that another's step has made void */
     karst_keys leaves; /* whose meshes may differ */
     karst_keys awaited, pins;
@@ -94,12 +94,16 @@ void karst_sketch_take_off(karst_sketch *sketch);
 /* Whether any job that it waits for is unfinished. If none is, try it. */
 bool karst_sketch_is_waiting(const karst_sketch *sketch);
 
+/* Whether what its trial has found still holds. */
+bool karst_sketch_is_current(karst_sketch *sketch);
+
 /* Whether other steps keep coming first. Its trials then go in one piece. */
 static inline bool karst_sketch_is_overtaken(const karst_sketch *sketch) {
     return sketch->restart_count > 3;
 }
 
-/* Does a slice of its trial, which starts the jobs that it needs. Those that make chunks get `chunk_priority`. */
+/* Does a slice of its trial, which starts the jobs that it needs. Those that make chunks get
+ * `chunk_priority`. */
 karst_sketch_outcome karst_sketch_try(karst_sketch *sketch, karst_job_priority chunk_priority);
 
 /* Makes a sketch that is ready part of the tree. NULL if no mesh differs. Free the sketch

@@ -140,6 +140,20 @@ void karst_tree_find_touching(karst_view_tree *tree, karst_chunk_key key, karst_
 
 /* ---- Forgetting ---- */
 
+void karst_tree_stir(karst_view_tree *tree, karst_box voxels) {
+    tree->stirred[++tree->version % KARST_RECENT_VERSIONS] = voxels;
+}
+
+void karst_tree_stir_all(karst_view_tree *tree) {
+    karst_tree_stir(tree, karst_box_pad((karst_box){0}, 2 * KARST_MAX_COORDINATE));
+}
+
+void karst_tree_forget_chunk(karst_view_tree *tree, karst_supply *supply, karst_view_node *node) {
+    if (node->stock.chunk && node->is_asked)
+        karst_tree_stir_all(tree);
+    karst_supply_empty(supply, &node->stock);
+}
+
 void karst_tree_lose(karst_view_tree *tree, karst_view_node *node) {
     node->is_lost = tree->has_lost_nodes = true;
     family_around(tree, node->key)->is_tidy = false;
@@ -150,8 +164,7 @@ static bool sweep_node(karst_view_tree *tree, karst_supply *supply, karst_view_n
                        karst_keys found[2]) {
     bool is_in_use = node->shape->is_pinned || node->is_changed || node->is_renewing;
     if (node->is_lost && !is_in_use) {
-        tree->version += node->stock.chunk && node->is_asked;
-        karst_supply_empty(supply, &node->stock);
+        karst_tree_forget_chunk(tree, supply, node);
         node->is_lost = false;
     } else if (node->is_lost && karst_supply_state(supply, node->key) != KARST_FAR_UNKNOWN) {
         karst_keys_add(&found[node->key.lod > 0], node->key);

@@ -8,6 +8,7 @@
 
 enum {
     KARST_RECENT_FAMILIES = 4096,
+    KARST_RECENT_VERSIONS = 16,
 };
 
 typedef struct karst_node_shape {
@@ -56,7 +57,11 @@ typedef struct karst_view_tree {
     size_t drawn_counts[KARST_MAX_LOD + 1];
     bool has_lost_nodes;
     uint32_t visit;
-    uint64_t version; /* rises when a step is taken, or a node loses its chunk */
+
+    /* It rises when a step is taken, or a node loses its chunk. The boxes, by the remainder of each
+     * recent version, hold the voxels of every leaf that the change can bear on. */
+    uint64_t version;
+    karst_box stirred[KARST_RECENT_VERSIONS];
 
     karst_mesh_options options; /* of the meshes, but for the layer and the kinds */
     uint64_t last_mesh_id;
@@ -100,6 +105,13 @@ karst_seams karst_tree_seams(const karst_view_tree *tree, karst_chunk_key leaf);
 
 /* Adds the drawn leaves that overlap or touch a chunk, unless the present visit has had them. */
 void karst_tree_find_touching(karst_view_tree *tree, karst_chunk_key key, karst_keys *leaves);
+
+/* Raises the version. The second is for a change that may bear on any leaf. */
+void karst_tree_stir(karst_view_tree *tree, karst_box voxels);
+void karst_tree_stir_all(karst_view_tree *tree);
+
+/* Empties the stock of a node that is not pinned. */
+void karst_tree_forget_chunk(karst_view_tree *tree, karst_supply *supply, karst_view_node *node);
 
 /* For a node whose chunk cannot be had at present. */
 void karst_tree_lose(karst_view_tree *tree, karst_view_node *node);
