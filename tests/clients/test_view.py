@@ -10,7 +10,7 @@ import pytest
 from tests.support.client import DEADLINE
 from tests.support.daemon import clean_environment
 from tests.support.digs import sphere
-from tests.support.viewing import Viewing
+from tests.support.viewing import LAYERS, Viewing
 
 BODY = {"op": "density", "bounds": {"min": [-330, -90, -90], "max": [330, 90, 90]},
         "expr": "length(x, 7 * y, 7 * z) - 300 + 12 * sin(x * 0.1) * sin(z * 0.1)"}
@@ -79,6 +79,20 @@ def test_every_step_is_closed_through_moves_edits_and_undoing(daemon):
         replica.settle().call("check")
         replica.settle().assert_draws_as(world)
         assert replica.step_count > steps + 15
+
+
+def test_water_and_glass_come_as_layers_of_their_own(daemon):
+    world = daemon.create_world(
+        materials=[{"name": "stone"}, {"name": "glass", "kind": "clear"},
+                   {"name": "water", "kind": "liquid"}],
+        generator={"op": "concat", "children": [
+            {"op": "plane", "point": [0, -40.5, 0], "normal": [0, 1, 0]},
+            {"op": "flood", "level": 0, "material": "water"}]})
+    world.apply(sphere([60, -3, 0], 12, material="glass"))
+    with Viewing([-50, 5, 0], 140).connect(world) as replica:
+        assert replica.settle().layout() == view_of(world, replica)
+        assert {key[4] for key, *_ in replica.drawn.values()} == {0, 1, 2}
+        replica.assert_draws_as(world, LAYERS)
 
 
 def test_open_ground_is_open_only_beyond_the_radius(daemon):

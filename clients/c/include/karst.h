@@ -428,8 +428,8 @@ KARST_API bool karst_replica_set_view(karst_replica *replica, uint32_t viewer, c
 /* Steps follow that remove what only this viewer saw. */
 KARST_API void karst_replica_remove_view(karst_replica *replica, uint32_t viewer);
 
-/* How the steps' meshes are made: `options` as for karst_replica_mesh(), but not marching cubes.
- * After a change, one step replaces them all. */
+/* How the steps' meshes are made: `options` as for karst_replica_mesh(), but not marching cubes
+ * or a layer. After a change, one step replaces them all. */
 KARST_API bool karst_replica_set_view_options(karst_replica *replica, uint32_t options,
                                               karst_problem *problem);
 

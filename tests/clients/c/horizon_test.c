@@ -156,7 +156,7 @@ Test(horizon, a_wavering_eye_changes_no_level) {
     test_horizon_free(rig);
 }
 
-Test(horizon, a_dig_is_one_step_in_the_next_frame_while_the_rest_loads) {
+Test(horizon, a_dig_shows_in_the_next_frame_while_the_rest_loads) {
     karst_vec3 corner = karst_vec3_of(0, TEST_BALL_RADIUS, 0); /* of four chunks */
     test_horizon *rig = start_at(1, corner);
     for (int side = 0; side < 4; side++) {
@@ -166,13 +166,15 @@ Test(horizon, a_dig_is_one_step_in_the_next_frame_while_the_rest_loads) {
     for (int dig = 0; dig < 12; dig++) {
         test_horizon_frame(rig, 10);
         cr_assert_gt(rig->horizon.plan.due, 0);
-        double volume = rig->volume;
         test_horizon_edit(rig, karst_vec3_of(0, TEST_BALL_RADIUS - dig / 2.0, 0), 3, true, false);
         test_horizon_urgent_frame(rig);
+        for (int side = 0; side < 4; side++) {
+            karst_chunk_key key = {karst_ivec3_of(-(side & 1), 2, -(side >> 1))};
+            const karst_chunk *dug = test_horizon_truth(rig, key);
+            cr_assert(karst_chunk_equal(karst_horizon_chunk(&rig->horizon, key), dug), "%d", dig);
+            karst_chunk_release(dug);
+        }
         cr_assert_gt(rig->events.count, 0);
-        const karst_view_step *step = rig->events.items[0].step;
-        cr_assert(step->added_count >= 4 && step->added[0]->lod == 0);
-        cr_assert(rig->events.count > 1 || rig->volume < volume - 5);
     }
     test_horizon_free(rig);
 }

@@ -18,14 +18,18 @@ void karst_replica_remove_view(karst_replica *replica, uint32_t viewer) {
     karst_horizon_remove(&replica->view.horizon, viewer);
 }
 
+static bool check_options(karst_mesh_options options, karst_error *err) {
+    if (options.method == KARST_MESH_MC)
+        return karst_fail(err, KARST_INVALID, "marching cubes cannot join levels; use dc or nets");
+    return options.layer == KARST_LAYER_ALL ||
+           karst_fail(err, KARST_INVALID, "a view has every layer, each in meshes of its own");
+}
+
 bool karst_replica_set_view_options(karst_replica *replica, uint32_t options,
                                     karst_problem *problem) {
     karst_mesh_options read;
     karst_error err;
-    bool ok =
-        karst_mesh_options_read(options, &read, &err) &&
-        (read.method != KARST_MESH_MC ||
-         karst_fail(&err, KARST_INVALID, "marching cubes cannot join levels; use dc or nets"));
+    bool ok = karst_mesh_options_read(options, &read, &err) && check_options(read, &err);
     if (ok)
         karst_horizon_set_options(&replica->view.horizon, read);
     else
