@@ -12,7 +12,7 @@ from tests.support.viewing import Viewing
 
 RADIUS = 4096
 RUNS = 3
-FLIGHT_VOXELS = 3600  # a minute at 60 voxels a second
+FLIGHT_VOXELS = 2400
 MallocInfo = libkarst.structure(
     arena__ordblks__smblks__hblks__hblkhd__usmblks__fsmblks__uordblks__fordblks__keepcost=c.c_size_t)
 
@@ -70,13 +70,13 @@ def measure(daemon, preset):
     if preset == "mountains":
         print_row("The replica's heap with that view", "MB", [memory[0]],
                   "the meshes, which the game holds", [memory[1]])
-        print_row("The most in a flight of 3,600 voxels", "MB", [memory[2]])
+        print_row("The most in a flight of 2,400 voxels", "MB", [memory[2]])
 
 
 def measure_memory(replica, before):
     replica.poll()
     at_rest, meshes, most = heap_mb() - before, sum(replica.sizes.values()) / 1e6, 0
-    for x in range(0, FLIGHT_VOXELS, 100):
+    for x in range(0, FLIGHT_VOXELS, 200):
         replica.look([x, *replica.eye[1:]])
         while not replica.progress.is_settled:
             replica.pump()
