@@ -37,12 +37,18 @@ $(BUILD)/js-presets: $(call objects,clients/js/wasm/presets.c) $(CORE_OBJECTS)
 	$(call link,$(CORE_LIBS))
 
 JS_FILES := clients/js/package.json clients/js/README.md LICENSE
-JS_PACKAGE := $(addprefix build/js/dist/,index.js presets.js karst.wasm) build/js/package.json
+JS_PACKAGE := $(addprefix build/js/dist/,index.js presets.js karst.wasm karst-worker.js) \
+	build/js/package.json
 
-build/js/dist/index.js: $(wildcard clients/js/src/*.ts) clients/js/tsconfig.json \
+build/js/dist/index.js: $(shell find clients/js/src -name '*.ts') clients/js/tsconfig.json \
 		node_modules/.installed
 	@echo "  tsc clients/js"
 	@node_modules/.bin/tsc --project clients/js
+
+# A page's import map does not reach into a worker, so the worker is one file that imports nothing.
+build/js/dist/karst-worker.js: build/js/dist/index.js build/js/dist/presets.js build/js/package.json
+	@node_modules/.bin/esbuild build/js/dist/worker/main.js --bundle --format=esm --target=es2022 \
+		--tsconfig-raw='{}' --log-level=warning --outfile=$@
 
 build/js/dist/presets.js: $(BUILD)/js-presets
 	@mkdir -p $(@D)

@@ -15,11 +15,12 @@ viewer: $(BUILD)/karstd ## Build the daemon with the viewer in it
 
 build/viewer.stamp: $(shell find clients/viewer -type f) $(JS_PACKAGE) node_modules/.installed
 	@echo "  esbuild clients/viewer"
+	@rm -rf build/viewer
 	@node_modules/.bin/esbuild viewer=clients/viewer/src/main.ts style=clients/viewer/style.css \
-		worker=clients/viewer/src/worker/main.ts --bundle --minify --format=esm --target=es2022 \
-		--alias:karst=./build/js/dist/index.js --loader:.glsl=text --log-level=warning \
-		--tsconfig-raw='{}' --outdir=build/viewer
-	@cp clients/viewer/index.html build/js/dist/karst.wasm build/viewer
+		--bundle --minify --format=esm --target=es2022 --alias:karst=./build/js/dist/index.js \
+		--alias:karst/three=./build/js/dist/three/index.js --loader:.glsl=text \
+		--log-level=warning --tsconfig-raw='{}' --outdir=build/viewer
+	@cp clients/viewer/index.html $(addprefix build/js/dist/,karst.wasm karst-worker.js) build/viewer
 	@touch $@
 
 # Only these goals bundle the viewer. Any other takes what is in build/viewer, if anything is, and

@@ -3,6 +3,7 @@
 import { execFileSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { firstPage, Site } from "../tests/support/site.mjs";
 import { Daemon, launchBrowser, openPage, settle } from "../tests/support/viewer.mjs";
 
 const WINDOW = { width: 1280, height: 720 };
@@ -22,7 +23,8 @@ const CLIFF = {
 };
 
 const [binary, folder, ...chosen] = process.argv.slice(2);
-const daemon = await new Daemon(binary).start();
+const site = await new Site().start();
+const daemon = await new Daemon(binary, { flags: [`--cors-origins=${site.url}`] }).start();
 const browser = await launchBrowser();
 
 async function open(world, definition, viewport, address, ops = []) {
@@ -199,7 +201,26 @@ async function valley() {
   return shoot(page);
 }
 
+/** The first page of docs/games/three.md. It draws only at the end, which software does slowly. */
+async function threePage() {
+  await daemon.call("PUT", "worlds/island", { preset: "mountains", seed: 1 });
+  const html = firstPage(daemon.url).replace(
+    "renderer.setAnimationLoop(",
+    "terrain.update(camera); camera.updateMatrixWorld(); window.terrain = terrain; window.draw = (",
+  );
+  const page = await openPage(browser, { viewport: WINDOW });
+  await page.goto(site.add("index.html", html));
+  for (const x of [0, 430, 475, 520]) {
+    if (x) await page.mouse.click(x, 190 + x / 2.5);
+    await page.evaluate(() => window.terrain.settled());
+  }
+  await page.evaluate(() => window.draw());
+  if (page.errors.length > 0) throw new Error(page.errors.join("\n"));
+  return page.locator("canvas").screenshot();
+}
+
 const PICTURES = {
+  "three-page": threePage,
   viewer: valley,
   "viewer-presets": presets,
   "viewer-tools": tools,
@@ -223,5 +244,5 @@ try {
     for (const context of browser.contexts()) await context.close();
   }
 } finally {
-  await Promise.all([browser.close(), daemon.remove()]);
+  await Promise.all([browser.close(), daemon.remove(), site.stop()]);
 }

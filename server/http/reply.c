@@ -59,6 +59,7 @@ static void add_headers(const karst_exchange *exchange, const char *content_type
     if (exchange->cors_origin) {
         MHD_add_response_header(response, "Access-Control-Allow-Origin", exchange->cors_origin);
         MHD_add_response_header(response, "Access-Control-Expose-Headers", "*");
+        MHD_add_response_header(response, "Timing-Allow-Origin", exchange->cors_origin);
     }
 }
 

@@ -2,9 +2,10 @@
 import { createInterface } from "node:readline";
 import { buildSync } from "esbuild";
 import { Connection, KarstError, Replica } from "../../build/js/dist/index.js";
+import { MeshApi } from "../../build/js/dist/worker/mesh-api.js";
 
 const [url, token] = process.argv.slice(2);
-const MODULES = ["daemon", "edit/edits", "edit/assets", "worker/far"];
+const MODULES = ["daemon", "edit/edits", "edit/assets"];
 const DIG = JSON.stringify({ op: "sphere", center: [0, 0, 0], radius: 3 });
 const MODEL = "v 0 0 0\nv 9 0 0\nv 0 9 0\nv 0 0 9\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n";
 
@@ -33,6 +34,16 @@ async function connect(world) {
   if (!problem.detail.endsWith("closed the link")) throw new KarstError(problem);
 }
 
+const meshApi = new MeshApi({ url, world: "w", token });
+const PAST_VIEW = { eye: [16, 0, 16], radius: 8, at: 1 }; // so that its stream ends
+
+async function readAll(items) {
+  while (!(await items.next()).done);
+}
+
+/** A whole event counts, whatever becomes of the stream after it. */
+const changes = () => readAll(meshApi.changes(PAST_VIEW));
+
 const actions = {
   list: () => daemon.read("worlds", "GET", "v1/worlds"),
   about: () => daemon.read("about", "GET", "v1"),
@@ -44,20 +55,14 @@ const actions = {
   undo: (world) => new viewer.Edits(daemon, null, world, "ann").revert("undo"),
   upload: () => viewer.upload(daemon, new Blob([MODEL])),
   download: () => daemon.readMesh("w", { box: [0, -9, 0, 9, 9, 9] }),
-  far: () =>
-    new viewer.FarTerrain(daemon, "w").load({
-      plan: { focus: [16, 0, 16], radius: 8, detail: 2, method: "dc" },
-      rev: 1,
-      near: new Set(),
-      onChunk() {},
-    }),
+  meshes: () => readAll(meshApi.meshes({ changed: [{ x: 0, y: -1, z: 0 }], rev: 1 }, "dc")),
 };
 
 console.log(JSON.stringify(Object.keys(actions)));
 for await (const line of createInterface(process.stdin)) {
   const [action, world] = line.split(" ");
   try {
-    await { ...actions, connect }[action](world);
+    await { ...actions, connect, changes }[action](world);
     console.log(true);
   } catch (error) {
     if (error.name !== "KarstError") throw error;

@@ -261,6 +261,12 @@ def test_the_npm_package_and_the_viewer(admin, proxy):
             proxy.meddle = lambda *_: answer
             assert not succeeds(), name
 
+        action, proxy.meddle = "changes", lambda _, forward: forward()
+        assert succeeds()
+        for name in FAULTS.keys() - {"cut at the end", "cut after a line"}:
+            proxy.meddle = lambda _, forward: FAULTS[name](forward)
+            assert not succeeds(), name
+
 
 @pytest.mark.parametrize("far", [0, 900_000])
 def test_a_stream_passes_through_a_plain_nginx_unless_it_is_cut(admin, proxy, tmp_path, far):

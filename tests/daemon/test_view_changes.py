@@ -142,6 +142,16 @@ def test_a_wandering_eye_keeps_the_whole_view_through_edits_and_history(slab, fo
                      at=chance.choice([None, chance.randint(0, slab.rev)]))
 
 
+def test_ground_that_rises_under_water_is_reported(slab, follower):
+    slab.apply([{"op": "add_materials", "materials": [{"name": "brine", "kind": "liquid"}]},
+                {"op": "box", "min": [-9, 50, -9], "max": [40, 110, 40], "material": "brine"}])
+    follower.ask()
+    slab.apply(dig(16, y=80, z=16, material="sand"))
+    assert follower.ask() == {(0, 2, 0, 0)}
+    follower.ask({"eye": [900, 0, 0], "radius": 50})
+    assert (0, 2, 0, 0) in follower.ask()
+
+
 def test_more_edits_than_are_worth_reading_give_the_same_answer(slab):
     follower, view = Follower(slab), {"eye": [0, 20, 0], "radius": 40}
     follower.ask(view)

@@ -28,13 +28,14 @@ export async function waitUntil(condition, what) {
 export class Daemon {
   url = "http://127.0.0.1:0";
 
-  constructor(binary, { token = "", mesher = "cpu" } = {}) {
-    Object.assign(this, { binary, token, mesher, data: mkdtempSync(join(tmpdir(), "karst-")) });
+  constructor(binary, { token = "", mesher = "cpu", flags = [] } = {}) {
+    const data = mkdtempSync(join(tmpdir(), "karst-"));
+    Object.assign(this, { binary, token, mesher, flags, data });
   }
 
   /** Started again, it keeps its port. */
   async start() {
-    const flags = [`--data=${this.data}`, `--listen=${new URL(this.url).host}`];
+    const flags = [`--data=${this.data}`, `--listen=${new URL(this.url).host}`, ...this.flags];
     const env = { KARST_MESHER: this.mesher, ...(this.token && { KARST_ADMIN_TOKEN: this.token }) };
     this.process = spawn(this.binary, flags, { env, stdio: ["ignore", "pipe", "ignore"] });
     this.exit = once(this.process, "exit");
@@ -52,6 +53,10 @@ export class Daemon {
   async remove() {
     await this.stop();
     rmSync(this.data, { recursive: true });
+  }
+
+  async metrics() {
+    return (await fetch(`${this.url}/metrics`, { headers: { Connection: "close" } })).text();
   }
 
   async call(method, path, json) {

@@ -2,8 +2,11 @@
 
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
+import { once } from "node:events";
 import { readFileSync } from "node:fs";
+import { connect, createServer } from "node:net";
 import { after, before, test } from "node:test";
+import { isGrass, isSky, pixelsIn, share } from "../support/pictures.mjs";
 import {
   Daemon,
   launchBrowser,
@@ -50,24 +53,7 @@ function check(name, body, expected = /^$/) {
   });
 }
 
-/** The red, green and blue of each pixel in the middle of the window. */
-async function picture(page) {
-  const png = await page.screenshot({ clip: CLEAR_OF_CONTROLS });
-  const values = await page.evaluate(async (bytes) => {
-    const image = await createImageBitmap(
-      new Blob([Uint8Array.from(atob(bytes), (c) => c.charCodeAt(0))]),
-    );
-    const context = new OffscreenCanvas(image.width, image.height).getContext("2d");
-    context.drawImage(image, 0, 0);
-    return context.getImageData(0, 0, image.width, image.height).data.join();
-  }, png.toString("base64"));
-  const flat = values.split(",").map(Number);
-  return Array.from({ length: flat.length / 4 }, (_, at) => flat.slice(4 * at, 4 * at + 3));
-}
-
-const share = (pixels, holds) => pixels.filter(holds).length / pixels.length;
-const isGrass = ([red, green, blue]) => green > red && green > blue + 15;
-const isSky = ([red, green, blue]) => blue >= green && blue > red;
+const picture = (page) => pixelsIn(page, CLEAR_OF_CONTROLS);
 const changed = (one, other) =>
   share(one, (pixel, at) =>
     pixel.some((value, channel) => Math.abs(value - other[at][channel]) > 8),
@@ -110,7 +96,7 @@ check("textured terrain is drawn, by the replica, with nothing from another host
   const pixels = await picture(ada);
   assert.ok(share(pixels, isGrass) > 0.95);
   assert.ok(new Set(pixels.map(String)).size > 40); // level ground with no texture has a handful
-  assert.match(await ada.locator("footer").innerText(), /[1-9]\d* near \+ \d+ far[^]*Mesher: CPU/);
+  assert.match(await ada.locator("footer").innerText(), /[1-9]\d* meshes made here[^]*Mesher: CPU/);
   const sources = await ada.evaluate(() =>
     performance.getEntriesByType("resource").map(({ name }) => name),
   );
@@ -167,6 +153,81 @@ check(
   },
   /ERR_CONNECTION_|ERR_EMPTY_RESPONSE|ERR_INCOMPLETE_CHUNKED|WebSocket connection/,
 );
+
+check("with the daemon's meshes, the picture is the same, and edits are pushed", async () => {
+  const madeBy = async (label, text) => {
+    await press(bob, "View");
+    await bob.getByLabel("Made by").selectOption({ label });
+    await bob.keyboard.press("Escape");
+    await bob.getByText(text).waitFor();
+    await settle(bob);
+  };
+  const plain = await picture(bob);
+  await madeBy("The daemon", /meshes from the daemon/);
+  assert.ok(changed(await picture(bob), plain) < 0.01);
+  assert.match(await daemon.metrics(), /^karst_view_subscribers 1$/m);
+
+  const asked = async () => (await daemon.metrics()).match(/^.*(getView|postMeshes).*$/gm);
+  const before = await asked();
+  await daemon.call("POST", "worlds/field/ops", { op: "sphere", center: [900, 0, 0], radius: 3 });
+  await settle(bob, await head());
+  assert.deepEqual(await asked(), before);
+
+  await choose(bob, "Dig");
+  await bob.mouse.click(...MIDDLE);
+  await choose(bob, "Look");
+  for (const page of [bob, ada])
+    await waitUntil(async () => share(await picture(page), isGrass) < 0.2, "the hole");
+  await press(bob, "Undo");
+  await waitUntil(async () => changed(await picture(bob), plain) < 0.01, "the undo");
+  await madeBy("This page", /meshes made here/);
+  await waitUntil(
+    async () => /^karst_view_subscribers 0$/m.test(await daemon.metrics()),
+    "the end",
+  );
+});
+
+check("the status line's bytes are those that a proxy passes on", async () => {
+  // It counts from a connection's first request for the terrain, and each has only one request.
+  let passed = 0;
+  const proxy = createServer((client) => {
+    const upstream = connect(new URL(daemon.url).port, "127.0.0.1");
+    client.once("data", (request) => {
+      const text = request.toString("latin1");
+      const isTerrain = /^\w+ \/v1\/worlds\/wire(\/sync|\/view|\/meshes| )/.test(text);
+      upstream.write(text.replace("Connection: keep-alive", "Connection: close"), "latin1");
+      upstream.on("data", (bytes) => (passed += isTerrain ? bytes.length : 0));
+      client.pipe(upstream).pipe(client);
+    });
+    for (const socket of [client, upstream]) socket.on("error", () => client.destroy());
+  });
+  await once(proxy.listen(0, "127.0.0.1"), "listening");
+  await daemon.call("PUT", "worlds/wire", { preset: "hills" });
+  const page = await openPage(browser, { viewport: { width: 200, height: 120 } });
+  const assertBytes = async (slack) => {
+    await settle(page);
+    const text = await page.locator("#status-bytes").textContent();
+    const [, number, unit] = /([\d.]+) ([kM])B/.exec(text);
+    const shown = number * (unit === "k" ? 1e3 : 1e6);
+    assert.ok(Math.abs(shown - passed) < slack(), `${text}, of ${passed}`);
+  };
+  try {
+    const address = `http://127.0.0.1:${proxy.address().port}/#world=wire&${SMALL_VIEW}`;
+    await page.goto(address);
+    await settle(page, 0);
+    for (let x = 0; x < 600; x++)
+      await daemon.call("POST", "worlds/wire/ops", { op: "sphere", center: [9, 60, 9], radius: 1 });
+    await settle(page, 600);
+    await assertBytes(() => 600); // the handshake; the frames come to more than that
+    await page.goto(`${address}&meshes=daemon`);
+    await page.getByText(/meshes from the daemon/).waitFor({ state: "attached" });
+    await assertBytes(() => passed / 50);
+  } finally {
+    await page.close();
+    proxy.close();
+    await daemon.call("DELETE", "worlds/wire");
+  }
+});
 
 check("markup in an author, a material or a tag is shown as text", async () => {
   const [author, name, tag] = ["author", "material", "tag"].map((id) => `<img id=x-${id} src=x>`);

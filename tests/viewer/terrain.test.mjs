@@ -1,42 +1,17 @@
 /**
- * The worker's terrain and the tools' operations, in Node against a daemon. The world is a ball,
- * so whatever is on screen must be a closed surface: a crack or a hole leaves an edge unmatched.
+ * The worker of the three.js terrain, in Node against a daemon. The world is a ball, so whatever is
+ * on screen must be a closed surface: a crack or a hole leaves an edge unmatched.
  */
 
 import assert from "node:assert/strict";
 import { after, before, test } from "node:test";
-import { buildSync } from "esbuild";
-import { Vector3 } from "three";
 import { Connection, Replica } from "../../build/js/dist/index.js";
+import { TerrainHost } from "../../build/js/dist/worker/host.js";
+import { MeshApi } from "../../build/js/dist/worker/mesh-api.js";
 import { Daemon, waitUntil } from "../support/viewer.mjs";
 
-const MODULES = [
-  "daemon",
-  "worker/terrain",
-  "worker/far",
-  "edit/edits",
-  "edit/features",
-  "edit/drafts",
-  "edit/locate",
-];
-const BUNDLE = new URL("../../build/tests/viewer.mjs", import.meta.url);
 const RADIUS = 300;
-const PLAN = { focus: [0, 0, 0], radius: 1000, detail: 2, method: "dc", at: null };
-
-buildSync({
-  stdin: {
-    contents: MODULES.map((name) => `export * from "./${name}.ts";`).join(""),
-    resolveDir: new URL("../../clients/viewer/src", import.meta.url).pathname,
-  },
-  bundle: true,
-  format: "esm",
-  external: ["three"],
-  outfile: BUNDLE.pathname,
-  logLevel: "error",
-  alias: { karst: "./build/js/dist/error.js" },
-  tsconfigRaw: {},
-});
-const viewer = await import(BUNDLE);
+const PLAN = { eye: [0, 0, 0], radius: 1000, detail: 2, method: "dc", meshes: "replica", at: null };
 
 /** Sums a hash of each directed edge, less that of its reverse: 0 for a closed surface. */
 function openness({ origin, positions, indices }) {
@@ -55,34 +30,37 @@ function openness({ origin, positions, indices }) {
   return sum;
 }
 
-let daemon, connection, terrain, report;
-let [plans, swaps] = [0, []];
-const shown = new Map();
+let daemon, connection, terrain, source;
+let [plan, swaps] = [PLAN, []];
+const held = { replica: new Map(), daemon: new Map() };
 
 function hear(notice) {
-  if (notice.kind === "report") report = notice.report;
-  if (notice.kind !== "swap") return;
-  for (const key of notice.removed) shown.delete(key);
-  for (const piece of notice.added) shown.set(piece.key, openness(piece));
-  const isClosed = [...shown.values()].reduce((sum, part) => (sum + part) | 0, 0) === 0;
-  swaps.push({ ...notice, isClosed, editsDue: connection.replica.progress.editsDue });
+  if (notice.kind !== "steps") return;
+  for (const { source, removed, added } of notice.steps) {
+    for (const id of removed) assert.ok(held[source].delete(id));
+    for (const piece of added) held[source].set(piece.id, { ...piece, open: openness(piece) });
+  }
+  source = notice.shown;
+  const shown = [...(held[source]?.values() ?? [])];
+  const isClosed = shown.length > 0 && shown.reduce((sum, { open }) => (sum + open) | 0, 0) === 0;
+  swaps.push({ isClosed });
 }
 
 function look(changes) {
-  plans++;
-  terrain.setPlan({ ...PLAN, ...changes });
+  terrain.plan((plan = { ...plan, ...changes }));
 }
 
 async function settle() {
-  const { rev } = await daemon.call("GET", "worlds/ball");
-  await waitUntil(
-    () =>
-      report?.isCurrent &&
-      report.planCount === plans &&
-      report.progress.isSettled &&
-      report.progress.rev === rev,
-    "the terrain",
+  connection.replica.check(); // which catches up at every level
+  await terrain.settled();
+}
+
+/** What is on screen, in a form that does not depend on the order of triangles. */
+function outline() {
+  const lines = [...held[source].values()].map(({ chunk, lod, layer, indices, bounds, open }) =>
+    [chunk, lod, layer, indices.length, bounds, open].join(" "),
   );
+  return lines.sort();
 }
 
 /** The swaps that an action leads to, each of which must leave the surface closed. */
@@ -106,104 +84,84 @@ before(async () => {
   const generator = { op: "sphere", center: [0, -RADIUS, 0], radius: RADIUS };
   await daemon.call("PUT", "worlds/ball", { generator });
   const replica = await Replica.create({ author: "ada" });
-  const far = new viewer.FarTerrain(new viewer.Daemon(daemon.url, ""), "ball");
-  terrain = new viewer.Terrain(replica, far, hear);
-  connection = new Connection(replica, { url: daemon.url, world: "ball", budget: 1 });
+  const address = { url: daemon.url, world: "ball" };
+  connection = new Connection(replica, address);
+  terrain = new TerrainHost(replica, connection, new MeshApi(address), hear);
   look({});
   await settle();
 });
 
 after(() => {
   connection?.close();
+  terrain?.close();
   return daemon?.remove();
 });
 
-test("near and far pieces close the surface, and none is spare", () => {
+test("the replica's pieces close the surface, and the daemon's are the same", async () => {
   assert.ok(swaps.at(-1).isClosed);
-  const kinds = swaps.flatMap(({ added }) =>
-    added.map(({ isNear, lod }) => (isNear ? "near" : lod)),
+  const own = outline();
+  assert.ok(
+    [0, 1, 2].every((level) => [...held.replica.values()].some(({ lod }) => lod === level)),
   );
-  assert.ok(["near", 0, 1, 2].every((kind) => kinds.includes(kind)));
-  assert.ok([...shown.values()].every((part) => part !== 0));
+  await swapsOf(() => look({ meshes: "daemon" }));
+  assert.deepEqual([source, held.replica.size, outline()], ["daemon", 0, own]);
 });
 
-test("a near edit swaps all its chunks at once, before the daemon answers", async () => {
-  const [first] = await swapsOf(() => connection.submit(dig(0)));
-  assert.equal(first.editsDue, 1);
-  assert.ok(first.added.length >= 4 && first.added.every(({ isNear }) => isNear));
-});
-
-test("edits across the rim of the near terrain, and their undoing, open no crack", async () => {
-  const trench = Array.from({ length: 14 }, (_, step) => dig(12 * (step + 1)));
-  await swapsOf(async () => {
-    for (const op of trench) await connection.submit(op);
+for (const meshes of ["daemon", "replica"]) {
+  test(`edits, undoing and a moving eye open no crack in the ${meshes}'s meshes`, async () => {
+    const side = meshes === "daemon" ? 1 : -1;
+    await swapsOf(async () => {
+      look({ meshes });
+      for (let x = 12; x < 170; x += 24) await terrain.edit(dig(side * x));
+    });
+    await swapsOf(() => daemon.call("POST", "worlds/ball/ops?author=bob", dig(-60, 50)));
+    await swapsOf(() => daemon.call("POST", "worlds/ball/undo?author=bob"));
+    await swapsOf(() => daemon.call("POST", "worlds/ball/ops", dig(side * 270, 30)));
+    await swapsOf(async () => {
+      for (const x of [30, 70, 110]) {
+        look({ eye: onBall(side * x).map(Math.round) });
+        await terrain.edit(dig(side * (x + 25), 14));
+      }
+    });
+    assert.deepEqual([source, held[meshes === "daemon" ? "replica" : "daemon"].size], [meshes, 0]);
   });
-  await swapsOf(() => daemon.call("POST", "worlds/ball/ops?author=bob", dig(-60, 50)));
-  await swapsOf(() => daemon.call("POST", "worlds/ball/undo?author=bob"));
-  await swapsOf(() => daemon.call("POST", "worlds/ball/ops", dig(-270, 30)));
-});
+}
 
-test("levels swap with no holes while the camera moves and edits go on", async () => {
-  await swapsOf(async () => {
-    for (const x of [-30, -70, -110, -150]) {
-      look({ focus: onBall(x).map(Math.round) });
-      await connection.submit(dig(x + 25));
-    }
-  });
+test("the past comes from the daemon, and the present is back at once", async () => {
+  const present = outline();
   await swapsOf(() => look({ at: 1 }));
-  await swapsOf(() => look({ method: "nets" }));
+  assert.equal(source, "daemon");
+  look({ at: null });
+  assert.deepEqual([source, outline()], ["replica", present]);
 });
 
-test("the daemon takes every feature and every example of the editor", async () => {
-  const presets = await daemon.call("GET", "presets");
-  const [point, normal, forward] = [
-    [0, 0.5, 0],
-    [0, 1, 0],
-    [0, 0, -1],
-  ].map((xyz) => new Vector3(...xyz));
-  const dab = { point, normal, forward, size: 7, material: "stone", seed: 1 };
-  const ops = viewer.listFeatures(presets).flatMap((feature) => feature.ops(dab));
-  for (const { examples, wrap } of viewer.DRAFTS) {
-    for (const text of Object.values(examples(presets, dab)))
-      ops.push(wrap ? wrap(text, dab) : JSON.parse(text));
-  }
-  assert.ok(ops.length > 30);
-  for (const [index, op] of ops.entries()) {
-    await daemon.call("PUT", `worlds/trial-${index}`, { preset: "flat" });
-    await daemon.call("POST", `worlds/trial-${index}/ops`, op);
-  }
+test("the daemon's meshes catch up after its restart", async () => {
+  await swapsOf(() => look({ meshes: "daemon", method: "nets" }));
+  const before = outline();
+  await daemon.stop();
+  await daemon.start();
+  await daemon.call("POST", "worlds/ball/ops", dig(-200, 20));
+  await waitUntil(() => String(outline()) !== String(before), "the edit");
+  assert.ok(swaps.every(({ isClosed }) => isClosed));
 });
 
-test("an error is found in arrays, JSON Lines and lists of lines", async () => {
-  const ball = '{"op": "sphere", "center": [0, 0, 0], "radius": 1}';
-  for (const [text, marked] of [
-    [`[${ball}, {"op": "spheer"}]`, '"spheer"'],
-    [`${ball}\n{"op": "sphere", "center": [0, 0, 0], "radius": -2}`, "-2"],
-    ['{"op": "union", "children": [{"op": "density", "expr": ["a = 1;", "a + bee"]}]}', "bee"],
-    ['{"op": "density", "expr": "# \\"\\u00e9\\"\\n1 + cee"}', "cee"],
-  ]) {
-    const problem = await new viewer.Daemon(daemon.url, "")
-      .send("POST", "v1/worlds/ball/ops", { body: text })
-      .catch(viewer.problemOf);
-    assert.equal(text.slice(...viewer.locateInJson(text, problem)), marked);
-  }
-});
-
-test("an edit or an undo whose answer a proxy lost is done once when it is tried again", async (t) => {
-  await daemon.call("PUT", "worlds/lossy", {});
-  const edits = new viewer.Edits(new viewer.Daemon(daemon.url, ""), null, "lossy", "ada");
-  const ball = '{"op": "sphere", "center": [0, 0, 0], "radius": 1}';
-  await edits.post(ball);
-  const realFetch = fetch;
-  const losing = async (...request) => {
-    await (await realFetch(...request)).text();
-    return new Response("", { status: 502 });
-  };
-  for (const attempt of [() => edits.post(ball), () => edits.revert("undo")]) {
-    const lossy = t.mock.method(globalThis, "fetch", losing);
-    await assert.rejects(attempt(), { status: viewer.UNAVAILABLE });
-    lossy.mock.restore();
-    await attempt();
-  }
-  assert.equal((await daemon.call("GET", "worlds/lossy")).rev, 3);
+test("glass and water come as pieces of their own, the same from both sources", async () => {
+  look({ meshes: "replica", method: "dc", eye: [0, 0, 0], radius: 40 });
+  const materials = [
+    { name: "pane", kind: "clear" },
+    { name: "brine", kind: "liquid" },
+  ];
+  await terrain.edit([
+    { op: "add_materials", materials },
+    { op: "sphere", center: [14, 2, 8], radius: 5 },
+    { op: "sphere", center: [8, 2, 20], radius: 5, material: "pane" },
+    { op: "sphere", center: [20, 2, 20], radius: 5, material: "brine" },
+  ]);
+  await settle();
+  const own = outline();
+  for (const layer of ["solid", "clear", "liquid"])
+    assert.ok(own.some((line) => line.startsWith(`0,0,0 0 ${layer}`)));
+  look({ meshes: "daemon" });
+  await settle();
+  assert.deepEqual([source, outline()], ["daemon", own]);
 });

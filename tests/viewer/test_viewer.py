@@ -11,7 +11,9 @@ from tests.support.daemon import KARSTD, ROOT, clean_environment
 NODE_DEADLINE = 1800
 
 
-@pytest.mark.parametrize("name", ["terrain", pytest.param("browser", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", [
+    "tools",
+    *(pytest.param(name, marks=pytest.mark.slow) for name in ["terrain", "browser", "three"])])
 def test_in_node(name, daemon):
     assert b"viewer.js" in daemon.get("/").body, "this daemon has no viewer: run `make viewer`"
     result = subprocess.run(

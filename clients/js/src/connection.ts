@@ -22,8 +22,16 @@ interface Waiter {
   reject(error: KarstError): void;
 }
 
+/** By RFC 6455, for a message that a server sends in one frame. */
+function framedSize(size: number): number {
+  return size + (size < 126 ? 2 : size < 65536 ? 4 : 10);
+}
+
 /** Carries a replica's messages and polls it. Every change of the link is followed by a poll. */
 export class Connection {
+  /** Received so far: the daemon's messages, with their WebSocket frames. */
+  wireBytes = 0;
+
   private readonly socket: SyncSocket;
   private readonly waiters = new Set<Waiter>();
   private readonly stopListening: (() => void)[];
@@ -41,7 +49,10 @@ export class Connection {
     this.socket = new SyncSocket(options, {
       linkOpened: () => replica.linkOpened(),
       linkClosed: (why) => replica.linkClosed(why),
-      receive: (message) => replica.receive(message),
+      receive: (message) => {
+        this.wireBytes += framedSize(message.length);
+        return replica.receive(message);
+      },
       outgoing: () => replica.outgoing(),
       isLinked: () => ["opening", "up"].includes(replica.progress.link),
       wantsLink: () => replica.progress.link !== "refused",

@@ -19,3 +19,12 @@ export class KarstError extends Error implements Problem {
     this.column = problem.column ?? 0;
   }
 }
+
+/** Any failure as plain data, which can be posted from a worker. One that is not Karst's has status 0. */
+export function problemOf(error: unknown): Problem {
+  const known = typeof error === "object" && error !== null && "detail" in error;
+  const { status, detail, pointer, line, column } = new KarstError(
+    known ? (error as Problem) : { status: 0, detail: String(error) },
+  );
+  return { status, detail, pointer, line, column };
+}

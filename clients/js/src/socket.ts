@@ -36,7 +36,7 @@ export function unavailable(detail: string): KarstError {
   return new KarstError({ status: UNAVAILABLE, detail });
 }
 
-function baseOf(url: string | URL): URL {
+export function baseOf(url: string | URL): URL {
   const text = String(url).replace(/^ws/i, "http").replace(/\/?$/, "/");
   if (!/^https?:\/\/[^?#]+$/i.test(text))
     throw new KarstError({

@@ -1,6 +1,6 @@
-/** The daemon's HTTP API, for the page and the worker alike. */
+/** The daemon's HTTP API. */
 
-import { KarstError, type Operation, type Problem } from "karst";
+import { KarstError, type Operation } from "karst";
 import { fits, SHAPES } from "./shapes.js";
 
 export const UNAUTHORIZED = 401;
@@ -38,35 +38,25 @@ export interface Call {
   query?: Record<string, string | number | readonly number[] | undefined>;
   body?: BodyInit;
   json?: unknown;
-  signal?: AbortSignal;
   /** Makes it safe to send an edit again. */
   key?: string;
-}
-
-/** Any failure as plain data, which can cross from the worker. */
-export function problemOf(error: unknown): Problem {
-  const known = typeof error === "object" && error !== null && "detail" in error;
-  const { status, detail, pointer, line, column } = new KarstError(
-    known ? (error as Problem) : { status: 0, detail: String(error) },
-  );
-  return { status, detail, pointer, line, column };
 }
 
 export function worldPath(name: string): string {
   return `v1/worlds/${encodeURIComponent(name)}`;
 }
 
-/** It counts as no answer, so an edit keeps its key and a load is tried again. */
-export function foreignReply(): KarstError {
+/** It counts as no answer, so an edit keeps its key. */
+function foreignReply(): KarstError {
   const detail = "the reply was cut short, or came from something other than the daemon";
   return new KarstError({ status: UNAVAILABLE, detail });
 }
 
-export async function bodyOf(reply: Response): Promise<ArrayBuffer> {
+async function bodyOf(reply: Response): Promise<ArrayBuffer> {
   return reply.arrayBuffer().catch(() => Promise.reject(foreignReply()));
 }
 
-export function parseReply<Result>(body: ArrayBuffer, shape: keyof typeof SHAPES): Result {
+function parseReply<Result>(body: ArrayBuffer, shape: keyof typeof SHAPES): Result {
   try {
     const value = JSON.parse(new TextDecoder().decode(body));
     if (fits(value, SHAPES[shape])) return value;
@@ -100,7 +90,6 @@ export class Daemon {
       method,
       headers,
       body: call.json === undefined ? call.body : JSON.stringify(call.json),
-      signal: call.signal,
       redirect: "manual", // or a POST would be followed as a GET, and succeed
     }).catch(() => null);
     if (!reply || PROXY_FAILURES.includes(reply.status))

@@ -1,13 +1,7 @@
 /** Starts the page: reaches the daemon, chooses a world, and opens it. */
 
-import {
-  Daemon,
-  type Presets,
-  problemOf,
-  UNAUTHORIZED,
-  UNAVAILABLE,
-  type WorldSummary,
-} from "./daemon.js";
+import { problemOf } from "karst";
+import { Daemon, type Presets, UNAUTHORIZED, UNAVAILABLE, type WorldSummary } from "./daemon.js";
 import { Session } from "./session.js";
 import { readAddress, writeAddress } from "./ui/address.js";
 import { askForToken, storedToken } from "./ui/identity.js";

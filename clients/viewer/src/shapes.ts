@@ -15,7 +15,6 @@ export const SHAPES = {
   appended: { first: 0, rev: 0 },
   logPage: { rev: 0, next: 0, ops: [{ rev: 0, op: {} }] },
   heights: { shape: [0], data: [] },
-  view: { rev: 0, chunks: [{ x: 0, lod: 0, seams: 0 }] },
 };
 
 export function fits(value: unknown, shape: unknown): boolean {

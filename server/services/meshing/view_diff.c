@@ -16,9 +16,10 @@
 enum {
     LANES = 32, /* meshes that are asked for at a time */
     PAGE_ENTRIES = 256,
-    MAX_PAGES = 16,        /* past these, comparing every mesh is the quicker way */
-    NEAR_SUSPECTS = 64,    /* the most that count as near work */
-    BYTES_PER_CHUNK = 512, /* of a slot, the surveys and the text, with room to spare */
+    MAX_PAGES = 16,              /* past these, comparing every mesh is the quicker way */
+    NEAR_SUSPECTS = 64,          /* the most that count as near work */
+    FIRST_BYTES_PER_CHUNK = 512, /* with the surveys and the text of the first round */
+    BYTES_PER_CHUNK = 128,
 };
 
 /* A chunk of the wanted view. */
@@ -33,6 +34,8 @@ typedef struct slot {
     bool is_known, is_empty;
     karst_hash tag, content;
 } slot;
+
+_Static_assert(sizeof(slot) <= BYTES_PER_CHUNK, "the manual states this");
 
 typedef struct lane {
     karst_mesh_want want; /* first, so that a pointer to one is a pointer to the other */
@@ -56,6 +59,7 @@ struct karst_view_diff {
     karst_view gone;
     karst_view_survey gone_survey, new_survey;
     karst_map new_keys;
+    size_t first_bytes; /* reserved */
 
     /* The round in progress. */
     size_t stage;
@@ -138,8 +142,8 @@ static void select_views(karst_view_diff *diff) {
 }
 
 static void reserve_memory(karst_view_diff *diff) {
-    karst_request_reserve(diff->request, (diff->slot_count + diff->gone.count) * BYTES_PER_CHUNK,
-                          &diff->err);
+    diff->first_bytes = (diff->slot_count + diff->gone.count) * FIRST_BYTES_PER_CHUNK;
+    karst_request_reserve(diff->request, diff->first_bytes, &diff->err);
     next_stage(diff->request);
 }
 
@@ -405,6 +409,10 @@ static void next_stage(karst_request *request) {
     } else if (diff->stage < KARST_COUNT(stages)) {
         stages[diff->stage++](diff);
     } else {
+        if (diff->first_bytes > 0)
+            karst_request_unreserve(request,
+                                    diff->first_bytes - diff->slot_count * BYTES_PER_CHUNK);
+        diff->first_bytes = 0;
         karst_view_changes changes = diff->changes;
         diff->changes = (karst_view_changes){0};
         diff->stage = FIRST_ROUND_STAGES;

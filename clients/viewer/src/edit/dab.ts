@@ -1,8 +1,11 @@
 /** One use of a tool, and the geometry that tools share. */
 
 import type { Box, Operation, Vector } from "karst";
+import type { TerrainHit } from "karst/three";
 import * as three from "three";
-import type { Spot } from "../render/chunks.js";
+
+/** A place on the ground. */
+export type Spot = Pick<TerrainHit, "point" | "normal">;
 
 export interface Dab extends Spot {
   /** The stroke's first spot, and the point of its last dab. */

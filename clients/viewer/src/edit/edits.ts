@@ -1,8 +1,8 @@
 /** Sends this page's edits, and undoes them a whole stroke at a time. */
 
-import type { Operation } from "karst";
-import { type Daemon, problemOf, UNAVAILABLE, worldPath } from "../daemon.js";
-import type { Link } from "../link.js";
+import { type Operation, problemOf } from "karst";
+import type { Terrain } from "karst/three";
+import { type Daemon, UNAVAILABLE, worldPath } from "../daemon.js";
 import { curlFor } from "./curl.js";
 
 const CONFLICT = 409;
@@ -22,15 +22,15 @@ export class Edits {
 
   constructor(
     private readonly daemon: Daemon,
-    private readonly link: Link,
+    private readonly terrain: Terrain,
     private readonly world: string,
     private readonly author: string,
   ) {}
 
-  /** Through the replica, which shows it at once. */
+  /** Through the replica, which shows it at once if it draws the terrain. */
   sculpt(ops: Operation[], stroke: Stroke = { requests: 0 }): Promise<number> {
     const body = JSON.stringify(ops.length === 1 ? ops[0] : ops);
-    return this.track(this.link.call("edit", ops), body, stroke);
+    return this.track(this.terrain.edit(ops), body, stroke);
   }
 
   /** As it is written, so that the daemon's error points into the very text. */

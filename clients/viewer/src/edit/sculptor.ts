@@ -2,11 +2,10 @@
 
 import * as three from "three";
 import type { Rig } from "../camera/rig.js";
-import type { Spot } from "../render/chunks.js";
 import type { Stage } from "../render/stage.js";
 import { refusal, toast } from "../ui/notices.js";
 import type { Toolbar } from "../ui/toolbar.js";
-import type { Dab } from "./dab.js";
+import type { Dab, Spot } from "./dab.js";
 import type { Edits, Stroke } from "./edits.js";
 
 const MIDDLE = new three.Vector2();
@@ -95,7 +94,7 @@ export class Sculptor {
   /** A stroke that kept to the ground would tunnel away, or pile up toward the camera. */
   private pick(place: three.Vector2): Spot | null {
     const ray = this.rig.ray(place);
-    if (!this.drag || this.toolbar.tool.stroke !== "plane") return this.stage.chunks.pick(ray);
+    if (!this.drag || this.toolbar.tool.stroke !== "plane") return this.stage.terrain.pick(ray);
     const { normal, point: origin } = this.drag.start;
     const plane = new three.Plane().setFromNormalAndCoplanarPoint(normal, origin);
     const point = ray.intersectPlane(plane, new three.Vector3());

@@ -1,7 +1,6 @@
 // The sky's colour and the exposure, which the sky and the terrain share so that they meet unseen.
 
 uniform vec3 sunDirection, sunColor, zenithColor, horizonColor;
-uniform highp sampler2DArray patterns;
 
 vec3 skyColor(vec3 direction) {
     float lowness = exp(direction.y > 0.0 ? -4.5 * direction.y : 1.6 * direction.y);
@@ -17,9 +16,4 @@ vec4 develop(vec3 light) {
     shown = mix(shown, shown * shown * (3.0 - 2.0 * shown), 0.25);
     float grain = fract(52.9829189 * fract(dot(gl_FragCoord.xy, vec2(0.06711056, 0.00583715))));
     return vec4(shown + (grain - 0.5) / 255.0, 1.0);
-}
-
-// Broad noise from 0 to 1 that repeats every unit.
-float blotch(vec2 place) {
-    return texture(patterns, vec3(place, 0.0)).a;
 }

@@ -1,8 +1,8 @@
 /** The sun and the sky, by the hour of the day. */
 
+import { Surface } from "karst/three";
 import * as three from "three";
 import airSource from "./air.glsl";
-import { makePatterns } from "./patterns.js";
 import fragmentSource from "./sky.fragment.glsl";
 import vertexShader from "./sky.vertex.glsl";
 
@@ -23,20 +23,19 @@ export class Air {
     sunColor: { value: new three.Color() },
     zenithColor: { value: new three.Color() },
     horizonColor: { value: new three.Color() },
-    patterns: { value: makePatterns() },
   };
 
-  readonly sky = new three.Mesh(
-    new three.PlaneGeometry(2, 2),
-    new three.ShaderMaterial({
-      uniforms: this.uniforms,
-      vertexShader,
-      fragmentShader: airSource + fragmentSource,
-      depthWrite: false,
-    }),
-  );
+  readonly sky: three.Mesh;
 
-  constructor() {
+  /** The clouds are made of the surface's noise. */
+  constructor(surface: Surface) {
+    const material = new three.ShaderMaterial({
+      uniforms: { ...this.uniforms, ...surface.uniforms },
+      vertexShader,
+      fragmentShader: Surface.NOISE_GLSL + airSource + fragmentSource,
+      depthWrite: false,
+    });
+    this.sky = new three.Mesh(new three.PlaneGeometry(2, 2), material);
     this.sky.frustumCulled = false;
     this.sky.renderOrder = 1; // after the terrain, so that what that hides is not shaded
   }

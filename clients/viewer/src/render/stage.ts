@@ -1,22 +1,21 @@
 /** Draws the world. A frame is drawn only when something has changed. */
 
-import type { Material } from "karst";
+import { type PiecePlace, Surface, Terrain, type TerrainOptions } from "karst/three";
 import * as three from "three";
-import { CHUNK_SIZE, type Piece, type Plan } from "../messages.js";
 import airSource from "./air.glsl";
 import { Air } from "./air.js";
-import { Chunks } from "./chunks.js";
 import { Ghost } from "./ghost.js";
-import { FIRST_BUILT_LAYER, makePalette } from "./patterns.js";
 import { ShadowMap } from "./shadow.js";
 import fragmentSource from "./terrain.fragment.glsl";
-import vertexShader from "./terrain.vertex.glsl";
+import vertexSource from "./terrain.vertex.glsl";
 
 const FIELD_OF_VIEW = 48;
 const NEAR_PLANE = 0.75;
 const FAR_PLANE = 40_000;
 const MAX_PIXEL_RATIO = 2;
-const PATTERN_PERIOD = 8192; // a multiple of every pattern's width, and of every chunk's
+const CHUNK_SIZE = 32;
+const OPACITIES = { solid: 1, clear: 0.35, liquid: 0.72 };
+const SHADOW_STEP = 20; // how far the focus moves before the shadow maps follow it
 const NEAR_SHADOW_RADIUS = 240;
 const FAR_SHADOW_RADIUS = 2000;
 
@@ -39,17 +38,16 @@ export interface Preview {
 
 export class Stage {
   readonly camera = new three.PerspectiveCamera(FIELD_OF_VIEW, 1, NEAR_PLANE, FAR_PLANE);
-  readonly chunks = new Chunks((lod) => (this.materials[lod] ??= this.makeMaterial(lod)));
+  readonly terrain: Terrain;
 
   private readonly renderer: three.WebGLRenderer;
   private readonly shadows: [near: ShadowMap, far: ShadowMap];
-  private readonly air = new Air();
-  private readonly backdrop = new three.Scene();
-  private readonly materials: three.ShaderMaterial[] = [];
-  private readonly focus = new three.Vector3();
+  private readonly air: Air;
+  private readonly scene = new three.Scene();
+  private readonly overlay = new three.Scene();
+  private readonly materials = new Map<string, three.ShaderMaterial>();
+  private readonly shadowFocus = new three.Vector3();
   private readonly uniforms = {
-    ...this.air.uniforms,
-    palette: { value: makePalette([]) },
     patternOrigin: { value: new three.Vector3() },
     focusOffset: { value: new three.Vector3() },
     viewRadius: { value: 1 },
@@ -72,10 +70,14 @@ export class Stage {
   constructor(
     private readonly canvas: HTMLCanvasElement,
     private look: Look,
+    options: TerrainOptions,
   ) {
     this.renderer = new three.WebGLRenderer({ canvas, antialias: true });
     this.shadows = [new ShadowMap(this.renderer), new ShadowMap(this.renderer)];
-    this.backdrop.add(this.air.sky);
+    this.terrain = new Terrain({ ...options, material: (place) => this.materialFor(place) });
+    this.terrain.addEventListener("change", () => this.invalidateShadows());
+    this.air = new Air(this.terrain.surface);
+    this.scene.add(this.terrain, this.air.sky);
     this.setLook(look);
     new ResizeObserver(() => this.invalidate()).observe(canvas);
     canvas.addEventListener("webglcontextrestored", () => this.invalidateShadows());
@@ -89,17 +91,6 @@ export class Stage {
     this.isDirty = this.hasStaleShadows = true;
   }
 
-  swap(added: readonly Piece[], removed: readonly string[]): void {
-    this.chunks.swap(added, removed);
-    this.invalidateShadows();
-  }
-
-  setMaterials(materials: readonly Material[]): void {
-    this.uniforms.palette.value.dispose();
-    this.uniforms.palette.value = makePalette(materials);
-    this.invalidate();
-  }
-
   setLook(look: Look): void {
     this.look = look;
     this.air.setHour(look.hour);
@@ -108,8 +99,7 @@ export class Stage {
     this.invalidateShadows();
   }
 
-  setPlan({ focus, radius }: Plan): void {
-    this.focus.fromArray(focus);
+  setRadius(radius: number): void {
     this.uniforms.viewRadius.value = radius;
     this.invalidateShadows();
   }
@@ -119,37 +109,50 @@ export class Stage {
     this.ghost?.discard();
     this.preview = preview;
     this.ghost = preview?.ghost && new Ghost(preview.ghost, preview.color);
-    if (this.ghost) this.backdrop.add(this.ghost);
+    if (this.ghost) this.overlay.add(this.ghost);
     this.invalidate();
   }
 
-  /** Call it once a frame. `focus` is the plan's, but not in steps. */
+  /** Call it once a frame. `focus` is where the detail is finest. */
   draw(focus: three.Vector3): void {
     if (!this.isDirty) return;
     this.isDirty = false;
     this.fitCanvas();
-    if (this.look.shadows && this.hasStaleShadows) this.drawShadows();
+    this.hasStaleShadows ||= focus.distanceTo(this.shadowFocus) > SHADOW_STEP;
+    if (this.look.shadows && this.hasStaleShadows) this.drawShadows(focus);
     this.updateUniforms(focus);
 
     const { renderer, camera } = this;
-    renderer.render(this.chunks.scene, camera);
+    renderer.render(this.scene, camera);
     renderer.autoClear = false;
     if (this.look.wireframe) this.drawWires();
-    renderer.render(this.backdrop, camera);
+    renderer.render(this.overlay, camera);
     renderer.autoClear = true;
   }
 
-  private makeMaterial(lod: number): three.ShaderMaterial {
+  private materialFor(place: PiecePlace): three.ShaderMaterial {
+    const key = `${place.layer} ${place.lod}`;
+    if (!this.materials.has(key)) this.materials.set(key, this.makeMaterial(place));
+    return this.materials.get(key)!;
+  }
+
+  private makeMaterial({ lod, layer }: PiecePlace): three.ShaderMaterial {
+    const isSolid = layer === "solid";
     return new three.ShaderMaterial({
       uniforms: {
         ...this.uniforms,
+        ...this.air.uniforms,
+        ...this.terrain.surface.uniforms,
+        opacity: { value: OPACITIES[layer] },
         nearShadow: { value: this.shadows[0].depth },
         farShadow: { value: this.shadows[1].depth },
         chunkWidth: { value: CHUNK_SIZE << lod },
       },
-      defines: { FIRST_BUILT_LAYER: FIRST_BUILT_LAYER.toFixed(1) },
-      vertexShader,
-      fragmentShader: airSource + fragmentSource,
+      vertexShader: Surface.VERTEX_GLSL + vertexSource,
+      fragmentShader: Surface.FRAGMENT_GLSL + airSource + fragmentSource,
+      transparent: !isSolid,
+      depthWrite: isSolid,
+      side: isSolid ? three.FrontSide : three.DoubleSide,
       polygonOffset: true, // so that wires lie on top
       polygonOffsetFactor: 1,
       polygonOffsetUnits: 1,
@@ -167,22 +170,30 @@ export class Stage {
     camera.updateProjectionMatrix();
   }
 
-  private drawShadows(): void {
-    const { sunDirection, viewRadius } = this.uniforms;
+  private drawShadows(focus: three.Vector3): void {
+    const { sunDirection } = this.air.uniforms;
+    const { viewRadius } = this.uniforms;
     const radii = [NEAR_SHADOW_RADIUS, Math.min(viewRadius.value, FAR_SHADOW_RADIUS)];
+    const shadeless = [...this.materials.values()].filter(({ transparent }) => transparent);
+    const show = (isShown: boolean): void =>
+      [this.air.sky, ...shadeless].forEach((each) => (each.visible = isShown));
+    this.shadowFocus.copy(focus);
+    show(false);
     this.shadows.forEach((map, index) =>
-      map.draw(this.chunks.scene, this.focus, radii[index], sunDirection.value),
+      map.draw(this.scene, this.shadowFocus, radii[index], sunDirection.value),
     );
+    show(true);
     this.hasStaleShadows = false;
   }
 
   private drawWires(): void {
     const show = (isShown: boolean): void => {
       this.uniforms.showsWires.value = isShown;
+      this.air.sky.visible = !isShown;
       this.materials.forEach((material) => (material.wireframe = isShown));
     };
     show(true);
-    this.renderer.render(this.chunks.scene, this.camera);
+    this.renderer.render(this.scene, this.camera);
     show(false);
   }
 
@@ -190,7 +201,7 @@ export class Stage {
     const { uniforms, preview } = this;
     const eye = this.camera.position;
     const [near, far] = this.shadows;
-    uniforms.patternOrigin.value.fromArray(eye.toArray().map((value) => value % PATTERN_PERIOD));
+    uniforms.patternOrigin.value.fromArray(eye.toArray().map((value) => value % Surface.PERIOD));
     uniforms.focusOffset.value.subVectors(focus, eye);
     uniforms.nearShadowMatrix.value = near.matrixFrom(eye);
     uniforms.farShadowMatrix.value = far.matrixFrom(eye);

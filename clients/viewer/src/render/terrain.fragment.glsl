@@ -1,9 +1,7 @@
-// The terrain: triplanar patterns by material, under the sun and the sky, seen through haze.
+// The terrain: the package's surface under the sun and the sky, seen through haze.
 
-in vec3 offset, surfaceNormal, cornerWeights;
-flat in ivec3 cornerMaterials;
+in vec3 offset, surfaceNormal;
 
-uniform sampler2D palette;      // by material: its colour, and its layer of `patterns` as alpha
 uniform vec3 patternOrigin;     // the camera's place within the patterns' period
 uniform vec3 focusOffset;
 uniform float viewRadius;
@@ -13,68 +11,11 @@ uniform vec2 shadowTexels;      // in voxels; zero with shadows off
 uniform vec4 brush;             // its offset from the camera, and its radius
 uniform vec3 brushColor;
 uniform float chunkWidth;
+uniform float opacity;          // below 1 for glass and liquids
 uniform bool showsWires, showsBorders, showsLevels;
 
-const float TILE = 16.0;        // voxels across a pattern
-const float BROAD_TILE = 128.0;
-const float VAST_TILE = 1024.0;
-const float FINE_DISTANCE = 500.0;
 const float HAZE_DISTANCE = 7500.0;
 const vec3 BORDER_COLOR = vec3(1.0, 0.85, 0.4);
-
-struct Surface {
-    vec3 color;
-    float layer;
-};
-
-vec4 paletteAt(int material) {
-    vec4 entry = texelFetch(palette, ivec2(material, 0), 0);
-    return vec4(pow(entry.rgb, vec3(2.2)), round(entry.a * 255.0));
-}
-
-// Each corner's material claims the part of the triangle nearest it, raggedly if all are natural.
-Surface blendMaterials(float noise) {
-    ivec3 ids = cornerMaterials;
-    vec3 claim = vec3(dot(cornerWeights, vec3(equal(ids, ids.xxx))),
-                      dot(cornerWeights, vec3(equal(ids, ids.yyy))),
-                      dot(cornerWeights, vec3(equal(ids, ids.zzz))));
-    vec4 a = paletteAt(ids.x), b = paletteAt(ids.y), c = paletteAt(ids.z);
-    if (max(a.a, max(b.a, c.a)) < FIRST_BUILT_LAYER)
-        claim *= 1.0 + 0.6 * sin(noise * 9.0 + vec3(ids) * 2.4);
-    float best = max(claim.x, max(claim.y, claim.z));
-    float softness = mix(0.25, 0.95, smoothstep(80.0, 500.0, length(offset)));
-    vec3 share = max(claim - (1.0 - softness) * best, 0.0);
-    return Surface(mat3(a.rgb, b.rgb, c.rgb) * share / (share.x + share.y + share.z),
-                   claim.x == best ? a.a : claim.y == best ? b.a : c.a);
-}
-
-// The pattern's slope in xyz, and its shade in w, each about zero.
-vec4 triplanar(vec3 place, vec3 blend, float layer) {
-    vec3 x = texture(patterns, vec3(place.zy, layer)).rgb - 0.5;
-    vec3 y = texture(patterns, vec3(place.xz, layer)).rgb - 0.5;
-    vec3 z = texture(patterns, vec3(place.xy, layer)).rgb - 0.5;
-    return blend.x * vec4(0.0, x.b, x.g, x.r) + blend.y * vec4(y.g, 0.0, y.b, y.r) +
-           blend.z * vec4(z.g, z.b, 0.0, z.r);
-}
-
-// Two scales of a pattern. Far off, the fine one gives way to a vast one, which hides the tiling.
-vec4 layPatterns(vec3 place, vec3 blend, float layer) {
-    float natural = min(layer, FIRST_BUILT_LAYER);
-    float farness = clamp(length(offset) / FINE_DISTANCE - 1.0, -1.0, 1.0);
-    float bump = mix(1.8, 0.6, blend.y);
-    bool isFar = farness > 0.0;
-    vec4 broad = triplanar(place / BROAD_TILE, blend, natural) * (1.0 - 0.6 * max(farness, 0.0));
-    vec4 other = triplanar(place / (isFar ? VAST_TILE : TILE), blend, isFar ? natural : layer);
-    return broad * vec4(vec3(bump), 0.9) +
-           other * vec4(vec3(isFar ? bump : 0.9), 1.3) * smoothstep(0.0, 0.5, abs(farness));
-}
-
-// Broad patches: plants turn from lush to dry, and anything else only darkens or pales.
-vec3 weather(vec3 color, float dryness) {
-    float greenness = clamp(3.0 * (color.g - color.r) / (color.g + 0.01), 0.0, 1.0);
-    vec3 plant = vec3(1.08, 0.86, 0.8) + dryness * vec3(1.25, 0.6, 0.3);
-    return color * mix(vec3(0.9 + 0.3 * dryness), plant, greenness);
-}
 
 // How lit a point is in x, and how far the map can tell in y.
 vec2 readShadow(highp sampler2DShadow map, mat4 matrix, float texel, vec3 normal) {
@@ -106,6 +47,15 @@ vec3 shade(vec3 color, vec3 normal, vec3 bumped) {
     return color * (sunColor * sun + mix(bounce, sky, 0.5 + 0.5 * bumped.y) + lamp);
 }
 
+// Glass and liquids mirror more of the sky the flatter they are seen. Gives how much they hide.
+float mirrorSky(inout vec3 light, vec3 bumped) {
+    vec3 ray = normalize(offset), mirrored = reflect(ray, bumped);
+    float share = 0.04 + 0.7 * pow(1.0 - abs(dot(ray, bumped)), 4.0);
+    light = mix(light, skyColor(mirrored), share) +
+            sunColor * pow(max(dot(mirrored, sunDirection), 0.0), 300.0);
+    return mix(opacity, 1.0, share);
+}
+
 vec3 addOverlays(vec3 light, vec3 place) {
     float pixel = length(fwidth(offset));
     if (showsBorders) {
@@ -124,18 +74,16 @@ vec3 addOverlays(vec3 light, vec3 place) {
 void main() {
     vec3 place = patternOrigin + offset;
     vec3 normal = normalize(surfaceNormal + vec3(0.0, 1e-4, 0.0));
-    vec3 blend = pow(abs(normal), vec3(6.0));
-    blend /= blend.x + blend.y + blend.z;
-
-    vec2 slanted = place.xz + place.y * vec2(1.0, -1.0);
-    Surface surface = blendMaterials(blotch(slanted / 32.0));
-    vec4 grain = layPatterns(place, blend, surface.layer);
-    vec3 color = weather(surface.color, blotch(slanted / VAST_TILE) - 0.5) * (1.0 + grain.w);
+    if (!gl_FrontFacing && opacity < 1.0)
+        normal = -normal;
+    Surface surface = surfaceAt(place, normal, length(offset));
+    vec3 color = surface.color;
     if (showsLevels)
         color = 0.3 + 0.25 * cos(log2(chunkWidth) * 1.9 + vec3(0.0, 2.1, 4.2));
 
-    vec3 bumped = normalize(normal - grain.xyz + normal * dot(grain.xyz, normal));
-    vec3 light = addOverlays(shade(color, normal, bumped), place);
+    vec3 light = shade(color, normal, surface.normal);
+    float cover = opacity < 1.0 ? mirrorSky(light, surface.normal) : 1.0;
+    light = addOverlays(light, place);
     if (showsWires)
         light *= 0.3;
 
@@ -144,5 +92,5 @@ void main() {
                     (1.0 - smoothstep(0.65, 1.0, distance(offset, focusOffset) / viewRadius));
     vec3 haze = skyColor(normalize(offset));
     haze *= mix(vec3(1.0), vec3(0.62, 0.76, 0.95), clarity);
-    gl_FragColor = develop(mix(haze, light, clarity));
+    gl_FragColor = vec4(develop(mix(haze, light, clarity)).rgb, cover);
 }

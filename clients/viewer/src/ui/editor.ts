@@ -1,7 +1,7 @@
 /** The Editor panel, which marks the daemon's error where it lies in the text. */
 
-import type { Problem } from "karst";
-import { type Presets, problemOf } from "../daemon.js";
+import { type Problem, problemOf } from "karst";
+import type { Presets } from "../daemon.js";
 import { type Draft, DRAFTS } from "../edit/drafts.js";
 import type { Edits } from "../edit/edits.js";
 import { locateInJson, locateInSource, type Span } from "../edit/locate.js";

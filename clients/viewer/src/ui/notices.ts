@@ -1,6 +1,6 @@
 /** The banner, for a state that lasts, and the toast, for something that has just happened. */
 
-import { problemOf } from "../daemon.js";
+import { problemOf } from "karst";
 import { byId, setText } from "./dom.js";
 
 const TOAST_MS = 4000;

@@ -1,17 +1,18 @@
 /** The View panel. What differs from the defaults is kept in the URL. */
 
+import type { TerrainView } from "karst/three";
 import type { CameraMode } from "../camera/rig.js";
-import type { Plan } from "../messages.js";
 import type { Look } from "../render/stage.js";
 import { readAddress, writeAddress } from "./address.js";
 import { byId } from "./dom.js";
 
-export interface Settings extends Look, Pick<Plan, "method" | "detail" | "radius"> {
+export interface Settings extends Look, Omit<TerrainView, "at"> {
   camera: CameraMode;
 }
 
 const DEFAULTS: Settings = {
   camera: "orbit",
+  meshes: "replica",
   method: "dc",
   detail: 3,
   radius: 3072,

@@ -1,8 +1,8 @@
-/** Shows the worker's reports: in the status line, and as the page's state. */
+/** Shows the terrain's status: in the status line, and as the page's state. */
 
 import type { Progress } from "karst";
+import type { TerrainMesh, TerrainStatus } from "karst/three";
 import { type Daemon, UNAUTHORIZED, UNAVAILABLE } from "../daemon.js";
-import type { Piece, Report } from "../messages.js";
 import { byId, setText } from "./dom.js";
 import type { History } from "./history.js";
 import { askForToken } from "./identity.js";
@@ -34,15 +34,11 @@ function syncText({
   return chunksChecked > 0 ? `In sync: ${chunksChecked} chunks checked${repairs}` : "In sync";
 }
 
-export function showPieces(pieces: readonly Piece[]): void {
-  const near = pieces.filter(({ isNear }) => isNear).length;
-  const triangles = COMPACT.format(
-    pieces.reduce((sum, { indices }) => sum + indices.length / 3, 0),
-  );
-  setText(
-    byId("status-chunks"),
-    `${near} near + ${pieces.length - near} far, ${triangles} triangles`,
-  );
+function meshesText(meshes: readonly TerrainMesh[], source: TerrainStatus["meshes"]): string {
+  if (!source) return "";
+  const triangles = meshes.reduce((sum, { geometry }) => sum + geometry.index!.count / 3, 0);
+  const origin = source === "replica" ? "made here" : "from the daemon";
+  return `${meshes.length} meshes ${origin}, ${COMPACT.format(triangles)} triangles`;
 }
 
 export class Status {
@@ -53,9 +49,8 @@ export class Status {
     private readonly history: History,
   ) {}
 
-  /** `isCurrent` also allows for plans that are still on their way to the worker. */
-  show(report: Report, isCurrent: boolean): void {
-    const { progress, farBytes } = report;
+  show(status: TerrainStatus, meshes: readonly TerrainMesh[]): void {
+    const { progress } = status;
     const isUp = progress.link === "up";
     if (isUp && !this.wasUp) this.showMesher().catch(() => {});
     this.wasUp = isUp;
@@ -64,9 +59,9 @@ export class Status {
     setText(byId("status-rev"), `Revision ${at === null ? "" : `${at} of `}${progress.rev}`);
     setText(byId("status-sync"), syncText(progress));
     byId("status-sync").classList.toggle("good", progress.isSettled);
-    const bytes = `${bytesText(progress.bytesReceived)} sync, ${bytesText(farBytes)} meshes`;
-    setText(byId("status-bytes"), `Received ${bytes}`);
-    this.showBanner(report, isCurrent);
+    setText(byId("status-bytes"), `Received ${bytesText(status.wireBytes)}`);
+    setText(byId("status-chunks"), meshesText(meshes, status.meshes));
+    this.showBanner(status, meshes.length > 0 || status.isSettled);
   }
 
   /** A daemon may come back with another device. */
@@ -76,8 +71,9 @@ export class Status {
     setText(byId("status-mesher"), `Mesher: ${device}`);
   }
 
-  private showBanner({ progress, failure, loaded, hasLoaded }: Report, isCurrent: boolean): void {
-    const { link, problem, editsDue, isSettled } = progress;
+  private showBanner(status: TerrainStatus, hasLoaded: boolean): void {
+    const { progress, problem: failure, loaded, isSettled } = status;
+    const { link, problem, editsDue } = progress;
     const { history } = this;
     if (link === "refused" && problem) {
       if (problem.status === UNAUTHORIZED) askForToken(problem);
@@ -86,13 +82,13 @@ export class Status {
       const waiting = editsDue > 0 ? " Your edits will be sent when it is back." : "";
       showState("reconnecting", { text: `Reconnecting to the daemon…${waiting}` });
     } else if (failure && failure.status !== UNAVAILABLE) {
-      showState("updating", { text: `The far terrain cannot be loaded: ${failure.detail}` });
+      showState("updating", { text: `The terrain cannot be loaded: ${failure.detail}` });
     } else if (!hasLoaded) {
       showState("loading", { text: "Loading the terrain…", progress: loaded });
     } else {
       const action = { label: "Back to now", run: () => history.travel(null) };
       const past = history.at === null ? null : { text: `Showing revision ${history.at}.`, action };
-      showState(isCurrent && isSettled ? "ready" : "updating", past);
+      showState(isSettled ? "ready" : "updating", past);
     }
   }
 }

@@ -1,6 +1,7 @@
 /** The list of worlds, and the dialog that makes one. */
 
-import { type Daemon, type Presets, problemOf, worldPath, type WorldSummary } from "../daemon.js";
+import { problemOf } from "karst";
+import { type Daemon, type Presets, worldPath, type WorldSummary } from "../daemon.js";
 import { openWorld } from "./address.js";
 import { byId, element } from "./dom.js";
 

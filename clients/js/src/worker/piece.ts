@@ -1,48 +1,34 @@
 /** Turns meshes, the replica's and the daemon's, into pieces. */
 
-import type { Mesh, Vector } from "karst";
-import { CHUNK_SIZE, type Piece } from "../messages.js";
+import type { Material, MaterialKind, Mesh } from "../types.js";
+import { CHUNK_SIZE, type Piece, type PiecePlace } from "./messages.js";
 
-const NORMAL_SCALE = 127;
+export const NORMAL_SCALE = 127;
 const MAX_SHORT_INDEX = 0xfffe; // WebGL takes 0xffff to restart a primitive
-const PACKED_HEADER_SIZE = 40;
-const PACKED_SHORT_VERTEX_SIZE = 12;
 
-export function keyOf(chunk: Vector, lod = 0): string {
-  return `${chunk.join()}@${lod}`;
+/** A mesh's triangles come layer by layer, and each is of the kind of its first vertex. */
+export function layersOf(mesh: Mesh, materials: readonly Material[]): [MaterialKind, Mesh][] {
+  const { indices } = mesh;
+  const layerAt = (at: number): MaterialKind =>
+    materials[mesh.materials[indices[at]]]?.kind ?? "solid";
+  const layers: [MaterialKind, Mesh][] = [];
+  for (let start = 0, end = 0; start < indices.length; start = end) {
+    const layer = layerAt(start);
+    while (end < indices.length && layerAt(end) === layer) end += 3;
+    layers.push([layer, { ...mesh, indices: indices.subarray(start, end) }]);
+  }
+  return layers;
 }
 
-/** Reads the `packed` format of docs/games/meshes.md. `bytes` must start at a multiple of 4. */
-export function unpack(bytes: Uint8Array): Mesh {
-  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  const [stride, indexSize] = [bytes[6], bytes[7]];
-  const [vertexCount, indexCount] = [view.getUint32(8, true), view.getUint32(12, true)];
-  const step = view.getFloat32(28, true);
-  const isShort = stride === PACKED_SHORT_VERTEX_SIZE;
-  const positions = new Float32Array(3 * vertexCount);
-  const normals = new Float32Array(3 * vertexCount);
-  const materials = new Uint8Array(vertexCount);
-  let at = PACKED_HEADER_SIZE;
-  for (let vertex = 0; vertex < vertexCount; vertex++, at += stride) {
+function boundsOf({ positions, indices }: Piece): number[] {
+  const bounds = [Infinity, Infinity, Infinity, -Infinity, -Infinity, -Infinity];
+  for (const vertex of indices) {
     for (let axis = 0; axis < 3; axis++) {
-      const steps = isShort
-        ? view.getInt16(at + 2 * axis, true)
-        : view.getInt32(at + 4 * axis, true);
-      positions[3 * vertex + axis] = steps * step;
-      normals[3 * vertex + axis] = view.getInt8(at + stride - 4 + axis) / NORMAL_SCALE;
+      bounds[axis] = Math.min(bounds[axis], positions[3 * vertex + axis]);
+      bounds[axis + 3] = Math.max(bounds[axis + 3], positions[3 * vertex + axis]);
     }
-    materials[vertex] = bytes[at + (isShort ? 6 : 12)];
   }
-  const Indices = indexSize === 2 ? Uint16Array : Uint32Array;
-  return {
-    origin: [view.getInt32(16, true), view.getInt32(20, true), view.getInt32(24, true)],
-    positions,
-    normals,
-    materials,
-    indices: Uint32Array.from(
-      new Indices(bytes.buffer as ArrayBuffer, bytes.byteOffset + at, indexCount),
-    ),
-  };
+  return bounds;
 }
 
 /** Where each triangle of more than one material starts among the indices. */
@@ -60,15 +46,15 @@ function findMixed({ indices, materials }: Mesh): number[] {
  * A triangle of mixed materials gets vertices of its own, each of which knows all three. The shader
  * can then draw a crisp border across it, where shared vertices could only fade.
  */
-export function pieceOf(chunk: Vector, lod: number, mesh: Mesh, isNear: boolean): Piece {
+export function pieceOf(place: PiecePlace & { id: number }, mesh: Mesh): Piece {
+  const { chunk, lod } = place;
   const mixed = findMixed(mesh);
   const count = mesh.materials.length + 3 * mixed.length;
   const width = CHUNK_SIZE << lod;
   const piece: Piece = {
-    key: keyOf(chunk, lod),
-    lod,
+    ...place,
     origin: [chunk[0] * width, chunk[1] * width, chunk[2] * width],
-    isNear,
+    bounds: [],
     positions: new Float32Array(3 * count),
     normals: new Int8Array(4 * count),
     materials: new Uint8Array(4 * count),
@@ -94,5 +80,6 @@ export function pieceOf(chunk: Vector, lod: number, mesh: Mesh, isNear: boolean)
       piece.indices[start + corner] = next++;
     });
   }
+  piece.bounds = boundsOf(piece);
   return piece;
 }

@@ -1,11 +1,10 @@
 /** The procedural textures: a tiling pattern for each kind of material, and which takes which. */
 
-import type { Material } from "karst";
-import * as three from "three";
+import type { Material } from "./types.js";
 
 const SIZE = 256;
 const BUMP = 5;
-const PALETTE_SIZE = 256;
+export const PALETTE_SIZE = 256;
 
 function random(column: number, row: number, salt = 0): number {
   let bits = Math.imul(column + 1, 0x27d4eb2d) ^ Math.imul(row + 7, 0x165667b1) ^ (salt * 0x9e37);
@@ -14,19 +13,27 @@ function random(column: number, row: number, salt = 0): number {
   return ((bits ^ (bits >>> 16)) >>> 0) / 2 ** 32 - 0.5;
 }
 
+function lerp(from: number, to: number, share: number): number {
+  return from + (to - from) * share;
+}
+
+/** From 0 to 1, with no jump in its slope or its curvature at either end. */
+function ease(share: number): number {
+  return share * share * share * (share * (6 * share - 15) + 10);
+}
+
 /** Value noise within ±0.5 that tiles the unit square with this many cells. */
 function noise(u: number, v: number, columns: number, rows: number): number {
   const [x, y] = [u * columns, v * rows];
   const [column, row] = [Math.floor(x), Math.floor(y)];
-  const { lerp, smootherstep } = three.MathUtils;
-  const across = smootherstep(x - column, 0, 1);
+  const across = ease(x - column);
   const along = (at: number): number =>
     lerp(
       random(column % columns, at % rows, columns),
       random((column + 1) % columns, at % rows, columns),
       across,
     );
-  return lerp(along(row), along(row + 1), smootherstep(y - row, 0, 1));
+  return lerp(along(row), along(row + 1), ease(y - row));
 }
 
 function fractal(u: number, v: number, columns: number, rows: number, gain: number): number {
@@ -78,6 +85,8 @@ const BUILT: Pattern[] = [
 ];
 const PATTERNS = [...NATURAL, ...BUILT];
 
+export const PATTERN_SIZE = SIZE;
+export const PATTERN_COUNT = PATTERNS.length;
 export const FIRST_BUILT_LAYER = NATURAL.length;
 
 function sample(height: Pattern["height"]): Float32Array {
@@ -87,7 +96,7 @@ function sample(height: Pattern["height"]): Float32Array {
 }
 
 /** A layer for each pattern: its shade, its slope in u and v, and broad noise that all share. */
-export function makePatterns(): three.DataArrayTexture {
+export function makePatterns(): Uint8Array {
   const texels = new Uint8ClampedArray(4 * SIZE * SIZE * PATTERNS.length);
   const blotches = sample((u, v) => 0.52 * fractal(u, v, 6, 6, 0.5));
   let at = 0;
@@ -104,14 +113,7 @@ export function makePatterns(): three.DataArrayTexture {
       }
     }
   }
-  const bytes = new Uint8Array(texels.buffer);
-  const texture = new three.DataArrayTexture(bytes, SIZE, SIZE, PATTERNS.length);
-  texture.wrapS = texture.wrapT = three.RepeatWrapping;
-  texture.magFilter = three.LinearFilter;
-  texture.minFilter = three.LinearMipmapLinearFilter;
-  texture.generateMipmaps = texture.needsUpdate = true;
-  texture.anisotropy = 4;
-  return texture;
+  return new Uint8Array(texels.buffer);
 }
 
 function layerOf({ name, tags }: Material): number {
@@ -122,13 +124,11 @@ function layerOf({ name, tags }: Material): number {
 }
 
 /** A texel for each material: its sRGB colour, and its pattern's layer. */
-export function makePalette(materials: readonly Material[]): three.DataTexture {
+export function makePalette(materials: readonly Material[]): Uint8Array {
   const texels = new Uint8Array(4 * PALETTE_SIZE);
   materials.forEach((material, id) => {
     const { color } = material;
     texels.set([color >> 16, (color >> 8) & 0xff, color & 0xff, layerOf(material)], 4 * id);
   });
-  const texture = new three.DataTexture(texels, PALETTE_SIZE, 1);
-  texture.needsUpdate = true;
-  return texture;
+  return texels;
 }
