@@ -158,10 +158,13 @@ test("glass and water come as pieces of their own, the same from both sources", 
     { op: "sphere", center: [20, 2, 20], radius: 5, material: "brine" },
   ]);
   await settle();
-  const own = outline();
-  for (const layer of ["solid", "clear", "liquid"])
-    assert.ok(own.some((line) => line.startsWith(`0,0,0 0 ${layer}`)));
+  const middle = () => outline().filter((line) => line.startsWith("0,0,0 "));
+  const own = middle();
+  assert.deepEqual(
+    own.map((line) => line.split(" ")[2]),
+    ["clear", "liquid", "solid"],
+  );
   look({ meshes: "daemon" });
   await settle();
-  assert.deepEqual([source, outline()], ["daemon", own]);
+  assert.deepEqual([source, middle()], ["daemon", own]);
 });

@@ -50,6 +50,9 @@ static bool read_op(karst_replica_log *log, const karst_value *value, karst_pres
     if (after) {
         karst_definition_release(*definition);
         *definition = after;
+        /* Glass or a liquid that the world does not have yet would be meshed as ground, and stay so
+         * once the prediction proved right. */
+        is_predicted &= memcmp(&after->kinds, &log->definition->kinds, sizeof after->kinds) == 0;
         edit->ops[edit->op_count++] = is_predicted ? karst_op_retain(op) : NULL;
     }
     karst_op_release(op);
