@@ -127,6 +127,20 @@ def test_its_replica_plays_behind_a_relay(release, daemon):
         assert [problem.detail for _, problem in player.seen(release.libkarst.REFUSED)] == ["no"]
 
 
+def test_its_replica_stops_when_a_liquid_is_added(release, daemon):
+    """It would take water for a solid, and so replay a brush wrongly."""
+    world = daemon.create_world(generator=LAYERS)
+    with release.libkarst.Replica(BOX) as replica:
+        before = replica.connect(world).settle().hashes()
+        rev = world.apply([
+            {"op": "add_materials", "materials": [{"name": "water", "kind": "liquid"}]},
+            {"op": "sphere", "center": [0, 0, 0], "radius": 9, "material": "water"}])["rev"]
+        with pytest.raises(release.libkarst.Refusal) as refusal:
+            replica.settle(rev)
+        assert "newer" in refusal.value.detail
+        assert replica.hashes() == before
+
+
 def with_a_new_field(message):
     """Sets a bit of the definition's mask of fields that no release uses."""
     if message[0] != wire.DEFINITION:

@@ -90,6 +90,7 @@ def test_queries_pass_through_water_and_stop_at_glass(daemon):
     ray = {"origin": [9.2, 30, 3.3], "direction": [0.01, -1, 0]}
     dry_hit = world.post("/raycast", ray).json
     dry_heights = world.get("/heights", box=BOX).body
+    dry_density = world.get("/voxels", box=(5, -20, 5, 30, 9, 9), field="density").body
     world.apply([flood(4.5), {"op": "sphere", "center": [-9, -2, 9], "radius": 2}])
     through, onto, glass, swimming = world.post("/raycast", [
         ray, {**ray, "liquids": True}, {**ray, "origin": [1.2, 30, 0.3]},
@@ -99,6 +100,7 @@ def test_queries_pass_through_water_and_stop_at_glass(daemon):
     assert (glass["material"], glass["position"][1]) == ("glass", pytest.approx(12.5))
     assert (swimming["material"], swimming["distance"]) == ("glass", pytest.approx(7.5))
     assert world.get("/heights", box=BOX, at=world.rev - 1).body == dry_heights
+    assert world.get("/voxels", box=(5, -20, 5, 30, 9, 9), field="density").body == dry_density
     tops = world.get("/heights", box=(9, -30, 3, 9, 30, 3), liquids=True, format="json").json
     assert tops["data"] == [4.5]
 

@@ -1,5 +1,6 @@
 /* The route that gives the samples in a box as an array, for NumPy or as JSON. */
 #include "engine/density/density.h"
+#include "engine/volume/without.h"
 #include "protocol/grid/npy.h"
 #include "server/http/server.h"
 #include "server/services/worlds/service.h"
@@ -139,9 +140,16 @@ static void copy_chunks(karst_request *request) {
     karst_engine *engine = request->engine;
     if (!job->chunks_done)
         start_file(job, query);
+
+    /* The density view is the one that brushes have, in which a liquid is open space. */
+    karst_material_set left_out = {0};
+    if (query->field == FIELD_DENSITY)
+        left_out = karst_world_definition(request->world, request->rev)->kinds.liquid;
     for (size_t i = 0; i < job->chunk_count && karst_engine_goes_on(engine); i++) {
         karst_arena_mark mark = karst_arena_save(&engine->scratch);
-        copy_chunk(job, query, job->chunks[i], engine);
+        const karst_chunk *chunk = karst_chunk_without(job->chunks[i], &left_out, &engine->scratch);
+        copy_chunk(job, query, chunk, engine);
+        karst_chunk_release(chunk);
         karst_arena_rewind(&engine->scratch, mark);
     }
     job->chunks_done += job->chunk_count;
