@@ -140,7 +140,8 @@ def test_vulkan_gives_the_layers_of_the_cpu(start_daemon):
                    for method, name in [("dc", "all"), ("nets", "liquid"), ("mc", "all"),
                                         ("dc", "clear")]]
         found[mesher] = [record.data for reply in replies for record in read_batch(reply.body)[1]]
-        assert (daemon.metrics()['karst_meshed_chunks_total{mesher="cpu"}'] > 0) == (mesher == "cpu")
+        on_cpu = daemon.metrics()['karst_meshed_chunks_total{mesher="cpu"}']
+        assert (on_cpu > 0) == (mesher == "cpu")
     assert found["vulkan"] == found["cpu"] and sum(map(bool, found["cpu"])) > 50
 
 

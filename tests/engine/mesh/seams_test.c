@@ -34,12 +34,12 @@ static const karst_chunk *chunk_of(scene *terrain, karst_chunk_key key) {
 
 typedef struct plain_key {
     karst_chunk_key chunk;
-    int32_t method, face_materials;
+    int32_t method, face_materials, layer;
 } plain_key;
 
 static const karst_mesh *plain_mesh_of(scene *terrain, karst_chunk_key chunk,
                                        karst_mesh_options options) {
-    plain_key key = {chunk, options.method, options.face_materials};
+    plain_key key = {chunk, options.method, options.face_materials, options.layer};
     karst_mesh *mesh = karst_map_get(&terrain->plain_meshes, &key);
     if (!mesh) {
         mesh = KARST_ARRAY(test_arena(), karst_mesh, 1);
@@ -189,22 +189,28 @@ static const karst_chunk *unrelated(const scene *terrain, karst_chunk_key key) {
 }
 
 /* The body lies on a corner of chunks, at a distance where the level changes. */
+static scene noisy_body(int trial, uint64_t *state, karst_vec3 *eye) {
+    int32_t step = 1 << trial % 3, width = KARST_CHUNK_SIZE * step;
+    karst_ivec3 corner;
+    for (int axis = 0; axis < 3; axis++)
+        corner.v[axis] = width * (axis == trial / 3 % 3 ? test_between(state, -1, 1)
+                                                        : 2 * test_between(state, -1, 1));
+    scene noise = {unrelated,
+                   cube(corner.x, corner.y, corner.z, 4 * step),
+                   karst_box_none(),
+                   .seed = trial,
+                   .chunks = KARST_MAP_OF(karst_chunk_key),
+                   .plain_meshes = KARST_MAP_OF(plain_key)};
+    *eye = random_eye(state, karst_vec3_from(corner), 4 * width, 6.5 * width);
+    return noise;
+}
+
 Test(seams, levels_that_disagree_everywhere_still_close) {
     uint64_t state = 2;
     int mixed = 0;
     for (int trial = 0; trial < 300; trial++) {
-        int32_t step = 1 << trial % 3, width = KARST_CHUNK_SIZE * step;
-        karst_ivec3 corner;
-        for (int axis = 0; axis < 3; axis++)
-            corner.v[axis] = width * (axis == trial / 3 % 3 ? test_between(&state, -1, 1)
-                                                            : 2 * test_between(&state, -1, 1));
-        scene noise = {unrelated,
-                       cube(corner.x, corner.y, corner.z, 4 * step),
-                       karst_box_none(),
-                       .seed = trial,
-                       .chunks = KARST_MAP_OF(karst_chunk_key),
-                       .plain_meshes = KARST_MAP_OF(plain_key)};
-        karst_vec3 eye = random_eye(&state, karst_vec3_from(corner), 4 * width, 6.5 * width);
+        karst_vec3 eye;
+        scene noise = noisy_body(trial, &state, &eye);
         karst_mesh_options options = {trial % 2 ? KARST_MESH_DC : KARST_MESH_NETS, trial % 5 == 0};
         seen found = look(&noise, eye, options, true);
         test_surface surface = weld(found);
@@ -214,6 +220,27 @@ Test(seams, levels_that_disagree_everywhere_still_close) {
         close_scene(&noise);
     }
     cr_assert_gt(mixed, 200);
+}
+
+Test(seams, are_stitched_layer_by_layer) {
+    uint64_t state = 3;
+    size_t liquid_triangles = 0;
+    for (int trial = 0; trial < 20; trial++) {
+        karst_vec3 eye;
+        scene noise = noisy_body(trial, &state, &eye);
+        karst_mesh_options options = {.kinds = {.clear = {{1 << GRASS}}, .liquid = {{1 << SAND}}}};
+        test_surface layers[KARST_LAYERS];
+        for (options.layer = 0; options.layer < KARST_LAYERS; options.layer++)
+            layers[options.layer] = weld(look(&noise, eye, options, true));
+        cr_assert_eq(layers[KARST_LAYER_SOLID].open_edges, 0, "trial %d", trial);
+        cr_assert_eq(layers[KARST_LAYER_ALL].triangles,
+                     layers[KARST_LAYER_SOLID].triangles + layers[KARST_LAYER_CLEAR].triangles +
+                         layers[KARST_LAYER_LIQUID].triangles,
+                     "trial %d", trial);
+        liquid_triangles += layers[KARST_LAYER_LIQUID].triangles;
+        close_scene(&noise);
+    }
+    cr_assert_gt(liquid_triangles, 1000);
 }
 
 Test(seams, a_sphere_stays_round_and_smooth_across_levels) {
