@@ -32,12 +32,28 @@ static karst_crossing reach_into_bank(karst_crossing old, int axis, bool lower_i
     return karst_crossing_pack(lower_is_liquid ? KARST_CROSSING_STEPS - 1 : 1, 0, 0);
 }
 
+/* The samples that share a cell with air. Elsewhere a liquid's faces are hidden, and the ground's
+ * smooth crossings are much quicker to mesh than the steps that reach_into_bank() makes. */
+static void find_near_air(const karst_chunk_rows *rows, uint64_t *near) {
+    int last = KARST_CHUNK_SIDE - 1;
+    for (int z = 0; z <= last; z++) {
+        for (int y = 0; y <= last; y++) {
+            uint64_t air = 0;
+            for (int k = KARST_MAX(z - 1, 0); k <= KARST_MIN(z + 1, last); k++) {
+                for (int j = KARST_MAX(y - 1, 0); j <= KARST_MIN(y + 1, last); j++)
+                    air |= rows->solid[karst_row_of(j, k)] ^ KARST_ROW_BITS;
+            }
+            near[karst_row_of(y, z)] = air | air << 1 | air >> 1;
+        }
+    }
+}
+
 static bool is_air(const karst_chunk *chunk) {
     return karst_chunk_is_uniform(chunk) && chunk->uniform_material == KARST_AIR;
 }
 
-karst_layer_chunks karst_layers_split(const karst_chunk *chunk, const karst_mesh_options *options,
-                                      karst_arena *scratch) {
+static karst_layer_chunks split(const karst_chunk *chunk, const karst_mesh_options *options,
+                                bool is_for_seams, karst_arena *scratch) {
     const karst_kinds *kinds = &options->kinds;
     karst_layer_chunks seen = {0};
     if (karst_chunk_is_uniform(chunk) || (!karst_chunk_may_hold(chunk, &kinds->clear) &&
@@ -51,12 +67,16 @@ karst_layer_chunks karst_layers_split(const karst_chunk *chunk, const karst_mesh
     }
     karst_arena_mark mark = karst_arena_save(scratch);
     const sorting *sorted = sort_samples(chunk, kinds, scratch);
+    uint64_t *near_air = KARST_ARRAY(scratch, uint64_t, KARST_CHUNK_ROWS);
+    if (!is_for_seams)
+        find_near_air(&sorted->rows, near_air);
+    karst_redraw banks = {reach_into_bank, is_for_seams ? sorted->rows.solid : near_air};
     for (karst_kind kind = 0; kind < KARST_KINDS; kind++) {
         if (!karst_layer_has(options->layer, kind))
             continue;
         const karst_chunk *part =
             karst_chunk_keep(chunk, &sorted->rows, sorted->of[kind],
-                             kind == KARST_KIND_LIQUID ? reach_into_bank : NULL, scratch);
+                             kind == KARST_KIND_LIQUID ? &banks : NULL, scratch);
         if (is_air(part))
             karst_chunk_release(part);
         else
@@ -64,6 +84,17 @@ karst_layer_chunks karst_layers_split(const karst_chunk *chunk, const karst_mesh
     }
     karst_arena_rewind(scratch, mark);
     return seen;
+}
+
+karst_layer_chunks karst_layers_split(const karst_chunk *chunk, const karst_mesh_options *options,
+                                      karst_arena *scratch) {
+    return split(chunk, options, false, scratch);
+}
+
+karst_layer_chunks karst_layers_split_for_seams(const karst_chunk *chunk,
+                                                const karst_mesh_options *options,
+                                                karst_arena *scratch) {
+    return split(chunk, options, true, scratch);
 }
 
 void karst_layer_chunks_release(karst_layer_chunks *seen) {

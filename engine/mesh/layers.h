@@ -24,6 +24,12 @@ typedef struct karst_layer_chunks {
 
 karst_layer_chunks karst_layers_split(const karst_chunk *chunk, const karst_mesh_options *options,
                                       karst_arena *scratch);
+
+/* The same for stitching, where a finer chunk may bring air to a cell that has none of its own. */
+karst_layer_chunks karst_layers_split_for_seams(const karst_chunk *chunk,
+                                                const karst_mesh_options *options,
+                                                karst_arena *scratch);
+
 void karst_layer_chunks_release(karst_layer_chunks *seen);
 
 /* Takes over the parts, of which any may be empty or zero. */

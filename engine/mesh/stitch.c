@@ -192,7 +192,7 @@ typedef struct layer_views {
 static void add_views(layer_views *views, const karst_chunk *chunk, karst_mesh_options options,
                       karst_arena *scratch) {
     options.layer = options.layer == KARST_LAYER_SOLID ? options.layer : KARST_LAYER_ALL;
-    karst_layer_chunks seen = karst_layers_split(chunk, &options, scratch);
+    karst_layer_chunks seen = karst_layers_split_for_seams(chunk, &options, scratch);
     for (int kind = 0; kind < KARST_KINDS; kind++) {
         views->of[kind][views->count] = seen.of[kind];
         views->is_present[kind] |= seen.of[kind] != NULL;

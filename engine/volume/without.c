@@ -15,7 +15,7 @@ static uint64_t upper_ends(const uint64_t *bits, int row, int axis) {
 }
 
 static void keep_crossings(karst_packer *packer, const karst_chunk_rows *rows, int row,
-                           const uint64_t *kept, karst_redraw *redraw) {
+                           const uint64_t *kept, const karst_redraw *redraw) {
     const karst_crossing *first = rows->crossings + rows->first_crossing[row];
     for (int axis = 0; axis < 3; axis++) {
         uint64_t all = rows->edges[row][axis], upper = upper_ends(kept, row, axis);
@@ -24,8 +24,8 @@ static void keep_crossings(karst_packer *packer, const karst_chunk_rows *rows, i
         for (uint64_t left = all & (kept[row] | upper); left;) {
             int x = karst_take_bit(&left);
             karst_crossing crossing = first[__builtin_popcountll(all & karst_low_bits(x))];
-            if (redraw && bared >> x & 1)
-                crossing = redraw(crossing, axis, kept[row] >> x & 1);
+            if (redraw && (bared & redraw->where[row]) >> x & 1)
+                crossing = redraw->cross(crossing, axis, kept[row] >> x & 1);
             packer->crossings[packer->crossing_count++] = crossing;
         }
         first += __builtin_popcountll(all);
@@ -33,7 +33,7 @@ static void keep_crossings(karst_packer *packer, const karst_chunk_rows *rows, i
 }
 
 const karst_chunk *karst_chunk_keep(const karst_chunk *chunk, const karst_chunk_rows *rows,
-                                    const uint64_t *kept, karst_redraw *redraw,
+                                    const uint64_t *kept, const karst_redraw *redraw,
                                     karst_arena *scratch) {
     uint64_t any_kept = 0, any_gone = 0;
     for (int row = 0; row < KARST_CHUNK_ROWS; row++) {

@@ -74,6 +74,25 @@ Test(layers, an_edge_between_two_kinds_has_one_face_which_is_the_earlier_kinds) 
     test_release_chunks(noise);
 }
 
+Test(layers, a_liquid_shows_the_same_faces_from_either_way_of_splitting) {
+    test_chunks noise = test_noise_chunks(4, 9, 0.93, 6);
+    karst_mesh_options options = {.layer = KARST_LAYER_LIQUID, .kinds = KINDS};
+    for (size_t i = 0; i < noise.count; i++) {
+        karst_layer_chunks seen =
+            karst_layers_split_for_seams(noise.items[i], &options, test_arena());
+        karst_mesh parts[KARST_KINDS] = {0};
+        parts[KARST_KIND_LIQUID] =
+            karst_mesh_chunk(seen.of[KARST_KIND_LIQUID], (karst_mesh_options){0}, test_engine());
+        karst_mesh both[2] = {karst_layers_join(noise.items[i], parts, &options, test_arena()),
+                              karst_mesh_chunk(noise.items[i], options, test_engine())};
+        cr_assert_gt(both[0].index_count, 0);
+        cr_assert(karst_mesh_equal(&both[0], &both[1]), "chunk %zu", i);
+        test_free_meshes(both, 2);
+        karst_layer_chunks_release(&seen);
+    }
+    test_release_chunks(noise);
+}
+
 Test(layers, the_ground_is_closed_and_the_whole_is_the_sum_of_the_layers) {
     test_chunks noise = test_noise_chunks(3, 7, 0.75, 6);
     for (karst_mesh_method method = 0; method < KARST_MESH_METHODS; method++) {
