@@ -37,6 +37,10 @@ typedef struct mesh_list {
     size_t count, capacity;
 } mesh_list;
 
+/* Models for the chunk's props, as far as their names are known. */
+karst_mesh props_mesh(const karst_chunk *chunk, const karst_definition *world,
+                      karst_engine *engine);
+
 /* Replays the scene's operations and meshes what is to be seen. */
 mesh_list scene_mesh(const scene *view, karst_engine *engine);
 

@@ -89,6 +89,15 @@ static const karst_chunk *chunk_at(replay *log, karst_chunk_key key) {
     return karst_map_get(&log->chunks, &key);
 }
 
+static void keep(mesh_list *meshes, karst_mesh mesh) {
+    if (mesh.index_count == 0) {
+        karst_mesh_free(&mesh);
+        return;
+    }
+    meshes->items = karst_grow(meshes->items, &meshes->capacity, meshes->count + 1, sizeof mesh);
+    meshes->items[meshes->count++] = mesh;
+}
+
 static void add_mesh(replay *log, karst_chunk_key key, karst_seams seams, mesh_list *meshes) {
     karst_mesh_options options = {log->view->method, .face_materials = log->view->radius == 0,
                                   .kinds = log->view->world->kinds};
@@ -103,10 +112,8 @@ static void add_mesh(replay *log, karst_chunk_key key, karst_seams seams, mesh_l
         mesh = karst_seams_stitch(&plain, chunk, seams, inputs, options, log->engine);
         karst_mesh_free(&plain);
     }
-    if (mesh.index_count == 0)
-        return;
-    meshes->items = karst_grow(meshes->items, &meshes->capacity, meshes->count + 1, sizeof mesh);
-    meshes->items[meshes->count++] = mesh;
+    keep(meshes, mesh);
+    keep(meshes, props_mesh(chunk, log->view->world, log->engine));
 }
 
 static void mesh_box(replay *log, mesh_list *meshes) {

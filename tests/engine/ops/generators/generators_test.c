@@ -249,8 +249,8 @@ Test(scatter, refusals_point_at_their_cause) {
     }
 }
 
-static const char *const presets[] = {"hills",   "mountains", "canyon", "caverns",
-                                      "islands", "alien",     "planet", "flat"};
+static const char *const presets[] = {"hills", "mountains", "canyon", "caverns", "islands",
+                                      "alien", "planet",    "flat",   "coast"};
 
 Test(world_presets, keep_the_default_materials_and_show_ground_at_every_level) {
     karst_materials defaults = karst_default_materials();
