@@ -9,6 +9,7 @@
 enum {
     CORNER_CHUNKS = 8, /* the most that a small edit touches */
     STAMP_US = 40,
+    DROP_US = 1,
 };
 
 typedef struct shown_chunk {
@@ -326,15 +327,24 @@ static void add_event(karst_shown *shown, karst_event_kind kind, karst_ivec3 ind
 }
 
 void karst_shown_drop_departed(karst_shown *shown) {
-    for (karst_ivec3 index; karst_index_queue_pop(&shown->held->area.dropped, &index);) {
+    karst_index_queue *dropped = &shown->held->area.dropped;
+    karst_arena *scratch = &shown->engine->scratch;
+    karst_arena_mark mark = karst_arena_save(scratch);
+    karst_ivec3 *gone = KARST_ARRAY(scratch, karst_ivec3, dropped->count);
+    size_t count = 0;
+    for (karst_ivec3 index; karst_index_queue_pop(dropped, &index);) {
         shown_chunk *entry = karst_map_remove(&shown->chunks, &index);
-        bool was_shown = entry->chunk != NULL;
-        shown->missing_count -= !was_shown;
+        if (entry->chunk)
+            gone[count++] = index;
+        else
+            shown->missing_count--;
         if (entry->reported)
             add_event(shown, KARST_EVENT_CHUNK_DROPPED, index);
         free_chunk(entry);
-        tell(shown, &index, was_shown, KARST_JOB_NEAR);
     }
+    karst_jobs_spend(jobs_of(shown), (int64_t)count * DROP_US);
+    tell(shown, gone, count, KARST_JOB_NEAR);
+    karst_arena_rewind(scratch, mark);
 }
 
 static bool can_rebuild(const karst_shown *shown) {

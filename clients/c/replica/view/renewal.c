@@ -41,9 +41,10 @@ static bool try_renewal(karst_renewals *track, karst_sketch *sketch) {
 
 /* A chunk that is not pinned is renewed too, so that it fits its neighbours when its turn comes. */
 static void start_renewal(karst_renewals *track, const karst_keys *keys) {
-    karst_job_priority priority = !track->is_fine                    ? KARST_JOB_NEAR
-                                  : keys->count <= SMALL_EDIT_CHUNKS ? KARST_JOB_URGENT
-                                                                     : KARST_JOB_EDIT;
+    bool is_dig = keys->count <= SMALL_EDIT_CHUNKS && !track->is_unhurried;
+    karst_job_priority priority = !track->is_fine ? KARST_JOB_NEAR
+                                  : is_dig        ? KARST_JOB_URGENT
+                                                  : KARST_JOB_EDIT;
     karst_sketch *sketch = &track->sketches[track->count++];
     *sketch = (karst_sketch){track->tree, track->supply, priority,
                              .stocks = karst_alloc_zeroed(keys->count, sizeof *sketch->stocks)};

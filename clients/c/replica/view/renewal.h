@@ -15,6 +15,7 @@ typedef struct karst_renewals {
     karst_view_tree *tree;
     karst_supply *supply;
     bool is_fine;
+    bool is_unhurried; /* the latest edit was no dig, though it may have as few chunks */
 
     karst_sketch sketches[KARST_MAX_RENEWALS];
     size_t count;

@@ -50,7 +50,6 @@ static karst_chunk_order order(void *user, karst_chunk_key key) {
 
 static void take_shown(void *user, const karst_ivec3 *indices, size_t count,
                        karst_job_priority priority) {
-    (void)priority;
     karst_view_layer *view = user;
     if (view->horizon.tree.families.count == 0)
         return;
@@ -59,6 +58,8 @@ static void take_shown(void *user, const karst_ivec3 *indices, size_t count,
         karst_keys_add(&keys, (karst_chunk_key){indices[i]});
     view->horizon.supply.source.is_steady = false;
     view->horizon.supply.source.kinds = view->far->log->definition->kinds;
+    if (priority != KARST_JOB_NEAR)
+        view->horizon.fine.is_unhurried = priority != KARST_JOB_URGENT;
     karst_horizon_take_change(&view->horizon, keys.items, keys.count);
     free(keys.items);
 }
