@@ -265,7 +265,7 @@ def test_a_ticket_opens_streams_and_nothing_else(admin, routes):
     assert re.fullmatch(r"[\w-]+", ticket)
     opened = [route for route in routes if expected_role(route) != "public"
               and status_of(route.call(admin, None, ticket=ticket)) != 401]
-    assert sorted(route.name for route in opened) == ["getOps", "openSync"]
+    assert sorted(route.name for route in opened) == ["getOps", "getViewChanges", "openSync"]
     forged = ticket[:50] + ("A" if ticket[50] != "A" else "B") + ticket[51:]
     for route in opened:
         assert status_of(route.call(admin, None, ticket=ticket)) in (101, 200)
@@ -273,7 +273,7 @@ def test_a_ticket_opens_streams_and_nothing_else(admin, routes):
         assert status_of(route.call(admin, None, ticket=forged)) == 401
         assert status_of(route.call(admin, None, ticket=made["token"])) == 401
     admin.delete(f"/v1/tokens/{made['id']}")
-    assert [status_of(route.call(admin, None, ticket=ticket)) for route in opened] == [401, 401]
+    assert [status_of(route.call(admin, None, ticket=ticket)) for route in opened] == [401] * 3
 
 
 def test_a_ticket_expires(start_daemon):
