@@ -13,8 +13,8 @@ from tests.support.viewing import Viewing
 RADIUS = 4096
 RUNS = 3
 FLIGHT_VOXELS = 2400
-MallocInfo = libkarst.structure(
-    arena__ordblks__smblks__hblks__hblkhd__usmblks__fsmblks__uordblks__fordblks__keepcost=c.c_size_t)
+MallocInfo = libkarst.structure(arena__ordblks__smblks__hblks__hblkhd=c.c_size_t,
+                                usmblks__fsmblks__uordblks__fordblks__keepcost=c.c_size_t)
 
 
 def heap_mb():
@@ -29,7 +29,7 @@ class Timed(Viewing):
 
     def __init__(self, eye):
         super().__init__(eye, RADIUS)
-        self.spent_ms, self.first_ms, self.sizes, self.handed_bytes = 0, None, {}, 0
+        self.spent_ms, self.first_ms, self.sizes = 0, None, {}
 
     def poll(self, budget=0):
         start = time.thread_time()
@@ -42,7 +42,6 @@ class Timed(Viewing):
             for added in step.added[:step.added_count]:
                 mesh = added[0].mesh[0]
                 self.sizes[added[0].id] = 25 * mesh.vertex_count + 4 * mesh.index_count
-                self.handed_bytes += self.sizes[added[0].id]
 
 
 def daemon_ms(daemon, world, eye):

@@ -421,7 +421,7 @@ enum {
  * of 0 is the default. Calling it every frame is cheap.
  *
  * The chunks near the eye are held as those of a box are. It fails if they could be more than the
- * daemon's max_sync_chunks, and for a view that GET view would refuse. */
+ * daemon's max_sync_chunks, and for a number that is out of range. */
 KARST_API bool karst_replica_set_view(karst_replica *replica, uint32_t viewer, const double eye[3],
                                       double radius, double detail, karst_problem *problem);
 

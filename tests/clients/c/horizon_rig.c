@@ -221,7 +221,7 @@ void test_horizon_settle(test_horizon *self) {
 static karst_mesh mesh_afresh(test_horizon *self, karst_chunk_key key, karst_seams seams,
                               karst_mesh_options options) {
     karst_chunk_key keys[1 + KARST_SEAMS_MAX_INPUTS] = {key};
-    const karst_chunk *chunks[KARST_COUNT(keys)];
+    const karst_chunk *chunks[KARST_COUNT(keys)] = {0};
     size_t count = 1 + karst_seams_inputs(key, seams, keys + 1);
     for (size_t i = 0; i < count; i++)
         chunks[i] = test_horizon_truth(self, keys[i]);

@@ -9,7 +9,7 @@ enum {
 
     /* Rough costs, for the poll's time. */
     FREE_US = 10,
-    SWEPT_FAMILIES_PER_US = 2,
+    TIDIED_FAMILIES_PER_US = 2,
 };
 
 void karst_horizon_init(karst_horizon *horizon, karst_view_source source, karst_jobs *jobs,
@@ -98,12 +98,12 @@ static int coarsest_needed(const karst_horizon *horizon) {
     return top;
 }
 
-static void sweep(karst_horizon *horizon) {
+static void tidy(karst_horizon *horizon) {
     karst_keys found[2] = {0};
     karst_jobs_spend(horizon->supply.jobs,
-                     (int64_t)(horizon->tree.families.count / SWEPT_FAMILIES_PER_US));
-    horizon->must_sweep = false;
-    karst_tree_sweep(&horizon->tree, &horizon->supply, found);
+                     (int64_t)(horizon->tree.families.count / TIDIED_FAMILIES_PER_US));
+    horizon->must_tidy = false;
+    karst_tree_tidy(&horizon->tree, &horizon->supply, found);
     for (size_t i = 0; i < KARST_COUNT(found); i++) {
         karst_horizon_take_change(horizon, found[i].items, found[i].count);
         free(found[i].items);
@@ -123,12 +123,12 @@ static void update_regions(karst_horizon *horizon) {
         return;
     memcpy(horizon->supply.regions, regions, sizeof regions);
     horizon->supply.source.want(horizon->supply.source.user, regions);
-    sweep(horizon);
+    tidy(horizon);
 }
 
 void karst_horizon_wake(karst_horizon *horizon) {
     horizon->must_plan |= horizon->plan.due > 0;
-    horizon->must_sweep |= horizon->tree.has_lost_nodes;
+    horizon->must_tidy |= horizon->tree.has_lost_nodes;
     horizon->fine.is_blocked = horizon->coarse.is_blocked = false;
 }
 
@@ -240,8 +240,8 @@ void karst_horizon_advance(karst_horizon *horizon) {
     karst_taken_step *step;
     if (karst_renewals_can_advance(&horizon->fine))
         renew_fine(horizon, KARST_JOB_FAR);
-    else if (horizon->must_sweep)
-        sweep(horizon);
+    else if (horizon->must_tidy)
+        tidy(horizon);
     else if (horizon->has_sketch && can_reshape(horizon))
         try_sketch(horizon);
     else if (!karst_renewals_can_advance(&horizon->coarse) && can_reshape(horizon))
@@ -251,7 +251,7 @@ void karst_horizon_advance(karst_horizon *horizon) {
 }
 
 bool karst_horizon_has_work(const karst_horizon *horizon) {
-    return horizon->must_sweep || can_reshape(horizon) ||
+    return horizon->must_tidy || can_reshape(horizon) ||
            karst_renewals_can_advance(&horizon->fine) ||
            karst_renewals_can_advance(&horizon->coarse);
 }

@@ -22,7 +22,7 @@ typedef struct karst_horizon {
     bool has_sketch;
     int effort; /* for the next; it halves when one is blocked, as in a flight too fast to follow */
 
-    bool must_plan, must_sweep;
+    bool must_plan, must_tidy;
 
     karst_taken_step *steps; /* of the last poll, and those of earlier ones not yet freed */
 

@@ -160,8 +160,8 @@ void karst_tree_lose(karst_view_tree *tree, karst_view_node *node) {
 }
 
 /* False if the node says nothing afterwards. */
-static bool sweep_node(karst_view_tree *tree, karst_supply *supply, karst_view_node *node,
-                       karst_keys found[2]) {
+static bool tidy_node(karst_view_tree *tree, karst_supply *supply, karst_view_node *node,
+                      karst_keys found[2]) {
     bool is_in_use = node->shape->is_pinned || node->is_changed || node->is_renewing;
     if (node->is_lost && !is_in_use) {
         karst_tree_forget_chunk(tree, supply, node);
@@ -174,8 +174,8 @@ static bool sweep_node(karst_view_tree *tree, karst_supply *supply, karst_view_n
 }
 
 /* The same for a family. Its nodes are read only if something about them has changed. */
-static bool sweep_family(karst_view_tree *tree, karst_supply *supply, karst_family *family,
-                         karst_keys found[2]) {
+static bool tidy_family(karst_view_tree *tree, karst_supply *supply, karst_family *family,
+                        karst_keys found[2]) {
     uint8_t covered = karst_supply_covered_children(supply, family->parent);
     if (covered == family->covered && family->is_tidy)
         return true;
@@ -185,19 +185,19 @@ static bool sweep_family(karst_view_tree *tree, karst_supply *supply, karst_fami
     for (int part = 0; part < KARST_CHILDREN; part++) {
         karst_view_node *node = &family->nodes[part];
         node->is_lost |= !(covered >> part & 1);
-        is_kept |= sweep_node(tree, supply, node, found);
+        is_kept |= tidy_node(tree, supply, node, found);
         family->is_tidy &= !node->is_lost;
     }
     tree->has_lost_nodes |= !family->is_tidy;
     return is_kept;
 }
 
-void karst_tree_sweep(karst_view_tree *tree, karst_supply *supply, karst_keys found[2]) {
+void karst_tree_tidy(karst_view_tree *tree, karst_supply *supply, karst_keys found[2]) {
     karst_keys unused = {0};
     size_t cursor = 0;
     tree->has_lost_nodes = false;
     for (karst_family *family; (family = karst_map_next(&tree->families, &cursor, NULL));) {
-        if (!sweep_family(tree, supply, family, found))
+        if (!tidy_family(tree, supply, family, found))
             karst_keys_add(&unused, family->parent);
     }
     for (size_t i = 0; i < unused.count; i++) {

@@ -46,8 +46,9 @@ typedef struct karst_view_node {
 typedef struct karst_family {
     karst_chunk_key parent;
     karst_node_shape shapes[KARST_CHILDREN];
-    uint8_t covered; /* a bit for each node that was in the supply's region at the last sweep */
-    bool is_tidy;    /* no node is lost or has lost its pin since then */
+    uint8_t
+        covered;  /* a bit for each node that was in the supply's region when it was last tidied */
+    bool is_tidy; /* no node is lost, or has been reshaped since then */
     karst_view_node nodes[KARST_CHILDREN];
 } karst_family;
 
@@ -81,7 +82,7 @@ void karst_tree_free(karst_view_tree *tree, karst_supply *supply);
 /* The family within a chunk, or NULL. */
 karst_family *karst_tree_family(const karst_view_tree *tree, karst_chunk_key parent);
 
-/* The first gives NULL where the second adds a node. A node stays put until it is swept. */
+/* The first gives NULL where the second adds a node. A node stays put until the tree is tidied. */
 karst_view_node *karst_tree_find(const karst_view_tree *tree, karst_chunk_key key);
 karst_view_node *karst_tree_node(karst_view_tree *tree, karst_chunk_key key);
 
@@ -119,4 +120,4 @@ void karst_tree_lose(karst_view_tree *tree, karst_view_node *node);
 /* Forgets the chunks that are outside the supply's regions and not in use, and the families that
  * then say nothing. Those in use there are lost. Nodes that were lost and can be supplied again are
  * added to `found`: those of level 0 to the first list, and the others to the second. */
-void karst_tree_sweep(karst_view_tree *tree, karst_supply *supply, karst_keys found[2]);
+void karst_tree_tidy(karst_view_tree *tree, karst_supply *supply, karst_keys found[2]);
