@@ -10,7 +10,8 @@ FUZZ_OBJECTS = $(call objects,$(FUZZ_SOURCES)) $(CORE_OBJECTS) $(WORLD_OBJECTS)
 
 # Instrumenting is slow, so the ordinary build gives the wider kernels, which are the same source as
 # the narrow ones, and all that no input steers.
-FUZZ_PLAIN = $(filter-out %/load.o %/revert.o %/entry.o %/islands.o,$(filter %.avx2.o %.avx512.o \
+FUZZ_PLAIN = $(filter-out %/load.o %/revert.o %/entry.o %/islands.o %/texturing.o, \
+	$(filter %.avx2.o %.avx512.o \
 	$(addprefix $(OBJ)/,server/% engine/lod/% engine/query/% protocol/mesh/% protocol/grid/% \
 	$(addprefix engine/mesh/,neighbourhood.o seams.o stitch.o) protocol/json/schema.o),$(FUZZ_OBJECTS)))
 

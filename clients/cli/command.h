@@ -10,7 +10,7 @@
 #include <jansson.h>
 
 enum {
-    KARST_MAX_COMMAND_OPTIONS = 16,
+    KARST_MAX_COMMAND_OPTIONS = 20,
 };
 
 typedef enum karst_exit_code {

@@ -16,6 +16,7 @@
 #define KARST_SHAPE_LOG_PAGE "{'rev':0, 'next':0, 'ops':[{'rev':0, 'op':{}}]}"
 #define KARST_SHAPE_VIEW_CHANGES "{'rev':0, 'cursor':'', 'changed':[{'mesh':''}], 'removed':[{}]}"
 #define KARST_SHAPE_CHUNK "{'rev':0, 'hash':''}"
+#define KARST_SHAPE_PROPS "{'props':[{'id':0, 'name':'', 'position':[]}]}"
 #define KARST_SHAPE_HIT "{'hit':false}"
 #define KARST_SHAPE_ASSET "{'id':'', 'kind':'', 'warnings':['']}"
 #define KARST_SHAPE_ASSETS "{'assets':[{'id':'', 'bytes':0, 'used':false, 'worlds':['']}]}"

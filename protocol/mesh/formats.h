@@ -11,9 +11,11 @@ typedef struct karst_mesh_piece {
     size_t fresh_count;
 } karst_mesh_piece;
 
+typedef void karst_mesh_adder(karst_mesh_writer *writer, const karst_mesh_piece *piece);
+
 typedef struct karst_mesh_encoder {
     const char *media_type;
-    void (*add)(karst_mesh_writer *writer, const karst_mesh_piece *piece);
+    karst_mesh_adder *add;
     void (*finish)(karst_mesh_writer *writer, karst_buffer *head);
 } karst_mesh_encoder;
 

@@ -1,10 +1,6 @@
-/* Binary glTF 2.0: one node, a primitive for each layer, and a tightly packed view for each
- * attribute, which the primitives share. */
-#include "protocol/mesh/formats.h"
-
-#include <meshoptimizer.h>
-#include <pthread.h>
-#include <stdlib.h>
+/* Binary glTF 2.0. The terrain is one node. Unless it is split, that has a primitive for each
+ * layer, and a tightly packed view for each attribute, which the primitives share. */
+#include "protocol/mesh/glb.h"
 
 enum {
     POSITIONS,
@@ -14,64 +10,102 @@ enum {
     INDICES, /* and on: a section for each kind of material */
 };
 
-_Static_assert(INDICES + KARST_KINDS == KARST_MESH_SECTIONS, "each layer has a section");
+_Static_assert(INDICES + KARST_KINDS == KARST_GLB_LAYERED_SECTIONS, "each layer has a section");
 
-enum {
-    GLTF_BYTE = 5120,
-    GLTF_UNSIGNED_SHORT = 5123,
-    GLTF_UNSIGNED_INT = 5125,
-    GLTF_FLOAT = 5126,
-    GLTF_VERTEX_TARGET = 34962,
-    GLTF_INDEX_TARGET = 34963,
-    GLB_VERSION = 2,
-    GLB_HEADER_BYTES = 12,
-    GLB_CHUNK_HEADER_BYTES = 8,
-};
-
-/* One section, as both a buffer view and an accessor. */
-typedef struct view {
-    const char *type;
-    int component;
-    bool normalized;
-    size_t stride, count;
-} view;
-
-static view view_of(const karst_mesh_writer *writer, int section) {
-    size_t vertices = writer->vertex_count, index_size = writer->index_size;
-    if (section >= INDICES)
-        return (view){"SCALAR", index_size == 2 ? GLTF_UNSIGNED_SHORT : GLTF_UNSIGNED_INT, false,
-                      index_size, writer->layer_index_counts[section - INDICES]};
-    const view views[INDICES] = {
-        [POSITIONS] = {"VEC3", GLTF_FLOAT, false, 12, vertices},
-        [NORMALS] = writer->style.compress ? (view){"VEC3", GLTF_BYTE, true, 4, vertices}
-                                           : (view){"VEC3", GLTF_FLOAT, false, 12, vertices},
-        [COLORS] = {"VEC4", GLTF_UNSIGNED_SHORT, true, 8, vertices},
-        [MATERIALS] = {"SCALAR", GLTF_FLOAT, false, 4, vertices},
-    };
-    return views[section];
-}
-
-static size_t aligned(size_t size) {
-    return (size + 3) / 4 * 4;
-}
-
-static void pad(karst_buffer *buffer, size_t size, uint8_t filler) {
-    for (size_t i = size; i < aligned(size); i++)
-        karst_write_u8(buffer, filler);
-}
+/* ---- What split files and props use too ---- */
 
 static karst_vec3 local_position(const karst_mesh_style *style, karst_vec3 steps) {
     return karst_vec3_scale(steps, karst_style_step(style) * style->voxel_size);
 }
 
-/* glTF's vertex colours are linear, which takes 16 bits to tell dark shades apart. */
-static uint64_t linear_color(const karst_mesh_style *style, uint8_t material) {
+uint8_t *karst_glb_store_position(uint8_t *at, const karst_mesh_style *style,
+                                  const karst_model_vertex *vertex) {
+    return karst_store_vec3(at, local_position(style, karst_model_steps(vertex)));
+}
+
+uint8_t *karst_glb_store_normal(uint8_t *at, const karst_mesh_style *style,
+                                const karst_model_vertex *vertex) {
+    if (!style->compress)
+        return karst_store_vec3(at, karst_model_normal(vertex));
+    memcpy(at, vertex->normal, sizeof vertex->normal);
+    return karst_store(at + sizeof vertex->normal, 0, 1);
+}
+
+size_t karst_glb_normal_size(const karst_mesh_style *style) {
+    return style->compress ? 4 : 3 * sizeof(float);
+}
+
+int karst_glb_add_positions(karst_gltf *gltf, const karst_mesh_writer *writer, int view) {
+    karst_extent bounds = {local_position(&writer->style, karst_vec3_from(writer->steps.min)),
+                           local_position(&writer->style, karst_vec3_from(writer->steps.max))};
+    karst_gltf_accessor positions = {"VEC3", KARST_GLTF_FLOAT, .bounds = &bounds};
+    return karst_gltf_add_accessor(gltf, view, writer->vertex_count, positions);
+}
+
+int karst_glb_add_normals(karst_gltf *gltf, const karst_mesh_writer *writer, int view,
+                          size_t offset) {
+    bool as_bytes = writer->style.compress;
+    karst_gltf_accessor normals = {"VEC3", as_bytes ? KARST_GLTF_BYTE : KARST_GLTF_FLOAT, as_bytes,
+                                   offset};
+    return karst_gltf_add_accessor(gltf, view, writer->vertex_count, normals);
+}
+
+int karst_glb_add_indices(karst_gltf *gltf, const karst_mesh_writer *writer, karst_buffer *section,
+                          size_t count) {
+    karst_gltf_view view = {writer->index_size, count, KARST_GLTF_INDICES};
+    karst_gltf_accessor indices = {"SCALAR", writer->index_size == 2 ? KARST_GLTF_UNSIGNED_SHORT
+                                                                     : KARST_GLTF_UNSIGNED_INT};
+    return karst_gltf_add_accessor(gltf, karst_gltf_add_view(gltf, section, view), count, indices);
+}
+
+double karst_glb_linear(const karst_mesh_style *style, size_t material, int part) {
+    double srgb = karst_style_color(style, material, part) / 255.0;
+    return srgb <= 0.04045 ? srgb / 12.92 : pow((srgb + 0.055) / 1.055, 2.4);
+}
+
+karst_buffer *karst_glb_add_material(karst_gltf *gltf, const char *name, karst_kind kind,
+                                     karst_vec3 color) {
+    static const struct {
+        const char *modes;
+        double alpha, roughness;
+    } looks[KARST_KINDS] = {
+        {"", 1, 1},
+        {",\"alphaMode\":\"BLEND\"", 0.35, 0.05},
+        {",\"alphaMode\":\"BLEND\",\"doubleSided\":true", 0.7, 0.1},
+    };
+    karst_buffer *json = karst_gltf_add_named(gltf, KARST_GLTF_MATERIALS, name);
+    karst_write_format(json, "%s,\"pbrMetallicRoughness\":{", looks[kind].modes);
+    if (color.x * color.y * color.z * looks[kind].alpha < 1)
+        karst_write_format(json, "\"baseColorFactor\":[%g,%g,%g,%g],", color.x, color.y, color.z,
+                           looks[kind].alpha);
+    karst_write_format(json, "\"metallicFactor\":0");
+    if (looks[kind].roughness < 1)
+        karst_write_format(json, ",\"roughnessFactor\":%g", looks[kind].roughness);
+    return json;
+}
+
+karst_buffer *karst_glb_add_node(karst_gltf *gltf, const karst_mesh_style *style,
+                                 const char *name) {
+    karst_vec3 origin = karst_style_position(style, &(karst_model_vertex){0});
+    karst_buffer *json = karst_gltf_add_named(gltf, KARST_GLTF_NODES, name);
+    karst_write_format(json, ",\"mesh\":%d,\"translation\":[%.17g,%.17g,%.17g]",
+                       karst_gltf_last(gltf, KARST_GLTF_MESHES), origin.x, origin.y, origin.z);
+    return json;
+}
+
+/* ---- Layers ---- */
+
+static size_t stride_of(const karst_mesh_style *style, int section) {
+    const size_t strides[INDICES] = {12, karst_glb_normal_size(style), 8, 4};
+    return strides[section];
+}
+
+/* It takes 16 bits to tell dark shades apart. */
+static uint64_t vertex_color(const karst_mesh_style *style, uint8_t material) {
     uint64_t color = (uint64_t)UINT16_MAX << 48;
-    for (int part = 0; part < 3; part++) {
-        double srgb = karst_style_color(style, material, part) / 255.0;
-        double linear = srgb <= 0.04045 ? srgb / 12.92 : pow((srgb + 0.055) / 1.055, 2.4);
-        color |= (uint64_t)(linear * UINT16_MAX + 0.5) << 16 * part;
-    }
+    for (int part = 0; part < 3; part++)
+        color |= (uint64_t)(karst_glb_linear(style, material, part) * UINT16_MAX + 0.5)
+                 << 16 * part;
     return color;
 }
 
@@ -98,182 +132,70 @@ static void add(karst_mesh_writer *writer, const karst_mesh_piece *piece) {
     uint8_t *at[INDICES];
     for (int section = 0; section < INDICES; section++)
         at[section] = karst_buffer_extend(&writer->sections[section],
-                                          piece->fresh_count * view_of(writer, section).stride);
+                                          piece->fresh_count * stride_of(style, section));
     uint64_t colors[KARST_MATERIAL_IDS] = {0};
     for (size_t i = 0; i < piece->fresh_count; i++) {
         const karst_model_vertex *vertex = &piece->fresh[i];
-        at[POSITIONS] =
-            karst_store_vec3(at[POSITIONS], local_position(style, karst_model_steps(vertex)));
-        if (style->compress) {
-            memcpy(at[NORMALS], vertex->normal, sizeof vertex->normal);
-            at[NORMALS] = karst_store(at[NORMALS] + sizeof vertex->normal, 0, 1);
-        } else {
-            at[NORMALS] = karst_store_vec3(at[NORMALS], karst_model_normal(vertex));
-        }
+        at[POSITIONS] = karst_glb_store_position(at[POSITIONS], style, vertex);
+        at[NORMALS] = karst_glb_store_normal(at[NORMALS], style, vertex);
         if (!colors[vertex->material])
-            colors[vertex->material] = linear_color(style, vertex->material);
+            colors[vertex->material] = vertex_color(style, vertex->material);
         at[COLORS] = karst_store(at[COLORS], colors[vertex->material], sizeof *colors);
         at[MATERIALS] = karst_store_f32(at[MATERIALS], vertex->material);
     }
     add_indices(writer, piece);
 }
 
-/* The extension wants these versions of the codecs, and the library keeps them in globals. */
-static void choose_codecs(void) {
-    meshopt_encodeIndexVersion(1);
-    meshopt_encodeVertexVersion(0);
-}
-
-static size_t compress_indices(const karst_buffer *plain, view layout, karst_buffer *packed) {
-    uint32_t *indices = karst_alloc(layout.count * sizeof *indices);
-    karst_reader reader = karst_reader_of(plain->bytes, plain->size);
-    for (size_t i = 0; i < layout.count; i++)
-        indices[i] = layout.stride == 2 ? karst_read_u16(&reader) : karst_read_u32(&reader);
-    size_t room = meshopt_encodeIndexBufferBound(layout.count, layout.count);
-    size_t size =
-        meshopt_encodeIndexBuffer(karst_buffer_extend(packed, room), room, indices, layout.count);
-    free(indices);
-    return size;
-}
-
-/* Replaces a section with its compressed form, and returns the size of that. */
-static size_t compress_section(karst_mesh_writer *writer, int section) {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, choose_codecs);
-    view layout = view_of(writer, section);
-    karst_buffer *plain = &writer->sections[section], packed = {0};
-    if (section >= INDICES) {
-        packed.size = compress_indices(plain, layout, &packed);
-    } else {
-        size_t room = meshopt_encodeVertexBufferBound(layout.count, layout.stride);
-        packed.size = meshopt_encodeVertexBuffer(karst_buffer_extend(&packed, room), room,
-                                                 plain->bytes, layout.count, layout.stride);
+/* The attributes come first, so each has its section's number as a view and as an accessor. */
+static void describe_attributes(karst_mesh_writer *writer, karst_gltf *gltf) {
+    size_t count = writer->vertex_count;
+    for (int section = 0; section < INDICES; section++) {
+        karst_gltf_view view = {stride_of(&writer->style, section), count, KARST_GLTF_VERTICES};
+        karst_gltf_add_view(gltf, &writer->sections[section], view);
     }
-    karst_buffer_free(plain);
-    *plain = packed;
-    return packed.size;
+    karst_glb_add_positions(gltf, writer, POSITIONS);
+    karst_glb_add_normals(gltf, writer, NORMALS, 0);
+    karst_gltf_add_accessor(gltf, COLORS, count,
+                            (karst_gltf_accessor){"VEC4", KARST_GLTF_UNSIGNED_SHORT, true});
+    karst_gltf_add_accessor(gltf, MATERIALS, count,
+                            (karst_gltf_accessor){"SCALAR", KARST_GLTF_FLOAT});
 }
 
-/* Each layer's material. Its colour comes from the vertices. */
-static const char *const looks[KARST_KINDS] = {
-    "{\"name\":\"terrain\",\"pbrMetallicRoughness\":{\"metallicFactor\":0}}",
-    "{\"name\":\"clear\",\"alphaMode\":\"BLEND\",\"pbrMetallicRoughness\":{"
-    "\"baseColorFactor\":[1,1,1,0.35],\"metallicFactor\":0,\"roughnessFactor\":0.05}}",
-    "{\"name\":\"liquid\",\"alphaMode\":\"BLEND\",\"doubleSided\":true,\"pbrMetallicRoughness\":{"
-    "\"baseColorFactor\":[1,1,1,0.7],\"metallicFactor\":0,\"roughnessFactor\":0.1}}",
-};
-
-/* A layer with no triangles has no material, primitive, accessor or view. */
-static void describe_layers(const karst_mesh_writer *writer, karst_buffer *json) {
-    int count = 0;
-    for (int kind = 0; kind < KARST_KINDS; kind++) {
-        if (writer->layer_index_counts[kind] > 0)
-            karst_write_format(json, "%s%s", count++ ? "," : "\"materials\":[", looks[kind]);
-    }
-    for (int i = 0; i < count; i++)
-        karst_write_format(json,
+/* A layer's colours come from its vertices. One with no triangles is left out. */
+static void describe_layers(karst_mesh_writer *writer, karst_gltf *gltf, karst_buffer *mesh) {
+    static const char *const names[KARST_KINDS] = {"terrain", "clear", "liquid"};
+    describe_attributes(writer, gltf);
+    for (karst_kind kind = 0; kind < KARST_KINDS; kind++) {
+        size_t count = writer->layer_index_counts[kind];
+        if (count == 0)
+            continue;
+        karst_write_format(karst_glb_add_material(gltf, names[kind], kind, karst_vec3_of(1, 1, 1)),
+                           "}}");
+        int material = karst_gltf_last(gltf, KARST_GLTF_MATERIALS);
+        int indices = karst_glb_add_indices(gltf, writer, &writer->sections[INDICES + kind], count);
+        karst_write_format(mesh,
                            "%s{\"attributes\":{\"POSITION\":%d,\"NORMAL\":%d,\"COLOR_0\":%d,"
                            "\"_MATERIAL\":%d},\"indices\":%d,\"material\":%d}",
-                           i ? "," : "],\"meshes\":[{\"primitives\":[", POSITIONS, NORMALS, COLORS,
-                           MATERIALS, INDICES + i, i);
-    karst_write_format(json, "]}]");
-}
-
-static void describe_scene(const karst_mesh_writer *writer, karst_buffer *json) {
-    const karst_mesh_style *style = &writer->style;
-    karst_vec3 origin = karst_style_position(style, &(karst_model_vertex){0});
-    karst_write_format(
-        json,
-        "{\"asset\":{\"version\":\"2.0\",\"generator\":\"Karst\"},\"scene\":0,"
-        "\"scenes\":[{\"nodes\":[0]}],"
-        "\"nodes\":[{\"name\":\"terrain\",\"mesh\":0,\"translation\":[%.17g,%.17g,%.17g]}],",
-        origin.x, origin.y, origin.z);
-    describe_layers(writer, json);
-    for (int list = 0; list < 2 && style->compress; list++)
-        karst_write_format(json,
-                           ",\"extensions%s\":[\"EXT_meshopt_compression\","
-                           "\"KHR_mesh_quantization\"]",
-                           list ? "Required" : "Used");
-}
-
-static void describe_accessors(const karst_mesh_writer *writer, karst_buffer *json) {
-    for (int section = 0, number = 0; section < KARST_MESH_SECTIONS; section++) {
-        view layout = view_of(writer, section);
-        if (layout.count == 0)
-            continue;
-        karst_write_format(json,
-                           "%s{\"bufferView\":%d,\"type\":\"%s\",\"componentType\":%d,"
-                           "\"count\":%zu%s",
-                           section ? "," : ",\"accessors\":[", number++, layout.type,
-                           layout.component, layout.count,
-                           layout.normalized ? ",\"normalized\":true" : "");
-        for (int end = 0; end < 2 && section == POSITIONS; end++) {
-            karst_vec3 corner = local_position(
-                &writer->style, karst_vec3_from(end ? writer->steps.max : writer->steps.min));
-            karst_write_format(json, ",\"%s\":[%.17g,%.17g,%.17g]", end ? "max" : "min",
-                               (float)corner.x, (float)corner.y, (float)corner.z);
-        }
-        karst_write_u8(json, '}');
+                           material ? "," : "", POSITIONS, NORMALS, COLORS, MATERIALS, indices,
+                           material);
     }
-    karst_write_u8(json, ']');
 }
 
-/* Compressed views lie in a second buffer that has no bytes: decoding fills it from the first.
- * Returns the size of the first. */
-static size_t describe_views(karst_mesh_writer *writer, karst_buffer *json) {
-    bool compress = writer->style.compress;
-    size_t plain_offset = 0, stored_offset = 0;
-    for (int section = 0; section < KARST_MESH_SECTIONS; section++) {
-        view layout = view_of(writer, section);
-        if (layout.count == 0)
-            continue;
-        size_t plain = layout.count * layout.stride;
-        size_t stored = compress ? compress_section(writer, section) : plain;
-        karst_write_format(json,
-                           "%s{\"buffer\":%d,\"byteOffset\":%zu,\"byteLength\":%zu,\"target\":%d",
-                           section ? "," : ",\"bufferViews\":[", compress, plain_offset, plain,
-                           section >= INDICES ? GLTF_INDEX_TARGET : GLTF_VERTEX_TARGET);
-        if (compress && section < INDICES)
-            karst_write_format(json, ",\"byteStride\":%zu", layout.stride);
-        if (compress)
-            karst_write_format(json,
-                               ",\"extensions\":{\"EXT_meshopt_compression\":{\"buffer\":0,"
-                               "\"byteOffset\":%zu,\"byteLength\":%zu,\"byteStride\":%zu,"
-                               "\"count\":%zu,\"mode\":\"%s\"}}",
-                               stored_offset, stored, layout.stride, layout.count,
-                               section >= INDICES ? "TRIANGLES" : "ATTRIBUTES");
-        karst_write_u8(json, '}');
-        pad(&writer->sections[section], stored, 0);
-        plain_offset += aligned(plain);
-        stored_offset += aligned(stored);
-    }
-    karst_write_format(json, "],\"buffers\":[{\"byteLength\":%zu}", stored_offset);
-    if (compress)
-        karst_write_format(json,
-                           ",{\"byteLength\":%zu,\"extensions\":{\"EXT_meshopt_compression\":"
-                           "{\"fallback\":true}}}",
-                           plain_offset);
-    karst_write_format(json, "]}");
-    return stored_offset;
-}
+/* ---- The file ---- */
 
 static void finish(karst_mesh_writer *writer, karst_buffer *head) {
-    karst_buffer json = {0};
-    describe_scene(writer, &json);
-    describe_accessors(writer, &json);
-    size_t binary_size = describe_views(writer, &json);
-    pad(&json, json.size, ' ');
-
-    karst_write_bytes(head, "glTF", 4);
-    karst_write_u32(head, GLB_VERSION);
-    karst_write_u32(
-        head, (uint32_t)(GLB_HEADER_BYTES + 2 * GLB_CHUNK_HEADER_BYTES + json.size + binary_size));
-    karst_write_u32(head, (uint32_t)json.size);
-    karst_write_bytes(head, "JSON", 4);
-    karst_write_bytes(head, json.bytes, json.size);
-    karst_write_u32(head, (uint32_t)binary_size);
-    karst_write_bytes(head, "BIN\0", 4);
-    karst_buffer_free(&json);
+    karst_gltf gltf = {writer->style.compress, writer->prop_count > 0};
+    if (writer->index_count > 0) {
+        karst_buffer *mesh = karst_gltf_add(&gltf, KARST_GLTF_MESHES);
+        karst_write_format(mesh, "{\"primitives\":[");
+        (writer->parts ? karst_glb_describe_parts : describe_layers)(writer, &gltf, mesh);
+        karst_write_format(mesh, "]}");
+        karst_write_u8(karst_glb_add_node(&gltf, &writer->style, "terrain"), '}');
+    }
+    karst_glb_describe_props(writer, &gltf);
+    if (writer->parts)
+        karst_glb_describe_pictures(writer, &gltf);
+    karst_gltf_finish(&gltf, head);
 }
 
 const karst_mesh_encoder karst_glb_encoder = {KARST_GLB_TYPE, add, finish};

@@ -13,10 +13,11 @@ enum {
 void karst_model_free(karst_model *model) {
     free(model->vertices);
     free(model->indices);
+    free(model->props.items);
     *model = (karst_model){0};
 }
 
-static void make_room(karst_model *model, size_t vertices, size_t indices) {
+void karst_model_make_room(karst_model *model, size_t vertices, size_t indices) {
     model->vertices = karst_grow(model->vertices, &model->vertex_capacity,
                                  model->vertex_count + vertices, sizeof *model->vertices);
     model->indices = karst_grow(model->indices, &model->index_capacity,
@@ -27,7 +28,7 @@ karst_model karst_model_from_mesh(const karst_mesh *mesh, karst_ivec3 origin) {
     karst_model model = {0};
     if (mesh->index_count == 0)
         return model;
-    make_room(&model, mesh->vertex_count, mesh->index_count);
+    karst_model_make_room(&model, mesh->vertex_count, mesh->index_count);
     model.vertex_count = mesh->vertex_count;
     model.index_count = mesh->index_count;
     for (int axis = 0; axis < 3; axis++) {
@@ -44,11 +45,16 @@ karst_model karst_model_from_mesh(const karst_mesh *mesh, karst_ivec3 origin) {
 }
 
 void karst_model_append(karst_model *model, const karst_model *other) {
-    make_room(model, other->vertex_count, other->index_count);
+    karst_model_make_room(model, other->vertex_count, other->index_count);
     for (size_t i = 0; i < other->index_count; i++)
         model->indices[model->index_count++] = (uint32_t)model->vertex_count + other->indices[i];
     for (size_t i = 0; i < other->vertex_count; i++)
         model->vertices[model->vertex_count++] = other->vertices[i];
+    karst_placed_props *props = &model->props;
+    props->items = karst_grow(props->items, &props->capacity, props->count + other->props.count,
+                              sizeof *props->items);
+    for (size_t i = 0; i < other->props.count; i++)
+        props->items[props->count++] = other->props.items[i];
 }
 
 void karst_model_weld(karst_model *model) {

@@ -3,6 +3,7 @@
 
 #include "engine/base/engine.h"
 #include "engine/mesh/mesh.h"
+#include "engine/props/props.h"
 
 enum {
     KARST_MAX_SMOOTH_ROUNDS = 100,
@@ -21,9 +22,17 @@ typedef struct karst_model {
     uint32_t *indices;
     size_t vertex_count, index_count;
     size_t vertex_capacity, index_capacity;
+    karst_placed_props props; /* if the file is to have them */
 } karst_model;
 
 void karst_model_free(karst_model *model); /* leaves it empty */
+
+/* For so many more of each. */
+void karst_model_make_room(karst_model *model, size_t vertices, size_t indices);
+
+static inline bool karst_model_is_empty(const karst_model *model) {
+    return model->index_count == 0 && model->props.count == 0;
+}
 
 /* The origin is that of the chunk with index `origin`, at the mesh's own level. */
 karst_model karst_model_from_mesh(const karst_mesh *mesh, karst_ivec3 origin);

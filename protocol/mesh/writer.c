@@ -1,5 +1,7 @@
 /* The part of writing a mesh that is the same for every format. */
 #include "protocol/mesh/formats.h"
+#include "protocol/mesh/glb.h"
+#include "protocol/mesh/split.h"
 
 #include <stdlib.h>
 
@@ -15,9 +17,10 @@ const char *karst_mesh_media_type(karst_mesh_format format) {
     return encoders[format]->media_type;
 }
 
-karst_mesh_writer karst_mesh_writer_make(const karst_mesh_style *style) {
+static karst_mesh_writer writer_over(const karst_mesh_style *style, karst_buffer *sections) {
     return (karst_mesh_writer){
         .style = *style,
+        .sections = sections,
         .index_size = sizeof(uint32_t),
         .steps = karst_box_of(INT32_MAX, INT32_MAX, INT32_MAX, INT32_MIN, INT32_MIN, INT32_MIN),
         .vertices = karst_welder_make(),
@@ -25,16 +28,40 @@ karst_mesh_writer karst_mesh_writer_make(const karst_mesh_style *style) {
     };
 }
 
+static size_t part_count(const karst_mesh_writer *writer) {
+    return writer->style.texturing ? writer->style.materials->count : 0;
+}
+
+karst_mesh_writer karst_mesh_writer_make(const karst_mesh_style *style) {
+    size_t count = karst_glb_section_count(style); /* no other format has as many */
+    karst_mesh_writer writer = writer_over(style, karst_alloc_zeroed(count, sizeof(karst_buffer)));
+    writer.section_count = count;
+    if (style->texturing)
+        writer.parts = karst_alloc(part_count(&writer) * sizeof *writer.parts);
+    for (size_t id = 0; id < part_count(&writer); id++) {
+        writer.parts[id] = writer_over(style, writer.sections + id * KARST_GLB_PART_SECTIONS);
+        writer.parts[id].tile = karst_texturing_tile(style->texturing, style->materials, id);
+    }
+    return writer;
+}
+
 void karst_mesh_writer_free(karst_mesh_writer *writer) {
-    for (int i = 0; i < KARST_MESH_SECTIONS; i++)
+    for (size_t i = 0; i < writer->section_count; i++)
         karst_buffer_free(&writer->sections[i]);
+    for (size_t id = 0; id < part_count(writer); id++)
+        karst_welder_free(&writer->parts[id].vertices);
+    free(writer->sections);
+    free(writer->parts);
     karst_welder_free(&writer->vertices);
     karst_welder_free(&writer->places);
 }
 
-void karst_mesh_writer_add(karst_mesh_writer *writer, const karst_model *model) {
+static void add_triangles(karst_mesh_writer *writer, const karst_model *model,
+                          karst_mesh_adder *add) {
     if (model->index_count == 0)
         return;
+    if (writer->is_whole && model->vertex_count <= UINT16_MAX) /* that index restarts a strip */
+        writer->index_size = sizeof(uint16_t);
     uint32_t *numbers = karst_alloc(model->vertex_count * sizeof *numbers);
     karst_model_vertex *fresh = karst_alloc(model->vertex_count * sizeof *fresh);
     karst_mesh_piece piece = {model, numbers, fresh, 0};
@@ -51,16 +78,58 @@ void karst_mesh_writer_add(karst_mesh_writer *writer, const karst_model *model) 
         }
     }
     writer->steps = steps;
-    encoders[writer->style.format]->add(writer, &piece);
+    add(writer, &piece);
     writer->vertex_count += piece.fresh_count;
     writer->index_count += model->index_count;
     free(numbers);
     free(fresh);
 }
 
+static void add_to_parts(karst_mesh_writer *writer, const karst_model *model) {
+    karst_model *split = karst_alloc_zeroed(part_count(writer), sizeof *split);
+    karst_model_split(model, split);
+    for (size_t id = 0; id < part_count(writer); id++) {
+        writer->parts[id].is_whole = writer->is_whole;
+        add_triangles(&writer->parts[id], &split[id], karst_glb_add_to_part);
+        karst_model_free(&split[id]);
+    }
+    free(split);
+    writer->index_count += model->index_count;
+}
+
+void karst_mesh_writer_add(karst_mesh_writer *writer, const karst_model *model) {
+    if (writer->style.texturing)
+        add_to_parts(writer, model);
+    else
+        add_triangles(writer, model, encoders[writer->style.format]->add);
+    karst_glb_add_props(writer, &model->props);
+}
+
 void karst_mesh_writer_next_layer(karst_mesh_writer *writer) {
     karst_welder_next_layer(&writer->vertices);
     karst_welder_next_layer(&writer->places);
+    for (size_t id = 0; id < part_count(writer); id++)
+        karst_welder_next_layer(&writer->parts[id].vertices);
+}
+
+size_t karst_mesh_writer_buffered_bytes(const karst_mesh_writer *writer) {
+    size_t size = 0;
+    for (size_t i = 0; i < writer->section_count; i++)
+        size += writer->sections[i].size;
+    return size;
+}
+
+size_t karst_mesh_writer_welding_bytes(const karst_mesh_writer *writer) {
+    size_t size =
+        karst_welder_size_bytes(&writer->vertices) + karst_welder_size_bytes(&writer->places);
+    for (size_t id = 0; id < part_count(writer); id++)
+        size += karst_welder_size_bytes(&writer->parts[id].vertices);
+    return size;
+}
+
+void karst_mesh_writer_copy_sections(const karst_mesh_writer *writer, karst_buffer *out) {
+    for (size_t i = 0; i < writer->section_count; i++)
+        karst_write_bytes(out, writer->sections[i].bytes, writer->sections[i].size);
 }
 
 void karst_mesh_writer_finish(karst_mesh_writer *writer, karst_buffer *head) {
@@ -70,12 +139,9 @@ void karst_mesh_writer_finish(karst_mesh_writer *writer, karst_buffer *head) {
 void karst_mesh_write(const karst_mesh_style *style, const karst_model *model, karst_buffer *out) {
     karst_mesh_writer writer = karst_mesh_writer_make(style);
     writer.is_whole = true;
-    if (model->vertex_count <= UINT16_MAX) /* the highest index would restart a strip */
-        writer.index_size = sizeof(uint16_t);
     karst_mesh_writer_add(&writer, model);
     karst_mesh_writer_finish(&writer, out);
-    for (int i = 0; i < KARST_MESH_SECTIONS; i++)
-        karst_write_bytes(out, writer.sections[i].bytes, writer.sections[i].size);
+    karst_mesh_writer_copy_sections(&writer, out);
     karst_mesh_writer_free(&writer);
 }
 

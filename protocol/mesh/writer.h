@@ -7,6 +7,7 @@
 #pragma once
 
 #include "engine/base/bytes.h"
+#include "protocol/mesh/texturing.h"
 #include "protocol/mesh/weld.h"
 
 typedef enum karst_mesh_format {
@@ -30,7 +31,6 @@ extern const char *const karst_mesh_format_names[KARST_FORMATS + 1];
 const char *karst_mesh_media_type(karst_mesh_format format);
 
 enum {
-    KARST_MESH_SECTIONS = 7,
     KARST_MAX_REGION_SIDE = 1024, /* in chunks: so far a float holds every position exactly */
 };
 
@@ -41,23 +41,34 @@ typedef struct karst_mesh_style {
     double voxel_size;
     const karst_materials *materials; /* has every one that is used */
 
+    /* For a GLB. */
+    const karst_texturing *texturing; /* not NULL: it is split into a part for each material */
+    karst_prop_kinds props;           /* those that the models' props refer to */
+
     /* The indices of the chunks that the file covers. Models count from the first. */
     karst_box chunks;
     int32_t lod;
 } karst_mesh_style;
 
-typedef struct karst_mesh_writer {
+typedef struct karst_mesh_writer karst_mesh_writer;
+struct karst_mesh_writer {
     karst_mesh_style style;
-    karst_buffer sections[KARST_MESH_SECTIONS];
-    size_t vertex_count, index_count; /* so far */
+    karst_buffer *sections;
+    size_t section_count;
+    size_t vertex_count, index_count, prop_count; /* so far */
 
     /* The rest is for the formats. */
     bool is_whole;     /* one model is all there will be, so nothing is left to weld */
     size_t index_size; /* 2 or 4 bytes */
     size_t layer_index_counts[KARST_KINDS];
+    size_t prop_counts[KARST_MAX_PROP_KINDS];
     karst_box steps; /* around every position */
     karst_welder vertices, places;
-} karst_mesh_writer;
+
+    /* In a split file each material has a writer of its own, which borrows some of the sections. */
+    karst_mesh_writer *parts; /* by material, or NULL */
+    karst_texture_tile tile;  /* of a part */
+};
 
 karst_mesh_writer karst_mesh_writer_make(const karst_mesh_style *style);
 void karst_mesh_writer_free(karst_mesh_writer *writer);
@@ -68,8 +79,15 @@ void karst_mesh_writer_add(karst_mesh_writer *writer, const karst_model *model);
 /* See karst_welder_next_layer(). */
 void karst_mesh_writer_next_layer(karst_mesh_writer *writer);
 
-/* Appends the head, once, after at least one triangle. It may add to the sections as well. */
+/* The bytes in the sections; and the memory that it holds besides. */
+size_t karst_mesh_writer_buffered_bytes(const karst_mesh_writer *writer);
+size_t karst_mesh_writer_welding_bytes(const karst_mesh_writer *writer);
+
+/* Appends what the sections hold. */
+void karst_mesh_writer_copy_sections(const karst_mesh_writer *writer, karst_buffer *out);
+
+/* Appends the head, once, after a triangle or a prop. It may add to the sections as well. */
 void karst_mesh_writer_finish(karst_mesh_writer *writer, karst_buffer *head);
 
-/* Appends the whole file of one model, which has at least one triangle. */
+/* Appends the whole file of one model, which is not empty. */
 void karst_mesh_write(const karst_mesh_style *style, const karst_model *model, karst_buffer *out);

@@ -22,6 +22,12 @@ double bench_now_ms(void) {
     return (double)now.tv_sec * 1e3 + (double)now.tv_nsec * 1e-6;
 }
 
+double bench_processor_ms(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+    return (double)now.tv_sec * 1e3 + (double)now.tv_nsec * 1e-6;
+}
+
 void bench_add(bench_runs *runs, double value) {
     bench_check(runs->count < BENCH_MAX_RUNS, "too many runs");
     runs->values[runs->count++] = value;

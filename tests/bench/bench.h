@@ -24,6 +24,7 @@ typedef struct bench_row {
 } bench_row;
 
 double bench_now_ms(void);
+double bench_processor_ms(void); /* of this thread */
 void bench_add(bench_runs *runs, double value);
 void bench_print(const bench_row *row);
 

@@ -3,19 +3,12 @@
 #include "tests/bench/bench.h"
 
 #include <stdio.h>
-#include <time.h>
 
 enum {
     RUNS = 5,
     COLUMNS = 12,
     HEIGHT = 192, /* the terrain lies within this much of y = 0 */
 };
-
-static double processor_ms(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-    return (double)now.tv_sec * 1e3 + (double)now.tv_nsec * 1e-6;
-}
 
 static const karst_op *get_op(void *user, size_t index) {
     (void)index;
@@ -31,10 +24,10 @@ static const karst_chunk *make_coarse(const karst_definition *world, const karst
     size_t count;
     const karst_chunk_key *inputs = karst_coarse_inputs(coarse, &count);
     for (size_t i = 0; i < count; i++) {
-        double start = processor_ms();
+        double start = bench_processor_ms();
         const karst_chunk *plain = karst_replay_generate(world, inputs[i], engine);
         const karst_chunk *fine = karst_replay_pointwise(plain, &op, op != NULL, engine);
-        *fine_ms += processor_ms() - start;
+        *fine_ms += bench_processor_ms() - start;
         karst_coarse_absorb(coarse, fine, &engine->scratch);
         karst_chunk_release(plain);
         karst_chunk_release(fine);
@@ -51,11 +44,11 @@ static double chunk_ms(const karst_definition *world, int lod, karst_engine *eng
     for (int column = 0; column < COLUMNS; column++) {
         for (int y = -layers; y < layers; y++) {
             karst_chunk_key key = {karst_ivec3_of(column * 3, y, column * -2), lod};
-            double start = processor_ms();
+            double start = bench_processor_ms();
             const karst_chunk *chunk = lod ? make_coarse(world, NULL, key, &fine_ms, engine)
                                            : karst_replay_generate(world, key, engine);
             if (!karst_chunk_is_uniform(chunk)) {
-                total += processor_ms() - start;
+                total += bench_processor_ms() - start;
                 count++;
             }
             karst_chunk_release(chunk);
@@ -85,10 +78,10 @@ static void bench_castle(karst_engine *engine) {
     bench_row row = {"A castle's chunk at lod 3, from its fine chunks", "ms",
                      .peer_name = "making those"};
     for (int run = 0; run < RUNS; run++) {
-        double start = processor_ms(), fine_ms = 0;
+        double start = bench_processor_ms(), fine_ms = 0;
         karst_chunk_key key = {.lod = 3};
         karst_chunk_release(make_coarse(world, castle, key, &fine_ms, engine));
-        bench_add(&row.karst, processor_ms() - start - fine_ms);
+        bench_add(&row.karst, bench_processor_ms() - start - fine_ms);
         bench_add(&row.peer, fine_ms);
     }
     bench_print(&row);

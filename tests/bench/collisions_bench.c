@@ -7,7 +7,6 @@
 
 #include <stdio.h>
 #include <stdlib.h>
-#include <time.h>
 
 enum {
     RUNS = 5,
@@ -34,12 +33,6 @@ typedef struct ground {
     double making_ms; /* spent on chunks, which a replica does in its polls */
 } ground;
 
-static double processor_ms(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-    return (double)now.tv_sec * 1e3 + (double)now.tv_nsec / 1e6;
-}
-
 static double between(unsigned short seed[3], double low, double high) {
     return low + (high - low) * erand48(seed);
 }
@@ -48,10 +41,10 @@ static const karst_chunk *find_chunk(void *user, karst_chunk_key key) {
     ground *self = user;
     const karst_chunk *chunk = karst_map_get(&self->chunks, &key);
     if (!chunk) {
-        double start = processor_ms();
+        double start = bench_processor_ms();
         chunk = karst_replay_generate(self->world, key, &engine);
         karst_map_put(&self->chunks, &key, chunk);
-        self->making_ms += processor_ms() - start;
+        self->making_ms += bench_processor_ms() - start;
     }
     return chunk;
 }
@@ -176,15 +169,15 @@ static void time_sweeps(ground *self, const char *name) {
     bench_row row = {name, "µs", .peer_name = "Bullet", .note = note};
     for (int run = 0; run < RUNS; run++) {
         int hits = 0;
-        double start = processor_ms();
+        double start = bench_processor_ms();
         for (const karst_sweep *sweep = sweeps; sweep < sweeps + SWEEPS; sweep++)
             hits +=
                 cast(self, sweep->capsule, sweep->direction, SWEEP_LENGTH).state == KARST_RAY_HIT;
-        double middle = processor_ms();
+        double middle = bench_processor_ms();
         for (const karst_sweep *sweep = sweeps; sweep < sweeps + SWEEPS; sweep++)
             peer_distance(peer, sweep);
         bench_add(&row.karst, (middle - start) * 1000 / SWEEPS);
-        bench_add(&row.peer, (processor_ms() - middle) * 1000 / SWEEPS);
+        bench_add(&row.peer, (bench_processor_ms() - middle) * 1000 / SWEEPS);
         snprintf(note, sizeof note, "%d%% of them hit", hits * 100 / SWEEPS);
     }
     bench_print(&row);
@@ -197,12 +190,12 @@ static void time_first_sweeps(ground *self) {
     plan_sweeps(self, sweeps);
     bench_row row = {"That sweep where no shape has been, so that its triangles are made", "µs"};
     for (int run = 0; run < RUNS; run++) {
-        double start = processor_ms();
+        double start = bench_processor_ms();
         for (const karst_sweep *sweep = sweeps; sweep < sweeps + SWEEPS / 10; sweep++) {
             karst_solids_close(&self->solids);
             cast(self, sweep->capsule, sweep->direction, SWEEP_LENGTH);
         }
-        bench_add(&row.karst, (processor_ms() - start) * 1000 / SWEEPS * 10);
+        bench_add(&row.karst, (bench_processor_ms() - start) * 1000 / SWEEPS * 10);
     }
     bench_print(&row);
 }
@@ -215,9 +208,9 @@ static void time_colliders(ground *self) {
         double spent = 0;
         for (int number = 0; number < 8; number++) {
             const karst_chunk *chunk = middle_chunk(self, number);
-            double start = processor_ms();
+            double start = bench_processor_ms();
             karst_mesh mesh = karst_collider_make(chunk, &self->terrain.liquids, 0.05, &engine);
-            spent += processor_ms() - start;
+            spent += bench_processor_ms() - start;
             kept += mesh.index_count;
             karst_mesh_free(&mesh);
             mesh = karst_mesh_chunk(chunk, (karst_mesh_options){0}, &engine);
@@ -261,7 +254,7 @@ static void time_crowd(const char *name, double reach) {
             dig(&land,
                 karst_vec3_along(feet[i], karst_vec3_of(-sin(headings[i]), 0, cos(headings[i])), 3),
                 2);
-        double start = processor_ms() - land.making_ms, pace = WALKING_SPEED / TICKS_A_SECOND;
+        double start = bench_processor_ms() - land.making_ms, pace = WALKING_SPEED / TICKS_A_SECOND;
         for (int i = 0; i < PLAYERS; i++) {
             karst_move moved =
                 move(&land, feet[i],
@@ -269,7 +262,7 @@ static void time_crowd(const char *name, double reach) {
             feet[i] = moved.position;
             headings[i] += moved.hit_wall;
         }
-        bench_add(&row.karst, processor_ms() - land.making_ms - start);
+        bench_add(&row.karst, bench_processor_ms() - land.making_ms - start);
     }
     snprintf(note, sizeof note, "%zu MiB kept", land.solids.size_bytes >> 20);
     bench_print(&row);

@@ -218,6 +218,20 @@ def test_export_writes_what_the_route_gives(karst, ground, tmp_path, name, optio
     assert result == {"file": name, "bytes": len(expected), "rev": options.get("at", 1)}
 
 
+def test_props_are_listed_and_exported(karst, daemon, tmp_path):
+    world = daemon.create_world(generator={"op": "heightmap", "expr": "9.5"},
+                                props=[{"name": "fir"}])
+    props = world.get("/chunks/0/0/0/props").json["props"]
+    lines = karst("props", world.name, "--chunk", "0,0,0").splitlines()
+    assert props and [line.split()[:2] for line in lines] == [[str(p["id"]), "fir"] for p in props]
+    lines = karst("props", world.name, "--chunk", "0,0,0", "--json").splitlines()
+    assert [json.loads(line) for line in lines] == props
+    karst("export", world.name, "a.glb", "--box", BOX, "--props", "--materials=split",
+          "--textures=*:none")
+    assert (tmp_path / "a.glb").read_bytes() == world.get(
+        "/mesh", box=BOX, props=True, materials="split", textures="*:none").body
+
+
 def test_export_offers_every_parameter_of_its_route(karst, daemon):
     route = daemon.get("/v1/openapi.json").json["paths"]["/v1/worlds/{name}/mesh"]["get"]
     names = [one["name"] for one in route["parameters"] if one.get("in") == "query"]

@@ -139,6 +139,7 @@ COMMANDS = [
     "watch w --radius=20 --no-wait",
     "raycast w --origin=0,9,0 --direction=0,-1,0", "overlap w --from=0,0,0 --radius=1",
     "sweep w --from=0,9,0 --radius=1 --direction=0,-1,0", "nearest w --position=0,9,0",
+    "props w --chunk=0,0,0",
     *(f"export w out {BOX_OPTION} --format={name}" for name in MESH_FORMATS),
 ]
 

@@ -208,6 +208,12 @@ def test_meshes(air):
     assert air.chunk_mesh((9, 9, 9)) == b""
 
 
+def test_textures_may_be_a_mapping(air):
+    air.apply(BALL)
+    assert air.mesh(AROUND_BALL, materials="split", textures={"stone": ("brick", 3), "*": 5}) == (
+        air.mesh(AROUND_BALL, materials="split", textures="stone:brick:3,*:5"))
+
+
 def test_uploads_from_paths_files_and_arrays(client, air, tmp_path):
     heights = numpy.arange(12, dtype="<u2").reshape(3, 4)
     path = tmp_path / "hills.R16"

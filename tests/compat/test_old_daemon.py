@@ -183,7 +183,8 @@ def test_a_new_command_or_choice_is_refused_as_too_new(release, old_daemon, grou
     known = commands_of(release, old_daemon)
     needed = {"raycast": "--origin=0,9,0 --direction=0,-1,0 --liquids",
               "sweep": "--from=0,9,0 --radius=1 --direction=0,-1,0",
-              "overlap": "--from=0,0,0 --radius=1", "nearest": "--position=0,9,0"}
+              "overlap": "--from=0,0,0 --radius=1", "nearest": "--position=0,9,0",
+              "props": "--chunk=0,0,0"}
     commands = [[*name.split(), *(values[argument] for argument in arguments),
                  *needed.get(name, "").split()]
                 for name, arguments in commands_of(CURRENT, old_daemon).items()

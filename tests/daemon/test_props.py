@@ -1,7 +1,8 @@
-"""Props over HTTP. Rays are the witness."""
+"""Props over HTTP. Rays are the witness, and three.js of those in a GLB."""
 
 import pytest
 
+from tests.support.meshes import glb_document, gltf_problems, read_batch, read_scene
 from tests.support.ops import ball
 
 MATERIALS = [{"name": "rock", "color": "#808080"}, {"name": "turf", "color": "#40a040"}]
@@ -48,3 +49,47 @@ def test_a_world_without_props_has_none(daemon):
 ])
 def test_bad_props_are_refused_at_their_place(daemon, props, pointer):
     assert daemon.put("/v1/worlds/bad", {"props": props}, expect=422).json["pointer"] == pointer
+
+
+KINDS = [{"name": 'old "fir"', "spacing": 6, "max_scale": 2}, {"name": "none", "min_height": 99},
+         {"name": "tuft", "spacing": 2}]
+
+
+def assert_same_props(found, listed, voxel_size):
+    assert len(found) == len(listed) > 20
+    by_id = {prop["id"]: prop for prop in listed}
+    for prop in found:
+        other = by_id.pop(prop["id"])
+        assert prop["name"] == other["name"]
+        assert [*prop["position"], *prop["normal"], prop["turn"], prop["scale"]] == pytest.approx(
+            [*(part * voxel_size for part in other["position"]), *other["normal"], other["turn"],
+             other["scale"]], abs=1e-4)
+
+
+@pytest.mark.parametrize("options", [
+    {}, {"materials": "split", "compress": "meshopt", "smooth": 1}, {"lod": 1, "layer": "liquid"}])
+def test_a_glb_has_its_chunks_props_as_instances(daemon, options):
+    world = daemon.create_world(materials=MATERIALS, generator=GROUND, props=KINDS, voxel_size=0.3)
+    lod, first = options.get("lod", 0), 100000
+    side = 32 << lod
+    glb = world.get("/mesh", box=(first * side + 1, 1, 1, (first + 2) * side - 1, 31, 31),
+                    props=True, **options).body
+    assert gltf_problems(glb) == []
+    listed = [prop for x in (first, first + 1)
+              for prop in world.get(f"/chunks/{x}/0/0/props", lod=lod).json["props"]]
+    assert_same_props(read_scene(glb)[1], listed, 0.3)
+    assert [node["name"] for node in glb_document(glb)[0]["nodes"]] == (
+        ["terrain"] * ("layer" not in options) + ['old "fir"', "tuft"])
+
+
+def test_a_chunk_with_props_is_cached_apart_from_one_without(daemon):
+    world = daemon.create_world(materials=MATERIALS, generator=GROUND, props=PROPS)
+    plain = world.get("/chunks/0/0/0/mesh")
+    known = {"If-None-Match": plain.headers["ETag"]}
+    glb = world.get("/chunks/0/0/0/mesh", props=True, headers=known, expect=200).body
+    assert_same_props(read_scene(glb)[1], props_of(world), 1)
+    assert world.get("/chunks/0/0/0/mesh", props=False).body == plain.body
+    batch = world.post("/meshes", {"chunks": [{"x": 0, "y": 0, "z": 0}]}, props=True)
+    assert read_batch(batch.body)[1][0].data == glb
+    refusal = world.get("/chunks/0/0/0/mesh", props=True, format="ply", expect=422)
+    assert "format=glb" in refusal.json["detail"]

@@ -56,6 +56,7 @@ def text_seeds():
     paths = [path for pattern in patterns for path in sorted(ROOT.glob(pattern))]
     for example in [*preset_examples(), *(each for path in paths for each in objects_in(path))]:
         yield from seeds_from(example)
+    yield "textures", f"stone:{'0f' * 16}:8,a:b,c:gravel,grass:2.5,*:none"
 
 
 def seeds():

@@ -30,7 +30,7 @@ typedef void fuzz_target(const fuzz_input *input);
 
 fuzz_target fuzz_op_json, fuzz_op_binary, fuzz_world_json, fuzz_world_binary, fuzz_expression,
     fuzz_shape_grammar, fuzz_chunk, fuzz_snapshot, fuzz_patch, fuzz_sync_client, fuzz_sync_server,
-    fuzz_replica, fuzz_relay, fuzz_dump, fuzz_asset, fuzz_file;
+    fuzz_replica, fuzz_relay, fuzz_dump, fuzz_asset, fuzz_file, fuzz_textures;
 
 /* Each changes the input in place, within `room` bytes, and gives its new size. They keep JSON and
  * source text well formed more often than changes to single bytes do. */

@@ -32,6 +32,7 @@ static const target targets[] = {
     {"detail", fuzz_op_json, fuzz_mutate_json},
     {"voxel-grammar", fuzz_op_json, fuzz_mutate_json},
     {"expression", fuzz_expression, fuzz_mutate_text},
+    {"textures", fuzz_textures, fuzz_mutate_text},
     {"sync-client", fuzz_sync_client},
     {"sync-server", fuzz_sync_server},
     {"replica", fuzz_replica},

@@ -200,6 +200,16 @@ def read_with_three(data):
                 None, np.array(loaded["materials"]))
 
 
+def read_scene(data):
+    """As three.js loads a GLB: meshes with `uvs`, by the name of their material; and the props."""
+    loaded = _run_reader("scene", data)
+    parts = {}
+    for name, part in loaded["parts"].items():
+        parts[name] = Mesh(part["positions"], part["indices"], np.reshape(part["normals"], (-1, 3)))
+        parts[name].uvs = np.reshape(part["uvs"], (-1, 2))
+    return parts, loaded["props"]
+
+
 def read_with_assimp(data, file_format="glb"):
     """The triangles that assimp finds in a file, in single precision."""
     with tempfile.TemporaryDirectory() as folder:

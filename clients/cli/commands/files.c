@@ -18,9 +18,9 @@ static const char *extension_among(const char *path, const char *const *known) {
 
 static bool export_mesh(karst_cli *cli, karst_error *err) {
     static const char *const formats[] = {"glb", "obj", "ply", "stl", "packed", NULL};
-    static const char *const passed[] = {"box",      "method",   "lod",    "materials",
-                                         "simplify", "compress", "smooth", "optimize",
-                                         "layer",    "at",       NULL};
+    static const char *const passed[] = {"box",      "method", "lod",      "materials", "simplify",
+                                         "compress", "smooth", "optimize", "layer",     "textures",
+                                         "props",    "at",     NULL};
     const char *file = cli->arguments[1], *format = karst_cli_option(cli, "format");
     bool is_piped = karst_output_is_standard(file);
     format = format ? format : extension_among(file, formats);
@@ -92,7 +92,10 @@ const karst_command karst_commands_files[] = {
       {"format", "FORMAT", "glb, obj, ply, stl or packed; else by the end of FILE."},
       {"method", "METHOD", "dc (sharp, the default), nets (rounded) or mc (bevelled)."},
       {"lod", "LEVEL", "0 to 8; each level doubles the step between samples."},
-      {"materials", "MODE", "vertex (to blend, the default) or face (crisp)."},
+      {"materials", "MODE",
+       "vertex (to blend, the default), face (crisp) or split (a GLB with textures)."},
+      {"textures", "LIST", "For split, such as grass:ASSET:8,path:gravel,stone:32."},
+      {"props", NULL, "Add the props to a GLB, as instances."},
       {"simplify", "VOXELS", "Drop triangles while the error stays under this."},
       {"smooth", "ROUNDS", "Even out voxel steps, keeping the edges of walls."},
       {"layer", "KIND", "solid, clear or liquid alone. By default all of them."},

@@ -1,4 +1,4 @@
-/* Commands that ask about the terrain: raycast, sweep, overlap and nearest. */
+/* Commands that ask about the terrain: raycast, sweep, overlap, nearest and props. */
 #include "clients/cli/call.h"
 #include "clients/cli/output.h"
 
@@ -67,6 +67,32 @@ static bool ask(karst_cli *cli, karst_error *err) {
     return answer != NULL;
 }
 
+static bool list_props(karst_cli *cli, karst_error *err) {
+    json_t *index =
+        json_loads(karst_cli_format(cli, "[%s]", karst_cli_option(cli, "chunk")), 0, NULL);
+    json_int_t x, y, z;
+    bool is_index = json_unpack(index, "[III!]", &x, &y, &z) == 0;
+    json_decref(index);
+    if (!is_index)
+        return karst_cli_misuse(cli, err, "--chunk takes three whole numbers, such as 0,-1,2");
+    const char *path = karst_cli_world_path(
+        cli, cli->arguments[0], karst_cli_format(cli, "/chunks/%lld/%lld/%lld/props", x, y, z));
+    karst_call call = {.path = karst_cli_pass_on(cli, path, (const char *[]){"lod", "at", NULL})};
+    json_t *answer = karst_cli_call_json(cli, &call, KARST_SHAPE_PROPS, err);
+    const json_t *props = json_object_get(answer, "props");
+    for (size_t i = 0; i < json_array_size(props); i++) {
+        const json_t *prop = json_array_get(props, i);
+        karst_cli_print(cli, prop, "%lld %s at %s, turn %.4g, scale %.3g",
+                        json_integer_value(json_object_get(prop, "id")),
+                        json_string_value(json_object_get(prop, "name")),
+                        point_text(cli, prop, "position"),
+                        json_number_value(json_object_get(prop, "turn")),
+                        json_number_value(json_object_get(prop, "scale")));
+    }
+    json_decref(answer);
+    return answer != NULL;
+}
+
 /* clang-format off */
 #define CAPSULE_OPTIONS \
     {"from", "X,Y,Z", "A ball's centre, or one end of a capsule's axis.", true}, \
@@ -107,5 +133,14 @@ const karst_command karst_commands_queries[] = {
      {{"position", "X,Y,Z", "Where to look from.", true},
       {"max-distance", "N", "64 by default, and 256 at most."},
       TERRAIN_OPTIONS}},
+    {"props",
+     "WORLD",
+     list_props,
+     "List the props that stand on a chunk.",
+     "Each has a line, which starts with its id and its name.\n\n"
+     "  karst props island --chunk 0,0,0",
+     {{"chunk", "X,Y,Z", "Its index.", true},
+      {"lod", "LEVEL", "0 to 8; each level doubles a chunk's width."},
+      {"at", "REV", "As the world stood at this revision."}}},
     {0},
 };

@@ -53,8 +53,9 @@ static bool watch_once(karst_cli *cli, void *user, bool *is_done, karst_error *e
 }
 
 static bool watch(karst_cli *cli, karst_error *err) {
-    static const char *const passed[] = {"detail",   "max-lod",  "format",   "method", "materials",
-                                         "simplify", "compress", "optimize", "layer",  NULL};
+    static const char *const passed[] = {"detail",    "max-lod",  "format",   "method",
+                                         "materials", "simplify", "compress", "optimize",
+                                         "layer",     "textures", "props",    NULL};
     const char *eye = karst_cli_option(cli, "eye"), *radius = karst_cli_option(cli, "radius");
     const char *after = karst_cli_option(cli, "after");
     const char *path = karst_cli_world_path(cli, cli->arguments[0], "/view/changes");
@@ -81,9 +82,11 @@ const karst_command karst_commands_watch[] = {
       {"after", "CURSOR", "Start from what this cursor stands for, whatever its eye."},
       {"limit", "N", "Stop after N sets of changes."},
       {"no-wait", NULL, "Print what has changed so far, and stop."},
-      {"format", "FORMAT", "Of the meshes. This and the next five are as for export."},
+      {"format", "FORMAT", "Of the meshes. This and the rest are as for export."},
       {"method", "METHOD", "dc, nets or mc."},
-      {"materials", "MODE", "vertex or face."},
+      {"materials", "MODE", "vertex, face or split."},
+      {"textures", "LIST", "For split."},
+      {"props", NULL, "Add the props, as instances."},
       {"simplify", "VOXELS", "The error to allow."},
       {"layer", "KIND", "solid, clear or liquid alone. By default all of them."},
       {"compress", "KIND", "none or meshopt."},

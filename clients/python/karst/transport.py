@@ -34,11 +34,13 @@ class Request:
     repeatable: bool = True
 
 
-def _query_text(value: Any) -> str:
+def _query_text(value: Any, separator: str = ",") -> str:
     if isinstance(value, bool):
         return "true" if value else "false"
+    if isinstance(value, Mapping):
+        return ",".join(f"{key}:{_query_text(item, ':')}" for key, item in value.items())
     if isinstance(value, Iterable) and not isinstance(value, str):
-        return ",".join(map(str, value))
+        return separator.join(map(str, value))
     return str(value)
 
 

@@ -269,7 +269,11 @@ class World:
             raise Unreachable(f"{self._transport.url} hung up before the chunks were done")
 
     def mesh(self, box: Box, format: str = "glb", **options: Any) -> bytes:
-        """A region as one welded mesh file; empty if it has no surface."""
+        """A region as one welded mesh file; empty if it has no surface.
+
+        With materials="split", `textures` may be a mapping such as {"grass": (picture_id, 8),
+        "path": "gravel", "stone": 32}. props=True adds the props as instances.
+        """
         return self.request("GET", "/mesh", box=box, format=format, **options).body
 
     def chunk_mesh(self, index: Iterable[int], format: str = "glb", **options: Any) -> bytes:

@@ -43,7 +43,7 @@ static void give_up(karst_request *request) {
         karst_request_end(request);
 }
 
-static void get_chunk_mesh(karst_request *request) {
+static void start_mesh(karst_request *request) {
     const chunk_mesh_query *query = request->query;
     karst_mesh_want *want = request->user = KARST_ARRAY(&request->arena, karst_mesh_want, 1);
     *want = (karst_mesh_want){
@@ -58,12 +58,16 @@ static void get_chunk_mesh(karst_request *request) {
         .done = answer,
     };
     karst_error err;
-    if (!karst_recipe_check(want->recipe, &err) || !karst_mesh_want_check(want, &err))
+    if (!karst_mesh_want_check(want, &err))
         karst_reply_error(request, &err);
     else if (karst_mesh_want_start(want))
         answer(want, NULL);
     else
         karst_request_on_cancel(request, give_up);
+}
+
+static void get_chunk_mesh(karst_request *request) {
+    karst_recipe_prepare(request, 1, start_mesh);
 }
 
 const karst_route karst_chunk_mesh_routes[] = {

@@ -16,10 +16,14 @@ static bool is_whole(const karst_export *region) {
     return region->smooth_rounds > 0 || region->recipe->compress;
 }
 
+/* A prop takes about as much memory as a vertex, and counts as one. */
+static size_t whole_count(const karst_model *model) {
+    return model->vertex_count + model->props.count;
+}
+
 static bool reserve(karst_export *region, karst_error *err) {
-    size_t needed = BASE_BYTES + region->whole.vertex_count * WHOLE_BYTES_PER_VERTEX +
-                    karst_welder_size_bytes(&region->writer.vertices) +
-                    karst_welder_size_bytes(&region->writer.places);
+    size_t needed = BASE_BYTES + whole_count(&region->whole) * WHOLE_BYTES_PER_VERTEX +
+                    karst_mesh_writer_welding_bytes(&region->writer);
     if (needed <= region->reserved_bytes)
         return true;
     if (needed > karst_budget_read(region->budget).reservable_bytes)
@@ -46,12 +50,10 @@ double karst_export_limit(const karst_export *region) {
 
 double karst_export_measure(const karst_export *region, const karst_model *model) {
     if (is_whole(region))
-        return (double)model->vertex_count;
+        return (double)whole_count(model);
     karst_mesh_writer alone = karst_mesh_writer_make(&region->writer.style);
     karst_mesh_writer_add(&alone, model);
-    size_t size = 0;
-    for (int i = 0; i < KARST_MESH_SECTIONS; i++)
-        size += alone.sections[i].size;
+    size_t size = karst_mesh_writer_buffered_bytes(&alone);
     karst_mesh_writer_free(&alone);
     return WELDED_SHARE * (double)size;
 }
@@ -73,33 +75,31 @@ bool karst_export_refuse(const karst_export *region, karst_error *err) {
                       (long long)region->meshing->max_export_bytes);
 }
 
-void karst_export_prepare(const karst_export *region, karst_model *model, karst_engine *engine) {
+karst_model karst_export_prepare(const karst_export *region, const karst_chunk *chunk,
+                                 const karst_mesh *mesh, karst_engine *engine) {
+    const karst_mesh_style *style = &region->writer.style;
+    karst_model model = karst_recipe_model(region->recipe, region->definition, chunk, mesh,
+                                           style->chunks.min, engine);
     if (!is_whole(region))
-        karst_recipe_refine(region->recipe, region->writer.style.lod, model, engine);
-}
-
-static size_t buffered_bytes(const karst_export *region) {
-    size_t size = 0;
-    for (int i = 0; i < KARST_MESH_SECTIONS; i++)
-        size += region->writer.sections[i].size;
-    return size;
+        karst_recipe_refine(region->recipe, style->lod, &model, engine);
+    return model;
 }
 
 static bool spill(karst_export *region, karst_error *err) {
     karst_meshing *meshing = region->meshing;
-    size_t size = buffered_bytes(region);
+    size_t size = karst_mesh_writer_buffered_bytes(&region->writer);
     region->counted_disk_bytes += size;
     meshing->spooled_bytes += (int64_t)size;
     if (region->counted_disk_bytes > (size_t)meshing->max_export_bytes)
         return karst_export_refuse(region, err);
     if (meshing->spooled_bytes > meshing->max_export_bytes)
         return karst_fail(err, KARST_BUSY, "other large meshes hold all of max_export_bytes");
-    return karst_spool_write(&region->spool, region->folder, region->writer.sections, err);
+    return karst_spool_write(&region->spool, region->folder, &region->writer, err);
 }
 
 static bool add_to_whole(karst_export *region, const karst_model *model, karst_error *err) {
     int64_t limit = region->meshing->max_whole_mesh_vertices;
-    if (region->whole.vertex_count + model->vertex_count > (size_t)limit)
+    if (whole_count(&region->whole) + whole_count(model) > (size_t)limit)
         return karst_export_refuse(region, err);
     karst_model_append(&region->whole, model);
     return reserve(region, err);
@@ -112,7 +112,8 @@ bool karst_export_add(karst_export *region, const karst_model *model, bool start
     if (starts_layer)
         karst_mesh_writer_next_layer(&region->writer);
     karst_mesh_writer_add(&region->writer, model);
-    return reserve(region, err) && (buffered_bytes(region) < SPILL_BYTES || spill(region, err));
+    return reserve(region, err) &&
+           (karst_mesh_writer_buffered_bytes(&region->writer) < SPILL_BYTES || spill(region, err));
 }
 
 static void write_whole(karst_export *region, karst_buffer *out, karst_engine *engine) {
@@ -120,7 +121,7 @@ static void write_whole(karst_export *region, karst_buffer *out, karst_engine *e
     karst_model_smooth(&region->whole, region->smooth_rounds, engine);
     if (karst_engine_goes_on(engine))
         karst_recipe_refine(region->recipe, region->writer.style.lod, &region->whole, engine);
-    if (region->whole.index_count > 0 && karst_engine_goes_on(engine))
+    if (!karst_model_is_empty(&region->whole) && karst_engine_goes_on(engine))
         karst_mesh_write(&region->writer.style, &region->whole, out);
     karst_model_free(&region->whole);
 }
@@ -130,12 +131,11 @@ bool karst_export_finish(karst_export *region, karst_buffer *part, karst_engine 
     karst_mesh_writer *writer = &region->writer;
     if (is_whole(region))
         write_whole(region, part, engine);
-    else if (writer->index_count > 0)
+    else if (writer->index_count + writer->prop_count > 0)
         karst_mesh_writer_finish(writer, part);
     if (region->spool.is_open && !spill(region, err))
         return false;
-    for (int i = 0; i < KARST_MESH_SECTIONS; i++)
-        karst_write_bytes(part, writer->sections[i].bytes, writer->sections[i].size);
+    karst_mesh_writer_copy_sections(writer, part);
     if (part->size > 0)
         karst_compressor_apply(&region->compressor, part, !karst_export_has_more(region), engine);
     return true;

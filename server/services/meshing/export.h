@@ -14,6 +14,7 @@ typedef struct karst_export {
     karst_budget *budget;
     const char *folder; /* for the spool */
     const karst_mesh_recipe *recipe;
+    const karst_definition *definition;
     int smooth_rounds;
     karst_mesh_writer writer;
     karst_compressor compressor;
@@ -34,14 +35,15 @@ double karst_export_measure(const karst_export *region, const karst_model *model
 double karst_export_bound(const karst_export *region, double crossing_count);
 bool karst_export_refuse(const karst_export *region, karst_error *err);
 
-/* The work on a chunk's model that needs no other chunk. Any number of threads at once. */
-void karst_export_prepare(const karst_export *region, karst_model *model, karst_engine *engine);
+/* A chunk's model, after the work that needs no other chunk. Any number of threads at once. */
+karst_model karst_export_prepare(const karst_export *region, const karst_chunk *chunk,
+                                 const karst_mesh *mesh, karst_engine *engine);
 
 /* `starts_layer` is as for karst_welder_next_layer(). */
 bool karst_export_add(karst_export *region, const karst_model *model, bool starts_layer,
                       karst_error *err);
 
-/* Gives the file's first part, in an empty buffer. That stays empty if there is no triangle. */
+/* Gives the file's first part, in an empty buffer. That stays empty if the mesh is. */
 bool karst_export_finish(karst_export *region, karst_buffer *part, karst_engine *engine,
                          karst_error *err);
 

@@ -61,8 +61,7 @@ static void end_round(sampling *self) {
 static void measure(void *user, const karst_mesh *mesh, karst_engine *engine) {
     sample *each = user;
     const karst_export *region = each->owner->region;
-    karst_model model = karst_model_from_mesh(mesh, region->writer.style.chunks.min);
-    karst_export_prepare(region, &model, engine);
+    karst_model model = karst_export_prepare(region, each->order.chunk, mesh, engine);
     each->size = karst_export_measure(region, &model);
     karst_model_free(&model);
 }

@@ -17,6 +17,7 @@ typedef struct mesh_job {
     karst_mesh_order order;
     const karst_mesh_want *first;
     TAILQ_HEAD(, karst_mesh_want) waiters;
+    const karst_definition *definition;
     const karst_chunk *inputs[MAX_INPUTS];
     size_t input_count;
     karst_mesh_file *file;
@@ -73,16 +74,17 @@ static void write_file(void *user, const karst_mesh *plain, karst_engine *engine
     if (want->seams)
         joined = karst_seams_stitch(plain, job->inputs[0], want->seams, job->inputs + 1,
                                     job->order.options, engine);
-    karst_model model = karst_model_from_mesh(want->seams ? &joined : plain, want->key.index);
+    karst_model model = karst_recipe_model(want->recipe, job->definition, job->inputs[0],
+                                           want->seams ? &joined : plain, want->key.index, engine);
     karst_mesh_free(&joined);
     karst_engine unstopped = {0}; /* the file is cached, so it is never cut short */
     karst_recipe_refine(want->recipe, want->key.lod, &model, &unstopped);
 
     karst_buffer bytes = {0};
-    if (model.index_count > 0) {
-        karst_mesh_style style = karst_recipe_style(
-            want->recipe, karst_world_definition(want->request->world, want->rev),
-            (karst_box){want->key.index, want->key.index}, want->key.lod);
+    if (!karst_model_is_empty(&model)) {
+        karst_mesh_style style =
+            karst_recipe_style(want->recipe, job->definition,
+                               (karst_box){want->key.index, want->key.index}, want->key.lod);
         karst_mesh_write(&style, &model, &bytes);
         karst_compress(want->encoding, &bytes, &unstopped);
     }
@@ -126,6 +128,7 @@ static void wait_for_job(karst_mesh_want *want, const karst_chunk *const *inputs
         .order = {inputs[0], karst_recipe_options(want->recipe, definition), want->priority,
                   write_file, end_job, job},
         .first = want,
+        .definition = definition,
         .input_count = count,
         .start_ns = uv_hrtime(),
     };

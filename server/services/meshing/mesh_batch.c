@@ -81,8 +81,7 @@ static bool read_entries(karst_request *request, karst_error *err) {
     static const char *const members[] = {"chunks", NULL};
     const karst_meshing *meshing = request->service;
     mesh_batch *batch = request->user;
-    if (!karst_recipe_check(request->query, err) ||
-        !karst_json_check_members(request->json, members, err))
+    if (!karst_json_check_members(request->json, members, err))
         return false;
     json_t *chunks = json_object_get(request->json, "chunks");
     if (!json_is_array(chunks))
@@ -187,6 +186,11 @@ static void begin(karst_request *request) {
     advance(request);
 }
 
+static void prepare(karst_request *request) {
+    const mesh_batch *batch = request->user;
+    karst_recipe_prepare(request, KARST_MIN(batch->count, WINDOW_CHUNKS), begin);
+}
+
 static void free_batch(void *thing) {
     mesh_batch *batch = thing;
     for (size_t i = batch->sent; i < batch->started; i++)
@@ -198,7 +202,7 @@ static void post_meshes(karst_request *request) {
     mesh_batch *batch = request->user = KARST_ZEROED(&request->arena, mesh_batch, 1);
     batch->compressor.encoding = karst_encoding_choose(request);
     karst_request_own(request, free_batch, batch);
-    karst_request_offload(request, read_body, begin);
+    karst_request_offload(request, read_body, prepare);
 }
 
 static const karst_parameter parameters[] = {KARST_RECIPE_PARAMETERS, {0}};

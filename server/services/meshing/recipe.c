@@ -3,24 +3,55 @@
 
 #include "engine/base/text.h"
 #include "server/services/meshing/mesher.h"
+#include "server/services/meshing/textures.h"
 #include "server/world/registry/worlds.h"
 
-/* Part of every tag. Raise it with any change to a mesher or a writer that alters a byte, or
- * clients will keep old meshes that may not meet the new ones. */
+#include <ctype.h>
+
+/* Part of every tag. Raise it with any change to a mesher, a writer or a pattern that alters a
+ * byte, or clients will keep old meshes that may not meet the new ones. */
 enum {
     MESH_VERSION = 2,
 };
 
-const char *const karst_material_mode_names[] = {"vertex", "face", NULL};
+const char *const karst_material_mode_names[] = {"vertex", "face", "split", NULL};
 const char *const karst_compression_names[] = {"none", "meshopt", NULL};
 
-bool karst_recipe_check(const karst_mesh_recipe *recipe, karst_error *err) {
+static bool check(const karst_mesh_recipe *recipe, karst_error *err) {
     if (recipe->compress && recipe->format != KARST_FORMAT_GLB)
         return karst_fail(err, KARST_INVALID,
                           "compress=meshopt is for format=glb; to compress %s, send "
                           "Accept-Encoding: zstd or gzip",
                           karst_mesh_format_names[recipe->format]);
+    bool is_split = recipe->materials == KARST_MATERIALS_SPLIT;
+    if (is_split && recipe->format != KARST_FORMAT_GLB)
+        return karst_fail(
+            err, KARST_INVALID,
+            "materials=split is for format=glb; for %s, materials=face is the nearest",
+            karst_mesh_format_names[recipe->format]);
+    if (recipe->props && recipe->format != KARST_FORMAT_GLB)
+        return karst_fail(err, KARST_INVALID,
+                          "props=true is for format=glb; beside %s, get each chunk's /props",
+                          karst_mesh_format_names[recipe->format]);
+    if (recipe->textures && !is_split)
+        return karst_fail(err, KARST_INVALID, "textures is for materials=split; add that");
     return true;
+}
+
+void karst_recipe_prepare(karst_request *request, size_t file_count, karst_handler *go_on) {
+    karst_mesh_recipe *recipe = (karst_mesh_recipe *)request->query; /* in the request's arena */
+    karst_error err;
+    if (!check(recipe, &err))
+        karst_reply_error(request, &err);
+    else if (recipe->materials == KARST_MATERIALS_SPLIT)
+        karst_textures_find(request, recipe->textures, file_count, &recipe->texturing, go_on);
+    else
+        go_on(request);
+}
+
+static void write_escaped(const char *text, karst_buffer *out) {
+    for (const unsigned char *at = (const unsigned char *)text; *at; at++)
+        karst_write_format(out, isalnum(*at) || strchr("-_.:,*", *at) ? "%c" : "%%%02X", *at);
 }
 
 void karst_recipe_write_query(const karst_mesh_recipe *recipe, const karst_request *request,
@@ -36,6 +67,8 @@ void karst_recipe_write_query(const karst_mesh_recipe *recipe, const karst_reque
             karst_write_format(out, "%s", parameter->choices[*(const int32_t *)value]);
         else if (parameter->kind == KARST_PARAMETER_BOOLEAN)
             karst_write_format(out, "%s", *(const bool *)value ? "true" : "false");
+        else if (parameter->kind == KARST_PARAMETER_TEXT)
+            write_escaped(*(const char *const *)value, out);
         else
             karst_write_format(out, "%.15g", *(const double *)value);
     }
@@ -43,7 +76,8 @@ void karst_recipe_write_query(const karst_mesh_recipe *recipe, const karst_reque
 
 karst_mesh_options karst_recipe_options(const karst_mesh_recipe *recipe,
                                         const karst_definition *definition) {
-    return (karst_mesh_options){(karst_mesh_method)recipe->method, recipe->per_face,
+    return (karst_mesh_options){(karst_mesh_method)recipe->method,
+                                recipe->materials != KARST_MATERIALS_BY_VERTEX,
                                 (karst_layer)recipe->layer, definition->kinds};
 }
 
@@ -52,12 +86,23 @@ karst_mesh_style karst_recipe_style(const karst_mesh_recipe *recipe,
     return (karst_mesh_style){
         .format = (karst_mesh_format)recipe->format,
         .compress = recipe->compress,
-        .face_materials = recipe->per_face,
+        .face_materials = recipe->materials != KARST_MATERIALS_BY_VERTEX,
         .voxel_size = definition->voxel_size,
         .materials = &definition->materials,
+        .texturing = recipe->texturing,
+        .props = recipe->props ? definition->props : (karst_prop_kinds){0},
         .chunks = chunks,
         .lod = lod,
     };
+}
+
+karst_model karst_recipe_model(const karst_mesh_recipe *recipe, const karst_definition *definition,
+                               const karst_chunk *chunk, const karst_mesh *mesh, karst_ivec3 origin,
+                               karst_engine *engine) {
+    karst_model model = karst_model_from_mesh(mesh, origin);
+    if (recipe->props)
+        model.props = karst_chunk_props(chunk, definition, engine);
+    return model;
 }
 
 void karst_recipe_refine(const karst_mesh_recipe *recipe, int lod, karst_model *model,
@@ -68,8 +113,8 @@ void karst_recipe_refine(const karst_mesh_recipe *recipe, int lod, karst_model *
         karst_model_optimize(model, recipe->compress);
 }
 
-/* The world's id stands for its voxel size, colours and kinds. Those never change, whereas a hash
- * of the list of materials would when more are added. */
+/* The world's id stands for its voxel size, colours, kinds and props. Those never change, whereas
+ * a hash of the list of materials would when more are added. */
 karst_hash karst_tag_start(const karst_world *world, const karst_mesh_recipe *recipe,
                            karst_chunk_key key, uint64_t variant) {
     struct {
@@ -82,9 +127,12 @@ karst_hash karst_tag_start(const karst_world *world, const karst_mesh_recipe *re
                key,
                variant,
                recipe->simplify,
-               {MESH_VERSION, recipe->format, recipe->method, recipe->per_face, recipe->compress,
-                recipe->optimize, recipe->layer}};
-    return karst_hash_bytes(&parts, sizeof parts);
+               {MESH_VERSION, recipe->format, recipe->method, recipe->materials, recipe->compress,
+                recipe->optimize, recipe->layer, recipe->props}};
+    karst_hash tag = karst_hash_bytes(&parts, sizeof parts);
+    if (recipe->textures) /* which names a picture by its content */
+        tag = karst_tag_add(tag, karst_hash_bytes(recipe->textures, strlen(recipe->textures)));
+    return tag;
 }
 
 karst_hash karst_tag_add(karst_hash tag, karst_hash more) {

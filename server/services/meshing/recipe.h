@@ -6,14 +6,27 @@
 #include "server/http/route.h"
 #include "server/services/meshing/encoding.h"
 
+typedef enum karst_material_mode {
+    KARST_MATERIALS_BY_VERTEX,
+    KARST_MATERIALS_BY_FACE,
+    KARST_MATERIALS_SPLIT,
+} karst_material_mode;
+
+enum {
+    KARST_MAX_TEXTURES_BYTES = 4096
+};
+
 typedef struct karst_mesh_recipe {
-    int32_t format; /* a karst_mesh_format */
-    int32_t method; /* a karst_mesh_method */
-    int32_t per_face;
+    int32_t format;    /* a karst_mesh_format */
+    int32_t method;    /* a karst_mesh_method */
+    int32_t materials; /* a karst_material_mode */
     int32_t compress;
     int32_t layer;   /* a karst_layer */
     double simplify; /* in voxels */
-    bool optimize;
+    bool optimize, props;
+    const char *textures;
+
+    const karst_texturing *texturing; /* for a split file, from karst_recipe_prepare() */
 } karst_mesh_recipe;
 
 extern const char *const karst_material_mode_names[], *const karst_compression_names[];
@@ -27,9 +40,17 @@ extern const char *const karst_material_mode_names[], *const karst_compression_n
      .choices = karst_mesh_method_names,                                                           \
      .help = "Dual contouring keeps sharp edges, surface nets rounds them, and marching cubes "    \
              "bevels them."},                                                                      \
-    {"materials", KARST_PARAMETER_CHOICE, offsetof(karst_mesh_recipe, per_face),                   \
+    {"materials", KARST_PARAMETER_CHOICE, offsetof(karst_mesh_recipe, materials),                  \
      .choices = karst_material_mode_names,                                                         \
-     .help = "A material for each vertex, to blend; or one for each face, to keep borders crisp."},\
+     .help = "A material for each vertex, to blend; or one for each face, to keep borders "        \
+             "crisp; or a GLB split into a named, textured material for each."},                   \
+    {"textures", KARST_PARAMETER_TEXT, offsetof(karst_mesh_recipe, textures),                      \
+     .max = KARST_MAX_TEXTURES_BYTES,                                                              \
+     .help = "For `materials=split`: a list such as `grass:ASSET:8,path:gravel,stone:32`. Each "   \
+             "entry has a material, or `*` for all the rest; then a picture's id, a pattern or "   \
+             "`none`; then the width of a tile in voxels. One of those two may be left out."},     \
+    {"props", KARST_PARAMETER_BOOLEAN, offsetof(karst_mesh_recipe, props),                         \
+     .help = "Give a GLB a node for each kind of prop, with EXT_mesh_gpu_instancing."},            \
     {"layer", KARST_PARAMETER_CHOICE, offsetof(karst_mesh_recipe, layer),                          \
      .choices = karst_layer_names, .help = "Only the surface of one kind of material."},           \
     {"simplify", KARST_PARAMETER_NUMBER, offsetof(karst_mesh_recipe, simplify), .max = 4096,       \
@@ -52,8 +73,10 @@ extern const char *const karst_material_mode_names[], *const karst_compression_n
      {304, .help = "If-None-Match names this mesh."}}
 /* clang-format on */
 
-/* Refuses options that do not go together. */
-bool karst_recipe_check(const karst_mesh_recipe *recipe, karst_error *err);
+/* The first step of a route whose query starts with a recipe. It refuses options that do not go
+ * together and finds the textures, for `file_count` files in memory at once. Then it calls `go_on`,
+ * perhaps at once, unless it has ended the request. */
+void karst_recipe_prepare(karst_request *request, size_t file_count, karst_handler *go_on);
 
 /* Appends the options that the request gave, each as "&name=value". */
 void karst_recipe_write_query(const karst_mesh_recipe *recipe, const karst_request *request,
@@ -64,6 +87,11 @@ karst_mesh_options karst_recipe_options(const karst_mesh_recipe *recipe,
                                         const karst_definition *definition);
 karst_mesh_style karst_recipe_style(const karst_mesh_recipe *recipe,
                                     const karst_definition *definition, karst_box chunks, int lod);
+
+/* A chunk's mesh as a model, with the chunk's props if they are asked for. */
+karst_model karst_recipe_model(const karst_mesh_recipe *recipe, const karst_definition *definition,
+                               const karst_chunk *chunk, const karst_mesh *mesh, karst_ivec3 origin,
+                               karst_engine *engine);
 
 /* Simplifies and orders a model, as asked. */
 void karst_recipe_refine(const karst_mesh_recipe *recipe, int lod, karst_model *model,

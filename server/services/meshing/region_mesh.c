@@ -119,8 +119,7 @@ static void weld_pieces(karst_request *request) {
 static void make_model(void *user, const karst_mesh *mesh, karst_engine *engine) {
     piece *made = user;
     const region_job *job = made->request->user;
-    made->model = karst_model_from_mesh(mesh, job->chunks.min);
-    karst_export_prepare(&job->file, &made->model, engine);
+    made->model = karst_export_prepare(&job->file, made->order.chunk, mesh, engine);
 }
 
 static void take_model(void *user) {
@@ -152,8 +151,7 @@ static void take_chunks(void *user, const karst_chunk *const *chunks, size_t cou
         return;
     }
     job->welded = job->ordered = job->piece_count = 0;
-    karst_mesh_options options = karst_recipe_options(
-        job->file.recipe, karst_world_definition(request->world, request->rev));
+    karst_mesh_options options = karst_recipe_options(job->file.recipe, job->file.definition);
     for (size_t i = 0; i < count; i++) {
         job->reply.tag = karst_tag_add(job->reply.tag, karst_chunk_digest(chunks[i]));
         if (karst_chunk_is_uniform(chunks[i]))
@@ -267,14 +265,14 @@ static void start_file(karst_request *request, region_job *job) {
         .encoding = karst_encoding_choose(request),
         .on_gpu = karst_mesher_gpu(meshing->mesher),
     };
-    karst_mesh_style style =
-        karst_recipe_style(&query->recipe, karst_world_definition(request->world, request->rev),
-                           job->chunks, first.lod);
+    const karst_definition *definition = karst_world_definition(request->world, request->rev);
+    karst_mesh_style style = karst_recipe_style(&query->recipe, definition, job->chunks, first.lod);
     job->file = (karst_export){
         .meshing = meshing,
         .budget = karst_worlds_budget(worlds),
         .folder = karst_worlds_settings(worlds)->data,
         .recipe = &query->recipe,
+        .definition = definition,
         .smooth_rounds = (int)query->smooth,
         .writer = karst_mesh_writer_make(&style),
         .compressor = {job->reply.encoding},
@@ -288,17 +286,19 @@ static void start_walk(karst_request *request) {
     advance(request);
 }
 
-static void get_region_mesh(karst_request *request) {
-    const region_query *query = request->query;
+static void start_region(karst_request *request) {
     region_job *job = request->user = KARST_ZEROED(&request->arena, region_job, 1);
-    job->has_failed =
-        !karst_recipe_check(&query->recipe, &job->err) || !choose_chunks(request, job, &job->err);
+    job->has_failed = !choose_chunks(request, job, &job->err);
     if (!job->has_failed)
         start_file(request, job);
     if (job->has_failed)
         karst_reply_error(request, &job->err);
     else
         karst_export_sample(request, &job->file, job->inner, start_walk);
+}
+
+static void get_region_mesh(karst_request *request) {
+    karst_recipe_prepare(request, 1, start_region);
 }
 
 const karst_route karst_region_mesh_routes[] = {

@@ -3,6 +3,7 @@
 
 #include "server/base/log.h"
 #include "server/services/meshing/files.h"
+#include "server/services/meshing/textures.h"
 
 #include "engine/lod/view.h"
 
@@ -109,6 +110,7 @@ static bool start(karst_daemon *daemon, void *state, karst_error *err) {
         return false;
     meshing->mesher = karst_mesher_open(karst_worlds_pool(daemon->worlds), gpu, &meshing->counts);
     karst_mesh_files_open(meshing, karst_worlds_budget(daemon->worlds));
+    meshing->textures = karst_texture_cache_new(karst_worlds_budget(daemon->worlds));
     return true;
 }
 
@@ -117,6 +119,7 @@ static void stop(karst_daemon *daemon, void *state) {
     karst_meshing *meshing = state;
     karst_mesher_close(meshing->mesher);
     karst_mesh_files_close(meshing);
+    karst_cache_free(meshing->textures);
 }
 
 static void describe(void *state, json_t *about) {

@@ -17,6 +17,7 @@ typedef struct karst_meshing {
     karst_mesher *mesher;
     karst_cache *files; /* finished chunk meshes */
     karst_map jobs;     /* those on their way, by the same key */
+    karst_cache *textures;
 
     karst_mesher_counts counts;
     karst_counter cache_hits, cache_misses, shared_jobs;

@@ -40,29 +40,33 @@ static bool transfer(int file, uint8_t *bytes, struct karst_spool_extent extent,
     return true;
 }
 
-bool karst_spool_write(karst_spool *spool, const char *folder,
-                       karst_buffer sections[KARST_MESH_SECTIONS], karst_error *err) {
+bool karst_spool_write(karst_spool *spool, const char *folder, karst_mesh_writer *writer,
+                       karst_error *err) {
     if (!spool->is_open && !open_in(spool, folder) && !open_in(spool, getenv("TMPDIR")) &&
         !open_in(spool, P_tmpdir))
         return fail_on_disk(err, "create");
-    spool->rounds = karst_grow(spool->rounds, &spool->round_capacity, spool->round_count + 1,
-                               sizeof *spool->rounds);
-    struct karst_spool_extent *extents = spool->rounds[spool->round_count++];
-    for (int i = 0; i < KARST_MESH_SECTIONS; i++) {
-        extents[i] = (struct karst_spool_extent){spool->size_bytes, sections[i].size};
-        if (!transfer(spool->file, sections[i].bytes, extents[i], true))
+    spool->section_count = writer->section_count;
+    spool->extents = karst_grow(spool->extents, &spool->extent_capacity,
+                                spool->extent_count + spool->section_count, sizeof *spool->extents);
+    for (size_t i = 0; i < spool->section_count; i++) {
+        karst_buffer *section = &writer->sections[i];
+        struct karst_spool_extent extent = {spool->size_bytes, section->size};
+        if (!transfer(spool->file, section->bytes, extent, true))
             return fail_on_disk(err, "write");
-        spool->size_bytes += sections[i].size;
-        sections[i].size = 0;
+        spool->extents[spool->extent_count++] = extent;
+        spool->size_bytes += section->size;
+        karst_buffer_free(section); /* or each of many would keep the most that it ever held */
     }
     return true;
 }
 
 bool karst_spool_read(karst_spool *spool, karst_buffer *out, karst_error *err) {
     struct karst_spool_extent extent = {0};
-    for (; extent.size == 0 && !karst_spool_is_read(spool); spool->read_count++)
-        extent = spool->rounds[spool->read_count % spool->round_count]
-                              [spool->read_count / spool->round_count];
+    for (; extent.size == 0 && !karst_spool_is_read(spool); spool->read_count++) {
+        size_t rounds = spool->extent_count / spool->section_count;
+        extent = spool->extents[spool->read_count % rounds * spool->section_count +
+                                spool->read_count / rounds];
+    }
     return extent.size == 0 ||
            transfer(spool->file, karst_buffer_extend(out, extent.size), extent, false) ||
            fail_on_disk(err, "read");
@@ -71,6 +75,6 @@ bool karst_spool_read(karst_spool *spool, karst_buffer *out, karst_error *err) {
 void karst_spool_free(karst_spool *spool) {
     if (spool->is_open)
         close(spool->file);
-    free(spool->rounds);
+    free(spool->extents);
     *spool = (karst_spool){0};
 }

@@ -86,7 +86,7 @@ void karst_view_survey_free(karst_view_survey *survey) {
     *survey = (karst_view_survey){0};
 }
 
-/* Nothing in a world's name or a mesh option needs escaping, in a URL or in JSON. */
+/* Nothing in a world's name or in the tail needs escaping, in a URL or in JSON. */
 void karst_view_write_chunk(const karst_world *world, const karst_view_chunk *chunk,
                             const karst_buffer *url_tail, karst_buffer *out) {
     karst_ivec3 at = chunk->key.index;
@@ -168,13 +168,9 @@ static void free_job(void *thing) {
     karst_buffer_free(&job->url_tail);
 }
 
-static void get_view(karst_request *request) {
+static void start_view(karst_request *request) {
     const karst_view_query *query = request->query;
     view_job *job = request->user = KARST_ZEROED(&request->arena, view_job, 1);
-    if (!karst_recipe_check(&query->recipe, &job->err)) {
-        karst_reply_error(request, &job->err);
-        return;
-    }
     karst_request_own(request, free_job, job);
     job->options = karst_request_view_options(request);
     job->encoding = karst_encoding_choose(request);
@@ -182,6 +178,10 @@ static void get_view(karst_request *request) {
     if (karst_request_has(request, "at"))
         karst_write_format(&job->url_tail, "&at=%" PRIu64, request->rev);
     karst_request_offload(request, select_chunks, start_survey);
+}
+
+static void get_view(karst_request *request) {
+    karst_recipe_prepare(request, 0, start_view);
 }
 
 static const karst_parameter parameters[] = {KARST_VIEW_PARAMETERS, {0}};

@@ -232,7 +232,7 @@ static void free_subscription(void *thing) {
     karst_buffer_free(&((subscription *)thing)->text);
 }
 
-static void get_changes(karst_request *request) {
+static void subscribe(karst_request *request) {
     karst_meshing *meshing = request->service;
     const changes_query *query = request->query;
     subscription *self = KARST_ARRAY(&request->arena, subscription, 1);
@@ -246,8 +246,7 @@ static void get_changes(karst_request *request) {
     const char *cursor = resumed && resumed[0] ? resumed : query->after;
     karst_view_state held;
     karst_error err;
-    if (!karst_recipe_check(&query->view.recipe, &err) ||
-        (cursor && !read_cursor(self, cursor, &held, &err))) {
+    if (cursor && !read_cursor(self, cursor, &held, &err)) {
         karst_reply_error(request, &err);
         return;
     }
@@ -261,6 +260,10 @@ static void get_changes(karst_request *request) {
     karst_request_own(request, free_subscription, self);
     karst_request_on_cancel(request, cancelled);
     karst_view_diff_run(self->diff, request->rev);
+}
+
+static void get_changes(karst_request *request) {
+    karst_recipe_prepare(request, 1, subscribe);
 }
 
 const karst_route karst_view_changes_routes[] = {

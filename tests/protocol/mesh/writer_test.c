@@ -47,8 +47,7 @@ Test(mesh_files, a_packed_region_has_its_frozen_bytes) {
     karst_mesh_writer_add(&writer, &model);
     karst_buffer file = {0};
     karst_mesh_writer_finish(&writer, &file);
-    for (int i = 0; i < KARST_MESH_SECTIONS; i++)
-        karst_write_bytes(&file, writer.sections[i].bytes, writer.sections[i].size);
+    karst_mesh_writer_copy_sections(&writer, &file);
     karst_mesh_writer_free(&writer);
     expect_bytes(&file, "4b4d5348010014040300000003000000"
                         "0000000000000000000000000000003b000000000000e03f"
