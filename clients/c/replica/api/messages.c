@@ -97,7 +97,7 @@ static bool take_queued(karst_replica *replica, const karst_sync_message *messag
     case KARST_SYNC_ENTRY:
     case KARST_SYNC_BOXED_ENTRY:
         karst_standing_take_entry(&replica->prediction.shown.standing, message);
-        if (!replica->log.awaits_asset)
+        if (!replica->log.is_waiting)
             karst_guesses_take_entry(&replica->prediction.guesses, message->op,
                                      replica->log.rev + message->step);
         return true;
@@ -138,7 +138,7 @@ static bool take_next(karst_replica *replica) {
         !take_queued(replica, &message, &err)) {
         karst_link_fail(&replica->link, &err);
         karst_sync_queue_free(inbox);
-    } else if (!replica->log.awaits_asset) {
+    } else if (!replica->log.is_waiting) {
         karst_replica_log_advance(&replica->log, message.step);
         karst_sync_queue_pop(inbox);
     }

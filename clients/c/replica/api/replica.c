@@ -73,7 +73,7 @@ bool karst_replica_is_linked(const karst_replica *replica) {
 }
 
 size_t karst_replica_backlog_bytes(const karst_replica *replica) {
-    return replica->log.awaits_asset ? 0 : karst_sync_queue_size_bytes(&replica->link.inbox);
+    return replica->log.is_waiting ? 0 : karst_sync_queue_size_bytes(&replica->link.inbox);
 }
 
 bool karst_replica_can_take_message(const karst_replica *replica) {
@@ -83,7 +83,7 @@ bool karst_replica_can_take_message(const karst_replica *replica) {
 static bool awaits_daemon(const karst_replica *replica) {
     return !karst_held_boxes_are_agreed(&replica->held.boxes) || replica->checks.awaits_checksums ||
            replica->checks.wants_all || !karst_far_is_settled(&replica->far) ||
-           replica->log.awaits_asset;
+           replica->log.is_waiting;
 }
 
 const karst_progress *karst_replica_progress(karst_replica *replica) {

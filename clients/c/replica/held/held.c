@@ -54,7 +54,7 @@ void karst_held_take_entry(karst_held *held, const karst_sync_message *message,
     const karst_op *op =
         known.op ? karst_op_retain(known.op) : karst_replica_log_load_op(held->log, message->op);
     known.op = op;
-    if (held->log->awaits_asset)
+    if (held->log->is_waiting)
         return;
     if (!op)
         karst_held_refetch(held,
@@ -127,7 +127,7 @@ bool karst_held_take_chunks(karst_held *held, const karst_sync_message *message,
     karst_arena_mark mark = karst_arena_save(scratch);
     const karst_op **ops = KARST_ARRAY(scratch, const karst_op *, message->op_count);
     karst_replica_log_load_ops(held->log, message, ops);
-    bool ok = held->log->awaits_asset || load_chunks(held, message, ops, err);
+    bool ok = held->log->is_waiting || load_chunks(held, message, ops, err);
     for (size_t i = 0; i < message->op_count; i++)
         karst_op_release(ops[i]);
     karst_arena_rewind(scratch, mark);

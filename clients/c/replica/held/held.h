@@ -32,7 +32,7 @@ void karst_held_reconnect(karst_held *held);
 void karst_held_refetch(karst_held *held, karst_box indices);
 
 /* Each takes the message that it is named after. An entry or chunks may need an asset: they then
- * change nothing, and set the log's `awaits_asset`. */
+ * change nothing, and set the log's `is_waiting`. */
 void karst_held_take_welcome(karst_held *held, const karst_sync_message *message);
 void karst_held_take_stale(karst_held *held, const karst_sync_message *message);
 bool karst_held_take_chunks(karst_held *held, const karst_sync_message *message, karst_error *err);

@@ -59,7 +59,7 @@ void karst_replica_log_free(karst_replica_log *log) {
 void karst_replica_log_reconnect(karst_replica_log *log) {
     karst_fetched_assets_forget_requests(&log->assets);
     forget_loaded_ops(log);
-    log->awaits_asset = false;
+    log->is_waiting = false;
 }
 
 void karst_replica_log_advance(karst_replica_log *log, uint64_t step) {
@@ -81,7 +81,7 @@ bool karst_replica_log_take_welcome(karst_replica_log *log, const karst_sync_mes
 bool karst_replica_log_take_asset(karst_replica_log *log, const karst_sync_message *message,
                                   karst_error *err) {
     return karst_fetched_assets_receive(&log->assets, message, log->jobs, log->link,
-                                        &log->awaits_asset, err);
+                                        &log->is_waiting, err);
 }
 
 karst_op_context karst_replica_log_context(karst_replica_log *log,
@@ -99,7 +99,7 @@ static karst_op *decode_op(karst_replica_log *log, karst_sync_bytes bytes) {
     if (!op || karst_fetched_assets_suffice(&log->assets, op))
         return op;
     karst_fetched_assets_request(&log->assets, op, log->link);
-    log->awaits_asset = true;
+    log->is_waiting = true;
     karst_op_release(op);
     return NULL;
 }
@@ -108,7 +108,7 @@ static void take_prepared(void *user, const karst_op *op) {
     costly_op *entry = user;
     entry->job = NULL;
     entry->op = op ? karst_op_retain(op) : NULL;
-    entry->log->awaits_asset = false;
+    entry->log->is_waiting = false;
 }
 
 /* Takes over an operation that a job is to prepare, or has prepared since the message was tried. */
@@ -124,7 +124,7 @@ static const karst_op *load_costly(karst_replica_log *log, karst_sync_bytes byte
         *entry = (costly_op){log, karst_preparation_start(log->jobs, &log->assets, order)};
         karst_map_put(&log->costly_ops, &key, entry);
     }
-    log->awaits_asset |= entry->job != NULL;
+    log->is_waiting |= entry->job != NULL;
     return entry->op ? karst_op_retain(entry->op) : NULL;
 }
 
@@ -159,8 +159,8 @@ void karst_replica_log_load_ops(karst_replica_log *log, const karst_sync_message
     karst_op_list *listed = &log->listed;
     if (message->op_count > FEW_OPS && !listed->job && !listed->ops)
         karst_op_list_start(listed, message->ops, message->op_count, log->definition, log->jobs,
-                            &log->awaits_asset);
-    log->awaits_asset |= listed->job != NULL;
+                            &log->is_waiting);
+    log->is_waiting |= listed->job != NULL;
     karst_jobs_spend(log->jobs, (int64_t)(message->op_count / LISTED_OPS_PER_US));
     for (size_t i = 0; i < message->op_count; i++) {
         if (i < listed->count && listed->ops[i])
@@ -170,17 +170,17 @@ void karst_replica_log_load_ops(karst_replica_log *log, const karst_sync_message
     }
 }
 
-/* True if the generator is not to be loaded now. It may set `awaits_asset`, to learn sizes. */
+/* True if the generator is not to be loaded now. It may set `is_waiting`, to learn sizes. */
 static bool put_off(karst_replica_log *log, const karst_sync_message *message) {
     forget_put_off(log);
     karst_reader reader = karst_reader_of(message->op.bytes, message->op.size);
     karst_error ignored;
     karst_op *op = log->may_put_off ? karst_op_decode(&reader, &ignored) : NULL;
     uint64_t bytes = 0;
-    log->awaits_asset = op && !karst_fetched_assets_weigh(&log->assets, op, log->link, &bytes);
-    if (log->awaits_asset || bytes <= MAX_AWAITED_ASSET_BYTES) {
+    log->is_waiting = op && !karst_fetched_assets_weigh(&log->assets, op, log->link, &bytes);
+    if (log->is_waiting || bytes <= MAX_AWAITED_ASSET_BYTES) {
         karst_op_release(op);
-        return log->awaits_asset;
+        return log->is_waiting;
     }
     log->put_off = op;
     karst_sync_encode(message, &log->put_off_message);
@@ -189,7 +189,7 @@ static bool put_off(karst_replica_log *log, const karst_sync_message *message) {
 
 void karst_replica_log_allow_putting_off(karst_replica_log *log) {
     if (!log->may_put_off && !log->definition)
-        log->awaits_asset = false;
+        log->is_waiting = false;
     log->may_put_off = true;
 }
 
@@ -221,7 +221,7 @@ bool karst_replica_log_take_definition(karst_replica_log *log, const karst_sync_
     const karst_op *generator = message->op.size && !put_off(log, message)
                                     ? load(log, message->op, definition, true)
                                     : NULL;
-    if (log->awaits_asset) {
+    if (log->is_waiting) {
         karst_op_release(generator);
         karst_definition_release(definition);
         return true;

@@ -29,7 +29,7 @@ typedef struct karst_replica_log {
 
     /* The inbox's first message needs an asset that has been asked for, or a job is preparing one
      * of its operations. The message has changed nothing yet, and is handled again afterwards. */
-    bool awaits_asset;
+    bool is_waiting;
     karst_map costly_ops; /* of that message, by the hash of their bytes */
     karst_op_list listed; /* of that message, if it lists many */
 } karst_replica_log;
@@ -42,7 +42,7 @@ void karst_replica_log_free(karst_replica_log *log);
 /* For a new connection: forgets what was asked of the last. */
 void karst_replica_log_reconnect(karst_replica_log *log);
 
-/* Each takes the message that it is named after. That of the definition may set `awaits_asset`. */
+/* Each takes the message that it is named after. That of the definition may set `is_waiting`. */
 bool karst_replica_log_take_welcome(karst_replica_log *log, const karst_sync_message *message,
                                     karst_error *err);
 bool karst_replica_log_take_definition(karst_replica_log *log, const karst_sync_message *message,
@@ -62,7 +62,7 @@ void karst_replica_log_tidy(karst_replica_log *log);
 void karst_replica_log_advance(karst_replica_log *log, uint64_t step);
 
 /* Decodes and prepares an operation from the daemon. NULL if it needs an asset or a job, which sets
- * `awaits_asset`, or if the replica cannot apply it: it is a history operation, or from a newer
+ * `is_waiting`, or if the replica cannot apply it: it is a history operation, or from a newer
  * Karst. */
 const karst_op *karst_replica_log_load_op(karst_replica_log *log, karst_sync_bytes bytes);
 
