@@ -27,6 +27,12 @@ enum {
 
     /* Up to this level, a wall that is a voxel thick stays closed. */
     KARST_COARSE_CLOSED_LOD = 3,
+
+    /* A slanting crossing that is read from fine chunks is rounded, which nearly halves a patch:
+     * its normal's parts to multiples of the first, and its steps to the middle of a run of the
+     * second. That is about a degree, and 1/500 of a sample's width. */
+    KARST_COARSE_NORMAL_GRAIN = 7,
+    KARST_COARSE_STEPS_GRAIN = 16,
 };
 
 /* Whether a line of the level's lattice runs through the box. If none does, nothing that happens in

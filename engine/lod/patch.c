@@ -2,6 +2,7 @@
  * from solid to air takes the face nearest the air, so a cavity along it fills. */
 #include "engine/lod/patch.h"
 
+#include "engine/lod/coarse.h"
 #include "engine/lod/walls.h"
 
 #include <assert.h>
@@ -169,6 +170,21 @@ static karst_crossing carry_across(const patcher *self, karst_ivec3 at, karst_si
     return KARST_CROSSING_MIDDLE;
 }
 
+static int32_t round_part(int32_t part, int32_t most) {
+    int32_t grain = KARST_COARSE_NORMAL_GRAIN;
+    int32_t size = KARST_MIN((__builtin_abs(part) + grain / 2) / grain * grain, most);
+    return part < 0 ? -size : size;
+}
+
+static karst_crossing round_slanting(karst_crossing crossing) {
+    if (karst_crossing_w(crossing) == KARST_NORMAL_SUM)
+        return crossing;
+    int32_t grain = KARST_COARSE_STEPS_GRAIN;
+    int32_t u = round_part(karst_crossing_u(crossing), KARST_NORMAL_SUM);
+    int32_t v = round_part(karst_crossing_v(crossing), KARST_NORMAL_SUM - __builtin_abs(u));
+    return karst_crossing_pack(karst_crossing_steps(crossing) / grain * grain + grain / 2, u, v);
+}
+
 /* The crossing between a solid sample and the air on one side. The base's stays wherever the fine
  * terrain bears it out, so that ground within an operation's bounds does not shift. */
 static karst_crossing surface_on(const patcher *self, karst_ivec3 at, karst_side side) {
@@ -183,9 +199,11 @@ static karst_crossing surface_on(const patcher *self, karst_ivec3 at, karst_side
     }
     karst_crossing back = 0;
     if (!face)
-        return find_back(self, at, side, &back) ? back : carry_across(self, at, side);
-    return karst_crossing_pack(karst_crossing_quantize(karst_scan_face_position(face, step)),
-                               karst_crossing_u(face->crossing), karst_crossing_v(face->crossing));
+        return round_slanting(find_back(self, at, side, &back) ? back
+                                                               : carry_across(self, at, side));
+    return round_slanting(
+        karst_crossing_pack(karst_crossing_quantize(karst_scan_face_position(face, step)),
+                            karst_crossing_u(face->crossing), karst_crossing_v(face->crossing)));
 }
 
 static void write_material(const patcher *self, karst_ivec3 at) {

@@ -101,11 +101,12 @@ static int32_t code_residual(model *state, residual_kind kind, int32_t value) {
     return is_negative ? -coded : coded;
 }
 
-static bool code_predicted(model *state, karst_ivec3 at, int axis, karst_crossing given,
-                           karst_crossing *stored) {
+static bool code_predicted(model *state, karst_ivec3 at, int axis, karst_grain grain,
+                           karst_crossing given, karst_crossing *stored) {
     reference near = find_reference(state, at, axis);
-    int32_t u = near.normal[(axis + 1) % 3], v = near.normal[(axis + 2) % 3];
-    karst_crossing guess = karst_crossing_pack(predict_steps(&near, near.normal, axis), u, v);
+    karst_crossing guess =
+        karst_crossing_at_grain(grain, predict_steps(&near, near.normal, axis),
+                                near.normal[(axis + 1) % 3], near.normal[(axis + 2) % 3]);
     bool is_exact =
         karst_code_bit(state->coder, &state->is_exact[state->last_exact], given == guess);
     state->last_exact = (2 * state->last_exact + is_exact) & 3;
@@ -113,20 +114,25 @@ static bool code_predicted(model *state, karst_ivec3 at, int axis, karst_crossin
     if (is_exact)
         return true;
 
-    u += code_residual(state, RESIDUAL_U, karst_crossing_u(given) - u);
-    v += code_residual(state, RESIDUAL_V, karst_crossing_v(given) - v);
+    int32_t u = karst_crossing_u(guess), v = karst_crossing_v(guess);
+    u += grain.normal *
+         code_residual(state, RESIDUAL_U, (karst_crossing_u(given) - u) / grain.normal);
+    v += grain.normal *
+         code_residual(state, RESIDUAL_V, (karst_crossing_v(given) - v) / grain.normal);
     if (__builtin_abs(u) + __builtin_abs(v) > KARST_NORMAL_SUM)
         return false;
     int32_t normal[3];
     normal_of(karst_crossing_pack(0, u, v), axis, normal);
-    int32_t steps = predict_steps(&near, normal, axis);
-    steps += code_residual(state, RESIDUAL_POSITION, karst_crossing_steps(given) - steps);
+    int32_t steps = karst_crossing_steps(
+        karst_crossing_at_grain(grain, predict_steps(&near, normal, axis), 0, 0));
+    steps += grain.steps * code_residual(state, RESIDUAL_POSITION,
+                                         (karst_crossing_steps(given) - steps) / grain.steps);
     *stored = karst_crossing_pack(steps, u, v);
     return steps > 0 && steps < KARST_CROSSING_STEPS;
 }
 
 /* What is built has flat faces, on which a crossing is simply the one on the next edge along. */
-bool karst_code_crossing(karst_crossing_model *state, karst_ivec3 at, int axis) {
+bool karst_code_crossing(karst_crossing_model *state, karst_ivec3 at, int axis, karst_grain grain) {
     karst_crossing *stored =
         &state->block
              ->crossings[axis][karst_lattice_index(&state->block->lattice, at.x, at.y, at.z)];
@@ -143,7 +149,7 @@ bool karst_code_crossing(karst_crossing_model *state, karst_ivec3 at, int axis) 
         twin && karst_code_bit(state->coder, &state->is_repeat[is_beside][*history], given == twin);
     *history = (2 * *history + is_repeat) & 3;
     *stored = twin;
-    bool is_valid = is_repeat || code_predicted(state, at, axis, given, stored);
+    bool is_valid = is_repeat || code_predicted(state, at, axis, grain, given, stored);
     if (!is_valid)
         *stored = KARST_CROSSING_MIDDLE;
     state->last_crossing[axis] = *stored;

@@ -9,6 +9,20 @@ enum {
     KARST_LENGTHS = 1 << KARST_LENGTH_BITS,
 };
 
+/* What a crossing is rounded to: the parts of its normal to multiples of the first, and its steps
+ * to the middle of a run of the second. */
+typedef struct karst_grain {
+    int32_t normal, steps;
+} karst_grain;
+
+#define KARST_FINEST_GRAIN ((karst_grain){1, 1})
+
+static inline karst_crossing karst_crossing_at_grain(karst_grain grain, int32_t steps, int32_t u,
+                                                     int32_t v) {
+    return karst_crossing_pack(steps / grain.steps * grain.steps + grain.steps / 2,
+                               u / grain.normal * grain.normal, v / grain.normal * grain.normal);
+}
+
 /* Set the first three members, and zero the rest. */
 typedef struct karst_crossing_model {
     karst_coder *coder;
@@ -39,4 +53,4 @@ static inline bool karst_edge_is_buried(const karst_block *block, karst_ivec3 at
 
 /* Codes the crossing of an edge that has one. The block must hold those of the edges before it, in
  * the order z, y, x, axis. One that is read out of range gives false, and becomes the middle. */
-bool karst_code_crossing(karst_crossing_model *state, karst_ivec3 at, int axis);
+bool karst_code_crossing(karst_crossing_model *state, karst_ivec3 at, int axis, karst_grain grain);

@@ -84,7 +84,7 @@ static bool code_block(model *state) {
         for (; at.x < SIDE; at.x++) {
             for (int axis = 0; axis < 3; axis++) {
                 if (karst_has_crossing(&state->block, at, axis) &&
-                    !karst_code_crossing(&crossings, at, axis))
+                    !karst_code_crossing(&crossings, at, axis, KARST_FINEST_GRAIN))
                     return false;
             }
         }

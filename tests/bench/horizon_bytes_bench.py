@@ -36,7 +36,8 @@ class Land:
         return [x, round(self.heights[column[0], column[1]]) + above, z]
 
     def anywhere(self, dice, reach=REACH):
-        return self.at(dice.randint(-reach, reach), dice.randint(-reach, reach), dice.randint(-3, 2))
+        x, z = dice.randint(-reach, reach), dice.randint(-reach, reach)
+        return self.at(x, z, dice.randint(-3, 2))
 
 
 def edit(land, dice):

@@ -282,7 +282,8 @@ def ask_for_whole(socket, least, size):
 def test_a_patch_decodes_as_its_page_says(ground, link):
     first = ask_for_whole(link.socket(ground), (0, -1, 0), (1, 1, 1))
     [old] = whole_chunks(first, wire.HORIZON_LEVEL)
-    ground.apply(scattered_edits(300, reach=40))
+    ground.apply([*scattered_edits(200, reach=40),
+                  *(block([i, -i, 9], [i + 5, 3, 2 * i + 12]) for i in range(0, 40, 7))])
     [patch] = whole_chunks(first, wire.HORIZON_EDITS)
     [new] = whole_chunks(ask_for_whole(link.socket(ground), (0, -1, 0), (1, 1, 1)),
                          wire.HORIZON_LEVEL)

@@ -46,7 +46,7 @@ def daemon_volume(world, key):
 
 
 class Far(Relayed):
-    """Keeps each chunk that it has made until the layer says that it has changed, as a view does."""
+    """Keeps each chunk that it has made until told that it has changed, as a view does."""
 
     def __init__(self, socket, box=(0, 4000, 0, 0, 4000, 0), **relay):
         super().__init__(box, socket, **relay)

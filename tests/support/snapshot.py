@@ -29,6 +29,9 @@ class Coder:
             self.window = (self.window << 8 | self.rest.popleft()) & MASK
         return bit
 
+    def even(self, count):
+        return sum(self.bit() << place for place in reversed(range(count)))
+
     def tree(self, count, *context):
         bits = 1
         for _ in range(count):
@@ -105,23 +108,24 @@ class Crossings:
             size = 2 * size + self.coder.bit()
         return sign * size
 
-    def predicted(self, p, a):
+    def predicted(self, p, a, grain, run):
         r, m = find_reference(self.read, p, a)
         self.exact = [self.exact[1], self.coder.bit("exact", *self.exact)]
-        n = list(m)
+        n = [int(part / grain) * grain for part in m]
         if not self.exact[1]:
-            n[(a + 1) % 3] += self.residual("u")
-            n[(a + 2) % 3] += self.residual("v")
-            n[a] = 511 - abs(n[(a + 1) % 3]) - abs(n[(a + 2) % 3])
-        return predict(n, r, m, a) + (0 if self.exact[1] else self.residual("steps")), n
+            n[(a + 1) % 3] += grain * self.residual("u")
+            n[(a + 2) % 3] += grain * self.residual("v")
+        n[a] = 511 - abs(n[(a + 1) % 3]) - abs(n[(a + 2) % 3])
+        steps = predict(m if self.exact[1] else n, r, m, a) // run * run + run // 2
+        return steps + (0 if self.exact[1] else run * self.residual("steps")), n
 
-    def next(self, p, a):
+    def next(self, p, a, grain=1, run=1):
         beside = [self.read[moved(p, b, -1), a] for b in range(3)
                   if b != a and (moved(p, b, -1), a) in self.read]
         twin = beside[0] if beside else self.last.get(a)
         repeats = bool(twin) and self.coder.bit("repeat", bool(beside), *self.repeats[a])
         self.repeats[a] = self.repeats[a][1], repeats
-        self.last[a] = twin if repeats else self.predicted(p, a)
+        self.last[a] = twin if repeats else self.predicted(p, a, grain, run)
         return self.last[a]
 
 
@@ -163,21 +167,49 @@ def patch_materials(coder, old, spans):
     return new, listed
 
 
+def square(steps, a):
+    return steps, list(moved((0, 0, 0), a, 511))
+
+
+class NewCrossings(Crossings):
+    """Those of a patch."""
+
+    def __init__(self, coder):
+        super().__init__(coder)
+        self.recent, self.was_square, self.was_rounded = [], False, False
+
+    def next_new(self, p, a):
+        near = [self.read.get((moved(p, b, -1), a)) for b in range(3) if b != a]
+        beside = [crossing for crossing in near if crossing and crossing[1][a] == 511]
+        if beside and self.coder.bit("as_beside", a):
+            return beside[0]
+        self.was_square = self.coder.bit("square", bool(beside), self.was_square)
+        if not self.was_square:
+            self.was_rounded = self.coder.bit("rounded", self.was_rounded)
+            return self.next(p, a, *((7, 16) if self.was_rounded else (1, 1)))
+        steps = next((steps for place, steps in enumerate(self.recent)
+                      if self.coder.bit("recent", place)), None) or self.coder.even(12)
+        self.recent = [steps, *(other for other in self.recent if other != steps)][:12]
+        return square(steps, a)
+
+
 def apply_patch(old, old_crossings, patch):
     """Takes and gives what decode() gives."""
     coder = Coder(patch + bytes(8))
-    ends = [sum(coder.bit() << place for place in range(5, -1, -1)) for _ in range(6)]
+    ends = [coder.even(6) for _ in range(6)]
     new, listed = patch_materials(coder, old, [range(ends[i], ends[i + 1] + 1) for i in (0, 2, 4)])
-    surface, crossings, kept = Crossings(coder), {}, (False, False)
+    surface, crossings, kept = NewCrossings(coder), {}, (False, False)
     for p, a in crossed_edges(new):
         q, had = moved(p, a, 1), old_crossings.get((p, a))
-        is_buried, middle = bool(new[p] and new[q]), (2048, list(moved((0, 0, 0), a, 511)))
+        is_buried, middle = bool(new[p] and new[q]), square(2048, a)
         if had and p in listed:
             kept = kept[1], coder.bit("kept", is_buried, (old[p], old[q]) != (new[p], new[q]), kept)
         if p not in listed or had and kept[1]:
             crossings[p, a] = had or middle
+        elif is_buried and coder.bit("middle"):
+            crossings[p, a] = middle
         else:
-            crossings[p, a] = middle if is_buried and coder.bit("middle") else surface.next(p, a)
+            crossings[p, a] = surface.next_new(p, a)
         if not is_buried:
             surface.read[p, a] = crossings[p, a]
     return new, crossings

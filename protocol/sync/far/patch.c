@@ -2,12 +2,15 @@
  */
 #include "protocol/sync/far/patch.h"
 
+#include "engine/lod/coarse.h"
 #include "protocol/sync/crossing_model.h"
 
 enum {
     SIDE = KARST_CHUNK_SIDE,
     COORDINATE_BITS = 6,
     GUESSES = 5,
+    STEPS_BITS = 12,
+    RECENT_SQUARES = 12,
 };
 
 typedef struct model {
@@ -18,6 +21,10 @@ typedef struct model {
 
     karst_chance row[2][2], differs[2][4][4], guess[GUESSES][2], material[KARST_MATERIAL_IDS];
     karst_chance is_kept[2][2][4], is_middle;
+    karst_chance as_beside[3], is_square[2][2], is_recent[RECENT_SQUARES], is_rounded[2];
+    karst_crossing recent[RECENT_SQUARES]; /* square ones, the latest first */
+    size_t recent_count;
+    bool was_square, was_rounded;
     uint8_t last_solid;
     unsigned last_kept;
 } model;
@@ -52,10 +59,15 @@ static void find_changes(model *state) {
     }
 }
 
-static int32_t code_coordinate(model *state, int32_t value) {
+static int32_t code_even(model *state, int bits, int32_t value) {
     int32_t coded = 0;
-    for (int bit = COORDINATE_BITS - 1; bit >= 0; bit--)
+    for (int bit = bits - 1; bit >= 0; bit--)
         coded = 2 * coded + karst_code_at(&state->coder, 0, value >> bit & 1);
+    return coded;
+}
+
+static int32_t code_coordinate(model *state, int32_t value) {
+    int32_t coded = code_even(state, COORDINATE_BITS, value);
     return KARST_MIN(coded, SIDE - 1);
 }
 
@@ -115,6 +127,64 @@ static bool code_is_kept(model *state, karst_ivec3 at, int axis, bool is_buried)
     return is_kept;
 }
 
+static bool is_square(karst_crossing crossing) {
+    return karst_crossing_w(crossing) == KARST_NORMAL_SUM;
+}
+
+/* Of the first parallel edge just before this one that has a square crossing in the open; or 0. */
+static karst_crossing square_beside(const model *state, karst_ivec3 at, int axis) {
+    for (int other = 0; other < 3; other++) {
+        karst_ivec3 from = at;
+        from.v[other]--;
+        if (other != axis && karst_has_crossing(&state->block, from, axis) &&
+            !karst_edge_is_buried(&state->block, from, axis) &&
+            is_square(state->block.crossings[axis][index_of(state, from)]))
+            return state->block.crossings[axis][index_of(state, from)];
+    }
+    return 0;
+}
+
+/* What is built on whole voxels has its faces at a few places along an edge. */
+static karst_crossing code_square(model *state, karst_crossing given) {
+    size_t place = 0;
+    while (place < state->recent_count &&
+           !karst_code_bit(&state->coder, &state->is_recent[place], given == state->recent[place]))
+        place++;
+    if (place < state->recent_count) {
+        given = state->recent[place];
+    } else {
+        int32_t steps = code_even(state, STEPS_BITS, karst_crossing_steps(given));
+        given = steps ? karst_crossing_pack(steps, 0, 0) : KARST_CROSSING_MIDDLE;
+        state->recent_count = KARST_MIN(state->recent_count + 1, (size_t)RECENT_SQUARES);
+        place = state->recent_count - 1;
+    }
+    memmove(state->recent + 1, state->recent, place * sizeof given);
+    return state->recent[0] = given;
+}
+
+static void code_new_crossing(model *state, karst_crossing_model *surface, karst_ivec3 at,
+                              int axis) {
+    const karst_grain coarse = {KARST_COARSE_NORMAL_GRAIN, KARST_COARSE_STEPS_GRAIN};
+    karst_coder *coder = &state->coder;
+    karst_crossing *stored = &state->block.crossings[axis][index_of(state, at)];
+    karst_crossing given = coder->out ? *stored : 0, beside = square_beside(state, at, axis);
+    if (beside && karst_code_bit(coder, &state->as_beside[axis], given == beside)) {
+        *stored = beside;
+        return;
+    }
+    state->was_square =
+        karst_code_bit(coder, &state->is_square[beside != 0][state->was_square], is_square(given));
+    if (state->was_square) {
+        *stored = code_square(state, given);
+        return;
+    }
+    karst_crossing rounded = karst_crossing_at_grain(
+        coarse, karst_crossing_steps(given), karst_crossing_u(given), karst_crossing_v(given));
+    state->was_rounded =
+        karst_code_bit(coder, &state->is_rounded[state->was_rounded], given == rounded);
+    karst_code_crossing(surface, at, axis, state->was_rounded ? coarse : KARST_FINEST_GRAIN);
+}
+
 /* The block starts with the old crossings, so one that is kept needs no writing. */
 static void code_edge(model *state, karst_crossing_model *surface, karst_ivec3 at, int axis) {
     karst_crossing *stored = &state->block.crossings[axis][index_of(state, at)];
@@ -129,7 +199,7 @@ static void code_edge(model *state, karst_crossing_model *surface, karst_ivec3 a
                                      state->coder.out && *stored == KARST_CROSSING_MIDDLE)))
         *stored = KARST_CROSSING_MIDDLE;
     else
-        karst_code_crossing(surface, at, axis);
+        code_new_crossing(state, surface, at, axis);
 }
 
 static void code_crossings(model *state) {

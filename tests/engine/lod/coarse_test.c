@@ -473,7 +473,7 @@ Test(coarse_version, names_these_very_bits) {
         sum = karst_mix(sum, karst_checksum(hash.bytes, sizeof hash.bytes));
         karst_chunk_release(chunk);
     }
-    cr_assert(KARST_COARSE_VERSION == 2 && sum == 0xf33a0c3a09e13c5cU, "%llx",
+    cr_assert(KARST_COARSE_VERSION == 2 && sum == 0x154c2a8726113921U, "%llx",
               (unsigned long long)sum);
     free_land(&self);
 }

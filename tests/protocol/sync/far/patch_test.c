@@ -68,7 +68,7 @@ Test(sync_patch, a_small_dig_has_frozen_bytes_and_takes_a_sliver_of_a_snapshot) 
     cr_assert_lt(20 * bytes.size, snapshot.size);
     char hex[512];
     karst_hex_write(bytes.bytes, bytes.size, hex);
-    cr_assert_str_eq(hex, "db5db4db5b6fc62ca090fc0d998a53617d9eb26c5a0e");
+    cr_assert_str_eq(hex, "db5db4db5b6fc37d13c3e87a");
     karst_buffer_free(&bytes);
     karst_buffer_free(&snapshot);
     karst_chunk_release(from);
