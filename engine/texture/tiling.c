@@ -12,12 +12,13 @@ enum {
 #define NOISE_SCALE 2.2
 #define STROKE_SHARPNESS 9.0
 
-static uint64_t wrap(int32_t index, int32_t count) {
-    return (uint64_t)(index >= 0 && index < count ? index : (index % count + count) % count);
+static int32_t wrap(int32_t index, int32_t count) {
+    return index >= 0 && index < count ? index : (index % count + count) % count;
 }
 
 static uint64_t hash_of(karst_tiling grid, int32_t column, int32_t row) {
-    return karst_mix(grid.seed, wrap(column, grid.columns) << 32 | wrap(row, grid.rows));
+    return karst_mix(grid.seed, (uint64_t)wrap(column, grid.columns) * ((uint64_t)1 << 32) +
+                                    (uint64_t)wrap(row, grid.rows));
 }
 
 static double draw(uint64_t hash, int number) {

@@ -81,7 +81,7 @@ static void add_material(const karst_mesh_writer *writer, karst_gltf *gltf, size
 void karst_glb_describe_parts(karst_mesh_writer *writer, karst_gltf *gltf, karst_buffer *mesh) {
     size_t stride = stride_of(&writer->style);
     int textures[KARST_MATERIAL_IDS] = {0};
-    for (size_t id = 0; id < writer->style.materials->count; id++) {
+    for (size_t id = 0; id < writer->part_count; id++) {
         const karst_mesh_writer *part = &writer->parts[id];
         if (part->index_count == 0)
             continue;

@@ -28,17 +28,15 @@ static karst_mesh_writer writer_over(const karst_mesh_style *style, karst_buffer
     };
 }
 
-static size_t part_count(const karst_mesh_writer *writer) {
-    return writer->style.texturing ? writer->style.materials->count : 0;
-}
-
 karst_mesh_writer karst_mesh_writer_make(const karst_mesh_style *style) {
     size_t count = karst_glb_section_count(style); /* no other format has as many */
     karst_mesh_writer writer = writer_over(style, karst_alloc_zeroed(count, sizeof(karst_buffer)));
     writer.section_count = count;
-    if (style->texturing)
-        writer.parts = karst_alloc(part_count(&writer) * sizeof *writer.parts);
-    for (size_t id = 0; id < part_count(&writer); id++) {
+    if (!style->texturing)
+        return writer;
+    writer.part_count = style->materials->count;
+    writer.parts = karst_alloc(writer.part_count * sizeof *writer.parts);
+    for (size_t id = 0; id < writer.part_count; id++) {
         writer.parts[id] = writer_over(style, writer.sections + id * KARST_GLB_PART_SECTIONS);
         writer.parts[id].tile = karst_texturing_tile(style->texturing, style->materials, id);
     }
@@ -48,7 +46,7 @@ karst_mesh_writer karst_mesh_writer_make(const karst_mesh_style *style) {
 void karst_mesh_writer_free(karst_mesh_writer *writer) {
     for (size_t i = 0; i < writer->section_count; i++)
         karst_buffer_free(&writer->sections[i]);
-    for (size_t id = 0; id < part_count(writer); id++)
+    for (size_t id = 0; id < writer->part_count; id++)
         karst_welder_free(&writer->parts[id].vertices);
     free(writer->sections);
     free(writer->parts);
@@ -86,9 +84,9 @@ static void add_triangles(karst_mesh_writer *writer, const karst_model *model,
 }
 
 static void add_to_parts(karst_mesh_writer *writer, const karst_model *model) {
-    karst_model *split = karst_alloc_zeroed(part_count(writer), sizeof *split);
+    karst_model *split = karst_alloc_zeroed(writer->part_count, sizeof *split);
     karst_model_split(model, split);
-    for (size_t id = 0; id < part_count(writer); id++) {
+    for (size_t id = 0; id < writer->part_count; id++) {
         writer->parts[id].is_whole = writer->is_whole;
         add_triangles(&writer->parts[id], &split[id], karst_glb_add_to_part);
         karst_model_free(&split[id]);
@@ -108,7 +106,7 @@ void karst_mesh_writer_add(karst_mesh_writer *writer, const karst_model *model) 
 void karst_mesh_writer_next_layer(karst_mesh_writer *writer) {
     karst_welder_next_layer(&writer->vertices);
     karst_welder_next_layer(&writer->places);
-    for (size_t id = 0; id < part_count(writer); id++)
+    for (size_t id = 0; id < writer->part_count; id++)
         karst_welder_next_layer(&writer->parts[id].vertices);
 }
 
@@ -122,7 +120,7 @@ size_t karst_mesh_writer_buffered_bytes(const karst_mesh_writer *writer) {
 size_t karst_mesh_writer_welding_bytes(const karst_mesh_writer *writer) {
     size_t size =
         karst_welder_size_bytes(&writer->vertices) + karst_welder_size_bytes(&writer->places);
-    for (size_t id = 0; id < part_count(writer); id++)
+    for (size_t id = 0; id < writer->part_count; id++)
         size += karst_welder_size_bytes(&writer->parts[id].vertices);
     return size;
 }

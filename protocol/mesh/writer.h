@@ -67,7 +67,8 @@ struct karst_mesh_writer {
 
     /* In a split file each material has a writer of its own, which borrows some of the sections. */
     karst_mesh_writer *parts; /* by material, or NULL */
-    karst_texture_tile tile;  /* of a part */
+    size_t part_count;
+    karst_texture_tile tile; /* of a part */
 };
 
 karst_mesh_writer karst_mesh_writer_make(const karst_mesh_style *style);
