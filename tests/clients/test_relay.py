@@ -118,6 +118,16 @@ def test_bounds_cover_batches_reverts_and_new_materials(ground, play):
     assert ground.rev == 2
 
 
+def test_a_batch_with_a_slow_start_is_described_once_and_in_order(start_daemon):
+    """The daemon times a sample of such a batch, which it reads out of turn."""
+    slow = {"op": "shape_grammar", "source": "A -> repeat(x, 0.0001) box"}
+    ops = [slow] * 20 + [sphere([0, -4, 0], 1 + at / 8192) for at in range(8000)]
+    world = start_daemon(max_batch_time=5).create_world()
+    with Replica([900, 0, 0, 901, 1, 1]) as player, Game(world, player, lambda _: "no") as game:
+        game.settle().player.edit(ops)
+        assert [edit.ops for edit in game.settle().asked] == [ops]
+
+
 def test_invalid_edits_are_refused_in_turn_and_never_reach_the_game(ground):
     unknown_material = bytes([wire.EDIT, 5, 1, 200]) + b"\x01" + wire.DIG[3:]
     bad = [EDIT[:-1], bytes([wire.EDIT, 0x7f, 0]), unknown_material, bytes([wire.BATCH, 0]),

@@ -31,6 +31,7 @@ typedef struct karst_sync_edit {
 
     /* The same, for a PROPOSE. */
     karst_buffer json;
+    size_t described_count; /* of the operations in it */
     karst_box bounds;
     bool is_described;
 } karst_sync_edit;

@@ -43,12 +43,15 @@ bool karst_sync_edit_open(void *user, size_t *count, bool *single, karst_error *
     return ok;
 }
 
-static bool describe_op(karst_sync_edit *edit, const karst_op *op, const karst_materials *materials,
-                        karst_error *err) {
-    json_t *json = karst_op_to_json(op, materials);
-    karst_write_u8(&edit->json, edit->json.size ? ',' : '[');
-    karst_json_write(json, &edit->json);
-    json_decref(json);
+/* Each is described once and in order, though some may be read out of turn. */
+static bool describe_op(karst_sync_edit *edit, size_t index, const karst_op *op,
+                        const karst_materials *materials, karst_error *err) {
+    if (index == edit->described_count) {
+        json_t *json = karst_op_to_json(op, materials);
+        karst_write_u8(&edit->json, edit->described_count++ ? ',' : '[');
+        karst_json_write(json, &edit->json);
+        json_decref(json);
+    }
     return edit->json.size < KARST_SYNC_MAX_PROPOSAL_BYTES ||
            karst_fail(err, KARST_TOO_LARGE, "as JSON the edit takes over %d MiB; split it",
                       KARST_SYNC_MAX_PROPOSAL_BYTES >> 20);
@@ -59,7 +62,7 @@ karst_op *karst_sync_edit_read(void *user, size_t index, const karst_materials *
     karst_sync_edit *edit = user;
     if (index == 0) {
         edit->bill = (karst_bill){0};
-        edit->claim_count = edit->json.size = 0;
+        edit->claim_count = edit->described_count = edit->json.size = 0;
         edit->bounds = karst_box_none();
     }
     if (edit->replacement)
@@ -71,7 +74,8 @@ karst_op *karst_sync_edit_read(void *user, size_t index, const karst_materials *
 
     /* One that names a material which the world lacks cannot be described, and will not prepare. */
     if (!op || edit->asked.type != KARST_SYNC_PROPOSE ||
-        op->highest_material >= (int32_t)materials->count || describe_op(edit, op, materials, err))
+        op->highest_material >= (int32_t)materials->count ||
+        describe_op(edit, index, op, materials, err))
         return op;
     karst_op_release(op);
     return NULL;

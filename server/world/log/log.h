@@ -49,9 +49,9 @@ static inline bool karst_is_authorized_last(karst_entry_kind kind) {
 }
 
 /* The three hooks run off the loop, one at a time, and must touch only what `user` owns. An error
- * from read() or authorize() has its pointer start at the operation.  * If materials are added
- * before the batch is logged, it is read and authorized again from index 0.
- */
+ * from read() or authorize() has its pointer start at the operation. If materials are added before
+ * the batch is logged, it is read and authorized again from index 0. To time a slow batch, later
+ * operations are also read ahead of their turn, and not authorized. */
 typedef struct karst_append {
     /* Optional: parses the body and sets how many operations it holds, in place of `count`.
      * `single` is as below. */
