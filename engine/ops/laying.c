@@ -25,9 +25,12 @@ static void note_at(karst_laying *laying, uint8_t material, karst_laying_cause c
         karst_error_prefix(&laying->where, "%s", pointer);
 }
 
-static void note_every_solid(karst_laying *laying, karst_laying_cause cause, const char *pointer) {
+/* All but air and `spared`, which may be NULL. */
+static void note_every(karst_laying *laying, const karst_material_set *spared,
+                       karst_laying_cause cause, const char *pointer) {
     for (int id = KARST_FIRST_MATERIAL; id < KARST_MATERIAL_IDS; id++)
-        note_at(laying, (uint8_t)id, cause, pointer);
+        if (!spared || !karst_material_set_has(spared, (uint8_t)id))
+            note_at(laying, (uint8_t)id, cause, pointer);
 }
 
 void karst_lay(karst_laying *laying, uint8_t material, const char *format, ...) {
@@ -54,11 +57,11 @@ void karst_lay_new_solid(karst_laying *laying, const karst_node *node, const kar
     if (karst_new_solid_material(frame) >= KARST_FIRST_MATERIAL)
         karst_lay_paint(laying, node, frame);
     else
-        note_every_solid(laying, KARST_LAID_BESIDE, "/material");
+        note_every(laying, frame->paint.liquids, KARST_LAID_BESIDE, "/material");
 }
 
-void karst_lay_any_solid(karst_laying *laying, const char *pointer) {
-    note_every_solid(laying, KARST_LAID_UNKNOWN, pointer);
+void karst_lay_all_but_air(karst_laying *laying, const char *pointer) {
+    note_every(laying, NULL, KARST_LAID_UNKNOWN, pointer);
 }
 
 void karst_lay_children_added(karst_laying *laying) {
@@ -105,7 +108,7 @@ static bool ask(void *user, const karst_node *node, karst_error *where) {
     if (node->type->lays) {
         node->type->lays(node, &frame, laying);
     } else {
-        karst_lay_any_solid(laying, "/op");
+        karst_lay_all_but_air(laying, "/op");
         karst_lay_air(laying);
     }
     if (laying->found != KARST_NO_MATERIAL) {

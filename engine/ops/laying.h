@@ -42,8 +42,8 @@ void karst_lay_paint(karst_laying *laying, const karst_node *node, const karst_f
 /* What karst_new_solid_material() comes to. */
 void karst_lay_new_solid(karst_laying *laying, const karst_node *node, const karst_frame *frame);
 
-/* Any solid material at all. */
-void karst_lay_any_solid(karst_laying *laying, const char *pointer);
+/* Liquids included. */
+void karst_lay_all_but_air(karst_laying *laying, const char *pointer);
 
 /* A group's children lay what they would alone, unless its lays() ends with one of these: they are
  * made on air and added, so their digs stay inside them; or only their shape is used. */

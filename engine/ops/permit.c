@@ -56,9 +56,11 @@ bool karst_permit_check_size(const karst_permit *permit, karst_box bounds, karst
 static karst_material_set forbidden_by(const karst_permit *permit,
                                        const karst_materials *materials) {
     karst_material_set forbidden = {0};
-    bool has_solids = lists(permit->materials, "solid");
+    karst_material_set solids = {0};
+    if (lists(permit->materials, "solid"))
+        karst_materials_select(materials, "solid", &solids, NULL);
     for (size_t id = 0; id < materials->count; id++)
-        if (!(has_solids && id != KARST_AIR) &&
+        if (!karst_material_set_has(&solids, (uint8_t)id) &&
             !lists(permit->materials, materials->items[id].name))
             karst_material_set_add(&forbidden, (uint8_t)id);
     return forbidden;

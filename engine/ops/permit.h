@@ -7,7 +7,7 @@
 /* Zero permits everything. Each list ends with NULL, and is NULL for all. */
 typedef struct karst_permit {
     const char *const *ops;
-    const char *const *materials; /* "air" to dig; "solid" stands for all but air */
+    const char *const *materials; /* "air" to dig; "solid" is all but air and liquids */
     double max_size;              /* the longest side of an operation's bounds; 0 for any */
 } karst_permit;
 

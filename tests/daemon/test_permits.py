@@ -111,6 +111,34 @@ def test_a_name_holds_in_each_world_and_for_later_materials(admin):
         {"op": "copy", "source": PLOT, "translate": [30, 0, 0]})
 
 
+def test_a_liquid_is_no_solid_and_has_to_be_named(admin):
+    """Or a token that may only build could swim through any wall."""
+    world = admin.create_world(materials=[{"name": "stone"}, {"name": "glass", "kind": "clear"},
+                                          {"name": "water", "kind": "liquid"}])
+    builder = world.as_token(admin.create_token("edit", materials=["solid", "air"]))
+    wet = [(ball(material="water"), "/material"),
+           ({"op": "flood", "level": 0, "material": "water", "bounds": PLOT}, "/material"),
+           ({**DIG, "backfill": {"material": "water"}}, "/backfill/material"),
+           ({"op": "copy", "source": PLOT, "translate": [30, 0, 0]}, "/source")]
+    for body, pointer in wet:
+        found = refusal(builder, body)
+        assert found[0] == pointer and "water" in found[1], found
+    builder.apply([ball(material="glass"), {"op": "smooth", "center": [0, 0, 0], "radius": 4}])
+    builder.post("/undo")
+    plumber = admin.create_token("edit", materials=["solid", "air", "water"])
+    world.as_token(plumber).apply([body for body, _ in wet])
+
+
+def test_a_road_needs_its_surface_its_fill_and_air(admin, world):
+    road = {"op": "road", "points": [[0, 0, 0], [9, 0, 0]], "width": 3, "material": "brick",
+            "fill": "metal"}
+    needs = {"air": "/op", "brick": "/material", "metal": "/fill"}
+    for missing, pointer in needs.items():
+        token = admin.create_token("edit", materials=sorted(needs.keys() - {missing}))
+        assert refusal(world.as_token(token), road)[0] == pointer
+    world.as_token(admin.create_token("edit", materials=list(needs))).apply(road)
+
+
 def test_a_token_takes_back_its_own_but_not_what_would_bare_others_materials(admin, world):
     player = world.as_token(admin.create_token("edit", **DIGGER))
     dug = world.apply(ball(x=5, material="air"))["rev"]

@@ -340,7 +340,7 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
 static void lays(const karst_node *node, const karst_frame *frame, karst_laying *laying) {
     (void)frame;
     const copy *self = node->params;
-    karst_lay_any_solid(laying, "/source");
+    karst_lay_all_but_air(laying, "/source");
     if (self->air)
         karst_lay(laying, KARST_AIR, "/air");
 }

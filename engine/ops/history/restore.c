@@ -39,7 +39,7 @@ static const karst_field fields[] = {
 
 static void lays(const karst_node *node, const karst_frame *frame, karst_laying *laying) {
     (void)node, (void)frame;
-    karst_lay_any_solid(laying, "/at");
+    karst_lay_all_but_air(laying, "/at");
     karst_lay_air(laying);
 }
 
