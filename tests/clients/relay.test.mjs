@@ -136,6 +136,37 @@ test("a relay settles the edit of a player who has left", async (context) => {
   assert.deepEqual([revs, player.answers()], [[1], []]);
 });
 
+test("a channel that throws has ended, and its player's edit is still credited", async (context) => {
+  const { replica, world } = await newPlayer();
+  const [revs, errors] = [[], []];
+  let isBroken = false;
+  const { relay } = await relayFor(
+    context,
+    { replica, world },
+    {
+      send(message) {
+        if (isBroken) throw new Error("the channel is closed");
+        replica.receive(message);
+        replica.poll();
+        replica.outgoing().forEach((reply) => relay.fromPlayer(reply));
+      },
+      judge: async () => {
+        isBroken = true;
+        await call("POST", `${world}/ops`, JSON.stringify(dig(20, 2)));
+        await until(() => errors.length);
+        return "pass";
+      },
+      onLogged: ({ rev }) => revs.push(rev),
+      onError: (error) => errors.push(error.message),
+    },
+  );
+  await until(() => replica.progress.isSettled);
+  replica.edit(dig(0, 3));
+  await relay.idle();
+  assert.deepEqual([revs, errors], [[2], ["the channel is closed"]]);
+  assert.equal(relay.progress.hasPlayer, false);
+});
+
 test("areas and the horizon work behind a relay, across a new link", async (context) => {
   const player = await newPlayer();
   const { replica, world, events } = player;

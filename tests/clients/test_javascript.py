@@ -9,7 +9,7 @@ from tests.support.client import DEADLINE
 from tests.support.daemon import clean_environment
 
 
-@pytest.mark.parametrize("name, count", [("package", 9), ("relay", 5)])
+@pytest.mark.parametrize("name, count", [("package", 9), ("relay", 6)])
 def test_the_package_in_node(start_daemon, name, count):
     daemon = start_daemon(admin_token="an-admin-token-for-tests")
     result = subprocess.run(

@@ -32,7 +32,7 @@ export interface RelayOptions {
   player: string;
   /** The `rev` that `onLogged` last stored for this player. */
   creditedRev?: number;
-  /** Sends a message to the player's replica. */
+  /** Sends a message to the player's replica. If it throws, the player has left. */
   send(message: Uint8Array): void;
   /** Gets one edit at a time, after the last one's outcome. If it throws, the edit is refused. */
   judge(edit: PlayerEdit): Verdict | Promise<Verdict>;
@@ -246,7 +246,7 @@ export class Relay {
   }
 
   private async handleAll(): Promise<void> {
-    const { wasm, options } = this;
+    const { options } = this;
     try {
       for (let event; this.self && (event = this.nextEvent());) {
         if (event.kind === "edit") void this.decide(event.edit);
@@ -254,13 +254,23 @@ export class Relay {
         else await options.onRefused?.(event.edit, event.problem);
       }
       this.isHandling = false;
-      const { self } = this;
-      if (!self) return;
-      for (const message of wasm.messages((size) => wasm.call.karst_relay_to_player(self, size)))
-        options.send(message);
+      if (!this.self) return;
+      this.sendToPlayer();
       this.announceWork();
     } catch (error) {
       this.close();
+      (options.onError ?? console.error)(error);
+    }
+  }
+
+  /** To close the relay over a broken channel would lose the outcome of an edit under way. */
+  private sendToPlayer(): void {
+    const { wasm, self, options } = this;
+    try {
+      for (const message of wasm.messages((size) => wasm.call.karst_relay_to_player(self, size)))
+        options.send(message);
+    } catch (error) {
+      this.playerLeft();
       (options.onError ?? console.error)(error);
     }
   }
