@@ -306,7 +306,7 @@ bool karst_mover_move(const karst_mover *mover, karst_solids *solids, karst_vec3
     double slope = (mover->max_slope + SLOPE_SLACK) * DEGREE, level = karst_cos(slope);
     walker self = {mover, solids, level, KARST_MIN(karst_sin(slope) / level, 2.0), {feet}};
     karst_capsule capsule = capsule_at(mover, feet);
-    karst_touch push = karst_overlap(solids, &capsule);
+    karst_touch push = karst_push_out(solids, &capsule);
     if (push.state == KARST_RAY_HIT)
         self.now.position = karst_vec3_along(feet, push.normal, push.distance);
     self.now.is_buried = push.state == KARST_RAY_INSIDE;

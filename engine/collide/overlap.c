@@ -110,7 +110,7 @@ static void carry(rescue *job) {
     }
 }
 
-karst_touch karst_overlap(karst_solids *solids, const karst_capsule *capsule) {
+karst_touch karst_push_out(karst_solids *solids, const karst_capsule *capsule) {
     rescue job = {solids,
                   *capsule,
                   {KARST_RAY_INSIDE, KARST_MAX_PUSH, capsule->from, karst_vec3_of(0, 1, 0)}};
@@ -127,4 +127,11 @@ karst_touch karst_overlap(karst_solids *solids, const karst_capsule *capsule) {
         carry(&job);
     }
     return job.is_pending ? (karst_touch){KARST_RAY_PENDING} : job.best;
+}
+
+karst_touch karst_overlap(karst_solids *solids, const karst_capsule *capsule) {
+    uint8_t material;
+    if (!karst_capsule_test_resting(solids, capsule, &material))
+        return (karst_touch){KARST_RAY_PENDING};
+    return material == KARST_AIR ? (karst_touch){KARST_RAY_MISS} : karst_push_out(solids, capsule);
 }

@@ -13,4 +13,7 @@
  *
  * KARST_RAY_INSIDE if it is buried: no push up to KARST_MAX_PUSH was found. That is then the
  * distance, and the normal points up. */
+karst_touch karst_push_out(karst_solids *solids, const karst_capsule *capsule);
+
+/* The same, but a miss too for one that only rests: see karst_capsule_test_resting(). */
 karst_touch karst_overlap(karst_solids *solids, const karst_capsule *capsule);

@@ -8,6 +8,9 @@ enum {
     LONGEST_SKIP = 1 << 23,
 };
 
+/* A face at a whole coordinate is meshed 1/4096 outside it. */
+static const double RESTING_DEPTH = 1.0 / 2048;
+
 /* ---- At rest ---- */
 
 bool karst_point_check(karst_vec3 point, const char *pointer, karst_error *err) {
@@ -83,6 +86,12 @@ bool karst_capsule_test(karst_solids *solids, const karst_capsule *capsule, uint
 
     /* No surface passes through it, so any point tells. The highest is most often clear of all. */
     return karst_solids_at(solids, core.to.y > core.from.y ? core.to : core.from, material);
+}
+
+bool karst_capsule_test_resting(karst_solids *solids, const karst_capsule *capsule,
+                                uint8_t *material) {
+    karst_capsule slim = {capsule->from, capsule->to, capsule->radius - RESTING_DEPTH};
+    return karst_capsule_test(solids, &slim, material);
 }
 
 /* ---- Moving ---- */
@@ -189,7 +198,7 @@ static void ask_ahead(const karst_sweep *sweep, karst_solids *solids, int count)
 /* False if a chunk is not at hand. */
 static bool check_start(karst_sweep *sweep, karst_solids *solids) {
     uint8_t material;
-    if (!karst_capsule_test(solids, &sweep->capsule, &material))
+    if (!karst_capsule_test_resting(solids, &sweep->capsule, &material))
         return false;
     sweep->starts_free = material == KARST_AIR;
     if (!sweep->starts_free)

@@ -50,3 +50,8 @@ karst_touch karst_capsule_touch_chunk(karst_solids *solids, const karst_capsule 
 
 /* The material of a solid that the capsule overlaps, or air. False if a chunk is not at hand. */
 bool karst_capsule_test(karst_solids *solids, const karst_capsule *capsule, uint8_t *material);
+
+/* The same for a capsule that a game has placed: one that is in by no more than the rounding of the
+ * surface rests on it, and is free. */
+bool karst_capsule_test_resting(karst_solids *solids, const karst_capsule *capsule,
+                                uint8_t *material);

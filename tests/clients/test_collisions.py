@@ -121,6 +121,21 @@ def test_each_kind_of_answer(flat):
         [(True, False, 249.5), (True, True, 250.5), (False, True, None)]
 
 
+def test_a_shape_put_right_on_a_floor_at_a_whole_height_only_touches_it(daemon):
+    room = daemon.create_world(generator={"op": "plane", "point": [0, 0, 0], "normal": [0, 1, 0]})
+    room.apply({"op": "box", "min": [40, -5, -9], "max": [50, 9, 9]})
+    resting, cornered, sunk = ({"from": at, "radius": 1} for at in
+                               ([0, 1, 0], [39, 1, 0], [0, 0.999, 0]))
+    assert [each["hit"] for each in room.post("/overlap", [resting, cornered, sunk]).json] == [
+        False, False, True]
+    along, down, stuck = room.post("/sweep", [
+        {**resting, "direction": [1, 0, 0]}, {**resting, "direction": DOWN},
+        {**sunk, "direction": [1, 0, 0]}]).json
+    assert [along["distance"], *along["normal"]] == pytest.approx([39, -1, 0, 0], abs=0.001)
+    assert (down["inside"], down["distance"], down["normal"]) == (False, 0, [0, 1, 0])
+    assert stuck["inside"]
+
+
 def test_shapes_pass_through_liquids_and_stop_at_glass(daemon):
     world = daemon.create_world(generator=FLOOR, materials=[
         {"name": "stone"}, {"name": "water", "kind": "liquid"}, {"name": "glass", "kind": "clear"}])
