@@ -160,7 +160,8 @@ def test_shapes_pass_through_liquids_and_stop_at_glass(daemon):
         assert ask(replica, "sweep", [3, 20, 3], None, 1, DOWN, 25, 1).kind == 2
         collider = ask(replica, "collider", Index(0, 0, 0), 0.05)
         positions = c.cast(collider.positions, c.POINTER(c.c_float))
-        assert set(positions[1:3 * collider.vertex_count:3]) == {0.5, 9.5, 11.5}
+        heights = sorted(set(positions[1:3 * collider.vertex_count:3]))
+        assert heights == pytest.approx([0.5, 9.5, 11.5], abs=1 / 512)  # a vertex's last bit
 
 
 def test_the_largest_capsule_and_a_batch_far_apart_are_answered(flat):
