@@ -402,7 +402,7 @@ def road(
 def voxel_grammar(
     *, preset: Optional[str] = None, rules: Optional[Iterable[Mapping[str, Any]]] = None,
     iterations: Optional[int] = None, stride: Optional[Union[float, Point]] = None,
-    facing: Optional[Literal["+x", "-x", "+z", "-z"]] = None,
+    facing: Optional[Literal["+x", "-x", "+z", "-z"]] = None, crumbs: Optional[int] = None,
     material: Optional[Material] = None,
     only: Optional[Union[Material, Iterable[Material]]] = None, bounds: Optional[Box] = None,
     seed: Optional[int] = None,
@@ -414,6 +414,8 @@ def voxel_grammar(
     iterations: How many times the bounds are scanned.
     stride: How many samples the window moves, along the rules' own x, y and z.
     facing: Where the rules' x points: turns the rules and the scan about y.
+    crumbs: At the end, solids of up to this many samples that float free inside the bounds turn
+        to air.
     """
     bounds = None if bounds is None else corners(bounds)
     return node("voxel_grammar", locals())

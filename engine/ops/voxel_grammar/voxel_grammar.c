@@ -3,6 +3,7 @@
 #include "engine/ops/laying.h"
 #include "engine/ops/new_solid.h"
 #include "engine/ops/voxel_grammar/derive.h"
+#include "engine/query/islands.h"
 
 enum {
     MAX_ITERATIONS = 4096,
@@ -17,12 +18,14 @@ enum {
 
 /* Rough nanoseconds to take one sample's density and write it back with three new crossings. */
 #define VIEW_SAMPLE_COST 300.0
+#define CRUMB_SAMPLE_COST 10.0 /* and to search it for islands */
 
 typedef struct voxel_grammar {
     karst_grammar grammar;
     int32_t iterations;
     karst_vec3 stride;
     int32_t facing;
+    int32_t crumbs;
 } voxel_grammar;
 
 static const karst_field cell_field = {.kind = KARST_FIELD_TEXT, .min = 1, .max = MAX_CELL_BYTES};
@@ -93,6 +96,9 @@ static const karst_field fields[] = {
      .help = "How many samples the window moves, along the rules' own x, y and z."},
     {"facing", KARST_FIELD_CHOICE, offsetof(voxel_grammar, facing), .choices = facings,
      .help = "Where the rules' x points: turns the rules and the scan about y."},
+    {"crumbs", KARST_FIELD_INTEGER, offsetof(voxel_grammar, crumbs), .max = INT32_MAX,
+     .help = "At the end, solids of up to this many samples that float free inside the bounds turn "
+             "to air."},
     {0},
 };
 
@@ -122,10 +128,19 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
     node->estimate.reach = KARST_DENSITY_REACH;
     if (!karst_box_is_empty(run.region))
         node->estimate.region_cost =
-            VIEW_SAMPLE_COST * karst_box_volume(run.region) +
+            (VIEW_SAMPLE_COST + (self->crumbs ? CRUMB_SAMPLE_COST : 0)) *
+                karst_box_volume(run.region) +
             karst_grammar_cost(run.grammar, karst_grid_size(run.region, run.facing), run.stride,
                                run.iterations);
     return true;
+}
+
+static void sweep_crumbs(karst_block *block, karst_box region, int32_t most_samples,
+                         karst_engine *engine) {
+    karst_islands islands = karst_islands_find(block, region, engine);
+    for (karst_island island = {0}; karst_islands_next(&islands, &island);)
+        if (island.sample_count <= (uint64_t)most_samples)
+            karst_island_erase(&islands, &island, block);
 }
 
 static void apply(const karst_node *node, const karst_frame *frame, karst_block *block,
@@ -140,6 +155,9 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     karst_mask touched = karst_grammar_derive(&run, &view, engine);
     if (!engine->is_stopped)
         karst_density_write(block, &view, &touched, run.material, engine);
+    const voxel_grammar *self = node->params;
+    if (self->crumbs && !engine->is_stopped)
+        sweep_crumbs(block, run.region, self->crumbs, engine);
     karst_arena_rewind(&engine->scratch, mark);
 }
 
@@ -162,7 +180,10 @@ static int trend_of(const karst_voxel_action *action, bool is_shifted) {
 }
 
 static void lays(const karst_node *node, const karst_frame *frame, karst_laying *laying) {
-    const karst_rule_list *rules = &((const voxel_grammar *)node->params)->grammar.rules;
+    const voxel_grammar *self = node->params;
+    const karst_rule_list *rules = &self->grammar.rules;
+    if (self->crumbs)
+        karst_lay(laying, KARST_AIR, "/crumbs");
     bool is_shifted = has_deltas(rules), fills = false;
     for (size_t i = 0; i < rules->count; i++) {
         for (size_t j = 0; j < rules->items[i].actions.count; j++) {

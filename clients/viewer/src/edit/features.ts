@@ -25,6 +25,7 @@ export interface Feature extends Action {
 const UP = new three.Vector3(0, 1, 0);
 const CAVE_LENGTH = 12; // times the size, as are the other lengths here
 const RULES_REACH = 4;
+const HILL_REACH = 40; // in voxels: the least in which the presets for hillsides find a slope
 const GRAMMAR_ITERATIONS = 24;
 
 /** From the dab's point, with the camera's right as x. */
@@ -134,8 +135,10 @@ function rulesBox({ point, size }: Dab): three.Box3 {
   return cubeAround(point, RULES_REACH * size);
 }
 
-/** A voxel grammar works from the floor of its bounds, so that lies just under the point. */
-function cliffBox({ point, size }: Dab): three.Box3 {
+/** A grammar for cliffs works from the floor of its bounds, so that lies just under the point. */
+function cliffBox({ point, size }: Dab, preset: string): three.Box3 {
+  if (preset.startsWith("hill_"))
+    return cubeAround(point, Math.max(HILL_REACH, RULES_REACH * size));
   return cubeOn(point.clone().addScaledVector(UP, -size), 2 * RULES_REACH * size);
 }
 
@@ -160,7 +163,7 @@ const PRESET_KINDS: PresetKind[] = [
   { op: "shape_grammar", group: "Structures", box: structureBox, boxField: "fit" },
   {
     op: "voxel_grammar",
-    group: "Voxel grammars, for cliffs",
+    group: "Voxel grammars, for cliffs and hills",
     box: cliffBox,
     boxField: "bounds",
     more: (dab, preset) => ({
