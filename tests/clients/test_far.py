@@ -247,14 +247,15 @@ def test_only_a_small_heightmap_is_waited_for(daemon, link, side):
     heights = 30000 + 9000 * np.sin(x / 9) * np.cos(z / 14)
     heights += np.random.default_rng(1).integers(0, 200, heights.shape)
     asset = daemon.post("/v1/assets", heights.astype("<u2").tobytes(), format="r16").json["id"]
-    world = daemon.create_world(generator={"op": "heightmap", "asset": asset, "scale": [1, 40, 1]})
+    world = daemon.create_world(generator={"op": "heightmap", "asset": asset,
+                                           "scale": [1, 0.0006, 1]})
     shells = {lod: [(around((64, 0, 64), lod, 1), NO_HOLE)] for lod in (1, 3)}
     replica, key = link(world, shells, box=(0, 0, 0, 31, 31, 31)), (0, 0, 0, 1)
 
     replica.pump_until(lambda: replica.probe("state", Key(*key)) == KNOWN and replica.hashes())
     assert replica.probe("has_generator") == (side == 64)
     assert size(replica.received) < 100_000
-    assert replica.volume(key) == daemon_volume(world, key)
+    assert replica.volume(key) == daemon_volume(world, key) and len(replica.volume(key)) > 4000
     world.apply(sphere([30, 18, 30], 9))
     replica.pump_until(lambda: replica.probe("has_generator")).assert_far_agrees(world)
     world.apply(sphere([60, 18, 60], 9))
