@@ -1,5 +1,8 @@
 """What a view of radius 4,096 on `mountains` costs in bytes and in the daemon's processor time,
-beside the same view as meshes. It takes some minutes; --seconds and --edits make it shorter."""
+beside the same view as meshes.
+
+It takes about 20 minutes, most of them for the million edits. --seconds and --edits shorten it.
+"""
 
 import argparse
 import io
@@ -12,6 +15,7 @@ import time
 import numpy as np
 
 from tests.bench.report import print_row
+from tests.support import client
 from tests.support.daemon import Daemon
 from tests.support.digs import sphere
 from tests.support.libkarst import Replica, Vector, checked
@@ -202,6 +206,7 @@ def main():
     parser.add_argument("--seconds", type=int, default=60, help="of walking and flying; 0 for none")
     parser.add_argument("--edits", type=int, nargs="*", default=[100_000, 1_000_000])
     options = parser.parse_args()
+    client.DEADLINE = 1800  # a cold view of a million edits takes minutes
     with tempfile.TemporaryDirectory() as folder, \
             Daemon(pathlib.Path(folder), mesher="cpu") as daemon:
         land = Land(daemon.create_world(preset="mountains"))

@@ -51,8 +51,8 @@ function readPacked(bytes) {
   };
 }
 
-test("once settled, it draws what GET view does", async (context) => {
-  const { replica, connection, drawn, path } = await join(context, 300);
+/** For a view of radius 300. */
+async function assertDrawsTheDaemonsMeshes({ replica, connection, drawn, path }) {
   await connection.settled();
   const query = `eye=${EYE}&radius=300&format=packed&optimize=false`;
   const { chunks } = await (await call("GET", `${path}/view?${query}`)).json();
@@ -72,6 +72,21 @@ test("once settled, it draws what GET view does", async (context) => {
     byKey.delete(`${chunk} ${lod}`);
   }
   assert.equal(byKey.size, 0);
+}
+
+test("once settled, it draws what GET view does, before and after far edits", async (context) => {
+  const joined = await join(context, 300);
+  const { replica, connection, drawn, path } = joined;
+  await assertDrawsTheDaemonsMeshes(joined);
+  await call("POST", `${path}/ops`, [
+    { op: "box", min: [120, -40, 0], max: [270, 50, 3], material: "brick" },
+    { op: "sphere", center: [256, 10, 0], radius: 20, material: "air" },
+    { op: "sphere", center: [-200, 30, 0], radius: 12 },
+    { op: "smooth", center: [200, 50, 0], radius: 8 },
+    { op: "revert", revs: [3] },
+  ]);
+  replica.check();
+  await assertDrawsTheDaemonsMeshes(joined);
 
   replica.removeView();
   await connection.settled();
