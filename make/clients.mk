@@ -5,7 +5,7 @@ RUN_PACKAGES += binutils curl libcurl4-gnutls-dev libwslay-dev
 INCLUDES += -Iclients/c/include
 INSTALL_TARGETS += install-library
 
-REPLICA_SOURCES := $(call sources,clients/c/replica)
+REPLICA_SOURCES := $(call sources,clients/c/replica clients/c/local)
 SONAME := libkarst.so.1
 LIBRARY_LIBS := -lcurl -lwslay -ljansson -lm -lpthread
 LIBRARY_OBJECTS := $(call objects,$(PORTABLE_SOURCES) $(REPLICA_SOURCES) protocol/text.c \

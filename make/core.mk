@@ -73,7 +73,7 @@ CORE_OBJECTS := $(ENGINE_OBJECTS) $(call objects,$(call sources,protocol) $(GENE
 CORE_LIBS := -lpng -ltiff -lsodium -lmeshoptimizer -lz -ljansson -lzstd -lm
 
 # These need nothing but libc, so they also build for WebAssembly.
-PORTABLE_SOURCES := $(call sources,engine protocol/ops protocol/chunk protocol/sync) \
+PORTABLE_SOURCES := $(call sources,engine protocol/ops protocol/chunk protocol/sync protocol/dump) \
 	protocol/asset/codec.c protocol/status.c protocol/too_old.c
 
 -include $(if $(wildcard $(OBJ)),$(shell find $(OBJ) -name '*.d'))

@@ -12,7 +12,7 @@ PYTEST = $(PYTHON) -m pytest -q --numprocesses $(JOBS) --dist loadfile
 
 UNIT_SOURCES := $(call sources,$(addprefix tests/,support engine protocol gpu server clients/c))
 UNIT_OBJECTS := $(GPU_OBJECTS) $(WORLD_OBJECTS) \
-	$(call objects,server/services/meshing/mesher.c server/services/sync/holding.c)
+	$(call objects,server/services/meshing/mesher.c)
 UNIT_LIBS := $(GPU_LIBS) $(WORLD_LIBS)
 
 $(BUILD)/unit-tests: $(call objects,$(UNIT_SOURCES) $(REPLICA_SOURCES)) $(CORE_OBJECTS) $(UNIT_OBJECTS)

@@ -32,6 +32,13 @@ void karst_memory_log_free(karst_memory_log *log);
 bool karst_memory_log_append(karst_memory_log *log, const uint8_t *bytes, size_t size,
                              karst_engine *engine, karst_error *err);
 
+/* The halves of that, for a keeper who checks operations itself. The first gives a new reference,
+ * or NULL. The second adds the next revision, and leaves the definition alone. */
+const karst_op *karst_memory_log_prepare(const karst_memory_log *log, const uint8_t *bytes,
+                                         size_t size, karst_engine *engine, karst_error *err);
+void karst_memory_log_push(karst_memory_log *log, karst_op_kind kind, karst_box bounds,
+                           const uint8_t *bytes, size_t size);
+
 /* Both take a revision from 1 to the latest. The entry is lent until the next append. The operation
  * is prepared, and a new reference. */
 const karst_memory_entry *karst_memory_log_entry(const karst_memory_log *log, uint64_t rev);

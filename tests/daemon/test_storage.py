@@ -97,7 +97,7 @@ def test_a_spoiled_dump_is_refused_and_leaves_nothing(start_daemon):
         world.put("/dump", dump[:place], expect=400)
         flipped = dump[:place] + bytes([dump[place] ^ 16]) + dump[place + 1:]
         assert world.put("/dump", flipped, expect=None).status in (400, 422)
-    assert "newer" in world.put("/dump", dump[:8] + b"\2" + dump[9:], expect=422).json["detail"]
+    assert "newer" in world.put("/dump", dump[:8] + b"\3" + dump[9:], expect=422).json["detail"]
     assert "Decompress" in world.put("/dump", gzip.compress(dump), expect=400).json["detail"]
     found = daemon.get("/v1/check").json
     assert (found["worlds"], found["assets"]) == (0, 0)

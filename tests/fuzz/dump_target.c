@@ -1,8 +1,10 @@
-/* The target for dump files. They are loaded into a real store, in the folder that TMPDIR names. */
+/* The target for dump files. They are loaded into a real store, in the folder that TMPDIR names,
+ * and into a local world. */
 #include "tests/fuzz/exercise.h"
 
+#include "clients/c/local/world.h"
+#include "protocol/dump/frames.h"
 #include "server/world/archive/archive.h"
-#include "server/world/archive/dump_format.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -82,9 +84,32 @@ static bool reload(const uint8_t *bytes, size_t size, karst_buffer *out, karst_e
     return true;
 }
 
+/* Gives the save of the local world that the bytes open as. */
+static bool resave(const uint8_t *bytes, size_t size, karst_buffer *out, karst_error *err) {
+    karst_local_world *world = karst_local_world_make((karst_hash){0});
+    bool ok = karst_local_world_read(world, bytes, size, err);
+    if (ok) {
+        const karst_save *save = karst_local_world_save(world, KARST_SAVE_WHOLE);
+        karst_write_bytes(out, save->bytes, save->size);
+    }
+    karst_local_world_free(world);
+    return ok;
+}
+
+static void check_locally(const uint8_t *bytes, size_t size) {
+    karst_buffer first = {0}, second = {0};
+    karst_error err;
+    if (fuzz_accepted(resave(bytes, size, &first, &err), &err))
+        FUZZ_CHECK(resave(first.bytes, first.size, &second, &err), "a save is refused: %s",
+                   err.detail);
+    karst_buffer_free(&first);
+    karst_buffer_free(&second);
+}
+
 void fuzz_dump(const fuzz_input *input) {
     uint8_t *bytes = fuzz_copy(input->bytes, input->size);
     mend_checksums(bytes, input->size);
+    check_locally(bytes, input->size);
     karst_buffer first = {0}, second = {0};
     karst_error err;
     if (fuzz_accepted(reload(bytes, input->size, &first, &err), &err)) {

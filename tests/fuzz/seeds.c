@@ -1,13 +1,13 @@
 /* Writes the binary seeds: `fuzz-seeds FOLDER`, after examples.py has put the others there. */
 #include "engine/lod/coarse.h"
 #include "protocol/chunk/codec.h"
+#include "protocol/dump/frames.h"
 #include "protocol/json/json.h"
 #include "protocol/ops/binary.h"
 #include "protocol/sync/far/message.h"
 #include "protocol/sync/far/patch.h"
 #include "protocol/sync/outcome.h"
 #include "protocol/sync/snapshot.h"
-#include "server/world/archive/dump_format.h"
 #include "tests/protocol/asset/samples.h"
 
 #include <glob.h>

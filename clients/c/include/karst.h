@@ -516,6 +516,84 @@ KARST_API void karst_connection_close(karst_connection *connection); /* takes NU
  * the link has been refused: karst_replica_progress() says why. */
 KARST_API bool karst_connection_pump(karst_connection *connection, int32_t timeout_ms);
 
+/* ---- A local world: a daemon's part, played in your process ------------------------------------
+ *
+ * It keeps the log and serves any number of replicas, which work just as they do online. It has no
+ * I/O, threads or clock. A world and its links are one object, for one thread at a time. */
+
+typedef struct karst_local_world karst_local_world;
+typedef struct karst_local_link karst_local_link;
+
+/* `json` is a definition as for PUT /v1/worlds/NAME, such as {"preset": "hills", "seed": 7}. Its
+ * generator may use the assets that are given, each in its canonical form. */
+KARST_API karst_local_world *karst_local_world_new(const char *json, size_t asset_count,
+                                                   const void *const *assets,
+                                                   const size_t *asset_sizes,
+                                                   karst_problem *problem);
+
+/* Opens a save or a daemon's dump. A save that was cut short opens with every whole edit. */
+KARST_API karst_local_world *karst_local_world_load(const void *bytes, size_t size,
+                                                    karst_problem *problem);
+
+KARST_API void karst_local_world_free(karst_local_world *world); /* with its links; takes NULL */
+
+/* Links a replica to the world, whose polls then carry its messages. Close the link before freeing
+ * the replica. With NULL you carry them, such as to another thread, by the last two functions. */
+KARST_API karst_local_link *karst_local_world_connect(karst_local_world *world,
+                                                      karst_replica *replica);
+KARST_API void karst_local_link_close(karst_local_link *link); /* takes NULL */
+KARST_API void karst_local_link_receive(karst_local_link *link, const void *message, size_t size);
+
+/* Valid until the next call on the world or a link; NULL if there is none. */
+KARST_API const uint8_t *karst_local_link_outgoing(karst_local_link *link, size_t *size);
+
+/* Serves the links, and then makes the snapshots that let a save open quickly. It stops after about
+ * `budget` units, as karst_replica_poll() does; 0 is no limit. True if another would do more. */
+KARST_API bool karst_local_world_poll(karst_local_world *world, uint32_t budget);
+
+/* As POST undo and redo, for the author of a replica. They give the revert's revision, or 0. */
+KARST_API uint64_t karst_local_world_undo(karst_local_world *world, const char *author,
+                                          karst_problem *problem);
+KARST_API uint64_t karst_local_world_redo(karst_local_world *world, const char *author,
+                                          karst_problem *problem);
+
+/* Copies an asset in its canonical form, and writes the id that a daemon gives it, as text. */
+KARST_API bool karst_local_world_add_asset(karst_local_world *world, const void *bytes, size_t size,
+                                           char id[33], karst_problem *problem);
+
+/* The time that later entries are logged with, in milliseconds since 1970. It starts as 0. */
+KARST_API void karst_local_world_set_time(karst_local_world *world, int64_t time_ms);
+
+/* Empties the caches, and bounds them from now on: 128 MiB at first, and at least 8 MiB. */
+KARST_API void karst_local_world_set_cache(karst_local_world *world, size_t bytes);
+
+typedef enum karst_save_kind {
+    KARST_SAVE_WHOLE,   /* a new file */
+    KARST_SAVE_CHANGES, /* since the last save of these two kinds, or the one that was loaded */
+    KARST_SAVE_DUMP,    /* a copy as a daemon writes it: no snapshots, and 0.1.0 can load it */
+} karst_save_kind;
+
+/* Cut the file to `offset` bytes, and write these after them. With offset 0 it is a new file, so
+ * write it under another name and rename that. If a write fails, make the next save a whole one. */
+typedef struct karst_save {
+    uint64_t offset;
+    const uint8_t *bytes;
+    size_t size;
+} karst_save;
+
+/* Valid until the next save or poll. It has the snapshots that polls have made so far. */
+KARST_API const karst_save *karst_local_world_save(karst_local_world *world, int32_t kind);
+
+typedef struct karst_local_state {
+    uint64_t rev, saved_rev;
+    uint64_t lost_bytes;       /* at the end of the save that was loaded, which was cut short */
+    uint64_t chunks_generated; /* by the world itself, at any level */
+    uint64_t snapshot_bytes;
+} karst_local_state;
+
+/* Valid until the next call on the world. */
+KARST_API const karst_local_state *karst_local_world_state(karst_local_world *world);
+
 /* ---- A relay: a game server's say over one player's edits --------------------------------------
  *
  * It carries the messages between the player's replica and the daemon, and puts each edit to the

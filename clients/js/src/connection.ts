@@ -2,14 +2,26 @@
 
 import { KarstError } from "./error.js";
 import type { Replica } from "./replica.js";
-import { type DaemonAddress, SyncSocket, unavailable } from "./socket.js";
+import { type DaemonAddress, type SocketUser, SyncSocket, unavailable } from "./socket.js";
 import type { Operation, ReplicaEvent, Report } from "./types.js";
 
-export interface ConnectionOptions extends DaemonAddress {
+export interface PollingOptions {
   /** The work of each poll, between which other tasks run: 16 by default. */
   budget?: number;
   /** Leave polling to the caller, such as a game that polls once a frame. */
   manualPoll?: boolean;
+}
+
+export interface ConnectionOptions extends DaemonAddress, PollingOptions {}
+
+/** What carries the messages: a socket, or a link to a LocalWorld. */
+export interface Channel extends Pick<SyncSocket, "open" | "update" | "hangUp"> {
+  /** It never opens again, so the connection ends with it. */
+  isFinal?: boolean;
+}
+
+interface ChannelOptions extends PollingOptions {
+  channel(user: SocketUser): Channel;
 }
 
 const DEFAULT_BUDGET = 16;
@@ -32,7 +44,7 @@ export class Connection {
   /** Received so far: the daemon's messages, with their WebSocket frames. */
   wireBytes = 0;
 
-  private readonly socket: SyncSocket;
+  private readonly socket: Channel;
   private readonly waiters = new Set<Waiter>();
   private readonly stopListening: (() => void)[];
 
@@ -44,9 +56,9 @@ export class Connection {
 
   constructor(
     readonly replica: Replica,
-    private readonly options: ConnectionOptions,
+    private readonly options: ConnectionOptions | ChannelOptions,
   ) {
-    this.socket = new SyncSocket(options, {
+    const user: SocketUser = {
       linkOpened: () => replica.linkOpened(),
       linkClosed: (why) => replica.linkClosed(why),
       receive: (message) => {
@@ -57,7 +69,8 @@ export class Connection {
       isLinked: () => ["opening", "up"].includes(replica.progress.link),
       wantsLink: () => replica.progress.link !== "refused",
       afterChange: () => this.schedule(),
-    });
+    };
+    this.socket = "channel" in options ? options.channel(user) : new SyncSocket(options, user);
     this.tasks.port1.onmessage = () => {
       this.isScheduled = false;
       replica.poll(options.budget ?? DEFAULT_BUDGET);
@@ -145,7 +158,8 @@ export class Connection {
       if (waiter.test(events)) this.waiters.delete(waiter);
     }
     const { link, problem, hasWork } = this.replica.progress;
-    if (link === "refused" && problem && !hasWork) this.end(new KarstError(problem));
+    const isOver = link === "refused" || (link === "down" && this.socket.isFinal);
+    if (isOver && problem && !hasWork) this.end(new KarstError(problem));
     this.proceed();
   }
 }

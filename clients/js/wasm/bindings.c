@@ -1,8 +1,9 @@
 /* What JavaScript needs beside karst.h: memory for arguments, and a way to build parsed JSON.
  *
- * Each replica has an instance of the module to itself, so this state is that replica's alone. */
+ * Each replica or local world has an instance of the module to itself, and this state with it. */
 #include "clients/c/replica/api/replica.h"
 
+#include "clients/c/local/world.h"
 #include "engine/base/text.h"
 #include "protocol/version.h"
 
@@ -76,4 +77,34 @@ EXPORT(uint64_t karst_wasm_edit(karst_replica *replica, const karst_value *value
     if (!number)
         karst_problem_from_error(problem, &err);
     return number;
+}
+
+EXPORT(karst_local_world *karst_wasm_local(const karst_hash *id)) {
+    return karst_local_world_make(*id);
+}
+
+EXPORT(bool karst_wasm_local_define(karst_local_world *world, const karst_value *value,
+                                    const karst_value *all_presets, karst_problem *problem)) {
+    karst_error err;
+    karst_op_limits limits = karst_op_limits_default();
+    presets = all_presets;
+    karst_definition *definition =
+        karst_definition_read(value, (karst_preset_source){find_preset}, &err);
+    bool ok = karst_local_world_define(world, definition, &limits, &err);
+    if (!ok)
+        karst_problem_from_error(problem, &err);
+    return ok;
+}
+
+EXPORT(bool karst_wasm_local_read(karst_local_world *world, const void *bytes, size_t size,
+                                  karst_problem *problem)) {
+    karst_error err;
+    bool ok = karst_local_world_read(world, bytes, size, &err);
+    if (!ok)
+        karst_problem_from_error(problem, &err);
+    return ok;
+}
+
+EXPORT(bool karst_wasm_local_is_serving(const karst_local_world *world)) {
+    return world->is_serving;
 }

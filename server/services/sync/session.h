@@ -4,9 +4,10 @@
  * entries pauses while chunks are read for it, and both ends always agree on what is held. */
 #pragma once
 
+#include "protocol/sync/holding.h"
+#include "server/base/list.h"
 #include "server/base/thread.h"
 #include "server/http/service.h"
-#include "server/services/sync/holding.h"
 #include "server/services/sync/socket.h"
 #include "server/world/chunks/chunks.h"
 #include "server/world/log/log.h"

@@ -1,7 +1,7 @@
 /* Writing a dump. It holds only what cannot be worked out again: no bounds, index or snapshots. */
+#include "protocol/dump/frames.h"
 #include "protocol/ops/binary.h"
 #include "server/world/archive/archive.h"
-#include "server/world/archive/dump_format.h"
 #include "server/world/assets/assets.h"
 #include "server/world/core/reading.h"
 
@@ -37,25 +37,6 @@ void karst_dump_free(karst_dump *dump) {
     free(dump);
 }
 
-static size_t begin_frame(karst_buffer *out, karst_dump_frame kind) {
-    size_t start = out->size;
-    karst_write_u8(out, kind);
-    karst_write_u32(out, 0);
-    return start;
-}
-
-static void set_frame_size(karst_buffer *out, size_t start, size_t size) {
-    size_t end = out->size;
-    out->size = start + 1;
-    karst_write_u32(out, (uint32_t)size);
-    out->size = end;
-}
-
-static void end_frame(karst_buffer *out, size_t start) {
-    set_frame_size(out, start, out->size - start - 1 - sizeof(uint32_t));
-    karst_write_u64(out, karst_checksum(out->bytes + start, out->size - start));
-}
-
 static bool note_assets(karst_dump *dump, karst_reader encoded, karst_error *err) {
     karst_op *op = karst_op_decode(&encoded, err);
     if (!op)
@@ -69,9 +50,9 @@ static bool note_assets(karst_dump *dump, karst_reader encoded, karst_error *err
 
 static bool hold_definition(karst_dump *dump, karst_error *err) {
     const karst_world *world = dump->world;
-    size_t start = begin_frame(&dump->held, KARST_FRAME_DEFINITION);
+    size_t start = karst_dump_begin_frame(&dump->held, KARST_FRAME_DEFINITION);
     karst_write_bytes(&dump->held, world->encoded.bytes, world->encoded.size);
-    end_frame(&dump->held, start);
+    karst_dump_end_frame(&dump->held, start);
     dump->next_rev = 1;
     return world->generator_size == 0 || note_assets(dump, karst_world_generator(world), err);
 }
@@ -79,24 +60,23 @@ static bool hold_definition(karst_dump *dump, karst_error *err) {
 static bool hold_entry(karst_dump *dump, const karst_entry *entry, karst_error *err) {
     if (!note_assets(dump, karst_reader_of(entry->op, entry->op_size), err))
         return false;
-    karst_write_u8(&dump->held, entry->intent);
-    karst_write_varint(&dump->held, entry->rev - entry->batch);
-    karst_write_signed(&dump->held, entry->time_ms);
-    karst_write_bytes(&dump->held, entry->author, strlen(entry->author) + 1);
+    karst_dump_write_entry(&dump->held,
+                           &(karst_dump_entry){entry->rev, entry->batch, entry->time_ms,
+                                               entry->author, (karst_purpose)entry->intent});
     karst_write_bytes(&dump->held, entry->op, entry->op_size);
     return true;
 }
 
 static bool hold_entries(karst_dump *dump, karst_error *err) {
     karst_reading reading = karst_reading_open(dump->world, NULL);
-    size_t start = begin_frame(&dump->held, KARST_FRAME_ENTRIES);
+    size_t start = karst_dump_begin_frame(&dump->held, KARST_FRAME_ENTRIES);
     bool ok = true;
     while (ok && dump->next_rev <= dump->rev && dump->held.size < PIECE_BYTES) {
         const karst_entry *entry = karst_reading_entry(&reading, dump->next_rev++, err);
         ok = entry && hold_entry(dump, entry, err);
         karst_entry_release(entry);
     }
-    end_frame(&dump->held, start);
+    karst_dump_end_frame(&dump->held, start);
     karst_reading_close(&reading);
     return ok;
 }
@@ -110,12 +90,12 @@ static bool write_asset_piece(karst_dump *dump, karst_buffer *out, karst_error *
         dump->unwritten.size -= sizeof asset->id;
         memcpy(&asset->id, dump->unwritten.bytes + dump->unwritten.size, sizeof asset->id);
         dump->checksum = karst_checksum_begin();
-        begin_frame(out, KARST_FRAME_ASSET);
+        karst_dump_begin_frame(out, KARST_FRAME_ASSET);
     }
     if (!karst_assets_read(dump->world->owner, asset, out, err))
         return false;
     if (is_first)
-        set_frame_size(out, start, asset->size);
+        karst_dump_set_frame_size(out, start, asset->size);
     karst_checksum_add(dump->checksum, out->bytes + start, out->size - start);
     if (asset->offset == asset->size) {
         karst_write_u64(out, karst_checksum_end(dump->checksum));
@@ -127,8 +107,7 @@ static bool write_asset_piece(karst_dump *dump, karst_buffer *out, karst_error *
 bool karst_dump_next(karst_dump *dump, karst_buffer *out, bool *is_last, karst_error *err) {
     *is_last = false;
     if (dump->next_rev == 0) {
-        karst_write_bytes(out, KARST_DUMP_MAGIC, KARST_DUMP_MAGIC_BYTES);
-        karst_write_u32(out, KARST_DUMP_VERSION);
+        karst_dump_write_header(out, KARST_DUMP_VERSION);
         if (!hold_definition(dump, err))
             return false;
     }
@@ -139,9 +118,7 @@ bool karst_dump_next(karst_dump *dump, karst_buffer *out, bool *is_last, karst_e
     dump->held.size = 0;
     if (dump->next_rev <= dump->rev)
         return hold_entries(dump, err);
-    size_t start = begin_frame(out, KARST_FRAME_END);
-    karst_write_u64(out, dump->rev);
-    end_frame(out, start);
+    karst_dump_write_end(out, dump->rev);
     *is_last = true;
     return true;
 }

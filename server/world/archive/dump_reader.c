@@ -1,31 +1,19 @@
 /* Reading a dump's frames. Every operation is prepared as a new one would be. */
 #include "server/world/archive/dump_reader.h"
 
-#include "engine/base/text.h"
 #include "engine/ops/history/restore.h"
 #include "protocol/asset/codec.h"
 #include "protocol/asset/import/import.h"
+#include "protocol/dump/frames.h"
 #include "protocol/ops/binary.h"
-#include "server/world/archive/dump_format.h"
 #include "server/world/log/append.h"
 
-#include <inttypes.h>
 #include <stdlib.h>
-
-enum {
-    MAX_AUTHOR_BYTES = 1024
-};
-
-#define LAST_TIME_MS 253402300799999 /* the end of the year 9999 */
-
-static bool fail_damaged(karst_error *err, const char *what) {
-    return karst_fail(err, KARST_UNREADABLE, "the dump %s; copy it again, or make a new one", what);
-}
 
 static const karst_asset *find_asset(void *user, karst_hash id, karst_error *err) {
     const karst_dumped_asset *loaded = karst_map_get(&((karst_dump_reader *)user)->assets, &id);
     if (!loaded)
-        fail_damaged(err, "lacks an asset that it uses");
+        karst_dump_fail(err, "lacks an asset that it uses");
     return loaded ? karst_asset_retain(loaded->asset) : NULL;
 }
 
@@ -64,7 +52,7 @@ static bool read_definition(karst_dump_reader *self, karst_reader frame, karst_e
     return true;
 }
 
-static bool add_entry(karst_dump_reader *self, karst_op *op, const karst_entry *head,
+static bool add_entry(karst_dump_reader *self, karst_op *op, const karst_dump_entry *head,
                       karst_error *err) {
     if (karst_restore_of(op) && !karst_restore_check(karst_restore_of(op)->at, head->rev - 1, err))
         return false;
@@ -81,7 +69,8 @@ static bool add_entry(karst_dump_reader *self, karst_op *op, const karst_entry *
     entry->rev = head->rev;
     entry->batch = head->batch;
     entry->time_ms = head->time_ms;
-    entry->intent = entry->kind == KARST_ENTRY_REVERT ? head->intent : KARST_INTENT_EDIT;
+    entry->intent =
+        entry->kind == KARST_ENTRY_REVERT ? (karst_intent)head->purpose : KARST_INTENT_EDIT;
     karst_asset_uses_add(&self->uses, op, entry->rev);
     karst_entry_encode(entry, &self->entries);
     karst_entry_release(entry);
@@ -89,16 +78,9 @@ static bool add_entry(karst_dump_reader *self, karst_op *op, const karst_entry *
 }
 
 static bool read_entry(karst_dump_reader *self, karst_reader *frame, karst_error *err) {
-    karst_entry head = {.rev = ++self->rev, .intent = karst_read_u8(frame)};
-    head.batch = head.rev - karst_read_varint(frame);
-    head.time_ms = karst_read_signed(frame);
-    size_t length = strnlen((const char *)frame->next, frame->left);
-    head.author = (const char *)karst_read_bytes(frame, length + 1);
-    if (frame->failed || head.intent > KARST_INTENT_ROLLBACK || head.batch == 0 ||
-        (head.batch != head.rev && head.batch != self->batch) || head.time_ms < 0 ||
-        head.time_ms > LAST_TIME_MS || length > MAX_AUTHOR_BYTES ||
-        !karst_utf8_valid(head.author, length))
-        return fail_damaged(err, "has a malformed entry");
+    karst_dump_entry head = {self->rev++, self->batch};
+    if (!karst_dump_read_entry(frame, &head, err))
+        return false;
     self->batch = head.batch;
     karst_op *op = karst_op_decode(frame, err);
     bool ok = op && add_entry(self, op, &head, err);
@@ -106,40 +88,10 @@ static bool read_entry(karst_dump_reader *self, karst_reader *frame, karst_error
     return ok;
 }
 
-bool karst_dump_fail_at(uint64_t rev, karst_error *err) {
-    return karst_fail(err, err->status, "revision %" PRIu64 " of the dump: %s", rev, err->detail);
-}
-
-static bool read_header(karst_reader *input, karst_error *err) {
-    const uint8_t *magic = karst_read_bytes(input, KARST_DUMP_MAGIC_BYTES);
-    if (!magic || memcmp(magic, KARST_DUMP_MAGIC, KARST_DUMP_MAGIC_BYTES) != 0)
-        return karst_fail(err, KARST_UNREADABLE,
-                          "this is not a file from `karst dump`. Decompress one that is "
-                          "compressed; a backup is for `karst restore`");
-    uint32_t version = karst_read_u32(input);
-    return version <= KARST_DUMP_VERSION ||
-           karst_fail(err, KARST_UNSUPPORTED,
-                      "the dump has format version %u, and this daemon reads up to %d; load it "
-                      "into a newer Karst",
-                      version, KARST_DUMP_VERSION);
-}
-
-static bool next_frame(karst_reader *input, uint8_t *kind, karst_reader *frame, karst_error *err) {
-    const uint8_t *start = input->next;
-    *kind = karst_read_u8(input);
-    uint32_t size = karst_read_u32(input);
-    *frame = karst_reader_of(karst_read_bytes(input, size), size);
-    size_t covered = input->failed ? 0 : (size_t)(input->next - start);
-    uint64_t checksum = karst_read_u64(input);
-    if (input->failed)
-        return fail_damaged(err, "is cut short");
-    return checksum == karst_checksum(start, covered) || fail_damaged(err, "fails its checksum");
-}
-
 static bool read_frame(karst_dump_reader *self, karst_error *err) {
     uint8_t kind;
     karst_reader frame;
-    if (!next_frame(&self->input, &kind, &frame, err))
+    if (!karst_dump_read_frame(&self->input, &kind, &frame, err))
         return false;
     if (kind == KARST_FRAME_ASSET)
         return read_asset(self, frame, err);
@@ -149,9 +101,12 @@ static bool read_frame(karst_dump_reader *self, karst_error *err) {
         self->frame = frame;
         return true;
     }
-    self->is_read = kind == KARST_FRAME_END && self->definition && self->input.left == 0 &&
-                    karst_read_u64(&frame) == self->rev;
-    return self->is_read || fail_damaged(err, "has parts missing, added or out of order");
+    bool is_save = self->version == KARST_DUMP_SAVE_VERSION;
+    bool is_end =
+        kind == KARST_FRAME_END && self->definition && karst_read_u64(&frame) == self->rev;
+    self->is_read = is_end && self->input.left == 0;
+    return self->is_read || (is_save && (is_end || kind >= KARST_FRAME_DERIVED)) ||
+           karst_dump_fail(err, "has parts missing, added or out of order");
 }
 
 static void drop_decoded(karst_dump_reader *self) {
@@ -185,7 +140,7 @@ bool karst_dump_reader_open(karst_dump_reader *reader, const void *bytes, size_t
                                   .limits = limits,
                                   .room = {budget, "loading this dump", size},
                                   .input = karst_reader_of(bytes, size)};
-    return read_header(&reader->input, err);
+    return karst_dump_read_header(&reader->input, &reader->version, err);
 }
 
 void karst_dump_reader_free(karst_dump_reader *reader) {

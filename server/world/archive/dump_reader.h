@@ -5,6 +5,7 @@
 #include "engine/base/bytes.h"
 #include "engine/base/map.h"
 #include "engine/replay/definition.h"
+#include "protocol/dump/frames.h"
 #include "server/store/asset_uses.h"
 #include "server/work/room.h"
 
@@ -32,6 +33,7 @@ typedef struct karst_dump_reader {
     const karst_definition *definition; /* after the entries so far */
     karst_buffer scratch;
     uint64_t batch;
+    uint32_t version;
 } karst_dump_reader;
 
 /* Reads only the header. Borrows its arguments until it is freed, which it must be either way. */
@@ -41,6 +43,3 @@ void karst_dump_reader_free(karst_dump_reader *reader);
 
 /* Reads one frame, or prepares one operation. Off the loop. */
 bool karst_dump_reader_step(karst_dump_reader *reader, karst_engine *engine, karst_error *err);
-
-/* Names the revision in an error, and gives false. */
-bool karst_dump_fail_at(uint64_t rev, karst_error *err);

@@ -1,149 +1,25 @@
-/* Without a restore, a coarse chunk's edits are the operations in force. A restore may be far too
- * large to read from fine chunks, so it is turned into what it does to the other operations:
- *
- *  - One that covers the chunk replaces the history before it by that of its revision.
- *  - Any other cuts its box out of the operations since its revision.
- *  - Where its revision had operations that are gone now, or lacked some that are in force, fine
- *    chunks are read, and they are always right. */
+/* Reads a coarse chunk's history from the log, for engine/lod/restores.h. */
 #include "server/world/chunks/coarse_edits.h"
-
-#include "engine/lod/broad.h"
 
 #include <stdlib.h>
 
-enum {
-    /* In voxels. A smaller box is read from fine chunks, which keeps the pieces few. */
-    SMALLEST_CUT_VOLUME = 256 * 256 * 256
-};
-
-typedef struct restore {
-    size_t step;
-    size_t kept; /* how many steps lie at or before its `at` */
-    uint64_t at;
-    karst_box box;
-    bool covers;   /* the whole chunk */
-    bool is_shown; /* in the chunk, itself or through a later restore */
-} restore;
-
-typedef struct finder {
-    const karst_timeline *timeline;
-    const karst_index_hit *steps;
-    karst_box box; /* all that the chunk depends on */
-    restore *restores;
-    size_t restore_count;
-    bool *now, *then; /* by step: whether it counts at the target, and at some restore's revision */
-    karst_coarse_edits *edits;
-} finder;
-
-static void add_edit(karst_coarse_edits *edits, uint64_t rev, karst_coarse_edit edit) {
-    size_t capacity = edits->capacity;
-    edits->revs = karst_grow(edits->revs, &capacity, edits->count + 1, sizeof rev);
-    edits->items = karst_grow(edits->items, &edits->capacity, edits->count + 1, sizeof edit);
-    edits->revs[edits->count] = rev;
-    edits->items[edits->count++] = edit;
+static bool is_undone(const void *timeline, size_t step, uint64_t era) {
+    return karst_timeline_is_undone(timeline, step, era);
 }
 
-static void add_whole(karst_coarse_edits *edits, const karst_index_hit *step) {
-    add_edit(edits, step->rev, (karst_coarse_edit){step->box, step->kind == KARST_ENTRY_REGIONAL});
-}
-
-static void add_scan(karst_coarse_edits *edits, karst_box one, karst_box other) {
-    if (karst_box_overlaps(one, other))
-        add_edit(edits, 0, (karst_coarse_edit){karst_box_intersect(one, other), true});
-}
-
-static bool list_restores(finder *self, size_t step_count, karst_reading *reading,
-                          karst_error *err) {
-    size_t capacity = 0;
-    for (size_t step = 0; step < step_count; step++) {
-        if (self->steps[step].kind != KARST_ENTRY_RESTORE)
-            continue;
-        const karst_entry *entry = karst_reading_entry(reading, self->steps[step].rev, err);
-        if (!entry)
-            return false;
-        self->restores =
-            karst_grow(self->restores, &capacity, self->restore_count + 1, sizeof(restore));
-        self->restores[self->restore_count++] = (restore){
-            step, karst_timeline_steps_through(self->timeline, entry->restored_rev),
-            entry->restored_rev, entry->bounds, karst_box_contains(entry->bounds, self->box)};
-        karst_entry_release(entry);
-    }
+static bool read_step(karst_reading *reading, const karst_index_hit *hit, karst_coarse_step *step,
+                      karst_error *err) {
+    *step = (karst_coarse_step){hit->rev, hit->box, hit->kind == KARST_ENTRY_REGIONAL,
+                                hit->kind == KARST_ENTRY_RESTORE};
+    if (!step->is_restore)
+        return true;
+    const karst_entry *entry = karst_reading_entry(reading, hit->rev, err);
+    if (!entry)
+        return false;
+    step->box = entry->bounds;
+    step->at = entry->restored_rev;
+    karst_entry_release(entry);
     return true;
-}
-
-/* Finds which of the first steps count in an era, going back through restores that cover the chunk.
- * The other restores among those are shown. */
-static void find_counted(finder *self, size_t step_count, uint64_t era, bool *counts) {
-    memset(counts, 0, step_count * sizeof *counts);
-    size_t next = self->restore_count;
-    for (size_t step = step_count; step-- > 0;) {
-        counts[step] = !karst_timeline_is_undone(self->timeline, step, era);
-        if (!counts[step] || self->steps[step].kind != KARST_ENTRY_RESTORE)
-            continue;
-        while (self->restores[--next].step != step)
-            continue;
-        restore *found = &self->restores[next];
-        if (found->covers) {
-            counts[step] = false;
-            step = found->kept;
-            era = found->at;
-        } else {
-            found->is_shown = true;
-        }
-    }
-}
-
-static void scan_differences(finder *self, const restore *shown) {
-    find_counted(self, shown->kept, shown->at, self->then);
-    for (size_t step = 0; step < shown->kept; step++)
-        if (self->steps[step].kind != KARST_ENTRY_RESTORE && self->then[step] != self->now[step])
-            add_scan(self->edits, self->steps[step].box, shown->box);
-
-    /* An earlier restore that counts at only one of the two times cuts operations at only one. */
-    for (const restore *earlier = self->restores; earlier < shown; earlier++) {
-        bool counted = earlier->step < shown->kept && self->then[earlier->step];
-        karst_box both = karst_box_intersect(earlier->box, shown->box);
-        if (counted == self->now[earlier->step] || karst_box_is_empty(both))
-            continue;
-        for (size_t step = earlier->kept; step < KARST_MIN(earlier->step, shown->kept); step++)
-            if (self->steps[step].kind != KARST_ENTRY_RESTORE && self->then[step])
-                add_scan(self->edits, self->steps[step].box, both);
-    }
-}
-
-static void cut(finder *self, karst_boxes *pieces, karst_box hole) {
-    karst_boxes remains = {0};
-    for (size_t i = 0; i < pieces->count; i++) {
-        karst_box piece = pieces->items[i], shared = karst_box_intersect(piece, hole);
-        if (karst_box_contains(hole, piece) || !karst_box_overlaps(piece, self->box))
-            continue;
-        if (karst_box_volume(shared) >= SMALLEST_CUT_VOLUME) {
-            karst_boxes_add_remains(&remains, piece, hole);
-            continue;
-        }
-        karst_boxes_add(&remains, piece);
-        if (karst_may_be_broad(piece))
-            add_scan(self->edits, piece, hole);
-    }
-    free(pieces->items);
-    *pieces = remains;
-}
-
-static void add_operation(finder *self, size_t step) {
-    const karst_index_hit *hit = &self->steps[step];
-    karst_boxes pieces = {0};
-    karst_boxes_add(&pieces, hit->box);
-    for (size_t i = self->restore_count; i-- > 0 && self->restores[i].step > step;) {
-        const restore *later = &self->restores[i];
-        if (self->now[later->step] && later->kept <= step &&
-            karst_box_overlaps(later->box, hit->box))
-            cut(self, &pieces, later->box);
-    }
-    for (size_t i = 0; i < pieces.count; i++)
-        add_edit(self->edits, hit->rev,
-                 (karst_coarse_edit){pieces.items[i], hit->kind == KARST_ENTRY_REGIONAL,
-                                     .is_piece = !karst_box_contains(pieces.items[i], hit->box)});
-    free(pieces.items);
 }
 
 static bool find_with_restores(karst_reading *reading, karst_chunk_key key, karst_log_point target,
@@ -152,26 +28,15 @@ static bool find_with_restores(karst_reading *reading, karst_chunk_key key, kars
     if (!timeline)
         return false;
     size_t count = karst_timeline_steps_through(timeline, target.rev);
-    finder self = {timeline,
-                   timeline->steps.items,
-                   karst_coarse_box(key),
-                   .now = karst_alloc(count * sizeof(bool)),
-                   .then = karst_alloc(count * sizeof(bool)),
-                   .edits = edits};
+    karst_coarse_step *steps = karst_alloc(count * sizeof *steps);
 
     /* A coarse chunk's timeline is never shared, so its lock may be held across a pause. */
-    bool ok = list_restores(&self, count, reading, err);
-    if (ok)
-        find_counted(&self, count, target.era, self.now);
-    for (size_t i = self.restore_count; ok && i-- > 0; ok = karst_engine_check(engine, err))
-        if (self.restores[i].is_shown)
-            scan_differences(&self, &self.restores[i]);
-    for (size_t step = 0; ok && step < count; step++, ok = karst_engine_check(engine, err))
-        if (self.now[step] && self.steps[step].kind != KARST_ENTRY_RESTORE)
-            add_operation(&self, step);
-    free(self.restores);
-    free(self.now);
-    free(self.then);
+    bool ok = true;
+    for (size_t i = 0; i < count && ok; i++)
+        ok = read_step(reading, &timeline->steps.items[i], &steps[i], err);
+    karst_coarse_history history = {steps, count, target.era, is_undone, timeline};
+    ok = ok && karst_coarse_edits_of(&history, key, engine, edits, err);
+    free(steps);
     karst_timeline_close(timeline);
     return ok;
 }
@@ -184,7 +49,10 @@ bool karst_coarse_edits_find(karst_reading *reading, karst_chunk_key key, const 
     for (size_t i = 0; i < steps->count; i++)
         if (steps->items[i].kind == KARST_ENTRY_RESTORE)
             return find_with_restores(reading, key, target, engine, edits, err);
-    for (size_t i = 0; i < steps->count; i++)
-        add_whole(edits, &steps->items[i]);
+    for (size_t i = 0; i < steps->count; i++) {
+        const karst_index_hit *step = &steps->items[i];
+        karst_coarse_edits_add(edits, step->rev,
+                               (karst_coarse_edit){step->box, step->kind == KARST_ENTRY_REGIONAL});
+    }
     return true;
 }

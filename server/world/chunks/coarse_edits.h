@@ -1,15 +1,8 @@
 /* The edits that a coarse chunk is made from. Private to server/world. Off the loop. */
 #pragma once
 
-#include "engine/lod/coarse.h"
+#include "engine/lod/restores.h"
 #include "server/world/chunks/queue.h"
-
-/* Zero is an empty one. Both arrays are to free(). */
-typedef struct karst_coarse_edits {
-    karst_coarse_edit *items;
-    uint64_t *revs; /* of each one's operation */
-    size_t count, capacity;
-} karst_coarse_edits;
 
 /* `queue` leads from the generator to `target`. */
 bool karst_coarse_edits_find(karst_reading *reading, karst_chunk_key key, const karst_queue *queue,

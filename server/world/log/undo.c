@@ -1,6 +1,6 @@
-/* Choosing the revisions of an undo, a redo or a rollback. Nothing is stored for this but the log:
- * an author's undo stack is their requests that are in force, and their redo stack is their undos
- * that are in force and newer than their last edit. */
+/* Choosing the revisions of an undo, a redo or a rollback, from the log in the store. */
+#include "engine/replay/undo.h"
+
 #include "engine/ops/history/revert.h"
 #include "server/world/log/revert.h"
 
@@ -10,37 +10,28 @@ enum {
     FIRST_WINDOW_REVS = 256
 };
 
+_Static_assert((int)KARST_INTENT_UNDO == KARST_PURPOSE_UNDO &&
+                   (int)KARST_INTENT_REDO == KARST_PURPOSE_REDO &&
+                   (int)KARST_INTENT_ROLLBACK == KARST_PURPOSE_ROLLBACK,
+               "an intent is a purpose");
+
 typedef struct chooser {
     const karst_history_action *action;
     const char *author;
     karst_reverts reverts;
-    uint64_t *revs;
-    size_t count, capacity;
-    uint64_t batch; /* of the request being undone, once it is found */
-    bool is_finished;
+    karst_undo_choice choice;
 } chooser;
 
-static void choose(chooser *self, uint64_t rev) {
-    self->revs = karst_grow(self->revs, &self->capacity, self->count + 1, sizeof rev);
-    self->revs[self->count++] = rev;
+static void choose(karst_undo_choice *choice, uint64_t rev) {
+    choice->revs = karst_grow(choice->revs, &choice->capacity, choice->count + 1, sizeof rev);
+    choice->revs[choice->count++] = rev;
 }
 
-static void offer_to_undo(chooser *self, const karst_entry *entry) {
-    bool is_undoable = entry->intent == KARST_INTENT_EDIT || entry->intent == KARST_INTENT_ROLLBACK;
-    is_undoable &= entry->kind != KARST_ENTRY_MATERIALS;
-    if (!self->batch && is_undoable && !karst_reverts_undo(&self->reverts, entry->rev))
-        self->batch = entry->batch;
-    if (self->batch && is_undoable)
-        choose(self, entry->rev);
-    self->is_finished = entry->rev == self->batch;
-}
-
-static void offer_to_redo(chooser *self, const karst_entry *entry) {
-    if (entry->intent == KARST_INTENT_UNDO && !karst_reverts_undo(&self->reverts, entry->rev))
-        choose(self, entry->rev);
-    self->is_finished =
-        self->count > 0 || entry->intent == KARST_INTENT_ROLLBACK ||
-        (entry->intent == KARST_INTENT_EDIT && entry->kind != KARST_ENTRY_MATERIALS);
+static void offer(chooser *self, const karst_entry *entry) {
+    karst_undo_consider(&self->choice,
+                        &(karst_undo_offer){entry->rev, entry->batch, (karst_purpose)entry->intent,
+                                            entry->kind == KARST_ENTRY_MATERIALS,
+                                            karst_reverts_undo(&self->reverts, entry->rev)});
 }
 
 bool karst_history_concerns(const karst_history_action *action, const char *author,
@@ -71,10 +62,10 @@ static bool choose_rollback(chooser *self, karst_error *err) {
         if (ok && karst_rollback_takes(self->action, entry)) {
             ok = karst_reverts_cover(reverts, rev, err);
             if (ok && !karst_reverts_roll_back(reverts, rev))
-                choose(self, rev);
+                choose(&self->choice, rev);
         }
         karst_entry_release(entry);
-        if (self->count > KARST_MAX_REVERT_REVS)
+        if (self->choice.count > KARST_MAX_REVERT_REVS)
             ok = karst_fail(err, KARST_INVALID,
                             "one rollback takes at most %d edits; do it in parts, with `since` "
                             "and `until` or `box`",
@@ -90,13 +81,12 @@ static bool walk_back(chooser *self, uint64_t after, uint64_t through, karst_err
     karst_search search = {KARST_SEARCH_AUTHOR, after, through, .author = self->author};
     karst_index_hits hits = {0};
     bool ok = karst_reading_search(reverts->reading, &search, &hits, err);
-    for (size_t i = hits.count; ok && !self->is_finished && i-- > 0;) {
+    for (size_t i = hits.count; ok && !self->choice.is_finished && i-- > 0;) {
         const karst_entry *entry = karst_reading_entry(reverts->reading, hits.items[i].rev, err);
         ok = entry && karst_reverts_cover(reverts, entry->rev, err) &&
              karst_planning_goes_on(reverts->engine, err);
         if (ok && karst_history_concerns(self->action, self->author, entry))
-            (self->action->intent == KARST_INTENT_UNDO ? offer_to_undo : offer_to_redo)(self,
-                                                                                        entry);
+            offer(self, entry);
         karst_entry_release(entry);
     }
     free(hits.items);
@@ -105,16 +95,11 @@ static bool walk_back(chooser *self, uint64_t after, uint64_t through, karst_err
 
 static bool choose_undo_or_redo(chooser *self, karst_error *err) {
     for (uint64_t through = self->reverts.head, window = FIRST_WINDOW_REVS;
-         !self->is_finished && through > 0; window *= 8) {
+         !self->choice.is_finished && through > 0; window *= 8) {
         uint64_t after = through - KARST_MIN(window, through);
         if (!walk_back(self, after, through, err))
             return false;
         through = after;
-    }
-    for (size_t low = 0, high = self->count; low + 1 < high; low++) {
-        uint64_t rev = self->revs[--high];
-        self->revs[high] = self->revs[low];
-        self->revs[low] = rev;
     }
     return true;
 }
@@ -122,19 +107,20 @@ static bool choose_undo_or_redo(chooser *self, karst_error *err) {
 karst_op *karst_history_choose(karst_reading *reading, karst_engine *engine, uint64_t head,
                                const char *author, const karst_history_action *action,
                                karst_error *err) {
-    static const char *const nothing[] = {
-        [KARST_INTENT_UNDO] = "has no request left to undo",
-        [KARST_INTENT_REDO] = "has no undo since their last edit to redo",
-        [KARST_INTENT_ROLLBACK] = "has no edit left to roll back there and then",
-    };
     bool is_rollback = action->intent == KARST_INTENT_ROLLBACK;
-    chooser self = {action, is_rollback ? action->author : author,
-                    karst_reverts_make(reading, engine, head)};
-    bool ok = (is_rollback ? choose_rollback : choose_undo_or_redo)(&self, err) &&
-              (self.count > 0 || karst_fail(err, KARST_CONFLICT, "author \"%s\" %s", self.author,
-                                            nothing[action->intent]));
-    karst_op *op = ok ? karst_revert_make(self.revs, self.count) : NULL;
+    chooser self = {action,
+                    is_rollback ? action->author : author,
+                    karst_reverts_make(reading, engine, head),
+                    {(karst_purpose)action->intent}};
+    karst_op *op = NULL;
+    if (!is_rollback && choose_undo_or_redo(&self, err))
+        op = karst_undo_conclude(&self.choice, author, err);
+    if (is_rollback && choose_rollback(&self, err) &&
+        (self.choice.count > 0 ||
+         karst_fail(err, KARST_CONFLICT,
+                    "author \"%s\" has no edit left to roll back there and then", self.author)))
+        op = karst_revert_make(self.choice.revs, self.choice.count);
     karst_reverts_free(&self.reverts);
-    free(self.revs);
+    free(self.choice.revs);
     return op;
 }

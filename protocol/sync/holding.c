@@ -1,5 +1,5 @@
 /* Cells of 4 by 4 by 4 chunks, with a bit for each chunk: x runs fastest, then y, then z. */
-#include "server/services/sync/holding.h"
+#include "protocol/sync/holding.h"
 
 #include "engine/base/walk.h"
 #include "engine/volume/lattice.h"
@@ -21,14 +21,12 @@ typedef struct karst_holding_cell {
     float rank; /* the square of the distance to the middle of the last box that was added here */
     uint64_t held;
     uint64_t wanted[KARST_WANTS]; /* disjoint; the first is unused */
-    TAILQ_ENTRY(karst_holding_cell) links[KARST_WANTS];
+    karst_cell_links links[KARST_WANTS];
     uint16_t holders[CELL_CHUNKS];
 } cell;
 
 void karst_holding_init(karst_holding *holding) {
     *holding = (karst_holding){.cells = KARST_MAP_OF(karst_ivec3), .bounds = karst_box_none()};
-    for (int want = 0; want < KARST_WANTS; want++)
-        TAILQ_INIT(&holding->queues[want]);
 }
 
 void karst_holding_free(karst_holding *holding) {
@@ -73,12 +71,23 @@ static size_t count_of(uint64_t bits) {
     return (size_t)__builtin_popcountll(bits);
 }
 
+static karst_cell_links *links_of(karst_holding *holding, cell *self, karst_want want) {
+    return self ? &self->links[want] : &holding->queues[want];
+}
+
+static void join(karst_holding *holding, cell *first, cell *second, karst_want want) {
+    links_of(holding, first, want)->next = second;
+    links_of(holding, second, want)->previous = first;
+}
+
 static void set_wanted(karst_holding *holding, cell *self, karst_want want, uint64_t bits) {
     assert(want != KARST_WANT_NOTHING);
-    if (bits && !self->wanted[want])
-        TAILQ_INSERT_TAIL(&holding->queues[want], self, links[want]);
+    if (bits && !self->wanted[want]) {
+        join(holding, holding->queues[want].previous, self, want);
+        join(holding, self, NULL, want);
+    }
     if (!bits && self->wanted[want])
-        TAILQ_REMOVE(&holding->queues[want], self, links[want]);
+        join(holding, self->links[want].previous, self->links[want].next, want);
     holding->want_count += count_of(bits) - count_of(self->wanted[want]);
     self->wanted[want] = bits;
 }
@@ -230,11 +239,11 @@ void karst_holding_raise(karst_holding *holding, karst_box box, karst_want want)
 
 /* Outdated chunks go in the order that they were named, so that neighbours swap in one frame. */
 static cell *most_pressing(karst_holding *holding, karst_want want) {
-    cell *best = TAILQ_FIRST(&holding->queues[want]), *each = best;
+    cell *best = holding->queues[want].next, *each = best;
     int seen = 0;
     for (; each && best->rank > 0 && want == KARST_WANT_CHEAPEST && seen < RANKED_CELLS; seen++) {
         best = each->rank < best->rank ? each : best;
-        each = TAILQ_NEXT(each, links[want]);
+        each = each->links[want].next;
     }
     holding->work += 1 + (uint64_t)seen / LINKS_PER_VISIT;
     return best;
@@ -243,8 +252,7 @@ static cell *most_pressing(karst_holding *holding, karst_want want) {
 size_t karst_holding_take(karst_holding *holding,
                           karst_chunk_key keys[KARST_SYNC_MAX_LISTED_CHUNKS], karst_want *want) {
     assert(holding->want_count > 0);
-    *want = TAILQ_EMPTY(&holding->queues[KARST_WANT_SNAPSHOT]) ? KARST_WANT_CHEAPEST
-                                                               : KARST_WANT_SNAPSHOT;
+    *want = !holding->queues[KARST_WANT_SNAPSHOT].next ? KARST_WANT_CHEAPEST : KARST_WANT_SNAPSHOT;
     size_t count = 0;
     for (cell *next; (next = most_pressing(holding, *want));) {
         uint64_t bits = next->wanted[*want];

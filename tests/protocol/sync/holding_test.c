@@ -1,5 +1,5 @@
 /* What a replica holds and awaits, against a plain list of boxes and an array of wants. */
-#include "server/services/sync/holding.h"
+#include "protocol/sync/holding.h"
 
 #include "tests/support/sculpting.h"
 

@@ -8,7 +8,6 @@
 #include "engine/base/map.h"
 #include "engine/volume/chunk.h"
 #include "protocol/sync/message.h"
-#include "server/base/list.h"
 
 /* What a replica awaits of one chunk that it holds. */
 typedef enum karst_want {
@@ -18,15 +17,19 @@ typedef enum karst_want {
     KARST_WANTS,
 } karst_want;
 
+/* The ends of a list of cells, or a cell's neighbours in one. */
+typedef struct karst_cell_links {
+    struct karst_holding_cell *next, *previous;
+} karst_cell_links;
+
 typedef struct karst_holding {
     karst_map cells;
-    TAILQ_HEAD(, karst_holding_cell) queues[KARST_WANTS]; /* of the cells that have each want */
-    size_t count, want_count;                             /* of chunks */
+    karst_cell_links queues[KARST_WANTS]; /* of the cells that have each want */
+    size_t count, want_count;             /* of chunks */
     karst_box bounds; /* around all that is held. Adding widens it, and the owner may narrow it */
     uint64_t work;    /* cells visited so far, each a fraction of a microsecond */
 } karst_holding;
 
-/* It cannot be moved afterwards. */
 void karst_holding_init(karst_holding *holding);
 void karst_holding_free(karst_holding *holding);
 size_t karst_holding_size_bytes(const karst_holding *holding);
