@@ -39,6 +39,8 @@ Progress = structure(rev__bytes_received__bytes_sent__chunks_checked__mismatches
                      jobs_due=c.c_uint32)
 Material = structure(name=c.c_char_p, color__tag_count=c.c_uint32, tags=c.POINTER(c.c_char_p))
 Listed = structure(chunk=Index, lod=c.c_int32, seams=c.c_uint64)
+Prop = structure(id=c.c_uint64, kind=c.c_uint32, position__normal=Vector, turn__scale=c.c_double)
+PropList = structure(count=c.c_uint32, items=c.POINTER(Prop))
 Hit = structure(kind__material=c.c_int32, distance=c.c_double, position__normal=Vector)
 Character = structure(radius__height__step_height__max_slope_degrees=c.c_double, flags=c.c_uint32)
 Moved = structure(position__ground_normal=Vector, ground_material=c.c_int32,
@@ -63,6 +65,8 @@ SIGNATURES = {
     "replica_check": (None, Handle),
     "replica_set_checks": (None, Handle, c.c_uint32),
     "replica_material": (c.POINTER(Material), Handle, c.c_uint32),
+    "replica_prop_name": (c.c_char_p, Handle, c.c_uint32),
+    "replica_props": (c.POINTER(PropList), Handle, Index, Why),
     "replica_hash": (c.c_bool, Handle, Index, c.c_char_p),
     "replica_sample": (c.c_int32, Handle, Vector),
     "replica_raycast": (c.POINTER(Hit), Handle, Vector, Vector, c.c_double, Why),

@@ -12,8 +12,13 @@ LAYERS = ["solid", "clear", "liquid"]
 
 StepMesh = libkarst.structure(id=c.c_uint64, chunk=libkarst.Index, lod__layer=c.c_int32,
                               mesh=c.POINTER(libkarst.Mesh))
+StepProps = libkarst.structure(id=c.c_uint64, chunk=libkarst.Index, lod=c.c_int32,
+                               props=c.POINTER(libkarst.PropList))
 Step = libkarst.structure(removed_count__added_count=c.c_uint32, removed=c.POINTER(c.c_uint64),
-                          added=c.POINTER(c.POINTER(StepMesh)))
+                          added=c.POINTER(c.POINTER(StepMesh)),
+                          removed_props_count__added_props_count=c.c_uint32,
+                          removed_props=c.POINTER(c.c_uint64),
+                          added_props=c.POINTER(c.POINTER(StepProps)))
 
 
 def copy_mesh(mesh):

@@ -406,6 +406,34 @@ KARST_API const karst_chunk_mesh *karst_replica_island_mesh(karst_replica *repli
                                                             const karst_island_info *island,
                                                             karst_problem *problem);
 
+/* ---- Props: where a game draws its own trees, rocks and grass ----------------------------------
+ */
+
+/* As GET props gives it, bit for bit. These come in arrays, so the struct will never grow. */
+typedef struct karst_prop {
+    uint64_t id;        /* the same at every level, and after edits elsewhere */
+    uint32_t kind;      /* for karst_replica_prop_name() */
+    double position[3]; /* in the world */
+    double normal[3];
+    double turn; /* about y, in degrees */
+    double scale;
+} karst_prop;
+
+/* Those of one chunk, in the order of their kinds. */
+typedef struct karst_prop_list {
+    uint32_t count;
+    const karst_prop *items;
+} karst_prop_list;
+
+/* The name of a kind, counted from 0; NULL past the last, and until the world has been joined.
+ * Valid until the next call on the replica. */
+KARST_API const char *karst_replica_prop_name(karst_replica *replica, uint32_t kind);
+
+/* The props on a chunk that is held, predictions included; else it fails with 404. Valid until this
+ * is next called. */
+KARST_API const karst_prop_list *karst_replica_props(karst_replica *replica, const int32_t chunk[3],
+                                                     karst_problem *problem);
+
 /* ---- The view: terrain out to the horizon, as meshes to add and remove -------------------------
  *
  * Say where the eye is, and do what each VIEW_STEP event says, in order. After every step the
@@ -441,11 +469,24 @@ typedef struct karst_step_mesh {
     const karst_chunk_mesh *mesh; /* never empty; its positions are in voxels at every level */
 } karst_step_mesh;
 
+/* All the props of one chunk of the view. */
+typedef struct karst_step_props {
+    uint64_t id; /* of the list, as a mesh's is; no mesh has the same */
+    int32_t chunk[3];
+    int32_t lod;
+    const karst_prop_list *props; /* never empty */
+} karst_step_props;
+
 /* Do all of a step before drawing again. It lasts as long as its event. */
 typedef struct karst_view_step {
     uint32_t removed_count, added_count;
     const uint64_t *removed; /* the ids of meshes that earlier steps added */
     const karst_step_mesh *const *added;
+
+    /* Props come and go in the same steps as the ground that they stand on. */
+    uint32_t removed_props_count, added_props_count;
+    const uint64_t *removed_props;
+    const karst_step_props *const *added_props;
 } karst_view_step;
 
 typedef struct karst_layout_chunk {

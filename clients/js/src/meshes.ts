@@ -1,6 +1,7 @@
 /** Meshes and a view's steps, from the structs of karst.h. */
 
 import { KarstError } from "./error.js";
+import { readStepProps } from "./props.js";
 import type { LayoutChunk, Mesh, MeshOptions, StepMesh, ViewStep } from "./types.js";
 import type { Wasm } from "./wasm.js";
 
@@ -45,13 +46,19 @@ function readStepMesh(wasm: Wasm, at: number): StepMesh {
   };
 }
 
-export function readStep(wasm: Wasm, at: number): ViewStep {
+export function readStep(wasm: Wasm, at: number, propNames: readonly string[]): ViewStep {
   const step = wasm.struct(at);
   const [removedCount, addedCount] = [step.u32(), step.u32()];
   const [removed, added] = [wasm.struct(step.u32()), wasm.struct(step.u32())];
+  const [removedPropsCount, addedPropsCount] = [step.u32(), step.u32()];
+  const [removedProps, addedProps] = [wasm.struct(step.u32()), wasm.struct(step.u32())];
   return {
     removed: Array.from({ length: removedCount }, () => removed.u64()),
     added: Array.from({ length: addedCount }, () => readStepMesh(wasm, added.u32())),
+    removedProps: Array.from({ length: removedPropsCount }, () => removedProps.u64()),
+    addedProps: Array.from({ length: addedPropsCount }, () =>
+      readStepProps(wasm, addedProps.u32(), propNames),
+    ),
   };
 }
 

@@ -5,6 +5,7 @@ import { Collisions, flagsOf, MAX_RAY_DISTANCE, readHit } from "./collisions.js"
 import { KarstError } from "./error.js";
 import { LAYERS, meshFlags, readLayoutChunk, readMesh, readStep } from "./meshes.js";
 import presets from "./presets.js";
+import { readPropNames, readProps } from "./props.js";
 import { readReport } from "./report.js";
 import type {
   AreaId,
@@ -23,6 +24,7 @@ import type {
   Overlap,
   Problem,
   Progress,
+  Prop,
   QueryOptions,
   ReplicaEvent,
   Sweep,
@@ -313,7 +315,7 @@ export class Replica {
       return { kind, prediction: edit, rev };
     }
     if (kind === "refused") return { kind, edit, problem: this.wasm.problem(problem) };
-    if (kind === "step") return { kind, ...readStep(this.wasm, step) };
+    if (kind === "step") return { kind, ...readStep(this.wasm, step, this.propNames) };
     if (kind === "meshed") return { kind, chunk, mesh: readMesh(this.wasm, mesh) };
     return kind === "materials" ? { kind } : { kind, chunk };
   }
@@ -356,6 +358,22 @@ export class Replica {
       });
     }
     return materials;
+  }
+
+  /** The kinds of props that the world has. Empty until it has been joined. */
+  get propNames(): string[] {
+    return readPropNames(this.wasm, this.self);
+  }
+
+  /** The props on a chunk that is held, predictions included. */
+  props(chunk: Vector): Prop[] {
+    const { wasm, self } = this;
+    const at = wasm.scope(() =>
+      wasm.checked((problem) =>
+        wasm.call.karst_replica_props(self, wasm.putIntegers(chunk), problem),
+      ),
+    );
+    return readProps(wasm, at, this.propNames);
   }
 
   /** The hash that the daemon gives for a chunk; null if the chunk is not held. */

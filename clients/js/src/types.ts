@@ -233,10 +233,34 @@ export interface StepMesh extends ChunkKey {
   mesh: Mesh;
 }
 
+/** Where a game draws a tree, a rock or a tuft. It is as GET props gives it, bit for bit. */
+export interface Prop {
+  /** The same at every level, and after edits elsewhere. */
+  id: number;
+  name: string;
+  /** In the world. */
+  position: Vector;
+  normal: Vector;
+  /** About y, in degrees. */
+  turn: number;
+  scale: number;
+}
+
+/** All the props of one chunk of the view. */
+export interface StepProps extends ChunkKey {
+  /** Of the list, as a mesh's is. No mesh has the same. */
+  id: number;
+  /** Never empty. */
+  props: Prop[];
+}
+
 export interface ViewStep {
   /** The ids of meshes that earlier steps added. */
   removed: number[];
   added: StepMesh[];
+  /** Props come and go in the same steps as the ground that they stand on. */
+  removedProps: number[];
+  addedProps: StepProps[];
 }
 
 /** Any name that a game gives an area, such as a player's id. */

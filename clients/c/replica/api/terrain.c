@@ -5,6 +5,19 @@ const karst_material_info *karst_replica_material(karst_replica *replica, uint32
     return karst_reads_material(&replica->reads, id);
 }
 
+const char *karst_replica_prop_name(karst_replica *replica, uint32_t kind) {
+    return karst_reads_prop_name(&replica->reads, kind);
+}
+
+const karst_prop_list *karst_replica_props(karst_replica *replica, const int32_t chunk[3],
+                                           karst_problem *problem) {
+    karst_error err;
+    const karst_prop_list *props = karst_reads_props(&replica->reads, chunk, &err);
+    if (!props)
+        karst_problem_from_error(problem, &err);
+    return props;
+}
+
 bool karst_replica_hash(karst_replica *replica, const int32_t chunk[3], char hash[33]) {
     return karst_reads_hash(&replica->reads, chunk, hash);
 }

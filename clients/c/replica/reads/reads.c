@@ -38,6 +38,7 @@ void karst_reads_forget_lent(karst_reads *reads) {
 void karst_reads_free(karst_reads *reads) {
     karst_reads_forget_lent(reads);
     free(reads->mesh);
+    free(reads->props);
     free(reads->voxels);
     free(reads->islands);
     karst_solids_close(&reads->solids);

@@ -19,6 +19,7 @@ typedef struct karst_reads {
     karst_material_info material;
     karst_hit hit;
     karst_chunk_mesh *mesh;
+    karst_prop_list *props;
     karst_moved moved;
     uint8_t *voxels;
     karst_island_info *islands;
@@ -56,6 +57,9 @@ static inline karst_vec3 karst_vec3_at(const double parts[3]) {
 
 /* Each is as the karst_replica_ function of the same name in karst.h. */
 const karst_material_info *karst_reads_material(karst_reads *reads, uint32_t id);
+const char *karst_reads_prop_name(const karst_reads *reads, uint32_t kind);
+const karst_prop_list *karst_reads_props(karst_reads *reads, const int32_t chunk[3],
+                                         karst_error *err);
 bool karst_reads_hash(karst_reads *reads, const int32_t chunk[3], char hash[33]);
 int32_t karst_reads_sample(karst_reads *reads, const double position[3]);
 bool karst_reads_check_flags(uint32_t flags, karst_error *err); /* of a query */

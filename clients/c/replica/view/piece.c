@@ -1,7 +1,8 @@
-/* The job that meshes a leaf, layer by layer, as the daemon does. */
+/* The job that meshes a leaf, layer by layer, and finds its props, as the daemon does. */
 #include "clients/c/replica/view/piece.h"
 
 #include "clients/c/replica/reads/arrays.h"
+#include "clients/c/replica/reads/props.h"
 
 #include <stdlib.h>
 
@@ -48,6 +49,11 @@ static void run(karst_job *job, karst_engine *engine) {
         mesh_layer(self, KARST_KIND_CLEAR, engine);
     if (!karst_material_set_is_empty(&kinds->liquid))
         mesh_layer(self, KARST_KIND_LIQUID, engine);
+    const karst_definition *definition = self->order.definition;
+    if (definition && definition->props.count > 0) {
+        self->made.props = karst_prop_list_make(self->order.chunks[0], definition, engine);
+        self->made.props_digest = karst_prop_list_digest(self->made.props);
+    }
 }
 
 static void finish(karst_job *job) {
@@ -59,12 +65,14 @@ static void finish(karst_job *job) {
 static void free_meshes(karst_piece_meshes *meshes) {
     for (int kind = 0; kind < KARST_KINDS; kind++)
         free(meshes->layers[kind]);
+    free(meshes->props);
 }
 
 static void free_job(karst_job *job) {
     piece_job *self = (piece_job *)job;
     for (size_t i = 0; i < self->order.chunk_count; i++)
         karst_chunk_release(self->order.chunks[i]);
+    karst_definition_release(self->order.definition);
     free_meshes(&self->made);
     free(self);
 }
@@ -78,6 +86,8 @@ karst_piece *karst_piece_start(const karst_piece_order *order, karst_job_priorit
     *self = (piece_job){{&piece_job_type, priority, .cost_us = MESH_US}, *order, .target = piece};
     for (size_t i = 0; i < order->chunk_count; i++)
         karst_chunk_retain(order->chunks[i]);
+    if (order->definition)
+        karst_definition_retain(order->definition);
     piece->job = &self->job;
     karst_jobs_start(jobs, &self->job);
     return piece;

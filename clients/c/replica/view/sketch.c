@@ -189,6 +189,7 @@ static void redraw(trial *self, karst_chunk_key key) {
                               karst_map_remove(&sketch->spare_pieces, &inputs)};
     if (inputs && !change.piece) {
         order.options = self->options;
+        order.definition = sketch->supply->source.definition;
         change.piece = karst_piece_start(&order, sketch->priority, sketch->supply->jobs);
         self->spent_us += PIECE_US;
     }
@@ -308,9 +309,30 @@ karst_sketch_outcome karst_sketch_try(karst_sketch *sketch, karst_job_priority c
 
 typedef struct step_writer {
     karst_taken_step *taken;
-    uint64_t *removed;
+    uint64_t *removed, *removed_props;
     const karst_step_mesh **added;
+    const karst_step_props **added_props;
 } step_writer;
+
+/* True if the step lends the piece's props. */
+static bool write_props(step_writer *writer, karst_view_tree *tree, karst_view_node *node,
+                        const karst_piece *piece) {
+    karst_view_step *step = &writer->taken->step;
+    uint64_t digest = piece ? piece->meshes.props_digest : 0;
+    if (digest == node->props.digest)
+        return false;
+    if (node->props.id)
+        writer->removed_props[step->removed_props_count++] = node->props.id;
+    node->props = (karst_drawn_mesh){digest ? ++tree->last_mesh_id : 0, digest};
+    if (!digest)
+        return false;
+    karst_ivec3 at = node->key.index;
+    karst_step_props *added = KARST_ARRAY(&writer->taken->arena, karst_step_props, 1);
+    *added =
+        (karst_step_props){node->props.id, {at.x, at.y, at.z}, node->key.lod, piece->meshes.props};
+    writer->added_props[step->added_props_count++] = added;
+    return true;
+}
 
 /* A mesh that has come out the same stays with the game. */
 static void write_redrawing(step_writer *writer, karst_view_tree *tree, karst_redrawing *change) {
@@ -338,7 +360,7 @@ static void write_redrawing(step_writer *writer, karst_view_tree *tree, karst_re
                                    change->piece->meshes.layers[layer]};
         writer->added[taken->step.added_count++] = added;
     }
-    if (taken->step.added_count > added_before) {
+    if (write_props(writer, tree, node, change->piece) || taken->step.added_count > added_before) {
         taken->pieces[taken->piece_count++] = change->piece;
         change->piece = NULL;
     }
@@ -372,13 +394,18 @@ karst_taken_step *karst_sketch_commit(karst_sketch *sketch) {
     size_t count = sketch->redrawings.count;
     karst_taken_step *taken = karst_alloc_zeroed(1, sizeof *taken);
     step_writer writer = {taken, KARST_ARRAY(&taken->arena, uint64_t, KARST_KINDS * count),
-                          KARST_ARRAY(&taken->arena, const karst_step_mesh *, KARST_KINDS *count)};
-    taken->step = (karst_view_step){.removed = writer.removed, .added = writer.added};
+                          KARST_ARRAY(&taken->arena, uint64_t, count),
+                          KARST_ARRAY(&taken->arena, const karst_step_mesh *, KARST_KINDS *count),
+                          KARST_ARRAY(&taken->arena, const karst_step_props *, count)};
+    taken->step = (karst_view_step){.removed = writer.removed,
+                                    .added = writer.added,
+                                    .removed_props = writer.removed_props,
+                                    .added_props = writer.added_props};
     taken->pieces = KARST_ARRAY(&taken->arena, karst_piece *, count);
     for (size_t i = 0; i < count; i++)
         write_redrawing(&writer, tree, &sketch->redrawings.items[i]);
     karst_jobs_spend(sketch->supply->jobs, PIECE_US * (int64_t)count);
-    if (taken->step.removed_count || taken->step.added_count)
+    if (taken->step.removed_count || taken->step.removed_props_count || taken->piece_count)
         return taken;
     karst_taken_step_free(taken);
     return NULL;

@@ -19,6 +19,7 @@ typedef struct karst_view_source {
     void *user;
 
     karst_kinds kinds;
+    const karst_definition *definition; /* for props; NULL for none */
     bool is_steady; /* nothing is on its way, so the chunks of the present are final */
 } karst_view_source;
 

@@ -20,7 +20,7 @@ typedef struct karst_node_shape {
     bool is_pinned;
 } karst_node_shape;
 
-/* One layer's mesh, as the game has it. Zero is none. */
+/* One layer's mesh or a list of props, as the game has it. Zero is none. */
 typedef struct karst_drawn_mesh {
     uint64_t id, digest;
 } karst_drawn_mesh;
@@ -38,7 +38,7 @@ typedef struct karst_view_node {
     uint64_t inputs; /* a hash of all that its meshes were made from; 0 if it can have no faces */
     karst_stock stock;
     karst_seams seams;
-    karst_drawn_mesh meshes[KARST_KINDS];
+    karst_drawn_mesh meshes[KARST_KINDS], props;
 } karst_view_node;
 
 /* The eight nodes within one chunk, by the parts of karst_key_child(). Their shapes come first, so

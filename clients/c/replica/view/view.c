@@ -48,6 +48,15 @@ static karst_chunk_order order(void *user, karst_chunk_key key) {
     return (karst_chunk_order){.recipe = karst_far_recipe_of(view->far, key)};
 }
 
+/* The log may replace its definition while the horizon still has this one. */
+static void take_definition(karst_view_layer *view) {
+    karst_view_source *source = &view->horizon.supply.source;
+    const karst_definition *old = source->definition;
+    source->definition = karst_definition_retain(view->far->log->definition);
+    source->kinds = source->definition->kinds;
+    karst_definition_release(old);
+}
+
 static void take_shown(void *user, const karst_ivec3 *indices, size_t count,
                        karst_job_priority priority) {
     karst_view_layer *view = user;
@@ -57,7 +66,7 @@ static void take_shown(void *user, const karst_ivec3 *indices, size_t count,
     for (size_t i = 0; i < count; i++)
         karst_keys_add(&keys, (karst_chunk_key){indices[i]});
     view->horizon.supply.source.is_steady = false;
-    view->horizon.supply.source.kinds = view->far->log->definition->kinds;
+    take_definition(view);
     if (priority != KARST_JOB_NEAR)
         view->horizon.fine.is_unhurried = priority != KARST_JOB_URGENT;
     karst_horizon_take_change(&view->horizon, keys.items, keys.count);
@@ -73,6 +82,7 @@ void karst_view_init(karst_view_layer *view, karst_prediction *prediction, karst
 
 void karst_view_free(karst_view_layer *view) {
     karst_horizon_free(&view->horizon);
+    karst_definition_release(view->horizon.supply.source.definition);
 }
 
 static bool check_viewer(const karst_view_layer *view, const karst_viewer *viewer,
@@ -138,7 +148,7 @@ void karst_view_update(karst_view_layer *view) {
     if (!view->far->log->definition)
         return;
     bool was_steady = source->is_steady;
-    source->kinds = view->far->log->definition->kinds;
+    take_definition(view);
     source->is_steady = horizon->sight.count > 0 && is_steady(view);
     take_far_changes(view);
     if (view->far_serial != view->far->serial || (source->is_steady && !was_steady))
