@@ -5,6 +5,7 @@ export type { MeshSource, PiecePlace, TerrainStatus, TerrainView } from "../work
 export { Daylight } from "./daylight.js";
 export { TerrainMaterial } from "./material.js";
 export type { TerrainHit, TerrainMesh } from "./pieces.js";
+export type { PropHit, PropModel, Props } from "./props.js";
 export { Surface } from "./surface.js";
 export {
   type RemoteReplica,

@@ -71,13 +71,13 @@ export class Pieces extends three.Group {
   }
 
   /** Chunks are tried nearest first, so few are searched. */
-  pick(ray: three.Ray): TerrainHit | null {
+  pick(ray: three.Ray, meetsLiquids: boolean): TerrainHit | null {
     this.updateWorldMatrix(true, false);
     const local = ray.clone().applyMatrix4(this.matrixWorld.clone().invert());
     const entry = new three.Vector3();
     const crossed = [];
     for (const { mesh, box } of this.drawn.values()) {
-      if (mesh.userData.layer === "liquid") continue;
+      if (mesh.userData.layer === "liquid" && !meetsLiquids) continue;
       if (box.containsPoint(local.origin)) crossed.push({ mesh, distance: 0 });
       else if (local.intersectBox(box, entry))
         crossed.push({

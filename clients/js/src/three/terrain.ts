@@ -4,7 +4,7 @@ import * as three from "three";
 import { KarstError, problemOf } from "../error.js";
 import { wasmUrl, workerUrl } from "../files.js";
 import type { DaemonAddress } from "../socket.js";
-import type { Material, Operation, Problem, Vector } from "../types.js";
+import type { Material, Operation, Problem, QueryOptions, Vector } from "../types.js";
 import {
   type MeshSource,
   type Notice,
@@ -17,6 +17,7 @@ import {
 import { Link } from "./link.js";
 import { TerrainMaterial } from "./material.js";
 import { Pieces, type TerrainHit, type TerrainMesh } from "./pieces.js";
+import { type PropModel, Props } from "./props.js";
 import { Surface } from "./surface.js";
 
 export interface TerrainOptions extends DaemonAddress, Partial<TerrainView> {
@@ -24,6 +25,8 @@ export interface TerrainOptions extends DaemonAddress, Partial<TerrainView> {
   author?: string;
   /** Gives each new mesh its material, in place of `layerMaterials`. */
   material?: (place: PiecePlace) => three.Material;
+  /** The game's own models for props, by name. Other names get default ones. */
+  models?: Record<string, PropModel>;
   /** Where karst-worker.js and karst.wasm are served, if not beside this code. */
   worker?: string | URL;
   wasm?: string | URL;
@@ -74,6 +77,8 @@ export class Terrain extends three.Object3D<TerrainEventMap> {
     clear: new TerrainMaterial(this, "clear"),
     liquid: new TerrainMaterial(this, "liquid"),
   };
+  /** The trees, rocks and grass that stand on it. */
+  readonly props = new Props(() => this.dispatchEvent({ type: "change" }));
   /** Queries near the eye, on the terrain's own samples and in voxels. */
   readonly replica: RemoteReplica;
 
@@ -99,6 +104,9 @@ export class Terrain extends three.Object3D<TerrainEventMap> {
       mesh.receiveShadow = this.receiveShadow;
     };
     this.pieces = { replica: new Pieces(dress), daemon: new Pieces(dress) };
+    this.add(this.props);
+    for (const [name, model] of Object.entries(options.models ?? {}))
+      this.props.setModel(name, model);
     this.setView(options);
 
     const locate = (url: string | URL): URL => new URL(url, location.href);
@@ -149,18 +157,18 @@ export class Terrain extends three.Object3D<TerrainEventMap> {
     return this.link.call("settled");
   }
 
-  /** Where a ray in the scene first meets what is drawn, at any distance. It passes liquids. */
-  pick(ray: three.Ray): TerrainHit | null {
-    return this.shown?.pick(ray) ?? null;
+  /** Where a ray in the scene first meets the ground that is drawn, at any distance. */
+  pick(ray: three.Ray, { liquids = false }: QueryOptions = {}): TerrainHit | null {
+    return this.shown?.pick(ray, liquids) ?? null;
   }
 
   /** The same, under the pointer of an event on the canvas. */
-  pickAt(event: MouseEvent, camera: three.Camera): TerrainHit | null {
+  pickAt(event: MouseEvent, camera: three.Camera, options?: QueryOptions): TerrainHit | null {
     const { left, top, width, height } = (event.target as Element).getBoundingClientRect();
     const [x, y] = [(event.clientX - left) / width, (event.clientY - top) / height];
     const caster = new three.Raycaster();
     caster.setFromCamera(new three.Vector2(2 * x - 1, 1 - 2 * y), camera);
-    return this.pick(caster.ray);
+    return this.pick(caster.ray, options);
   }
 
   /** Ends the worker and its link, and frees the GPU's memory. Unanswered edits may be lost. */
@@ -169,6 +177,7 @@ export class Terrain extends three.Object3D<TerrainEventMap> {
     this.link.close(new KarstError({ status: UNAVAILABLE, detail: this.reported }));
     for (const pieces of Object.values(this.pieces)) pieces.removeAll();
     for (const material of Object.values(this.layerMaterials)) material.dispose();
+    this.props.discard();
     this.surface.dispose();
     this.removeFromParent();
   }
@@ -194,6 +203,7 @@ export class Terrain extends three.Object3D<TerrainEventMap> {
     }
     if (notice.kind === "steps") {
       for (const step of notice.steps) this.pieces[step.source].take(step);
+      this.props.take(notice.steps, notice.shown);
       this.show(notice.shown ? this.pieces[notice.shown] : undefined);
     } else if (notice.kind === "patterns") {
       this.surface.setPatterns(notice.texels);

@@ -1,7 +1,8 @@
 /** A view of the daemon's meshes: subscribes to their changes, and turns each set into a step. */
 
 import { problemOf } from "../error.js";
-import type { Material, Problem } from "../types.js";
+import type { Replica } from "../replica.js";
+import type { Problem, StepProps } from "../types.js";
 import type { ChunkPlace, MeshApi, ViewChanges } from "./mesh-api.js";
 import type { Piece, Plan, Step } from "./messages.js";
 import { layersOf, pieceOf } from "./piece.js";
@@ -14,6 +15,12 @@ const SETTINGS = ["radius", "detail", "method", "at"] as const;
 
 const keyOf = ({ x, y, z, lod }: ChunkPlace): string => `${x},${y},${z}@${lod}`;
 
+/** What is drawn of one chunk. It has one list of props, or none. */
+interface Content {
+  pieces: Piece[];
+  props: StepProps[];
+}
+
 export class DaemonView {
   /** A whole view has been sent. */
   hasLoaded = false;
@@ -22,8 +29,8 @@ export class DaemonView {
   /** Why it last failed, until it succeeds. */
   problem: Problem | null = null;
 
-  /** The ids of each chunk's pieces. */
-  private readonly held = new Map<string, number[]>();
+  /** The ids of each chunk's pieces, and of its props. */
+  private readonly held = new Map<string, { pieces: number[]; props: number[] }>();
   private cursor?: string;
   private lastId = 0;
 
@@ -36,7 +43,7 @@ export class DaemonView {
   /** `onChange` also hears, with no steps, when one of the members above may have changed. */
   constructor(
     private readonly api: MeshApi,
-    private readonly materials: () => readonly Material[],
+    private readonly world: Pick<Replica, "materials" | "propNames">,
     private readonly onChange: (steps: Step[]) => void,
   ) {}
 
@@ -106,22 +113,28 @@ export class DaemonView {
   }
 
   /**
-   * Fetches the meshes, and gives what makes the step. The very first view replaces nothing, so it
+   * Fetches meshes and props, and gives what makes the step. The very first view replaces nothing, so it
    * is sent as it comes, in parts that grow: a slow machine should load, and not redraw.
    */
   private async load(changes: ViewChanges, plan: Plan, signal: AbortSignal): Promise<() => Step> {
     const isFirst = this.held.size === 0 && changes.reset;
     const dropped = changes.reset ? [...this.held.keys()] : changes.removed.map(keyOf);
-    const materials = this.materials();
-    const fetched = new Map<string, Piece[]>();
+    const { materials, propNames } = this.world;
+    const asked = propNames.length > 0 ? this.api.props(changes, signal) : [];
+    const comingProps = new Map(asked.map((props, n) => [keyOf(changes.changed[n]), props]));
+    const fetched = new Map<string, Content>();
     let count = 0;
     for await (const [place, mesh] of this.api.meshes(changes, plan.method, signal)) {
+      const props = await comingProps.get(keyOf(place));
       signal.throwIfAborted();
       const { x, y, z, lod } = place;
       const pieces = (mesh ? layersOf(mesh, materials) : []).map(([layer, part]) =>
         pieceOf({ id: ++this.lastId, chunk: [x, y, z], lod, layer }, part),
       );
-      fetched.set(keyOf(place), pieces);
+      fetched.set(keyOf(place), {
+        pieces,
+        props: props?.length ? [{ id: ++this.lastId, chunk: [x, y, z], lod, props }] : [],
+      });
       this.loaded = ++count / changes.changed.length;
       const isDue = isFirst && fetched.size >= Math.max(FIRST_PIECES, count / 2);
       if (isDue) this.cursor = undefined;
@@ -132,15 +145,27 @@ export class DaemonView {
   }
 
   /** Empties `fetched`. */
-  private replace(dropped: string[], fetched: Map<string, Piece[]>): Step {
-    const step: Step = { source: "daemon", removed: [], added: [...fetched.values()].flat() };
+  private replace(dropped: string[], fetched: Map<string, Content>): Step {
+    const step: Step = {
+      source: "daemon",
+      removed: [],
+      added: [],
+      removedProps: [],
+      addedProps: [],
+    };
     for (const key of [...dropped, ...fetched.keys()]) {
-      step.removed.push(...(this.held.get(key) ?? []));
+      step.removed.push(...(this.held.get(key)?.pieces ?? []));
+      step.removedProps.push(...(this.held.get(key)?.props ?? []));
       this.held.delete(key);
     }
-    for (const [key, pieces] of fetched) {
-      const ids = pieces.map(({ id }) => id);
-      if (ids.length > 0) this.held.set(key, ids);
+    for (const [key, { pieces, props }] of fetched) {
+      step.added.push(...pieces);
+      step.addedProps.push(...props);
+      if (pieces.length + props.length > 0)
+        this.held.set(key, {
+          pieces: pieces.map(({ id }) => id),
+          props: props.map(({ id }) => id),
+        });
     }
     fetched.clear();
     return step;

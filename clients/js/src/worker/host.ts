@@ -50,7 +50,7 @@ export class TerrainHost implements Omit<Commands, "start"> {
     private readonly notify: (notice: Notice) => void,
   ) {
     api.onBytes = () => this.afterChange();
-    this.daemonView = new DaemonView(api, () => replica.materials, this.send.bind(this));
+    this.daemonView = new DaemonView(api, replica, this.send.bind(this));
     replica.onEvents((events) => this.afterPoll(events));
     this.afterChange();
   }
@@ -121,7 +121,8 @@ export class TerrainHost implements Omit<Commands, "start"> {
         this.notify({ kind: "materials", materials, palette: makePalette(materials) });
       } else if (event.kind === "step") {
         const added = event.added.map(({ mesh, ...place }) => pieceOf(place, mesh));
-        steps.push({ source: "replica", removed: event.removed, added });
+        const { removed, removedProps, addedProps } = event;
+        steps.push({ source: "replica", removed, added, removedProps, addedProps });
         this.hasSteps ||= this.hasView && added.length > 0;
       }
     }

@@ -1,8 +1,8 @@
-/** The daemon's routes for a thin client: a view's changes as events, and meshes in batches. */
+/** The daemon's routes for a thin client: a view's changes as events, meshes in batches, and props. */
 
 import { KarstError } from "../error.js";
 import { baseOf, type DaemonAddress, unavailable } from "../socket.js";
-import type { Mesh } from "../types.js";
+import type { Mesh, Prop } from "../types.js";
 import type { Plan } from "./messages.js";
 import { unpack } from "./packed.js";
 
@@ -11,9 +11,12 @@ const STREAM_HEADER_SIZE = 16;
 const RECORD_HEADER_SIZE = 40;
 const LAST_RECORD = 0xffffffff;
 const BATCH_SIZE = 4096; // chunks to a request, well within the daemon's limits on one
+const PROP_REQUESTS = 3; // at once, of the six connections that a browser allows
 const HEADER_BYTES = 300; // what browsers reckon for a reply's headers, which they do not reveal
 const FIRST_ERROR = 400;
 const PROXY_FAILURES = [502, 504];
+
+const EVENTS = { accept: "text/event-stream" };
 
 export interface ChunkPlace {
   x: number;
@@ -103,7 +106,7 @@ export class MeshApi {
     signal: AbortSignal,
   ): AsyncGenerator<ViewChanges> {
     const query = { eye, radius, detail, method, format: "packed", at, after };
-    const reader = await this.open("view/changes", query, signal);
+    const reader = (await this.open("view/changes", query, signal, EVENTS)).getReader();
     const decoder = new TextDecoder();
     let [text, hasBegun] = ["", false];
     this.count(HEADER_BYTES);
@@ -134,7 +137,9 @@ export class MeshApi {
         .slice(first, first + BATCH_SIZE)
         .map(({ x, y, z, lod, seams }) => ({ x, y, z, lod, seams }));
       const query = { format: "packed", method, at: rev };
-      const parts = new PartReader(await this.open("meshes", query, signal, { chunks }));
+      const parts = new PartReader(
+        (await this.open("meshes", query, signal, { json: { chunks } })).getReader(),
+      );
       const start = new TextDecoder().decode(await parts.read(STREAM_HEADER_SIZE));
       if (!start.startsWith(STREAM_MAGIC)) throw noAnswer();
       for (;;) {
@@ -147,18 +152,34 @@ export class MeshApi {
     }
   }
 
+  /** The props of each changed chunk, which are all asked for in turn from now on. */
+  props({ changed, rev }: ViewChanges, signal: AbortSignal): Promise<Prop[]>[] {
+    const asked: Promise<Prop[]>[] = [];
+    for (const { x, y, z, lod } of changed) {
+      const props = Promise.resolve(asked.at(-PROP_REQUESTS)).then(async () => {
+        const body = await this.open(`chunks/${x}/${y}/${z}/props`, { lod, at: rev }, signal);
+        const answer = await new Response(body).json().catch(() => null);
+        if (!Array.isArray(answer?.props)) throw noAnswer();
+        return answer.props;
+      });
+      props.catch(() => {}); // the caller stops at the first that fails
+      asked.push(props);
+    }
+    return asked;
+  }
+
   private count(bytes: number): void {
     this.wireBytes += bytes;
     this.onBytes();
   }
 
-  /** A POST of `json`, or else a GET of events. */
+  /** A POST of `json`, or else a GET. */
   private async open(
     route: string,
     query: Record<string, unknown>,
     signal: AbortSignal,
-    json?: unknown,
-  ): Promise<ReadableStreamDefaultReader<Uint8Array>> {
+    { json, accept }: { json?: unknown; accept?: string } = {},
+  ): Promise<ReadableStream<Uint8Array>> {
     const { world, token } = this.daemon;
     const url = new URL(`v1/worlds/${encodeURIComponent(world)}/${route}`, this.base);
     for (const [name, value] of Object.entries(query))
@@ -167,14 +188,14 @@ export class MeshApi {
       method: json ? "POST" : "GET",
       headers: {
         ...(token && { Authorization: `Bearer ${token}` }),
-        ...(!json && { Accept: "text/event-stream" }),
+        ...(accept && { Accept: accept }),
       },
       body: JSON.stringify(json),
       signal,
       cache: "no-store", // or a browser holds a request back while an equal one is open
       redirect: "manual",
     }).catch(() => null);
-    if (reply?.ok && reply.body) return reply.body.getReader();
+    if (reply?.ok && reply.body) return reply.body;
     if (!reply || reply.status < FIRST_ERROR || PROXY_FAILURES.includes(reply.status))
       throw noAnswer();
     const problem = await reply.json().catch(() => null);

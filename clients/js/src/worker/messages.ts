@@ -1,7 +1,15 @@
 /** What a page's Terrain and its worker say to each other. */
 
 import type { Replica } from "../replica.js";
-import type { Material, MaterialKind, Operation, Problem, Progress, Vector } from "../types.js";
+import type {
+  Material,
+  MaterialKind,
+  Operation,
+  Problem,
+  Progress,
+  StepProps,
+  Vector,
+} from "../types.js";
 
 export const CHUNK_SIZE = 32;
 
@@ -52,6 +60,8 @@ export interface Step {
   source: MeshSource;
   removed: number[];
   added: Piece[];
+  removedProps: number[];
+  addedProps: StepProps[];
 }
 
 export interface TerrainStatus {
@@ -90,6 +100,7 @@ export const REPLICA_CALLS = [
   "collider",
   "islands",
   "islandMesh",
+  "props",
   "hash",
   "check",
 ] as const;
