@@ -4,7 +4,13 @@ import { execFileSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { firstPage, Site } from "../tests/support/site.mjs";
-import { Daemon, launchBrowser, openPage, settle } from "../tests/support/viewer.mjs";
+import {
+  Daemon,
+  drawOnlyWhenReady,
+  launchBrowser,
+  openPage,
+  settle,
+} from "../tests/support/viewer.mjs";
 
 const WINDOW = { width: 1280, height: 720 };
 const TILE = { width: 320, height: 200 };
@@ -31,6 +37,7 @@ async function open(world, definition, viewport, address, ops = []) {
   await daemon.call("PUT", `worlds/${world}`, definition);
   for (const op of ops) await daemon.call("POST", `worlds/${world}/ops?author=ada`, op);
   const page = await openPage(browser, { viewport });
+  await drawOnlyWhenReady(page);
   await page.goto(`${daemon.url}/#world=${world}&${address}`);
   return page;
 }

@@ -92,6 +92,17 @@ export async function openPage(browser, options) {
   return page;
 }
 
+/** For the viewer, before it opens. Frames drawn in software would leave no time for loading. */
+export function drawOnlyWhenReady(page) {
+  return page.addInitScript(() => {
+    const request = window.requestAnimationFrame;
+    window.requestAnimationFrame = function wait(draw) {
+      const isReady = () => document.body.dataset.state === "ready";
+      request(() => (isReady() ? draw() : setTimeout(wait, 100, draw)));
+    };
+  });
+}
+
 export function waitForState(page, state) {
   return page.locator(`body[data-state=${state}]`).waitFor({ state: "attached" });
 }

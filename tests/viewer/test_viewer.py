@@ -13,7 +13,8 @@ NODE_DEADLINE = 1800
 
 @pytest.mark.parametrize("name", [
     "tools",
-    *(pytest.param(name, marks=pytest.mark.slow) for name in ["terrain", "browser", "three"])])
+    *(pytest.param(name, marks=pytest.mark.slow)
+      for name in ["terrain", "browser", "scenery", "three"])])
 def test_in_node(name, daemon):
     assert b"viewer.js" in daemon.get("/").body, "this daemon has no viewer: run `make viewer`"
     result = subprocess.run(
@@ -49,8 +50,8 @@ def test_the_demo_world_is_made_only_where_there_is_none(start_daemon):
         return [world["name"] for world in daemon.get("/v1/worlds").json["worlds"]]
 
     daemon = start_daemon("--demo")
-    wait_until(lambda: names() == ["highlands"])
+    wait_until(lambda: names() == ["coast"])
     daemon.create_world("mine")
-    daemon.world("highlands").delete()
+    daemon.world("coast").delete()
     daemon.restart().create_world("more")
     assert names() == ["mine", "more"]

@@ -8,6 +8,7 @@ import { findViewpoint } from "./camera/viewpoint.js";
 import type { Daemon, Presets, WorldSummary } from "./daemon.js";
 import { Edits } from "./edit/edits.js";
 import { listFeatures } from "./edit/features.js";
+import { Land } from "./edit/land.js";
 import { Sculptor } from "./edit/sculptor.js";
 import { Stage } from "./render/stage.js";
 import { readAddress, watchAddress, writeAddress } from "./ui/address.js";
@@ -54,8 +55,9 @@ export class Session {
     const terrain = (this.terrain = stage.terrain);
     const rig = (this.rig = new Rig(stage.camera, () => this.afterMove()));
     const edits = new Edits(daemon, terrain, world.name, author);
+    const land = new Land(daemon, world.name, terrain);
     this.toolbar = new Toolbar(listFeatures(presets));
-    this.sculptor = new Sculptor(canvas, stage, rig, this.toolbar, edits);
+    this.sculptor = new Sculptor(canvas, stage, rig, this.toolbar, edits, land);
     this.history = new History(daemon, world.name, world.rev);
     this.status = new Status(daemon, this.history);
 

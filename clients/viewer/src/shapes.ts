@@ -11,7 +11,7 @@ export const SHAPES = {
   presets: { world: {}, shape_grammar: {} },
   world: { name: "", id: "", rev: 0, materials: [] },
   worlds: { worlds: [{ name: "", id: "", rev: 0 }] },
-  asset: { id: "", kind: "", bounds: {}, warnings: [""] },
+  asset: { id: "", kind: "", warnings: [""] },
   appended: { first: 0, rev: 0 },
   logPage: { rev: 0, next: 0, ops: [{ rev: 0, op: {} }] },
   heights: { shape: [0], data: [] },

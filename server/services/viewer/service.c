@@ -11,9 +11,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define DEMO_NAME "highlands"
-#define DEMO_PRESET "mountains"
-#define DEMO_SEED 1
+#define DEMO_NAME "coast"
+#define DEMO_PRESET "coast"
+#define DEMO_SEED 2
 
 /* The browser itself then refuses inline script, framing, and anything from another host. */
 #define POLICY                                                                    \

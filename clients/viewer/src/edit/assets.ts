@@ -1,6 +1,6 @@
 /** Uploads a file, and works out the operation that stands it on the ground. */
 
-import type { Box, Operation } from "karst";
+import { type Box, KarstError, type Operation } from "karst";
 import * as three from "three";
 import type { Daemon } from "../daemon.js";
 import { boxOf, type Dab, vectorOf } from "./dab.js";
@@ -15,7 +15,7 @@ const RAW_FORMATS = /\.(hgt|r16|r32)$/i;
 
 export interface Asset {
   id: string;
-  kind: "heightmap" | "mesh" | "voxels";
+  kind: "heightmap" | "mesh" | "voxels" | "picture";
   bounds: Box;
   terraced?: boolean;
   warnings: string[];
@@ -31,8 +31,13 @@ export function warningsOf({ warnings }: Asset): string[] {
   return warnings.filter((warning) => !warning.includes('"terraces"'));
 }
 
+/** Throws for a picture, which has no shape. */
 export function placement(asset: Asset, { point, size, material }: Dab): Operation {
   const { id, kind, bounds, terraced } = asset;
+  if (kind === "picture") {
+    const detail = `a picture has no shape. An expression can read it, as map("${id}", x, z)`;
+    throw new KarstError({ status: 422, detail });
+  }
   const own = new three.Box3(new three.Vector3(...bounds.min), new three.Vector3(...bounds.max));
   const extent = own.getSize(new three.Vector3());
   const foot = own.getCenter(new three.Vector3()).setY(own.min.y);

@@ -1,8 +1,9 @@
 /** One use of a tool, and the geometry that tools share. */
 
-import type { Box, Operation, Vector } from "karst";
+import type { Box, Material, Operation, Vector } from "karst";
 import type { TerrainHit } from "karst/three";
 import * as three from "three";
+import type { Land } from "./land.js";
 
 /** A place on the ground. */
 export type Spot = Pick<TerrainHit, "point" | "normal">;
@@ -11,6 +12,11 @@ export interface Dab extends Spot {
   /** The stroke's first spot, and the point of its last dab. */
   start: Spot;
   previous: three.Vector3;
+  /** For a tool that follows a course: its points so far, ending with this dab's. */
+  course: three.Vector3[];
+  land: Land;
+  /** The one to flood with, if the world has any. */
+  liquid?: Material;
   /** The way that the camera looks, made level. */
   forward: three.Vector3;
   size: number;
@@ -22,7 +28,7 @@ export interface Dab extends Spot {
 
 /** What a dab does, and how that is shown beforehand. */
 export interface Action {
-  ops(dab: Dab): Operation[];
+  ops(dab: Dab): Operation[] | Promise<Operation[]>;
   /** Drawn in the air, in the world's coordinates. Without one, a ring is drawn on the ground. */
   ghost?(dab: Dab): three.Mesh;
 }

@@ -3,6 +3,8 @@
 import type { Operation } from "karst";
 import * as three from "three";
 import { type Action, type Dab, boxOf, cubeAround, ghostOf, ghostOfBox, vectorOf } from "./dab.js";
+import { FLOOD } from "./flood.js";
+import { ROAD } from "./road.js";
 
 export interface Tool {
   name: string;
@@ -10,9 +12,11 @@ export interface Tool {
   /** An SVG path in a square of 24. */
   icon: string;
   color: number;
-  options: ("size" | "material" | "feature" | "revision")[];
+  options: ("size" | "material" | "liquid" | "feature" | "revision")[];
   /** A drag follows the ground, or keeps to the plane where it began. Otherwise it is one dab. */
   stroke?: "ground" | "plane";
+  /** Clicks or a drag mark a course, and then it is one dab. */
+  hasCourse?: boolean;
   /** Place has none of its own: it uses the chosen feature's. */
   action?: Action;
 }
@@ -24,6 +28,13 @@ function sweep({ point, previous, size: radius }: Dab): Operation {
   return point.equals(previous)
     ? { op: "sphere", center: vectorOf(point), radius }
     : { op: "capsule", from: vectorOf(previous), to: vectorOf(point), radius };
+}
+
+/** A hole that meets a liquid fills with it. */
+function dig(dab: Dab): Operation[] {
+  const { land, point, previous, size } = dab;
+  const backfill = land.liquidNear(point, size) ?? land.liquidNear(previous, size);
+  return [{ ...sweep(dab), material: "air", backfill }];
 }
 
 function ball({ point, size }: Dab): three.Mesh {
@@ -49,7 +60,7 @@ export const TOOLS: Tool[] = [
     color: 0xff7a59,
     options: ["size"],
     stroke: "plane",
-    action: { ops: (dab) => [{ ...sweep(dab), material: "air" }], ghost: ball },
+    action: { ops: dig, ghost: ball },
   },
   {
     name: "Build",
@@ -110,5 +121,22 @@ export const TOOLS: Tool[] = [
       ],
       ghost: ({ point, size }) => ghostOfBox(cubeAround(point, size)),
     },
+  },
+  {
+    name: "Flood",
+    hint: "Click in a hollow to fill it, up to Size deep.",
+    icon: "M12 2c3 4 4 5.5 4 7.5a4 4 0 0 1-8 0C8 7.5 9 6 12 2M2 19c3-3 4 2 7 0s4-1 6 0 4 1 7-1",
+    color: 0x5fc4ff,
+    options: ["size", "liquid"],
+    action: FLOOD,
+  },
+  {
+    name: "Road",
+    hint: "Drag a road; or click its points, and the last one again.",
+    icon: "M8 3 3 21M16 3l5 18M12 4v3m0 3v4m0 3v4",
+    color: 0xffe9b0,
+    options: ["size", "material"],
+    hasCourse: true,
+    action: ROAD,
   },
 ];

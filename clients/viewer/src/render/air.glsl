@@ -1,6 +1,7 @@
 // The sky's colour and the exposure, which the sky and the terrain share so that they meet unseen.
 
 uniform vec3 sunDirection, sunColor, zenithColor, horizonColor;
+uniform vec4 murk; // the colour of a liquid that the camera is in, and then 1; or else 0
 
 vec3 skyColor(vec3 direction) {
     float lowness = exp(direction.y > 0.0 ? -4.5 * direction.y : 1.6 * direction.y);

@@ -23,6 +23,7 @@ export class Air {
     sunColor: { value: new three.Color() },
     zenithColor: { value: new three.Color() },
     horizonColor: { value: new three.Color() },
+    murk: { value: new three.Vector4() },
   };
 
   readonly sky: three.Mesh;

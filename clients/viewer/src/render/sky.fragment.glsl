@@ -16,5 +16,5 @@ void main() {
     float lit = clamp(0.7 + 4.0 * (depth - cloud(place + 0.006 * sunDirection.xz)), 0.0, 1.0);
     vec3 tint = mix(horizonColor, zenithColor, 0.2) * 0.8 + sunColor * 0.3 * lit;
     float cover = smoothstep(0.52, 0.72, depth) * smoothstep(0.03, 0.22, direction.y);
-    gl_FragColor = develop(mix(light, tint, 0.9 * cover));
+    gl_FragColor = develop(mix(mix(light, tint, 0.9 * cover), murk.rgb, murk.w));
 }

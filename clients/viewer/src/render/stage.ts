@@ -4,7 +4,12 @@ import { type PiecePlace, Surface, Terrain, type TerrainOptions } from "karst/th
 import * as three from "three";
 import airSource from "./air.glsl";
 import { Air } from "./air.js";
+import { Backdrop } from "./backdrop.js";
 import { Ghost } from "./ghost.js";
+import lightSource from "./light.glsl";
+import liquidSource from "./liquid.glsl";
+import propFragmentSource from "./prop.fragment.glsl";
+import propVertexSource from "./prop.vertex.glsl";
 import { ShadowMap } from "./shadow.js";
 import fragmentSource from "./terrain.fragment.glsl";
 import vertexSource from "./terrain.vertex.glsl";
@@ -14,7 +19,7 @@ const NEAR_PLANE = 0.75;
 const FAR_PLANE = 40_000;
 const MAX_PIXEL_RATIO = 2;
 const CHUNK_SIZE = 32;
-const OPACITIES = { solid: 1, clear: 0.35, liquid: 0.72 };
+const MURK_LIGHT = 0.6;
 const SHADOW_STEP = 20; // how far the focus moves before the shadow maps follow it
 const NEAR_SHADOW_RADIUS = 240;
 const FAR_SHADOW_RADIUS = 2000;
@@ -42,6 +47,7 @@ export class Stage {
 
   private readonly renderer: three.WebGLRenderer;
   private readonly shadows: [near: ShadowMap, far: ShadowMap];
+  private readonly backdrop = new Backdrop();
   private readonly air: Air;
   private readonly scene = new three.Scene();
   private readonly overlay = new three.Scene();
@@ -77,6 +83,13 @@ export class Stage {
     this.terrain = new Terrain({ ...options, material: (place) => this.materialFor(place) });
     this.terrain.addEventListener("change", () => this.invalidateShadows());
     this.air = new Air(this.terrain.surface);
+    this.terrain.props.material.dispose();
+    this.terrain.props.material = new three.ShaderMaterial({
+      uniforms: this.sharedUniforms(),
+      vertexShader: propVertexSource,
+      fragmentShader: airSource + lightSource + propFragmentSource,
+      vertexColors: true,
+    });
     this.scene.add(this.terrain, this.air.sky);
     this.setLook(look);
     new ResizeObserver(() => this.invalidate()).observe(canvas);
@@ -121,8 +134,11 @@ export class Stage {
     this.hasStaleShadows ||= focus.distanceTo(this.shadowFocus) > SHADOW_STEP;
     if (this.look.shadows && this.hasStaleShadows) this.drawShadows(focus);
     this.updateUniforms(focus);
+    this.updateMurk();
 
     const { renderer, camera } = this;
+    if (this.terrain.meshes.some(({ userData }) => userData.layer === "liquid"))
+      this.withOpaqueOnly(() => this.backdrop.draw(renderer, this.scene, camera));
     renderer.render(this.scene, camera);
     renderer.autoClear = false;
     if (this.look.wireframe) this.drawWires();
@@ -136,20 +152,29 @@ export class Stage {
     return this.materials.get(key)!;
   }
 
+  private sharedUniforms(): Record<string, three.IUniform> {
+    const [nearShadow, farShadow] = this.shadows.map(({ depth }) => ({ value: depth }));
+    return { ...this.uniforms, ...this.air.uniforms, nearShadow, farShadow };
+  }
+
   private makeMaterial({ lod, layer }: PiecePlace): three.ShaderMaterial {
     const isSolid = layer === "solid";
     return new three.ShaderMaterial({
       uniforms: {
-        ...this.uniforms,
-        ...this.air.uniforms,
+        ...this.sharedUniforms(),
         ...this.terrain.surface.uniforms,
-        opacity: { value: OPACITIES[layer] },
-        nearShadow: { value: this.shadows[0].depth },
-        farShadow: { value: this.shadows[1].depth },
+        ...this.backdrop.uniforms,
         chunkWidth: { value: CHUNK_SIZE << lod },
       },
+      defines: { [layer.toUpperCase()]: true },
       vertexShader: Surface.VERTEX_GLSL + vertexSource,
-      fragmentShader: Surface.FRAGMENT_GLSL + airSource + fragmentSource,
+      fragmentShader:
+        Surface.FRAGMENT_GLSL +
+        airSource +
+        lightSource +
+        (layer === "liquid" ? liquidSource : "") +
+        fragmentSource,
+      forceSinglePass: true,
       transparent: !isSolid,
       depthWrite: isSolid,
       side: isSolid ? three.FrontSide : three.DoubleSide,
@@ -174,22 +199,37 @@ export class Stage {
     const { sunDirection } = this.air.uniforms;
     const { viewRadius } = this.uniforms;
     const radii = [NEAR_SHADOW_RADIUS, Math.min(viewRadius.value, FAR_SHADOW_RADIUS)];
-    const shadeless = [...this.materials.values()].filter(({ transparent }) => transparent);
-    const show = (isShown: boolean): void =>
-      [this.air.sky, ...shadeless].forEach((each) => (each.visible = isShown));
     this.shadowFocus.copy(focus);
-    show(false);
-    this.shadows.forEach((map, index) =>
-      map.draw(this.scene, this.shadowFocus, radii[index], sunDirection.value),
+    this.withOpaqueOnly(() =>
+      this.shadows.forEach((map, index) =>
+        map.draw(this.scene, this.shadowFocus, radii[index], sunDirection.value),
+      ),
     );
-    show(true);
     this.hasStaleShadows = false;
+  }
+
+  private withOpaqueOnly(draw: () => void): void {
+    const seeThrough = [...this.materials.values()].filter(({ transparent }) => transparent);
+    const show = (isShown: boolean): void =>
+      [this.air.sky, ...seeThrough].forEach((each) => (each.visible = isShown));
+    show(false);
+    draw();
+    show(true);
+  }
+
+  /** The camera is in a liquid if the first thing above it is that liquid's surface. */
+  private updateMurk(): void {
+    const upward = new three.Ray(this.camera.position, three.Object3D.DEFAULT_UP);
+    const above = this.terrain.pick(upward, { liquids: true });
+    const material = above && this.terrain.materials[above.material];
+    const { r, g, b } = new three.Color(material?.color ?? 0).multiplyScalar(MURK_LIGHT);
+    this.air.uniforms.murk.value.set(r, g, b, Number(material?.kind === "liquid"));
   }
 
   private drawWires(): void {
     const show = (isShown: boolean): void => {
       this.uniforms.showsWires.value = isShown;
-      this.air.sky.visible = !isShown;
+      this.air.sky.visible = this.terrain.props.visible = !isShown;
       this.materials.forEach((material) => (material.wireframe = isShown));
     };
     show(true);

@@ -14,7 +14,7 @@ const DEFAULTS: Settings = {
   camera: "orbit",
   meshes: "replica",
   method: "dc",
-  detail: 3,
+  detail: 2,
   radius: 3072,
   hour: 16,
   shadows: true,

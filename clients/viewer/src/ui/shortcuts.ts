@@ -31,7 +31,7 @@ export function setUpShortcuts(
       event.preventDefault();
       revert(key === "y" || event.shiftKey ? "redo" : "undo");
     } else if (code.startsWith("Digit")) {
-      toolbar.choose(Number(code.slice(-1)) - 1);
+      toolbar.choose((Number(code.slice(-1)) || 10) - 1);
     } else if (code === "BracketLeft" || code === "BracketRight") {
       toolbar.resize(code === "BracketLeft" ? -1 : 1);
     } else if (code === "KeyF") {

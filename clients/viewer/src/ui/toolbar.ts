@@ -23,6 +23,7 @@ export class Toolbar {
   private readonly radios = TOOLS.map(() => element("input", { type: "radio", name: "tool" }));
   private readonly sizeField = byId<HTMLInputElement>("size");
   private readonly materialField = byId<HTMLSelectElement>("material");
+  private readonly liquidField = byId<HTMLSelectElement>("liquid");
   private readonly featureField = byId<HTMLSelectElement>("feature");
   private readonly revisionField = byId<HTMLInputElement>("revision");
   private solids: readonly Material[] = [];
@@ -30,7 +31,7 @@ export class Toolbar {
   constructor(private readonly features: readonly Feature[]) {
     byId("tools").append(
       ...TOOLS.map((tool, index) => {
-        const properties = { className: "tool", title: `Key ${index + 1}` };
+        const properties = { className: "tool", title: `Key ${(index + 1) % 10}` };
         return element("label", properties, this.radios[index], iconOf(tool), tool.name);
       }),
     );
@@ -58,6 +59,10 @@ export class Toolbar {
 
   get material(): string {
     return this.materialField.value;
+  }
+
+  get liquid(): Material | undefined {
+    return this.solids.find(({ name }) => name === this.liquidField.value);
   }
 
   get revision(): number {
@@ -93,13 +98,21 @@ export class Toolbar {
         return new Option(text, name, false, name === chosen);
       }),
     );
+    const [liquids, { value }] = [
+      materials.filter(({ kind }) => kind === "liquid"),
+      this.liquidField,
+    ];
+    this.liquidField.replaceChildren(
+      ...liquids.map(({ name }) => new Option(name, name, false, name === value)),
+    );
     this.refresh();
   }
 
   private refresh(): void {
     const { tool, feature } = this;
-    for (const option of ["size", "material", "feature", "revision"] as const)
+    for (const option of ["size", "material", "liquid", "feature", "revision"] as const)
       byId(`${option}-option`).hidden = !tool.options.includes(option);
+    if (this.liquidField.length < 2) byId("liquid-option").hidden = true;
     if (feature) byId("material-option").hidden = !feature.takesMaterial;
     const color = this.solids[this.materialField.selectedIndex]?.color ?? 0;
     byId("swatch").style.background = `#${color.toString(16).padStart(6, "0")}`;

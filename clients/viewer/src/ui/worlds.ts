@@ -5,7 +5,7 @@ import { type Daemon, type Presets, worldPath, type WorldSummary } from "../daem
 import { openWorld } from "./address.js";
 import { byId, element } from "./dom.js";
 
-const FIRST_PRESET = "mountains";
+const FIRST_PRESET = "coast";
 
 export async function listWorlds(daemon: Daemon): Promise<WorldSummary[]> {
   return (await daemon.read<{ worlds: WorldSummary[] }>("worlds", "GET", "v1/worlds")).worlds;
