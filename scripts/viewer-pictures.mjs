@@ -154,57 +154,31 @@ async function levels() {
   return shoot(page);
 }
 
-/** A castle on a mound in the demo world, and a quarry that is being dug. */
-async function valley() {
-  const [x, y, z] = [105, 4, 135];
-  const mound = { min: [x - 130, y - 30, z - 130], max: [x + 130, y + 0.5, z + 130] };
-  const ops = [
-    {
-      op: "cylinder",
-      from: [x, y - 30, z],
-      to: [x, y + 60, z],
-      radius: 92,
-      material: "air",
-      only: ["wood", "leaves"],
-    },
-    {
-      op: "cone",
-      from: [x, y - 30, z],
-      to: [x, y + 40, z],
-      radius: 120,
-      material: "grass",
-      bounds: mound,
-    },
-    { op: "shape_grammar", preset: "castle", seed: 3, scale: 0.8, translate: [x, y, z] },
-    {
-      op: "arch",
-      points: [
-        [-26, -6, 0],
-        [-27, 44, 6],
-        [16, 40, -4],
-        [26, -2, 0],
-      ],
-      radius: 3.4,
-      taper: 1.8,
-      rotate: [0, 50, 0],
-      translate: [-42, -3, 112],
-    },
-    {
-      op: "path",
-      points: [
-        [24, -3, 48],
-        [6, -4, 56],
-        [-6, -5, 76],
-      ],
-      radius: 12,
-      material: "air",
-    },
+/** A castle on an islet in the demo world's bay, and a causeway to it. */
+async function bay() {
+  const [x, y, z] = [-45, 13, -200];
+  const islet = {
+    op: "density",
+    expr: `r = length(x - ${x}, z - ${z}) - 66 + 0.45 * y + 10 * fbm3(x * 0.04, y * 0.02, z * 0.04, 3);
+           max(r, y - ${y + 0.5})`,
+    bounds: { min: [x - 90, -20, z - 90], max: [x + 90, y + 4, z + 90] },
+  };
+  const points = [
+    [-150, 9, -10],
+    [-112, 5, -55],
+    [-104, 4, -110],
+    [-74, y + 0.5, -156],
   ];
-  const address = "pose=15,24,55,195,-7,150&hour=15.75";
-  const page = await open("highlands", { preset: "mountains", seed: 1 }, WINDOW, address, ops);
-  await settle(page, ops.length);
+  const ops = [
+    { op: "strata", layers: [{ material: "grass", thickness: 2, max_slope: 30 }], child: islet },
+    { op: "shape_grammar", preset: "castle", seed: 3, scale: 0.7, translate: [x, y, z] },
+    { op: "road", points, width: 7, blend: 9, material: "slate", fill: "stone" },
+  ];
+  const address = "pose=10,22,-167,320,-7,260&detail=2.5&hour=15.5";
+  const page = await open("coast", { preset: "coast", seed: 2 }, WINDOW, address, ops);
+  await page.locator("#tools input").first().waitFor();
   await page.keyboard.press("2");
-  await page.mouse.move(0.645 * WINDOW.width, 0.685 * WINDOW.height);
+  await page.mouse.move(0.76 * WINDOW.width, 0.76 * WINDOW.height);
   return shoot(page);
 }
 
@@ -228,7 +202,7 @@ async function threePage() {
 
 const PICTURES = {
   "three-page": threePage,
-  viewer: valley,
+  viewer: bay,
   "viewer-presets": presets,
   "viewer-tools": tools,
   "viewer-editor": editor,

@@ -96,6 +96,35 @@ test("Dig leaves water where it meets the lake, and air elsewhere", async () => 
   assert.deepEqual(await Promise.all(places.map(materialAt)), ["water", "air"]);
 });
 
+test("Dig leaves water under a roof too", async () => {
+  const roof = { op: "box", min: [-34, -3, -14], max: [-14, -1.5, -4] };
+  await daemon.call("POST", "worlds/meadow/ops", roof);
+  await logged();
+  const pool = await page.evaluate(() => {
+    const { sculptor, stage } = window.karst;
+    const [point, normal] = [-9.5, 1].map((y) => stage.camera.position.clone().set(0, y, 0));
+    return sculptor.land.liquidOver({ point: point.setX(-20).setZ(-7), normal });
+  });
+  assert.deepEqual(pool, { material: "water", level: 0 });
+});
+
+test("a picture that is dropped is explained, and an edit that reads one is listed", async () => {
+  const body = await page.screenshot({ clip: { x: 0, y: 0, width: 4, height: 4 } });
+  const assets = `${daemon.url}/v1/assets`;
+  const { id } = await (await fetch(`${assets}?kind=picture`, { method: "POST", body })).json();
+  await page.evaluate(async (url) => {
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([await (await fetch(url)).blob()], "mask"));
+    dispatchEvent(new DragEvent("drop", { dataTransfer }));
+  }, `${assets}/${id}/data`);
+  await page.getByText("mask was not placed: a picture has no").waitFor({ state: "attached" });
+  const bounds = { min: [40, 0, 40], max: [44, 4, 44] };
+  const mound = { op: "heightmap", expr: `2 + map("${id}", x, z) / 255`, bounds };
+  await daemon.call("POST", "worlds/meadow/ops", mound);
+  await logged();
+  await page.locator("#feed li", { hasText: "heightmap" }).waitFor({ state: "attached" });
+});
+
 test("Road follows clicks or a drag, and Esc gives one up", async () => {
   const across = ({ points }) =>
     points.map(([x, , z]) => [Math.round(x / 5) * 5 + 0, Math.round(z / 5) * 5]);

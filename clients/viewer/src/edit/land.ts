@@ -4,6 +4,7 @@ import type { Box, Material } from "karst";
 import type { Terrain, TerrainHit } from "karst/three";
 import * as three from "three";
 import { type Daemon, worldPath } from "../daemon.js";
+import type { Spot } from "./dab.js";
 
 const UP = new three.Vector3(0, 1, 0);
 const DOWN = new three.Vector3(0, -1, 0);
@@ -17,6 +18,10 @@ const LEAST_LEVEL_NORMAL = 0.9;
 export interface Pool {
   material: string;
   level: number;
+}
+
+function poolOf({ name }: Material, level: number): Pool {
+  return { material: name, level: Math.round(level * LEVEL_STEPS) / LEVEL_STEPS };
 }
 
 export class Land {
@@ -36,11 +41,27 @@ export class Land {
     return hit ? this.materials[hit.material] : undefined;
   }
 
-  /** A liquid that stands over a point, or whose surface a ball there meets. */
+  /** The liquid that covers a spot. Under a roof no ray finds it, but the replica's samples do. */
+  async liquidOver({ point, normal }: Spot): Promise<Pool | undefined> {
+    if (!this.hasLiquids) return undefined;
+    const outside = point.clone().add(normal);
+    const open = this.poolAt(this.cast(outside, UP));
+    if (open) return open;
+    const material = this.materials[(await this.terrain.replica.sample(outside.toArray())) ?? 0];
+    if (material.kind !== "liquid") return undefined;
+    const [nearest] = this.terrain.meshes
+      .filter(({ userData }) => userData.layer === "liquid")
+      .map(({ geometry, position }) => geometry.boundingBox!.clone().translate(position))
+      .filter(({ max }) => max.y >= outside.y)
+      .sort((a, b) => a.distanceToPoint(outside) - b.distanceToPoint(outside));
+    return nearest && poolOf(material, nearest.max.y);
+  }
+
+  /** A liquid whose surface or open bed a ball meets. */
   liquidNear(point: three.Vector3, radius: number): Pool | undefined {
-    if (!this.materials.some(({ kind }) => kind === "liquid")) return undefined;
+    if (!this.hasLiquids) return undefined;
     const reach = radius + MARGIN;
-    let pool = this.poolAt(this.cast(point.clone().addScaledVector(UP, 0.05), UP));
+    let pool: Pool | undefined;
     for (let n = 1; n <= PROBES && !pool; n++) {
       const across = reach * Math.sqrt(n / PROBES);
       const rise = Math.sqrt(Math.max(reach ** 2 - across ** 2, 0)) + MARGIN;
@@ -63,6 +84,10 @@ export class Land {
       .data;
   }
 
+  private get hasLiquids(): boolean {
+    return this.materials.some(({ kind }) => kind === "liquid");
+  }
+
   private cast(origin: three.Vector3, direction: three.Vector3): TerrainHit | null {
     return this.terrain.pick(new three.Ray(origin, direction), { liquids: true });
   }
@@ -71,6 +96,6 @@ export class Land {
     const material = hit && this.materials[hit.material];
     if (material?.kind !== "liquid" || Math.abs(hit!.normal.y) < LEAST_LEVEL_NORMAL)
       return undefined;
-    return { material: material.name, level: Math.round(hit!.point.y * LEVEL_STEPS) / LEVEL_STEPS };
+    return poolOf(material, hit!.point.y);
   }
 }

@@ -30,10 +30,11 @@ function sweep({ point, previous, size: radius }: Dab): Operation {
     : { op: "capsule", from: vectorOf(previous), to: vectorOf(point), radius };
 }
 
-/** A hole that meets a liquid fills with it. */
-function dig(dab: Dab): Operation[] {
-  const { land, point, previous, size } = dab;
-  const backfill = land.liquidNear(point, size) ?? land.liquidNear(previous, size);
+/** A hole that meets a liquid fills with it, as does all of a stroke that began in one. */
+async function dig(dab: Dab): Promise<Operation[]> {
+  const { land, start, point, previous, size } = dab;
+  const over = await land.liquidOver(start);
+  const backfill = over ?? land.liquidNear(point, size) ?? land.liquidNear(previous, size);
   return [{ ...sweep(dab), material: "air", backfill }];
 }
 
