@@ -81,7 +81,6 @@ SIGNATURES = {
     "replica_outgoing": (Handle, Handle, c.POINTER(Size)),
     "replica_mesh": (c.POINTER(Mesh), Handle, Index, c.c_uint32, c.c_uint64, Why),
     "replica_set_meshing": (c.c_bool, Handle, c.c_bool, c.c_uint32, Why),
-    "replica_set_view": (c.c_bool, Handle, c.c_uint32, Vector, c.c_double, c.c_double, Why),
     "replica_layout": (c.POINTER(Listed), Handle, Size),
     "replica_set_pool": (c.c_bool, Handle, Handle),
     "pool_new": (Handle, c.c_uint32, Why),
