@@ -32,6 +32,7 @@ typedef struct placing {
     const karst_definition *definition;
     karst_chunk_rows rows;
     karst_lattice lattice;
+    double per_step;            /* exact, since a step is a power of two */
     uint32_t faces[SIDE][SIDE]; /* by z and x: a bit for each owned y with a crossing above it */
     karst_placed_props found;
 
@@ -39,6 +40,8 @@ typedef struct placing {
     const karst_prop_kind *kind;
     uint64_t seed;
     karst_material_set on, under;
+    const uint64_t *ground; /* by row: all but air, and the liquids that it cannot stand on */
+    uint64_t drained[KARST_CHUNK_ROWS]; /* holds those, if the chunk may have such a liquid */
     double least_upright, most_upright; /* a normal's y */
     bool reads_slope;
 } placing;
@@ -55,11 +58,17 @@ static double draw(uint64_t square, int what) {
     return karst_unit_random(karst_mix(square, (uint64_t)what));
 }
 
+/* Leaves out the borders between layers of ground, unless some kind may stand on one. */
 static void find_faces(placing *self) {
     memset(self->faces, 0, sizeof self->faces);
+    bool is_air_only = true;
+    for (size_t i = 0; i < self->definition->props.count; i++)
+        is_air_only &= !self->definition->props.items[i].under;
     for (int z = 1; z < SIDE; z++) {
         for (int y = 1; y <= KARST_CHUNK_SIZE; y++) {
-            for (uint64_t left = self->rows.edges[y + SIDE * z][1]; left;)
+            int row = y + SIDE * z;
+            uint64_t buried = is_air_only ? self->rows.solid[row + 1] : 0;
+            for (uint64_t left = self->rows.edges[row][1] & ~buried; left;)
                 self->faces[z][karst_take_bit(&left)] |= 1u << (y - 1);
         }
     }
@@ -73,8 +82,11 @@ static uint8_t material_at(const placing *self, int x, int y, int z) {
 
 /* Whether the edge up from a sample, which has a crossing, suits the kind. If so, gives the normal
  * there, and the height of that plane at the spot. */
-static bool read_face(const placing *self, int x, int y, int z, spot *at) {
-    if (!karst_material_set_has(&self->under, material_at(self, x, y + 1, z)) ||
+static inline __attribute__((always_inline)) bool read_face(const placing *self, int x, int y,
+                                                            int z, spot *at) {
+    bool is_covered = self->rows.solid[y + 1 + SIDE * z] >> x & 1;
+    uint8_t above = is_covered ? material_at(self, x, y + 1, z) : KARST_AIR;
+    if (!karst_material_set_has(&self->under, above) ||
         !karst_material_set_has(&self->on, material_at(self, x, y, z)))
         return false;
     karst_crossing crossing = karst_rows_crossing(&self->rows, y + SIDE * z, 1, x);
@@ -91,16 +103,15 @@ static double plane_height(const spot *at, int x, int z) {
 }
 
 static bool is_ground(const placing *self, int x, int y, int z) {
-    uint8_t material = material_at(self, x, y, z);
-    return karst_material_set_has(&self->on, material) ||
-           karst_drained(material, &self->definition->kinds.liquid) != KARST_AIR;
+    return self->ground[y + SIDE * z] >> x & 1;
 }
 
 /* False past the brink of a cliff or a pit. */
 static bool is_supported(const placing *self, const spot *at) {
+#pragma GCC unroll 4
     for (int corner = 0; corner < 4; corner++) {
         int x = (int)at->x + corner % 2, z = (int)at->z + corner / 2;
-        double y = floor(plane_height(at, x, z) - MOST_OVERHANG);
+        double y = plane_height(at, x, z) - MOST_OVERHANG;
         if (y >= 0 && y < SIDE && !is_ground(self, x, (int)y, z))
             return false;
     }
@@ -161,8 +172,9 @@ static bool meets_conditions(const placing *self, const spot *at, double world_y
 static void add_prop(placing *self, const spot *at, double world_y, int32_t storey) {
     const karst_prop_kind *kind = self->kind;
     karst_placed_props *found = &self->found;
-    found->items =
-        karst_grow(found->items, &found->capacity, found->count + 1, sizeof *found->items);
+    if (found->count == found->capacity)
+        found->items =
+            karst_grow(found->items, &found->capacity, found->count + 1, sizeof *found->items);
     found->items[found->count++] = (karst_placed_prop){
         .id = karst_mix(karst_mix(at->square, DRAW_ID), (uint32_t)storey) >> (64 - ID_BITS),
         .kind = (uint32_t)(kind - self->definition->props.items),
@@ -174,22 +186,22 @@ static void add_prop(placing *self, const spot *at, double world_y, int32_t stor
 }
 
 /* Goes down the column that is nearest to the spot. */
-static void place_in_column(placing *self, spot at) {
+static void place_in_column(placing *self, spot *at) {
     const karst_lattice *lattice = &self->lattice;
-    int x = (int)(at.x + 0.5), z = (int)(at.z + 0.5);
+    int x = (int)(at->x + 0.5), z = (int)(at->z + 0.5);
     int32_t taken = INT32_MAX;
     for (uint32_t left = self->faces[z][x]; left;) {
         int y = KARST_CHUNK_SIZE - __builtin_clz(left);
         left ^= 1u << (y - 1);
-        if (!read_face(self, x, y, z, &at) ||
-            !(lattice->step == 1 ? is_supported(self, &at) : settle_between(self, &at)))
+        if (!read_face(self, x, y, z, at) ||
+            !(lattice->step == 1 ? is_supported(self, at) : settle_between(self, at)))
             continue;
-        double world_y = lattice->origin.y + at.y * lattice->step;
+        double world_y = lattice->origin.y + at->y * lattice->step;
         int32_t storey = karst_floor_div(lattice->step == 1 ? lattice->origin.y + y
                                                             : karst_floor_coordinate(world_y),
                                          KARST_CHUNK_SIZE);
-        if (storey != taken && meets_conditions(self, &at, world_y)) {
-            add_prop(self, &at, world_y, storey);
+        if (storey != taken && meets_conditions(self, at, world_y)) {
+            add_prop(self, at, world_y, storey);
             taken = storey;
         }
     }
@@ -205,7 +217,7 @@ static void place_in_block(placing *self, int32_t x, int32_t z, int thinning) {
         z = 2 * z + (int32_t)(quarter >> 1 & 1);
     }
     spot at = {karst_mix_position(self->seed, x, 0, z)};
-    if (draw(at.square, DRAW_CHANCE) >= kind->chance)
+    if (kind->chance < 1 && draw(at.square, DRAW_CHANCE) >= kind->chance)
         return;
     at.world_x = (x + 0.5 + kind->jitter * (draw(at.square, DRAW_X) - 0.5)) * kind->spacing;
     at.world_z = (z + 0.5 + kind->jitter * (draw(at.square, DRAW_Z) - 0.5)) * kind->spacing;
@@ -217,9 +229,9 @@ static void place_in_block(placing *self, int32_t x, int32_t z, int thinning) {
     if (at.world_x < first_x || at.world_x >= first_x + side || at.world_z < first_z ||
         at.world_z >= first_z + side)
         return;
-    at.x = KARST_MIN((at.world_x - lattice->origin.x) / lattice->step, last);
-    at.z = KARST_MIN((at.world_z - lattice->origin.z) / lattice->step, last);
-    place_in_column(self, at);
+    at.x = KARST_MIN((at.world_x - lattice->origin.x) * self->per_step, last);
+    at.z = KARST_MIN((at.world_z - lattice->origin.z) * self->per_step, last);
+    place_in_column(self, &at);
 }
 
 static double upright_at(double degrees) {
@@ -242,11 +254,24 @@ static void take_kind(placing *self, const karst_prop_kind *kind) {
     self->most_upright = kind->min_slope > 0 ? upright_at(kind->min_slope) : INFINITY;
 }
 
+static void find_ground(placing *self) {
+    karst_material_set open = karst_materials_of_planes(
+        self->rows.plane_bits, karst_material_set_less(self->definition->kinds.liquid, &self->on));
+    self->ground = self->rows.solid;
+    if (karst_material_set_is_empty(&open))
+        return;
+    karst_rows_select(&self->rows, &open, self->drained);
+    for (int row = 0; row < KARST_CHUNK_ROWS; row++)
+        self->drained[row] ^= self->rows.solid[row];
+    self->ground = self->drained;
+}
+
 static void place_kind(placing *self, const karst_prop_kind *kind) {
     take_kind(self, kind);
     karst_material_set present = karst_materials_of_planes(self->rows.plane_bits, self->on);
     if (karst_material_set_is_empty(&present))
         return;
+    find_ground(self);
     int32_t step = self->lattice.step;
     int thinning = 0;
     double side = kind->spacing;
@@ -269,6 +294,7 @@ karst_placed_props karst_chunk_props(const karst_chunk *chunk, const karst_defin
     placing *self = KARST_ARRAY(&engine->scratch, placing, 1);
     self->definition = definition;
     self->lattice = karst_chunk_lattice(chunk->key);
+    self->per_step = 1.0 / self->lattice.step;
     self->found = (karst_placed_props){0};
     karst_chunk_open(chunk, &self->rows);
     find_faces(self);

@@ -45,7 +45,7 @@ static karst_map props_in(const karst_definition *world, karst_box box, int lod,
 }
 
 #define EACH_PROP(prop, map, cursor) \
-    for (const karst_placed_prop *prop; ((prop) = karst_map_next(map, &(cursor), NULL));)
+    for (const karst_placed_prop *(prop); ((prop) = karst_map_next(map, &(cursor), NULL));)
 
 static bool is_same_but_for_height(const karst_placed_prop *a, const karst_placed_prop *b) {
     return a->position.x == b->position.x && a->position.z == b->position.z && a->turn == b->turn &&
@@ -120,6 +120,25 @@ Test(props, a_dig_removes_those_on_it_and_moves_no_other) {
         karst_op_release(dig);
     }
     karst_map_free(&before);
+    karst_definition_release(world);
+}
+
+Test(props, stand_on_land_on_a_bed_or_on_water_as_their_kinds_say) {
+    const karst_definition *world = test_world(
+        "{'materials': [{'name': 'sand'}, {'name': 'water', 'kind': 'liquid'}], 'generator':"
+        " {'op': 'concat', 'children': [{'op': 'heightmap', 'expr': '0.25 * x'},"
+        " {'op': 'flood', 'level': 8, 'material': 'water'}]}, 'props': ["
+        " {'name': 'palm', 'spacing': 4, 'jitter': 0},"
+        " {'name': 'weed', 'spacing': 4, 'jitter': 0, 'under': ['water']},"
+        " {'name': 'lily', 'spacing': 4, 'jitter': 0, 'on': ['water']}]}");
+    karst_map props = props_in(world, karst_box_of(0, 0, 0, 63, 31, 31), 0, NULL);
+    size_t cursor = 0;
+    EACH_PROP(prop, &props, cursor) {
+        cr_assert_eq(prop->position.x > 32, prop->kind == 0);
+        cr_assert_float_eq(prop->position.y, prop->kind == 2 ? 8 : 0.25 * prop->position.x, 0.01);
+    }
+    cr_assert_eq(props.count, 3 * 8 * 8);
+    karst_map_free(&props);
     karst_definition_release(world);
 }
 
