@@ -126,5 +126,5 @@ Test(height_files, what_is_unclear_is_refused_with_the_mend) {
     test_refuse_file(heights, sizeof heights, NULL, "give format");
     test_refuse_file(heights, sizeof heights, "r61", "the nearest is");
     test_refuse_file((float[]){NAN, NAN, NAN, NAN}, 4 * sizeof(float), "r32", "void");
-    test_refuse_file("\xff\xd8\xff\xe0", 4, NULL, "JPEG");
+    test_refuse_file("\xff\xd8\xff\xe0", 4, NULL, "JPEG; save a picture as a PNG");
 }
