@@ -72,10 +72,16 @@ bool karst_op_is_broad(const karst_op *op, int lod) {
     if (op->kind != KARST_OP_POINTWISE)
         return false;
     double volume = karst_box_volume(op->bounds);
-    bool is_landscape = op->root->estimate.is_one_layer || only_paints(op->root) ||
-                        op->root->type == &karst_op_road;
+    bool is_landscape =
+        op->root->estimate.is_one_layer || only_paints(op->root) || karst_node_is_roads(op->root);
     return adds_bulk(op->root) ||
            volume > (is_landscape || lod > KARST_COARSE_CLOSED_LOD ? LARGE : VAST);
+}
+
+bool karst_op_passes_by(const karst_op *op, karst_chunk_key key) {
+    karst_box box = karst_coarse_box(key);
+    return karst_op_is_broad(op, key.lod) &&
+           !karst_box_overlaps(karst_op_bounds_near(op, box), box);
 }
 
 static void find_structures(const karst_node *node, const karst_transform *parent, karst_box box,

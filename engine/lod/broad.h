@@ -4,6 +4,7 @@
 #pragma once
 
 #include "engine/ops/op.h"
+#include "engine/volume/chunk.h"
 
 /* Zero is an empty list. `items` is to free(). */
 typedef struct karst_boxes {
@@ -20,6 +21,10 @@ void karst_boxes_add_remains(karst_boxes *remains, karst_box box, karst_box hole
 bool karst_may_be_broad(karst_box bounds);
 
 bool karst_op_is_broad(const karst_op *op, int lod);
+
+/* Whether a coarse chunk is the same without an operation, even one whose bounds reach it. That is
+ * so for most of those in the box around a long road. */
+bool karst_op_passes_by(const karst_op *op, karst_chunk_key key);
 
 /* A generator is replayed whole, but its small shapes, such as a house, are read from fine chunks
  * too. Adds the bounds of those that overlap `box` and that the level resolves. */

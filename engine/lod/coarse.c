@@ -53,7 +53,7 @@ static const karst_op *get_broad(void *user, size_t index) {
     return self->source->get(self->source->user, self->places[index]);
 }
 
-static bool sort_edit(sorting *self, size_t place, int lod) {
+static bool sort_edit(sorting *self, size_t place, karst_chunk_key key) {
     karst_coarse_edit edit = self->source->edits[place];
     const karst_op *op = NULL;
     if (!edit.is_regional && (edit.is_piece || karst_may_be_broad(edit.bounds))) {
@@ -61,12 +61,12 @@ static bool sort_edit(sorting *self, size_t place, int lod) {
         if (!op)
             return false;
     }
-    if (op && karst_op_is_broad(op, lod)) {
+    if (!op || !karst_op_is_broad(op, key.lod)) {
+        karst_boxes_add(&self->scanned, edit.bounds);
+    } else if (!karst_op_passes_by(op, key)) {
         self->places[self->broad.count] = place;
         self->held[self->broad.count] = op->assets ? NULL : karst_op_retain(op);
         karst_boxes_add(&self->broad, edit.bounds);
-    } else {
-        karst_boxes_add(&self->scanned, edit.bounds);
     }
     karst_op_release(op);
     return true;
@@ -83,7 +83,7 @@ static bool sort_edits(sorting *self, karst_chunk_key key, karst_engine *engine)
     for (size_t i = 0; i < source->count && karst_engine_goes_on_at(engine, i); i++) {
         karst_box bounds = source->edits[i].bounds;
         if (karst_box_overlaps(bounds, box) && karst_lod_resolves(bounds, key.lod) &&
-            !sort_edit(self, i, key.lod))
+            !sort_edit(self, i, key))
             return false;
     }
     return true;

@@ -1,4 +1,5 @@
 /* Carries the difference between two coarse chunks over to a third. */
+#include "engine/lod/broad.h"
 #include "engine/lod/from_ops.h"
 
 /* The chunk that is to change, and a stand-in for it before and after the change. */
@@ -74,6 +75,8 @@ static karst_block unpack(const karst_chunk *chunk, karst_arena *scratch) {
 const karst_chunk *karst_coarse_guess(const karst_definition *definition, const karst_chunk *chunk,
                                       const karst_op *const *ops, size_t known_count, size_t count,
                                       karst_engine *engine) {
+    while (known_count < count && karst_op_passes_by(ops[known_count], chunk->key))
+        known_count++;
     if (known_count == count)
         return karst_chunk_retain(chunk);
     karst_arena *scratch = &engine->scratch;

@@ -187,6 +187,14 @@ def test_a_dig_beside_earlier_edits_needs_no_patch(ground, link):
     replica.assert_far_agrees(ground)
 
 
+def test_a_long_road_has_the_daemons_bits_along_it_and_beside_it(ground, link):
+    ground.apply({"op": "smooth", "center": [280, 0, 60], "radius": 6})
+    replica = link(ground, {2: [(around((300, 0, 60), 2, 1), NO_HOLE)]}).settle()
+    ground.apply({"op": "road", "points": [[-700, 9, -900], [1300, 9, 1100]], "width": 12})
+    replica.catch_up()
+    replica.assert_far_agrees(ground)
+
+
 def test_an_edit_that_does_not_show_is_not_sent(ground, link):
     replica = link(ground, {5: [(around((0, 0, 0), 5, 1), (-1, -1, -1, -1, 0, 0))]}).settle()
     for unseen in [sphere([16, 0, 16], 3), sphere([64, 300, 64], 20), sphere([-500, 0, 0], 30)]:

@@ -381,6 +381,7 @@ def road(
     fill: Optional[Material] = None, reach: Optional[float] = None,
     depth: Optional[float] = None, material: Optional[Material] = None,
     only: Optional[Union[Material, Iterable[Material]]] = None, bounds: Optional[Box] = None,
+    backfill: Optional[Mapping[str, Any]] = None,
 ) -> Json:
     """Cuts and fills the land to a curve through points, level across its width, and paves it.
     With air it makes a cutting, and with a liquid a canal.

@@ -4,6 +4,7 @@
 enum {
     MIN_SPAN_STRETCHES = 8,
     MAX_SPAN_STRETCHES = 64,
+    RUN_SHIFT = 3, /* from each level of runs to the next */
 };
 
 #define STRETCH_LENGTH 3.0 /* voxels, unless a span would have too few or too many */
@@ -82,6 +83,22 @@ static void set_heights(const karst_vec3 *points, const double *grades, size_t s
     }
 }
 
+static int shift_of(int level) {
+    return RUN_SHIFT * (level + 1);
+}
+
+static const karst_extent *make_runs(const karst_course *course, int level, karst_arena *arena) {
+    size_t part_count = ((course->stretch_count - 1) >> RUN_SHIFT * level) + 1;
+    karst_extent *runs = KARST_ARRAY(arena, karst_extent, ((part_count - 1) >> RUN_SHIFT) + 1);
+    for (size_t i = 0; i < part_count; i++) {
+        karst_extent part =
+            level ? course->runs[level - 1][i] : karst_course_stretch_extent(course, i);
+        karst_extent *run = &runs[i >> RUN_SHIFT];
+        *run = i % (1 << RUN_SHIFT) ? karst_extent_union(*run, part) : part;
+    }
+    return runs;
+}
+
 karst_course karst_course_make(const karst_vec3 *points, size_t count, karst_arena *arena) {
     size_t span_count = count - 1, stretch_count = 0;
     for (size_t span = 0; span < span_count; span++)
@@ -94,12 +111,38 @@ karst_course karst_course_make(const karst_vec3 *points, size_t count, karst_are
         grades[span] = (points[span + 1].y - points[span].y) / last->y;
     }
     set_heights(points, grades, span_count, corners);
-    return (karst_course){corners, stretch_count};
+    karst_course course = {corners, stretch_count};
+    for (int level = 0; level < KARST_COURSE_LEVELS; level++)
+        course.runs[level] = make_runs(&course, level, arena);
+    return course;
 }
 
-karst_extent karst_course_stretch_extent(karst_course course, size_t index) {
-    return karst_extent_union(karst_extent_around(course.corners[index], 0),
-                              karst_extent_around(course.corners[index + 1], 0));
+karst_extent karst_course_stretch_extent(const karst_course *course, size_t index) {
+    return karst_extent_union(karst_extent_around(course->corners[index], 0),
+                              karst_extent_around(course->corners[index + 1], 0));
+}
+
+static bool misses(const karst_extent *run, const karst_extent *area) {
+    return run->max.x < area->min.x || run->min.x > area->max.x || run->max.z < area->min.z ||
+           run->min.z > area->max.z;
+}
+
+/* Skips the longest run that starts at the stretch and misses, until there is none. */
+size_t karst_course_next_near(const karst_course *course, size_t index, const karst_extent *area) {
+    while (index < course->stretch_count) {
+        size_t skipped = 0;
+        for (int level = 0; level < KARST_COURSE_LEVELS; level++) {
+            size_t length = (size_t)1 << shift_of(level);
+            if (index & (length - 1) ||
+                !misses(&course->runs[level][index >> shift_of(level)], area))
+                break;
+            skipped = length;
+        }
+        if (!skipped)
+            break;
+        index += skipped;
+    }
+    return index;
 }
 
 /* Where a column lies along a stretch: 0 at its start, and 1 at its end. */
@@ -110,10 +153,11 @@ static double share_along(const karst_vec3 *start, double x, double z) {
 }
 
 /* A corner counts as part of the stretch that starts there. */
-bool karst_course_pass(karst_course course, size_t index, double x, double z, karst_pass *pass) {
-    const karst_vec3 *start = course.corners + index;
+bool karst_course_pass(const karst_course *course, size_t index, double x, double z,
+                       karst_pass *pass) {
+    const karst_vec3 *start = course->corners + index;
     double share = share_along(start, x, z);
-    if ((share >= 1 && index + 1 < course.stretch_count) ||
+    if ((share >= 1 && index + 1 < course->stretch_count) ||
         (share <= 0 && index > 0 && share_along(start - 1, x, z) < 1))
         return false;
     karst_vec3 nearest =

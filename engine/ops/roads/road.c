@@ -4,6 +4,7 @@
  * steepen toward the edge of `blend`, and end wherever they meet the land. */
 #include "engine/ops/roads/road.h"
 
+#include "engine/ops/csg/groups.h"
 #include "engine/ops/laying.h"
 #include "engine/ops/roads/course.h"
 #include "engine/ops/roads/slab.h"
@@ -57,14 +58,17 @@ static const karst_field fields[] = {
 
 /* ---- The cross-section ---- */
 
-/* A road as it is laid in one block. */
+/* A road as it is laid with one paint. */
 typedef struct site {
     const road *road;
     bool is_canal;
-    double crown;       /* half of the width between the banks */
-    const size_t *near; /* the stretches that reach the block, in order */
-    size_t near_count;
+    double crown; /* half of the width between the banks */
 } site;
+
+/* Where a stretch must come to bear on some columns, with a voxel to spare. */
+static karst_extent surroundings(const site *here, karst_extent columns) {
+    return karst_extent_pad(columns, here->crown + here->road->blend + 1);
+}
 
 /* How far a bank has risen or fallen, so far out from the crown. */
 static double bank_height(const road *self, double out) {
@@ -99,10 +103,12 @@ static column survey(const site *here, double x, double z) {
     const road *self = here->road;
     column found = {-INFINITY, INFINITY, -INFINITY, INFINITY, {INFINITY}};
     double cut_out = 0, fill_out = 0;
-    for (size_t i = 0; i < here->near_count; i++) {
+    const karst_course *course = &self->course;
+    karst_extent area = surroundings(here, karst_extent_around(karst_vec3_of(x, 0, z), 0));
+    for (size_t i = 0; (i = karst_course_next_near(course, i, &area)) < course->stretch_count;
+         i++) {
         karst_pass pass;
-        if (!karst_course_pass(self->course, here->near[i], x, z, &pass) ||
-            pass.distance > here->crown + self->blend)
+        if (!karst_course_pass(course, i, x, z, &pass) || pass.distance > here->crown + self->blend)
             continue;
         double out = KARST_MAX(pass.distance - here->crown, 0), bank = bank_height(self, out);
         double level = pass.height + section_height(here, pass.distance);
@@ -157,38 +163,60 @@ static karst_extent stretch_extent(const site *here, size_t index) {
     double across = here->crown + self->blend;
     double upright = self->reach + (here->is_canal ? self->depth + FREEBOARD : 0);
     karst_vec3 margin = karst_vec3_of(across, upright, across);
-    karst_extent extent = karst_course_stretch_extent(self->course, index);
+    karst_extent extent = karst_course_stretch_extent(&self->course, index);
     return (karst_extent){karst_vec3_sub(extent.min, margin), karst_vec3_add(extent.max, margin)};
 }
 
-/* Finds the stretches that bear on any column of a box of the world, and returns what they cover of
- * its heights. `near` may be NULL. */
-static karst_extent find_near(site *here, karst_box box, karst_vec3 origin, size_t *near) {
+/* What is covered by the stretches that bear on any column of a box of the world. */
+static karst_extent cover_near(const site *here, karst_box box, karst_vec3 origin) {
     karst_extent columns = karst_extent_from(box), covered = karst_extent_none();
     columns.min =
         karst_vec3_sub(columns.min, karst_vec3_add(origin, karst_vec3_of(1, INFINITY, 1)));
     columns.max =
         karst_vec3_sub(columns.max, karst_vec3_sub(origin, karst_vec3_of(1, INFINITY, 1)));
-    here->near = near;
-    for (size_t i = 0; i < here->road->course.stretch_count; i++) {
+    const karst_course *course = &here->road->course;
+    karst_extent area = surroundings(here, columns);
+    for (size_t i = 0; (i = karst_course_next_near(course, i, &area)) < course->stretch_count;
+         i++) {
         karst_extent extent = stretch_extent(here, i);
-        if (karst_extent_is_empty(karst_extent_intersect(extent, columns)))
-            continue;
-        covered = karst_extent_union(covered, extent);
-        if (near)
-            near[here->near_count++] = i;
+        if (!karst_extent_is_empty(karst_extent_intersect(extent, columns)))
+            covered = karst_extent_union(covered, extent);
     }
     return covered;
 }
 
-karst_box karst_op_bounds_near(const karst_op *op, karst_box box) {
-    if (op->root->type != &karst_op_road)
-        return op->bounds;
+bool karst_node_is_roads(const karst_node *node) {
+    if (node->type != &karst_op_concat)
+        return node->type == &karst_op_road;
+    size_t count, roads = 0;
+    karst_node *const *children = karst_node_children(node, &count);
+    while (roads < count && karst_node_is_roads(children[roads]))
+        roads++;
+    return count > 0 && roads == count;
+}
+
+/* What such a node covers near a box, in the world's coordinates. */
+static karst_extent cover_of(const karst_node *node, const karst_frame *parent, karst_box box) {
     karst_clip clip;
+    karst_frame frame = karst_node_frame(node, parent, &clip);
+    if (node->type == &karst_op_road) {
+        site here = site_of(node->params, &frame.paint);
+        return karst_transform_extent(&frame.transform,
+                                      cover_near(&here, box, frame.transform.origin));
+    }
+    size_t count;
+    karst_node *const *children = karst_node_children(node, &count);
+    karst_extent covered = karst_extent_none();
+    for (size_t i = 0; i < count; i++)
+        covered = karst_extent_union(covered, cover_of(children[i], &frame, box));
+    return covered;
+}
+
+karst_box karst_op_bounds_near(const karst_op *op, karst_box box) {
+    if (!karst_node_is_roads(op->root))
+        return op->bounds;
     karst_frame outer = karst_op_frame(op, NULL);
-    karst_frame frame = karst_node_frame(op->root, &outer, &clip);
-    site here = site_of(op->root->params, &frame.paint);
-    karst_extent covered = find_near(&here, box, frame.transform.origin, NULL);
+    karst_extent covered = cover_of(op->root, &outer, box);
     if (karst_extent_is_empty(covered))
         return karst_box_none();
     return karst_box_intersect(op->bounds, karst_extent_outer_box(karst_extent_pad(covered, 1)));
@@ -252,25 +280,22 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
                   karst_engine *engine) {
     const road *self = node->params;
     const karst_paint *paint = &frame->paint;
-    karst_arena_mark mark = karst_arena_save(&engine->scratch);
     site here = site_of(self, paint);
     karst_extent extent =
-        find_near(&here, karst_lattice_box(&block->lattice), frame->transform.origin,
-                  KARST_ARRAY(&engine->scratch, size_t, self->course.stretch_count));
+        cover_near(&here, karst_lattice_box(&block->lattice), frame->transform.origin);
+    if (karst_extent_is_empty(extent))
+        return;
 
     karst_material_set ground = karst_material_set_less(karst_material_set_solid(), paint->liquids);
     karst_material_set open = paint->liquids ? *paint->liquids : (karst_material_set){0};
     karst_material_set_add(&open, KARST_AIR);
-    if (here.near_count > 0) {
-        lay(block, (karst_slab){cutting_at, &here, extent}, KARST_AIR, ground, frame, engine);
-        if (fill_of(&here, paint) != KARST_AIR)
-            lay(block, (karst_slab){embankment_at, &here, extent}, fill_of(&here, paint), open,
-                frame, engine);
-        if (paint->material != KARST_AIR)
-            lay(block, (karst_slab){surfacing_at, &here, extent}, paint->material,
-                here.is_canal ? open : ground, frame, engine);
-    }
-    karst_arena_rewind(&engine->scratch, mark);
+    lay(block, (karst_slab){cutting_at, &here, extent}, KARST_AIR, ground, frame, engine);
+    if (fill_of(&here, paint) != KARST_AIR)
+        lay(block, (karst_slab){embankment_at, &here, extent}, fill_of(&here, paint), open, frame,
+            engine);
+    if (paint->material != KARST_AIR)
+        lay(block, (karst_slab){surfacing_at, &here, extent}, paint->material,
+            here.is_canal ? open : ground, frame, engine);
 }
 
 static void lays(const karst_node *node, const karst_frame *frame, karst_laying *laying) {
@@ -286,7 +311,7 @@ const karst_op_type karst_op_road = {
             "it. With air it makes a cutting, and with a liquid a canal.",
     .opcode = 37,
     .kind = KARST_NODE_SHAPE,
-    .takes = KARST_TAKES_MATERIAL | KARST_TAKES_ONLY | KARST_TAKES_BOUNDS,
+    .takes = KARST_TAKES_MATERIAL | KARST_TAKES_ONLY | KARST_TAKES_BOUNDS | KARST_TAKES_BACKFILL,
     .on_lattice = true,
     .fields = fields,
     .params_size = sizeof(road),

@@ -128,6 +128,29 @@ Test(road, a_course_meets_its_points_smoothly_and_never_overshoots) {
     }
 }
 
+Test(road, a_search_of_a_long_course_finds_every_near_stretch_and_few_others) {
+    karst_vec3 points[800];
+    for (int i = 0; i < 800; i++)
+        points[i] = karst_vec3_of((200 + 8 * i) * cos(i * 0.1), 0, (200 + 8 * i) * sin(i * 0.1));
+    karst_course course = karst_course_make(points, 800, test_arena());
+    uint64_t state = 5;
+    for (int round = 0; round < 20; round++) {
+        size_t middle = (size_t)test_uniform(&state, 0, (double)course.stretch_count), found = 0;
+        karst_extent area = karst_extent_around(course.corners[middle], 30);
+        size_t next = karst_course_next_near(&course, 0, &area);
+        for (size_t i = 0; i < course.stretch_count; i++) {
+            karst_extent stretch = karst_course_stretch_extent(&course, i);
+            if (i == next) {
+                next = karst_course_next_near(&course, i + 1, &area);
+                found++;
+            } else if (!karst_extent_is_empty(karst_extent_intersect(stretch, area))) {
+                cr_assert_fail("stretch %zu was skipped", i);
+            }
+        }
+        cr_assert(found > 0 && found < 64 && course.stretch_count > 32768, "%zu", found);
+    }
+}
+
 Test(road, a_long_diagonal_one_opens_only_the_chunks_along_it) {
     const karst_definition *world = test_world("{'preset': 'flat'}");
     const karst_op *road = test_op("{'op': 'road', 'points': [[0, 3, 0], [7071, 3, 7071]]}");
