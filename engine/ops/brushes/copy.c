@@ -1,12 +1,15 @@
 /* The copy operation: pastes a box of the world somewhere else, under any placement.
  *
  * Where the placement takes samples to samples, crossings are carried over bit for bit. Otherwise
- * the source's signed distance is resampled, or with `resample: sharp` its crossings' planes. */
+ * the source's signed distance is resampled, or with `resample: sharp` its crossings' planes.
+ *
+ * The ground is pasted as if all were dry. Liquids are pasted apart, and fill what it leaves. */
 #include "engine/density/distance.h"
 #include "engine/density/facets.h"
 #include "engine/density/surface.h"
 #include "engine/ops/laying.h"
 #include "engine/ops/node.h"
+#include "engine/shape/liquid.h"
 
 enum {
     SOURCE_MARGIN = 4,
@@ -51,8 +54,9 @@ typedef struct paste {
     karst_vec3 axes[3];              /* the destination's axes, in the source */
     bool exact;                      /* samples fall on samples */
     karst_block source;
-    karst_density distance; /* of the source, unless exact or sharp */
-    karst_facets *facets;   /* ... if sharp */
+    const karst_material_set *liquids; /* those that the source may hold, or NULL */
+    karst_density distance;            /* of the source, unless exact or sharp */
+    karst_facets *facets;              /* ... if sharp */
 } paste;
 
 /* The parent's transform: the frame's, with the node's own placement taken back out. */
@@ -87,6 +91,8 @@ static bool prepare(karst_node *node, const karst_frame *frame, karst_preparatio
         KARST_DISTANCE_COST * karst_box_volume(source_samples(self, &to_source)) +
         (self->resample == RESAMPLE_SHARP ? SHARP_PASTE_COST : PASTE_COST) *
             karst_box_volume(karst_box_pad(world_samples(&frame->transform, self->source), 1));
+    if (self->air && frame->paint.liquids)
+        node->estimate.region_cost *= 2;
     return true;
 }
 
@@ -149,6 +155,13 @@ static uint8_t corner_material(const paste *job, const cell *around, int corner)
     return job->source.materials[karst_index_at(&job->source.lattice, around->corners[corner])];
 }
 
+/* A liquid counts as nearer than any ground, so that it reaches its bed wherever that ends up. */
+static double claim_of(const paste *job, const cell *around, int corner) {
+    uint8_t material = corner_material(job, around, corner);
+    bool is_liquid = job->liquids && karst_material_set_has(job->liquids, material);
+    return around->weights[corner] + 2 * is_liquid;
+}
+
 /* Air, or the material of the nearest solid sample. */
 static uint8_t material_at(const paste *job, karst_vec3 point) {
     if (job->exact) {
@@ -162,7 +175,8 @@ static uint8_t material_at(const paste *job, karst_vec3 point) {
     int nearest = 0;
     for (int i = 1; i < 8; i++)
         if (corner_material(job, &around, nearest) == KARST_AIR ||
-            (corner_material(job, &around, i) && around.weights[i] > around.weights[nearest]))
+            (corner_material(job, &around, i) &&
+             claim_of(job, &around, i) > claim_of(job, &around, nearest)))
             nearest = i;
     return corner_material(job, &around, nearest);
 }
@@ -306,6 +320,33 @@ static void find_axes(paste *job) {
     }
 }
 
+/* Takes the job by value, since it measures the source for this paste alone. */
+static void measure_and_paste(paste job, int32_t resample, karst_block *block,
+                              karst_engine *engine) {
+    karst_arena_mark mark = karst_arena_save(&engine->scratch);
+    karst_facets facets = {&job.source};
+    if (resample == RESAMPLE_SHARP)
+        job.facets = &facets;
+    else if (!job.exact)
+        job.distance = karst_distance_take(&job.source, &job.source.lattice, LAYERS, engine);
+    paste_into(&job, block, engine);
+    karst_arena_rewind(&engine->scratch, mark);
+}
+
+/* Liquids are never resampled sharply, which leaves bubbles along a shore. */
+static void paste_among_liquids(paste job, const copy *self, const karst_material_set *liquids,
+                                karst_block *block, karst_engine *engine) {
+    paste of_liquids = job;
+    of_liquids.liquids = liquids;
+    of_liquids.source = karst_block_drain(&job.source, liquids, engine);
+    karst_block wet = karst_block_drain(block, liquids, engine);
+    measure_and_paste(job, self->resample, block, engine);
+    if (!self->air)
+        return;
+    measure_and_paste(of_liquids, RESAMPLE_SMOOTH, &wet, engine);
+    karst_block_refill(block, &wet, liquids, engine);
+}
+
 static void apply(const karst_node *node, const karst_frame *frame, karst_block *block,
                   karst_engine *engine) {
     const copy *self = node->params;
@@ -321,19 +362,18 @@ static void apply(const karst_node *node, const karst_frame *frame, karst_block 
     karst_arena_mark mark = karst_arena_save(scratch);
     job.source = karst_block_extract_yielding(world, from, engine);
     find_axes(&job);
-    karst_facets facets = {&job.source};
-    if (self->resample == RESAMPLE_SHARP)
-        job.facets = &facets;
-    else if (!job.exact)
-        job.distance = karst_distance_take(&job.source, &from, LAYERS, engine);
     karst_block pasted =
         self->air ? karst_block_extract_yielding(block, to, engine) : karst_block_make(to, scratch);
-    paste_into(&job, &pasted, engine);
+    const karst_material_set *liquids = frame->paint.liquids;
+    if (karst_block_is_wet(&job.source, liquids, engine) ||
+        karst_block_is_wet(&pasted, liquids, engine))
+        paste_among_liquids(job, self, liquids, &pasted, engine);
+    else
+        measure_and_paste(job, self->resample, &pasted, engine);
     if (self->air)
         karst_block_copy_yielding(block, &pasted, engine);
     else
-        karst_combine(block, &pasted, KARST_UNITE, &(karst_paint){.liquids = frame->paint.liquids},
-                      engine);
+        karst_combine(block, &pasted, KARST_UNITE, &(karst_paint){.liquids = liquids}, engine);
     karst_arena_rewind(scratch, mark);
 }
 

@@ -12,6 +12,7 @@ enum {
 };
 
 #define BOUNDS "'bounds': {'min': [-14, -14, -14], 'max': [14, 14, 14]}"
+#define SHORE "'source': {'min': [-12, -9, -6], 'max': [6, 7, 6]}"
 #define SEA "{'op': 'flood', 'level': 1.4, 'material': 'water', " WIDE "}"
 #define WIDE "'bounds': {'min': [-99, -99, -99], 'max': [99, 99, 99]}"
 #define HILLS                                                                                     \
@@ -92,6 +93,8 @@ Test(liquids, never_change_what_an_operation_does_to_the_ground) {
         "{'op': 'sphere', 'center': [0, 0, 0], 'radius': 9, 'material': 'sand', 'only': ['solid']}",
         "{'op': 'sphere', 'center': [2, 0, 0], 'radius': 7.3, 'material': 'air',"
         "'backfill': {'material': 'water', 'level': 1.4}}",
+        "{'op': 'road', 'points': [[-20, -3.3, 0], [20, -2, 4]], 'material': 'air',"
+        "'backfill': {'material': 'water', 'level': 1.4}}",
         "{'op': 'smooth', 'center': [0, 0, 0], 'radius': 12, 'strength': 2}",
         "{'op': 'grow', 'center': [0, 0, 0], 'radius': 10, 'strength': 3}",
         "{'op': 'grow', 'center': [0, 0, 0], 'radius': 10, 'strength': -3}",
@@ -100,6 +103,8 @@ Test(liquids, never_change_what_an_operation_does_to_the_ground) {
         "{'op': 'erode', 'kind': 'thermal', 'iterations': 4, 'talus': 20, " BOUNDS "}",
         "{'op': 'erode', 'kind': 'hydraulic', 'iterations': 3, " BOUNDS "}",
         "{'op': 'automaton', 'preset': 'grass', " BOUNDS "}",
+        "{'op': 'copy', " SHORE ", 'translate': [5, 0, 7]}",
+        "{'op': 'copy', " SHORE ", 'translate': [14, 4, 0], 'air': false}",
         "{'op': 'concat', 'children': [{'op': 'sphere', 'center': [-11, 2, -11], 'radius': 1.5},"
         "{'op': 'remove_islands', " BOUNDS "}]}",
     };
@@ -130,6 +135,30 @@ Test(liquids, a_plain_dig_leaves_air_and_a_backfill_leaves_water_up_to_its_level
         cr_assert_eq(test_material_at(&plain, 4, y, 0), KARST_AIR);
         cr_assert_eq(test_material_at(&filled, 4, y, 0), y <= 1 ? WATER : KARST_AIR);
     }
+}
+
+Test(liquids, a_resampled_copy_has_the_ground_of_a_dry_one_and_no_bubbles) {
+    static const char *const ops[] = {
+        "{'op': 'copy', " SHORE ", 'rotate': [0, 130, 0], 'scale': [1.7, 1, 1.7]}",
+        "{'op': 'copy', " SHORE ", 'rotate': [0, 70, 0], 'resample': 'sharp'}"};
+    for (size_t i = 0; i < KARST_COUNT(ops); i++) {
+        karst_block dry = hills(false), wet = hills(true);
+        apply(&dry, ops[i]);
+        apply(&wet, ops[i]);
+        karst_block bed = drained(&wet);
+        cr_assert(karst_block_equal(&dry, &bed), "%s", ops[i]);
+        karst_lattice sea = karst_lattice_of(karst_box_of(-26, -26, -26, 26, 1, 26), 1);
+        karst_block under = karst_block_extract(&wet, sea, test_arena());
+        cr_assert_eq(test_count(&under, KARST_AIR), 0, "%s", ops[i]);
+        cr_assert_eq(test_count(&under, WATER), test_count(&wet, WATER), "%s", ops[i]);
+    }
+}
+
+Test(liquids, a_copy_without_air_leaves_them_behind) {
+    karst_block block = hills(true);
+    size_t water = test_count(&block, WATER), dirt = test_count(&block, DIRT);
+    apply(&block, "{'op': 'copy', " SHORE ", 'translate': [-12, 15, 0], 'air': false}");
+    cr_assert(test_count(&block, WATER) == water && test_count(&block, DIRT) > dirt + 500);
 }
 
 /* Sweeps the block until no more is reached. */
