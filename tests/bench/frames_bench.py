@@ -43,6 +43,7 @@ def scenes(world):
         "digs": [*edits("edit", [erode(0, y, 0)]), *digs_beside(world), "settle"],
         "a castle": twice([castle(-127, y, -63, 125)], [castle(1, y, -63, 125)]),
         "flight": ["fly 60", f"frames {FLIGHT_FRAMES}", "fly 0", "settle"],
+        "a teleport": [f"eye 3000 {height(world, 3000, 0) + 10} 0", "settle"],
     }
 
 
@@ -63,7 +64,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder, Daemon(folder, mesher="cpu") as daemon:
         pooled = {lag: measure(daemon, lag, 1) for lag in LAGS_MS}
         alone = measure(daemon, 100, 0)
-    for scene in (None, "flight", "a castle", "a hydraulic erode", "a stroke of radius 20"):
+    for scene in (None, "flight", "a teleport", "a castle", "a hydraulic erode",
+                  "a stroke of radius 20"):
         for lag, reports in pooled.items():
             frames = reports[scene]["frames_ms"]
             peer = ("with no pool", [max(alone[scene]["frames_ms"])]) if lag == 100 else ()

@@ -17,11 +17,6 @@ BODY = {"op": "density", "bounds": {"min": [-330, -90, -90], "max": [330, 90, 90
 WORLD_EDGE = 8_000_000
 
 
-def view_of(world, replica):
-    chunks = world.get("/view", eye=replica.eye, radius=replica.radius).json["chunks"]
-    return [{name: chunk[name] for name in ("x", "y", "z", "lod", "seams")} for chunk in chunks]
-
-
 def on_body(x, radius, material="air"):
     return sphere([x, (300**2 - x**2) ** 0.5 / 7, 0], radius, material=material)
 
@@ -32,7 +27,7 @@ def test_an_edited_world_is_drawn_as_the_daemon_draws_it(daemon):
     world.apply([on_body(x, 12, "sand" if x % 100 else "air") for x in range(-250, 300, 50)])
     with Viewing([-250, 30, 0], 800, sees_all=True).connect(world) as replica:
         replica.settle()
-        assert replica.layout() == view_of(world, replica)
+        assert replica.layout() == replica.daemons_layout(world)
         assert {chunk["lod"] for chunk in replica.layout()} == {0, 1, 2}
         replica.assert_draws_as(world)
 
@@ -90,7 +85,7 @@ def test_water_and_glass_come_as_layers_of_their_own(daemon):
             {"op": "flood", "level": 0, "material": "water"}]})
     world.apply(sphere([60, -3, 0], 12, material="glass"))
     with Viewing([-50, 5, 0], 140).connect(world) as replica:
-        assert replica.settle().layout() == view_of(world, replica)
+        assert replica.settle().layout() == replica.daemons_layout(world)
         assert {key[4] for key, *_ in replica.drawn.values()} == {0, 1, 2}
         replica.assert_draws_as(world, LAYERS)
 
@@ -107,7 +102,7 @@ def test_open_ground_is_open_only_beyond_the_radius(daemon):
 def test_a_view_settles_at_the_edge_of_the_world(daemon):
     world = daemon.create_world(preset="flat")
     with Viewing([WORLD_EDGE, 5, -WORLD_EDGE], 300).connect(world) as replica:
-        assert replica.settle().layout() == view_of(world, replica)
+        assert replica.settle().layout() == replica.daemons_layout(world)
         replica.assert_draws_as(world)
 
 
@@ -118,4 +113,4 @@ def test_the_view_in_node(daemon):
         env=clean_environment(KARST_TEST_URL=daemon.url),
         capture_output=True, text=True, timeout=DEADLINE)
     assert result.returncode == 0, result.stdout + result.stderr
-    assert "pass 4" in result.stdout
+    assert "pass 5" in result.stdout

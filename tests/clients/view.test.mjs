@@ -93,6 +93,40 @@ test("once settled, it draws what GET view does, before and after far edits", as
   assert.deepEqual([drawn.size, replica.layout(), replica.progress.chunks], [0, [], 0]);
 });
 
+test("settled() waits until the coarse levels show the replica's revision", async (context) => {
+  const { replica, connection, path } = await join(context, 300);
+  await connection.settled();
+  const untouched = replica.progress.bytesSent;
+  await connection.settled();
+  assert.equal(replica.progress.bytesSent, untouched);
+
+  // The daemon gathers the edits that follow one for a moment, so the second is late out there.
+  const bar = (y) => ({ op: "capsule", from: [0, y, 0], to: [290, y, 0], radius: 7 });
+  for (const [rev, y] of [
+    [1, 90],
+    [2, 110],
+    [3, 130],
+  ]) {
+    await call("POST", `${path}/ops`, bar(y));
+    while (replica.progress.rev < rev) await new Promise((resolve) => setImmediate(resolve));
+    await connection.settled();
+    const [layout, query] = [
+      replica.layout(),
+      `eye=${EYE}&radius=300&format=packed&optimize=false`,
+    ];
+    const { chunk, lod, seams } = layout.find(
+      (at) => at.lod === 1 && `${at.chunk}` === `3,${y >> 6},0`,
+    );
+    const { indices } = replica.mesh(chunk, { lod, seams });
+    const { chunks } = await (await call("GET", `${path}/view?${query}`)).json();
+    const listed = chunks.find((at) => at.lod === 1 && `${[at.x, at.y, at.z]}` === `${chunk}`);
+    assert.deepEqual(
+      indices,
+      readPacked(await (await call("GET", listed.mesh)).arrayBuffer()).indices,
+    );
+  }
+});
+
 test("a dig shows in the next poll, however small, while the horizon loads", async (context) => {
   const { replica, drawn } = await join(context, 4096, { manualPoll: true });
   const frame = () => new Promise((resolve) => setImmediate(resolve));

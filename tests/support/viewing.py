@@ -87,6 +87,10 @@ class Viewing(libkarst.Replica):
                                seams=listed[0].seams))
         return chunks
 
+    def daemons_layout(self, world):
+        chunks = world.get("/view", eye=self.eye, radius=self.radius).json["chunks"]
+        return [{name: chunk[name] for name in ("x", "y", "z", "lod", "seams")} for chunk in chunks]
+
     def assert_draws_as(self, world, layers=("solid",)):
         """The meshes are the daemon's own for the layout."""
         expected = {}

@@ -456,6 +456,11 @@ KARST_API bool karst_replica_set_view(karst_replica *replica, uint32_t viewer, c
 /* Steps follow that remove what only this viewer saw. */
 KARST_API void karst_replica_remove_view(karst_replica *replica, uint32_t viewer);
 
+/* The coarse levels follow the log at their own pace, and may lag behind `rev` while the replica is
+ * settled. After this call it is next settled once they show that revision too. It asks the daemon
+ * only if they may be behind. */
+KARST_API void karst_replica_catch_up_view(karst_replica *replica);
+
 /* How the steps' meshes are made: `options` as for karst_replica_mesh(), but not marching cubes
  * or a layer. After a change, one step replaces them all. */
 KARST_API bool karst_replica_set_view_options(karst_replica *replica, uint32_t options,

@@ -84,6 +84,7 @@ export class Connection {
 
   /** Resolves once the link is up and nothing is due. Rejects if it is refused or closed first. */
   settled(): Promise<void> {
+    if (!this.ending) this.replica.catchUpView();
     return this.waitFor<void>((_, resolve) => {
       const { isSettled } = this.replica.progress;
       if (isSettled) resolve();

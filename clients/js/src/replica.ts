@@ -202,6 +202,12 @@ export class Replica {
     this.announceWork();
   }
 
+  /** It is next settled once the coarse levels show `progress.rev` too. `settled()` calls this. */
+  catchUpView(): void {
+    this.wasm.call.karst_replica_catch_up_view(this.self);
+    this.announceWork();
+  }
+
   /** How the steps' meshes are made. After a change, one step replaces them all. */
   setViewOptions(options: ViewOptions): void {
     const { wasm, self } = this;

@@ -86,7 +86,7 @@ static bool take_queued(karst_replica *replica, const karst_sync_message *messag
         return karst_fail(err, KARST_UNREADABLE, "the daemon must send the definition first");
     if (karst_sync_is_of_horizon(message->type))
         return karst_far_take(&replica->far, message, err);
-    if (message->type == KARST_SYNC_ACCEPTED)
+    if (message->type == KARST_SYNC_ACCEPTED || message->type == KARST_SYNC_REPORTED)
         karst_far_catch_up(&replica->far);
     switch (message->type) {
     case KARST_SYNC_DEFINITION:

@@ -18,6 +18,10 @@ void karst_replica_remove_view(karst_replica *replica, uint32_t viewer) {
     karst_horizon_remove(&replica->view.horizon, viewer);
 }
 
+void karst_replica_catch_up_view(karst_replica *replica) {
+    karst_view_catch_up(&replica->view);
+}
+
 static bool check_options(karst_mesh_options options, karst_error *err) {
     if (options.method == KARST_MESH_MC)
         return karst_fail(err, KARST_INVALID, "marching cubes cannot join levels; use dc or nets");

@@ -12,7 +12,10 @@ enum {
     MAX_JOBS_AHEAD = 64, /* chunks being made, past which none is asked for early */
     MAX_MERGES = 12,     /* in one sketch, unless the eye has left them far behind */
     SURFACE_EFFORT = 4,
-    FAMILY_US = 1, /* a rough cost, for the poll's time */
+
+    /* Rough costs, for the poll's time. */
+    PLAN_US = 300,
+    FAMILY_US = 1,
 };
 
 /* Zero is an empty list. */
@@ -263,7 +266,8 @@ karst_plan karst_plan_sketch(karst_sketch *sketch, const karst_sight *sight, int
     /* Missing ground comes before the held chunks, and a retreat, which frees memory, with them. */
     sketch->priority = plan.covers ? KARST_JOB_EDIT : KARST_JOB_NEAR;
     plan.chunk_priority = plan.covers || retreats ? sketch->priority : KARST_JOB_FAR;
-    karst_jobs_spend(sketch->supply->jobs, FAMILY_US * (int64_t)sketch->tree->families.count);
+    karst_jobs_spend(sketch->supply->jobs,
+                     PLAN_US + FAMILY_US * (int64_t)sketch->tree->families.count);
     free(self.unkept.items);
     free(self.unsplit.items);
     free(self.uncovered.items);

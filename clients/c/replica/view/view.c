@@ -7,6 +7,11 @@
 enum {
     TURNS_WITH_WORKERS = 1,
     TURNS_ALONE = 3,
+    OVERDRAWN_US = 300,
+
+    /* Rough costs, for the poll's time. */
+    SHOWN_US = 3,
+    MOVED_CHUNKS_PER_US = 3,
 };
 
 static karst_held *held_of(const karst_view_layer *view) {
@@ -19,8 +24,13 @@ static void want(void *user, const karst_lod_region regions[KARST_MAX_LOD + 1]) 
     view->is_refused = !karst_far_want(view->far, regions, &view->refusal);
     for (size_t i = 0; i < KARST_MAX_VIEWERS; i++) {
         karst_box box = i < regions[0].count ? regions[0].shells[i].box : karst_box_none();
-        view->is_refused |= !karst_held_set_area(held_of(view), KARST_OWN_AREAS + i,
-                                                 karst_box_intersect(box, world), &view->refusal);
+        karst_box old = karst_held_boxes_find_area(&held_of(view)->boxes, KARST_OWN_AREAS + i);
+        box = karst_box_intersect(box, world);
+        double moved = karst_box_volume(box) + karst_box_volume(old) -
+                       2 * karst_box_volume(karst_box_intersect(box, old));
+        view->moving_us += (int64_t)moved / MOVED_CHUNKS_PER_US;
+        view->is_refused |=
+            !karst_held_set_area(held_of(view), KARST_OWN_AREAS + i, box, &view->refusal);
     }
 }
 
@@ -65,6 +75,7 @@ static void take_shown(void *user, const karst_ivec3 *indices, size_t count,
     karst_keys keys = {0};
     for (size_t i = 0; i < count; i++)
         karst_keys_add(&keys, (karst_chunk_key){indices[i]});
+    karst_jobs_spend(view->horizon.supply.jobs, SHOWN_US * (int64_t)count);
     view->horizon.supply.source.is_steady = false;
     take_definition(view);
     if (priority != KARST_JOB_NEAR)
@@ -128,6 +139,15 @@ bool karst_view_place(karst_view_layer *view, karst_viewer viewer, karst_error *
     return !view->is_refused;
 }
 
+/* The daemon says nothing of entries that miss the coarse chunks, so it has to be asked. */
+void karst_view_catch_up(karst_view_layer *view) {
+    uint64_t rev = view->far->log->rev;
+    if (view->horizon.sight.count == 0 || rev <= KARST_MAX(view->far->rev, view->asked_rev))
+        return;
+    view->asked_rev = rev;
+    karst_far_catch_up(view->far);
+}
+
 static bool is_steady(const karst_view_layer *view) {
     const karst_held *held = held_of(view);
     return held->log->jobs->all.count == 0 && held->link->state == KARST_LINK_UP &&
@@ -138,8 +158,21 @@ static bool is_steady(const karst_view_layer *view) {
 }
 
 void karst_view_begin_poll(karst_view_layer *view) {
+    bool has_workers = karst_jobs_has_workers(view->far->log->jobs);
     karst_horizon_begin_poll(&view->horizon);
-    view->turns = karst_jobs_has_workers(view->far->log->jobs) ? TURNS_WITH_WORKERS : TURNS_ALONE;
+    view->turns = has_workers ? TURNS_WITH_WORKERS : TURNS_ALONE;
+    view->least_us = has_workers && !view->has_rested ? view->moving_us - OVERDRAWN_US : INT64_MIN;
+    view->has_rested = false;
+    view->moving_us = 0;
+}
+
+/* A frame that has done much else, as in a teleport, leaves the horizon's turn to the next. */
+static bool takes_turn(karst_view_layer *view) {
+    const karst_jobs *jobs = view->horizon.supply.jobs;
+    if (view->turns <= 0)
+        return karst_jobs_has_time(jobs);
+    view->has_rested = jobs->left_us < view->least_us;
+    return !view->has_rested;
 }
 
 void karst_view_update(karst_view_layer *view) {
@@ -156,11 +189,8 @@ void karst_view_update(karst_view_layer *view) {
     view->far_serial = view->far->serial;
 
     karst_horizon_advance_digs(horizon);
-    for (; karst_horizon_has_work(horizon); view->turns--) {
-        if (view->turns <= 0 && !karst_jobs_has_time(horizon->supply.jobs))
-            break;
+    for (; karst_horizon_has_work(horizon) && takes_turn(view); view->turns--)
         karst_horizon_advance(horizon);
-    }
 }
 
 void karst_view_add_progress(const karst_view_layer *view, karst_progress *progress) {

@@ -12,7 +12,13 @@ typedef struct karst_view_layer {
     karst_horizon horizon;
 
     uint64_t far_serial; /* as the horizon last heard */
-    int turns;           /* pieces of work that the present poll does even if its time is up */
+    uint64_t asked_rev;  /* of the log, when the far layer was last made to catch up */
+
+    /* The horizon's share of a poll. */
+    int turns;         /* pieces of work that the present one does even if its time is up */
+    int64_t least_us;  /* unless less of its time than this is left */
+    int64_t moving_us; /* spent on moving level 0 since it began */
+    bool has_rested;   /* it has left out its turns, so the next will not */
 
     /* Why the layers beneath would not take the horizon's regions, if they would not. */
     bool is_refused;
@@ -25,6 +31,9 @@ void karst_view_free(karst_view_layer *view);
 
 /* As karst_replica_set_view(). */
 bool karst_view_place(karst_view_layer *view, karst_viewer viewer, karst_error *err);
+
+/* As karst_replica_catch_up_view(). */
+void karst_view_catch_up(karst_view_layer *view);
 
 /* For the poll: at its start, and whenever the layers beneath may have changed. */
 void karst_view_begin_poll(karst_view_layer *view);

@@ -77,6 +77,7 @@ export class TerrainHost implements Omit<Commands, "start"> {
   /** A quiet stream may or may not be up to date, whereas a new one says so at once. */
   async settled(): Promise<void> {
     this.daemonView.refresh();
+    this.replica.catchUpView();
     await this.until(() => {
       const { isSettled, problem } = this.status;
       if (problem && problem.status !== UNAVAILABLE) throw new KarstError(problem);
