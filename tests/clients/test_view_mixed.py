@@ -1,12 +1,14 @@
 """A view together with the rest: boxes, areas, relays, restarts, assets and every kind of edit."""
 
+import random
+
 import numpy as np
 import pytest
 
 from tests.support import aging
 from tests.support.digs import sphere
 from tests.support.game_relay import Game
-from tests.support.libkarst import Refusal
+from tests.support.libkarst import Refusal, Vector, checked
 from tests.support.viewing import LAYERS, Viewing
 
 GROUND = {"op": "plane", "point": [0, 9.5, 0], "normal": [0, 1, 0]}
@@ -129,3 +131,43 @@ def test_a_large_control_map_is_drawn_before_it_has_come(daemon):
         replica.pump_until(lambda: replica.progress.bytes_received > len(heights)).settle()
         world.apply(bar(14))
         assert_shows(replica, world)
+
+
+def take_any_turn(replica, world, eyes, dice):
+    """`eyes` has those of the viewers, by number."""
+    kind, viewer = dice.randrange(10), dice.choice([0, 0, 0, 1, 5])
+    x, _, z = eyes.get(viewer, eyes[0])
+    edit = sphere([x + dice.randint(-220, 220), dice.choice([9, 9, 9, 70, -60, 300]),
+                   z + dice.randint(-220, 220)], dice.randint(3, 20), dice.choice(["air", "sand"]))
+    if kind < 4:
+        jump = dice.choice([10, 40, 100, 900])
+        eyes[viewer] = [x + dice.uniform(-jump, jump), dice.choice([20, 20, -9]), z + jump]
+        checked("replica_set_view", replica.handle, viewer, Vector(*eyes[viewer]),
+                dice.choice([30, 100, 200, 500]), dice.choice([0, 0, 0, 2.6]))
+    elif kind == 4 and viewer:
+        replica.call("remove_view", viewer)
+    elif kind == 5:
+        replica.edit(edit)
+    elif kind == 6 and world.rev:
+        world.post("/ops", {"op": "revert", "revs": [dice.randint(1, world.rev)]}, expect=None)
+    elif kind == 7:
+        replica.disconnect()
+        world.apply(edit)
+        replica.connect(world)
+    else:
+        world.apply(edit)
+
+
+@pytest.mark.slow
+def test_viewers_that_jump_and_change_their_reach_settle_on_the_daemons_meshes(daemon):
+    world, dice, eyes = daemon.create_world(generator=GROUND), random.Random(1), {0: [0, 20, 0]}
+    with Viewing(eyes[0], 100).connect(world) as replica:
+        replica.settle()
+        for turn in range(1, 46):
+            take_any_turn(replica, world, eyes, dice)
+            for _ in range(dice.choice([0, 1, 3, 12])):
+                replica.pump(dice.choice([1, 10, 60]), 2)
+            if turn % 15 == 0:
+                replica.settle().call("check")
+                assert replica.settle().drawn and replica.progress.mismatches == 0
+                replica.assert_draws_as(world)

@@ -63,6 +63,7 @@ SIGNATURES = {
     "replica_progress": (c.POINTER(Progress), Handle),
     "replica_check": (None, Handle),
     "replica_catch_up_view": (None, Handle),
+    "replica_remove_view": (None, Handle, c.c_uint32),
     "replica_set_checks": (None, Handle, c.c_uint32),
     "replica_material": (c.POINTER(Material), Handle, c.c_uint32),
     "replica_prop_name": (c.c_char_p, Handle, c.c_uint32),

@@ -8,6 +8,7 @@ enum {
     TURNS_WITH_WORKERS = 1,
     TURNS_ALONE = 3,
     OVERDRAWN_US = 300,
+    MAX_RESTS = 3,
 
     /* Rough costs, for the poll's time. */
     SHOWN_US = 3,
@@ -161,12 +162,14 @@ void karst_view_begin_poll(karst_view_layer *view) {
     bool has_workers = karst_jobs_has_workers(view->far->log->jobs);
     karst_horizon_begin_poll(&view->horizon);
     view->turns = has_workers ? TURNS_WITH_WORKERS : TURNS_ALONE;
-    view->least_us = has_workers && !view->has_rested ? view->moving_us - OVERDRAWN_US : INT64_MIN;
+    view->rests = view->has_rested ? view->rests + 1 : 0;
+    view->least_us =
+        has_workers && view->rests < MAX_RESTS ? view->moving_us - OVERDRAWN_US : INT64_MIN;
     view->has_rested = false;
     view->moving_us = 0;
 }
 
-/* A frame that has done much else, as in a teleport, leaves the horizon's turn to the next. */
+/* A frame that has done much else, as in a teleport, leaves out the horizon's turn. */
 static bool takes_turn(karst_view_layer *view) {
     const karst_jobs *jobs = view->horizon.supply.jobs;
     if (view->turns <= 0)

@@ -18,7 +18,8 @@ typedef struct karst_view_layer {
     int turns;         /* pieces of work that the present one does even if its time is up */
     int64_t least_us;  /* unless less of its time than this is left */
     int64_t moving_us; /* spent on moving level 0 since it began */
-    bool has_rested;   /* it has left out its turns, so the next will not */
+    bool has_rested;   /* it has left them out */
+    int rests;         /* polls in a row before it that did */
 
     /* Why the layers beneath would not take the horizon's regions, if they would not. */
     bool is_refused;
