@@ -19,6 +19,18 @@ static karst_held *held_of(const karst_view_layer *view) {
     return view->prediction->shown.held;
 }
 
+/* The daemon's answer to a move is taken in one piece. So the area that a teleport leaves behind
+ * goes in halves, each in a message of its own. */
+static void leave_area(karst_held *held, uint64_t id, karst_box old) {
+    karst_error ignored;
+    old.max.x = old.min.x + (old.max.x - old.min.x) / 2;
+    karst_box rest[] = {old, karst_box_none()};
+    for (size_t i = 0; i < KARST_COUNT(rest); i++) {
+        karst_held_set_area(held, id, rest[i], &ignored);
+        karst_held_boxes_send(&held->boxes);
+    }
+}
+
 static void want(void *user, const karst_lod_region regions[KARST_MAX_LOD + 1]) {
     karst_view_layer *view = user;
     karst_box world = karst_chunks_owning(karst_box_pad((karst_box){0}, KARST_MAX_COORDINATE), 0);
@@ -30,6 +42,9 @@ static void want(void *user, const karst_lod_region regions[KARST_MAX_LOD + 1]) 
         double moved = karst_box_volume(box) + karst_box_volume(old) -
                        2 * karst_box_volume(karst_box_intersect(box, old));
         view->moving_us += (int64_t)moved / MOVED_CHUNKS_PER_US;
+        if (karst_jobs_has_workers(view->horizon.supply.jobs) && !karst_box_is_empty(old) &&
+            !karst_box_is_empty(box) && !karst_box_overlaps(box, old))
+            leave_area(held_of(view), KARST_OWN_AREAS + i, old);
         view->is_refused |=
             !karst_held_set_area(held_of(view), KARST_OWN_AREAS + i, box, &view->refusal);
     }
