@@ -62,6 +62,7 @@ SIGNATURES = {
     "replica_event": (c.POINTER(Event), Handle, Size),
     "replica_progress": (c.POINTER(Progress), Handle),
     "replica_check": (None, Handle),
+    "replica_set_view": (c.c_bool, Handle, c.c_uint32, Vector, c.c_double, c.c_double, Why),
     "replica_catch_up_view": (None, Handle),
     "replica_remove_view": (None, Handle, c.c_uint32),
     "replica_set_checks": (None, Handle, c.c_uint32),
