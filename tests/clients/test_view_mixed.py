@@ -1,5 +1,6 @@
 """A view together with the rest: boxes, areas, relays, restarts, assets and every kind of edit."""
 
+import contextlib
 import random
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from tests.support import aging
 from tests.support.digs import sphere
 from tests.support.game_relay import Game
-from tests.support.libkarst import Refusal, Vector, checked
+from tests.support.libkarst import Refusal, Vector, checked, function
 from tests.support.viewing import LAYERS, Viewing
 
 GROUND = {"op": "plane", "point": [0, 9.5, 0], "normal": [0, 1, 0]}
@@ -159,9 +160,14 @@ def take_any_turn(replica, world, eyes, dice):
 
 
 @pytest.mark.slow
-def test_viewers_that_jump_and_change_their_reach_settle_on_the_daemons_meshes(daemon):
+@pytest.mark.parametrize("has_pool", [False, True])
+def test_viewers_that_jump_and_change_their_reach_settle_on_the_daemons_meshes(daemon, has_pool):
     world, dice, eyes = daemon.create_world(generator=GROUND), random.Random(1), {0: [0, 20, 0]}
-    with Viewing(eyes[0], 100).connect(world) as replica:
+    with Viewing(eyes[0], 100).connect(world) as replica, contextlib.ExitStack() as stack:
+        if has_pool:
+            pool = checked("pool_new", 2)
+            stack.callback(function("pool_free"), pool)
+            assert replica.call("set_pool", pool)
         replica.settle()
         for turn in range(1, 46):
             take_any_turn(replica, world, eyes, dice)
