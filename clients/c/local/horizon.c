@@ -171,6 +171,7 @@ static void advance_round(karst_local_link *link) {
     karst_error err;
     world->states.work_ns += COARSE_WORK_NS * (double)self->round->group.count;
     self->filled = 0;
+    self->round->goes_singly = true;
     if (!karst_far_round_step(self->round, &source, NULL, &world->engine, &err))
         karst_local_link_fail(link, &err);
     if (self->round->is_finished) {

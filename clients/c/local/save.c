@@ -8,7 +8,7 @@
 
 enum {
     END_FRAME_BYTES = 21,
-    MAX_COORDINATE = 1 << 30,
+    MAX_COORDINATE = (1 << 30) - 1,
 };
 
 /* Bounds may tighten between releases, so an index serves only the one that wrote it. */
@@ -108,7 +108,10 @@ const karst_save *karst_local_world_save(karst_local_world *world, int32_t kind)
     write_entries(world, is_whole ? 0 : world->saved_rev, out);
 
     /* Between checkpoints an edit adds only itself. Those since the last are quick to prepare. */
-    if (!is_dump && (is_whole || (world->snapshots.has_unsaved && !world->snapshots.due.size))) {
+    const karst_snapshots *snapshots = &world->snapshots;
+    bool has_checkpoint =
+        snapshots->has_unsaved && !snapshots->due.size && !snapshots->unencoded.size;
+    if (!is_dump && (is_whole || has_checkpoint)) {
         world->indexed_rev = is_whole ? 0 : world->indexed_rev;
         write_index(world, out);
         write_snapshots(&world->snapshots, is_whole, out);

@@ -99,7 +99,8 @@ static void write_group(karst_far_round *round, const karst_far_memo *memo, kars
 
 static void pick_group(karst_far_round *round) {
     karst_far_group *group = &round->group;
-    while (round->next < round->plan.count && group->count < KARST_FAR_GROUP) {
+    size_t most = round->goes_singly ? 1 : KARST_FAR_GROUP;
+    while (round->next < round->plan.count && group->count < most) {
         karst_planned_chunk *chunk = round->plan.chunks[round->next++];
         if (chunk->must_be_made)
             group->keys[group->count++] = chunk->key;
@@ -108,10 +109,10 @@ static void pick_group(karst_far_round *round) {
     }
 }
 
-/* A round that compares has only one group, so it never comes here with a draft. */
+/* A round that compares is small, and sends nothing until it has chosen. */
 static void send_part(karst_far_round *round) {
     karst_far_draft *draft = &round->drafts[round->plan.tries[true]];
-    if (draft->size_bytes < PART_BYTES)
+    if (draft->size_bytes < PART_BYTES || (round->plan.tries[false] && round->plan.tries[true]))
         return;
     karst_far_encode(&(karst_far_message){KARST_SYNC_HORIZON_PART, .chunks = draft->chunks,
                                           .chunk_count = draft->count},

@@ -23,6 +23,7 @@ typedef struct karst_far_round {
     karst_far_plan plan;
     karst_far_group group;
     bool is_planned, has_sent_part, is_finished;
+    bool goes_singly; /* the keeper may set this, for groups of one and so for brief steps */
 
     size_t next;               /* in the plan's chunks, after those of the group */
     karst_far_draft drafts[2]; /* without the operations of a round of edits, and with them */
