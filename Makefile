@@ -19,7 +19,7 @@ PREFIX ?= /usr/local
 RELEASE := $(shell sed -n 's/.*KARST_VERSION "\(.*\)"/\1/p' protocol/version.h)
 INSTALL_PACKAGES := scripts/install-packages.sh
 
-include $(patsubst %,make/%.mk,core gpu clients js viewer server package docs)
+include $(patsubst %,make/%.mk,core gpu clients js viewer offline server package docs)
 include $(patsubst %,make/%.mk,test golden compat fuzz bench systems lint)
 
 .PHONY: all run test test-slow test-all lint bench clean help

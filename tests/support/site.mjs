@@ -7,7 +7,13 @@ import { tmpdir } from "node:os";
 import { extname, join } from "node:path";
 
 const ROOT = new URL("../../", import.meta.url).pathname;
-const TYPES = { ".html": "text/html", ".js": "text/javascript", ".wasm": "application/wasm" };
+const TYPES = {
+  ".html": "text/html",
+  ".css": "text/css",
+  ".svg": "image/svg+xml",
+  ".js": "text/javascript",
+  ".wasm": "application/wasm",
+};
 
 /** The page of docs/games/three.md, for the daemon at `url`. */
 export function firstPage(url) {

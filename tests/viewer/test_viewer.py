@@ -14,7 +14,7 @@ NODE_DEADLINE = 1800
 @pytest.mark.parametrize("name", [
     "tools",
     *(pytest.param(name, marks=pytest.mark.slow)
-      for name in ["terrain", "browser", "scenery", "three"])])
+      for name in ["terrain", "browser", "scenery", "three", "offline"])])
 def test_in_node(name, daemon):
     assert b"viewer.js" in daemon.get("/").body, "this daemon has no viewer: run `make viewer`"
     result = subprocess.run(

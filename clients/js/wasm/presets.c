@@ -1,5 +1,6 @@
 /* Run at build time: prints the built-in presets as a JavaScript module. Those of worlds are an
- * export of their own, which a bundler leaves out unless there is a LocalWorld. */
+ * export of their own, which a bundler leaves out unless there is a LocalWorld.
+ * With --json it prints them as GET /v1/presets does. */
 #include "protocol/json/presets.h"
 #include "protocol/json/json.h"
 
@@ -12,9 +13,14 @@ static void print_export(const char *as, const json_t *json) {
     karst_buffer_free(&text);
 }
 
-int main(void) {
+int main(int count, char **arguments) {
     json_t *kinds = karst_presets_to_json(), *presets, *preset;
     const char *kind, *name;
+    if (count > 1 && strcmp(arguments[1], "--json") == 0) {
+        int status = json_dumpf(kinds, stdout, JSON_COMPACT);
+        json_decref(kinds);
+        return status != 0;
+    }
     json_object_foreach(kinds, kind, presets) {
         json_object_foreach(presets, name, preset) {
             json_object_del(preset, "description");

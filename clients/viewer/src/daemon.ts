@@ -67,6 +67,9 @@ function parseReply<Result>(body: ArrayBuffer, shape: keyof typeof SHAPES): Resu
 }
 
 export class Daemon {
+  /** The offline page answers the requests itself. */
+  static fetch = (url: URL, request: RequestInit): Promise<Response> => fetch(url, request);
+
   /** Paths are relative to `base`, so a proxy may serve the daemon under a prefix. */
   constructor(
     readonly base: string,
@@ -86,7 +89,7 @@ export class Daemon {
     const headers = new Headers();
     if (this.token) headers.set("Authorization", `Bearer ${this.token}`);
     if (call.key) headers.set("Idempotency-Key", call.key);
-    const reply = await fetch(this.url(path, call.query), {
+    const reply = await Daemon.fetch(this.url(path, call.query), {
       method,
       headers,
       body: call.json === undefined ? call.body : JSON.stringify(call.json),
