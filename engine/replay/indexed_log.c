@@ -13,6 +13,14 @@ enum {
     UNINDEXED_SEARCH_REVS = 64, /* a shorter range is quicker to read through */
 };
 
+/* It has its own copy of its entries' bounds, so that a search reads memory in order. */
+typedef struct index_cube {
+    karst_revs revs;
+    karst_box *bounds;
+    size_t capacity;
+    karst_box around;
+} index_cube;
+
 void karst_revs_add(karst_revs *revs, uint64_t rev) {
     revs->items = karst_grow(revs->items, &revs->capacity, revs->count + 1, sizeof *revs->items);
     revs->items[revs->count++] = (uint32_t)rev;
@@ -58,8 +66,9 @@ void karst_indexed_log_init(karst_indexed_log *self, karst_memory_log log, size_
 void karst_indexed_log_free(karst_indexed_log *self) {
     for (int level = 0; level < KARST_INDEX_LEVELS; level++) {
         size_t cursor = 0;
-        for (karst_revs *cube; (cube = karst_map_next(&self->cubes[level], &cursor, NULL));) {
-            free(cube->items);
+        for (index_cube *cube; (cube = karst_map_next(&self->cubes[level], &cursor, NULL));) {
+            free(cube->revs.items);
+            free(cube->bounds);
             free(cube);
         }
         karst_map_free(&self->cubes[level]);
@@ -90,24 +99,36 @@ static karst_ivec3 cube_at(karst_ivec3 point, int level) {
     return karst_ivec3_of(point.x >> bits, point.y >> bits, point.z >> bits);
 }
 
-static karst_revs *cube_for(karst_indexed_log *self, karst_box bounds) {
+static index_cube *cube_for(karst_indexed_log *self, karst_box bounds) {
     int level = 0;
     for (int axis = 0; axis < 3; axis++)
         while (((int64_t)bounds.max.v[axis] - bounds.min.v[axis]) >>
                (SMALLEST_CUBE_BITS + 2 * level))
             level++;
     karst_ivec3 index = cube_at(bounds.min, level);
-    karst_revs *cube = karst_map_get(&self->cubes[level], &index);
+    index_cube *cube = karst_map_get(&self->cubes[level], &index);
     if (!cube) {
         cube = karst_alloc_zeroed(1, sizeof *cube);
+        cube->around = bounds;
         karst_map_put(&self->cubes[level], &index, cube);
     }
     return cube;
 }
 
-static void offer(const karst_indexed_log *self, uint64_t rev, karst_box box, karst_revs *found) {
-    if (karst_box_overlaps(karst_indexed_log_entry(self, rev)->facts.bounds, box))
-        karst_revs_add(found, rev);
+static void file_entry(karst_indexed_log *self, uint64_t rev, karst_box bounds) {
+    index_cube *cube = cube_for(self, bounds);
+    cube->bounds = karst_grow(cube->bounds, &cube->capacity, cube->revs.count + 1, sizeof bounds);
+    cube->bounds[cube->revs.count] = bounds;
+    cube->around = karst_box_union(cube->around, bounds);
+    karst_revs_add(&cube->revs, rev);
+}
+
+/* For boxes that are not empty. It has no branch, since which side misses is unpredictable. */
+static bool meet(const karst_box *a, const karst_box *b) {
+    int apart = 0;
+    for (int axis = 0; axis < 3; axis++)
+        apart |= (a->min.v[axis] > b->max.v[axis]) | (b->min.v[axis] > a->max.v[axis]);
+    return !apart;
 }
 
 void karst_indexed_log_search(const karst_indexed_log *self, karst_box box, uint64_t after,
@@ -115,7 +136,8 @@ void karst_indexed_log_search(const karst_indexed_log *self, karst_box box, uint
     found->count = 0;
     if (through <= after + UNINDEXED_SEARCH_REVS || karst_box_is_empty(box)) {
         for (uint64_t rev = after + 1; rev <= through; rev++)
-            offer(self, rev, box, found);
+            if (karst_box_overlaps(karst_indexed_log_entry(self, rev)->facts.bounds, box))
+                karst_revs_add(found, rev);
         return;
     }
     for (int level = 0; level < KARST_INDEX_LEVELS; level++) {
@@ -126,14 +148,14 @@ void karst_indexed_log_search(const karst_indexed_log *self, karst_box box, uint
         size_t most = (size_t)KARST_MIN(karst_box_volume(range), (double)cubes->count), cursor = 0;
         karst_ivec3 next = range.min;
         for (size_t i = 0; i < most; i++, karst_box_step(range, &next)) {
-            karst_ivec3 index = next;
-            const karst_revs *cube = most < cubes->count ? karst_map_get(cubes, &index)
-                                                         : karst_map_next(cubes, &cursor, &index);
-            if (!cube || !karst_box_has(range, index))
+            const index_cube *cube = most < cubes->count ? karst_map_get(cubes, &next)
+                                                         : karst_map_next(cubes, &cursor, NULL);
+            if (!cube || !meet(&cube->around, &box))
                 continue;
-            size_t end = karst_revs_through(cube, through);
-            for (size_t at = karst_revs_through(cube, after); at < end; at++)
-                offer(self, cube->items[at], box, found);
+            size_t end = karst_revs_through(&cube->revs, through);
+            for (size_t at = karst_revs_through(&cube->revs, after); at < end; at++)
+                if (meet(&cube->bounds[at], &box))
+                    karst_revs_add(found, cube->revs.items[at]);
         }
     }
     karst_revs_sort(found);
@@ -302,14 +324,14 @@ bool karst_indexed_log_append(karst_indexed_log *self, const karst_op *op,
     if (kind == KARST_OP_REGIONAL)
         karst_revs_add(&self->regionals, self->log.rev);
     if (!karst_box_is_empty(entry.facts.bounds))
-        karst_revs_add(cube_for(self, entry.facts.bounds), self->log.rev);
+        file_entry(self, self->log.rev, entry.facts.bounds);
     return true;
 }
 
 void karst_indexed_log_pop(karst_indexed_log *self) {
     const karst_indexed_entry *entry = karst_indexed_log_entry(self, self->log.rev);
     if (!karst_box_is_empty(entry->facts.bounds))
-        cube_for(self, entry->facts.bounds)->count--;
+        cube_for(self, entry->facts.bounds)->revs.count--;
     self->regionals.count -= entry->facts.kind == KARST_STEP_REGIONAL;
     if (entry->facts.kind == KARST_STEP_REVERT)
         free(toggle(self, entry, -1).items);

@@ -60,7 +60,7 @@ typedef struct karst_indexed_log {
     karst_indexed_part *parts;
     size_t part_count, part_capacity;
     karst_revs named, regionals;
-    karst_map cubes[KARST_INDEX_LEVELS]; /* of karst_revs, by where their bounds start */
+    karst_map cubes[KARST_INDEX_LEVELS]; /* of entries, by where their bounds start */
     karst_recent ops;                    /* prepared, by revision */
 } karst_indexed_log;
 
@@ -68,7 +68,7 @@ typedef struct karst_indexed_log {
 void karst_indexed_log_init(karst_indexed_log *self, karst_memory_log log, size_t op_cache_bytes);
 void karst_indexed_log_free(karst_indexed_log *self);
 
-karst_op_facts karst_op_facts_of(const karst_op *prepared);
+karst_op_facts karst_op_facts_of(const karst_op *op); /* prepared */
 
 /* Adds the next revision, or leaves the log as it was. `op` is the decoded `bytes`. It need not be
  * prepared, unless it is of the history: a revert, a restore or add_materials. */

@@ -96,4 +96,4 @@ void karst_local_report_free(karst_local_report *report);
 
 /* horizon.c */
 bool karst_local_horizon_step(karst_local_link *link);
-void karst_local_horizon_free(karst_local_horizon *horizon);
+void karst_local_horizon_free(karst_local_horizon *self);

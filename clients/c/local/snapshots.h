@@ -42,19 +42,18 @@ typedef struct karst_snapshots {
 } karst_snapshots;
 
 /* It cannot be moved afterwards. */
-void karst_snapshots_init(karst_snapshots *snapshots, karst_states *states);
-void karst_snapshots_free(karst_snapshots *snapshots);
+void karst_snapshots_init(karst_snapshots *self, karst_states *states);
+void karst_snapshots_free(karst_snapshots *self);
 
 /* Does one piece of work. False if there is none. */
-bool karst_snapshots_step(karst_snapshots *snapshots);
+bool karst_snapshots_step(karst_snapshots *self);
 
 /* Lends one until the next step; NULL if there is none. */
-karst_snapshot *karst_snapshots_find(const karst_snapshots *snapshots,
-                                     const karst_state_name *name);
+karst_snapshot *karst_snapshots_find(const karst_snapshots *self, const karst_state_name *name);
 
 /* Copies one from a save, as its chunk's newest. */
-void karst_snapshots_adopt(karst_snapshots *snapshots, const karst_state_name *name,
+void karst_snapshots_adopt(karst_snapshots *self, const karst_state_name *name,
                            karst_sync_bytes bytes);
 
 /* Encodes all that are not yet. */
-void karst_snapshots_encode(karst_snapshots *snapshots);
+void karst_snapshots_encode(karst_snapshots *self);
