@@ -27,6 +27,7 @@ typedef enum karst_dump_frame {
     KARST_FRAME_INDEX = KARST_FRAME_DERIVED,
     KARST_FRAME_SNAPSHOT,
     KARST_FRAME_CHECKPOINT,
+    KARST_FRAME_SNAPSHOT_OF_SAVE,
 } karst_dump_frame;
 
 /* What comes before an entry's operation. */

@@ -67,14 +67,17 @@ static void write_index(karst_local_world *world, karst_buffer *out) {
 }
 
 static void write_snapshots(karst_snapshots *snapshots, bool is_whole, karst_buffer *out) {
-    karst_snapshots_encode(snapshots);
+    if (is_whole)
+        karst_snapshots_finish(snapshots);
     size_t cursor = 0;
     for (karst_chunk_snapshots *kept; (kept = karst_map_next(&snapshots->chunks, &cursor, NULL));) {
         for (int age = KARST_SNAPSHOT_AGES; age-- > 0;) {
             karst_snapshot *snapshot = &kept->ages[age];
             if (!snapshot->name.rev || (snapshot->is_saved && !is_whole))
                 continue;
-            size_t start = karst_dump_begin_frame(out, KARST_FRAME_SNAPSHOT);
+            size_t start = karst_dump_begin_frame(out, age == KARST_SNAPSHOT_OF_SAVE
+                                                           ? KARST_FRAME_SNAPSHOT_OF_SAVE
+                                                           : KARST_FRAME_SNAPSHOT);
             for (int axis = 0; axis < 3; axis++)
                 karst_write_signed(out, snapshot->name.index.v[axis]);
             karst_write_varint(out, snapshot->name.rev);
@@ -213,7 +216,7 @@ static bool read_entry(loading *self, karst_reader *frame, karst_error *err) {
     return ok;
 }
 
-static void read_snapshot(karst_local_world *world, karst_reader frame) {
+static void read_snapshot(karst_local_world *world, int age, karst_reader frame) {
     karst_state_name name;
     for (int axis = 0; axis < 3; axis++)
         name.index.v[axis] = (int32_t)karst_read_signed(&frame);
@@ -221,7 +224,8 @@ static void read_snapshot(karst_local_world *world, karst_reader frame) {
     name.rev = (uint32_t)rev;
     name.era = (uint32_t)era;
     if (!frame.failed && frame.left > 0 && rev > 0 && KARST_MAX(rev, era) <= karst_local_rev(world))
-        karst_snapshots_adopt(&world->snapshots, &name, (karst_sync_bytes){frame.next, frame.left});
+        karst_snapshots_adopt(&world->snapshots, age, &name,
+                              (karst_sync_bytes){frame.next, frame.left});
 }
 
 static bool take_frame(loading *self, uint8_t kind, karst_reader frame, karst_error *err) {
@@ -242,7 +246,9 @@ static bool take_frame(loading *self, uint8_t kind, karst_reader frame, karst_er
     } else if (!self->is_save || kind < KARST_FRAME_DERIVED) {
         return karst_dump_fail(err, "has parts missing, added or out of order");
     } else if (kind == KARST_FRAME_SNAPSHOT) {
-        read_snapshot(world, frame);
+        read_snapshot(world, KARST_SNAPSHOT_NEWER, frame);
+    } else if (kind == KARST_FRAME_SNAPSHOT_OF_SAVE) {
+        read_snapshot(world, KARST_SNAPSHOT_OF_SAVE, frame);
     } else if (kind == KARST_FRAME_CHECKPOINT) {
         uint64_t rev = karst_read_varint(&frame);
         world->snapshots.rev = world->snapshots.weighed_rev = KARST_MIN(rev, self->entry.rev);

@@ -18,7 +18,7 @@ enum {
 
 karst_snapshot *karst_snapshots_find(const karst_snapshots *self, const karst_state_name *name) {
     karst_chunk_snapshots *kept = name->rev ? karst_map_get(&self->chunks, &name->index) : NULL;
-    for (int age = 0; kept && age < KARST_SNAPSHOT_AGES; age++)
+    for (int age = KARST_SNAPSHOT_AGES; kept && age-- > 0;)
         if (memcmp(&kept->ages[age].name, name, sizeof *name) == 0)
             return &kept->ages[age];
     return NULL;
@@ -67,16 +67,19 @@ void karst_snapshots_free(karst_snapshots *self) {
     karst_making_free(&self->making);
 }
 
-static karst_snapshot *add(karst_snapshots *self, const karst_state_name *name) {
+static karst_snapshot *add(karst_snapshots *self, int age, const karst_state_name *name) {
     karst_chunk_snapshots *kept = karst_map_get(&self->chunks, &name->index);
     if (!kept) {
         kept = karst_alloc_zeroed(1, sizeof *kept);
         karst_map_put(&self->chunks, &name->index, kept);
     }
-    clear(self, &kept->ages[KARST_SNAPSHOT_AGES - 1]);
-    memmove(kept->ages + 1, kept->ages, (KARST_SNAPSHOT_AGES - 1) * sizeof *kept->ages);
-    kept->ages[0] = (karst_snapshot){*name};
-    return &kept->ages[0];
+    clear(self, &kept->ages[KARST_SNAPSHOT_OF_SAVE]);
+    if (age == KARST_SNAPSHOT_NEWER) {
+        clear(self, &kept->ages[KARST_SNAPSHOT_OLDER]);
+        kept->ages[KARST_SNAPSHOT_OLDER] = kept->ages[KARST_SNAPSHOT_NEWER];
+    }
+    kept->ages[age] = (karst_snapshot){*name};
+    return &kept->ages[age];
 }
 
 static void set_bytes(karst_snapshots *self, karst_snapshot *snapshot, karst_sync_bytes bytes) {
@@ -85,9 +88,9 @@ static void set_bytes(karst_snapshots *self, karst_snapshot *snapshot, karst_syn
     self->encoded_bytes += bytes.size;
 }
 
-void karst_snapshots_adopt(karst_snapshots *self, const karst_state_name *name,
+void karst_snapshots_adopt(karst_snapshots *self, int age, const karst_state_name *name,
                            karst_sync_bytes bytes) {
-    karst_snapshot *snapshot = add(self, name);
+    karst_snapshot *snapshot = add(self, age, name);
     set_bytes(self, snapshot, bytes);
     snapshot->is_saved = true;
 }
@@ -117,11 +120,6 @@ static void encode_next(karst_snapshots *self) {
     }
 }
 
-void karst_snapshots_encode(karst_snapshots *self) {
-    while (self->unencoded.size > 0)
-        encode_next(self);
-}
-
 static double weight_of(const karst_op_facts *facts) {
     if (facts->kind != KARST_STEP_REGIONAL)
         return facts->cost + LEAST_OP_NS;
@@ -143,37 +141,48 @@ static void list_touched(karst_snapshots *self, uint64_t rev, karst_map *seen) {
     }
 }
 
+static void list_due(karst_snapshots *self) {
+    karst_map seen = KARST_MAP_OF(karst_ivec3);
+    for (uint64_t rev = self->rev + 1; rev <= self->weighed_rev; rev++)
+        list_touched(self, rev, &seen);
+    karst_map_free(&seen);
+    self->era = self->states->log->log.rev;
+}
+
 static bool begin_checkpoint(karst_snapshots *self) {
     const karst_indexed_log *log = self->states->log;
     while (self->weighed_rev < log->log.rev && self->weight_ns < CHECKPOINT_NS)
         self->weight_ns += weight_of(&karst_indexed_log_entry(log, ++self->weighed_rev)->facts);
     if (self->weight_ns < CHECKPOINT_NS)
         return false;
-    karst_map seen = KARST_MAP_OF(karst_ivec3);
-    for (uint64_t rev = self->rev + 1; rev <= self->weighed_rev; rev++)
-        list_touched(self, rev, &seen);
-    karst_map_free(&seen);
-    self->era = log->log.rev;
+    list_due(self);
     self->weight_ns = 0;
     self->states->work_ns += KARST_CHUNK_WORK_NS;
     return true;
 }
 
-static bool needs_snapshot(karst_snapshots *self, karst_ivec3 index) {
+/* A checkpoint cannot rest on the snapshot of a save, since the next save replaces that. */
+static bool is_kept(const karst_snapshots *self, int age, const karst_state_name *name) {
+    const karst_snapshot *found = karst_snapshots_find(self, name);
+    const karst_chunk_snapshots *kept = found ? karst_map_get(&self->chunks, &name->index) : NULL;
+    return found && found >= &kept->ages[age];
+}
+
+static bool needs_snapshot(karst_snapshots *self, int age, karst_ivec3 index) {
     karst_state_walk walk = karst_states_walk(self->states, index, self->weighed_rev, self->era);
     double weight_ns = 0;
-    while (karst_state_walk_back(&walk) && !karst_snapshots_find(self, &walk.name)) {
+    while (karst_state_walk_back(&walk) && !is_kept(self, age, &walk.name)) {
         const karst_op_facts *facts = &karst_indexed_log_entry(walk.log, walk.name.rev)->facts;
         weight_ns += weight_of(facts);
         if (facts->kind != KARST_STEP_POINTWISE || weight_ns >= CHUNK_NS)
             return true;
     }
-    return false;
+    return age == KARST_SNAPSHOT_OF_SAVE && weight_ns > 0 && walk.name.rev > 0;
 }
 
-static void keep_next(karst_snapshots *self) {
+static void keep_next(karst_snapshots *self, int age) {
     karst_ivec3 index = last_index(&self->due);
-    if (self->making.count > 0 || needs_snapshot(self, index)) {
+    if (self->making.count > 0 || needs_snapshot(self, age, index)) {
         const karst_chunk *chunk =
             karst_states_step(self->states, &self->making, index, self->weighed_rev, self->era);
         if (!chunk)
@@ -181,7 +190,7 @@ static void keep_next(karst_snapshots *self) {
         karst_state_walk walk =
             karst_states_walk(self->states, index, self->weighed_rev, self->era);
         karst_state_walk_back(&walk);
-        add(self, &walk.name)->chunk = chunk;
+        add(self, age, &walk.name)->chunk = chunk;
         self->unencoded_bytes += karst_chunk_size_bytes(chunk);
         self->has_unsaved = true;
         karst_write_bytes(&self->unencoded, &index, sizeof index);
@@ -196,7 +205,7 @@ bool karst_snapshots_step(karst_snapshots *self) {
         return false;
     bool has_room = self->unencoded_bytes <= MAX_UNENCODED_BYTES;
     if (has_room && self->due.size > 0) {
-        keep_next(self);
+        keep_next(self, KARST_SNAPSHOT_NEWER);
     } else if (!has_room || !begin_checkpoint(self)) {
         if (self->unencoded.size == 0)
             return false;
@@ -206,4 +215,14 @@ bool karst_snapshots_step(karst_snapshots *self) {
     if (self->due.size == 0)
         self->rev = self->weighed_rev;
     return true;
+}
+
+void karst_snapshots_finish(karst_snapshots *self) {
+    if (self->due.size == 0 && !begin_checkpoint(self)) {
+        list_due(self);
+        while (self->due.size > 0)
+            keep_next(self, KARST_SNAPSHOT_OF_SAVE);
+    }
+    while (self->unencoded.size > 0)
+        encode_next(self);
 }

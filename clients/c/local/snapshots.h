@@ -16,11 +16,14 @@ typedef struct karst_snapshot {
 } karst_snapshot;
 
 enum {
-    KARST_SNAPSHOT_AGES = 2
+    KARST_SNAPSHOT_OF_SAVE, /* made for a whole save, so that opening it replays nothing */
+    KARST_SNAPSHOT_NEWER,   /* these two are of checkpoints */
+    KARST_SNAPSHOT_OLDER,
+    KARST_SNAPSHOT_AGES,
 };
 
 typedef struct karst_chunk_snapshots {
-    karst_snapshot ages[KARST_SNAPSHOT_AGES]; /* the newest first */
+    karst_snapshot ages[KARST_SNAPSHOT_AGES];
 } karst_chunk_snapshots;
 
 typedef struct karst_snapshots {
@@ -51,9 +54,10 @@ bool karst_snapshots_step(karst_snapshots *self);
 /* Lends one until the next step; NULL if there is none. */
 karst_snapshot *karst_snapshots_find(const karst_snapshots *self, const karst_state_name *name);
 
-/* Copies one from a save, as its chunk's newest. */
-void karst_snapshots_adopt(karst_snapshots *self, const karst_state_name *name,
+/* Copies one from a save, as OF_SAVE or NEWER. */
+void karst_snapshots_adopt(karst_snapshots *self, int age, const karst_state_name *name,
                            karst_sync_bytes bytes);
 
-/* Encodes all that are not yet. */
-void karst_snapshots_encode(karst_snapshots *self);
+/* For a whole save: encodes all that are not yet. Unless a checkpoint is due, it first makes those
+ * of the present, which is less work than one. */
+void karst_snapshots_finish(karst_snapshots *self);
