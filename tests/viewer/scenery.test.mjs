@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { after, before, test } from "node:test";
-import { pixelsIn, share } from "../support/pictures.mjs";
+import { isGrass, pixelsIn, share } from "../support/pictures.mjs";
 import { Daemon, drawOnlyWhenReady, launchBrowser, openPage, settle } from "../support/viewer.mjs";
 
 const VIEWPORT = { width: 320, height: 240 };
@@ -195,5 +195,30 @@ test("a prop is drawn and picked, can be hidden or given a model, and comes from
     props.setModel("tree", stump);
   });
   assert.deepEqual([await picked(crown), await picked([-12, 1.5, -36])], [undefined, tree]);
+  assert.deepEqual(page.errors, []);
+});
+
+test("grass shows through glass, and a diver sees murk", async () => {
+  const materials = [
+    { name: "pane", color: "#bfe3ee", kind: "clear" },
+    { name: "wine", color: "#a01030", kind: "liquid" },
+  ];
+  const bare = await pixelsAt([16, 14, 18]);
+  await daemon.call("POST", "worlds/meadow/ops", [
+    { op: "add_materials", materials },
+    { op: "sphere", center: [16, 14, 18], radius: 7, material: "pane" },
+    { op: "box", min: [-60, 1, 30], max: [-30, 20, 60], material: "wine" },
+  ]);
+  await logged(3);
+  const glazed = await pixelsAt([16, 14, 18]);
+  assert.notDeepEqual(glazed, bare);
+  assert.ok(share(glazed, isGrass) > 0.9);
+
+  await page.evaluate(() => (window.karst.rig.pose = [-45, 10, 40, 0, 0, 10]));
+  await settle(page);
+  assert.equal(
+    share(await pixelsAt([-45, 12, 40]), ([red, green]) => red > green + 30),
+    1,
+  );
   assert.deepEqual(page.errors, []);
 });

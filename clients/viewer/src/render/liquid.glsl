@@ -68,8 +68,8 @@ vec4 liquid(vec3 color, vec3 normal, vec3 place) {
     float roughness = 0.9 / (1.0 + length(offset) / 200.0); // far ripples would only be streaks
     vec3 rippled = normalize(normal + vec3(slope.x, 0.0, slope.y) * roughness);
     vec3 mirrored = reflect(ray, rippled);
-    if (!gl_FrontFacing) // a diver sees the sky overhead, and further off only the liquid
-        return vec4(mix(0.7 * color, horizonColor, smoothstep(0.35, 0.9, -dot(ray, rippled))), 0.8);
+    if (!gl_FrontFacing) // a diver sees the sky overhead, and elsewhere only the liquid
+        return vec4(mix(0.7 * color, horizonColor, smoothstep(0.35, 0.9, ray.y + slope.x)), 0.8);
     mirrored += normal * max(0.01 - dot(mirrored, normal), 0.0);
 
     float depth = depthToBed(inView, normal), sun = sunlight(normal);
