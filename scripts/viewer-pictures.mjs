@@ -115,10 +115,10 @@ async function tools() {
     String(at + 2),
   ]);
   const tiles = [];
+  const set = (id, value) =>
+    page.locator(id).evaluate((field, text) => (field.value = text), value);
   let rev = 0;
   for (const [name, key] of [...brushes, ...features]) {
-    const set = (id, value) =>
-      page.locator(id).evaluate((field, text) => (field.value = text), value);
     await set("#size", sizes[name] ?? (key === "7" ? 6 : 14));
     await set("#material", name === "paint" ? "sand" : "stone");
     await set("#feature", key === "7" ? name : "arch");
@@ -156,7 +156,7 @@ async function levels() {
 
 /** A castle on an islet in the demo world's bay, and a causeway to it. */
 async function bay() {
-  const [x, y, z] = [-45, 13, -200];
+  const [x, y, z] = [-62, 13, -200];
   const islet = {
     op: "density",
     expr: `r = length(x - ${x}, z - ${z}) - 66 + 0.45 * y + 10 * fbm3(x * 0.04, y * 0.02, z * 0.04, 3);
@@ -165,16 +165,16 @@ async function bay() {
   };
   const points = [
     [-150, 9, -10],
-    [-112, 5, -55],
-    [-104, 4, -110],
-    [-74, y + 0.5, -156],
+    [-112, 5, -48],
+    [-72, 5, -92],
+    [x, y + 0.5, z + 54],
   ];
   const ops = [
     { op: "strata", layers: [{ material: "grass", thickness: 2, max_slope: 30 }], child: islet },
     { op: "shape_grammar", preset: "castle", seed: 3, scale: 0.7, translate: [x, y, z] },
-    { op: "road", points, width: 7, blend: 9, material: "slate", fill: "stone" },
+    { op: "road", points, width: 7, blend: 9, material: "sand", fill: "stone" },
   ];
-  const address = "pose=10,22,-167,320,-7,260&detail=2.5&hour=15.5";
+  const address = "pose=10,22,-167,320,-7,260&detail=2.5&hour=16";
   const page = await open("coast", { preset: "coast", seed: 2 }, WINDOW, address, ops);
   await page.locator("#tools input").first().waitFor();
   await page.keyboard.press("2");
