@@ -130,6 +130,21 @@ async function tools() {
     await page.keyboard.press("Control+z");
     await settle(page, ++rev);
   }
+
+  await set("#size", 10);
+  await set("#material", "sand");
+  await page.keyboard.press("0");
+  for (const point of [[40, 185], ground, aside, aside]) await page.mouse.click(...point);
+  await settle(page, ++rev);
+  tiles.push(["road", await shoot(page)]);
+  const pit = { op: "sphere", center: [0, 22, 12], radius: 32, material: "air" };
+  await daemon.call("POST", "worlds/cliff/ops", pit);
+  await settle(page, ++rev);
+  await page.keyboard.press("9");
+  await page.mouse.click(160, 150);
+  await page.keyboard.press("1");
+  await settle(page, rev + 2); // the world gains water first
+  tiles.push(["flood", await shoot(page)]);
   return sheet(tiles);
 }
 
