@@ -2,9 +2,12 @@
 #include "engine/asset/heightmap.h"
 
 enum {
-    FINEST_SHIFT = 4, /* of a tile's side in pixels */
+    FINEST_SHIFT = 6, /* of a tile's side in pixels */
     LEVEL_SHIFT = 3,
-    MOST_ACROSS = 12, /* of the pixels or tiles that are looked at */
+
+    /* The most that are looked at along each side. */
+    MOST_PIXELS = 40,
+    MOST_TILES = 12,
 };
 
 static int shift_of(int level) {
@@ -64,8 +67,8 @@ karst_height_range karst_heightmap_range(const karst_heightmap *map, const doubl
         last[i] = high[i] < end - 2 ? (int)KARST_MAX(high[i], 0) + 2 : end;
         across = KARST_MAX(across, last[i] - first[i]);
     }
-    int level = across < MOST_ACROSS ? -1 : 0;
-    while (level >= 0 && across >> shift_of(level) >= MOST_ACROSS)
+    int level = across < MOST_PIXELS ? -1 : 0;
+    while (level >= 0 && across >> shift_of(level) >= MOST_TILES)
         level++;
     return scan(map, level, first, last);
 }

@@ -18,8 +18,8 @@ typedef struct karst_open_chunk {
     bool is_drained; /* the rows have air in place of liquids */
 } karst_open_chunk;
 
-/* Fill in those before `open` and leave the rest zero. One thread at a time. It may be kept from frame
- * to frame while the world changes, which saves opening the same chunks again. */
+/* Fill in those before `open` and leave the rest zero. One thread at a time. It may be kept from
+ * frame to frame while the world changes, which saves opening the same chunks again. */
 typedef struct karst_terrain {
     /* Lends a chunk until the query returns, or gives NULL if it is not at hand. */
     const karst_chunk *(*find_chunk)(void *user, karst_chunk_key key);

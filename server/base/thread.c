@@ -4,10 +4,16 @@
 #include "engine/base/memory.h"
 
 #include <stdlib.h>
+#include <sys/resource.h>
 #include <time.h>
+#include <unistd.h>
 
 enum {
-    STACK_BYTES = 8 << 20
+    STACK_BYTES = 8 << 20,
+
+    /* On Linux that is for one thread. It lets the loop and the writer, which everyone waits for,
+     * run ahead of busy workers. */
+    WORKER_NICENESS = 5,
 };
 
 static const char *const names[] = {[KARST_THREAD_WORKER] = "karst-worker",
@@ -29,6 +35,8 @@ static void *begin(void *given) {
     free(given);
     current_kind = self.kind;
     pthread_setname_np(pthread_self(), names[self.kind]);
+    if (self.kind == KARST_THREAD_WORKER)
+        setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, (id_t)getpid()) + WORKER_NICENESS);
     self.run(self.user);
     return NULL;
 }

@@ -54,7 +54,7 @@ def check_main_job(start_daemon, prefix, config):
         "--box", "-20,-20,-20,20,20,20", cwd=daemon.folder)
     files = re.findall(r'src="\.?/?([^"]+)"', daemon.get("/").body.decode())
     assert "viewer/viewer.js" in files, "the viewer was left out"
-    for file in [*files, "viewer/worker.js", "viewer/karst.wasm"]:
+    for file in [*files, "viewer/karst-worker.js", "viewer/karst.wasm"]:
         assert daemon.get(f"/{file}").body
 
 

@@ -39,10 +39,8 @@ static void index_world(karst_world *world, uint64_t least) {
         return;
     world->is_indexing = true;
     indexing *self = karst_alloc(sizeof *self);
-    *self = (indexing){
-        karst_index_slice_write(karst_world_retain(world), finish_indexing),
-        least,
-        world->indexed_rev};
+    *self = (indexing){karst_index_slice_write(karst_world_retain(world), finish_indexing), least,
+                       world->indexed_rev};
     karst_writer_submit(world->owner, &self->write);
 }
 
