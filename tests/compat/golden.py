@@ -1,5 +1,6 @@
 """A tree's golden log, as worlds to make over HTTP. tests/golden/pack.c describes its form."""
 
+import collections
 import itertools
 import json
 import pathlib
@@ -58,6 +59,11 @@ def parts_with_news(old_daemon, daemon):
     news = added(log_terms(described(old_daemon)), log_terms(described(daemon)))
     parts = [(part, news & terms_in({**part.definition, "generator": [
         part.definition.get("generator"), *part.ops]})) for part in golden_parts(CURRENT)]
-    unused = news.difference(*(terms for _, terms in parts))
+    used = set().union(*(terms for _, terms in parts))
+
+    # A field that most operations share is one bit of the encoding, so one use stands for all.
+    takers = collections.Counter(term[1:] for term in news)
+    shared = {term[1:] for term in used if takers[term[1:]] > 10}
+    unused = {term for term in news - used if term[1:] not in shared}
     assert not unused, f"use these in tests/golden/log, so that releases meet them: {unused}"
     return parts

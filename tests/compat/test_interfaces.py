@@ -101,14 +101,17 @@ def test_the_python_package_keeps_its_functions_and_their_arguments(release):
 
 def test_the_npm_package_keeps_its_exports_and_their_methods(release):
     def members(tree):
-        found = {}
+        found, parents = {}, []
         for path in (tree.root / "build/js/dist").glob("*.d.ts"):
-            for owner, body in re.findall(r"^export (?:declare class|interface) (\w+).*?{$(.*?)^}",
-                                          path.read_text(), re.MULTILINE | re.DOTALL):
+            for owner, heritage, body in re.findall(
+                    r"^export (?:declare class|interface) (\w+)(.*?){$(.*?)^}", path.read_text(),
+                    re.MULTILINE | re.DOTALL):
                 names = re.findall(r"^    (?:static |readonly |get )*(\w+)[?(:<]", body,
                                    re.MULTILINE)
                 found |= {(owner, name): path.name for name in names}
-        return found
+                parents += [(owner, parent) for parent in re.findall(r"\w+", heritage)]
+        return found | {(owner, name): file for owner, parent in parents
+                        for (other, name), file in found.items() if other == parent}
 
     public = ("connection.d.ts", "error.d.ts", "replica.d.ts", "types.d.ts")
     old = {member for member, file in members(release).items() if file in public}

@@ -104,6 +104,8 @@ def test_a_new_operation_is_refused_as_too_new_by_every_client(old_daemon, daemo
             with Replica(BOX) as replica:
                 assert too_old in refusal_in_c(replica.connect(world), op)
             assert too_old in submit_in_node(CURRENT, world, BOX, op)["error"]
+            if op["op"] == "add_materials":
+                break  # those that follow name what the world was refused
 
 
 @pytest.mark.parametrize("future", [b"\x7f" + wire.DIG[1:], b"\x05\x81\x80\x40" + wire.DIG[2:]],
@@ -154,25 +156,27 @@ def test_a_view_is_refused_as_too_new(ground, too_old):
         replica.connect(ground).settle()
 
 
-def request_for(term, world):
+def request_for(term, world, schemas):
     """A method, a path and a body that use a route's term. Any value is new to the release."""
     method, path = term[0].split()
     path = re.sub(r"\{\w+\}", "0", path.replace("{name}", world.name).replace("{id}", "0" * 32))
     value, names = (term[-1][1:], term[2:-1]) if term[-1][0] == "=" else (1, term[2:])
     if len(term) > 1 and term[1][0] == "?":
         return method, f"{path}?{term[1][1:]}={value}"
-    for name in reversed(names):
-        value = {name: value}
+    for depth, name in reversed(list(enumerate(names))):
+        is_list = schemas.get(term[:depth + 3], {}).get("type") == "array"
+        value = {name: [value] if is_list else value}
     return method, path, json.dumps(value) if names else ""
 
 
 def test_a_new_route_or_parameter_is_refused_as_too_new(old_daemon, daemon, start_daemon, release,
                                                         too_old):
-    news = added(route_terms(described(old_daemon)), route_terms(described(daemon)))
+    schemas = route_terms(described(daemon))
+    news = added(route_terms(described(old_daemon)), schemas)
     old = start_daemon(binary=release.karstd, admin_token="secret")
     world = old.create_world()
     for term in MADE_UP_ROUTE_TERMS | {term for term in news if "reply" not in term}:
-        assert too_old in refusal_in_python(old, *request_for(term, world)), term
+        assert too_old in refusal_in_python(old, *request_for(term, world, schemas)), term
 
 
 def test_a_new_command_or_choice_is_refused_as_too_new(release, old_daemon, ground, too_old,

@@ -115,4 +115,11 @@ export async function settle(page, rev) {
   await page.evaluate(
     () => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done))),
   );
+
+  // Held-back frames resume in any order, so those two may have come before the viewer's own.
+  await page.waitForFunction(
+    () => document.body.dataset.state === "ready" && !window.karst?.stage.isDirty,
+    undefined,
+    { polling: 20 },
+  );
 }
