@@ -166,7 +166,7 @@ FUNCTION lanes read_materials(const karst_surface *surface, triple place, lanes 
     lanes x = place.v[0] + (corner & 1);
     for (uint64_t left = surface->rows.plane_bits; left;) {
         int plane = karst_take_bit(&left);
-        lanes bits;
+        lanes bits = {0};
         UNROLLED for (int lane = 0; lane < LANES; lane++) {
             bits[lane] = (int32_t)(surface->rows.planes[plane][rows[lane]] >> x[lane]);
         }
