@@ -2,7 +2,7 @@
 #pragma once
 
 #include "engine/ops/op.h"
-#include "engine/props/kind.h"
+#include "engine/replay/prop_kind.h"
 
 typedef struct karst_definition {
     karst_refs refs;

@@ -1,5 +1,5 @@
 /* The fields of a kind of prop, and the checks that span them. */
-#include "engine/props/kind.h"
+#include "engine/replay/prop_kind.h"
 
 #include "engine/volume/chunk.h"
 
